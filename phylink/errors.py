@@ -1,0 +1,48 @@
+"""The one exception and the one warning that phylink raises on purpose."""
+
+import difflib
+import importlib
+import inspect
+import warnings
+from collections.abc import Iterable
+from pathlib import Path
+from types import FrameType, ModuleType
+
+
+class PhylinkError(ValueError):
+    """Input that phylink cannot use. The message names the cause."""
+
+
+class PhylinkWarning(UserWarning):
+    """A result that stands, but with a caveat."""
+
+
+class ResultWarning(PhylinkWarning):
+    """One that the result lists too, so that the command line need not print it twice."""
+
+
+def warn(message: str, category: type[PhylinkWarning] = PhylinkWarning) -> None:
+    """Issue a `PhylinkWarning` that points at the first caller outside the package."""
+    frame: FrameType | None = inspect.currentframe()
+    level = 1
+    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, category, stacklevel=level)
+
+
+def unknown(kind: str, name: str, known: Iterable[str], *, always_nearest: bool = False) -> str:
+    """A message for a name that is not among the known ones, with the nearest of them."""
+    choices = list(known)
+    nearest = difflib.get_close_matches(name, choices, n=1, cutoff=0.0 if always_nearest else 0.6)
+    hint = f"did you mean {nearest[0]!r}?" if nearest else f"choose from {', '.join(choices)}"
+    return f"unknown {kind} {name!r}; {hint}"
+
+
+def import_extra(module: str, extra: str, purpose: str) -> ModuleType:
+    """Import an optional dependency, or say how to install it."""
+    try:
+        return importlib.import_module(module)
+    except ImportError as error:
+        raise PhylinkError(
+            f'{purpose} needs the "{extra}" extra: run pip install ".[{extra}]" in a clone of phylink'
+        ) from error

@@ -1,0 +1,108 @@
+"""The joint covariance of the three channel estimates, and its estimation from frames."""
+
+from functools import cached_property
+from numbers import Integral
+from typing import Self
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phylink.errors import PhylinkError
+from phylink.theory.canonical import CanonicalForm
+from phylink.theory.linalg import Array, as_covariance, as_matrix, rounding_of
+
+MAX_N, MAX_M = 1024, 2048
+"""The largest n and m that a scenario or a file may have."""
+
+_BLOCK_ROWS = 4096
+
+
+class JointCovariance:
+    """The covariance K = E[s s*] of s = (x, y, z), a zero-mean proper complex Gaussian vector.
+
+    x is Bob's trusted estimate of Alice's channel, y his next one when Alice sends, and z is all
+    that Eve has observed. Blocks may be singular and of any scale.
+
+    Args:
+        K: Hermitian positive semidefinite matrix of size 2n + m; m may be 0.
+        n: Length of x and of y.
+        rounding: Relative error of the entries, such as 5e-5 for five digits. By default that of
+            K's number type. Directions with less power than this error count as empty.
+
+    Raises:
+        PhylinkError: If K is not finite, Hermitian and positive semidefinite within rounding.
+    """
+
+    def __init__(self, K: ArrayLike, n: int, *, rounding: float = 0.0) -> None:
+        given = as_matrix(K, "K")
+        if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
+            raise PhylinkError(f"n must be a positive whole number, not {n!r}")
+        if given.shape[0] == given.shape[1] < 2 * n:
+            raise PhylinkError(f"K has size {len(given)}, too small for x and y of length n = {n}")
+        self.rounding: float = max(rounding, rounding_of(given))
+        self.matrix: Array = as_covariance(given, "K", self.rounding)
+        """K, in complex128 and read-only."""
+        self.n: int = int(n)
+        """Length of x and of y."""
+        self.m: int = len(given) - 2 * self.n
+        """Length of z."""
+        for name in "xy":
+            if not self.block(name, name).any():
+                raise PhylinkError(f"{name} has no power: K_{name}{name} is zero")
+
+    @classmethod
+    def from_samples(cls, x: ArrayLike, y: ArrayLike, z: ArrayLike | None = None) -> Self:
+        """The sample covariance of frames, one per row. No mean is removed.
+
+        Args:
+            x: Shape (frames, n).
+            y: Shape (frames, n).
+            z: Shape (frames, m), or None if Eve has observed nothing.
+        """
+        parts = as_frames(x, y, z)
+        frames, size = len(parts[0]), sum(part.shape[1] for part in parts)
+        if frames < size:
+            raise PhylinkError(
+                f"{frames} frames are too few for 2n + m = {size} dimensions; each row must be one frame"
+            )
+        return cls(scatter(*parts) / frames, parts[0].shape[1])
+
+    def block(self, rows: str, columns: str) -> Array:
+        """One block of K: `block("x", "z")` is K_xz = E[x z*]."""
+        span = {"x": slice(self.n), "y": slice(self.n, 2 * self.n), "z": slice(2 * self.n, None)}
+        return self.matrix[span[rows], span[columns]]
+
+    @cached_property
+    def _canonical(self) -> CanonicalForm:
+        return CanonicalForm(self.matrix, self.n, self.rounding)
+
+    def __repr__(self) -> str:
+        return f"JointCovariance(n={self.n}, m={self.m})"
+
+
+def canonical(cov: JointCovariance) -> CanonicalForm:
+    """The whitened form of a covariance, computed once."""
+    if not isinstance(cov, JointCovariance):
+        raise PhylinkError(f"expected a JointCovariance, not {type(cov).__name__}: use JointCovariance(K, n)")
+    return cov._canonical
+
+
+def as_frames(x: ArrayLike, y: ArrayLike, z: ArrayLike | None) -> tuple[Array, Array, Array]:
+    """x, y and z as checked matrices with one frame per row; a missing z has no columns."""
+    first, second = as_matrix(x, "x"), as_matrix(y, "y")
+    third = np.zeros((len(first), 0), complex) if z is None else as_matrix(z, "z")
+    if first.shape != second.shape:
+        raise PhylinkError(f"x and y must have the same shape, not {first.shape} and {second.shape}")
+    if len(third) != len(first):
+        raise PhylinkError(f"z has {len(third)} rows (frames), but x and y have {len(first)}")
+    return first, second, third
+
+
+def scatter(*parts: Array) -> Array:
+    """Σ s s* over the rows s of the parts side by side, summed in complex128 a block at a time."""
+    size = sum(part.shape[1] for part in parts)
+    total = np.zeros((size, size), complex)
+    for start in range(0, len(parts[0]), _BLOCK_ROWS):
+        rows = np.hstack([part[start : start + _BLOCK_ROWS] for part in parts], dtype=complex)
+        total += rows.T @ rows.conj()
+    return total

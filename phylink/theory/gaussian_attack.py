@@ -1,0 +1,134 @@
+"""A linear Gaussian forging strategy, and what Bob sees under it."""
+
+from functools import cached_property
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phylink.errors import PhylinkError
+from phylink.theory.canonical import CanonicalForm
+from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.linalg import Array, adjoint, as_covariance, as_matrix, complex_normal, hermitian_part, psd_factor
+
+
+class GaussianAttack:
+    """The strategy under which Bob's estimate is v = G z + w, with w ~ CN(0, W).
+
+    Call it as `attack(z, rng)` to draw Eve's targets, one per row of z. A target leaves out the
+    noise floor, which Bob's receiver adds.
+
+    Args:
+        gain: G, of shape (n, m).
+        noise_covariance: W, of shape (n, n), the noise floor included.
+        noise_floor: The part of W that Bob's own receiver adds, if any.
+    """
+
+    def __init__(self, gain: ArrayLike, noise_covariance: ArrayLike, noise_floor: ArrayLike | None = None) -> None:
+        self.gain: Array = as_matrix(gain, "the gain").astype(complex)
+        """G."""
+        noise = as_matrix(noise_covariance, "the noise covariance")
+        size = float(np.abs(noise).max(initial=0.0)) or 1.0
+        self.noise_covariance = as_covariance(noise, "the noise covariance", scale=size)
+        """W."""
+        if len(noise) != len(self.gain):
+            raise PhylinkError(f"the gain has {len(self.gain)} rows, but the noise covariance has size {len(noise)}")
+        self.noise_floor = as_noise_floor(noise_floor, len(noise))
+        if self.noise_floor is not None:
+            as_covariance(noise - self.noise_floor, "the noise covariance less the floor", 1e-6, scale=size)
+
+    @cached_property
+    def _own_noise(self) -> Array:
+        own = self.noise_covariance if self.noise_floor is None else self.noise_covariance - self.noise_floor
+        values, vectors = np.linalg.eigh(own)
+        kept = values > 1e-15 * np.abs(self.noise_covariance).max()
+        factor: Array = vectors[:, kept] * np.sqrt(values[kept])
+        return factor
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        factor = self._own_noise
+        target: Array = z @ self.gain.T + complex_normal(rng, len(z), factor.shape[1]) @ factor.T
+        return target
+
+    def __repr__(self) -> str:
+        return f"GaussianAttack(n={self.gain.shape[0]}, m={self.gain.shape[1]})"
+
+
+def own_noise(attack: GaussianAttack) -> Array:
+    """C, where Eve adds C ω to G z and ω is white."""
+    return attack._own_noise
+
+
+def as_noise_floor(value: ArrayLike | None, n: int) -> Array | None:
+    """A checked noise floor; a number stands for that multiple of the identity."""
+    if value is None:
+        return None
+    if np.ndim(value) == 0:
+        value = np.diag(np.full(n, value))
+    floor = as_covariance(value, "noise_floor")
+    if len(floor) != n:
+        raise PhylinkError(f"noise_floor must be a number or have shape ({n}, {n}), not {floor.shape}")
+    return floor
+
+
+def whitened_floor(form: CanonicalForm, floor: Array | None) -> Array:
+    """N̂ = A^(-1/2) N A^(-1/2)."""
+    from_u = form.from_u
+    if floor is None:
+        return np.zeros((len(from_u), len(from_u)), complex)
+    return hermitian_part(from_u @ floor @ adjoint(from_u))
+
+
+def floor_factor(floor: Array | None, n: int) -> Array:
+    """A factor of the noise floor, with no columns if there is none."""
+    return np.zeros((n, 0)) if floor is None else psd_factor(floor)
+
+
+def from_whitened(cov: JointCovariance, theta: Array, noise: Array, floor: Array | None) -> tuple[Array, Array]:
+    """G and W for the whitened map Θ and a factor of Eve's own whitened noise."""
+    form = canonical(cov)
+    factor = form.to_u @ noise
+    own = hermitian_part(factor @ adjoint(factor))
+    return form.gain(theta), own if floor is None else own + floor
+
+
+def forged_given_x(cov: JointCovariance, attack: GaussianAttack) -> tuple[Array, Array]:
+    """The law of v given x: the map from x̃ to its mean, and its covariance."""
+    form = canonical(cov)
+    if not isinstance(attack, GaussianAttack):
+        raise PhylinkError(f"expected a GaussianAttack, not {type(attack).__name__}")
+    if attack.gain.shape != (cov.n, cov.m):
+        raise PhylinkError(f"the attack's gain has shape {attack.gain.shape}, but (n, m) is {cov.n, cov.m}")
+    z_on_x = cov.block("z", "x") @ adjoint(form.from_x)
+    B = cov.block("z", "z") - z_on_x @ adjoint(z_on_x)
+    spread = attack.gain @ B @ adjoint(attack.gain) + attack.noise_covariance
+    return attack.gain @ z_on_x, hermitian_part(spread)
+
+
+def forged_factor(cov: JointCovariance, attack: GaussianAttack) -> Array:
+    """F with (x, v) = F ω for a white ω."""
+    to_x = canonical(cov).to_x
+    mean, spread = forged_given_x(cov, attack)
+    values, vectors = np.linalg.eigh(spread)
+    return np.block([[to_x, np.zeros_like(spread)], [mean, vectors * np.sqrt(np.maximum(values, 0.0))]])
+
+
+def whitened_forged_factor(cov: JointCovariance, attack: GaussianAttack) -> Array | None:
+    """F with (x̃, r) = F ω under the attack, or None if it is told from Alice without error.
+
+    That is so when one of the two laws has no power in a direction where the other has some.
+    """
+    form = canonical(cov)
+    mean, spread = forged_given_x(cov, attack)
+    miss = mean - form.predictor
+    if form.strays(spread + miss @ adjoint(miss)):
+        return None
+    values, vectors = np.linalg.eigh(hermitian_part(form.from_u @ spread @ adjoint(form.from_u)))
+    if values.min(initial=1.0) < 1e-14 * values.max(initial=1.0):
+        return None
+    return triangular_factor(form.from_u @ miss, vectors * np.sqrt(values))
+
+
+def triangular_factor(mismatch: Array, noise: Array) -> Array:
+    """F with (x̃, r) = F ω when r = mismatch · x̃ + noise · (white)."""
+    size = mismatch.shape[1]
+    return np.block([[np.eye(size), np.zeros((size, noise.shape[1]))], [mismatch, noise]])

@@ -1,0 +1,126 @@
+"""Small matrix helpers.
+
+They use NumPy alone: SciPy has a BLAS thread pool of its own, and alternating between the two is
+several times slower.
+"""
+
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from phylink.errors import PhylinkError
+
+Array = NDArray[Any]
+
+DOUBLE_ROUNDING = 1e-15
+"""Relative error assumed in the entries of a matrix that was computed in double precision."""
+
+
+def adjoint(a: Array) -> Array:
+    """The conjugate transpose of a matrix, or of each in a stack."""
+    return np.swapaxes(a, -1, -2).conj()
+
+
+def hermitian_part(a: Array) -> Array:
+    """(A + A*) / 2."""
+    result: Array = a + adjoint(a)
+    result *= 0.5
+    return result
+
+
+def power(a: Array) -> Array:
+    """|a|², entry by entry."""
+    result: Array = a.real**2 + a.imag**2
+    return result
+
+
+def psd_factor(a: Array) -> Array:
+    """F with F F* = A and as many columns as the positive semidefinite A has rank."""
+    scale = deviations(a)
+    values, vectors = np.linalg.eigh(a / np.outer(scale, scale))
+    kept = values > len(a) * DOUBLE_ROUNDING * values.max(initial=0.0) / 4
+    factor: Array = scale[:, None] * vectors[:, kept] * np.sqrt(values[kept])
+    return factor
+
+
+def deviations(a: Array) -> Array:
+    """Square roots of the diagonal, as divisors that turn a covariance into correlations.
+
+    An entry whose power is mere rounding beside the largest takes the largest's divisor, so that
+    it stays negligible.
+    """
+    variances = np.abs(a.diagonal().real)
+    largest = variances.max(initial=0.0) or 1.0
+    result: Array = np.sqrt(np.where(variances > 1e-30 * largest, variances, largest))
+    return result
+
+
+def exceeds(a: Array, floor: float) -> bool:
+    """Whether every eigenvalue of a Hermitian matrix is above `floor`."""
+    shifted = a.copy()
+    shifted[np.diag_indices_from(a)] -= floor
+    try:
+        np.linalg.cholesky(shifted)
+    except np.linalg.LinAlgError:
+        return False
+    return True
+
+
+def complex_normal(rng: np.random.Generator, *shape: int) -> Array:
+    """Independent CN(0, 1) samples."""
+    pairs = rng.standard_normal((*shape, 2))
+    pairs *= np.sqrt(0.5)
+    return pairs.view(np.complex128)[..., 0]
+
+
+def as_matrix(value: ArrayLike, name: str) -> Array:
+    """`value` as a finite two-dimensional array of numbers, in its own precision."""
+    try:
+        matrix = np.asarray(value)
+    except ValueError as error:
+        raise PhylinkError(f"{name} has rows of unequal length") from error
+    if matrix.dtype.kind not in "iufc":
+        raise PhylinkError(f"{name} must hold numbers, not {matrix.dtype}")
+    if matrix.ndim != 2:
+        raise PhylinkError(f"{name} must be a matrix, but has shape {matrix.shape}")
+    if not np.isfinite(matrix).all():
+        row, column = np.argwhere(~np.isfinite(matrix))[0]
+        raise PhylinkError(f"{name} is not finite: it has NaN or infinity at [{row}, {column}]")
+    return matrix
+
+
+def rounding_of(matrix: Array) -> float:
+    """The relative error that the number type of a matrix leaves in its entries."""
+    return max(float(np.finfo(matrix.dtype).eps) if matrix.dtype.kind in "fc" else 0.0, DOUBLE_ROUNDING)
+
+
+def as_covariance(value: ArrayLike, name: str, rounding: float = 0.0, scale: float | None = None) -> Array:
+    """A read-only complex128 copy of a covariance matrix, or an error that says why it is none.
+
+    Faults are judged against each entry's own power, or against the power `scale` if given.
+    """
+    given = as_matrix(value, name)
+    if given.shape[0] != given.shape[1]:
+        raise PhylinkError(f"{name} must be square, but has shape {given.shape}")
+    rounding = max(rounding, rounding_of(given), 1e-11)
+    matrix = given.astype(np.complex128, copy=False)
+    divisors = deviations(matrix) if scale is None else np.full(len(matrix), np.sqrt(scale))
+    correlation = matrix / np.outer(divisors, divisors)
+    skew = np.abs(correlation - adjoint(correlation))
+    if skew.max(initial=0.0) > max(10 * rounding, 1e-8):
+        row, column = np.unravel_index(skew.argmax(), skew.shape)
+        raise PhylinkError(
+            f"{name} is not Hermitian: entry [{row}, {column}] is not the conjugate of [{column}, {row}]"
+        )
+    del skew
+    correlation = hermitian_part(correlation)
+    if not exceeds(correlation, -rounding * np.abs(correlation).sum(axis=1).max(initial=1.0)):
+        raise PhylinkError(
+            f"{name} is not positive semidefinite: scaled to unit powers, it has the eigenvalue "
+            f"{np.linalg.eigvalsh(correlation)[0]:.3g}"
+        )
+    del correlation
+    matrix = hermitian_part(matrix)
+    matrix.flags.writeable = False
+    return matrix

@@ -1,0 +1,41 @@
+"""The paper's check that a solution is a local minimum."""
+
+import numpy as np
+
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian_attack import GaussianAttack, own_noise
+from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.region import error_region
+
+
+def perturbation_analysis(
+    cov: JointCovariance, attack: GaussianAttack, *, trials: int = 100, size: float = 0.01, seed: int = 0
+) -> Array:
+    """Divergences of random neighbours of an attack. At a minimum none is below the attack's own.
+
+    As in the paper, Z = G K_zz and C, with C C* = W, each move in a Gaussian direction by `size`
+    times their own Frobenius norm. A noise floor stays as it is.
+
+    Args:
+        cov: The joint covariance of x, y and z.
+        attack: The attack to perturb.
+        trials: Number of neighbours.
+        size: Relative size of a perturbation.
+        seed: Seed of the directions.
+    """
+    rng = np.random.default_rng(seed)
+    Z, C = attack.gain @ cov.block("z", "z"), own_noise(attack)
+    inverse = np.linalg.pinv(cov.block("z", "z"), hermitian=True)
+    floor = 0.0 if attack.noise_floor is None else attack.noise_floor
+
+    def nudge(matrix: Array) -> Array:
+        direction = complex_normal(rng, *matrix.shape)
+        step: Array = direction * (size * np.linalg.norm(matrix) / (np.linalg.norm(direction) or 1.0))
+        return step
+
+    def neighbour() -> float:
+        noise = C + nudge(C)
+        moved = GaussianAttack(attack.gain + nudge(Z) @ inverse, noise @ adjoint(noise) + floor)
+        return error_region(cov, moved).divergence
+
+    return np.array([neighbour() for _ in range(trials)])

@@ -1,0 +1,204 @@
+"""The law of Q = Σ w_i E_i, with independent unit exponentials E_i and real weights of any sign.
+
+A Hermitian form of a proper Gaussian vector has this law. Its tail is
+
+    P(Q > t) = 1/(2πi) ∫ exp φ(s) ds,    φ(s) = −Σ ln(1 − s w_i) − s t − ln s,
+
+taken along the path of steepest descent through the saddle point c of φ. On that path
+φ = φ(c) − u²/2 is real and the integrand is positive, so the trapezoidal rule in u keeps its
+relative accuracy far into the tails, also for repeated weights and for a single one.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize.elementwise import find_root
+
+from phylink.theory.linalg import Array
+
+_STEP = 0.36
+_NODES = _STEP * np.arange(1, 27)
+_BRACKET = (-690.0, 40.0)
+_CHUNK = 2**15
+
+
+class _Path(NamedTuple):
+    """P(Q > t) = exp(log_scale) · Re Σ_k terms_k · exp(−s_k (t − threshold)), near `threshold`."""
+
+    threshold: Array
+    log_scale: Array
+    s: Array
+    terms: Array
+
+    @property
+    def log_tail(self) -> Array:
+        result: Array = self.log_scale + np.log(self.terms.real.sum(axis=0))
+        return result
+
+
+class _UpperTail:
+    """P(Q > t), for weights scaled to at most 1. The saddle point is c = 1 / (top + exp θ)."""
+
+    def __init__(self, weights: Array) -> None:
+        self._weights = weights[:, None]
+        self._top = max(float(weights.max()), 0.0)
+
+    def _saddle(self, theta: Array) -> tuple[Array, Array, Array]:
+        """1/c, the tilted weights times c, and ln of the Chernoff-like factor exp(φ(c)) · c."""
+        inverse = self._top + np.exp(theta)
+        distance = (self._top - self._weights) + np.exp(theta)
+        tilted = self._weights / distance
+        return inverse, tilted, np.log(inverse / distance).sum(axis=0) - tilted.sum(axis=0) + 1
+
+    def _theta_at(self, threshold: Array) -> Array:
+        def miss(theta: Array, target: Array) -> Array:
+            gap = np.exp(theta)
+            reached = (self._top + gap) * ((self._weights / ((self._top - self._weights) + gap)).sum(axis=0) - 1)
+            result: Array = np.arcsinh(reached) - np.arcsinh(target)
+            return result
+
+        theta: Array = find_root(miss, self._bracket(), args=(threshold,), tolerances={"xatol": 1e-13}).x
+        return theta
+
+    def _bracket(self) -> tuple[float, float]:
+        return (np.log(self._top) - 25 if self._top else _BRACKET[0], _BRACKET[1])
+
+    def reaches(self, threshold: Array) -> Array:
+        """Where the tail is large enough for a double."""
+        reached: Array = threshold < (self._top * (1e4 + 10 * len(self._weights)) if self._top else -1e-290)
+        return reached
+
+    def path_at(self, threshold: Array) -> _Path:
+        """The path for thresholds that the tail `reaches`."""
+        return self._path(self._theta_at(threshold))
+
+    def _path(self, theta: Array) -> _Path:
+        inverse, tilted, log_scale = self._saddle(theta)
+        poles = np.vstack([tilted, -np.ones_like(theta)])
+        total, width = poles.sum(axis=0), np.sqrt((poles**2).sum(axis=0))
+        offsets, slopes = _descend(poles / width)
+        terms = np.exp(-(np.append(0.0, _NODES)[:, None] ** 2) / 2) * slopes * (_STEP / (1j * np.pi * width))
+        terms[0] /= 2
+        return _Path(inverse * total, log_scale, (1 + offsets / width) / inverse, terms)
+
+    def quantile(self, log_p: Array) -> Array:
+        """The t with ln P(Q > t) = log_p, for p ≤ 1/2."""
+
+        def miss(theta: Array, target: Array) -> Array:
+            _, tilted, log_scale = self._saddle(theta)
+            estimate = log_scale - np.log(2 * np.pi * (1 + (tilted**2).sum(axis=0))) / 2
+            result: Array = np.arcsinh(estimate - target)
+            return result
+
+        guess = find_root(miss, self._bracket(), args=(log_p,), tolerances={"fatol": 1e-2}).x
+        path, threshold, todo = self._path(guess), np.empty_like(log_p), np.arange(len(log_p))
+        for _ in range(50):
+            # A path also serves thresholds near its own, so most points need no second one.
+            reach = np.abs(path.s - path.s[0])
+            limit = ((0.2 + np.append(0.0, _NODES)[:, None] ** 2 / 8) / np.maximum(reach, 1e-300)).min(axis=0)
+            rate = (path.terms * path.s).real.sum(axis=0) / path.terms.real.sum(axis=0)
+            error = path.log_tail - log_p[todo]
+            shift = error / rate
+            near = np.abs(shift) < limit
+            for _ in range(4):
+                terms = path.terms[:, near] * np.exp(-path.s[:, near] * shift[near])
+                tail = terms.real.sum(axis=0)
+                residual = path.log_scale[near] + np.log(tail) - log_p[todo[near]]
+                shift[near] += residual * tail / (terms * path.s[:, near]).real.sum(axis=0)
+            threshold[todo] = path.threshold + shift
+            todo = todo[~near & (np.abs(error) > 1e-10)]
+            if not len(todo):
+                break
+            path = self.path_at(threshold[todo])
+        return threshold
+
+
+def _descend(poles: Array) -> tuple[Array, Array]:
+    """δ(u) and δ'(u) at u = 0 and the nodes, where −Σ [ln(1 − δ q) + δ q] = −u²/2 and Σ q² = 1."""
+    total, complex_poles = poles.sum(axis=0), poles.astype(complex)
+    offset = np.zeros(poles.shape[1], complex)
+    slope, bend = np.full_like(offset, 1j), 2 / 3 * (poles**3).sum(axis=0)
+    offsets, slopes = [offset], [slope]
+    for u in _NODES:
+        offset = offset + _STEP * slope / (1 - _bounded(_STEP * bend / (2 * slope), 0.5))
+        for _ in range(60):
+            factors = 1 - offset * complex_poles
+            logs = sum(np.log(factors[i : i + 64].prod(axis=0)) for i in range(0, len(poles), 64))
+            residual = u * u / 2 - logs - total * offset
+            residual = residual.real + 1j * ((residual.imag + np.pi) % (2 * np.pi) - np.pi)
+            ratios = np.divide(complex_poles, factors, out=factors)
+            first, second = ratios.sum(axis=0) - total, np.einsum("ij,ij->j", ratios, ratios)
+            newton = -residual / first
+            step = _bounded(newton / (1 + _bounded(newton * second / (2 * first), 0.5)), 0.7 * offset.imag)
+            offset = offset + step
+            if np.abs(residual).max() < min(1e-5 * np.exp(u * u / 7), 0.3):
+                break
+        slope = -u / (first + second * step)
+        bend = (1 + second * slope**2) * slope / u
+        offsets.append(offset)
+        slopes.append(slope)
+    return np.array(offsets), np.array(slopes)
+
+
+def _bounded(value: Array, limit: Array | float) -> Array:
+    result: Array = value * (limit / np.maximum(np.abs(value), limit))
+    return result
+
+
+class QuadraticForm:
+    """The distribution of Σ w_i E_i. Methods take and return arrays of any shape."""
+
+    def __init__(self, weights: ArrayLike) -> None:
+        self.weights = np.asarray(weights, float).ravel()
+        self._scale = float(np.abs(self.weights).max(initial=0.0))
+        kept = self.weights[np.abs(self.weights) > 1e-17 * self._scale] / (self._scale or 1.0)
+        self._mean, self._chunk = kept.sum(), max(_CHUNK // max(len(kept), 1), 16)
+        self._tails = {sign: _UpperTail(sign * kept) for sign in (1, -1)} if len(kept) else {}
+
+    def _chunks(self, mask: Array) -> list[Array]:
+        indices = np.flatnonzero(mask)
+        return [indices[i : i + self._chunk] for i in range(0, len(indices), self._chunk)]
+
+    def _log_tails(self, t: ArrayLike) -> tuple[Array, Array]:
+        """ln P(Q ≤ t) and ln P(Q > t). The smaller side is integrated, and the other is its complement."""
+        scaled = np.asarray(t, float).ravel() / (self._scale or 1.0)
+        upper, small = scaled >= self._mean, np.full(len(scaled), -np.inf)
+        for sign, tail in self._tails.items():
+            for chunk in self._chunks((upper == (sign > 0)) & tail.reaches(sign * scaled)):
+                small[chunk] = tail.path_at(sign * scaled[chunk]).log_tail
+        large = np.log1p(-np.exp(small))
+        return tuple(np.where(side, large, small).reshape(np.shape(t)) for side in (upper, ~upper))  # type: ignore[return-value]
+
+    def cdf(self, t: ArrayLike) -> Array:
+        """P(Q ≤ t)."""
+        return np.asarray(np.exp(self._log_tails(t)[0]))
+
+    def sf(self, t: ArrayLike) -> Array:
+        """P(Q > t)."""
+        return np.asarray(np.exp(self._log_tails(t)[1]))
+
+    def isf(self, p: ArrayLike) -> Array:
+        """The t with P(Q > t) = p, for 0 < p < 1."""
+        flat = np.asarray(p, float).ravel()
+        threshold = np.zeros(len(flat))
+        for sign, tail in self._tails.items():
+            for chunk in self._chunks((flat <= 0.5) == (sign > 0)):
+                log_p = np.log(np.maximum(flat[chunk], 1e-280)) if sign > 0 else np.log1p(-flat[chunk])
+                threshold[chunk] = sign * self._scale * tail.quantile(log_p)
+        return threshold.reshape(np.shape(p))
+
+    def log_cdf_gradient(self, t: float) -> tuple[float, Array]:
+        """ln P(Q ≤ t), and its derivative by each weight."""
+        scaled = t / (self._scale or 1.0)
+        sign = 1 if scaled >= self._mean else -1
+        threshold = np.array([sign * scaled])
+        if not self._tails or not self._tails[sign].reaches(threshold)[0]:
+            return (0.0 if sign > 0 else -np.inf), np.zeros(len(self.weights))
+        path = self._tails[sign].path_at(threshold)
+        log_tail = float(path.log_tail[0])
+        sensitivity = (path.terms * path.s / (1 - path.s * sign * self.weights / self._scale)).real.sum(axis=0)
+        gradient = -sensitivity / (path.terms.real.sum() * self._scale)
+        if sign < 0:
+            return log_tail, gradient
+        return float(np.log1p(-np.exp(log_tail))), gradient * np.exp(log_tail) / -np.expm1(log_tail)

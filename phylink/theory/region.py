@@ -1,0 +1,105 @@
+"""Three lower limits on β for a given attack: the paper's bound, its reverse and the exact curve."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize.elementwise import find_root
+
+from phylink.errors import PhylinkError
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian_attack import GaussianAttack, whitened_forged_factor
+from phylink.theory.linalg import Array
+from phylink.theory.quadform import QuadraticForm
+
+_SMALLEST_LOG = -745.0
+
+
+class ErrorRegion:
+    """What no detector can reach against one attack. `error_region` makes it.
+
+    Each method maps a false alarm rate α, a number or an array, to the least missed detection
+    rate β. A weaker attack may well be detected better.
+    """
+
+    def __init__(self, ratios: Array | None) -> None:
+        """`ratios` are the eigenvalues of K_0⁻¹ K_1, or None if the two laws do not overlap."""
+        self._ratios = None if ratios is None else ratios[np.abs(ratios - 1) > 1e-12]
+        self.divergence = math.inf
+        """D(p_xv ‖ p_xy) in nats."""
+        self.reverse_divergence = math.inf
+        """D(p_xy ‖ p_xv) in nats."""
+        if self._ratios is not None:
+            logs = np.log(self._ratios)
+            self.divergence = float(np.sum(np.expm1(logs) - logs))
+            self.reverse_divergence = float(np.sum(np.expm1(-logs) + logs))
+
+    def kl_bound(self, alpha: ArrayLike) -> float | Array:
+        """The paper's bound: the least β with f(β, α) ≤ D(p_xv ‖ p_xy). It is 0 once α ≥ exp(−D)."""
+
+        def cost(log_beta: Array, a: Array) -> Array:
+            return _binary_divergence(log_beta, np.log1p(-a))
+
+        return self._curve(alpha, lambda a: _invert(cost, a, self.divergence), 1.0)
+
+    def reverse_kl_bound(self, alpha: ArrayLike) -> float | Array:
+        """The least β with f(α, β) ≤ D(p_xy ‖ p_xv). It is never empty, but loose."""
+
+        def cost(log_beta: Array, a: Array) -> Array:
+            return _binary_divergence(np.log1p(-a), log_beta)
+
+        at_zero = math.exp(-self.reverse_divergence)
+        return self._curve(alpha, lambda a: _invert(cost, a, self.reverse_divergence), at_zero)
+
+    def exact(self, alpha: ArrayLike) -> float | Array:
+        """β of the Neyman–Pearson detector for this attack, which is the best there is."""
+
+        def beta(a: Array) -> Array:
+            assert self._ratios is not None
+            return QuadraticForm(self._ratios - 1).cdf(QuadraticForm(1 - 1 / self._ratios).isf(a))
+
+        return self._curve(alpha, beta, 1.0)
+
+    def _curve(self, alpha: ArrayLike, inside: Callable[[Array], Array], at_zero: float) -> float | Array:
+        try:
+            rates = np.asarray(alpha, float)
+        except (TypeError, ValueError) as error:
+            raise PhylinkError(f"alpha must be a number or an array of numbers, not {alpha!r}") from error
+        if not np.all((rates >= 0) & (rates <= 1)):
+            raise PhylinkError("alpha must lie between 0 and 1")
+        beta = np.zeros(rates.shape)
+        if self._ratios is not None and not len(self._ratios):
+            beta[...] = 1 - rates
+        elif self._ratios is not None:
+            interior = (rates > 0) & (rates < 1)
+            beta[rates == 0] = at_zero
+            beta[interior] = np.minimum(inside(rates[interior]), 1 - rates[interior])
+        return float(beta) if beta.ndim == 0 else beta
+
+    def __repr__(self) -> str:
+        return f"ErrorRegion(divergence={self.divergence:.6g}, reverse_divergence={self.reverse_divergence:.6g})"
+
+
+def _binary_divergence(log_p: Array, log_q: Array) -> Array:
+    """D(Bernoulli(p) ‖ Bernoulli(q)), accurate for p and q near 0 and near 1."""
+    p_bar, q_bar = -np.expm1(log_p), -np.expm1(log_q)
+    result: Array = np.exp(log_p) * (log_p - log_q) + p_bar * (np.log(p_bar) - np.log(q_bar))
+    return result
+
+
+def _invert(cost: Callable[[Array, Array], Array], alpha: Array, divergence: float) -> Array:
+    """The β below 1 − α at which cost(ln β, α) equals the divergence, or 0 if it never does."""
+    root = find_root(lambda b, a: cost(b, a) - divergence, (_SMALLEST_LOG, np.log1p(-alpha)), args=(alpha,))
+    return np.where(root.status == -1, 0.0, np.exp(root.x))
+
+
+def error_region(cov: JointCovariance, attack: GaussianAttack) -> ErrorRegion:
+    """The limits on (α, β) that hold for every detector against a Gaussian attack.
+
+    Args:
+        cov: The joint covariance of x, y and z.
+        attack: Any `GaussianAttack`, such as the one from `optimal_attack`.
+    """
+    factor = whitened_forged_factor(cov, attack)
+    return ErrorRegion(None if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2)
