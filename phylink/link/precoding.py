@@ -1,0 +1,72 @@
+"""Eve's precoders: from the channel that she wants Bob to see to what her antennas send.
+
+Channels and targets have shape (frames, Bob's antennas, transmit antennas or streams, subcarriers).
+"""
+
+from typing import Protocol
+
+import numpy as np
+
+from phylink.theory.linalg import Array, adjoint, power
+
+
+class Precoder(Protocol):
+    """Maps a target T to P, of shape (frames, Eve's antennas, streams, subcarriers), with h P ≈ T."""
+
+    def __call__(self, target: Array) -> Array: ...
+
+
+def relative_power(precoder: Array) -> Array:
+    """Each frame's transmit power over Alice's, who sends every stream with unit gain."""
+    mean: Array = power(precoder).sum(axis=1).mean(axis=(1, 2))
+    return mean
+
+
+def _stacked(a: Array) -> Array:
+    return np.moveaxis(a, -1, 1)
+
+
+def _product(matrices: Array, columns: Array) -> Array:
+    """One matrix product per frame and subcarrier; for tiny matrices, faster than matmul."""
+    result: Array = np.einsum("bkij,bjak->biak", matrices, columns)
+    return result
+
+
+class ZeroForcing:
+    """P = h⁻¹ T, from as many antennas as Bob has, at whatever power that takes."""
+
+    def __init__(self, channel: Array) -> None:
+        square = _stacked(channel[:, :, : channel.shape[1]])
+        self._inverse = 1 / square if square.shape[-1] == 1 else np.linalg.inv(square)
+
+    def __call__(self, target: Array) -> Array:
+        return _product(self._inverse, target)
+
+
+class CappedInverse:
+    """P = h* (h h* + λ I)⁻¹ T, which minimises ‖h P − T‖² under a cap on each frame's power.
+
+    One λ ≥ 0 per frame, the least that keeps the cap, serves all its subcarriers.
+    """
+
+    def __init__(self, channel: Array, cap: float) -> None:
+        stacked = _stacked(channel)
+        squares, basis = np.linalg.eigh(stacked @ adjoint(stacked))
+        self._cap, self._rotate, self._matched = cap, adjoint(basis), adjoint(stacked) @ basis
+        # Directions that her antennas cannot reach get a huge eigenvalue, and so nothing.
+        self._squares = np.moveaxis(np.where(squares > 1e-13 * squares[..., -1:], squares, 1e100), 1, -1)
+
+    def __call__(self, target: Array) -> Array:
+        rotated = _product(self._rotate, target)
+        demand = power(rotated).mean(axis=2) * self._squares / target.shape[-1]
+        lam = np.zeros((len(target), 1, 1))
+        for _ in range(100):
+            # Newton's method on power^(-1/2), which is concave in λ and so is approached from below.
+            shares = demand / (self._squares + lam) ** 2
+            spent = shares.sum(axis=(1, 2))
+            over = spent > self._cap * (1 + 1e-12)
+            if not over.any():
+                break
+            slope = (shares / (self._squares + lam)).sum(axis=(1, 2))
+            lam[over, 0, 0] += (np.sqrt(spent[over] / self._cap) - 1) * spent[over] / slope[over]
+        return _product(self._matched, rotated / (self._squares + lam)[:, :, None, :])

@@ -1,0 +1,67 @@
+"""Power delay profiles and the correlations that follow from them, without loading TensorFlow."""
+
+import importlib.util
+import json
+from functools import cache
+from pathlib import Path
+
+import numpy as np
+
+from phylink.errors import PhylinkError
+from phylink.link.spec import Channel, Node
+from phylink.theory.linalg import Array, adjoint
+
+
+@cache
+def _sionna_table(model: str) -> tuple[Array, Array]:
+    package = importlib.util.find_spec("sionna")
+    if package is None or package.origin is None:
+        raise PhylinkError("TDL and CDL profiles need Sionna: pip install 'sionna-no-rt>=1.2.2,<2'")
+    path = Path(package.origin).parent / "phy" / "channel" / "tr38901" / "models" / f"{model}.json"
+    table = json.loads(path.read_text())
+    return np.array(table["delays"]), np.array(table["powers"])
+
+
+def tap_response(channel: Channel, frequencies: Array) -> Array:
+    """The matrix from independent unit taps to the channel at these frequencies: (frequencies, taps)."""
+    if channel.model == "independent":
+        return np.eye(len(frequencies), dtype=complex)
+    if channel.model == "flat":
+        delays_ns, powers_db = np.zeros(1), np.zeros(1)
+    elif channel.model == "custom":
+        delays_ns, powers_db = np.array(channel.delays_ns), np.array(channel.powers_db)
+    else:
+        delays, powers_db = _sionna_table(channel.model)
+        delays_ns = delays * channel.delay_spread_ns
+    powers = 10 ** (powers_db / 10)
+    response: Array = steering(frequencies, delays_ns * 1e-9) * np.sqrt(powers / powers.sum())
+    return response
+
+
+def steering(frequencies: Array, delays: Array) -> Array:
+    """exp(−2πj f τ), of shape (frequencies, delays)."""
+    phases: Array = np.exp(-2j * np.pi * np.outer(frequencies, delays))
+    return phases
+
+
+def frequency_covariance(channel: Channel, frequencies: Array) -> Array:
+    """E[h h*] over these frequencies."""
+    response = tap_response(channel, frequencies)
+    covariance: Array = response @ adjoint(response)
+    return covariance
+
+
+def spatial_factor(node: Node, antennas: int | None = None) -> Array:
+    """The lower triangular L for which L L* has the entries correlation^|i − j|."""
+    index = np.arange(antennas or node.antennas)
+    return np.linalg.cholesky(node.correlation ** np.abs(index[:, None] - index))
+
+
+def pairing(rho: float, own: int, other: int) -> tuple[Array, Array]:
+    """How Eve's `own` antennas see the channels of the `other` antennas of the node that she is near.
+
+    Her antenna i pairs with that node's antenna i; those left over see independent channels.
+    Returns the (own, other) mixing matrix, and the weight of each antenna's independent part.
+    """
+    mixing = rho * np.eye(own, other)
+    return mixing, np.sqrt(1 - (mixing**2).sum(axis=1))

@@ -1,0 +1,53 @@
+"""Bob's side of a forged or genuine packet, after the air: impairments and interpolation."""
+
+from functools import cached_property
+
+import numpy as np
+
+from phylink.link.impairments import distortion
+from phylink.link.interpolation import data_interpolation_matrix, interpolation_matrix
+from phylink.link.spec import LinkSpec
+from phylink.theory.linalg import Array
+
+
+class BobsReceiver:
+    """Moves between LS estimates, of shape (frames, Bob, Alice, pilots), and the rows that Bob scores."""
+
+    def __init__(self, spec: LinkSpec) -> None:
+        self._spec, self._matrix = spec, interpolation_matrix(spec, spec.ofdm.estimator)
+
+    def distortion(self, packets: int, seed: int) -> Array:
+        """The impairments of these packets on all subcarriers."""
+        return distortion(self._spec.impairments, self._spec.ofdm.frequencies, packets, seed)
+
+    def impair(self, ls: Array, seed: int) -> Array:
+        """LS is linear, so a factor on the received pilots is the same factor on the estimate."""
+        spec = self._spec
+        if not spec.impairments.active:
+            return ls
+        impaired: Array = ls * distortion(spec.impairments, spec.ofdm.frequencies[spec.ofdm.pilots], len(ls), seed)
+        return impaired
+
+    def estimate(self, ls: Array) -> Array:
+        """Bob's estimates, one row per frame, in double precision so that their rank is sharp."""
+        rows = ls.astype(complex, copy=False).reshape(-1, ls.shape[-1])
+        return (rows if self._spec.ofdm.estimator == "ls" else rows @ self._matrix.T).reshape(len(ls), -1)
+
+    def at_pilots(self, estimate: Array) -> Array:
+        """The LS estimate that comes nearest to giving `estimate`."""
+        rows = estimate.reshape(-1, len(self._matrix))
+        ls = rows if self._spec.ofdm.estimator == "ls" else rows @ self._inverse.T
+        return ls.reshape(len(estimate), self._spec.bob.antennas, self._spec.alice.antennas, -1)
+
+    def at_data(self, ls: Array) -> Array:
+        """Estimates at the pilots, interpolated onto all subcarriers."""
+        full: Array = ls @ self._data_matrix.T
+        return full
+
+    @cached_property
+    def _inverse(self) -> Array:
+        return np.linalg.pinv(self._matrix, rcond=1e-8)
+
+    @cached_property
+    def _data_matrix(self) -> Array:
+        return data_interpolation_matrix(self._spec)

@@ -1,0 +1,112 @@
+"""The Sionna link as a source of frames."""
+
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+from typing import Literal
+
+from phylink.link.backend import Tensor, compiled, seeded, tf
+from phylink.link.fading import Fading
+from phylink.link.sounding import Sounder
+from phylink.link.spec import LinkSpec
+from phylink.link.transmitter import LinkFrames, Radio
+from phylink.theory.frames import Frames
+from phylink.theory.seeds import derive
+
+
+def batch_size(spec: LinkSpec) -> int:
+    """Frames per batch, from the link's size alone, since the samples depend on it."""
+    nodes = spec.alice.antennas, spec.bob.antennas, max(spec.eve.antennas, spec.bob.antennas)
+    pairs = (nodes[0] * nodes[1] + nodes[0] * nodes[2] + nodes[1] * nodes[2]) / 3
+    per_pair = max(4096 if spec.channel.model.startswith("CDL") else 512, 2 * max(nodes) * len(spec.ofdm.pilots))
+    return max(int(2**21 / max(pairs * per_pair, 2 * spec.n)), 4)
+
+
+class _Draw:
+    """One compiled pass of a batch through both phases."""
+
+    def __init__(self, spec: LinkSpec, purpose: Literal["training", "forging", "message"]) -> None:
+        ofdm, self._spec, self._purpose = spec.ofdm, spec, purpose
+        self.size = batch_size(spec)
+        if purpose == "message":
+            self.size = max(min(self.size, 2**18 // (spec.code_size[1] * spec.bob.antennas)), 1)
+        frequencies = ofdm.frequencies if purpose == "message" else ofdm.frequencies[ofdm.pilots]
+        with seeded(0):
+            self._fading = Fading(spec, frequencies, forging=purpose != "training")
+        sounders = {
+            streams: Sounder(streams, len(ofdm.pilots), "single")
+            for streams in (spec.alice.antennas, spec.bob.antennas)
+        }
+        self._from_alice, self._from_bob = sounders[spec.alice.antennas], sounders[spec.bob.antennas]
+        self.graph = compiled(self._pass)
+
+    def _pass(self) -> list[Tensor]:
+        spec, channels = self._spec, self._fading(self.size)
+        step = spec.ofdm.pilot_spacing if self._purpose == "message" else 1
+        ab, ae, eb = (channel[..., ::step] for channel in channels)
+        be = tf.transpose(eb[:, 0, :, : spec.eve.antennas], [0, 2, 1, 3])
+        # The mean of L estimates of one channel is one estimate with 1/L of the noise.
+        averaged = spec.protocol.averaged_frames
+        x = self._from_alice(ab[:, 0], spec.bob.noise / averaged)
+        y = self._from_alice(ab[:, 1], spec.bob.noise)
+        heard = (self._from_alice(ae[:, 0], spec.eve.noise / averaged), self._from_bob(be, spec.eve.noise / averaged))
+        z = tf.concat([tf.reshape(part, [self.size, -1]) for part in heard], axis=1)
+        later = [] if self._purpose == "training" else [channels.alice_to_bob[:, 1], channels.eve_to_bob[:, 1]]
+        return [tf.cast(part, tf.complex128) for part in (x, y, z, *later)]
+
+
+class Link:
+    """Simulates a link batch by batch. The same seed gives the same frames."""
+
+    def __init__(self, spec: LinkSpec) -> None:
+        self._spec, self._radio = spec, Radio(spec)
+
+    def training(self, frames: int, seed: int) -> Iterator[Frames]:
+        """Frames to learn the covariance from: without impairments, and without Eve's transmitter."""
+        estimate = self._radio.receiver.estimate
+        for _, (x, y, z) in _draws(self._training, frames, seed):
+            yield Frames(estimate(x), estimate(y), z)
+
+    def batches(self, frames: int, seed: int) -> Iterator[LinkFrames]:
+        """Frames as Bob receives them, on which Eve can forge."""
+        return self._received(self._forging, frames, seed)
+
+    def messages(self, frames: int, seed: int) -> Iterator[LinkFrames]:
+        """Like `batches`, with the channels on all subcarriers so that a message can follow."""
+        return self._received(self._message, frames, seed)
+
+    def _received(self, draw: _Draw, frames: int, seed: int) -> Iterator[LinkFrames]:
+        receiver = self._radio.receiver
+        for own, (x, y, z, *channels) in _draws(draw, frames, seed):
+            x = receiver.estimate(receiver.impair(x, derive(own, "x")))
+            y = receiver.estimate(receiver.impair(y, derive(own, "y")))
+            yield LinkFrames(x, y, z, self._radio, own, self._spec.eve.capability, *channels)
+
+    @cached_property
+    def _training(self) -> _Draw:
+        return _Draw(self._spec, "training")
+
+    @cached_property
+    def _forging(self) -> _Draw:
+        return _Draw(self._spec, "forging")
+
+    @cached_property
+    def _message(self) -> _Draw:
+        return _Draw(self._spec, "message")
+
+
+def _draws(draw: _Draw, frames: int, seed: int) -> Iterator[tuple[int, list[Tensor]]]:
+    for start in range(0, frames, draw.size):
+        own = derive(seed, start)
+        with seeded(own):
+            parts = draw.graph()
+        yield own, [part.numpy()[: frames - start] for part in parts]
+
+
+@lru_cache(maxsize=2)
+def _cached_link(spec: LinkSpec) -> Link:
+    return Link(spec)
+
+
+def link_for(spec: LinkSpec) -> Link:
+    """The link of a scenario. The last ones are kept, because compiling takes a second."""
+    return _cached_link(LinkSpec(**{name: getattr(spec, name) for name in LinkSpec.model_fields}))

@@ -1,0 +1,239 @@
+"""The keys that describe a link. Their descriptions are the scenario reference."""
+
+import math
+from typing import Annotated, Any, Literal, Self
+
+import numpy as np
+from pydantic import BaseModel, ConfigDict, Field, model_validator
+from scipy.constants import speed_of_light
+from scipy.special import j0
+
+from phylink.theory.covariance import MAX_M, MAX_N
+from phylink.theory.linalg import Array
+
+RIVAL_KEYS = {"rho_ae": "distance_to_bob_m", "rho_be": "distance_to_alice_m"}
+"""Eve's keys that say the same thing in two ways."""
+
+ChannelModel = Literal[
+    "TDL-A", "TDL-B", "TDL-C", "TDL-D", "TDL-E",
+    "CDL-A", "CDL-B", "CDL-C", "CDL-D", "CDL-E",
+    "flat", "independent", "custom",
+]  # fmt: skip
+
+
+class Section(BaseModel):
+    """A table of a scenario: immutable, strictly typed, and without unknown keys."""
+
+    model_config = ConfigDict(frozen=True, strict=True, extra="forbid", allow_inf_nan=False)
+
+
+class Channel(Section):
+    """The fading model, shared by all three links. Every channel has unit mean power."""
+
+    model: ChannelModel = Field(
+        "TDL-A",
+        description="A 3GPP TR 38.901 profile; `flat` is one Rayleigh tap, `independent` draws every "
+        "subcarrier anew, and `custom` takes `delays_ns` and `powers_db`.",
+    )
+    delay_spread_ns: float = Field(300.0, ge=0, le=1e5, description="RMS delay spread of TDL and CDL.")
+    carrier_ghz: float = Field(3.5, gt=0, le=1000, description="Carrier frequency.")
+    speed_mps: float = Field(3.0, ge=0, le=1000, description="Speed that ages every channel.")
+    delays_ns: tuple[Annotated[float, Field(ge=0, le=1e6)], ...] = Field(
+        (), max_length=512, description="Tap delays of a `custom` profile."
+    )
+    powers_db: tuple[Annotated[float, Field(ge=-300, le=300)], ...] = Field(
+        (), max_length=512, description="Mean tap powers of a `custom` profile, scaled to sum to 1."
+    )
+
+    @model_validator(mode="after")
+    def _check_profile(self) -> Self:
+        if self.model != "custom" and (self.delays_ns or self.powers_db):
+            raise ValueError('delays_ns and powers_db need model = "custom"')
+        if self.model == "custom" and not len(self.delays_ns) == len(self.powers_db) > 0:
+            raise ValueError("a custom profile needs delays_ns and powers_db, of equal length")
+        return self
+
+    @property
+    def wavelength(self) -> float:
+        """In metres."""
+        return float(speed_of_light / (self.carrier_ghz * 1e9))
+
+
+class Ofdm(Section):
+    """The grid and Bob's estimator."""
+
+    subcarriers: int = Field(64, ge=1, le=4096, description="Used subcarriers.")
+    spacing_khz: float = Field(30.0, gt=0, le=1e5, description="Subcarrier spacing.")
+    pilot_spacing: int = Field(4, ge=1, le=4096, description="Every this many subcarriers carries a pilot.")
+    estimator: Literal["ls", "nearest", "linear", "lmmse"] = Field(
+        "ls", description="`ls` keeps the pilot subcarriers; the others interpolate onto all."
+    )
+
+    @property
+    def pilots(self) -> Array:
+        """Indices of the pilot subcarriers."""
+        return np.arange(0, self.subcarriers, self.pilot_spacing)
+
+    @property
+    def frequencies(self) -> Array:
+        """Of all subcarriers, in Hz from the carrier."""
+        return (np.arange(self.subcarriers) - self.subcarriers // 2) * (self.spacing_khz * 1e3)
+
+
+class Protocol(Section):
+    """The two phases."""
+
+    delay_ms: float = Field(2.0, ge=0, le=1e6, description="Time from phase I to phase II.")
+    averaged_frames: int = Field(1, ge=1, le=10_000, description="Frames that Bob, and Eve too, average in phase I.")
+
+
+class Node(Section):
+    """The legitimate sender."""
+
+    antennas: int = Field(1, ge=1, le=64, description="Number of antennas.")
+    correlation: float = Field(
+        0.0, ge=0, le=0.999, description="Antennas i and j correlate by this to the power of their distance."
+    )
+
+
+class Receiver(Node):
+    """The receiver who authenticates."""
+
+    snr_db: float = Field(
+        10.0, ge=-30, le=80, description="An LS estimate from one frame has error variance 10^(−snr_db/10)."
+    )
+
+    @property
+    def noise(self) -> float:
+        """Noise variance per resource element."""
+        return float(10 ** (-self.snr_db / 10))
+
+
+class Eve(Receiver):
+    """The attacker. Give each correlation or the distance that sets it, not both."""
+
+    rho_ae: float | None = Field(0.7, ge=-1, le=1, description="Correlation of h_AE with h_AB.")
+    rho_be: float | None = Field(0.3, ge=-1, le=1, description="Correlation of h_BE with h_AB.")
+    distance_to_bob_m: float | None = Field(None, ge=0, le=1e6, description="Sets `rho_ae` = J0(2π d/λ).")
+    distance_to_alice_m: float | None = Field(None, ge=0, le=1e6, description="Sets `rho_be` = J0(2π d/λ).")
+    capability: Literal["ideal", "over-the-air", "limited"] = Field(
+        "ideal",
+        description="`ideal` sets Bob's estimate at will; `over-the-air` meets his noise; `limited` also "
+        "has an aged estimate of her channel, only her own antennas, and a power cap.",
+    )
+    max_power_db: float = Field(
+        10.0, ge=-60, le=120, description="A `limited` Eve's cap on her power per frame, relative to Alice's."
+    )
+
+    @model_validator(mode="before")
+    @classmethod
+    def _one_of_each_pair(cls, keys: Any) -> Any:
+        for rho, distance in RIVAL_KEYS.items():
+            if isinstance(keys, dict) and keys.get(distance) is not None:
+                if keys.get(rho) is not None:
+                    raise ValueError(f"give {rho} or {distance}, not both")
+                keys = {**keys, rho: None}
+            elif isinstance(keys, dict) and keys.get(rho, 0) is None:
+                keys = {key: value for key, value in keys.items() if key != rho}
+        return keys
+
+
+class Impairments(Section):
+    """What Bob's receiver does to each packet, whoever sent it. Any of them breaks the Gaussian model."""
+
+    random_phase: bool = Field(False, description="A phase, uniform on the circle.")
+    timing_offset_ns: float = Field(0.0, ge=0, le=1e6, description="A delay, uniform within ± this.")
+    gain_std_db: float = Field(0.0, ge=0, le=20, description="A gain, normal in dB with this deviation.")
+
+    @property
+    def active(self) -> bool:
+        """Whether any is on."""
+        return bool(self.random_phase or self.timing_offset_ns or self.gain_std_db)
+
+
+class Payload(Section):
+    """A message after the pilots: one 5G LDPC code word, sent as one stream per antenna of Alice's."""
+
+    modulation: Literal["none", "QPSK", "16-QAM", "64-QAM", "256-QAM"] = Field(
+        "none", description="`none` sends no message."
+    )
+    code_rate: float = Field(0.5, ge=1 / 3, le=0.9, description="Information bits per coded bit.")
+    symbols: int = Field(4, ge=1, le=64, description="OFDM data symbols, each on all subcarriers.")
+    frames: int = Field(2000, ge=1, le=10**7, description="Frames to decode, beside `test_frames`.")
+
+    @property
+    def bits_per_symbol(self) -> int:
+        """0 without a payload."""
+        return {"none": 0, "QPSK": 2, "16-QAM": 4, "64-QAM": 6, "256-QAM": 8}[self.modulation]
+
+
+class LinkSpec(Section):
+    """All that the link needs to know of a scenario."""
+
+    channel: Channel = Channel()
+    ofdm: Ofdm = Ofdm()
+    protocol: Protocol = Protocol()
+    alice: Node = Node()
+    bob: Receiver = Receiver()
+    eve: Eve = Eve()
+    impairments: Impairments = Impairments()
+    payload: Payload = Payload()
+
+    @model_validator(mode="after")
+    def _check_link(self) -> Self:
+        if self.n > MAX_N or self.m > MAX_M:
+            raise ValueError(
+                f"this link has n = {self.n} and m = {self.m}, past the limit of n = {MAX_N} and m = {MAX_M}; "
+                "use fewer ofdm.subcarriers or antennas"
+            )
+        if self.channel.model.startswith("CDL") and any(n.correlation for n in (self.alice, self.bob, self.eve)):
+            raise ValueError("a CDL channel has its own spatial correlation; leave the correlation keys at 0")
+        if self.payload.bits_per_symbol and not 24 <= self.code_size[0] <= 8448:
+            raise ValueError(
+                f"the payload has {self.code_size[0]} information bits, but a code word takes 24 to 8448; "
+                "change payload.symbols"
+            )
+        return self
+
+    @property
+    def n(self) -> int:
+        """Length of Bob's estimate, ordered by his antenna, then Alice's, then subcarrier."""
+        kept = len(self.ofdm.pilots) if self.ofdm.estimator == "ls" else self.ofdm.subcarriers
+        return self.bob.antennas * self.alice.antennas * kept
+
+    @property
+    def ls_size(self) -> int:
+        """Length of Bob's LS estimate, which interpolation does not add information to."""
+        return self.bob.antennas * self.alice.antennas * len(self.ofdm.pilots)
+
+    @property
+    def m(self) -> int:
+        """Length of z: Eve's LS estimates of h_AE and then of h_BE, on the pilot subcarriers."""
+        return self.eve.antennas * (self.alice.antennas + self.bob.antennas) * len(self.ofdm.pilots)
+
+    @property
+    def rhos(self) -> tuple[float, float]:
+        """rho_ae and rho_be, from distances where those are given."""
+
+        def rho(given: float | None, distance: float | None) -> float:
+            return float(j0(2 * np.pi * (distance or 0.0) / self.channel.wavelength)) if given is None else given
+
+        eve = self.eve
+        return rho(eve.rho_ae, eve.distance_to_bob_m), rho(eve.rho_be, eve.distance_to_alice_m)
+
+    @property
+    def ageing(self) -> float:
+        """Correlation of a Rayleigh tap between the two phases."""
+        travelled = self.channel.speed_mps * self.protocol.delay_ms * 1e-3
+        return float(j0(2 * np.pi * travelled / self.channel.wavelength))
+
+    @property
+    def code_size(self) -> tuple[int, int]:
+        """Information bits and coded bits of the payload."""
+        coded = self.payload.symbols * self.ofdm.subcarriers * self.alice.antennas * self.payload.bits_per_symbol
+        return math.ceil(coded * self.payload.code_rate), coded
+
+    @property
+    def gaussian_channel(self) -> bool:
+        """Whether the channels are jointly Gaussian, so that an analytic covariance exists."""
+        return not self.channel.model.startswith(("CDL", "TDL-D", "TDL-E"))
