@@ -1,0 +1,1 @@
+"""Eve's strategies, from her observation z to the estimate that she wants Bob to get."""
