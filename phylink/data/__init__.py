@@ -1,0 +1,1 @@
+"""Users' own channel estimates: reading them, and checking whether the theory applies."""

@@ -1,0 +1,47 @@
+"""What a user's file amounts to, once it is read and checked."""
+
+from dataclasses import dataclass
+
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.estimation import SampleCovariance
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array
+
+
+@dataclass(frozen=True, repr=False)
+class ChannelData:
+    """What `load_data` returns. `bound`, `audit` and `export_attack` take it."""
+
+    name: str
+    """The file's name."""
+    covariance: JointCovariance
+    """The file's K, or the sample covariance of its frames."""
+    notes: tuple[str, ...] = ()
+    """What was assumed, dropped or removed."""
+    warnings: tuple[str, ...] = ()
+    """Ways in which the data breaks the theory's assumptions."""
+    frames: Frames | None = None
+    """The rows, as `.x`, `.y` and `.z`; None if the file holds a covariance."""
+    effective_frames: float = 0.0
+    """How many independent frames the rows are worth."""
+    noise_floor: Array | None = None
+    """The file's variable `noise_floor`, if it has one."""
+    columns: Array | None = None
+    """Where each entry of x stands in one of the file's frames, flattened with subcarriers last."""
+    lag: int = 0
+    """For a capture, the packets from x to y."""
+    fits_model: bool = True
+    """Whether the rows passed every check of the Gaussian model."""
+    _sample: SampleCovariance | None = None
+
+    def __repr__(self) -> str:
+        rows = f", frames={len(self.frames.x)}" if self.frames else ""
+        return (
+            f"ChannelData({self.name!r}, n={self.covariance.n}, m={self.covariance.m}{rows}, "
+            f"{len(self.warnings)} warnings)"
+        )
+
+
+def sample_of(data: ChannelData) -> SampleCovariance | None:
+    """The sums behind the covariance, which tell how sure its D* is."""
+    return data._sample
