@@ -1,0 +1,225 @@
+"""The commands."""
+
+import io
+import sys
+import warnings
+from pathlib import Path
+from typing import Annotated, Literal
+
+import typer
+
+import phylink
+from phylink.cli import options as o
+from phylink.cli import terminal
+from phylink.errors import PhylinkError, ResultWarning
+from phylink.experiment import scenario_files
+from phylink.experiment.paper.reproduce import reproduce_paper
+from phylink.files import write_files
+from phylink.report.page import Table
+
+app = typer.Typer(
+    help="Physical layer authentication, end to end: links, attacks, detectors and their limits.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode="markdown",
+)
+Alpha = Annotated[float, typer.Option(help="The false alarm rate.")]
+
+
+def _version(wanted: bool) -> None:
+    if wanted:
+        print(f"phylink {phylink.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[bool, typer.Option("--version", callback=_version, help="Show the version and exit.")] = False,
+) -> None:
+    pass
+
+
+@app.command()
+def run(scenario: o.ScenarioName, out: o.Out = None, settings: o.Settings = None) -> None:
+    """Simulate a scenario with Sionna, and set α and β beside the theory."""
+    chosen = o.scenario(scenario, settings)
+    terminal.deliver(lambda: phylink.run(chosen), out)
+
+
+@app.command()
+def scenarios(
+    name: Annotated[str | None, typer.Argument(help="A scenario to copy out. Without it, list them all.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to copy it; by default NAME.toml.")] = None,
+) -> None:
+    """List the shipped scenarios, or copy one out to edit."""
+    if name is None:
+        rows = [[key, scenario_files.summary(path)] for key, path in scenario_files.bundled_scenarios().items()]
+        print(Table("Shipped scenarios", ["name", "link"], rows, "Copy one out with: phylink scenarios NAME"))
+        return
+    original = scenario_files.bundled_path(name)
+    target = out / original.name if out and out.is_dir() else out or Path(original.name)
+    if target.exists():
+        raise PhylinkError(f"{target} exists already; choose another name with --out")
+    write_files(target.parent, {target.name: original.read_bytes()})
+    terminal.saved(target)
+
+
+@app.command()
+def bound(
+    context: typer.Context,
+    source: o.SourceName,
+    alpha: Annotated[list[float] | None, typer.Option(help="A false alarm rate for the table. Repeatable.")] = None,
+    as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
+    out: o.Out = None,
+    settings: o.Settings = None,
+    n: o.N = None, x: o.X = None, y: o.Y = None, z: o.Z = None, k: o.K = None,
+    lag: o.Lag = None, rho: o.Rho = None, subcarriers: o.Subcarriers = None,
+    remove: o.Remove = None, frames_axis: o.FramesAxis = None,
+) -> None:  # fmt: skip
+    """D* and the limits on β, for a scenario or for your own channel estimates."""
+    terminal.deliver(lambda: phylink.bound(o.source(context), alphas=alpha or None), out, as_json)
+
+
+@app.command()
+def audit(
+    context: typer.Context,
+    detector: Annotated[str, typer.Argument(help="FILE.py:NAME, which is run, or a built-in name such as glrt.")],
+    source: o.SourceName,
+    compare: Annotated[list[str] | None, typer.Option(help="Another detector to show beside it. Repeatable.")] = None,
+    alpha: Alpha = 0.01,
+    attacks: Annotated[str | None, typer.Option(help="Only these, as in optimal,best-reply.")] = None,
+    frames: Annotated[int | None, typer.Option(help="Test frames; by default the scenario's, or 100,000.")] = None,
+    tries: Annotated[int, typer.Option(help="Also measure one success in this many tries on one channel.")] = 1,
+    seed: Annotated[int | None, typer.Option(help="By default the scenario's, or 0.")] = None,
+    out: o.Out = None,
+    settings: o.Settings = None,
+    n: o.N = None, x: o.X = None, y: o.Y = None, z: o.Z = None, k: o.K = None,
+    lag: o.Lag = None, rho: o.Rho = None, subcarriers: o.Subcarriers = None,
+    remove: o.Remove = None, frames_axis: o.FramesAxis = None,
+) -> None:  # fmt: skip
+    """Test a detector against the limit, and against an Eve who knows it."""
+    references = [detector, *(compare or [])]
+    names = [reference.rpartition(":")[2] for reference in references]
+    labels = names if len(set(names)) == len(names) else [Path(reference).name for reference in references]
+    detectors = dict(zip(labels, map(o.detector, references), strict=True))
+    chosen = None if attacks is None else [name.strip() for name in attacks.split(",")]
+    terminal.deliver(
+        lambda: phylink.audit(
+            detectors, o.source(context), alpha=alpha, seed=seed, attacks=chosen, frames=frames, tries=tries
+        ),
+        out,
+    )
+
+
+@app.command()
+def sweep(
+    scenario: o.ScenarioName,
+    vary: Annotated[
+        list[str],
+        typer.Option(metavar="KEY=VALUES", help="A list such as 0.3,0.7 or a range START:STOP:STEP. Repeatable."),
+    ],
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for sweep.csv and the report. A rerun resumes from it.")
+    ],
+    analytic: Annotated[
+        bool, typer.Option("--analytic", help="Use the analytic covariance; simulate nothing.")
+    ] = False,
+    workers: Annotated[int | None, typer.Option(help="Start a local Dask cluster of this many processes.")] = None,
+    scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use your own Dask scheduler.")] = None,
+    settings: o.Settings = None,
+) -> None:
+    """Run a scenario over a grid of values. Exits with 1 if a point failed."""
+    chosen, grid = o.scenario(scenario, settings), o.assignments(vary)
+    with terminal.progress():
+        result = phylink.sweep(chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler)
+    print(result)
+    terminal.saved(out)
+    raise typer.Exit(1 if result.failures else 0)
+
+
+@app.command()
+def design(
+    scenario: o.ScenarioName,
+    key: Annotated[
+        str, typer.Argument(help="What to find, such as ofdm.subcarriers, bob.snr_db or eve.distance_to_bob_m.")
+    ],
+    alpha: Alpha,
+    beta: Annotated[float, typer.Option(help="The largest missed detection rate allowed.")],
+    values: Annotated[str | None, typer.Option(help="The values to search, as a list or START:STOP:STEP.")] = None,
+    confirm: Annotated[bool, typer.Option(help="Simulate the answer where β can be measured.")] = True,
+    out: o.Out = None,
+    settings: o.Settings = None,
+) -> None:
+    """Find the value of one key that meets a target α and β. Exits with 1 if none does."""
+    chosen = o.scenario(scenario, settings)
+    result = terminal.deliver(
+        lambda: phylink.design(chosen, key, alpha=alpha, beta=beta, values=values, confirm=confirm), out
+    )
+    raise typer.Exit(0 if result.met else 1)
+
+
+Archive = Annotated[Path, typer.Option(metavar="FILE", help="The .npz or .mat file to write.")]
+
+
+@app.command()
+def export_attack(
+    context: typer.Context,
+    source: o.SourceName,
+    out: Archive,
+    alpha: Alpha = 0.01,
+    attack: Annotated[
+        Literal["optimal", "maximin"], typer.Option(help="The paper's and its best detector, or the recommended pair.")
+    ] = "optimal",
+    settings: o.Settings = None,
+    n: o.N = None, x: o.X = None, y: o.Y = None, z: o.Z = None, k: o.K = None,
+    lag: o.Lag = None, rho: o.Rho = None, subcarriers: o.Subcarriers = None,
+    remove: o.Remove = None, frames_axis: o.FramesAxis = None,
+) -> None:  # fmt: skip
+    """Write an attack (G, W) and its detector (Q, threshold) for another simulator."""
+    with terminal.progress():
+        phylink.export_attack(o.source(context), out, alpha=alpha, attack=attack)
+    terminal.saved(out)
+
+
+@app.command()
+def export_frames(
+    scenario: o.ScenarioName,
+    out: Archive,
+    frames: Annotated[int | None, typer.Option(help="How many; by default the scenario's training frames.")] = None,
+    impaired: Annotated[bool, typer.Option("--impaired", help="Apply the scenario's impairments.")] = False,
+    settings: o.Settings = None,
+) -> None:
+    """Write a scenario's estimates x, y and z, one frame per row."""
+    chosen = o.scenario(scenario, settings)
+    with terminal.progress():
+        phylink.export_frames(chosen, out, frames=frames, impaired=impaired)
+    terminal.saved(out)
+
+
+@app.command()
+def paper(
+    out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for report.html and the PNG, PDF and CSV files.")],
+    draws: Annotated[int, typer.Option(min=2, max=100_000, help="Random matrices per size in the figures.")] = 200,
+    seed: Annotated[int, typer.Option(min=0, help="Seed of the random matrices.")] = 0,
+) -> None:
+    """Compute the tables and figures of Ferrante et al., beside the printed values."""
+    with terminal.progress():
+        page = reproduce_paper(out, draws, seed)
+    print(page)
+    terminal.saved(out)
+
+
+def main() -> None:
+    """Run a command. Bad input gets one line on standard error and exit status 2."""
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(errors="replace")  # a console that cannot show α still shows the numbers
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ResultWarning)
+        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        try:
+            app(prog_name="phylink")
+        except (PhylinkError, MemoryError) as error:
+            print(f"Error: {' '.join(str(error).split()) or 'out of memory'}", file=sys.stderr)
+            sys.exit(2)

@@ -1,0 +1,56 @@
+"""Progress on standard error, results on standard output."""
+
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TypeVar
+
+from rich.console import Console
+from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
+
+from phylink.experiment.progress import listening
+from phylink.experiment.stored import Stored
+from phylink.files import check_writable
+
+_Result = TypeVar("_Result", bound=Stored)
+
+
+@contextmanager
+def progress() -> Iterator[None]:
+    """A live bar in a terminal. In a log, one line for each counted stage."""
+    console = Console(stderr=True)
+    columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
+    with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
+        current, task = "", bar.add_task("Starting", total=None)
+
+        def show(stage: str, done: int, total: int | None) -> None:
+            nonlocal current, task
+            if stage != current:
+                bar.remove_task(task)
+                current, task = stage, bar.add_task(stage, total=total)
+                if total and not console.is_terminal:
+                    print(f"{stage}: {total - done:,} to do", file=sys.stderr, flush=True)
+            bar.update(task, completed=done)
+
+        with listening(show):
+            yield
+
+
+def deliver(compute: Callable[[], _Result], out: Path | None, as_json: bool = False) -> _Result:
+    """Check the folder, compute, print and save."""
+    if out is not None:
+        check_writable(out)
+    with progress():
+        result = compute()
+    print(result.model_dump_json(indent=1, exclude={"curves"}) if as_json else result, flush=True)
+    if out is not None:
+        result.save(out)
+        saved(out)
+    return result
+
+
+def saved(path: Path) -> None:
+    """Say where the output is."""
+    sys.stdout.flush()
+    print(f"Saved in {path}", file=sys.stderr)

@@ -1,0 +1,1 @@
+"""Scenarios, and what can be done with them: run, bound, audit, sweep and design."""

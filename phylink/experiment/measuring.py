@@ -1,0 +1,90 @@
+"""From counts to a β with an interval, and importance sampling where counts run out."""
+
+import math
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from phylink.attacks.importance import TiltedForgeries
+from phylink.attacks.simple import Attack, FixedNorm
+from phylink.attacks.surrogate import Surrogate, surrogate
+from phylink.detectors.protocol import Score
+from phylink.experiment.testbed import Testbed
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.intervals import Interval, clopper_pearson
+from phylink.theory.linalg import Array
+from phylink.theory.seeds import generator
+
+_ENOUGH_MISSES = 1000
+_Z_95 = 1.959964
+
+
+@dataclass(frozen=True, eq=False)
+class Defence:
+    """A detector with its threshold set."""
+
+    testbed: Testbed
+    name: str
+    score: Score
+    alpha: float
+    thresholds: Array
+    """The threshold, between the ends of its 95% interval."""
+
+    @property
+    def threshold(self) -> float:
+        """Scores above it are rejected."""
+        return float(self.thresholds[1])
+
+    @cached_property
+    def stand_in(self) -> Surrogate:
+        """The quadratic detector that it resembles most."""
+        return surrogate(self.testbed.cov, self.score, self.threshold, generator(self.testbed.seed, "surrogate"))
+
+
+class Measured(NamedTuple):
+    """A β and how it was obtained."""
+
+    beta: float
+    interval: Interval
+    method: Literal["count", "importance"] = "count"
+    effective_samples: float | None = None
+    """Of importance sampling, if it was tried. With the method "count", it was not to be trusted."""
+
+
+def counted(accepted: Array, frames: int, independence: float = 1.0) -> Measured:
+    """β from the forgeries accepted at the low, the middle and the high threshold."""
+    betas = accepted / frames
+    low, high = clopper_pearson(accepted[1] * independence, frames * independence)
+    if not accepted[1]:
+        return Measured(0.0, (0.0, clopper_pearson(accepted[2] * independence, frames * independence)[1]))
+    return Measured(float(betas[1]), _widened(betas, (low, high)))
+
+
+def _widened(betas: Array, interval: Interval) -> Interval:
+    """The sampling interval and the threshold's, which are independent, added in quadrature on each side."""
+    beta = float(betas[1])
+    below, above = (math.hypot(end - beta, moved - beta) for end, moved in zip(interval, betas[::2], strict=True))
+    return max(beta - below, 0.0), min(beta + above, 1.0)
+
+
+def measure(defence: Defence, attack: Attack | None, accepted: Array, frames: int, stream: str) -> Measured:
+    """The count, or importance sampling on as many frames where misses are few and it can be trusted."""
+    testbed = defence.testbed
+    plain = counted(accepted, frames, testbed.independence)
+    rare = accepted[1] < min(_ENOUGH_MISSES, frames / 20)
+    if not (rare and testbed.gaussian and isinstance(attack, GaussianAttack | FixedNorm)):
+        return plain
+    rng = generator(testbed.seed, "importance", stream)
+    sampler = TiltedForgeries(testbed.cov, attack, defence.stand_in.detector, defence.score, defence.threshold, rng)
+    weighted = sampler.estimate(defence.thresholds, frames, rng)
+    beta, margin = float(weighted.betas[1]), _Z_95 * weighted.standard_error
+    low, high = clopper_pearson(accepted[1], frames, 1e-4)
+    if not (weighted.trusted and beta > 0 and low <= beta + margin and beta - margin <= high):
+        return plain._replace(effective_samples=weighted.effective_samples)
+    if not np.isfinite(defence.thresholds[2]):
+        weighted.betas[2] = 1.0
+    return Measured(
+        beta, _widened(weighted.betas, (beta - margin, beta + margin)), "importance", weighted.effective_samples
+    )

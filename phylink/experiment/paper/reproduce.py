@@ -1,0 +1,41 @@
+"""The whole numerical section of the paper, as files and one page."""
+
+from phylink.experiment.paper import correlated, uncorrelated
+from phylink.experiment.progress import report
+from phylink.files import PathLike, check_writable, write_files
+from phylink.report import figures, html
+from phylink.report.page import Chart, Page, Table
+
+CITATION = (
+    "A. Ferrante, N. Laurenti, C. Masiero, M. Pavon and S. Tomasin, “On the Achievable Error Region of Physical "
+    "Layer Authentication Techniques over Rayleigh Fading Channels”."
+)
+
+
+def reproduce_paper(out: PathLike, draws: int, seed: int) -> Page:
+    """Write every table and figure into `out`, and return the page that compares them with the printed ones."""
+    check_writable(out)
+    report("Identity blocks")
+    exhibits = [*uncorrelated.exhibits(), *correlated.exhibits(draws, seed)]
+    claims = [(c.reproduced, c.printed, c.measured) for exhibit in exhibits for c in exhibit.claims]
+    charts = [exhibit.shown for exhibit in exhibits if isinstance(exhibit.shown, Chart)]
+    page = Page(
+        "The paper, reproduced",
+        [CITATION, f"Random matrices use seed {seed}."],
+        [
+            Table("What reproduces", ["reproduced", "the paper", "phylink"], claims, prose=True),
+            *(exhibit.shown for exhibit in exhibits if isinstance(exhibit.shown, Table)),
+        ],
+        charts,
+        [
+            "The figures are compared with the paper's text, which gives neither their data nor all their "
+            "parameters. We chose the values of ρ in Figure 4 and of n in Figure 6.",
+            "The projection sets ε to a hundredth of the smallest positive eigenvalue. On identity blocks there is "
+            "none, and we take the smallest eigenvalue of Cov(y|x). The start "
+            "affects Figures 3 and 5, not the optimum.",
+        ],
+        verdict=f"{sum(claim[0] == 'yes' for claim in claims)} of {len(claims)} numerical claims reproduce in full.",
+    )
+    data = {f"{exhibit.name}.csv": exhibit.csv for exhibit in exhibits}
+    write_files(out, {**html.files(page), **{f"{c.name}.pdf": figures.render(c, "pdf") for c in charts}, **data})
+    return page

@@ -1,0 +1,81 @@
+"""The mistakes that an audit looks for in a detector."""
+
+from collections.abc import Iterator
+
+import numpy as np
+from scipy.stats import rankdata
+
+from phylink.attacks.simple import Attack, blind_guess
+from phylink.detectors.protocol import Score
+from phylink.errors import PhylinkError
+from phylink.experiment.audit_result import DetectorAudit
+from phylink.experiment.planner import Planner
+from phylink.report.numbers import rate
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.linalg import adjoint
+from phylink.theory.seeds import generator
+
+_FLOOD_DB = 20
+
+
+def before(name: str, score: Score, planner: Planner) -> Iterator[str]:
+    """Warnings from one batch. A wrong shape, NaNs and a reversed sign are errors."""
+    testbed = planner.testbed
+    batch, rng = testbed.search_frames[0], generator(testbed.seed, "sanity")
+    genuine, frames = score(batch.x, batch.y), len(batch.x)
+
+    def outranks(attack: Attack) -> float:
+        """P(a forgery scores above Alice), with ties counted half."""
+        ranks = rankdata(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
+        return float((ranks[:frames].mean() - (frames + 1) / 2) / frames)
+
+    blind, margin = (outranks(blind_guess(testbed.cov, testbed.floor)), 2 / np.sqrt(frames * testbed.independence))
+    if blind < 0.48 - margin and outranks(planner.optimal) < 0.5 + margin:
+        raise PhylinkError(
+            f"detector {name!r} seems to have its sign reversed: Alice scores above a blind forgery "
+            f"{1 - blind:.0%} of the time, but high must mean forged; return the negative"
+        )
+    finite = genuine[np.isfinite(genuine)]
+    alone = score(batch.x[: frames // 4 + 1], batch.y[: frames // 4 + 1])
+    if not np.allclose(alone, genuine[: len(alone)], rtol=1e-4, atol=1e-4 * finite.std() if len(finite) else 0.0):
+        yield (
+            f"Detector {name!r} scores a frame differently in another batch: it is random, keeps state or uses "
+            "the other rows. A batch here is all Alice's or all Eve's, so the last two give a wrong β."
+        )
+
+
+def after(name: str, result: DetectorAudit, alpha: float, tied: bool) -> Iterator[str]:
+    """Warnings from the measured rates."""
+    if tied:
+        yield (
+            f"Detector {name!r} gives many frames the same score. Ties at the threshold are accepted, so its α is "
+            f"below the target of {alpha:g}, and its β belongs to that lower α."
+        )
+    untrusted = [o.attack for o in result.attacks.values() if o.effective_samples is not None and o.method == "count"]
+    if result.worst.attack in untrusted:
+        yield (
+            f"The worst β of {name!r} is too rare to count well, and importance sampling cannot be trusted here "
+            f"({result.worst.effective_samples:.0f} effective samples). Only the counted interval holds."
+        )
+    for outcome in result.attacks.values():
+        high = outcome.beta_interval[1]
+        if outcome.beta_exact and high + 1.5 * (high - outcome.beta) < outcome.beta_exact:
+            yield (
+                f"Detector {name!r} seems to beat the exact curve: against {outcome.attack}, β is below {rate(high)}, "
+                f"but the curve gives {rate(outcome.beta_exact)}. Likely causes: it uses other rows of the batch or "
+                "keeps state; the frames are not Gaussian; the covariance comes from too few frames; or Eve misses "
+                "her target."
+            )
+            break
+
+
+def flooding(name: str, reply: GaussianAttack, planner: Planner) -> Iterator[str]:
+    """A note if the best reply wins by sheer power."""
+    cov = planner.testbed.cov
+    forged = np.trace(reply.gain @ cov.block("z", "z") @ adjoint(reply.gain) + reply.noise_covariance).real
+    ratio = forged / np.trace(cov.block("y", "y")).real
+    if ratio > 10 ** (_FLOOD_DB / 10):
+        yield (
+            f"The best reply to {name!r} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check on "
+            "received power would stop that reply, though perhaps not a quieter one."
+        )

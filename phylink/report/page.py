@@ -1,0 +1,59 @@
+"""What a result has to say, apart from how it is shown, and its form in a terminal."""
+
+import textwrap
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+@dataclass(frozen=True)
+class Table:
+    """Cells are plain text."""
+
+    title: str
+    columns: Sequence[str]
+    rows: Sequence[Sequence[str]]
+    note: str = ""
+    prose: bool = False
+    """Whether cells are sentences, which wrap."""
+
+    def __str__(self) -> str:
+        if self.prose:
+            items = ("\n".join(map("{}: {}".format, self.columns, row)) for row in self.rows)
+            return "\n\n".join([self.title, *items])
+        widths = [max(map(len, column)) for column in zip(self.columns, *self.rows, strict=True)]
+        lines = [self.columns, ["-" * width for width in widths], *self.rows]
+        body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
+        return "\n".join([self.title, *body, *textwrap.wrap(self.note, 100)])
+
+
+@dataclass(frozen=True)
+class Chart:
+    """A figure, saved as `name`.png."""
+
+    name: str
+    caption: str
+    draw: Callable[["Axes"], object]
+    size: tuple[float, float] = (6.4, 4.4)
+
+
+@dataclass(frozen=True)
+class Page:
+    """A result as a reader meets it. `details` are titled blocks of text, shown in HTML only."""
+
+    title: str
+    facts: Sequence[str] = ()
+    tables: Sequence[Table] = ()
+    charts: Sequence[Chart] = ()
+    notes: Sequence[str] = ()
+    warnings: Sequence[str] = ()
+    verdict: str = ""
+    details: Sequence[tuple[str, str]] = ()
+
+    def __str__(self) -> str:
+        remarks = [f"Note: {note}" for note in self.notes] + [f"Warning: {text}" for text in self.warnings]
+        blocks = ["\n".join([self.title, *self.facts]), *map(str, self.tables), "\n".join(remarks), self.verdict]
+        return "\n\n".join(block for block in blocks if block)
