@@ -5,14 +5,16 @@ for the detector. The real detector scores them, so a poor stand-in costs precis
 effective sample size shows, and not correctness.
 """
 
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
 
 from phylink.attacks.simple import FixedNorm
+from phylink.attacks.surrogate import Surrogate
 from phylink.detectors.protocol import Score
-from phylink.detectors.quadratic import QuadraticDetector, form_on
+from phylink.detectors.quadratic import form_on
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.frames import spans
 from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, forged_factor, own_noise
@@ -43,7 +45,7 @@ class TiltedForgeries:
         self,
         cov: JointCovariance,
         attack: GaussianAttack | FixedNorm,
-        guide: QuadraticDetector,
+        guide: Surrogate,
         score: Score,
         threshold: float,
         rng: np.random.Generator,
@@ -55,7 +57,7 @@ class TiltedForgeries:
         # Rows give x, Eve's target and Bob's noise apart, since a stretch acts on the target alone.
         factor = block_diag(aimed, floor_factor(linear.noise_floor, cov.n))
         x, target, noise = np.split(factor, 3)
-        weights, vectors = np.linalg.eigh(form_on(guide, np.vstack([x, target + noise])))
+        weights, vectors = np.linalg.eigh(form_on(guide.detector, np.vstack([x, target + noise])))
         self._weights = weights / (np.abs(weights).max() or 1.0)
         self._factor = (factor if noise.any() else factor[: 2 * cov.n]) @ vectors
         pilot = complex_normal(rng, _PILOT_FRAMES, len(weights))
@@ -64,12 +66,17 @@ class TiltedForgeries:
             scores, log_ratios = self._draw(pilot, tilt)
             return np.asarray(log_ratios[scores <= threshold])
 
-        pole, low, high = max(-self._weights.min(), 0.0), -16.0, 6.0
-        for _ in range(12):
-            middle = (low + high) / 2
-            enough = len(accepted(1 / (pole + np.exp(middle)))) > _PILOT_FRAMES / 2
-            low, high = (middle, high) if enough else (low, middle)
-        tilts = np.array([1, 0.9, 0.75, 0.6, 0.4, 0.2]) / (pole + np.exp(low))
+        def least_tilt(enough: Callable[[float], bool]) -> float:
+            pole, low, high = max(-self._weights.min(), 0.0), -16.0, 6.0
+            for _ in range(12):
+                middle = (low + high) / 2
+                low, high = (middle, high) if enough(1 / (pole + np.exp(middle))) else (low, middle)
+            return float(1 / (pole + np.exp(low)))
+
+        # Tilt until half the frames pass: once by the stand-in's arithmetic, once by the real score.
+        by_guide = least_tilt(lambda s: bool(np.sum(weights / (1 + s * self._weights)) < guide.threshold))
+        by_score = least_tilt(lambda s: len(accepted(s)) > _PILOT_FRAMES / 2)
+        tilts = np.outer([by_guide, by_score], [1, 0.85, 0.65, 0.4]).ravel()
         self._tilt = max(tilts, key=lambda tilt: _effective(accepted(tilt)))
 
     def _draw(self, white: Array, tilt: float) -> tuple[Array, Array]:

@@ -200,7 +200,7 @@ def export_frames(
 @app.command()
 def paper(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for report.html and the PNG, PDF and CSV files.")],
-    draws: Annotated[int, typer.Option(min=2, max=100_000, help="Random matrices per size in the figures.")] = 200,
+    draws: Annotated[int, typer.Option(min=2, max=100_000, help="Random matrices per size in the figures.")] = 100,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the random matrices.")] = 0,
 ) -> None:
     """Compute the tables and figures of Ferrante et al., beside the printed values."""

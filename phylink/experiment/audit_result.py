@@ -167,7 +167,8 @@ class Audit(Stored):
             [o.attack, estimate(o.beta, o.beta_interval), rate(o.beta_exact), method(o)]
             for o in detector.attacks.values()
         ]
-        tables = [Table(f"Attacks on {name}", ["attack", "β", "exact curve of this attack", "method"], rows)]
+        note = "The exact curve is β of the detector built for that one attack: 0 if it could be told without error."
+        tables = [Table(f"Attacks on {name}", ["attack", "β", "exact curve", "method"], rows, note)]
         if detector.sequences:
             rows = [[o.attack, estimate(o.beta, o.beta_interval)] for o in detector.sequences.values()]
             tables.append(Table(f"One success in {self.tries} tries on {name}", ["guesses", "probability"], rows))

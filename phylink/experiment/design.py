@@ -25,7 +25,7 @@ from phylink.theory.region import error_region
 from phylink.theory.seeds import derive
 from phylink.theory.solver import optimal_attack
 
-_FRAMES, _COUNTABLE, _REFINEMENTS = 100_000, 10, 5
+_FRAMES, _COUNTABLE, _REFINEMENTS = 50_000, 10, 5
 
 
 class _Strongest(NamedTuple):
@@ -57,16 +57,17 @@ class _Search:
             self.limits[value] = float(error_region(found.cov, attack).exact(self._alpha))
         return self.limits[value]
 
-    def attacked(self, value: Any) -> _Strongest:
+    def attacked(self, value: Any, give_up: float = 1.0) -> _Strongest:
+        """The strongest attack; or the best linear one, if that alone passes `give_up`."""
         if value not in self.strongest:
             self.limit(value)
             report(f"Attacking {self._asked.key} = {value:.4g}")
             with listening(None):
-                self.strongest[value] = _strongest(self.scenario(value), self._alpha)
+                self.strongest[value] = _strongest(self.scenario(value), self._alpha, give_up)
         return self.strongest[value]
 
     def meets(self, value: Any) -> bool:
-        return self.limit(value) <= self._target and self.attacked(value).beta <= self._target
+        return self.limit(value) <= self._target and self.attacked(value, self._target).beta <= self._target
 
     def first_that_meets(self) -> Any:
         records: list[Any] = []
@@ -103,13 +104,15 @@ class _Search:
         return good
 
 
-def _strongest(scenario: Scenario, alpha: float) -> _Strongest:
+def _strongest(scenario: Scenario, alpha: float, give_up: float) -> _Strongest:
     """The recommended detector against its best linear reply, exactly, and that reply at a fixed norm."""
     found = model(scenario)
     planner = Planner(on_model(found.cov, found.floor, scenario.seed))
-    linear, detector, _ = planner.recommendation(alpha)
+    linear, detector, reply = planner.recommendation(alpha)
+    if linear > give_up:
+        return _Strongest(linear, "best-reply")
     defence = Defence(planner.testbed, "recommended", detector, alpha, np.full(3, detector.threshold(found.cov, alpha)))
-    attack = planner.attack("fixed-norm", defence)
+    attack = planner.fixed_norm(reply, defence)
     tally = Tally(Forger(attack, derive(scenario.seed, "design")), detector, defence.thresholds)
     count(planner.testbed.batches("test", _FRAMES), [tally])
     fixed = measure(defence, attack, tally.accepted, tally.frames, "design").beta
@@ -149,6 +152,7 @@ def design(
     met = value is not None
     if not met:
         value = min(asked.candidates, key=search.limit)
+        search.strongest.pop(value, None)
     chosen, (reached, attack) = search.scenario(value), search.attacked(value)
     found = model(chosen)
     notes, warnings, confirmation = list(found.notes), list(found.warnings), None

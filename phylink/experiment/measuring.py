@@ -77,7 +77,7 @@ def measure(defence: Defence, attack: Attack | None, accepted: Array, frames: in
     if not (rare and testbed.gaussian and isinstance(attack, GaussianAttack | FixedNorm)):
         return plain
     rng = generator(testbed.seed, "importance", stream)
-    sampler = TiltedForgeries(testbed.cov, attack, defence.stand_in.detector, defence.score, defence.threshold, rng)
+    sampler = TiltedForgeries(testbed.cov, attack, defence.stand_in, defence.score, defence.threshold, rng)
     weighted = sampler.estimate(defence.thresholds, frames, rng)
     beta, margin = float(weighted.betas[1]), _Z_95 * weighted.standard_error
     low, high = clopper_pearson(accepted[1], frames, 1e-4)

@@ -26,7 +26,7 @@ LINK_ATTACKS = ("replay", "plain")
 LEARNED_DETECTORS = ("one-class-svm", "neural-network")
 SEARCHED = ("maximin", "best-reply", "fixed-norm", "recommended")
 MAX_SEARCH_SIZE = 256
-_NORM_SCALES = np.array([0.7, 0.85, 1.0, 1.15, 1.3])
+_NORM_STEPS = 8
 
 
 def check_names(names: tuple[str, ...], size: int) -> None:
@@ -94,7 +94,7 @@ class Planner:
             return self.maximin(defence.alpha)
         if name == "best-reply":
             return self.best_reply(defence)
-        return self._fixed_norm(defence) if name == "fixed-norm" else self._fixed_attack(name)
+        return self.fixed_norm(self.best_reply(defence), defence) if name == "fixed-norm" else self._fixed_attack(name)
 
     def _make_fixed_attack(self, name: str) -> GaussianAttack | None:
         if name == "replay":
@@ -120,16 +120,22 @@ class Planner:
         found = search(defence.score, defence.threshold, self.testbed.search_frames, candidates, rng)
         return max([found, cautious, reply], key=lambda attack: self._trial(attack, defence))
 
-    def _fixed_norm(self, defence: Defence) -> FixedNorm:
-        """The best reply at the length that does best, from a parabola through the best of a few."""
-        linear = self.best_reply(defence)
-        betas = np.array([self._trial(FixedNorm(self._cov, linear, scale), defence) for scale in _NORM_SCALES])
-        best = int(betas.argmax()) if betas.max() > betas[2] else 2
-        scale = _NORM_SCALES[best]
-        if 0 < best < len(betas) - 1 and betas[best - 1 : best + 2].all():
-            left, middle, right = np.log(betas[best - 1 : best + 2])
-            scale += 0.075 * (right - left) / ((2 * middle - left - right) or 1.0)
-        return FixedNorm(self._cov, linear, float(scale))
+    def fixed_norm(self, linear: GaussianAttack, defence: Defence) -> FixedNorm:
+        """A linear attack at the length that does best: uphill in steps, then the top of a parabola."""
+        step = 0.3 / np.sqrt(rank(self._cov) or 1)
+
+        @cache
+        def beta(index: int) -> float:
+            return self._trial(FixedNorm(self._cov, linear, np.exp(step * index)), defence)
+
+        best = 0
+        while abs(best) < _NORM_STEPS and (better := max(best, best + 1, best - 1, key=beta)) != best:
+            best = better
+        shift = 0.0
+        if abs(best) < _NORM_STEPS and beta(best - 1) and beta(best + 1):
+            left, middle, right = np.log([beta(best - 1), beta(best), beta(best + 1)])
+            shift = (right - left) / (2 * (2 * middle - left - right) or 1.0)
+        return FixedNorm(self._cov, linear, np.exp(step * (best + shift)))
 
     def _trial(self, attack: Attack, defence: Defence) -> float:
         """β on the search frames."""

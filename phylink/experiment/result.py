@@ -128,7 +128,7 @@ class Result(Stored):
             ["detector", "attack", "target α", "measured α", "measured β", "exact curve", "paper's bound"],
             rows,
             f"Brackets are 95% Clopper–Pearson intervals. The last two columns are {what}, against that row's "
-            "attack at the target α.",
+            "attack at the target α, as the training covariance gives them.",
         )
 
     def _eve(self) -> Table:
@@ -151,7 +151,8 @@ class Result(Stored):
             "Eve's transmitter",
             ["detector", "attack", "target α", "median power", "99% power", *shown],
             list(dict.fromkeys(rows)),
-            "Powers are those of her pilots in a frame, in dB relative to Alice's.",
+            "Powers are those of her pilots in a frame, in dB relative to Alice's."
+            + " The ideal Eve meets the same channels, detector and threshold." * ("beta_ideal" in shown.values()),
         )
 
 

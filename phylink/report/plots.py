@@ -69,7 +69,7 @@ def roc(
     region = "Unreachable against the optimal attack" if is_limit else "Unreachable if the model were exact"
     ax.fill_between(alpha, 0, exact, color="0.88", linewidth=0, label=region)
     ax.plot(alpha, exact, color="black", linewidth=1.4, label=f"Exact curve ({'limit' if is_limit else 'prediction'})")
-    empty = "" if max(bound) > bottom * logarithmic else " (off the scale)"
+    empty = "" if max(bound) > bottom * logarithmic else " (0, or off the scale)"
     ax.plot(alpha, bound, "--", color="0.35", linewidth=1.4, label=f"Paper's KL bound{empty}")
     for (label, series), colour, marker in zip(points.items(), cycle(COLOURS), cycle(MARKERS), strict=False):
         for index, (a, b) in enumerate(series):
@@ -156,6 +156,9 @@ def lines(ax: "Axes", series: Sequence[Line], xlabel: str, ylabel: str, **settin
             label=label,
         )
     ax.set(**settings)
+    if "xticks" in settings:
+        ax.set_xticks(settings["xticks"], [str(tick) for tick in settings["xticks"]])
+        ax.set_xticks([], minor=True)
     _style(ax, literal(xlabel), ylabel)
     if any(line.label for line in series):
         _legend_below(ax)

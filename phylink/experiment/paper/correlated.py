@@ -1,7 +1,7 @@
 """The paper's section V-B, on Wishart matrices: Table II, and the figures on the cost's spread and increase."""
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from collections.abc import Callable, Iterator
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from phylink.report.plots import Line
 from phylink.theory.covariance import canonical
 from phylink.theory.fixed_point import relaxed
 from phylink.theory.intervals import clopper_pearson
+from phylink.theory.linalg import Array
 from phylink.theory.models import wishart_model
 from phylink.theory.perturbation import perturbation_analysis
 from phylink.theory.seeds import generator
@@ -32,7 +33,7 @@ class _Costs(NamedTuple):
 
 
 def exhibits(draws: int, seed: int) -> Iterator[Exhibit]:
-    """In the paper's order, from `draws` matrices per size for the figures and ten times as many for the table."""
+    """In the paper's order, from `draws` matrices per size for the figures and 20 times as many for the table."""
     costs = {}
     for n in SIZES:
         rng, rows = generator(seed, "costs", n), []
@@ -50,7 +51,7 @@ def exhibits(draws: int, seed: int) -> Iterator[Exhibit]:
             f"Figure {name[:2]}. Distribution of the divergence after {title}, over {draws} real Wishart matrices."
         )
         yield figure(f"figure{name}", caption, series, "D (nats)", "CDF", [], xscale="log")
-    yield _feasibility(10 * draws, seed)
+    yield _feasibility(20 * draws, seed)
     yield _increase(costs)
 
 
@@ -66,7 +67,7 @@ def _feasibility(draws: int, seed: int) -> Exhibit:
     rows, missed = [], []
     for n in (1, *SIZES):
         report(f"Table II, n = {n}")
-        rng, count = generator(seed, "feasible", n), draws if n <= 8 else draws // 10
+        rng, count = generator(seed, "feasible", n), draws if n <= 8 else draws // 20
         real, complex_ = (
             sum(relaxed(canonical(wishart_model(n, seed=rng, real=real))).feasible for _ in range(count))
             for real in (True, False)
@@ -90,17 +91,16 @@ def _feasibility(draws: int, seed: int) -> Exhibit:
 
 
 def _increase(costs: dict[int, _Costs]) -> Exhibit:
-    def eta(column: str) -> list[float]:
-        """The median of the paper's η for each size."""
-        return [
-            float(100 * np.median((getattr(c, column) + 2 * n) / (c.relaxed + 2 * n) - 1)) for n, c in costs.items()
-        ]
+    def eta(column: str, average: Callable[[Array], Any] = np.mean) -> list[float]:
+        """The paper's η for each size. It does not say how it averages over matrices."""
+        return [float(100 * average((getattr(c, column) + 2 * n) / (c.relaxed + 2 * n) - 1)) for n, c in costs.items()]
 
-    iterated = eta("iterated")
+    iterated, medians = eta("iterated"), eta("iterated", np.median)
     series = [
         Line("100 iterations", SIZES, iterated, "o-"),
         Line(f"Best of {_NEIGHBOURS} perturbations", SIZES, eta("perturbed"), "x:"),
         Line("Certified optimum", SIZES, eta("certified"), "s--"),
+        Line("100 iterations, median", SIZES, medians, "^-"),
     ]
     gains = np.concatenate([(c.iterated - c.perturbed) / (c.iterated + 2 * n) for n, c in costs.items()])
     excess = 100 * float(np.median(np.divide(costs[64].iterated, costs[64].certified) - 1))
@@ -108,18 +108,19 @@ def _increase(costs: dict[int, _Costs]) -> Exhibit:
     claims = [
         Claim(
             "η lies between 20% and 30%.",
-            f"Its median lies between {min(iterated):.0f}% and {max(iterated):.0f}%",
+            f"Its mean lies between {min(iterated):.0f}% and {max(iterated):.0f}%, "
+            f"its median between {min(medians):.0f}% and {max(medians):.0f}%",
             "yes" if all(inside) else "partly" if any(inside) else "no",
         ),
         Claim(
             "η falls as n grows.",
-            f"{iterated[0]:.0f}% at n = 2 and {iterated[-1]:.0f}% at n = 64",
+            f"Its mean is {iterated[0]:.0f}% at n = 2 and {iterated[-1]:.0f}% at n = 64",
             "yes" if iterated[-1] < iterated[0] else "no",
         ),
         Claim(
             "Perturbations improve the cost negligibly.",
-            f"By at most {100 * max(gains.max(), 0):.2g}% of J",
-            "yes" if gains.max() < 0.01 else "no",
+            f"By a median {100 * max(np.median(gains), 0):.2g}% of J, and at most {100 * max(gains.max(), 0):.2g}%",
+            "yes" if gains.max() < 1e-3 else "partly" if np.median(gains) < 1e-3 else "no",
         ),
         Claim(
             "100 iterations converge on Wishart matrices.",
@@ -127,5 +128,5 @@ def _increase(costs: dict[int, _Costs]) -> Exhibit:
             "yes" if excess < 0.1 else "partly",
         ),
     ]
-    caption = "Figure 7. The median increase η of the cost J = D + 2n over the relaxed solution's."
-    return figure("figure7_increase", caption, series, "n", "η (%)", claims, xscale="log")
+    caption = "Figure 7. The mean increase η of the cost J = D + 2n over the relaxed solution's."
+    return figure("figure7_increase", caption, series, "n", "η (%)", claims, xscale="log", xticks=SIZES)

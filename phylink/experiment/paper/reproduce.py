@@ -1,5 +1,9 @@
 """The whole numerical section of the paper, as files and one page."""
 
+from collections import Counter
+
+from threadpoolctl import threadpool_limits
+
 from phylink.experiment.paper import correlated, uncorrelated
 from phylink.experiment.progress import report
 from phylink.files import PathLike, check_writable, write_files
@@ -16,8 +20,10 @@ def reproduce_paper(out: PathLike, draws: int, seed: int) -> Page:
     """Write every table and figure into `out`, and return the page that compares them with the printed ones."""
     check_writable(out)
     report("Identity blocks")
-    exhibits = [*uncorrelated.exhibits(), *correlated.exhibits(draws, seed)]
+    with threadpool_limits(1):  # matrices this small gain nothing from threads, and lose much on a busy machine
+        exhibits = [*uncorrelated.exhibits(), *correlated.exhibits(draws, seed)]
     claims = [(c.reproduced, c.printed, c.measured) for exhibit in exhibits for c in exhibit.claims]
+    tally = Counter(claim[0] for claim in claims)
     charts = [exhibit.shown for exhibit in exhibits if isinstance(exhibit.shown, Chart)]
     page = Page(
         "The paper, reproduced",
@@ -34,7 +40,7 @@ def reproduce_paper(out: PathLike, draws: int, seed: int) -> Page:
             "none, and we take the smallest eigenvalue of Cov(y|x). The start "
             "affects Figures 3 and 5, not the optimum.",
         ],
-        verdict=f"{sum(claim[0] == 'yes' for claim in claims)} of {len(claims)} numerical claims reproduce in full.",
+        verdict=f"Of {len(claims)} claims, {tally['yes']} reproduce, {tally['partly']} partly and {tally['no']} not.",
     )
     data = {f"{exhibit.name}.csv": exhibit.csv for exhibit in exhibits}
     write_files(out, {**html.files(page), **{f"{c.name}.pdf": figures.render(c, "pdf") for c in charts}, **data})

@@ -66,7 +66,7 @@ def _region() -> Exhibit:
         Claim("β is above 0.1 already at ρ = 0.4.", f"By the bound, only for α below {crossing:.1e}", "partly"),
     ]
     caption = "Figure 4. The paper's lower bound on β for n = m = 64, with our exact curve dotted."
-    return figure("figure4_region", caption, series, ALPHA_LABEL, BETA_LABEL, claims, xscale="log")
+    return figure("figure4_region", caption, series, ALPHA_LABEL, BETA_LABEL, claims, xscale="log", xlim=(1e-30, 1))
 
 
 def _costs() -> Iterator[Exhibit]:
@@ -83,7 +83,7 @@ def _costs() -> Iterator[Exhibit]:
         series.append(Line(f"ρ = {rho}, iterated", SIZES, [attack.divergence for attack in solved], "o-", colour))
         series.append(Line(f"ρ = {rho}, projection", SIZES, [attack.costs[0] for attack in solved], "s--", colour))
     caption = "Figure 5. The divergence of the projected start and of the final solution."
-    yield figure("figure5_cost", caption, series, "n", "D (nats)", [], xscale="log", yscale="log")
+    yield figure("figure5_cost", caption, series, "n", "D (nats)", [], xscale="log", yscale="log", xticks=SIZES)
     matched = sum(row[-1] == "yes" for row in rows)
     yield table(
         "table1",

@@ -66,7 +66,7 @@ class Sweep(Stored):
         def cells(row: Row) -> list[str]:
             rates = [estimate(row[r], (row[f"{r}_low"], row[f"{r}_high"])) for r in ("alpha", "beta") if measured]
             return [
-                *(f"{row[key]:.6g}" if isinstance(row[key], float) else str(row[key]) for key in self.vary),
+                *(_shown(row[key]) for key in self.vary),
                 nats(row["divergence"]),
                 f"{row['alpha_target']:g}",
                 *(row[name] for name in measured[:2]),
@@ -99,7 +99,8 @@ class Sweep(Stored):
         groups: dict[str, list[Row]] = {}
         for row in self.rows:
             names = (
-                row[k] if k in ("detector", "attack") else f"{k.replace('alpha_target', 'α')} = {row[k]}" for k in by
+                row[k] if k in ("detector", "attack") else f"{k.replace('alpha_target', 'α')} = {_shown(row[k])}"
+                for k in by
             )
             groups.setdefault(", ".join(names), []).append(row)
         return list(groups.items())
@@ -107,7 +108,7 @@ class Sweep(Stored):
     def _line_charts(self, keys: list[str]) -> list[Chart]:
         key, *others = sorted(keys, key=lambda name: -len(self.vary[name]))
         numeric = all(type(value) in (int, float) for value in self.vary[key])
-        style = ("-" if numeric else "") + ("" if numeric and len(self.vary[key]) > 25 else ".")
+        style = "o" if not numeric else ".-" if len(self.vary[key]) <= 25 else "-"
 
         def ordered(rows: list[Row]) -> list[Row]:
             return sorted(rows, key=lambda row: row[key]) if numeric else rows
@@ -118,6 +119,8 @@ class Sweep(Stored):
             )
 
         groups = self._groups([*others, "detector", "attack", "alpha_target"])
+        if len(groups) > _SHOWN_SERIES:
+            groups = [group for group in groups if group[1][0]["alpha_target"] == self.rows[0]["alpha_target"]]
         betas = []
         for colour, (label, rows) in enumerate(groups[:_SHOWN_SERIES]):
             if all(row["beta_exact"] for row in rows) or self.analytic:
@@ -126,7 +129,7 @@ class Sweep(Stored):
                         label if self.analytic else "",
                         rows,
                         "beta_exact",
-                        style if self.analytic or not numeric else "-",
+                        style if self.analytic else "-" if numeric else "_",
                         colour=colour,
                     )
                 )
@@ -171,3 +174,7 @@ class Sweep(Stored):
             ),
             chart("divergence_map", "divergence", "D* in nats.", "D* (nats)"),
         ]
+
+
+def _shown(value: Any) -> str:
+    return f"{value:.10g}" if isinstance(value, float) else str(value)

@@ -1,0 +1,34 @@
+"""A full audit against a plain count, and its memory."""
+
+import numpy as np
+
+import phylink
+from benchmarks.common import gaussian_rows, ofdm_covariance, peak_megabytes, row, seconds
+
+N = 16
+COV = phylink.JointCovariance(ofdm_covariance(N), N)
+
+
+def score(x, u):
+    """A quadratic detector that the audit sees only as a function."""
+    return np.sum(np.abs(u - 0.9 * x) ** 2, axis=1)
+
+
+def plain_count(attack):
+    rng = np.random.default_rng(0)
+    alice, eve = (gaussian_rows(COV.matrix, 100_000, rng) for _ in range(2))
+    threshold = np.quantile(score(alice[:, :N], alice[:, N : 2 * N]), 0.99)
+    return np.mean(score(eve[:, :N], attack(eve[:, 2 * N :], rng)) <= threshold)
+
+
+def main():
+    attack = phylink.optimal_attack(COV)
+    plain, full = seconds(lambda: plain_count(attack), lambda: phylink.audit(score, COV), repeats=2)
+    row("Full audit / plain count of 100,000 frames per hypothesis, n = 16", f"{full / plain:.0f}", "≤ 100")
+    code = "from benchmarks.audit import *; phylink.audit(score, COV, frames={})"
+    default, larger = (peak_megabytes(code.format(frames)) for frames in (100_000, 2_000_000))
+    row("Peak memory of an audit at 20 times the frames / the default's", f"{larger / default:.2f}", "no growth")
+
+
+if __name__ == "__main__":
+    main()

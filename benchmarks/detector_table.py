@@ -1,0 +1,34 @@
+"""Write the manual's table of every built-in detector on every shipped scenario."""
+
+import warnings
+from pathlib import Path
+from typing import get_args
+
+import phylink
+from phylink.experiment.scenario import DetectorName
+from phylink.experiment.scenario_files import bundled_scenarios
+from phylink.report.numbers import rate
+
+FRAMES, TABLE = 20_000, Path(__file__).parents[1] / "docs" / "detector_table.txt"
+
+
+def column(name, impaired):
+    scenario = phylink.load_scenario(name).replace({"impairments.random_phase": impaired})
+    audit = phylink.audit(list(get_args(DetectorName)), scenario, alpha=0.01, frames=FRAMES)
+    worst = [detector.worst for detector in audit.detectors.values()]
+    return [f"{w.beta:.2g}" if w.beta else f"below {rate(w.beta_interval[1])}" for w in worst] + [f"{audit.limit:.2g}"]
+
+
+def main():
+    warnings.simplefilter("ignore", phylink.PhylinkWarning)
+    names = list(bundled_scenarios())
+    lines = [["detector", "phase", *names], ["---"] * (len(names) + 2)]
+    labels = [f"`{name}`" for name in get_args(DetectorName)] + ["*exact curve, maximin attack*"]
+    for impaired in (False, True):
+        cells = zip(labels, *(column(name, impaired) for name in names), strict=True)
+        lines += [[label, "random" if impaired else "steady", *betas] for label, *betas in cells]
+    TABLE.write_text("".join(f"| {' | '.join(line)} |\n" for line in lines))
+
+
+if __name__ == "__main__":
+    main()

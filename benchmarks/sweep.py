@@ -1,0 +1,48 @@
+"""Two workers against one, and an analytic sweep against a plain loop."""
+
+import itertools
+import tempfile
+
+import numpy as np
+from distributed import Client, LocalCluster
+
+import phylink
+from benchmarks.common import row, seconds
+
+
+def on_single_threads(workers):
+    """Seconds for 24 default runs, with the start of the cluster and of TensorFlow included."""
+
+    def sweep():
+        options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
+        threads = {"TF_NUM_INTRAOP_THREADS": "1", "TF_NUM_INTEROP_THREADS": "1"}
+        with LocalCluster(n_workers=workers, env=threads, **options) as cluster, Client(cluster) as client:
+            phylink.sweep("ofdm", {"bob.snr_db": range(24)}, scheduler=client)
+
+    return seconds(sweep, repeats=1)[0]
+
+
+def main():
+    base, grid = phylink.load_scenario("ofdm"), {"bob.snr_db": range(40), "eve.rho_ae": np.linspace(0, 0.96, 25)}
+
+    def loop():
+        for values in itertools.product(*grid.values()):
+            cov = phylink.analytic_covariance(base.replace(dict(zip(grid, values, strict=True))))
+            region = phylink.error_region(cov, phylink.optimal_attack(cov))
+            region.exact(base.simulation.alphas), region.kl_bound(base.simulation.alphas)
+
+    def sweep():
+        with tempfile.TemporaryDirectory() as folder:
+            phylink.sweep(base, grid, analytic=True, out=folder)
+
+    plain, swept = seconds(loop, sweep, repeats=1)
+    row("1,000 analytic points, stored and reported / a plain loop", f"{swept / plain:.2f}", "≤ 1.5")
+    row(
+        "Speed of two single-thread workers / one, 24 runs",
+        f"{on_single_threads(1) / on_single_threads(2):.2f}",
+        "≥ 1.7",
+    )
+
+
+if __name__ == "__main__":
+    main()
