@@ -9,7 +9,8 @@ from phylink.experiment.scenario import DetectorName
 from phylink.experiment.scenario_files import bundled_scenarios
 from phylink.report.numbers import rate
 
-FRAMES, TABLE = 20_000, Path(__file__).parents[1] / "docs" / "detector_table.txt"
+FRAMES, PAGE = 20_000, Path(__file__).parents[1] / "docs" / "audit.md"
+START, END = "<!-- detector table -->", "<!-- end of detector table -->"
 
 
 def column(name, impaired):
@@ -27,7 +28,8 @@ def main():
     for impaired in (False, True):
         cells = zip(labels, *(column(name, impaired) for name in names), strict=True)
         lines += [[label, "random" if impaired else "steady", *betas] for label, *betas in cells]
-    TABLE.write_text("".join(f"| {' | '.join(line)} |\n" for line in lines))
+    table, text = "".join(f"| {' | '.join(line)} |\n" for line in lines), PAGE.read_text()
+    PAGE.write_text(f"{text.partition(START)[0]}{START}\n\n{table}\n{END}{text.partition(END)[2]}")
 
 
 if __name__ == "__main__":

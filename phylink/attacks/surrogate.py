@@ -8,12 +8,11 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.special import ndtri
-from scipy.stats import rankdata
 
 from phylink.detectors.protocol import Score, tolerant
 from phylink.detectors.quadratic import QuadraticDetector, from_whitened_form
 from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
+from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, ranks
 
 
 class Surrogate(NamedTuple):
@@ -80,7 +79,7 @@ def _fit_ranks(white: Array, scores: Array) -> Array:
     It alternates least squares, by a few conjugate gradient steps, with matching the fitted values'
     order statistics to the scores' ranks.
     """
-    conjugate, ranks = white.conj(), rankdata(scores)
+    conjugate, order = white.conj(), ranks(scores)
 
     def predict(Q: Array) -> Array:
         values: Array = np.einsum("ij,ij->i", conjugate @ Q, white).real
@@ -91,7 +90,7 @@ def _fit_ranks(white: Array, scores: Array) -> Array:
         return hermitian_part((white.T * (values - values.mean()).astype(np.float32)) @ conjugate)
 
     Q = np.zeros((white.shape[1],) * 2, np.complex64)
-    target = ndtri(ranks / (len(ranks) + 1))
+    target = ndtri(order / (len(order) + 1))
     for _ in range(4):
         residual = direction = correlate(target - predict(Q))
         for _ in range(4):
@@ -102,5 +101,5 @@ def _fit_ranks(white: Array, scores: Array) -> Array:
             length = norm / np.vdot(direction, image).real
             Q, residual = Q + length * direction, residual - length * image
             direction = residual + np.vdot(residual, residual).real / norm * direction
-        target = np.interp(ranks, np.arange(1, len(ranks) + 1), np.sort(predict(Q)))
+        target = np.interp(order, np.arange(1, len(order) + 1), np.sort(predict(Q)))
     return Q.astype(complex)

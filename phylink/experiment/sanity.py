@@ -3,7 +3,6 @@
 from collections.abc import Iterator
 
 import numpy as np
-from scipy.stats import rankdata
 
 from phylink.attacks.simple import Attack, blind_guess
 from phylink.detectors.protocol import Score
@@ -12,7 +11,7 @@ from phylink.experiment.audit_result import DetectorAudit
 from phylink.experiment.planner import Planner
 from phylink.report.numbers import rate
 from phylink.theory.gaussian_attack import GaussianAttack
-from phylink.theory.linalg import adjoint
+from phylink.theory.linalg import adjoint, ranks
 from phylink.theory.seeds import generator
 
 _FLOOD_DB = 20
@@ -26,8 +25,8 @@ def before(name: str, score: Score, planner: Planner) -> Iterator[str]:
 
     def outranks(attack: Attack) -> float:
         """P(a forgery scores above Alice), with ties counted half."""
-        ranks = rankdata(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
-        return float((ranks[:frames].mean() - (frames + 1) / 2) / frames)
+        order = ranks(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
+        return float((order[:frames].mean() - (frames + 1) / 2) / frames)
 
     blind, margin = (outranks(blind_guess(testbed.cov, testbed.floor)), 2 / np.sqrt(frames * testbed.independence))
     if blind < 0.48 - margin and outranks(planner.optimal) < 0.5 + margin:

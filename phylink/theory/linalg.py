@@ -124,3 +124,10 @@ def as_covariance(value: ArrayLike, name: str, rounding: float = 0.0, scale: flo
     matrix = hermitian_part(matrix)
     matrix.flags.writeable = False
     return matrix
+
+
+def ranks(values: Array) -> Array:
+    """Ranks from 1, where ties share their mean. SciPy's takes longer to import than all of phylink."""
+    ordered = np.sort(values)
+    mean: Array = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") + 1) / 2
+    return mean

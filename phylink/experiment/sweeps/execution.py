@@ -2,9 +2,11 @@
 
 import logging
 import os
+import signal
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
 from functools import cache
+from multiprocessing import resource_tracker
 from numbers import Integral
 from typing import Any
 
@@ -60,6 +62,20 @@ def check_executor(workers: int | None, scheduler: Any) -> None:
 
 
 @contextmanager
+def _interrupts_held() -> Iterator[None]:
+    """Processes started in here never see Ctrl-C, so it reaches this one alone, which then stops them."""
+    if not hasattr(signal, "pthread_sigmask"):
+        yield
+        return
+    resource_tracker.ensure_running()  # starting it later would lift the block
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
+    try:
+        yield
+    finally:
+        signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
+@contextmanager
 def local_client(workers: int) -> Iterator[Any]:
     """A cluster of spawned single-task processes that listens on loopback only and shares out the cores."""
     import dask
@@ -72,23 +88,24 @@ def local_client(workers: int) -> Iterator[Any]:
         stack.callback(os.environ.update, environment)
         stack.callback(os.environ.clear)
         stack.enter_context(dask.config.set({"distributed.worker.multiprocessing-method": "spawn"}))
+        options = {
+            "host": "127.0.0.1",
+            "dashboard_address": "127.0.0.1:0",
+            "scheduler_kwargs": {"dashboard": False},
+            "memory_limit": 0,
+            "silence_logs": logging.CRITICAL,
+            "env": {"TF_NUM_INTRAOP_THREADS": threads, "TF_NUM_INTEROP_THREADS": threads},
+        }
         try:
-            cluster = _distributed().LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                dashboard_address="127.0.0.1:0",
-                scheduler_kwargs={"dashboard": False},
-                memory_limit=0,
-                silence_logs=logging.CRITICAL,
-                env={"TF_NUM_INTRAOP_THREADS": threads, "TF_NUM_INTEROP_THREADS": threads},
-            )
+            with _interrupts_held():
+                cluster = _distributed().LocalCluster(
+                    n_workers=workers, threads_per_worker=1, processes=True, **options
+                )
+                stack.enter_context(cluster)
         except RuntimeError as error:
             raise PhylinkError(
                 'the workers did not start; in a script, call sweep under `if __name__ == "__main__":`'
             ) from error
-        stack.enter_context(cluster)
         yield stack.enter_context(_distributed().Client(cluster, set_as_default=False))
 
 

@@ -1,0 +1,40 @@
+PYTHON ?= python3
+BIN := .venv/bin
+
+.PHONY: demo test lint docs notebooks bench detector-table
+
+demo: .venv/.installed
+	$(BIN)/phylink run ofdm --out results/ofdm
+
+test: .venv/.installed-dev
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: .venv/.installed-dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: .venv/.installed-dev
+	$(BIN)/mkdocs build --strict
+
+notebooks: .venv/.installed-dev
+	$(BIN)/python -m tests.product.notebooks
+
+bench: .venv/.installed-dev
+	for name in theory link audit data sweep coverage; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+
+detector-table: .venv/.installed-dev
+	$(BIN)/python -m benchmarks.detector_table
+
+$(BIN)/python:
+	@$(PYTHON) -c 'import sys; sys.version_info >= (3, 11) or sys.exit("phylink needs Python 3.11 or later: make PYTHON=python3.11")'
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+.venv/.installed-dev: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable ".[dev]"
+	touch $@ .venv/.installed

@@ -1,0 +1,22 @@
+import os
+
+# Tests run two at a time, so each keeps to one BLAS thread. This must precede NumPy's import.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ["MPLBACKEND"] = "Agg"
+
+import pytest
+from hypothesis import settings
+
+import phylink
+
+settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def small():
+    """A link that runs in seconds: n = 4."""
+    return phylink.Scenario(
+        ofdm={"subcarriers": 16, "spacing_khz": 120},
+        simulation={"training_frames": 8000, "test_frames": 8000, "alphas": [0.1]},
+    )

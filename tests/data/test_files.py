@@ -1,0 +1,228 @@
+import io
+import json
+import zipfile
+
+import h5py
+import numpy as np
+import pandas as pd
+import pytest
+import scipy.io
+
+import phylink
+from benchmarks.common import gaussian_rows, ofdm_covariance
+from tests.helpers import assert_rate, cli, divergence
+
+K = ofdm_covariance(4)
+X, Y, Z = np.split(gaussian_rows(K, 3000, np.random.default_rng(0)), [4, 8], axis=1)
+SAMPLES = {"x": X, "y": Y, "z": Z}
+
+
+def loaded_divergence(path, **options):
+    return phylink.optimal_attack(phylink.load_data(path, **options).covariance).divergence
+
+
+def save_v73(path, arrays):
+    with h5py.File(path, "w", userblock_size=512) as file:
+        for name, array in arrays.items():
+            file[name] = np.rec.fromarrays([array.T.real, array.T.imag], names="real,imag")
+    with path.open("r+b") as file:
+        file.write(b"MATLAB 7.3 MAT-file".ljust(124) + b"\x00\x02IM")
+
+
+WRITERS = {
+    "a.npz": lambda path, arrays: np.savez_compressed(path, **arrays),
+    "v5.mat": lambda path, arrays: scipy.io.savemat(path, arrays, do_compression=True),
+    "v73.mat": save_v73,
+}
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda a: a,
+        lambda a: a.T,
+        lambda a: a.reshape(3000, 2, -1),
+        lambda a: a.reshape(3000, 1, 2, -1).T,
+        lambda a: (1e-25 * a).astype(np.complex64),
+        lambda a: 1e9 * a,
+    ],
+)
+def test_the_same_samples_give_the_same_answer(name, change, tmp_path):
+    WRITERS[name](tmp_path / name, {key.upper(): change(array) for key, array in SAMPLES.items()})
+    expected = phylink.optimal_attack(phylink.JointCovariance.from_samples(X, Y, Z)).divergence
+    assert loaded_divergence(tmp_path / name) == pytest.approx(expected, rel=1e-6)
+    assert not phylink.load_data(tmp_path / name).warnings
+
+
+@pytest.mark.parametrize("name", [*WRITERS, "k.npy"])
+def test_a_covariance_keeps_its_orientation(name, tmp_path):
+    WRITERS.get(name, lambda path, arrays: np.save(path, K))(tmp_path / name, {"K": K})
+    assert phylink.load_data(tmp_path / name, n=4).covariance.matrix == pytest.approx(K)
+
+
+def text(cell, separator=",", matrix=K):
+    return "".join(separator.join(cell(value) for value in row) + "\n" for row in matrix)
+
+
+def matlab(value):
+    return f"{value.real:.5g}{value.imag:+.5g}i"
+
+
+def savetxt(**options):
+    np.savetxt(file := io.StringIO(), K, **options)
+    return file.getvalue()
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        text(matlab).encode(),
+        text(matlab, "\t").encode("utf-16"),
+        text(matlab, ";").replace(".", ",").encode("utf-8-sig"),
+        text(lambda v: '"' + matlab(v).replace(".", ",") + '"').encode(),
+        ("sep=;\r\nMatrice mesurée, essai 3;;\r\n;;;\r\n" + text(matlab, ";").replace("\n", ";\r\n\r\n")).encode(
+            "cp1252"
+        ),
+        text(lambda v: f"{v.real:.4f} {'+-'[int(v.imag < 0)]} {abs(v.imag):.4f}i", "   ").encode(),
+        text(lambda v: matlab(v).upper(), ", ").encode(),
+        savetxt(delimiter=",", header="K").encode(),
+        savetxt().encode(),
+        np.array2string(K, max_line_width=10**4).encode(),
+        np.array2string(K, max_line_width=10**4, separator=", ").encode(),
+        pd.DataFrame(K).to_csv().encode(),
+        pd.DataFrame(K).to_csv(index=False).encode(),
+        pd.DataFrame(K).add_prefix("c").add_prefix("r", axis=0).to_csv().encode(),
+    ],
+    ids=range(14),
+)
+def test_csv_as_people_save_it(content, tmp_path):
+    (tmp_path / "K.CSV").write_bytes(content)
+    assert phylink.load_data(tmp_path / "K.CSV", n=4).covariance.matrix == pytest.approx(K, abs=8e-5)
+
+
+def test_a_rounded_k_is_judged_by_its_own_precision(tmp_path):
+    path, spread = tmp_path / "K.csv", np.kron(np.eye(4), np.random.default_rng(0).standard_normal((6, 4)))
+    path.write_text(text(matlab))
+    assert not phylink.load_data(path, n=4).warnings
+    path.write_text(text(matlab, matrix=spread @ K @ spread.T))  # singular, so rounding makes it indefinite
+    assert "K is rounded" in phylink.load_data(path, n=6).warnings[0]
+    assert loaded_divergence(path, n=6) == pytest.approx(divergence(K, 4), rel=0.01)
+    path.write_text("1,0.9\n0.9,1\n")
+    assert loaded_divergence(path, n=1) == pytest.approx(0.81 / 0.19)
+
+
+@pytest.mark.parametrize(
+    ("content", "message"),
+    [
+        ("1,0,0,5\n0,5,1,0\n", "commas also mark decimals"),
+        ("1,250;500\n500;1,250\n", "decimals or thousands"),
+        ("1,0.5,0\n0.5,1,0\n0,0", "line 1 has 3 entries, but line 3 has 2"),
+        ("1,0,0\n0,one,0\n0,0,1\n", "line 2 has 'one'"),
+        ("1,nan\nnan,1\n", "not finite"),
+        ("1,2\n2,1\n", "not positive semidefinite"),
+        ("", "no numbers"),
+    ],
+)
+def test_unreadable_text(content, message, tmp_path):
+    (tmp_path / "K.csv").write_text(content)
+    with pytest.raises(phylink.PhylinkError, match=message):
+        phylink.load_data(tmp_path / "K.csv", n=1)
+
+
+@pytest.mark.parametrize(
+    ("arrays", "message"),
+    [
+        ({"h1": X, "h2": Y}, r"no variable 'x'; the file holds 'h1' \(3000, 4\), 'h2'"),
+        ({"x": X, "y": Y[:-1]}, "unequal numbers of frames"),
+        ({"x": X, "y": Y, "z": Z[:-1]}, "unequal numbers of frames"),
+        ({"x": X, "y": Y[:, :3]}, "same shape"),
+        ({"x": X[:10], "y": Y[:10], "z": Z[:10]}, "10 frames are fewer than"),
+        ({"x": X[:3], "y": Y[:3]}, "too few frames"),
+        ({"x": X, "y": np.where(np.arange(3000)[:, None] == 7, np.nan, Y)}, "y has NaN or infinity, first in frame 7"),
+        ({"K": K}, "--n"),
+    ],
+)
+def test_unusable_arrays(arrays, message, tmp_path):
+    np.savez(tmp_path / "a.npz", **arrays)
+    with pytest.raises(phylink.PhylinkError, match=message):
+        phylink.load_data(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize("name", WRITERS)
+@pytest.mark.parametrize("kept", [0.0, 0.001, 0.8])
+def test_cut_off_files(name, kept, tmp_path):
+    WRITERS[name](path := tmp_path / name, SAMPLES)
+    path.write_bytes(path.read_bytes()[: int(kept * path.stat().st_size)])
+    with pytest.raises(phylink.PhylinkError, match="cut off"):
+        phylink.load_data(path)
+
+
+def test_reading_never_unpickles(tmp_path):
+    class Trap:
+        def __reduce__(self):
+            return (tmp_path / "sprung").touch, ()
+
+    np.savez(tmp_path / "a.npz", x=np.array([Trap()]), y=Y)
+    with pytest.raises(phylink.PhylinkError, match="not an array of numbers"):
+        phylink.load_data(tmp_path / "a.npz")
+    assert not (tmp_path / "sprung").exists()
+
+
+@pytest.mark.parametrize(("shape", "message"), [((10**10, 64), "a variable takes"), ((50_000, 2000), "past the limit")])
+def test_oversized_arrays_are_refused_from_the_header(shape, message, tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
+        for name in "xy":
+            with archive.open(f"{name}.npy", "w") as file:
+                np.lib.format.write_array_header_1_0(file, {"descr": "<c16", "fortran_order": False, "shape": shape})
+    with pytest.raises(phylink.PhylinkError, match=message):
+        phylink.load_data(tmp_path / "a.npz")
+
+
+def test_command_with_other_names_and_a_selection(tmp_path):
+    np.savez(tmp_path / "a.npz", first=X, second=Y, eve=Z)
+    done = cli("bound", tmp_path / "a.npz", "--x=first", "--y=second", "--z=eve", "--subcarriers=0,2-3", "--json")
+    printed, kept = json.loads(done.stdout), [0, 2, 3]
+    expected = phylink.optimal_attack(phylink.JointCovariance.from_samples(X[:, kept], Y[:, kept], Z)).divergence
+    assert (printed["divergence"], printed["warnings"]) == (pytest.approx(expected), [])
+    assert printed["gap"] < 1e-7
+
+
+@pytest.mark.parametrize("suffix", [".npz", ".mat"])
+def test_an_exported_detector_works_elsewhere(suffix, tmp_path):
+    cov, rng, frames = phylink.JointCovariance(K, 4), np.random.default_rng(1), 100_000
+    phylink.export_attack(cov, path := tmp_path / f"attack{suffix}", alpha=0.05)
+    stored = scipy.io.loadmat(path) if suffix == ".mat" else dict(np.load(path))
+    x, y, z = np.split(gaussian_rows(K, frames, rng), [4, 8], axis=1)
+    v = z @ stored["G"].T + gaussian_rows(stored["W"], frames, rng)
+    alice, eve = (np.sum(s.conj() @ stored["Q"] * s, axis=1).real for s in (np.hstack([x, y]), np.hstack([x, v])))
+    assert_rate(np.mean(alice > stored["threshold"].item()), 0.05, frames)
+    assert_rate(np.mean(eve <= stored["threshold"].item()), phylink.bound(cov, alphas=[0.05]).limits.exact[0], frames)
+
+
+@pytest.mark.parametrize(
+    ("name", "changes"), [("a.npz", {}), ("a.mat", {"eve.capability": "over-the-air", "ofdm.estimator": "linear"})]
+)
+def test_exported_frames_give_the_scenarios_divergence_back(small, name, changes, tmp_path):
+    scenario = small.replace(changes)
+    phylink.export_frames(scenario, tmp_path / name)
+    assert phylink.bound(tmp_path / name).divergence == pytest.approx(phylink.run(scenario).divergence, rel=1e-7)
+
+
+def test_an_audit_holds_rows_out(tmp_path):
+    seen = {}
+
+    class Memoriser:
+        def fit(self, x, y):
+            seen.update(dict.fromkeys(y[:, 0].tolist()))
+
+        def __call__(self, x, u):
+            assert not seen.keys() & set(u[:, 0].tolist())
+            return np.sum(np.abs(u - x) ** 2, axis=1)
+
+    np.savez(tmp_path / "a.npz", **SAMPLES)
+    audit = phylink.audit(Memoriser(), tmp_path / "a.npz", alpha=0.1, attacks=["optimal", "mmse"])
+    assert (len(seen), audit.frames, audit.calibration_frames, audit.theory) == (1200, 750, 750, "prediction")
+    assert_rate(audit.alpha, 0.1, 750 / 2)
+    with pytest.raises(phylink.PhylinkError, match="at least 40000 frames"):
+        phylink.audit("glrt", tmp_path / "a.npz", alpha=1e-4)

@@ -1,0 +1,48 @@
+import numpy as np
+import pytest
+
+import phylink
+from tests.helpers import assert_within
+
+
+def maximin_beta(scenario, alpha):
+    cov = phylink.analytic_covariance(scenario)
+    return phylink.error_region(cov, phylink.maximin_attack(cov, alpha)).exact(alpha)
+
+
+def test_fewest_pilots_and_their_confirmation(small, tmp_path):
+    base = small.replace({"eve.rho_ae": 0.2, "bob.snr_db": 20})
+    answer = phylink.design(base, "ofdm.subcarriers", alpha=0.05, beta=0.02)
+    assert answer.met
+    assert maximin_beta(answer.scenario, 0.05) <= answer.beta <= 0.02
+    fewer = phylink.audit(
+        "recommended", phylink.analytic_covariance(base.replace({"ofdm.subcarriers": answer.value - 4})), alpha=0.05
+    )
+    assert fewer.worst.beta > 0.02
+    assert_within(answer.confirmation.worst, answer.beta)
+    answer.save(tmp_path)
+    assert phylink.load(tmp_path) == answer
+
+
+def test_a_safe_distance_lies_beyond_the_last_lobe_that_fails(small):
+    def limit(distance):
+        return phylink.bound(small.replace({"eve.distance_to_bob_m": distance}), alphas=[0.1]).limits.exact[0]
+
+    wavelength = small.channel.wavelength
+    target = limit(0.61 * wavelength) * 0.98  # just under J0's first side lobe
+    assert limit(0.383 * wavelength) < 0.8 * target  # its first zero meets the target, and is no answer
+    answer = phylink.design(small, "eve.distance_to_bob_m", alpha=0.1, beta=target, confirm=False)
+    assert 0.61 * wavelength < answer.value < 1.3 * wavelength
+    assert max(map(limit, np.linspace(answer.value, 3 * wavelength, 40))) < target
+
+
+def test_an_unreachable_target_gets_the_best_there_is(small):
+    answer = phylink.design(small, "bob.snr_db", alpha=1e-9, beta=1e-9, values=[0, 20, 10])
+    assert (answer.met, answer.value, answer.confirmation) == (False, 20, None)
+    assert answer.beta >= maximin_beta(answer.scenario, 1e-9) * (1 - 1e-6)
+    assert "No value from 0 to 20 meets" in str(answer)
+
+
+def test_a_key_without_a_question_is_refused():
+    with pytest.raises(phylink.PhylinkError, match="unknown design key"):
+        phylink.design("ofdm", "seed", alpha=0.1, beta=0.1)

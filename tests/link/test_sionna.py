@@ -1,0 +1,119 @@
+import numpy as np
+import pytest
+from scipy.special import j0
+
+import phylink
+from benchmarks.plain_link import PlainLink
+from phylink.link.backend import phy, seeded
+from phylink.link.simulator import link_for
+from tests.helpers import SIGMAS, assert_covariance, forged_covariance
+
+FRAMES = 12_000
+MIMO = {"alice.antennas": 2, "bob.antennas": 3, "eve.antennas": 2, "eve.rho_be": -0.6}
+CORRELATED = {"alice.correlation": 0.5, "bob.correlation": 0.8, "eve.correlation": 0.3}
+
+
+def rows_of(frames):
+    return np.hstack([frames.x, frames.y, frames.z])
+
+
+@pytest.mark.parametrize(("model", "spread", "speed", "snr"), [("A", 300, 3, 10), ("B", 30, 12, 0), ("C", 1000, 0, 40)])
+def test_covariance_is_sionnas_tdl_covariance_and_j0(model, spread, speed, snr):
+    channel = {"model": f"TDL-{model}", "delay_spread_ns": spread, "speed_mps": speed}
+    scenario = phylink.Scenario(channel=channel, bob={"snr_db": snr}, eve={"snr_db": snr})
+    R = phy.ofdm.tdl_freq_cov_mat(model, 30e3, 64, spread * 1e-9, precision="double").numpy()[::4, ::4]
+    a, p, q = j0(2 * np.pi * speed * 2e-3 * 3.5e9 / 299_792_458), 0.7, 0.3
+    links = np.array([[1, a, p, q], [a, 1, a * p, a * q], [p, a * p, 1, p * q], [q, a * q, p * q, 1]])
+    K = np.kron(links, R) + 10 ** (-snr / 10) * np.eye(64)
+    assert phylink.analytic_covariance(scenario).matrix == pytest.approx(K, abs=1e-12)
+    frames = phylink.link_frames(scenario, FRAMES)
+    assert_covariance(rows_of(frames), K)
+    assert_covariance(frames.y - frames.x, 2 * (1 - a) * R + 2 * 10 ** (-snr / 10) * np.eye(16))
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {**MIMO, **CORRELATED, "ofdm.subcarriers": 8},
+        {"channel.model": "flat", "eve.antennas": 2, "eve.rho_ae": 1.0, "protocol.averaged_frames": 4},
+        {"channel.model": "independent", "ofdm.estimator": "linear", "protocol.delay_ms": 8},
+        {
+            "channel.model": "custom",
+            "channel.delays_ns": [0, 900],
+            "channel.powers_db": [0, -3],
+            "ofdm.estimator": "lmmse",
+        },
+    ],
+)
+def test_every_gaussian_link_has_its_analytic_covariance(small, changes):
+    scenario = small.replace(changes)
+    assert_covariance(rows_of(phylink.link_frames(scenario, FRAMES)), phylink.analytic_covariance(scenario).matrix)
+
+
+@pytest.mark.parametrize("antennas", [1, 2])
+def test_fast_path_has_the_statistics_of_the_plain_one(antennas):
+    scenario = phylink.Scenario(**{node: {"antennas": antennas} for node in ("alice", "bob", "eve")})
+    with seeded(2**40):
+        plain = np.hstack(PlainLink(antennas).frames(1500 // antennas**2)).astype(complex)
+    fast = rows_of(next(link_for(scenario).training(2000, 0)))
+    for rows in (plain, fast):
+        assert_covariance(rows, phylink.analytic_covariance(scenario).matrix)
+    fourth = [np.mean(np.abs(rows) ** 4, axis=1) for rows in (plain, fast)]
+    assert abs(fourth[0].mean() - fourth[1].mean()) < SIGMAS * np.sqrt(sum(f.var() / len(f) for f in fourth))
+
+
+@pytest.mark.parametrize("model", ["TDL-D", "CDL-B"])
+def test_other_models_have_unit_power_and_eves_correlation(small, model):
+    frames = phylink.link_frames(small.replace({"channel.model": model, "bob.antennas": 2}), 1500)
+    error = SIGMAS * 1.1 / np.sqrt(1500)
+    assert np.mean(np.abs(rows_of(frames)) ** 2, axis=0) == pytest.approx(1.1, abs=error)
+    assert np.mean(frames.x[:, :4] * frames.z[:, :4].conj(), axis=0) == pytest.approx(0.7, abs=error)
+
+
+@pytest.mark.parametrize(
+    "changes", [{}, {"eve.capability": "over-the-air"}, {**MIMO, "ofdm.estimator": "lmmse", "ofdm.subcarriers": 8}]
+)
+def test_eve_induces_the_covariance_that_the_solver_asked_for(small, changes):
+    scenario = small.replace(changes)
+    cov, frames = phylink.analytic_covariance(scenario), phylink.link_frames(scenario, FRAMES)
+    attack = phylink.optimal_attack(cov, noise_floor=frames.noise_floor)
+    targets = attack(frames.z, np.random.default_rng(0))
+    u, _ = frames.forge(targets)
+    assert_covariance(np.hstack([frames.x, u]), forged_covariance(cov, attack))
+    if frames.noise_floor is None:
+        assert np.abs(u - targets).max() < 1e-7
+    else:
+        assert_covariance(u - targets, frames.noise_floor)
+
+
+def test_a_limited_eve_keeps_her_cap_and_misses_only_through_her_limits(small):
+    def forge(changes):
+        frames = phylink.link_frames(small.replace({"eve.capability": "limited", "bob.snr_db": 80, **changes}), 2000)
+        u, power = frames.forge(frames.z[:, :4])
+        return np.median(np.abs(u - frames.z[:, :4])), power.max()
+
+    free = {"eve.snr_db": 80, "channel.speed_mps": 0, "eve.max_power_db": 120}
+    assert forge(free)[0] < 1e-3
+    assert forge({**free, "channel.speed_mps": 3})[0] > 0.1
+    miss, power = forge({**free, "eve.max_power_db": -3})
+    assert miss > 0.1
+    assert power == pytest.approx(10**-0.3)
+
+
+def test_impairments_are_what_they_say(small):
+    keys = {"impairments.random_phase": True, "impairments.timing_offset_ns": 50, "impairments.gain_std_db": 2}
+    factors = phylink.link_frames(small.replace(keys), 4000).y / phylink.link_frames(small, 4000).y
+    delays = -np.angle(factors[:, 1] / factors[:, 0]) / (2 * np.pi * 480e3)
+    assert np.std(20 * np.log10(np.abs(factors[:, 0]))) == pytest.approx(2, rel=SIGMAS / np.sqrt(8000))
+    assert abs(np.mean(factors[:, 2] / np.abs(factors[:, 2]))) < SIGMAS / np.sqrt(4000)
+    assert 49e-9 < np.abs(delays).max() <= 50.001e-9
+
+
+def test_seeds_repeat_and_neighbours_are_independent(small):
+    state = phy.config.tf_rng.state.numpy().copy()
+    first, again, second = (phylink.link_frames(small, 6000, seed=seed).x for seed in (1, 1, 2))
+    assert np.array_equal(first, again)
+    assert not np.intersect1d(first[:, 0], second[:, 0]).size
+    assert len(np.unique(first[:, 0])) == 6000
+    assert abs(np.mean(first[:, 0] * second[:, 0].conj())) < SIGMAS * 1.1 / np.sqrt(6000)
+    assert np.array_equal(phy.config.tf_rng.state.numpy(), state)

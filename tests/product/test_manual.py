@@ -1,0 +1,47 @@
+import re
+import shlex
+import subprocess
+import sys
+
+import matplotlib.pyplot as plt
+import pytest
+import typer
+
+import phylink
+from phylink.cli.app import app
+from phylink.experiment.scenario import schema
+from tests.helpers import ROOT
+
+PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+EXAMPLES = {
+    name: [code for skipped, code in re.findall(r"(<!-- not run.*\n)?```python\n((?s:.*?))```", text) if not skipped]
+    for name, text in PAGES.items()
+}
+
+
+@pytest.mark.parametrize("page", [name for name, examples in EXAMPLES.items() if examples])
+def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    names = {}
+    for example in EXAMPLES[page]:
+        exec(compile(example, page, "exec"), names)
+    plt.close("all")
+    assert capsys.readouterr().out or list(tmp_path.iterdir())
+    if page == "README.md":
+        worst = names["audit"].worst
+        assert f"# {worst.attack}, {worst.beta:.2f}, {names['audit'].limit:.2f}" in PAGES[page]
+
+
+def test_commands_parse():
+    text, commands = "\n".join(PAGES.values()), typer.main.get_command(app).commands
+    lines = re.findall(r"(?m)^phylink ([a-z-]+ .*--.*)$", text) + re.findall(r"`phylink ([a-z-]+ [^`]*--[^`]*)`", text)
+    assert len(lines) > 10
+    for name, *arguments in map(shlex.split, lines):
+        assert commands[name].make_context(name, arguments).params
+
+
+def test_manual_builds_strictly_with_every_key_and_name(tmp_path):
+    subprocess.run([sys.executable, "-m", "mkdocs", "build", "--strict", "-d", tmp_path], cwd=ROOT, check=True)
+    keys, api = ((tmp_path / name).read_text() for name in ("scenarios.html", "api.html"))
+    assert all(f"<td><code>{key.rpartition('.')[2]}</code></td>" in keys for key, _ in schema())
+    assert all(f'id="phylink.{name}"' in api for name in phylink.__all__)

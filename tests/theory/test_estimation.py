@@ -1,0 +1,52 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import phylink
+from benchmarks.coverage import covered
+from phylink.theory.estimation import SampleCovariance
+from phylink.theory.frames import GaussianSource
+from phylink.theory.intervals import clopper_pearson
+from phylink.theory.seeds import derive
+from tests.helpers import assert_covariance, ofdm
+
+
+@pytest.mark.parametrize("cov", [ofdm(2), phylink.identity_model(2, 0.69)], ids=["usual", "near zero"])
+def test_interval_covers_the_truth(cov):
+    assert covered(cov, 1500, 60) >= stats.binom.ppf(1e-3, 60, 0.95)
+
+
+def test_correction_removes_the_bias():
+    cov, estimates = phylink.identity_model(6, 0.7), []
+    for seed in range(12):
+        sample = SampleCovariance(GaussianSource(cov).batches(1000, seed), 1000)
+        plain = phylink.optimal_attack(sample.covariance).divergence
+        estimates.append((plain, sample.divergence(plain).corrected))
+    plain, corrected = np.transpose(estimates) - phylink.optimal_attack(cov).divergence
+    assert abs(corrected.mean()) < 4 * corrected.std(ddof=1) / np.sqrt(12) < plain.mean()
+
+
+def test_folds_add_up_to_the_sample_covariance():
+    cov = ofdm(16)
+    batches = list(GaussianSource(cov).batches(20_001, 0))
+    rows = np.vstack([np.hstack([b.x, b.y, b.z]) for b in batches])
+    assert len(batches) > 1
+    assert SampleCovariance(batches, 20_001).covariance.matrix == pytest.approx(rows.T @ rows.conj() / 20_001)
+    assert_covariance(rows, cov.matrix)
+
+
+def test_too_few_frames_are_told_the_number_needed():
+    source = GaussianSource(ofdm(4))
+    assert "at least 800" in SampleCovariance(source.batches(799, 0), 799).shortage()
+    assert SampleCovariance(source.batches(800, 0), 800).shortage() is None
+
+
+@pytest.mark.parametrize("events", [0, 1, 37, 100])
+def test_clopper_pearson(events):
+    assert clopper_pearson(events, 100) == pytest.approx(tuple(stats.binomtest(events, 100).proportion_ci()))
+
+
+def test_derived_seeds_are_far_apart():
+    seeds = sorted(derive(seed, label) for seed in range(50) for label in ("a", "b"))
+    assert np.diff(seeds).min() > 2**32
+    assert seeds[-1] < 2**63
