@@ -131,7 +131,7 @@ class Audit(Stored):
         }
         chart = Chart(
             "audit",
-            f"β of each attack at α = {self.alpha_target:g}. An arrow means that no forgery passed. The line is "
+            f"β of each attack at α = {self.alpha_target:g}. An arrow means that β is below it. The line is "
             f"the {word} for the worst attack; weaker attacks may fall below it.",
             partial(
                 plots.attacks, detectors=marks, limit=self.limit, limit_label=f"{word} ({self.limit_attack} attack)"

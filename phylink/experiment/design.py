@@ -212,4 +212,6 @@ def _answer(asked: Question, value: Any, met: bool, met_there: bool) -> str:
         return f"{setting} is the {'smallest' if asked.rising else 'largest'} value {span} that meets the target."
     if value == last:
         return f"Every value of {asked.key} tried {span} meets the target."
-    return f"The target is met for {asked.key} from {first:.4g} {'up' if asked.rising else 'down'} to {value:.6g}."
+    return (
+        f"The target is met for every {asked.key} from {first:.4g} {'up' if asked.rising else 'down'} to {value:.6g}."
+    )

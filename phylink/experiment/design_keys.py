@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.special import jn_zeros
 
 from phylink.errors import PhylinkError, unknown
 from phylink.experiment.planner import MAX_SEARCH_SIZE
@@ -12,8 +13,8 @@ from phylink.experiment.scenario import Scenario, known_key, value_of
 from phylink.experiment.sweeps.grid import listed
 
 MAX_VALUES = 2000
-_WAVELENGTHS = np.arange(1, 161) / 16
-"""Distances that follow J0 over ten wavelengths, at 16 values to each of its periods."""
+_WAVELENGTHS = np.append(np.arange(1, 161) / 16, jn_zeros(1, 19) / (2 * np.pi))
+"""Distances that follow J0 over ten wavelengths: 16 to each, and the top of every lobe."""
 
 
 class Question(NamedTuple):
@@ -32,7 +33,7 @@ class Question(NamedTuple):
 def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
     """key: (the designer picks it, values are tried rising, the default values)."""
     channel, step = scenario.channel, scenario.ofdm.pilot_spacing
-    distances = np.append(0.0, _WAVELENGTHS * channel.wavelength)
+    distances = np.append(0.0, np.sort(_WAVELENGTHS) * channel.wavelength)
     correlations, decibels = np.linspace(0, 1, 51), np.arange(-10.0, 61.0)
     return {
         "ofdm.subcarriers": (True, True, range(step, 4097, step)),

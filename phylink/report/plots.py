@@ -96,11 +96,14 @@ def roc(
 def attacks(ax: "Axes", detectors: Mapping[str, Mapping[str, Mark]], limit: float | None, limit_label: str) -> None:
     """β of each attack (rows) against each detector (colours), beside the limit."""
     names = list(dict.fromkeys(name for outcomes in detectors.values() for name in outcomes))
+    positions = [mark.position for outcomes in detectors.values() for mark in outcomes.values()]
+    edge = min(limit or 1.0, *(max(m.position for m in outcomes.values()) for outcomes in detectors.values())) / 1e4
     shifts = (np.arange(len(detectors)) - (len(detectors) - 1) / 2) * min(0.2, 0.8 / len(detectors))
     for (label, outcomes), shift, colour, marker in zip(
         detectors.items(), shifts, cycle(COLOURS), cycle(MARKERS), strict=False
     ):
-        for index, (name, mark) in enumerate(outcomes.items()):
+        for index, (name, given) in enumerate(outcomes.items()):
+            mark = given if given.position > edge else Mark(0.0, (0.0, edge))  # a feeble attack must not set the scale
             ax.errorbar(
                 mark.position,
                 names.index(name) + shift,
@@ -116,8 +119,11 @@ def attacks(ax: "Axes", detectors: Mapping[str, Mapping[str, Mark]], limit: floa
         ax.axvline(limit, color="black", linewidth=1.2, label=limit_label)
     for row in range(0, len(names), 2):
         ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0)
-    lowest = min(mark.position for outcomes in detectors.values() for mark in outcomes.values())
-    ax.set(xscale="log") if min(lowest, limit or 1.0) < 0.02 else ax.set(xlim=(0, 1.02))
+    if min(*positions, limit or 1.0) < 0.02:
+        ax.set(xscale="log")
+        ax.set_xlim(right=min(ax.get_xlim()[1], 2.0))
+    else:
+        ax.set(xlim=(0, 1.02))
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"{BETA_LABEL}, with 95% intervals")
     ax.grid(axis="x", alpha=0.25, linewidth=0.6)
