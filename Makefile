@@ -16,6 +16,7 @@ lint: .venv/.installed-dev
 	$(BIN)/lint-imports
 
 docs: .venv/.installed-dev
+	$(BIN)/python docs/generate.py
 	$(BIN)/mkdocs build --strict
 
 notebooks: .venv/.installed-dev

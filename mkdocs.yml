@@ -19,7 +19,6 @@ nav:
 exclude_docs: |
   *.py
   __pycache__/
-hooks: [docs/generate.py]
 validation:
   anchors: warn
 markdown_extensions:

@@ -1,12 +1,13 @@
-"""The MkDocs hook that writes the scenario reference from the schema."""
+"""Writes the scenario reference, the end of scenarios.md, from the schema."""
 
 import json
+from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from phylink import Scenario
 from phylink.experiment.scenario import schema
 
-MARKER = "<!-- scenario reference -->"
+PAGE, MARKER = Path(__file__).with_name("scenarios.md"), "<!-- `make docs` writes the rest from the schema -->"
 SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
@@ -39,5 +40,10 @@ def reference():
     return "\n".join(parts)
 
 
-def on_page_markdown(markdown, **_):
-    return markdown.replace(MARKER, reference())
+def page():
+    """The page as it should be."""
+    return f"{PAGE.read_text().partition(MARKER)[0]}{MARKER}\n\n{reference()}"
+
+
+if __name__ == "__main__":
+    PAGE.write_text(page())

@@ -12,6 +12,9 @@ from phylink.errors import PhylinkError
 
 PathLike = str | os.PathLike[str]
 
+FORMAT_VERSION = 1
+"""Of scenarios, results, sweep folders and exports."""
+
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -51,6 +54,15 @@ def read_text(path: PathLike, max_bytes: int) -> str:
             raise PhylinkError(f"{path} is cut off or is not a text file") from error
         text = raw.decode("cp1252", errors="replace")
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def check_format_version(what: object, version: object) -> None:
+    """Refuse a file in a format that this release does not know."""
+    if version != FORMAT_VERSION:
+        advice = "; upgrade phylink" if isinstance(version, int) and version > FORMAT_VERSION else ""
+        raise PhylinkError(
+            f"{what} has format_version {version!r}, but this phylink reads version {FORMAT_VERSION}{advice}"
+        )
 
 
 def check_writable(folder: PathLike) -> None:

@@ -1,8 +1,10 @@
 """β far below what counting reaches, by importance sampling on a Gaussian model.
 
 Forgeries are drawn from the attack's own law tilted by exp(−s Q), where Q is a quadratic stand-in
-for the detector. The real detector scores them, so a poor stand-in costs precision, which the
-effective sample size shows, and not correctness.
+for the detector, and the real detector scores them. A poor stand-in mostly costs precision, which
+the effective sample size shows. It cannot show a part of the accepted set that is never drawn, and a
+score that ignores something has such parts. So for a fitted stand-in, half the frames get a random
+phase between x and u, and a score that also ignores gain or phase slope is not trusted.
 """
 
 from collections.abc import Callable
@@ -10,12 +12,13 @@ from typing import NamedTuple
 
 import numpy as np
 from scipy.linalg import block_diag
+from scipy.special import i0e
 
 from phylink.attacks.simple import FixedNorm
 from phylink.attacks.surrogate import Surrogate
 from phylink.detectors.protocol import Score
 from phylink.detectors.quadratic import form_on
-from phylink.theory.covariance import JointCovariance
+from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.frames import spans
 from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, forged_factor, own_noise
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
@@ -29,13 +32,8 @@ class Weighted(NamedTuple):
     betas: Array
     standard_error: float
     effective_samples: float
-    largest_share: float
-    """Of the estimate, the part that rests on a single frame."""
-
-    @property
-    def trusted(self) -> bool:
-        """Whether enough frames carry the estimate for its standard error to mean something."""
-        return self.effective_samples >= 100 and self.largest_share <= 0.05
+    trusted: bool
+    """Whether enough frames carry the estimate, and the sampler reaches all that the detector accepts."""
 
 
 class TiltedForgeries:
@@ -60,11 +58,19 @@ class TiltedForgeries:
         weights, vectors = np.linalg.eigh(form_on(guide.detector, np.vstack([x, target + noise])))
         self._weights = weights / (np.abs(weights).max() or 1.0)
         self._factor = (factor if noise.any() else factor[: 2 * cov.n]) @ vectors
+        # The part of the white vector that turns when x does and u stays.
+        size = len(canonical(cov).from_x)
+        turning = np.zeros((len(weights), len(weights)), complex)
+        turning[:size, :size] = np.eye(size)
+        turning[size : aimed.shape[1], :size] = (
+            -np.linalg.pinv(aimed[cov.n :, size:], rcond=1e-6) @ aimed[cov.n :, :size]
+        )
+        self._turning = None if guide.exact else adjoint(vectors) @ turning @ vectors
         pilot = complex_normal(rng, _PILOT_FRAMES, len(weights))
 
         def accepted(tilt: float) -> Array:
-            scores, log_ratios = self._draw(pilot, tilt)
-            return np.asarray(log_ratios[scores <= threshold])
+            x, u, log_ratios = self._draw(pilot, tilt)
+            return np.asarray(log_ratios[score(x, u) <= threshold])
 
         def least_tilt(enough: Callable[[float], bool]) -> float:
             pole, low, high = max(-self._weights.min(), 0.0), -16.0, 6.0
@@ -78,21 +84,36 @@ class TiltedForgeries:
         by_score = least_tilt(lambda s: len(accepted(s)) > _PILOT_FRAMES / 2)
         tilts = np.outer([by_guide, by_score], [1, 0.85, 0.65, 0.4]).ravel()
         self._tilt = max(tilts, key=lambda tilt: _effective(accepted(tilt)))
+        x, u, _ = self._draw(pilot, self._tilt)
+        self._reaches = guide.exact or not _ignores_more_than_phase(score, x, u, threshold)
 
-    def _draw(self, white: Array, tilt: float) -> tuple[Array, Array]:
-        """Scores of tilted frames, and ln of each one's true density over its tilted one."""
+    def _draw(self, white: Array, tilt: float, rng: np.random.Generator | None = None) -> tuple[Array, Array, Array]:
+        """x and u of tilted frames, and ln of each one's true density over its sampled one.
+
+        With `rng`, and a stand-in that is not exact, about half are turned by a random phase.
+        """
         variances = 1 / (1 + tilt * self._weights)
-        rows = white @ (self._factor * np.sqrt(variances)).T
+        latent, log_density = white * np.sqrt(variances), -power(white).sum(axis=1)
+        if rng is not None and self._turning is not None:
+            moving = latent @ self._turning.T
+            still, phases = latent - moving, rng.uniform(0, 2 * np.pi, len(white)) * rng.integers(2, size=len(white))
+            latent = still + np.exp(1j * phases)[:, None] * moving
+            cross = 2 * np.abs((still.conj() * moving) @ (1 / variances))
+            over_phases = cross + np.log(i0e(cross)) - (power(still) + power(moving)) @ (1 / variances)
+            log_density = np.logaddexp(-power(latent) @ (1 / variances), over_phases) - np.log(2)
+        rows = latent @ self._factor.T
         x, target, *noise = np.split(rows, rows.shape[1] // self._n, axis=1)
         target = self._attack.stretch(target) if isinstance(self._attack, FixedNorm) else target
-        scores = self._score(x, sum(noise, target))
-        return scores, power(white) @ (1 - variances) + np.log(variances).sum()
+        return x, sum(noise, target), np.log(variances).sum() - power(latent).sum(axis=1) - log_density
 
     def estimate(self, thresholds: Array, frames: int, rng: np.random.Generator) -> Weighted:
         """β at a low, a middle and a high threshold from fresh frames."""
         sums, squares, largest, unit = np.zeros(3), 0.0, 0.0, None
         for span in spans(frames, len(self._factor)):
-            scores, log_ratios = self._draw(complex_normal(rng, span.stop - span.start, len(self._weights)), self._tilt)
+            x, u, log_ratios = self._draw(
+                complex_normal(rng, span.stop - span.start, len(self._weights)), self._tilt, rng
+            )
+            scores = self._score(x, u)
             passed = scores <= thresholds[2]
             if passed.any():
                 unit = log_ratios[passed].max() if unit is None else unit
@@ -100,10 +121,23 @@ class TiltedForgeries:
                 sums += shares.sum(axis=1)
                 squares, largest = squares + shares[1] @ shares[1], max(largest, shares[1].max())
         if unit is None or not squares:
-            return Weighted(np.zeros(3), 0.0, 0.0, 1.0)
+            return Weighted(np.zeros(3), 0.0, 0.0, False)
         scale = np.exp(unit) / frames
         error = scale * np.sqrt(max(squares - sums[1] ** 2 / frames, 0.0))
-        return Weighted(sums * scale, float(error), float(sums[1] ** 2 / squares), float(largest / sums[1]))
+        effective = float(sums[1] ** 2 / squares)
+        trusted = self._reaches and effective >= 100 and largest <= 0.05 * sums[1]
+        return Weighted(sums * scale, float(error), effective, bool(trusted))
+
+
+def _ignores_more_than_phase(score: Score, x: Array, u: Array, threshold: float) -> bool:
+    """Whether most accepted frames still pass both much louder and much quieter, or with a phase slope."""
+    passed = score(x, u) <= threshold
+    if not passed.any():
+        return False
+    x, u = x[passed], u[passed]
+    gain = (score(x, 4 * u) <= threshold) & (score(x, u / 4) <= threshold)
+    slope = score(x, u * np.exp(2j * np.arange(u.shape[1]))) <= threshold
+    return bool(gain.mean() > 0.5 or (u.shape[1] > 1 and slope.mean() > 0.5))
 
 
 def _effective(log_ratios: Array) -> float:

@@ -36,20 +36,25 @@ def mmse_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
 class FixedNorm:
     """A linear attack's target, stretched to one length ‖A^(-1/2) v‖ in every frame.
 
-    The length is `scale` times the linear attack's root mean square.
+    The length is `scale` times the linear attack's root mean square. With `by_entry`, each entry's
+    modulus is fixed instead, which suits a detector that compares magnitudes.
     """
 
-    def __init__(self, cov: JointCovariance, linear: GaussianAttack, scale: float) -> None:
-        self._form, self.linear = canonical(cov), linear
-        gain, noise = self._form.from_u @ linear.gain, self._form.from_u @ own_noise(linear)
-        self._length = scale * np.sqrt(np.vdot(gain, gain @ cov.block("z", "z")).real + power(noise).sum())
+    def __init__(self, cov: JointCovariance, linear: GaussianAttack, scale: float, by_entry: bool = False) -> None:
+        self._form, self.linear, self._by_entry = canonical(cov), linear, by_entry
+        view = np.eye(cov.n) if by_entry else self._form.from_u
+        gain, noise = view @ linear.gain, view @ own_noise(linear)
+        powers = np.abs((gain @ cov.block("z", "z") * gain.conj()).sum(axis=1)) + power(noise).sum(axis=1)
+        self._length = scale * np.sqrt(powers if by_entry else powers.sum())
 
     def stretch(self, target: Array) -> Array:
         """The linear attack's targets, at the fixed length."""
+        if self._by_entry:
+            return np.asarray(self._length * np.exp(1j * np.angle(target)))
         white = target @ self._form.from_u.T
         length = np.linalg.norm(white, axis=1, keepdims=True)
-        stretched: Array = target + (white * (self._length / np.where(length > 0, length, 1.0) - 1)) @ self._form.to_u.T
-        return stretched
+        stretch = self._length / np.where(length > 0, length, 1.0)
+        return np.asarray(target + (white * (stretch - 1)) @ self._form.to_u.T)
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         return self.stretch(self.linear(z, rng))

@@ -50,12 +50,12 @@ def _offset_if_quadratic(probe: Callable[[Array], Array], points: Array) -> floa
     """The score at zero, if it ignores a common phase and obeys the parallelogram law."""
     a, b = points
     values = np.array([probe(rows) for rows in (a, b, 2 * a, 1j * a, a + b, a - b)])
-    if not np.isfinite(values).all():
+    if not np.all(np.abs(values) < 1e300):
         return None
     offset = float(np.mean(4 * values[0] - values[2]) / 3)
     at_a, at_b, doubled, turned, plus, minus = values - offset
     faults = np.abs([doubled - 4 * at_a, turned - at_a, plus + minus - 2 * (at_a + at_b)])
-    return offset if faults.max() < 1e-4 * at_a.std() else None
+    return offset if faults.max() < 1e-4 * np.median(np.abs(at_a)) else None
 
 
 def _polarise(probe: Callable[[Array], Array], size: int) -> Array:

@@ -50,7 +50,9 @@ def run(scenario: o.ScenarioName, out: o.Out = None, settings: o.Settings = None
 @app.command()
 def scenarios(
     name: Annotated[str | None, typer.Argument(help="A scenario to copy out. Without it, list them all.")] = None,
-    out: Annotated[Path | None, typer.Option(metavar="FILE", help="Where to copy it; by default NAME.toml.")] = None,
+    out: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The file or folder to copy it to; by default NAME.toml.")
+    ] = None,
 ) -> None:
     """List the shipped scenarios, or copy one out to edit."""
     if name is None:
@@ -58,7 +60,7 @@ def scenarios(
         print(Table("Shipped scenarios", ["name", "link"], rows, "Copy one out with: phylink scenarios NAME"))
         return
     original = scenario_files.bundled_path(name)
-    target = out / original.name if out and out.is_dir() else out or Path(original.name)
+    target = out / original.name if out and (out.is_dir() or not out.suffix) else out or Path(original.name)
     if target.exists():
         raise PhylinkError(f"{target} exists already; choose another name with --out")
     write_files(target.parent, {target.name: original.read_bytes()})
@@ -89,7 +91,7 @@ def audit(
     compare: Annotated[list[str] | None, typer.Option(help="Another detector to show beside it. Repeatable.")] = None,
     alpha: Alpha = 0.01,
     attacks: Annotated[str | None, typer.Option(help="Only these, as in optimal,best-reply.")] = None,
-    frames: Annotated[int | None, typer.Option(help="Test frames; by default the scenario's, or 100,000.")] = None,
+    frames: Annotated[int | None, typer.Option(help="Test frames per attack; at most a quarter of a file's.")] = None,
     tries: Annotated[int, typer.Option(help="Also measure one success in this many tries on one channel.")] = 1,
     seed: Annotated[int | None, typer.Option(help="By default the scenario's, or 0.")] = None,
     out: o.Out = None,

@@ -31,7 +31,11 @@ SourceName = Annotated[
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the JSON, the figures and report.html.")]
 Settings = Annotated[
     list[str] | None,
-    typer.Option("--set", metavar="KEY=VALUE", help="Change a scenario key, as in bob.snr_db=20. Repeatable."),
+    typer.Option(
+        "--set",
+        metavar="KEY=VALUE",
+        help="Change a scenario key, as in bob.snr_db=20 or simulation.alphas=0.1,0.01. Repeatable.",
+    ),
 ]
 N = Annotated[int | None, _data("Length of x; needed for a covariance.", "--n")]
 X = Annotated[str | None, _data("Variable to read as x, or as the capture.", "--x")]
@@ -52,6 +56,7 @@ def assignments(texts: list[str] | None) -> dict[str, str]:
     pairs: dict[str, str] = {}
     for text in texts or []:
         key, equals, value = text.partition("=")
+        key = key.strip().lower()
         if not equals or key in pairs:
             raise PhylinkError(f"{key} is given twice" if equals else f"expected KEY=VALUE, not {text!r}")
         pairs[key] = value
@@ -68,7 +73,8 @@ def source(context: typer.Context) -> Source:
     """The scenario or the data that a command's arguments name."""
     arguments = context.params
     given = {name: arguments[name] for name in _DATA_OPTIONS if arguments[name] is not None}
-    if not names_scenario(arguments["source"]):
+    path = Path(arguments["source"])
+    if not names_scenario(path) or (given and not path.suffix and path.is_file()):
         if arguments["settings"]:
             raise PhylinkError(f"--set changes a scenario, but {arguments['source']} is a data file")
         return load_data(arguments["source"], **given)

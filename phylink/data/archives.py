@@ -102,6 +102,8 @@ def _npy(name: str, opener: Callable[[], IO[bytes]], size: int) -> Variable:
 
 
 def _npz(archive: zipfile.ZipFile) -> list[Variable]:
+    if "[Content_Types].xml" in archive.namelist() or "mimetype" in archive.namelist():
+        raise PhylinkError("it is a spreadsheet or a document; save the matrix as CSV")
     members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
     return [_npy(m.filename.removesuffix(".npy"), partial(archive.open, m), m.file_size) for m in members]
 

@@ -1,6 +1,7 @@
 """What a user's file amounts to, once it is read and checked."""
 
 from dataclasses import dataclass
+from pathlib import Path
 
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.estimation import SampleCovariance
@@ -33,6 +34,7 @@ class ChannelData:
     fits_model: bool = True
     """Whether the rows passed every check of the Gaussian model."""
     _sample: SampleCovariance | None = None
+    _path: Path | None = None
 
     def __repr__(self) -> str:
         rows = f", frames={len(self.frames.x)}" if self.frames else ""
@@ -45,3 +47,8 @@ class ChannelData:
 def sample_of(data: ChannelData) -> SampleCovariance | None:
     """The sums behind the covariance, which tell how sure its D* is."""
     return data._sample
+
+
+def was_read_from(data: ChannelData, path: Path) -> bool:
+    """Whether writing to `path` would destroy the file behind `data`."""
+    return data._path == path.resolve()

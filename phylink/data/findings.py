@@ -119,8 +119,10 @@ def _junk(x: Array, indices: Array) -> tuple[Array, str | None]:
     if not junk.any() or junk.all():
         return junk, None
     sound = ~junk & (np.median(power(x).mean(axis=1), axis=0) > usual / 100)
+    sound &= np.convolve(sound, [1, 0, 1])[1:-1] > 0  # one alone between unused ones is not in use
     return junk, (
         f"Subcarriers {as_ranges(indices[junk])} look like junk in unused subcarriers: they are constant or far "
         f"stronger than the rest, with {powers[junk].sum() / powers.sum():.0%} of the power. They can make D* "
-        f"anything, even infinite. Select those in use, perhaps with --subcarriers {as_ranges(indices[sound])}."
+        "anything, even infinite. Select those in use, perhaps with --subcarriers "
+        f"{as_ranges(indices[sound if sound.any() else ~junk])}."
     )

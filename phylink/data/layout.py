@@ -57,7 +57,11 @@ def selection(chosen: str | Iterable[int] | None, count: int) -> Array:
         if len(ranges) < len(matches) or any(first > last for first, last in ranges):
             raise PhylinkError(f"subcarriers must be numbers and rising ranges, like 1-28,36-63, not {chosen!r}")
     else:
-        ranges = [(int(index), int(index)) for index in chosen]
+        given = np.ravel(list(chosen) if isinstance(chosen, Iterable) else chosen)
+        given = np.flatnonzero(given) if given.dtype == bool and len(given) == count else given
+        if given.size and given.dtype.kind not in "iu":
+            raise PhylinkError(f"subcarriers must be whole numbers, or a mask of length {count}")
+        ranges = [(int(index), int(index)) for index in given]
     if not ranges or any(first < 0 or last >= count for first, last in ranges):
         raise PhylinkError(f"subcarriers must be chosen from 0 to {count - 1}")
     return np.unique(np.concatenate([np.arange(first, last + 1) for first, last in ranges]))

@@ -1,4 +1,4 @@
-"""A square matrix as MATLAB, NumPy, pandas and spreadsheets write it in text, and the precision it has."""
+"""A square matrix as MATLAB, NumPy, pandas and spreadsheets write it in text."""
 
 import csv
 import re
@@ -7,50 +7,79 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylink.data.precision import text_rounding
 from phylink.errors import PhylinkError
-from phylink.theory.linalg import Array, deviations
+from phylink.theory.linalg import Array, adjoint
 
-_NUMBER = re.compile(r"(\d*)[.,]?(\d*)(e[+-]?\d+)?")
+_COMMENT = re.compile(r'[\s"]*(%|sep=|#(?!div/0|n/a|value!|ref!|num!|name\?))')
 _GROUPED = re.compile(r"[1-9]\d{0,2},\d{3}")
 _WRAPPING = str.maketrans({**dict.fromkeys("()[]{}' \u00a0\u202f"), "−": "-", "i": "j", ",": "."})
+_SPARE = 20
+"""Rows and columns allowed for titles and labels."""
+_SPACES, _EVERY_SPACE = "spaces between entries", "every space"
 
 
 class TextMatrix(NamedTuple):
     """The values, and how far rounding may have moved an entry, relative to its row's and column's power."""
 
     values: Array
-    digits: int
     rounding: float
 
 
+class _Row(NamedTuple):
+    line: int
+    cells: list[str]
+
+
 def parse_matrix(text: str, max_size: int) -> TextMatrix:
-    """Read the one square matrix in `text`. Titles, labels, comments and empty rows are passed over."""
+    """Read the one square matrix in `text`. Titles, labels, comments and empty rows are passed over.
+
+    Where several separators give a square matrix, the one that gives a Hermitian matrix is taken.
+    """
     lines = [
         (number, line)
-        for number, line in enumerate(text.lower().split("\n"), 1)
-        if re.search(r"\w", line) and not line.lstrip('" ').startswith(("#", "%", "sep="))
+        for number, line in enumerate(_one_row_a_line(text.lower()).split("\n"), 1)
+        if re.search(r"\w", line) and not _COMMENT.match(line)
     ]
-    if len(lines) > max_size + 20:
-        raise PhylinkError(f"it has {len(lines)} rows, but a text file holds K, whose size limit is {max_size}")
     if not lines:
         raise PhylinkError("it holds no numbers")
     middle = lines[len(lines) // 2][1].strip().rstrip(";")
     separators = [s for s in (";", "\t", "|", ",") if s in middle][:1]
     if separators != [";"] and " " in middle:
-        separators.append(" ")
-    failures = []
-    for separator in separators or [","]:
+        separators += [_SPACES, _EVERY_SPACE]
+    separators = separators or [","]
+    if max(len(lines), len(_cells(middle, separators[0]))) > max_size + _SPARE:
+        raise PhylinkError(f"a text file holds a covariance K, and this one is past the size limit of {max_size}")
+    readings, failures = [], []
+    for separator in separators:
         try:
-            return _read(lines, separator)
+            readings.append(_read(lines, separator, ended=text.endswith("\n")))
         except PhylinkError as error:
             failures.append(error)
+            continue
+        values = readings[-1].values
+        if np.isfinite(values).all() and np.abs(values - adjoint(values)).max() <= 0.01 * np.abs(values).max():
+            return readings[-1]
+    if readings:
+        return readings[0]
     raise failures[0]
 
 
+def _one_row_a_line(text: str) -> str:
+    """Undo the brackets of a matrix that was printed as NumPy or MATLAB code."""
+    if not (code := re.search(r"(?m)^\s*(?:\w+\s*=\s*)?(?:[\w.]*array\()?(\[(?s:.*)\])", text)):
+        return text
+    if re.match(r"\[\s*\[", code[1]):
+        return re.sub(r"\]\s*,?\s*\[", "\n", " ".join(code[1].split()))
+    return re.sub(r";[ \t]*\n?", "\n", code[1]) if code[1].count("[") == 1 else text
+
+
 def _cells(line: str, separator: str) -> list[str]:
-    if separator == " ":
+    if separator in (_SPACES, _EVERY_SPACE):
+        bare = re.sub(r"[\[\]()]", " ", line)
         # "1 + 2i" and NumPy's "1. +2.j" are one entry, and "1 -2" are two.
-        return re.sub(r"\s*([+-])\s*([\d.,]+(?:e[+-]?\d+)?\s*[ij])", r"\1\2", re.sub(r"[\[\]()]", " ", line)).split()
+        joined = re.sub(r"\s*([+-])\s*([\d.,]+(?:e[+-]?\d+)?\s*[ij])", r"\1\2", bare)
+        return (joined if separator == _SPACES else bare).split()
     try:
         cells = [cell.strip() for cell in next(csv.reader([line], delimiter=separator, skipinitialspace=True))]
     except csv.Error as error:
@@ -67,51 +96,65 @@ def _number(cell: str) -> complex | None:
         return None
 
 
-def _read(lines: Sequence[tuple[int, str]], separator: str) -> TextMatrix:
-    rows = [(number, cells) for number, line in lines if (cells := _cells(line, separator))]
-
-    def is_text(cells: Sequence[str]) -> bool:
-        return all(_number(cell) is None for cell in cells[1:] or cells) or (
-            separator == " " and _number(cells[0]) is None
-        )
-
-    while rows and is_text(rows[0][1]):
-        del rows[0]
-    while rows and is_text(rows[-1][1]):
-        del rows[-1]
-    if not rows:
-        raise PhylinkError("it holds no rows of numbers")
-    width = len(rows[-1][1])
-    while len(rows[0][1]) == 1 < width:
-        del rows[0]  # a title that reads as a number
-    if _counts([cell for cell in rows[0][1] if cell]) and len(rows) > len([cell for cell in rows[0][1] if cell]):
-        del rows[0]  # pandas numbers the columns
-    first = [cells[0] for _, cells in rows]
-    if all(_number(cell) is None for cell in first) or (_counts(first) and width == len(rows) + 1):
-        rows, width = [(number, cells[1:]) for number, cells in rows], width - 1
-
-    values = np.empty((len(rows), width), complex)
-    for index, (number, cells) in enumerate(rows):
-        if len(cells) != width:
-            raise PhylinkError(f"line {number} has {len(cells)} entries, but line {rows[-1][0]} has {width}")
-        parsed = [_number(cell) for cell in cells]
-        if None in parsed:
-            raise PhylinkError(f"line {number} has {cells[parsed.index(None)]!r:.40}, which is not a number")
-        values[index] = parsed
-    if len(rows) != width:
-        hint = (
-            "; if commas also mark decimals, separate the entries by semicolons"
-            if width > len(rows) and separator == ","
-            else ""
-        )
-        raise PhylinkError(f"it has {len(rows)} rows of {width} entries, but K must be square{hint}")
-    sample = [cell for _, cells in rows[:: 1 + len(rows) // 64] for cell in cells]
-    _check_marks(sample)
-    return TextMatrix(values, *_precision(sample, values))
+def _is_label(cell: str) -> bool:
+    return cell in ("i", "j") or _number(cell) is None
 
 
 def _counts(cells: Sequence[str]) -> bool:
     return any(list(cells) == [str(start + i) for i in range(len(cells))] for start in (0, 1))
+
+
+def _body(rows: list[_Row]) -> list[_Row]:
+    """The rows without titles, headers, footers and row labels."""
+    while rows and sum(map(_is_label, rows[-1].cells)) > max(len(rows[-1].cells) - 2, len(rows[-1].cells) / 2):
+        rows = rows[:-1]
+    if not rows:
+        raise PhylinkError("it holds no rows of numbers")
+    width, labels = len(rows[-1].cells), 0
+    while labels < width - 2 and all(
+        _number(row.cells[labels]) is None for row in rows[labels + 1 - width :] if len(row.cells) == width
+    ):
+        labels += 1
+
+    def is_header(row: _Row) -> bool:
+        cells = row.cells[labels:] if len(row.cells) == width else row.cells
+        return len(cells) == 1 < width or any(map(_is_label, cells)) or _counts(cells)
+
+    size = width - labels
+    # pandas numbers the rows, which leaves one row fewer than columns below any header.
+    above, below = rows[: 1 - size], rows[1 - size :]
+    plain_square = len(above) == 1 and len(above[0].cells) == width and not any(map(_is_label, above[0].cells))
+    headed = all(map(is_header, above)) or all(_is_label(row.cells[0]) for row in above)
+    if size > 2 and headed and not plain_square and _counts([row.cells[: labels + 1][-1] for row in below]):
+        return [_Row(row.line, row.cells[labels + 1 :]) for row in below]
+    while len(rows) > size and is_header(rows[0]):
+        rows = rows[1:]
+    return [_Row(row.line, row.cells[labels:]) for row in rows]
+
+
+def _read(lines: Sequence[tuple[int, str]], separator: str, ended: bool) -> TextMatrix:
+    rows = _body([_Row(number, cells) for number, line in lines if (cells := _cells(line, separator))])
+    width = len(rows[-1].cells)
+    for line, cells in rows:
+        if len(cells) != width:
+            raise PhylinkError(f"line {line} has {len(cells)} entries, but line {rows[-1].line} has {width}")
+    if len(rows) != width:
+        decimals = "; if commas also mark decimals, separate the entries by semicolons"
+        hint = decimals if width > 1.5 * len(rows) and separator == "," else ""
+        raise PhylinkError(f"it has {len(rows)} rows of {width} entries, but K must be square{hint}")
+    values = np.empty((width, width), complex)
+    for index, (line, cells) in enumerate(rows):
+        parsed = [_number(cell) for cell in cells]
+        if None in parsed:
+            raise PhylinkError(f"line {line} has {cells[parsed.index(None)]!r:.40}, which is not a number")
+        values[index] = parsed
+    *others, last = (row.cells[index] for index, row in enumerate(rows))
+    shortest = min(map(len, others), default=0)
+    if not ended and shortest >= 6 and len(last) < shortest - 1 and "]" not in lines[-1][1]:
+        raise PhylinkError(f"it seems cut off in its last entry, {last!r}; if that is whole, end the line")
+    sample = [cell for row in rows[:: 1 + width // 64] for cell in row.cells]
+    _check_marks(sample)
+    return TextMatrix(values, text_rounding(sample, values))
 
 
 def _check_marks(cells: Sequence[str]) -> None:
@@ -123,16 +166,3 @@ def _check_marks(cells: Sequence[str]) -> None:
             f"the comma in {commas[0]!r} may mark decimals or thousands; save the file with decimal points "
             "and no thousands separator"
         )
-
-
-def _precision(cells: Sequence[str], values: Array) -> tuple[int, float]:
-    """Writers drop trailing zeros, so the longest entries show how many digits, or places, were kept."""
-    digits, finest = 1, 400
-    for whole, fraction, exponent in _NUMBER.findall(" ".join(cells)):
-        if (whole + fraction).strip("0"):
-            digits = max(digits, len((whole + fraction).lstrip("0")))
-            finest = min(finest, int(exponent[1:] or 0) - len(fraction))
-    with np.errstate(all="ignore"):
-        scale = deviations(values).min() ** 2
-    by_place = 0.5 * 10.0 ** min(finest, 300) / scale
-    return digits, float(np.nan_to_num(max(5 * 10.0**-digits, by_place), nan=0.0))

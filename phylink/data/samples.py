@@ -73,11 +73,11 @@ def _with_eve(K: Array, rho: float) -> Array:
 
 def _without_zeros(packets: Packets, notes: list[str]) -> Packets:
     x, y, z = packets.x, packets.y, packets.z
-    rows = x.any(axis=(1, 2)) & y.any(axis=(1, 2))
+    rows = x.any(axis=(1, 2)) & y.any(axis=(1, 2)) & (z.any(axis=1) | ~z.any())
     if not rows.any():
-        raise PhylinkError("every frame has an x or a y that is all zeros")
+        raise PhylinkError("every frame has an x, y or z that is all zeros")
     if not rows.all():
-        notes.append(f"Dropped {np.sum(~rows)} rows in which x or y is all zeros.")
+        notes.append(f"Dropped {np.sum(~rows)} rows in which x, y or z is all zeros.")
         x, y, z = x[rows], y[rows], z[rows]
     heard, used = z.any(axis=0), x.any(axis=(0, 1)) | y.any(axis=(0, 1))
     if not heard.all():

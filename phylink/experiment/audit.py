@@ -17,7 +17,7 @@ from phylink.experiment.attempts import sequences
 from phylink.experiment.audit_result import Audit, DetectorAudit, Outcome
 from phylink.experiment.counting import Alice, Forger, Tally, calibrate, count
 from phylink.experiment.measuring import Defence, measure
-from phylink.experiment.planner import LINK_ATTACKS, Planner, check_names, rank
+from phylink.experiment.planner import LINK_ATTACKS, Planner, check_names
 from phylink.experiment.progress import report, tracked
 from phylink.experiment.scenario import MAX_FRAMES, AttackName, DetectorName, Scenario
 from phylink.experiment.sources import Source, resolve, title_of
@@ -54,7 +54,8 @@ def audit(
         seed: By default the scenario's, or 0.
         attacks: Names of built-in attacks, by default all that apply. Your own may be among them: a
             `GaussianAttack`, or any function `attack(z, rng)` that returns Eve's targets.
-        frames: Test frames per attack. By default 100,000, or the scenario's `test_frames`.
+        frames: Test frames per attack. By default 100,000, or the scenario's `test_frames`. Of recorded
+            frames, at most the quarter that is held out for it.
         tries: If above 1, also measure Eve's chance of one success in this many tries on one channel.
     """
     result = compute_audit(score, source, alpha, seed, attacks, frames, tries)
@@ -76,16 +77,17 @@ def compute_audit(
     scenario = resolved if isinstance(resolved, Scenario) else None
     available = [name for name in get_args(AttackName) if scenario or name not in LINK_ATTACKS]
     detectors = _named(score, "detector", get_args(DetectorName))
-    strategies = _named(available if attacks is None else attacks, "attack", available)
+    strategies = _named(available if attacks is None else attacks, "attack", get_args(AttackName))
     built_in = tuple(item for item in (*detectors.values(), *strategies.values()) if isinstance(item, str))
     seed = (scenario.seed if scenario else 0) if seed is None else seed
     derive(seed)
+    check_names(built_in, resolved)
+    if not scenario and (needing := [name for name in built_in if name in LINK_ATTACKS]):
+        raise PhylinkError(f"the {needing[0]} attack needs Eve's transmitter, and so a scenario")
     if isinstance(resolved, Scenario):
-        check_names(built_in, resolved.ls_size)
         scenario = resolved.replace({"seed": seed})
         testbed = on_link(scenario, *model_of(scenario))
     else:
-        check_names(built_in, rank(resolved.covariance))
         testbed = on_data(resolved, seed)
     frames = int(frames or (scenario.simulation.test_frames if scenario else _FRAMES))
     return _Auditor(testbed, float(alpha), frames, int(tries), strategies).audit(detectors, title_of(resolved))
@@ -225,7 +227,12 @@ class _Auditor:
             sequences=tried,
         )
         if audited:
-            self._warnings += sanity.after(defence.name, result, self._alpha, ties > max(0.1 * self._alpha * frames, 2))
+            self._warnings += sanity.after(defence, result, ties > max(0.1 * self._alpha * frames, 2))
+            if result.worst.method == "importance" and not defence.stand_in.exact:
+                self._notes.append(
+                    f"Importance sampling for {defence.name!r} was guided by a fitted stand-in. If the detector also "
+                    "accepts frames far from those that the stand-in does, its β is higher than shown."
+                )
             if "best-reply" in linear:
                 self._notes += sanity.flooding(defence.name, linear["best-reply"], self._planner)
         return result

@@ -8,7 +8,7 @@ import numpy as np
 
 from phylink.detectors.quadratic import check_rate
 from phylink.experiment.audit import MIN_ALPHA, compute_audit
-from phylink.experiment.audit_result import DetectorAudit
+from phylink.experiment.audit_result import DetectorAudit, Outcome
 from phylink.experiment.bound import model
 from phylink.experiment.counting import Forger, Tally, count
 from phylink.experiment.design_keys import Question, question
@@ -18,7 +18,7 @@ from phylink.experiment.planner import Planner
 from phylink.experiment.progress import listening, report
 from phylink.experiment.scenario import Scenario
 from phylink.experiment.scenario_files import load_scenario
-from phylink.experiment.stored import announce
+from phylink.experiment.stored import Theory, announce
 from phylink.experiment.testbed import on_model
 from phylink.files import PathLike
 from phylink.theory.region import error_region
@@ -155,9 +155,19 @@ def design(
         search.strongest.pop(value, None)
     chosen, (reached, attack) = search.scenario(value), search.attacked(value)
     found = model(chosen)
-    notes, warnings, confirmation = list(found.notes), list(found.warnings), None
-    if confirm:
-        confirmation = _confirm(chosen, alpha, reached, notes, warnings)
+    notes, warnings = list(found.notes), list(found.warnings)
+    if base.impairments.active:
+        warnings.append("The search leaves the impairments out, and the recommended detector does not allow for them.")
+    confirmation = _simulated(chosen, alpha, reached, found.theory) if confirm else None
+    if confirm and confirmation is None:
+        notes.append("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
+    answer = _answer(asked, value, met, reached <= beta)
+    if confirmation and _refutes(confirmation.worst, max(beta, reached)):
+        met, worst = False, confirmation.worst
+        answer = (
+            f"The simulation refutes the model's answer: at {asked.key} = {value:.6g} the {worst.attack} attack "
+            f"reaches β = {worst.beta:.3g} on the link."
+        )
     result = Design(
         key=asked.key,
         alpha_target=alpha,
@@ -168,7 +178,7 @@ def design(
         attack=attack,
         scenario=chosen,
         theory=found.theory,
-        answer=_answer(asked, value, met, reached <= beta),
+        answer=answer,
         trials=tuple(
             Trial(value=v, beta_exact=limit, beta=search.strongest[v].beta if v in search.strongest else None)
             for v, limit in sorted(search.limits.items())
@@ -181,22 +191,18 @@ def design(
     return result
 
 
-def _confirm(
-    scenario: Scenario, alpha: float, beta: float, notes: list[str], warnings: list[str]
-) -> DetectorAudit | None:
-    frames = scenario.simulation.test_frames
-    if frames * min(alpha, beta) < _COUNTABLE or alpha < MIN_ALPHA:
-        notes.append(f"Not confirmed by simulation: {frames:,} test frames cannot measure rates this small.")
+def _simulated(scenario: Scenario, alpha: float, beta: float, theory: Theory) -> DetectorAudit | None:
+    """An audit on the link. A mere prediction gets one even for a β too small to count, as it may be far off."""
+    smallest = min(alpha, beta) if theory == "limit" else alpha
+    if scenario.simulation.test_frames * smallest < _COUNTABLE or alpha < MIN_ALPHA:
         return None
     attacks = ["optimal", "maximin", "best-reply", "fixed-norm"]
-    check = compute_audit("recommended", scenario, alpha, None, attacks, None, 1).detectors["recommended"]
-    low = check.worst.beta_interval[0]
-    if low - (check.worst.beta - low) > beta:
-        warnings.append(
-            f"The simulation does not confirm the answer: the {check.worst.attack} attack reached β = "
-            f"{check.worst.beta:.3g} on the link, above the predicted {beta:.3g}."
-        )
-    return check
+    return compute_audit("recommended", scenario, alpha, None, attacks, None, 1).detectors["recommended"]
+
+
+def _refutes(outcome: Outcome, beta: float) -> bool:
+    """Whether the measured β lies above by more than its error and taking the worst of four can explain."""
+    return 2 * outcome.beta_interval[0] - outcome.beta > beta or outcome.beta_interval[0] > 10 * beta
 
 
 def _answer(asked: Question, value: Any, met: bool, met_there: bool) -> str:

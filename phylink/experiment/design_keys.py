@@ -11,10 +11,11 @@ from phylink.errors import PhylinkError, unknown
 from phylink.experiment.planner import MAX_SEARCH_SIZE
 from phylink.experiment.scenario import Scenario, known_key, value_of
 from phylink.experiment.sweeps.grid import listed
+from phylink.theory.linalg import Array
 
-MAX_VALUES = 2000
-_WAVELENGTHS = np.append(np.arange(1, 161) / 16, jn_zeros(1, 19) / (2 * np.pi))
-"""Distances that follow J0 over ten wavelengths: 16 to each, and the top of every lobe."""
+MAX_VALUES, _LOBES = 2000, 40
+_WAVELENGTHS = np.arange(161) / 16
+"""Distances that follow J0 over ten wavelengths."""
 
 
 class Question(NamedTuple):
@@ -33,7 +34,7 @@ class Question(NamedTuple):
 def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
     """key: (the designer picks it, values are tried rising, the default values)."""
     channel, step = scenario.channel, scenario.ofdm.pilot_spacing
-    distances = np.append(0.0, np.sort(_WAVELENGTHS) * channel.wavelength)
+    distances = _WAVELENGTHS * channel.wavelength
     correlations, decibels = np.linspace(0, 1, 51), np.arange(-10.0, 61.0)
     return {
         "ofdm.subcarriers": (True, True, range(step, 4097, step)),
@@ -51,6 +52,15 @@ def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
         "eve.snr_db": (False, True, decibels),
         "eve.antennas": (False, True, range(1, 17)),
     }
+
+
+def _danger_spots(scenario: Scenario, key: str) -> Array:
+    """Where J0 is worst for Bob: its peaks for Eve's distance, and its nulls for the channel's ageing."""
+    metres = scenario.channel.wavelength / (2 * np.pi)
+    others = {"protocol.delay_ms": scenario.channel.speed_mps, "channel.speed_mps": scenario.protocol.delay_ms}
+    if key.startswith("eve.distance"):
+        return np.asarray(metres * jn_zeros(1, _LOBES))
+    return np.asarray(1e3 * metres * jn_zeros(0, _LOBES) / others[key]) if others.get(key) else np.zeros(0)
 
 
 def question(scenario: Scenario, key: str, values: str | Iterable[Any] | None) -> Question:
@@ -77,4 +87,7 @@ def question(scenario: Scenario, key: str, values: str | Iterable[Any] | None) -
                 raise PhylinkError(refusal) from None
     if not candidates:
         raise PhylinkError(refusal)
+    for spot in _danger_spots(scenario, key).tolist():
+        if min(candidates) < spot < max(candidates):
+            candidates[spot] = scenario.replace({key: spot})
     return Question(key, dict(sorted(candidates.items(), reverse=not rising)), chosen, rising)

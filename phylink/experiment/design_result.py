@@ -33,7 +33,7 @@ class Design(Stored):
     alpha_target: float
     beta_target: float
     met: bool
-    """Whether any value meets the target."""
+    """Whether a value meets the target, and no simulation refutes that."""
     value: int | float
     """The answer; if the target is not met, the value that comes nearest."""
     beta: float

@@ -6,18 +6,17 @@ from typing import Any, Literal
 import numpy as np
 
 from phylink.data.archives import check_archive_name, write_archive
-from phylink.data.channel_data import ChannelData
+from phylink.data.channel_data import ChannelData, was_read_from
 from phylink.detectors.quadratic import QuadraticDetector, check_rate
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.experiment.bound import model
 from phylink.experiment.inspection import check_frames
-from phylink.experiment.planner import Planner, check_names, rank
+from phylink.experiment.planner import Planner, check_names
 from phylink.experiment.scenario import Scenario
 from phylink.experiment.scenario_files import load_scenario
 from phylink.experiment.sources import Source, resolve
-from phylink.experiment.stored import FORMAT_VERSION
 from phylink.experiment.testbed import link_of, on_model, training_batches
-from phylink.files import PathLike, check_writable
+from phylink.files import FORMAT_VERSION, PathLike, check_writable
 from phylink.link.analytic import noise_floor
 from phylink.theory.seeds import derive
 
@@ -47,8 +46,10 @@ def export_attack(
     check_rate(alpha, "alpha")
     _check_target(path)
     resolved = resolve(source)
+    if isinstance(resolved, ChannelData) and was_read_from(resolved, Path(path)):
+        raise PhylinkError(f"{path} is the data itself; choose another file for the attack")
+    check_names((attack,), resolved)
     found = model(resolved)
-    check_names((attack,), rank(found.cov))
     planner = Planner(on_model(found.cov, found.floor, 0))
     strategy = planner.optimal if attack == "optimal" else planner.maximin(alpha)
     detector = planner.detector("neyman-pearson" if attack == "optimal" else "recommended", alpha)

@@ -9,12 +9,14 @@ from phylink.attacks.ascent import best_reply, maximin_from
 from phylink.attacks.recommended import Recommendation, recommend
 from phylink.attacks.search import search
 from phylink.attacks.simple import Attack, FixedNorm, blind_guess, mmse_guess, noiseless
+from phylink.data.channel_data import ChannelData
 from phylink.detectors import invariant, learned, quadratic
 from phylink.detectors.protocol import Score, prepare, tolerant
 from phylink.errors import PhylinkError
 from phylink.experiment.counting import Forger, Tally, count
 from phylink.experiment.measuring import Defence, measure
 from phylink.experiment.progress import report
+from phylink.experiment.scenario import Scenario
 from phylink.experiment.testbed import Testbed
 from phylink.link.analytic import replay_gain
 from phylink.theory.covariance import JointCovariance, canonical
@@ -29,12 +31,15 @@ MAX_SEARCH_SIZE = 256
 _NORM_STEPS = 8
 
 
-def check_names(names: tuple[str, ...], size: int) -> None:
+def check_names(names: tuple[str, ...], source: Scenario | ChannelData) -> None:
     """Refuse early what would fail late: a missing extra, or a search in too many dimensions."""
     if any(name in LEARNED_DETECTORS for name in names):
         learned.require_sklearn("base")
     searched = [name for name in names if name in SEARCHED]
-    if searched and size > MAX_SEARCH_SIZE:
+    if (
+        searched
+        and (size := source.ls_size if isinstance(source, Scenario) else rank(source.covariance)) > MAX_SEARCH_SIZE
+    ):
         raise PhylinkError(
             f"{searched[0]!r} needs a search, which is limited to n = {MAX_SEARCH_SIZE}, but n is {size}; "
             "use fewer subcarriers or antennas, or other attacks"
@@ -121,12 +126,21 @@ class Planner:
         return max([found, cautious, reply], key=lambda attack: self._trial(attack, defence))
 
     def fixed_norm(self, linear: GaussianAttack, defence: Defence) -> FixedNorm:
-        """A linear attack at the length that does best: uphill in steps, then the top of a parabola."""
+        """A linear attack at a fixed norm. Against a score that is not quadratic, fixed moduli may do better."""
+        whole = self._best_length(linear, defence, by_entry=False)
+        if defence.stand_in.exact:
+            return whole
+        if self._trial(FixedNorm(self._cov, linear, 1.0, by_entry=True), defence) <= self._trial(whole, defence):
+            return whole
+        return self._best_length(linear, defence, by_entry=True)
+
+    def _best_length(self, linear: GaussianAttack, defence: Defence, by_entry: bool) -> FixedNorm:
+        """Uphill in steps, then the top of a parabola."""
         step = 0.3 / np.sqrt(rank(self._cov) or 1)
 
         @cache
         def beta(index: int) -> float:
-            return self._trial(FixedNorm(self._cov, linear, np.exp(step * index)), defence)
+            return self._trial(FixedNorm(self._cov, linear, np.exp(step * index), by_entry), defence)
 
         best = 0
         while abs(best) < _NORM_STEPS and (better := max(best, best + 1, best - 1, key=beta)) != best:
@@ -135,7 +149,7 @@ class Planner:
         if abs(best) < _NORM_STEPS and beta(best - 1) and beta(best + 1):
             left, middle, right = np.log([beta(best - 1), beta(best), beta(best + 1)])
             shift = (right - left) / (2 * (2 * middle - left - right) or 1.0)
-        return FixedNorm(self._cov, linear, np.exp(step * (best + shift)))
+        return FixedNorm(self._cov, linear, np.exp(step * (best + shift)), by_entry)
 
     def _trial(self, attack: Attack, defence: Defence) -> float:
         """β on the search frames."""

@@ -59,7 +59,7 @@ def run(scenario: Scenario | PathLike) -> Result:
 
 def check_runnable(scenario: Scenario) -> None:
     """Refuse, before TensorFlow loads, what the run could not finish."""
-    check_names(scenario.simulation.detectors + scenario.simulation.attacks, scenario.ls_size)
+    check_names(scenario.simulation.detectors + scenario.simulation.attacks, scenario)
 
 
 def simulate(scenario: Scenario) -> Result:

@@ -8,6 +8,7 @@ from phylink.attacks.simple import Attack, blind_guess
 from phylink.detectors.protocol import Score
 from phylink.errors import PhylinkError
 from phylink.experiment.audit_result import DetectorAudit
+from phylink.experiment.measuring import Defence
 from phylink.experiment.planner import Planner
 from phylink.report.numbers import rate
 from phylink.theory.gaussian_attack import GaussianAttack
@@ -36,25 +37,39 @@ def before(name: str, score: Score, planner: Planner) -> Iterator[str]:
         )
     finite = genuine[np.isfinite(genuine)]
     alone = score(batch.x[: frames // 4 + 1], batch.y[: frames // 4 + 1])
-    if not np.allclose(alone, genuine[: len(alone)], rtol=1e-4, atol=1e-4 * finite.std() if len(finite) else 0.0):
+    if not np.allclose(
+        alone, genuine[: len(alone)], rtol=1e-4, atol=1e-4 * np.median(np.abs(finite)) if len(finite) else 0.0
+    ):
         yield (
             f"Detector {name!r} scores a frame differently in another batch: it is random, keeps state or uses "
             "the other rows. A batch here is all Alice's or all Eve's, so the last two give a wrong β."
         )
 
 
-def after(name: str, result: DetectorAudit, alpha: float, tied: bool) -> Iterator[str]:
+def after(defence: Defence, result: DetectorAudit, tied: bool) -> Iterator[str]:
     """Warnings from the measured rates."""
+    name, alpha, worst = defence.name, defence.alpha, result.worst
+    if result.alpha_interval[0] > 2 * alpha:
+        yield (
+            f"Detector {name!r} rejects Alice at a rate of {rate(result.alpha)}, far above the target of {alpha:g}: "
+            "the test frames differ from the calibration frames, or its scores are mere rounding."
+        )
     if tied:
         yield (
             f"Detector {name!r} gives many frames the same score. Ties at the threshold are accepted, so its α is "
             f"below the target of {alpha:g}, and its β belongs to that lower α."
         )
-    untrusted = [o.attack for o in result.attacks.values() if o.effective_samples is not None and o.method == "count"]
-    if result.worst.attack in untrusted:
+    unresolved = [
+        outcome.attack
+        for outcome in result.attacks.values()
+        if outcome.effective_samples is not None and outcome.method == "count"
+        if outcome is worst or (outcome.beta_interval[1] > worst.beta_interval[1] and not defence.stand_in.exact)
+    ]
+    if unresolved:
+        highest = max(outcome.beta_interval[1] for outcome in result.attacks.values())
         yield (
-            f"The worst β of {name!r} is too rare to count well, and importance sampling cannot be trusted here "
-            f"({result.worst.effective_samples:.0f} effective samples). Only the counted interval holds."
+            f"For {name!r}, β of {', '.join(unresolved)} is too rare to count well, and importance sampling cannot "
+            f"be trusted there. All that is known of the worst β is that it is below {rate(highest)}."
         )
     for outcome in result.attacks.values():
         high = outcome.beta_interval[1]

@@ -10,6 +10,7 @@ from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
 from phylink.errors import PhylinkError, unknown
+from phylink.files import FORMAT_VERSION, check_format_version
 from phylink.link.spec import RIVAL_KEYS, LinkSpec, Section
 
 DetectorName = Literal[
@@ -55,6 +56,7 @@ class Scenario(LinkSpec):
     simulation: Simulation = Simulation()
 
     def __init__(self, /, **keys: Any) -> None:
+        check_format_version("the scenario", keys.get("format_version", FORMAT_VERSION))
         try:
             super().__init__(**_normalised(keys, type(self)))
         except ValidationError as error:
@@ -160,8 +162,6 @@ def _explain(error: ErrorDetails) -> str:
     message = error["msg"].removeprefix("Value error, ")
     if error["type"] == "value_error":
         return f"{key}: {message}" if key else message
-    if key == "format_version":
-        return f"format_version is {error['input']!r}, but this phylink reads version 1; upgrade phylink"
     if error["type"] == "model_type":
         return f"{key} must be a table of keys, as under [{key}]"
     message = message.replace("Input should", "must").replace("Tuple should", "must")

@@ -43,6 +43,8 @@ def load_scenario(source: Scenario | PathLike) -> Scenario:
     path = Path(source)
     if not path.suffix and len(path.parts) == 1 and not path.is_file():
         path = bundled_path(path.name)
+    if path.suffix.lower() in (".npz", ".npy", ".mat", ".csv"):
+        raise PhylinkError(f"{source} is a data file, not a scenario; bound and audit take data files")
     text = read_text(path, _MAX_BYTES)
     text = re.sub(r"(?im)(=\s*)(true|false)\b", lambda match: match[1] + match[2].lower(), text)
     try:

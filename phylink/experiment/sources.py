@@ -15,7 +15,7 @@ Source = JointCovariance | Scenario | ChannelData | PathLike
 
 def names_scenario(path: PathLike) -> bool:
     """Whether a path stands for a scenario, as a TOML file or a bare name does, or for data."""
-    return Path(path).suffix.lower() in ("", ".toml")
+    return not Path(path).suffix or ".toml" in Path(str(path).lower()).suffixes
 
 
 def resolve(source: Source) -> Scenario | ChannelData:

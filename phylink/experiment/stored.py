@@ -12,7 +12,7 @@ from pydantic import BaseModel, ConfigDict, Field, ValidationError
 
 from phylink.errors import PhylinkError, ResultWarning, warn
 from phylink.experiment.scenario import Scenario
-from phylink.files import PathLike, read_text, write_files
+from phylink.files import FORMAT_VERSION, PathLike, check_format_version, read_text, write_files
 from phylink.report import figures, html
 from phylink.report.page import Page
 
@@ -20,7 +20,6 @@ if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
 
-FORMAT_VERSION = 1
 _MAX_BYTES = 2**29
 
 Theory = Literal["limit", "prediction"]
@@ -137,11 +136,7 @@ def read_versioned(file: Path) -> dict[str, Any]:
         raise PhylinkError(f"{file} is cut off or is not JSON: {error}") from None
     if not isinstance(content, dict) or "format_version" not in content:
         raise PhylinkError(f"{file} is not a phylink result: it has no format_version")
-    if content["format_version"] != FORMAT_VERSION:
-        raise PhylinkError(
-            f"{file} has format_version {content['format_version']!r}, but this phylink reads version "
-            f"{FORMAT_VERSION}; upgrade phylink"
-        )
+    check_format_version(file, content["format_version"])
     return content
 
 

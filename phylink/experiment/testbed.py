@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Literal, Self
 
 import numpy as np
 
-from phylink.data.channel_data import ChannelData
+from phylink.data.channel_data import ChannelData, sample_of
 from phylink.errors import PhylinkError
 from phylink.experiment.progress import report, tracked
 from phylink.experiment.scenario import Scenario
@@ -180,7 +180,7 @@ def on_data(data: ChannelData, seed: int) -> Testbed:
         seed,
         "prediction",
         (*data.notes, split, "The limit comes from the training rows' covariance, so it is a prediction."),
-        (*data.warnings, *shortage(sample)),
+        (*(text for text in data.warnings if text not in shortage(sample_of(data))), *shortage(sample)),
         rows=rows,
         independence=independence,
     )

@@ -56,6 +56,7 @@ class CanonicalForm:
     def __init__(self, K: Array, n: int, rounding: float) -> None:
         x, y, z = slice(n), slice(n, 2 * n), slice(2 * n, None)
         white_x, white_y, white_z = (_whiten(K[part, part], rounding) for part in (x, y, z))
+        self.rounding = rounding
         self.size = len(white_x.forward) + len(white_y.forward) + len(white_z.forward)
         """Dimensions of x, y and z on their supports."""
 

@@ -8,7 +8,16 @@ from numpy.typing import ArrayLike
 from phylink.errors import PhylinkError
 from phylink.theory.canonical import CanonicalForm
 from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.linalg import Array, adjoint, as_covariance, as_matrix, complex_normal, hermitian_part, psd_factor
+from phylink.theory.linalg import (
+    Array,
+    adjoint,
+    as_covariance,
+    as_matrix,
+    complex_normal,
+    deviations,
+    hermitian_part,
+    psd_factor,
+)
 
 
 class GaussianAttack:
@@ -39,9 +48,10 @@ class GaussianAttack:
     @cached_property
     def _own_noise(self) -> Array:
         own = self.noise_covariance if self.noise_floor is None else self.noise_covariance - self.noise_floor
-        values, vectors = np.linalg.eigh(own)
-        kept = values > 1e-15 * np.abs(self.noise_covariance).max()
-        factor: Array = vectors[:, kept] * np.sqrt(values[kept])
+        scale = deviations(self.noise_covariance)
+        values, vectors = np.linalg.eigh(own / np.outer(scale, scale))
+        kept = values > 1e-15 * len(own)
+        factor: Array = scale[:, None] * vectors[:, kept] * np.sqrt(values[kept])
         return factor
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:

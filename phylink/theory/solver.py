@@ -91,6 +91,8 @@ def _iterate(form: CanonicalForm, iterations: int, change: float) -> tuple[Pair,
 
 def infinite_cause(form: CanonicalForm, floor: Array | None) -> str | None:
     """Why D* is infinite, or None if it is finite."""
+    if form.unforgeable() and form.rounding > 1e-12:
+        return "within K's rounding x fixes a part of y that z does not reveal; K in double precision may resolve it"
     if form.unforgeable():
         return "x fixes a part of y exactly, and z does not reveal that part"
     if floor is not None and form.strays(floor):

@@ -59,6 +59,23 @@ def test_an_untrusted_estimate_is_not_reported():
     assert worst.beta_interval[1] == pytest.approx(1 - 0.025 ** (1 / 10_000))
 
 
+def test_importance_sampling_reaches_all_that_a_symmetric_score_accepts():
+    cov, options = (
+        phylink.JointCovariance(np.kron([[1, 0.9], [0.9, 1]], np.eye(16)), 16),
+        {"alpha": 0.1, "attacks": ["blind"]},
+    )
+    audit = phylink.audit(lambda x, u: np.minimum(distance(x, u), distance(x, -u)), cov, **options)
+    assert audit.worst.method == "importance"
+    assert_within(audit.worst, 2 * stats.gamma.cdf(next(iter(audit.detectors.values())).threshold / 2, 16))
+    with pytest.warns(phylink.PhylinkWarning, match="cannot be trusted"):
+        assert phylink.audit("correlation", cov, **options).worst.method == "count"
+
+
+def test_fixed_moduli_beat_a_magnitude_test():
+    attacks = phylink.audit("magnitude", ofdm(8), frames=20_000, attacks=["best-reply", "fixed-norm"]).attacks
+    assert attacks["fixed-norm"].beta_interval[0] > attacks["best-reply"].beta_interval[1]
+
+
 def test_the_interval_includes_the_error_of_the_threshold():
     from phylink.experiment.counting import accepted, calibrate
     from phylink.theory.frames import Frames

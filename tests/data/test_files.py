@@ -93,8 +93,16 @@ def savetxt(**options):
         pd.DataFrame(K).to_csv().encode(),
         pd.DataFrame(K).to_csv(index=False).encode(),
         pd.DataFrame(K).add_prefix("c").add_prefix("r", axis=0).to_csv().encode(),
+        pd.DataFrame(K).add_prefix("c").add_prefix("r", axis=0).to_csv(sep=" ").encode(),
+        pd.DataFrame(K).to_string().encode(),
+        pd.DataFrame(K, columns=list("abcdefghijklmnop")).to_csv(index=False).encode(),
+        pd.DataFrame(K).to_csv(index_label="Unnamed: 0").encode(),
+        ("Covariance,2026\n" + "".join(f",r,{line}\n" for line in text(matlab).split()) + "end of file\n").encode(),
+        text(matlab, " ").replace(".", ",").encode(),
+        ("K = [" + text(matlab, " ").strip().replace("\n", ";") + "];").encode(),
+        repr(K).encode(),
     ],
-    ids=range(14),
+    ids=range(22),
 )
 def test_csv_as_people_save_it(content, tmp_path):
     (tmp_path / "K.CSV").write_bytes(content)
@@ -122,6 +130,8 @@ def test_a_rounded_k_is_judged_by_its_own_precision(tmp_path):
         ("1,nan\nnan,1\n", "not finite"),
         ("1,2\n2,1\n", "not positive semidefinite"),
         ("", "no numbers"),
+        ("1,0\n#DIV/0!,1\n", "#div/0!"),
+        ("1.19699,0.5\n0.5,1", "cut off in its last entry"),
     ],
 )
 def test_unreadable_text(content, message, tmp_path):
@@ -141,6 +151,8 @@ def test_unreadable_text(content, message, tmp_path):
         ({"x": X[:3], "y": Y[:3]}, "too few frames"),
         ({"x": X, "y": np.where(np.arange(3000)[:, None] == 7, np.nan, Y)}, "y has NaN or infinity, first in frame 7"),
         ({"K": K}, "--n"),
+        ({**SAMPLES, "noise_floor": np.eye(5)}, "noise_floor must be"),
+        ({**SAMPLES, "format_version": 2}, "upgrade phylink"),
     ],
 )
 def test_unusable_arrays(arrays, message, tmp_path):
@@ -226,3 +238,32 @@ def test_an_audit_holds_rows_out(tmp_path):
     assert_rate(audit.alpha, 0.1, 750 / 2)
     with pytest.raises(phylink.PhylinkError, match="at least 40000 frames"):
         phylink.audit("glrt", tmp_path / "a.npz", alpha=1e-4)
+
+
+@pytest.mark.parametrize("content", ["1,1\n1,2\n", "1,2\n2,5", "9,1,2\n1,3,0\n2,0,4\n", "1,2,3\n2,5,6\n3,6,11\n"])
+def test_small_whole_numbers_are_not_taken_for_labels(content, tmp_path):
+    (tmp_path / "K.csv").write_text(content)
+    assert phylink.load_data(tmp_path / "K.csv", n=1).covariance.matrix == pytest.approx(
+        np.loadtxt(tmp_path / "K.csv", delimiter=",")
+    )
+
+
+def test_padded_zeros_and_single_precision_count_as_rounding(tmp_path):
+    (path := tmp_path / "K.csv").write_text("0.0500,0.0480,0.0250\n0.0480,0.0500,0.0250\n0.0250,0.0250,0.0500\n")
+    assert "K is rounded" in phylink.load_data(path, n=1).warnings[0]
+    cov = phylink.analytic_covariance(phylink.Scenario(ofdm={"estimator": "linear", "subcarriers": 16}))
+    np.savetxt(path, cov.matrix.astype(np.complex64), delimiter=",")
+    assert loaded_divergence(path, n=16) == pytest.approx(phylink.optimal_attack(cov).divergence, rel=1e-4)
+
+
+def test_a_mask_selects_and_stray_scalars_and_empty_rows_are_passed_over(tmp_path):
+    np.savez(tmp_path / "a.npz", x=X, y=Y, z=Z * (np.arange(3000) % 2)[:, None], k=3)
+    frames = phylink.load_data(tmp_path / "a.npz", subcarriers=np.arange(4) > 1).frames
+    assert np.array_equal(frames.x, X[1::2, 2:])
+
+
+def test_an_export_never_replaces_its_source(tmp_path):
+    np.savez(path := tmp_path / "a.npz", **SAMPLES)
+    with pytest.raises(phylink.PhylinkError, match="the data itself"):
+        phylink.export_attack(path, path)
+    assert np.array_equal(phylink.load_data(path).frames.x, X)

@@ -133,6 +133,6 @@ def test_the_varying_capture():
     assert int(re.search(r"a mean, which holds (\d+)%", said)[1]) == pytest.approx(60, abs=3)
     assert 57 / 2 < data.effective_frames < 57 * 2
     rows = phylink.load_data(
-        MEASURED / "varying_3500x64.npz", lag=1, subcarriers="1-28,37-63", remove="phase,slope,gain"
+        MEASURED / "varying_3500x64.npz", lag=1, subcarriers="1-28,37-63", remove="phase,slope,gain,mean"
     ).frames
     assert abs(np.vdot(rows.x, rows.y)) / np.vdot(rows.x, rows.x).real == pytest.approx(0.91, abs=0.03)

@@ -46,3 +46,19 @@ def test_an_unreachable_target_gets_the_best_there_is(small):
 def test_a_key_without_a_question_is_refused():
     with pytest.raises(phylink.PhylinkError, match="unknown design key"):
         phylink.design("ofdm", "seed", alpha=0.1, beta=0.1)
+
+
+def test_own_values_cannot_step_over_a_lobe():
+    scenario = phylink.Scenario(ofdm={"subcarriers": 16}, eve={"rho_be": 0.0})
+    answer = phylink.design(
+        scenario, "eve.distance_to_bob_m", alpha=0.01, beta=0.43, values="0:0.12:0.04", confirm=False
+    )
+    assert answer.value > 0.61 * scenario.channel.wavelength
+
+
+def test_a_simulation_that_refutes_the_answer_overrules_it(small):
+    scenario = small.replace({"impairments.random_phase": True, "channel.speed_mps": 0})
+    with pytest.warns(phylink.PhylinkWarning, match="leaves the impairments out"):
+        answer = phylink.design(scenario, "bob.snr_db", alpha=0.1, beta=1e-4, values=[40])
+    assert answer.beta < 1e-4 < answer.confirmation.worst.beta
+    assert not answer.met

@@ -117,7 +117,7 @@ def test_a_broken_model_is_called_a_prediction(small):
     impaired = phylink.run(small.replace({"impairments.random_phase": True}))
     assert (impaired.theory, impaired.agrees, impaired.points[0].threshold_method) == ("prediction", None, "calibrated")
     assert "break the Gaussian model" in str(impaired)
-    line_of_sight = phylink.run(small.replace({"channel.model": "TDL-D", "bob.snr_db": 25, "channel.speed_mps": 0}))
+    line_of_sight = phylink.run(small.replace({"channel.model": "TDL-E", "eve.rho_ae": 0.1}))
     assert (line_of_sight.theory, line_of_sight.agrees, line_of_sight.divergence_analytic) == (
         "prediction",
         False,

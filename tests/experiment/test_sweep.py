@@ -42,6 +42,8 @@ def test_values_and_ranges():
     for wrong in ("1:2", "0:1:0", "1:0:1", "a:b:c", "0:1e9:1", "0:inf:1", "0:nan:1"):
         with pytest.raises(phylink.PhylinkError, match="not a range"):
             parse_values(wrong)
+    with pytest.raises(phylink.PhylinkError, match="the order is start:stop:step"):
+        parse_values("0:5:30")  # MATLAB's order
 
 
 def test_table_maps_and_stored_sweep(reference):
@@ -148,3 +150,9 @@ def test_a_failed_point_is_reported_and_the_rest_finish(tmp_path, monkeypatch):
 
 def test_text_stays_text_in_csv():
     assert csv_text(["a", "b"], [["=1+1", -2.5]]) == "a,b\n'=1+1,-2.5\n"
+
+
+def test_keys_with_names_and_lists_are_plotted_too(tmp_path):
+    grid = {"ofdm.estimator": "ls,linear", "simulation.alphas": [[0.1], [0.01, 0.001]]}
+    assert len(phylink.sweep("ofdm", grid, analytic=True, out=tmp_path).rows) == 6
+    assert (tmp_path / "beta.png").exists()

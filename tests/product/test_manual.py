@@ -8,6 +8,7 @@ import pytest
 import typer
 
 import phylink
+from docs import generate
 from phylink.cli.app import app
 from phylink.experiment.scenario import schema
 from tests.helpers import ROOT
@@ -38,6 +39,10 @@ def test_commands_parse():
     assert len(lines) > 10
     for name, *arguments in map(shlex.split, lines):
         assert commands[name].make_context(name, arguments).params
+
+
+def test_the_scenario_reference_is_current():
+    assert PAGES["scenarios.md"] == generate.page(), "run make docs"
 
 
 def test_manual_builds_strictly_with_every_key_and_name(tmp_path):

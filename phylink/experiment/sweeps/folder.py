@@ -7,8 +7,8 @@ from phylink.errors import PhylinkError
 from phylink.experiment.bound import Bound
 from phylink.experiment.result import Result
 from phylink.experiment.scenario import Scenario, schema, value_of
-from phylink.experiment.stored import FORMAT_VERSION, read_versioned
-from phylink.files import PathLike, check_writable, write_files
+from phylink.experiment.stored import read_versioned
+from phylink.files import FORMAT_VERSION, PathLike, check_writable, write_files
 
 _OUTPUTS = ("sweep.csv", "sweep.json", "report.html", "points/*.json")
 

@@ -27,7 +27,7 @@ class GridPoint(NamedTuple):
 def parse_values(text: str) -> list[Any]:
     """Values from text such as "0.3,0.7", "0:30:5" (start, stop and step, the stop included) or "ls,lmmse"."""
     values: list[Any] = []
-    for part in (part.strip() for part in text.split(",")):
+    for part in (part.strip(" \"'") for part in text.strip(" []").split(",")):
         values += _parse_range(part) if ":" in part else [_parse_value(part)]
     return values
 
@@ -44,11 +44,13 @@ def _parse_value(text: str) -> Any:
 def _parse_range(text: str) -> list[Any]:
     try:
         start, stop, step = map(Decimal, text.split(":"))
-        count = math.floor((stop - start) / step) + 1
+        count = math.floor(float((stop - start) / step)) + 1
     except (ValueError, ArithmeticError, InvalidOperation):
         count = 0
     if not 1 <= count <= MAX_POINTS:
         raise PhylinkError(f"{text!r} is not a range start:stop:step of 1 to {MAX_POINTS:,} values")
+    if count == 1 and start != stop:
+        raise PhylinkError(f"the step in {text!r} is larger than the range; the order is start:stop:step")
     return [_parse_value(str(start + index * step)) for index in range(count)]
 
 

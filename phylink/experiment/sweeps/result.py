@@ -115,7 +115,11 @@ class Sweep(Stored):
 
         def line(label: str, rows: list[Row], column: str, style: str, **options: Any) -> plots.Line:
             return plots.Line(
-                label, [r[key] for r in ordered(rows)], [r[column] for r in ordered(rows)], style, **options
+                label,
+                [r[key] if numeric else _shown(r[key]) for r in ordered(rows)],
+                [r[column] for r in ordered(rows)],
+                style,
+                **options,
             )
 
         groups = self._groups([*others, "detector", "attack", "alpha_target"])
@@ -177,4 +181,10 @@ class Sweep(Stored):
 
 
 def _shown(value: Any) -> str:
-    return f"{value:.10g}" if isinstance(value, float) else str(value)
+    return (
+        f"{value:.10g}"
+        if isinstance(value, float)
+        else ", ".join(map(_shown, value))
+        if isinstance(value, list)
+        else str(value)
+    )

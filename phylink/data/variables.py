@@ -1,0 +1,67 @@
+"""Finding the right variables in a file."""
+
+import math
+from collections.abc import Mapping
+
+from phylink.data.archives import Variable
+from phylink.errors import PhylinkError
+from phylink.files import check_format_version
+
+
+class Variables:
+    """A file's variables, by name in any letter case."""
+
+    def __init__(self, variables: Mapping[str, Variable]) -> None:
+        self._all = variables
+        if (version := self.number("format_version")) is not None:
+            check_format_version("it", version)
+
+    def find(self, name: str) -> Variable | None:
+        """The variable of this name, if there is one."""
+        matches = [variable for variable in self._all.values() if variable.name.lower() == name.lower()]
+        if len(matches) > 1 and name not in self._all:
+            raise PhylinkError(f"{name!r} could be {' or '.join(repr(match.name) for match in matches)}")
+        return self._all.get(name) or next(iter(matches), None)
+
+    def array(self, name: str) -> Variable | None:
+        """Like `find`, but passes over a workspace's stray scalar or empty array of that name."""
+        found = self.find(name)
+        return None if found and found.numeric and math.prod(found.shape) <= 1 else found
+
+    def number(self, name: str) -> int | None:
+        """The whole number stored under exactly this name."""
+        found = self._all.get(name)
+        if found is None or not found.numeric or math.prod(found.shape) != 1:
+            return None
+        value = found.read().item()
+        return int(value) if isinstance(value, int | float) and float(value).is_integer() else None
+
+    def require(self, name: str) -> Variable:
+        """The variable of this name, or an error that lists what the file holds."""
+        if found := self.find(name):
+            return found
+        held = [
+            f"{v.name!r} {v.shape if v.numeric else '(not numbers; structs and cells are not read)'}"
+            for v in list(self._all.values())[:30]
+        ]
+        raise PhylinkError(
+            f"no variable {name!r}; the file holds {', '.join(held) or 'nothing'}. Name others with --x, --y, --z "
+            "or --k, or give --lag for a single capture"
+        )
+
+    def samples(self, x: str | None, y: str | None, z: str | None) -> dict[str, Variable]:
+        """x, y and, if there is one, z."""
+        chosen = {"x": self.require(x or "x"), "y": self.require(y or "y")}
+        heard = self.require(z) if z else self.array("z")
+        return {**chosen, "z": heard} if heard else chosen
+
+    def capture(self, x: str | None, y: str | None, z: str | None) -> dict[str, Variable]:
+        """The named capture, or the file's only array."""
+        if y or z:
+            raise PhylinkError("with a lag, x names the one capture, and y and z do not apply")
+        if not x and self.array("x") and self.array("y"):
+            raise PhylinkError(
+                "it holds x and y, so it needs no lag; to read one of them as a capture, name it with --x"
+            )
+        arrays = [v for v in self._all.values() if v.numeric and math.prod(v.shape) > 1]
+        return {"x": arrays[0] if len(arrays) == 1 and not x else self.require(x or "x")}
