@@ -28,15 +28,19 @@ def surrogate(cov: JointCovariance, score: Score, threshold: float, rng: np.rand
     """Read a quadratic score off exactly by polarisation; fit any other to its ranks on Alice's frames."""
     if isinstance(score, QuadraticDetector):
         return Surrogate(score, threshold, True)
-    lift, scored = canonical(cov).lift(), tolerant(score)
+    form, scored = canonical(cov), tolerant(score)
+    lift = form.lift()
     size = lift.shape[1]
 
     def probe(white: Array) -> Array:
         batches = (rows @ lift.T for rows in np.array_split(white, 1 + white.size // 2**19))
         return np.concatenate([scored(rows[:, : cov.n], rows[:, cov.n :]) for rows in batches])
 
-    offset = _offset_if_quadratic(probe, complex_normal(rng, 2, 64, size))
-    if offset is not None:
+    # A score can be quadratic near Alice's frames alone, so it is also probed where u is nothing like x.
+    near, far = complex_normal(rng, 2, 2, 64, size)
+    far[..., len(form.from_x) :] *= 3 + 3 * np.abs(form.H).max(initial=0.0)
+    offset = _offset_if_quadratic(probe, near)
+    if offset is not None and _offset_if_quadratic(probe, far) is not None:
         detector = from_whitened_form(cov, *np.linalg.eigh(_polarise(lambda white: probe(white) - offset, size)))
         return Surrogate(detector, threshold - offset, True)
     white = complex_normal(rng, min(max(8 * size**2, 30_000), 2**24 // size), size).astype(np.complex64)

@@ -41,15 +41,21 @@ def _root(
 
 
 @app.command()
-def run(scenario: o.ScenarioName, out: o.Out = None, settings: o.Settings = None) -> None:
+def run(
+    scenario: o.ScenarioName,
+    out: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Folder for the results; by default results/NAME.")
+    ] = None,
+    settings: o.Settings = None,
+) -> None:
     """Simulate a scenario with Sionna, and set α and β beside the theory."""
     chosen = o.scenario(scenario, settings)
-    terminal.deliver(lambda: phylink.run(chosen), out)
+    terminal.deliver(lambda: phylink.run(chosen), out or Path("results", Path(scenario).stem))
 
 
 @app.command()
 def scenarios(
-    name: Annotated[str | None, typer.Argument(help="A scenario to copy out. Without it, list them all.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="One to copy out. Without it, list all.")] = None,
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="The file or folder to copy it to; by default NAME.toml.")
     ] = None,
@@ -86,7 +92,7 @@ def bound(
 @app.command()
 def audit(
     context: typer.Context,
-    detector: Annotated[str, typer.Argument(help="FILE.py:NAME, which is run, or a built-in name such as glrt.")],
+    detector: Annotated[str, typer.Argument(metavar="DETECTOR", help="FILE.py:NAME, or a built-in such as glrt.")],
     source: o.SourceName,
     compare: Annotated[list[str] | None, typer.Option(help="Another detector to show beside it. Repeatable.")] = None,
     alpha: Alpha = 0.01,
@@ -144,7 +150,7 @@ def sweep(
 def design(
     scenario: o.ScenarioName,
     key: Annotated[
-        str, typer.Argument(help="What to find, such as ofdm.subcarriers, bob.snr_db or eve.distance_to_bob_m.")
+        str, typer.Argument(metavar="KEY", help="What to find, such as ofdm.subcarriers or eve.distance_to_bob_m.")
     ],
     alpha: Alpha,
     beta: Annotated[float, typer.Option(help="The largest missed detection rate allowed.")],

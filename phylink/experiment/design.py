@@ -1,122 +1,21 @@
 """The value of one scenario key that meets a target α and β."""
 
-from bisect import bisect_left
 from collections.abc import Iterable
-from typing import Any, NamedTuple
-
-import numpy as np
+from typing import Any
 
 from phylink.detectors.quadratic import check_rate
 from phylink.experiment.audit import MIN_ALPHA, compute_audit
 from phylink.experiment.audit_result import DetectorAudit, Outcome
 from phylink.experiment.bound import model
-from phylink.experiment.counting import Forger, Tally, count
 from phylink.experiment.design_keys import Question, question
 from phylink.experiment.design_result import Design, Trial
-from phylink.experiment.measuring import Defence, measure
-from phylink.experiment.planner import Planner
-from phylink.experiment.progress import listening, report
+from phylink.experiment.design_search import Search
 from phylink.experiment.scenario import Scenario
 from phylink.experiment.scenario_files import load_scenario
 from phylink.experiment.stored import Theory, announce
-from phylink.experiment.testbed import on_model
 from phylink.files import PathLike
-from phylink.theory.region import error_region
-from phylink.theory.seeds import derive
-from phylink.theory.solver import optimal_attack
 
-_FRAMES, _COUNTABLE, _REFINEMENTS = 50_000, 10, 5
-
-
-class _Strongest(NamedTuple):
-    beta: float
-    attack: str
-
-
-class _Search:
-    """β at values of the key: a cheap lower limit everywhere, and the strongest attack where it decides.
-
-    Nothing is assumed of how β moves with the key. Among the values whose limit sets a new record,
-    the strongest attack is taken to rank them as the limit does, and they are bisected.
-    """
-
-    def __init__(self, base: Scenario, asked: Question, alpha: float, target: float) -> None:
-        self._base, self._asked, self._alpha, self._target = base, asked, alpha, target
-        self.limits: dict[Any, float] = {}
-        self.strongest: dict[Any, _Strongest] = {}
-
-    def scenario(self, value: Any) -> Scenario:
-        return self._base.replace({self._asked.key: value})
-
-    def limit(self, value: Any) -> float:
-        if value not in self.limits:
-            report(f"Trying {self._asked.key} = {value:.4g}")
-            with listening(None):
-                found = model(self.scenario(value))
-            attack = optimal_attack(found.cov, noise_floor=found.floor)
-            self.limits[value] = float(error_region(found.cov, attack).exact(self._alpha))
-        return self.limits[value]
-
-    def attacked(self, value: Any, give_up: float = 1.0) -> _Strongest:
-        """The strongest attack; or the best linear one, if that alone passes `give_up`."""
-        if value not in self.strongest:
-            self.limit(value)
-            report(f"Attacking {self._asked.key} = {value:.4g}")
-            with listening(None):
-                self.strongest[value] = _strongest(self.scenario(value), self._alpha, give_up)
-        return self.strongest[value]
-
-    def meets(self, value: Any) -> bool:
-        return self.limit(value) <= self._target and self.attacked(value, self._target).beta <= self._target
-
-    def first_that_meets(self) -> Any:
-        records: list[Any] = []
-        for value in self._asked.candidates:
-            if self.limit(value) <= self._target and (not records or self.limit(value) < self.limit(records[-1])):
-                records.append(value)
-                if len(records).bit_count() == 1 and self.meets(value):
-                    break
-        index = bisect_left(records, True, key=self.meets)
-        return self._refined(records[index], -1) if index < len(records) else None
-
-    def last_before_failure(self) -> Any:
-        values = list(self._asked.candidates)
-        records: list[int] = []
-        for index, value in enumerate(values):
-            if self.limit(value) >= max((self.limit(values[i]) for i in records[-1:]), default=0.0):
-                records.append(index)
-            if self.limit(value) > self._target:
-                break
-        position = bisect_left(records, True, key=lambda index: not self.meets(values[index]))
-        safe = values[: records[position]] if position < len(records) else values
-        return next((self._refined(value, 1) for value in reversed(safe) if self.meets(value)), None)
-
-    def _refined(self, good: Any, side: int) -> Any:
-        """For a real key, bisect toward the neighbouring value, which fails."""
-        values = list(self._asked.candidates)
-        index = values.index(good) + side
-        if isinstance(good, int) or not 0 <= index < len(values):
-            return good
-        bad = values[index]
-        for _ in range(_REFINEMENTS):
-            middle = float(f"{(good + bad) / 2:.4g}")
-            good, bad = (middle, bad) if self.meets(middle) else (good, middle)
-        return good
-
-
-def _strongest(scenario: Scenario, alpha: float, give_up: float) -> _Strongest:
-    """The recommended detector against its best linear reply, exactly, and that reply at a fixed norm."""
-    found = model(scenario)
-    planner = Planner(on_model(found.cov, found.floor, scenario.seed))
-    linear, detector, reply = planner.recommendation(alpha)
-    if linear > give_up:
-        return _Strongest(linear, "best-reply")
-    defence = Defence(planner.testbed, "recommended", detector, alpha, np.full(3, detector.threshold(found.cov, alpha)))
-    attack = planner.fixed_norm(reply, defence)
-    tally = Tally(Forger(attack, derive(scenario.seed, "design")), detector, defence.thresholds)
-    count(planner.testbed.batches("test", _FRAMES), [tally])
-    fixed = measure(defence, attack, tally.accepted, tally.frames, "design").beta
-    return max(_Strongest(linear, "best-reply"), _Strongest(fixed, "fixed-norm"))
+_COUNTABLE = 10
 
 
 def design(
@@ -147,7 +46,7 @@ def design(
     check_rate(beta, "beta")
     base = load_scenario(scenario)
     asked = question(base, key, values)
-    search = _Search(base, asked, alpha, beta)
+    search = Search(base, asked, alpha, beta)
     value = search.first_that_meets() if asked.chosen else search.last_before_failure()
     met = value is not None
     if not met:
