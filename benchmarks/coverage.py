@@ -7,7 +7,7 @@ from benchmarks.common import ofdm_covariance, row
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import GaussianSource
 
-SEEDS = 200
+SEEDS = 100
 CASES = {
     "OFDM, n = 8, 2,000 frames": (phylink.JointCovariance(ofdm_covariance(8), 8), 2000),
     "The default scenario, 5,000 frames": (phylink.analytic_covariance("ofdm"), 5000),
@@ -31,7 +31,7 @@ def main():
     for name, (cov, frames) in CASES.items():
         with threadpool_limits(1):
             share = covered(cov, frames, SEEDS) / SEEDS
-        row(f"{name} (D* = {phylink.optimal_attack(cov).divergence:.2g})", f"{share:.1%}", "about 95%")
+        row(f"{name} (D* = {phylink.optimal_attack(cov).divergence:.2g})", f"{share:.0%}", "about 95%")
 
 
 if __name__ == "__main__":

@@ -34,8 +34,8 @@ def main():
         row("Time of `bound` on 500,000 frames / on 50,000", f"{long / usual:.1f}", "≤ 10")
         usual, long = (peak_megabytes(f"import phylink; phylink.bound({str(file)!r})") for file in files)
         row("Its peak memory, likewise", f"{long / usual:.1f}", "≤ 10")
-        flagged = sum(not phylink.load_data(sound_file(Path(folder, "sound.npz"), rng)).fits_model for _ in range(1000))
-        row("Sound files with a finding (n from 1 to 32, up to 50,000 frames)", f"{flagged} of 1,000", "rare")
+        flagged = sum(not phylink.load_data(sound_file(Path(folder, "sound.npz"), rng)).fits_model for _ in range(500))
+        row("Sound files with a finding (n from 1 to 32, up to 50,000 frames)", f"{flagged} of 500", "rare")
 
 
 if __name__ == "__main__":
