@@ -5,7 +5,7 @@ from threadpoolctl import threadpool_limits
 import phylink
 from benchmarks.common import ofdm_covariance, row
 from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import GaussianSource
+from phylink.theory.frames import gaussian_batches
 
 SEEDS = 100
 CASES = {
@@ -19,9 +19,9 @@ CASES = {
 
 def covered(cov, frames, seeds):
     """The number of seeds whose interval holds the true D*."""
-    truth, source, hits = phylink.optimal_attack(cov).divergence, GaussianSource(cov), 0
+    truth, hits = phylink.optimal_attack(cov).divergence, 0
     for seed in range(seeds):
-        sample = SampleCovariance(source.batches(frames, seed), frames)
+        sample = SampleCovariance(gaussian_batches(cov, frames, seed), frames)
         low, high = sample.divergence(phylink.optimal_attack(sample.covariance).divergence).interval
         hits += low <= truth <= high
     return hits

@@ -5,12 +5,11 @@ import multiprocessing
 import os
 import warnings
 from pathlib import Path
-from typing import get_args
 
 import phylink
-from phylink.experiment.scenario import DetectorName
-from phylink.experiment.scenario_files import bundled_scenarios
+from phylink.detectors.builtin import DETECTORS
 from phylink.report.numbers import rate
+from phylink.scenario.files import bundled_scenarios
 
 FRAMES, PAGE = 20_000, Path(__file__).parents[1] / "docs" / "audit.md"
 START, END = "<!-- detector table -->", "<!-- end of detector table -->"
@@ -19,7 +18,7 @@ START, END = "<!-- detector table -->", "<!-- end of detector table -->"
 def column(name, impaired):
     warnings.simplefilter("ignore", phylink.PhylinkWarning)
     scenario = phylink.load_scenario(name).replace({"impairments.random_phase": impaired})
-    audit = phylink.audit(list(get_args(DetectorName)), scenario, alpha=0.01, frames=FRAMES)
+    audit = phylink.audit(list(DETECTORS), scenario, alpha=0.01, frames=FRAMES)
     print(f"{name}, {'random' if impaired else 'steady'} phase: done", flush=True)
     worst = [detector.worst for detector in audit.detectors.values()]
     return [f"{w.beta:.2g}" if w.beta else f"below {rate(w.beta_interval[1])}" for w in worst] + [f"{audit.limit:.2g}"]
@@ -32,7 +31,7 @@ def main():
     with multiprocessing.get_context("spawn").Pool(min(os.cpu_count(), len(cases))) as pool:
         columns = dict(zip(cases, pool.starmap(column, cases, chunksize=1), strict=True))
     lines = [["detector", "phase", *names], ["---"] * (len(names) + 2)]
-    labels = [f"`{name}`" for name in get_args(DetectorName)] + ["*exact curve, maximin attack*"]
+    labels = [f"`{name}`" for name in DETECTORS] + ["*exact curve, maximin attack*"]
     for impaired in (False, True):
         cells = zip(labels, *(columns[name, impaired] for name in names), strict=True)
         lines += [[label, "random" if impaired else "steady", *betas] for label, *betas in cells]

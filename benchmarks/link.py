@@ -3,7 +3,7 @@
 import phylink
 from benchmarks.common import peak_megabytes, row, seconds
 from benchmarks.plain_link import PlainLink
-from phylink.link.simulator import Link
+from phylink.link.simulator import LinkSimulator
 
 CASES = {
     "one antenna": (1, False, 512, "≥ 20, toward 100"),
@@ -15,7 +15,7 @@ CASES = {
 def speed_up(antennas, lmmse, batch):
     """`batch` is the plain script's best size. Both are warmed up, and make x, y and z."""
     nodes = {node: {"antennas": antennas} for node in ("alice", "bob", "eve")}
-    link = Link(phylink.Scenario(ofdm={"estimator": "lmmse" if lmmse else "ls"}, **nodes))
+    link = LinkSimulator(phylink.Scenario(ofdm={"estimator": "lmmse" if lmmse else "ls"}, **nodes))
     plain, frames = PlainLink(antennas, lmmse), 40_960
     slow, fast = seconds(lambda: plain.frames(batch), lambda: sum(1 for _ in link.training(frames, 0)), repeats=4)
     return (frames / fast) / (batch / slow)

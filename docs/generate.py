@@ -1,13 +1,15 @@
-"""Writes the scenario reference, the end of scenarios.md, from the schema."""
+"""Writes the manual's tables of scenario keys, attacks and detectors from the code."""
 
 import json
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
 from phylink import Scenario
-from phylink.experiment.scenario import schema
+from phylink.attacks.builtin import ATTACKS
+from phylink.detectors.builtin import DETECTORS
+from phylink.scenario.schema import schema
 
-PAGE, MARKER = Path(__file__).with_name("scenarios.md"), "<!-- `make docs` writes the rest from the schema -->"
+FOLDER = Path(__file__).parent
 SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
@@ -40,10 +42,34 @@ def reference():
     return "\n".join(parts)
 
 
-def page():
-    """The page as it should be."""
-    return f"{PAGE.read_text().partition(MARKER)[0]}{MARKER}\n\n{reference()}"
+def table(columns, rows):
+    """A Markdown table of plain text."""
+    lines = [columns, ["---"] * len(columns), *rows]
+    escaped = [[cell.replace("|", r"\|").replace("*", r"\*") for cell in line] for line in lines]
+    return "".join(f"| {' | '.join(line)} |\n" for line in escaped)
+
+
+def pages():
+    """Each page that has generated parts, as it should be."""
+    attacks = [[f"`{name}`", attack.summary] for name, attack in ATTACKS.items()]
+    detectors = [[f"`{name}`", d.summary, d.reference] for name, d in DETECTORS.items()]
+    parts = {
+        "scenarios.md": {"keys": reference()},
+        "audit.md": {
+            "attacks": table(["name", "Eve's target"], attacks),
+            "detectors": table(["name", "score", "reference"], detectors),
+        },
+    }
+    texts = {}
+    for page, blocks in parts.items():
+        text = (FOLDER / page).read_text()
+        for name, block in blocks.items():
+            start, end = f"<!-- `make docs` writes the {name} -->", f"<!-- end of the {name} -->"
+            text = f"{text.partition(start)[0]}{start}\n\n{block}\n{end}{text.partition(end)[2]}"
+        texts[page] = text
+    return texts
 
 
 if __name__ == "__main__":
-    PAGE.write_text(page())
+    for page, text in pages().items():
+        (FOLDER / page).write_text(text)

@@ -2,29 +2,26 @@
 
 from importlib.metadata import version as _version
 
-from phylink.attacks.ascent import maximin_attack
-from phylink.attacks.recommended import recommended_detector
 from phylink.data.channel_data import ChannelData
 from phylink.data.loader import load_data
-from phylink.detectors.quadratic import QuadraticDetector, neyman_pearson
+from phylink.detectors.builtin.neyman_pearson import neyman_pearson
+from phylink.detectors.builtin.recommended import recommended_detector
+from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, PhylinkWarning
-from phylink.experiment.audit import audit
-from phylink.experiment.audit_result import Audit
-from phylink.experiment.bound import Bound, bound
-from phylink.experiment.design import design
-from phylink.experiment.design_result import Design
-from phylink.experiment.export import export_attack, export_frames
-from phylink.experiment.inspection import analytic_covariance, link_frames
-from phylink.experiment.result import Result
-from phylink.experiment.run import run
-from phylink.experiment.scenario import Scenario
-from phylink.experiment.scenario_files import load_scenario
-from phylink.experiment.stored import load
-from phylink.experiment.sweeps.result import Sweep
-from phylink.experiment.sweeps.sweep import sweep
+from phylink.scenario.files import load_scenario
+from phylink.scenario.schema import Scenario
+from phylink.sources.link_frames import analytic_covariance, link_frames
+from phylink.studies.audit import Audit, audit
+from phylink.studies.bound import Bound, bound
+from phylink.studies.design import Design, design
+from phylink.studies.exports import export_attack, export_frames
+from phylink.studies.run import Result, run
+from phylink.studies.stored import load
+from phylink.studies.sweep import Sweep, sweep
+from phylink.theory.ascent import maximin_attack
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.gaussian_attack import GaussianAttack
-from phylink.theory.models import identity_model, wishart_model
+from phylink.theory.paper_models import identity_model, wishart_model
 from phylink.theory.perturbation import perturbation_analysis
 from phylink.theory.region import error_region
 from phylink.theory.solver import optimal_attack

@@ -7,6 +7,7 @@ import uuid
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
+from typing import TypeGuard
 
 from phylink.errors import PhylinkError
 
@@ -22,6 +23,11 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+
+
+def is_path(value: object) -> TypeGuard[PathLike]:
+    """Whether a value names a file."""
+    return isinstance(value, str | os.PathLike)
 
 
 @contextmanager

@@ -9,13 +9,15 @@ from typing import Annotated, Literal
 import typer
 
 import phylink
+from phylink.attacks.builtin import ATTACKS
 from phylink.cli import options as o
 from phylink.cli import terminal
+from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, ResultWarning
-from phylink.experiment import scenario_files
-from phylink.experiment.paper.reproduce import reproduce_paper
 from phylink.files import write_files
 from phylink.report.page import Table
+from phylink.scenario import files as scenario_files
+from phylink.studies.paper import reproduce_paper
 
 app = typer.Typer(
     help="Physical layer authentication, end to end: links, attacks, detectors and their limits.",
@@ -74,38 +76,32 @@ def scenarios(
 
 
 @app.command()
+@o.takes_source
 def bound(
-    context: typer.Context,
-    source: o.SourceName,
+    source: o.SourceLoader,
     alpha: Annotated[list[float] | None, typer.Option(help="A false alarm rate for the table. Repeatable.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
     out: o.Out = None,
-    settings: o.Settings = None,
-    n: o.N = None, x: o.X = None, y: o.Y = None, z: o.Z = None, k: o.K = None,
-    lag: o.Lag = None, rho: o.Rho = None, subcarriers: o.Subcarriers = None,
-    remove: o.Remove = None, frames_axis: o.FramesAxis = None,
-) -> None:  # fmt: skip
+) -> None:
     """D* and the limits on β, for a scenario or for your own channel estimates."""
-    terminal.deliver(lambda: phylink.bound(o.source(context), alphas=alpha or None), out, as_json)
+    terminal.deliver(lambda: phylink.bound(source(), alphas=alpha or None), out, as_json)
 
 
 @app.command()
+@o.takes_source
 def audit(
-    context: typer.Context,
-    detector: Annotated[str, typer.Argument(metavar="DETECTOR", help="FILE.py:NAME, or a built-in such as glrt.")],
-    source: o.SourceName,
+    detector: Annotated[
+        str, typer.Argument(metavar="DETECTOR", help=f"FILE.py:NAME, or one of {', '.join(DETECTORS)}.")
+    ],
+    source: o.SourceLoader,
     compare: Annotated[list[str] | None, typer.Option(help="Another detector to show beside it. Repeatable.")] = None,
     alpha: Alpha = 0.01,
-    attacks: Annotated[str | None, typer.Option(help="Only these, as in optimal,best-reply.")] = None,
+    attacks: Annotated[str | None, typer.Option(help=f"Only these, separated by commas: {', '.join(ATTACKS)}.")] = None,
     frames: Annotated[int | None, typer.Option(help="Test frames per attack; at most a quarter of a file's.")] = None,
     tries: Annotated[int, typer.Option(help="Also measure one success in this many tries on one channel.")] = 1,
     seed: Annotated[int | None, typer.Option(help="By default the scenario's, or 0.")] = None,
     out: o.Out = None,
-    settings: o.Settings = None,
-    n: o.N = None, x: o.X = None, y: o.Y = None, z: o.Z = None, k: o.K = None,
-    lag: o.Lag = None, rho: o.Rho = None, subcarriers: o.Subcarriers = None,
-    remove: o.Remove = None, frames_axis: o.FramesAxis = None,
-) -> None:  # fmt: skip
+) -> None:
     """Test a detector against the limit, and against an Eve who knows it."""
     references = [detector, *(compare or [])]
     names = [reference.rpartition(":")[2] for reference in references]
@@ -113,9 +109,7 @@ def audit(
     detectors = dict(zip(labels, map(o.detector, references), strict=True))
     chosen = None if attacks is None else [name.strip() for name in attacks.split(",")]
     terminal.deliver(
-        lambda: phylink.audit(
-            detectors, o.source(context), alpha=alpha, seed=seed, attacks=chosen, frames=frames, tries=tries
-        ),
+        lambda: phylink.audit(detectors, source(), alpha=alpha, seed=seed, attacks=chosen, frames=frames, tries=tries),
         out,
     )
 
@@ -171,22 +165,18 @@ Archive = Annotated[Path, typer.Option(metavar="FILE", help="The .npz or .mat fi
 
 
 @app.command()
+@o.takes_source
 def export_attack(
-    context: typer.Context,
-    source: o.SourceName,
+    source: o.SourceLoader,
     out: Archive,
     alpha: Alpha = 0.01,
     attack: Annotated[
         Literal["optimal", "maximin"], typer.Option(help="The paper's and its best detector, or the recommended pair.")
     ] = "optimal",
-    settings: o.Settings = None,
-    n: o.N = None, x: o.X = None, y: o.Y = None, z: o.Z = None, k: o.K = None,
-    lag: o.Lag = None, rho: o.Rho = None, subcarriers: o.Subcarriers = None,
-    remove: o.Remove = None, frames_axis: o.FramesAxis = None,
-) -> None:  # fmt: skip
+) -> None:
     """Write an attack (G, W) and its detector (Q, threshold) for another simulator."""
     with terminal.progress():
-        phylink.export_attack(o.source(context), out, alpha=alpha, attack=attack)
+        phylink.export_attack(source(), out, alpha=alpha, attack=attack)
     terminal.saved(out)
 
 

@@ -1,7 +1,10 @@
 """Arguments that several commands share, and turning them into objects."""
 
 import importlib.util
+import inspect
 import sys
+from collections.abc import Callable
+from functools import partial, wraps
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -9,15 +12,10 @@ import typer
 
 from phylink.data.loader import load_data
 from phylink.errors import PhylinkError, unknown
-from phylink.experiment.scenario import Scenario
-from phylink.experiment.scenario_files import load_scenario
-from phylink.experiment.sources import Source, names_scenario
-from phylink.experiment.sweeps.grid import parse_values
-
-
-def _data(text: str, *flags: str) -> Any:
-    return typer.Option(*flags, help=text, rich_help_panel="Data files", show_default=False)
-
+from phylink.scenario.files import load_scenario
+from phylink.scenario.schema import Scenario
+from phylink.scenario.values import parse_values
+from phylink.sources.resolve import SourceLike, names_scenario
 
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `phylink scenarios`.")
@@ -37,18 +35,50 @@ Settings = Annotated[
         help="Change a scenario key, as in bob.snr_db=20 or simulation.alphas=0.1,0.01. Repeatable.",
     ),
 ]
-N = Annotated[int | None, _data("Length of x; needed for a covariance.", "--n")]
-X = Annotated[str | None, _data("Variable to read as x, or as the capture.", "--x")]
-Y = Annotated[str | None, _data("Variable to read as y.", "--y")]
-Z = Annotated[str | None, _data("Variable to read as z.", "--z")]
-K = Annotated[str | None, _data("Variable to read as K.", "--k")]
-Lag = Annotated[int | None, _data("Read one capture, with x and y this many packets apart.")]
-Rho = Annotated[float | None, _data("Without a z, assume an Eve with this correlation to x.")]
-Subcarriers = Annotated[str | None, _data("Keep these, counted from 0, as in 1-28,36-63.")]
-Remove = Annotated[str | None, _data("Remove any of phase,slope,gain,mean first.")]
-FramesAxis = Annotated[int | None, _data("The axis that counts frames; by default the longest.")]
+_DATA_OPTIONS = {
+    "n": (int, "Length of x; needed for a covariance."),
+    "x": (str, "Variable to read as x, or as the capture."),
+    "y": (str, "Variable to read as y."),
+    "z": (str, "Variable to read as z."),
+    "k": (str, "Variable to read as K."),
+    "lag": (int, "Read one capture, with x and y this many packets apart."),
+    "rho": (float, "Without a z, assume an Eve with this correlation to x."),
+    "subcarriers": (str, "Keep these, counted from 0, as in 1-28,36-63."),
+    "remove": (str, "Remove any of phase,slope,gain,mean first."),
+    "frames_axis": (int, "The axis that counts frames; by default the longest."),
+}
+"""The arguments of `load_data` that are flags too, with their types and their help."""
 
-_DATA_OPTIONS = ("n", "x", "y", "z", "k", "lag", "rho", "subcarriers", "remove", "frames_axis")
+SourceLoader = Callable[[], SourceLike]
+
+
+def takes_source(command: Callable[..., None]) -> Callable[..., None]:
+    """Give a command the SOURCE argument, `--set` and the data options.
+
+    The command declares a parameter `source: SourceLoader`, and calls it to load what they name.
+    """
+    extra: dict[str, Any] = {"settings": Settings}
+    for name, (kind, text) in _DATA_OPTIONS.items():
+        option = typer.Option(_flag(name), help=text, rich_help_panel="Data files", show_default=False)
+        extra[name] = Annotated[kind | None, option]
+    own = inspect.signature(command).parameters.values()
+    parameters = [p.replace(annotation=SourceName) if p.name == "source" else p for p in own] + [
+        inspect.Parameter(name, inspect.Parameter.KEYWORD_ONLY, default=None, annotation=annotation)
+        for name, annotation in extra.items()
+    ]
+
+    @wraps(command)
+    def with_source(source: str, settings: list[str] | None, **arguments: Any) -> None:
+        given = {name: value for name in _DATA_OPTIONS if (value := arguments.pop(name)) is not None}
+        command(source=partial(_load_source, source, settings, given), **arguments)
+
+    with_source.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    with_source.__annotations__ = {p.name: p.annotation for p in parameters}
+    return with_source
+
+
+def _flag(name: str) -> str:
+    return "--" + name.replace("_", "-")
 
 
 def assignments(texts: list[str] | None) -> dict[str, str]:
@@ -69,19 +99,15 @@ def scenario(name: str, settings: list[str] | None) -> Scenario:
     return load_scenario(name).replace({key: v[0] if len(v) == 1 else v for key, v in changes.items()})
 
 
-def source(context: typer.Context) -> Source:
-    """The scenario or the data that a command's arguments name."""
-    arguments = context.params
-    given = {name: arguments[name] for name in _DATA_OPTIONS if arguments[name] is not None}
-    path = Path(arguments["source"])
-    if not names_scenario(path) or (given and not path.suffix and path.is_file()):
-        if arguments["settings"]:
-            raise PhylinkError(f"--set changes a scenario, but {arguments['source']} is a data file")
-        return load_data(arguments["source"], **given)
-    if given:
-        flag = next(iter(given)).replace("_", "-")
-        raise PhylinkError(f"--{flag} is for data files, but {arguments['source']} is taken as a scenario")
-    return scenario(arguments["source"], arguments["settings"])
+def _load_source(name: str, settings: list[str] | None, data_options: dict[str, Any]) -> SourceLike:
+    path = Path(name)
+    if not names_scenario(path) or (data_options and not path.suffix and path.is_file()):
+        if settings:
+            raise PhylinkError(f"--set changes a scenario, but {name} is a data file")
+        return load_data(name, **data_options)
+    if data_options:
+        raise PhylinkError(f"{_flag(next(iter(data_options)))} is for data files, but {name} is taken as a scenario")
+    return scenario(name, settings)
 
 
 def detector(reference: str) -> Any:

@@ -9,11 +9,11 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
 
-from phylink.experiment.progress import listening
-from phylink.experiment.stored import Stored
 from phylink.files import check_writable
+from phylink.progress import listening
+from phylink.studies.stored import StoredResult
 
-_Result = TypeVar("_Result", bound=Stored)
+_Result = TypeVar("_Result", bound=StoredResult)
 
 
 @contextmanager

@@ -86,6 +86,19 @@ def open_archive(path: PathLike) -> Iterator[dict[str, Variable] | None]:
         yield None if variables is None else {variable.name: variable for variable in variables}
 
 
+def in_memory(arrays: Mapping[str, Any]) -> dict[str, Variable]:
+    """Arrays that the caller holds, as a file's variables. A value of None counts as absent."""
+
+    def variable(name: str, value: Any) -> Variable:
+        try:
+            array = np.asarray(value)
+        except (TypeError, ValueError, RuntimeError) as error:
+            raise PhylinkError(f"{name} is not an array with rows of one length ({error})") from None
+        return Variable(name, array.shape, array.dtype.kind in "iufc", array.copy)
+
+    return {str(name): variable(str(name), value) for name, value in arrays.items() if value is not None}
+
+
 def _npy(name: str, opener: Callable[[], IO[bytes]], size: int) -> Variable:
     with opener() as file:
         version = np.lib.format.read_magic(file)

@@ -49,6 +49,6 @@ def sample_of(data: ChannelData) -> SampleCovariance | None:
     return data._sample
 
 
-def was_read_from(data: ChannelData, path: Path) -> bool:
-    """Whether writing to `path` would destroy the file behind `data`."""
-    return data._path == path.resolve()
+def file_of(data: ChannelData) -> Path | None:
+    """The file that the data was read from, if any."""
+    return data._path

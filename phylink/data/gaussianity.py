@@ -37,7 +37,7 @@ def improperness(rows: Array, independent: float) -> float | None:
     return float(np.sqrt(min(excess, 1.0))) if excess > max(20 / independent, 0.01) else None
 
 
-class Twins:
+class GaussianTwin:
     """Pairs of packets (x, y), of shape (packets, antennas, subcarriers), beside their Gaussian twin."""
 
     def __init__(self, x: Array, y: Array, independent: float) -> None:

@@ -7,9 +7,16 @@ from collections.abc import Iterable, Mapping
 import numpy as np
 
 from phylink.errors import PhylinkError
+from phylink.theory.covariance import MAX_M, MAX_N
 from phylink.theory.linalg import Array
 
 Shape = tuple[int, ...]
+
+
+def check_size(n: int, m: int) -> None:
+    """Refuse estimates that are longer than phylink handles."""
+    if n > MAX_N or m > MAX_M:
+        raise PhylinkError(f"n = {n} and m = {m} are past the limit of n = {MAX_N} and m = {MAX_M}")
 
 
 def frame_axes(shapes: Mapping[str, Shape], stated: int | None) -> dict[str, int]:

@@ -1,24 +1,26 @@
-"""One entry for every kind of data file."""
+"""One entry for every kind of data: files, and arrays in memory."""
 
 import math
 from collections.abc import Callable, Iterable, Mapping
+from contextlib import nullcontext
 from dataclasses import replace
 from numbers import Integral
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
-from phylink.data.archives import Variable, open_archive
+from phylink.data.archives import Variable, in_memory, open_archive
 from phylink.data.channel_data import ChannelData
 from phylink.data.cleaning import STEPS
-from phylink.data.findings import Packets
-from phylink.data.layout import Shape, as_packets, frame_axes, selection
+from phylink.data.layout import Shape, as_packets, check_size, frame_axes, selection
 from phylink.data.matrix_text import parse_matrix
+from phylink.data.model_checks import Packets
 from phylink.data.precision import precision_warning
 from phylink.data.samples import from_packets
 from phylink.data.variables import Variables
 from phylink.errors import PhylinkError, unknown
-from phylink.files import PathLike, read_text
+from phylink.files import PathLike, is_path, read_text
 from phylink.theory.covariance import MAX_M, MAX_N, JointCovariance
 from phylink.theory.gaussian_attack import as_noise_floor
 from phylink.theory.linalg import Array
@@ -30,7 +32,7 @@ Subcarriers = str | Iterable[int] | None
 
 
 def load_data(
-    path: PathLike,
+    path: PathLike | Mapping[str, Any] | Array,
     *,
     n: int | None = None,
     x: str | None = None,
@@ -49,7 +51,8 @@ def load_data(
     text file is K. Names match in any letter case.
 
     Args:
-        path: The file.
+        path: The file. Or its variables in memory, as in `{"x": x, "y": y, "z": z}`, which are copied.
+            One bare array is read like a `.npy` file: as K, or with `lag` as a capture.
         n: Length of x. Needed for a covariance.
         x: The variable to read as x, or as the capture.
         y: The variable to read as y.
@@ -69,17 +72,26 @@ def load_data(
         raise PhylinkError(f"lag must be a whole number of packets, 1 or more, not {lag!r}")
     if rho is not None and not -1 <= rho <= 1:
         raise PhylinkError(f"rho must lie between -1 and 1, not {rho!r}")
-    name, for_samples = Path(path).name, any(option is not None for option in (x, y, z, lag, rho, frames_axis))
+    for_samples, file = any(option is not None for option in (x, y, z, lag, rho, frames_axis)), None
+    if is_path(path):
+        file = path
+    elif not isinstance(path, Mapping | np.ndarray):
+        raise PhylinkError(
+            f'expected a file, or arrays by name as in {{"x": x, "y": y, "z": z}}, not {type(path).__name__}'
+        )
+    name = "the arrays given" if file is None else Path(file).name
     try:
-        with open_archive(path) as archive:
-            variables = Variables(archive or {})
+        arrays = path if isinstance(path, Mapping) else {"K": path}
+        with nullcontext(in_memory(arrays)) if file is None else open_archive(file) as archive:
+            variables = Variables(archive or {}, "the dictionary" if file is None else "the file")
             if archive is None or k or (variables.array("K") and not (x or lag or variables.array("x"))):
                 if for_samples or steps:
                     raise PhylinkError(
                         "it is read as a covariance K, which takes only the options n, k and subcarriers"
                     )
                 if archive is None:
-                    data, width = _from_text(path, n, subcarriers)
+                    assert file is not None
+                    data, width = _from_text(file, n, subcarriers)
                 else:
                     data, width = _from_variable(
                         name, variables.require(k or "K"), n, variables.number("n"), subcarriers
@@ -93,9 +105,11 @@ def load_data(
                 if n not in (None, width):
                     raise PhylinkError(f"n is given as {n}, but a frame has {width} entries")
                 data = replace(from_packets(name, packets, steps, rho, notes), lag=lag or 0)
-            return replace(_with_floor(data, variables.find("noise_floor"), width), _path=Path(path).resolve())
+            data = _with_floor(data, variables.find("noise_floor"), width)
+            return data if file is None else replace(data, _path=Path(file).resolve())
     except PhylinkError as error:
-        raise PhylinkError(str(error) if str(path) in str(error) else f"{path}: {error}") from None
+        where = "the data given" if file is None else str(file)
+        raise PhylinkError(str(error) if where in str(error) else f"{where}: {error}") from None
 
 
 def _read_packets(
@@ -109,7 +123,7 @@ def _read_packets(
         raise PhylinkError(f"x and y must have the same shape, not {chosen['x'].shape} and {chosen['y'].shape}")
     frames, antennas, count = empty["x"]
     indices = selection(subcarriers, count)
-    _check_size(antennas * len(indices), math.prod(empty["z"][1:]) if "z" in empty else 0)
+    check_size(antennas * len(indices), math.prod(empty["z"][1:]) if "z" in empty else 0)
     if lag and lag >= frames:
         raise PhylinkError(f"a lag of {lag} needs more than the {frames} packets that there are")
 
@@ -131,11 +145,6 @@ def _read_packets(
         f"{antennas} × {count} (antennas × subcarriers)"
     )
     return Packets(x, y, z, indices, count), [note + (f"; x and y are its packets {lag} apart." if lag else ".")]
-
-
-def _check_size(n: int, m: int) -> None:
-    if n > MAX_N or m > MAX_M:
-        raise PhylinkError(f"n = {n} and m = {m} are past the limit of n = {MAX_N} and m = {MAX_M}")
 
 
 def _from_text(path: PathLike, n: int | None, subcarriers: Subcarriers) -> tuple[ChannelData, int]:
@@ -168,7 +177,7 @@ def _from_matrix(
 ) -> tuple[ChannelData, int]:
     if n is None:
         raise PhylinkError(f"it holds a covariance of shape {shape}; say how long x is with n (--n)")
-    _check_size(n, shape[0] - 2 * n)
+    check_size(n, shape[0] - 2 * n)
     K = read()
     cov, indices = JointCovariance(K, n, rounding=rounding), selection(subcarriers, n)
     if len(indices) < n:

@@ -8,12 +8,12 @@ import numpy as np
 
 from phylink.data.channel_data import ChannelData
 from phylink.data.cleaning import STEPS, fit_aligner
-from phylink.data.findings import Packets, examine
 from phylink.data.layout import as_ranges
+from phylink.data.model_checks import Packets, examine
 from phylink.errors import PhylinkError
 from phylink.theory.covariance import canonical
 from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import Frames, RecordedSource
+from phylink.theory.frames import Frames, in_batches
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 
 
@@ -38,7 +38,7 @@ def from_packets(
     findings = examine(packets, remove)
     rows = Frames(packets.x.reshape(frames, -1), packets.y.reshape(frames, -1), packets.z)
     extend = None if rho is None else partial(_with_eve, rho=rho)
-    sample = SampleCovariance(RecordedSource(rows).batches(frames, 0), frames, findings.independent, extend)
+    sample = SampleCovariance(in_batches(rows, frames), frames, findings.independent, extend)
     cov = sample.covariance
     if rho is not None:
         factor = psd_factor(cov.block("x", "x"))

@@ -11,8 +11,8 @@ from phylink.files import check_format_version
 class Variables:
     """A file's variables, by name in any letter case."""
 
-    def __init__(self, variables: Mapping[str, Variable]) -> None:
-        self._all = variables
+    def __init__(self, variables: Mapping[str, Variable], holder: str = "the file") -> None:
+        self._all, self._holder = variables, holder
         if (version := self.number("format_version")) is not None:
             check_format_version("it", version)
 
@@ -45,8 +45,8 @@ class Variables:
             for v in list(self._all.values())[:30]
         ]
         raise PhylinkError(
-            f"no variable {name!r}; the file holds {', '.join(held) or 'nothing'}. Name others with --x, --y, --z "
-            "or --k, or give --lag for a single capture"
+            f"no variable {name!r}; {self._holder} holds {', '.join(held) or 'nothing'}. "
+            "Name others with --x, --y, --z or --k, or give --lag for a single capture"
         )
 
     def samples(self, x: str | None, y: str | None, z: str | None) -> dict[str, Variable]:

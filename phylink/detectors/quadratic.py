@@ -1,15 +1,14 @@
 """Detectors whose score is a Hermitian form of (x, u). Their α and β are known exactly."""
 
-from typing import Self
-
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
 from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.gaussian_attack import GaussianAttack, forged_factor, whitened_forged_factor
+from phylink.theory.gaussian_attack import GaussianAttack, forged_factor
 from phylink.theory.linalg import Array, adjoint, as_matrix, hermitian_part, power
 from phylink.theory.quadform import QuadraticForm
+from phylink.theory.rates import check_rate
 
 
 class QuadraticDetector:
@@ -25,13 +24,6 @@ class QuadraticDetector:
             raise PhylinkError(f"Q must be a Hermitian matrix of size 2n; it has shape {Q.shape}")
         self._weights, vectors = np.linalg.eigh(hermitian_part(Q.astype(complex)))
         self._projection = adjoint(vectors)
-
-    @classmethod
-    def _from_factors(cls, weights: Array, projection: Array) -> Self:
-        """Q = P* diag(weights) P. Kept in this form, it loses no digits when K is nearly singular."""
-        detector = cls.__new__(cls)
-        detector._weights, detector._projection = weights, projection
-        return detector
 
     @property
     def matrix(self) -> Array:
@@ -59,12 +51,6 @@ class QuadraticDetector:
         return f"QuadraticDetector(n={self._projection.shape[1] // 2})"
 
 
-def check_rate(rate: float, name: str) -> None:
-    """Refuse anything but a number strictly between 0 and 1."""
-    if not isinstance(rate, float | np.floating) or not 0 < rate < 1:
-        raise PhylinkError(f"{name} must be a number between 0 and 1, not {rate!r}")
-
-
 def _check_size(detector: QuadraticDetector, size: int) -> None:
     if detector._projection.shape[1] != size:
         raise PhylinkError(f"{detector!r} does not fit estimates of length n = {size // 2}")
@@ -77,46 +63,30 @@ def form_on(detector: QuadraticDetector, factor: Array) -> Array:
     return hermitian_part((adjoint(seen) * detector._weights) @ seen)
 
 
+def whitened_form(cov: JointCovariance, detector: QuadraticDetector) -> Array:
+    """The detector's matrix on (x̃, r)."""
+    return form_on(detector, canonical(cov).lift())
+
+
+def from_factors(weights: Array, projection: Array) -> QuadraticDetector:
+    """Q = P* diag(weights) P. Kept in this form, it loses no digits when K is nearly singular."""
+    detector = QuadraticDetector.__new__(QuadraticDetector)
+    detector._weights, detector._projection = weights, projection
+    return detector
+
+
 def from_whitened_form(cov: JointCovariance, weights: Array, vectors: Array) -> QuadraticDetector:
     """The detector whose matrix on (x̃, r) has these eigenvalues and eigenvectors."""
-    return QuadraticDetector._from_factors(weights, adjoint(vectors) @ canonical(cov).coordinates())
+    return from_factors(weights, adjoint(vectors) @ canonical(cov).coordinates())
 
 
-def watchful(cov: JointCovariance, detector: QuadraticDetector, share: float) -> QuadraticDetector:
+def with_weight_floor(cov: JointCovariance, detector: QuadraticDetector, share: float) -> QuadraticDetector:
     """The detector with its weight on every direction of u raised to `share` of its largest weight.
 
     Without that, loud noise in a direction with no weight, or a negative one, passes for Alice.
     """
-    form = canonical(cov)
-    matrix, size = form_on(detector, form.lift()), len(form.from_x)
+    matrix, size = whitened_form(cov, detector), len(canonical(cov).from_x)
     weights, directions = np.linalg.eigh(matrix[size:, size:])
     lacking = np.maximum(share * np.linalg.norm(matrix, 2) - weights, 0.0)
     matrix[size:, size:] += (directions * lacking) @ adjoint(directions)
     return from_whitened_form(cov, *np.linalg.eigh(matrix))
-
-
-def neyman_pearson(cov: JointCovariance, attack: GaussianAttack) -> QuadraticDetector:
-    """The likelihood ratio test for one attack, Q = K_0⁻¹ − K_1⁻¹. Against it no detector is better.
-
-    Against an attack that matches Alice perfectly all tests are alike, and this returns the GLRT.
-    """
-    factor = whitened_forged_factor(cov, attack)
-    if factor is None:
-        raise PhylinkError(
-            "this attack has no likelihood ratio: it or Alice has no power in a direction where the other has"
-        )
-    vectors, singular, _ = np.linalg.svd(factor)
-    if np.abs(singular - 1).max() < 1e-9:
-        return glrt(cov)
-    return from_whitened_form(cov, 1 - singular**-2, vectors)
-
-
-def glrt(cov: JointCovariance) -> QuadraticDetector:
-    """The generalised likelihood ratio test (u − E[y|x])* A⁻¹ (u − E[y|x]), which assumes no attack."""
-    form = canonical(cov)
-    return QuadraticDetector._from_factors(np.ones(len(form.from_u)), form.coordinates()[len(form.from_x) :])
-
-
-def distance(n: int) -> QuadraticDetector:
-    """The plain squared distance ‖u − x‖²."""
-    return QuadraticDetector._from_factors(np.ones(n), np.hstack([-np.eye(n), np.eye(n)]))

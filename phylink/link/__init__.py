@@ -1,5 +1,5 @@
 """The radio link: channels, pilots, estimators and Eve's transmitter.
 
-`spec`, `profiles`, `interpolation`, `analytic`, `impairments` and `precoding` need NumPy alone.
+`profiles`, `interpolation`, `analytic`, `impairments` and `precoding` need NumPy alone.
 The other modules load Sionna and TensorFlow, through `backend`.
 """

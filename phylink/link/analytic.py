@@ -6,7 +6,7 @@ from scipy.linalg import block_diag
 from phylink.errors import PhylinkError
 from phylink.link.interpolation import estimator_matrix
 from phylink.link.profiles import frequency_covariance, pairing, spatial_factor
-from phylink.link.spec import LinkSpec
+from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, adjoint
 

@@ -10,7 +10,7 @@ import numpy as np
 
 from phylink.link.backend import Tensor, phy, tf
 from phylink.link.profiles import pairing, spatial_factor, steering, tap_response
-from phylink.link.spec import LinkSpec
+from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
 
 

@@ -3,7 +3,7 @@
 import numpy as np
 
 from phylink.link.profiles import steering
-from phylink.link.spec import Impairments
+from phylink.scenario.link_keys import Impairments
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 

@@ -6,7 +6,7 @@ Sionna's interpolators compute the same maps for every frame anew; tests compare
 import numpy as np
 
 from phylink.link.profiles import tap_response
-from phylink.link.spec import LinkSpec
+from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array, adjoint
 
 

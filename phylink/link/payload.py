@@ -5,7 +5,7 @@ import math
 from phylink.link.backend import Tensor, compiled, phy, seeded, tf
 from phylink.link.interpolation import data_interpolation_matrix
 from phylink.link.sounding import transmit
-from phylink.link.spec import LinkSpec
+from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array, power
 
 

@@ -8,7 +8,7 @@ from pathlib import Path
 import numpy as np
 
 from phylink.errors import PhylinkError
-from phylink.link.spec import Channel, Node
+from phylink.scenario.link_keys import Channel, Node
 from phylink.theory.linalg import Array, adjoint
 
 

@@ -6,7 +6,7 @@ import numpy as np
 
 from phylink.link.impairments import distortion
 from phylink.link.interpolation import data_interpolation_matrix, interpolation_matrix
-from phylink.link.spec import LinkSpec
+from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
 
 

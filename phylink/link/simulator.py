@@ -7,8 +7,8 @@ from typing import Literal
 from phylink.link.backend import Tensor, compiled, seeded, tf
 from phylink.link.fading import Fading
 from phylink.link.sounding import Sounder
-from phylink.link.spec import LinkSpec
-from phylink.link.transmitter import LinkFrames, Radio
+from phylink.link.transmitter import LinkFrames, SharedBlocks
+from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import Frames
 from phylink.theory.seeds import derive
 
@@ -54,15 +54,15 @@ class _Draw:
         return [tf.cast(part, tf.complex128) for part in (x, y, z, *later)]
 
 
-class Link:
+class LinkSimulator:
     """Simulates a link batch by batch. The same seed gives the same frames."""
 
     def __init__(self, spec: LinkSpec) -> None:
-        self._spec, self._radio = spec, Radio(spec)
+        self._spec, self._blocks = spec, SharedBlocks(spec)
 
     def training(self, frames: int, seed: int) -> Iterator[Frames]:
         """Frames to learn the covariance from: without impairments, and without Eve's transmitter."""
-        estimate = self._radio.receiver.estimate
+        estimate = self._blocks.receiver.estimate
         for _, (x, y, z) in _draws(self._training, frames, seed):
             yield Frames(estimate(x), estimate(y), z)
 
@@ -75,11 +75,11 @@ class Link:
         return self._received(self._message, frames, seed)
 
     def _received(self, draw: _Draw, frames: int, seed: int) -> Iterator[LinkFrames]:
-        receiver = self._radio.receiver
+        receiver = self._blocks.receiver
         for own, (x, y, z, *channels) in _draws(draw, frames, seed):
             x = receiver.estimate(receiver.impair(x, derive(own, "x")))
             y = receiver.estimate(receiver.impair(y, derive(own, "y")))
-            yield LinkFrames(x, y, z, self._radio, own, self._spec.eve.capability, *channels)
+            yield LinkFrames(x, y, z, self._blocks, own, self._spec.eve.capability, *channels)
 
     @cached_property
     def _training(self) -> _Draw:
@@ -103,10 +103,10 @@ def _draws(draw: _Draw, frames: int, seed: int) -> Iterator[tuple[int, list[Tens
 
 
 @lru_cache(maxsize=2)
-def _cached_link(spec: LinkSpec) -> Link:
-    return Link(spec)
+def _cached_link(spec: LinkSpec) -> LinkSimulator:
+    return LinkSimulator(spec)
 
 
-def link_for(spec: LinkSpec) -> Link:
+def link_for(spec: LinkSpec) -> LinkSimulator:
     """The link of a scenario. The last ones are kept, because compiling takes a second."""
     return _cached_link(LinkSpec(**{name: getattr(spec, name) for name in LinkSpec.model_fields}))

@@ -2,7 +2,7 @@
 
 import math
 
-from phylink.theory.intervals import Interval
+from phylink.theory.rates import Interval
 
 
 def rate(value: float | None) -> str:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from phylink.report.figures import COLOURS, MARKERS, literal
-from phylink.theory.intervals import Interval
+from phylink.theory.rates import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

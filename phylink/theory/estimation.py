@@ -18,8 +18,8 @@ from phylink.theory.canonical import CanonicalForm
 from phylink.theory.covariance import JointCovariance, canonical, scatter
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian_attack import whitened_floor
-from phylink.theory.intervals import Interval
 from phylink.theory.linalg import Array
+from phylink.theory.rates import Interval
 from phylink.theory.solver import infinite_cause, solve_whitened
 
 _FRAMES_PER_DIMENSION = 50

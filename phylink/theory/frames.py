@@ -1,8 +1,9 @@
-"""Frames, and their sources: a Gaussian model and recorded samples here, and the Sionna link."""
+"""Batches of frames, and those that a Gaussian model gives."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from typing import Protocol
+
+import numpy as np
 
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, complex_normal, psd_factor
@@ -11,25 +12,31 @@ from phylink.theory.seeds import derive, generator
 
 @dataclass(frozen=True)
 class Frames:
-    """A batch of estimates, one frame per row."""
+    """A batch of estimates, one frame per row. Here Eve sets Bob's estimate at will, as in the paper."""
 
     x: Array
     y: Array
     z: Array
 
-    def forge(self, target: Array, attempt: int = 0) -> Array:
-        """Bob's estimate u when Eve aims at `target`. Here she sets it at will, as in the paper.
+    def __len__(self) -> int:
+        return len(self.x)
 
-        On a link, each `attempt` meets fresh receiver noise on the same channel.
+    def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array | None]:
+        """Bob's estimate u when Eve aims at `target`, and her power over Alice's if that is simulated.
+
+        Each `attempt` meets fresh receiver noise on the same channel. A target of None is plain
+        transmission, which only frames with a transmitter can do.
         """
-        return target
+        assert target is not None
+        return target, None
 
+    def forge(self, target: Array | None, attempt: int = 0) -> Array:
+        """The estimate of `transmit` alone."""
+        return self.transmit(target, attempt)[0]
 
-class FrameSource(Protocol):
-    """Anything that yields frames in batches of bounded size."""
-
-    def batches(self, frames: int, seed: int) -> Iterator[Frames]:
-        """`frames` frames in all; the same seed gives the same ones."""
+    def with_ideal_eve(self) -> "Frames":
+        """The same frames, with the paper's Eve at the transmitter."""
+        return Frames(self.x, self.y, self.z)
 
 
 def spans(frames: int, width: int) -> Iterator[slice]:
@@ -38,51 +45,40 @@ def spans(frames: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + size, frames)) for start in range(0, frames, size))
 
 
+def in_batches(rows: Frames, frames: int) -> Iterator[Frames]:
+    """The first `frames` rows, or all if there are fewer, in double precision."""
+    for span in spans(min(frames, len(rows)), 2 * rows.x.shape[1] + rows.z.shape[1]):
+        yield Frames(*(part[span].astype(complex) for part in (rows.x, rows.y, rows.z)))
+
+
+def joined(batches: Iterable[Frames]) -> Frames:
+    """The rows of all the batches."""
+    return Frames(*map(np.vstack, zip(*((batch.x, batch.y, batch.z) for batch in batches), strict=True)))
+
+
+def gaussian_batches(cov: JointCovariance, frames: int, seed: int) -> Iterator[Frames]:
+    """Frames drawn from a joint covariance. The same seed gives the same ones."""
+    rng, n, factor = generator(seed), cov.n, psd_factor(cov.matrix)
+    for span in spans(frames, len(factor)):
+        rows = complex_normal(rng, span.stop - span.start, factor.shape[1]) @ factor.T
+        yield Frames(rows[:, :n], rows[:, n : 2 * n], rows[:, 2 * n :])
+
+
 @dataclass(frozen=True)
 class _NoisyFrames(Frames):
-    noise: Array
+    noise_factor: Array
     seed: int
 
-    def forge(self, target: Array, attempt: int = 0) -> Array:
-        white = complex_normal(generator(self.seed, attempt), len(target), self.noise.shape[1])
-        u: Array = target + white @ self.noise.T
-        return u
+    def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, None]:
+        white = complex_normal(generator(self.seed, attempt), len(self), self.noise_factor.shape[1])
+        return super().transmit(target)[0] + white @ self.noise_factor.T, None
 
 
-class GaussianSource:
-    """Frames drawn from a joint covariance."""
-
-    def __init__(self, cov: JointCovariance) -> None:
-        self._n, self._factor = cov.n, psd_factor(cov.matrix)
-
-    def batches(self, frames: int, seed: int) -> Iterator[Frames]:
-        """`frames` fresh frames."""
-        rng, n = generator(seed), self._n
-        for span in spans(frames, len(self._factor)):
-            rows = complex_normal(rng, span.stop - span.start, self._factor.shape[1]) @ self._factor.T
-            yield Frames(rows[:, :n], rows[:, n : 2 * n], rows[:, 2 * n :])
-
-
-class NoisySource:
-    """Another source, on which Bob's receiver adds noise of covariance `floor` to every forgery."""
-
-    def __init__(self, source: FrameSource, floor: Array) -> None:
-        self._source, self._noise = source, psd_factor(floor)
-
-    def batches(self, frames: int, seed: int) -> Iterator[Frames]:
-        """The other source's frames."""
-        for index, batch in enumerate(self._source.batches(frames, seed)):
-            yield _NoisyFrames(batch.x, batch.y, batch.z, self._noise, derive(seed, "floor", index))
-
-
-@dataclass(frozen=True)
-class RecordedSource:
-    """Frames that were measured or simulated elsewhere."""
-
-    rows: Frames
-
-    def batches(self, frames: int, seed: int) -> Iterator[Frames]:
-        """The first `frames` rows, or all if there are fewer. The seed plays no part."""
-        x, y, z = self.rows.x, self.rows.y, self.rows.z
-        for span in spans(min(frames, len(x)), 2 * x.shape[1] + z.shape[1]):
-            yield Frames(*(part[span].astype(complex) for part in (x, y, z)))
+def with_noise_floor(batches: Iterable[Frames], floor: Array | None, seed: int) -> Iterator[Frames]:
+    """The same frames, on which Bob's receiver adds noise of covariance `floor` to every forgery."""
+    if floor is None:
+        yield from batches
+        return
+    factor = psd_factor(floor)
+    for index, batch in enumerate(batches):
+        yield _NoisyFrames(batch.x, batch.y, batch.z, factor, derive(seed, "floor", index))

@@ -142,3 +142,8 @@ def triangular_factor(mismatch: Array, noise: Array) -> Array:
     """F with (x̃, r) = F ω when r = mismatch · x̃ + noise · (white)."""
     size = mismatch.shape[1]
     return np.block([[np.eye(size), np.zeros((size, noise.shape[1]))], [mismatch, noise]])
+
+
+def noiseless(gain: Array, floor: Array | None) -> GaussianAttack:
+    """v = G z, with no noise but Bob's own."""
+    return GaussianAttack(gain, np.zeros((len(gain), len(gain))) if floor is None else floor, floor)

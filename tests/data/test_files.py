@@ -267,3 +267,26 @@ def test_an_export_never_replaces_its_source(tmp_path):
     with pytest.raises(phylink.PhylinkError, match="the data itself"):
         phylink.export_attack(path, path)
     assert np.array_equal(phylink.load_data(path).frames.x, X)
+
+
+def test_arrays_in_memory_read_like_a_file(tmp_path):
+    np.savez(tmp_path / "a.npz", **SAMPLES)
+    options, arrays = {"subcarriers": "1-3", "remove": "mean"}, {"X": X.T.copy(), "y": Y.tolist(), "z": Z.copy()}
+    held, read = phylink.load_data(arrays, **options), phylink.load_data(tmp_path / "a.npz", **options)
+    assert held.covariance.matrix == pytest.approx(read.covariance.matrix)
+    held = phylink.load_data(arrays)
+    arrays["z"][:] = 0
+    assert np.array_equal(held.frames.z, Z)
+    assert phylink.load_data({"x": X, "y": Y, "z": None}).covariance.m == 0
+    assert phylink.load_data(K, n=4).covariance.matrix == pytest.approx(K)
+    assert len(phylink.load_data(X, lag=2).frames.x) == 2998
+    assert phylink.bound(SAMPLES).divergence == phylink.bound(tmp_path / "a.npz").divergence
+
+
+@pytest.mark.parametrize(
+    ("given", "message"),
+    [((X, Y), "arrays by name"), ({"x": X, "y": [[1], [1, 2]]}, "rows of one length"), ({"x": X}, "no variable 'y'")],
+)
+def test_unusable_arrays_in_memory(given, message):
+    with pytest.raises(phylink.PhylinkError, match=message):
+        phylink.load_data(given)

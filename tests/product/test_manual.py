@@ -10,7 +10,7 @@ import typer
 import phylink
 from docs import generate
 from phylink.cli.app import app
-from phylink.experiment.scenario import schema
+from phylink.scenario.schema import schema
 from tests.helpers import ROOT
 
 PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
@@ -41,8 +41,8 @@ def test_commands_parse():
         assert commands[name].make_context(name, arguments).params
 
 
-def test_the_scenario_reference_is_current():
-    assert PAGES["scenarios.md"] == generate.page(), "run make docs"
+def test_the_generated_tables_are_current():
+    assert generate.pages().items() <= PAGES.items(), "run make docs"
 
 
 def test_manual_builds_strictly_with_every_key_and_name(tmp_path):

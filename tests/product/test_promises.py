@@ -13,7 +13,7 @@ import typer
 
 import phylink
 from phylink.cli.app import app
-from phylink.experiment.scenario import schema
+from phylink.scenario.schema import schema
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored" / "v1"

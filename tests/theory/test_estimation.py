@@ -5,8 +5,8 @@ from scipy import stats
 import phylink
 from benchmarks.coverage import covered
 from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import GaussianSource
-from phylink.theory.intervals import clopper_pearson
+from phylink.theory.frames import gaussian_batches
+from phylink.theory.rates import clopper_pearson
 from phylink.theory.seeds import derive
 from tests.helpers import assert_covariance, ofdm
 
@@ -19,7 +19,7 @@ def test_interval_covers_the_truth(cov):
 def test_correction_removes_the_bias():
     cov, estimates = phylink.identity_model(6, 0.7), []
     for seed in range(12):
-        sample = SampleCovariance(GaussianSource(cov).batches(1000, seed), 1000)
+        sample = SampleCovariance(gaussian_batches(cov, 1000, seed), 1000)
         plain = phylink.optimal_attack(sample.covariance).divergence
         estimates.append((plain, sample.divergence(plain).corrected))
     plain, corrected = np.transpose(estimates) - phylink.optimal_attack(cov).divergence
@@ -28,7 +28,7 @@ def test_correction_removes_the_bias():
 
 def test_folds_add_up_to_the_sample_covariance():
     cov = ofdm(16)
-    batches = list(GaussianSource(cov).batches(20_001, 0))
+    batches = list(gaussian_batches(cov, 20_001, 0))
     rows = np.vstack([np.hstack([b.x, b.y, b.z]) for b in batches])
     assert len(batches) > 1
     assert SampleCovariance(batches, 20_001).covariance.matrix == pytest.approx(rows.T @ rows.conj() / 20_001)
@@ -36,9 +36,8 @@ def test_folds_add_up_to_the_sample_covariance():
 
 
 def test_too_few_frames_are_told_the_number_needed():
-    source = GaussianSource(ofdm(4))
-    assert "at least 800" in SampleCovariance(source.batches(799, 0), 799).shortage()
-    assert SampleCovariance(source.batches(800, 0), 800).shortage() is None
+    assert "at least 800" in SampleCovariance(gaussian_batches(ofdm(4), 799, 0), 799).shortage()
+    assert SampleCovariance(gaussian_batches(ofdm(4), 800, 0), 800).shortage() is None
 
 
 @pytest.mark.parametrize("events", [0, 1, 37, 100])

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 
 import phylink
-from phylink.experiment.paper.uncorrelated import PRINTED_TABLE_1, SIZES
+from phylink.studies.paper.uncorrelated import PRINTED_TABLE_1, SIZES
 from phylink.theory.covariance import canonical
 from phylink.theory.fixed_point import relaxed
 from tests.helpers import cli, forged_covariance, kl

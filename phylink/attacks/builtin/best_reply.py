@@ -1,0 +1,43 @@
+"""The linear attack that does best against a known detector."""
+
+from phylink.attacks.builtin.blind import blind_guess
+from phylink.attacks.builtin.mmse import mmse_guess
+from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
+from phylink.attacks.direct_search import direct_search
+from phylink.detectors.quadratic import whitened_form, with_weight_floor
+from phylink.progress import report_progress
+from phylink.theory.ascent import best_linear_reply
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.seeds import generator
+
+
+def best_reply(eve: EvesKnowledge) -> GaussianAttack:
+    """Return the linear attack with the largest β against this detector.
+
+    For a quadratic score on a model that holds, exact gradients find it. Otherwise they find the reply
+    to a quadratic stand-in, and a search on frames improves that against the real score.
+    """
+    model, detector = eve.model, eve.detector
+    cov, known = model.cov, [model.optimal, model.maximin(detector.alpha)]
+    report_progress(f"Searching for the best reply to {detector.name}")
+    form, threshold, exact = detector.stand_in
+    reply = best_linear_reply(cov, whitened_form(cov, form), threshold, known)
+    if exact and eve.model_holds:
+        return reply
+    # A fitted form has blind spots that the real score may lack, and a reply would aim at them.
+    cautious = best_linear_reply(cov, whitened_form(cov, with_weight_floor(cov, form, 0.02)), threshold, known)
+    simple = [mmse_guess(cov, model.floor), model.optimal, blind_guess(cov, model.floor)]
+    candidates = [*simple, known[1], cautious, reply]
+    found = direct_search(
+        detector.score, detector.threshold, eve.search_frames, candidates, generator(eve.seed, "search")
+    )
+    return max([found, cautious, reply], key=eve.search_beta)
+
+
+BUILTIN = BuiltinAttack(
+    name="best-reply",
+    summary="The linear attack with the largest β against the audited detector.",
+    plan=best_reply,
+    position=3,
+    searches=True,
+)

@@ -1,0 +1,26 @@
+"""A random channel with Alice's statistics."""
+
+import numpy as np
+
+from phylink.attacks.definition import BuiltinAttack
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.linalg import Array, adjoint, hermitian_part
+
+
+def blind_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
+    """v ~ CN(0, K_yy): the right statistics, and no knowledge of this channel."""
+    noise = cov.block("y", "y")
+    if floor is not None:
+        values, vectors = np.linalg.eigh(noise - floor)
+        noise = floor + hermitian_part((vectors * np.maximum(values, 0.0)) @ adjoint(vectors))
+    return GaussianAttack(np.zeros((cov.n, cov.m)), noise, floor)
+
+
+BUILTIN = BuiltinAttack(
+    name="blind",
+    summary="v ~ CN(0, K_yy).",
+    plan=lambda eve: blind_guess(eve.model.cov, eve.model.floor),
+    position=11,
+    adapts_to="model",
+)

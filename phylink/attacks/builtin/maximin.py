@@ -1,0 +1,12 @@
+"""The linear attack that is hardest to detect at one α."""
+
+from phylink.attacks.definition import BuiltinAttack
+
+BUILTIN = BuiltinAttack(
+    name="maximin",
+    summary="The linear attack with the largest β against its own best detector, at this α.",
+    plan=lambda eve: eve.model.maximin(eve.detector.alpha),
+    position=2,
+    adapts_to="alpha",
+    searches=True,
+)

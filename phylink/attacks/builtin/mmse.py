@@ -1,0 +1,20 @@
+"""Eve's best guess at what Bob expects."""
+
+from phylink.attacks.definition import BuiltinAttack
+from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.gaussian_attack import GaussianAttack, noiseless
+from phylink.theory.linalg import Array
+
+
+def mmse_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
+    """v = K_yx K_xx⁻¹ E[x|z]. By Anderson's theorem no strategy does better against the GLRT."""
+    return noiseless(canonical(cov).guess(), floor)
+
+
+BUILTIN = BuiltinAttack(
+    name="mmse",
+    summary="K_yx K_xx⁻¹ E[x|z]. No strategy does better against the GLRT.",
+    plan=lambda eve: mmse_guess(eve.model.cov, eve.model.floor),
+    position=10,
+    adapts_to="model",
+)

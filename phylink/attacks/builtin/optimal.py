@@ -1,0 +1,11 @@
+"""The paper's attack."""
+
+from phylink.attacks.definition import BuiltinAttack
+
+BUILTIN = BuiltinAttack(
+    name="optimal",
+    summary="The paper's: the least divergence from Alice.",
+    plan=lambda eve: eve.model.optimal,
+    position=1,
+    adapts_to="model",
+)

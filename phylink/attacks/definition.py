@@ -1,0 +1,75 @@
+"""What an attack is, and what a built-in one says about itself."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, Protocol
+
+import numpy as np
+
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array
+from phylink.theory.model import GaussianModel
+
+Attack = Callable[[Array, np.random.Generator], Array]
+"""attack(z, rng): z of shape (frames, m); returns Eve's targets, of shape (frames, n)."""
+
+
+@dataclass(frozen=True)
+class EveAbilities:
+    """What Eve can do on a source, beside aiming at a target."""
+
+    transmits: bool = False
+    """Whether her transmitter is simulated, so that she can send without precoding."""
+    replay_gain: Callable[[], Array] | None = None
+    """Gives the G that shows Bob her own estimate of Alice's channel, if z is known to hold one."""
+
+
+class EvesKnowledge(Protocol):
+    """What an attack may be planned from. The calibration and the test frames are not part of it."""
+
+    @property
+    def model(self) -> GaussianModel: ...
+
+    @property
+    def abilities(self) -> EveAbilities: ...
+
+    @property
+    def detector(self) -> CalibratedDetector: ...
+
+    @property
+    def seed(self) -> int: ...
+
+    @property
+    def model_holds(self) -> bool:
+        """Whether a β that the model predicts is the β on the frames."""
+
+    @property
+    def search_frames(self) -> Sequence[Frames]:
+        """Frames to try attacks on."""
+
+    def search_beta(self, attack: Attack) -> float:
+        """An attack's β against the detector, on the search frames."""
+
+    def planned(self, name: str) -> Attack | None:
+        """Another built-in attack on the same detector."""
+
+
+@dataclass(frozen=True)
+class BuiltinAttack:
+    """An attack that users ask for by name."""
+
+    name: str
+    summary: str
+    """Eve's target, as the manual's table shows it."""
+    plan: Callable[[EvesKnowledge], Attack | None]
+    """None stands for plain transmission."""
+    position: int = 100
+    """Its place in lists."""
+    adapts_to: Literal["model", "alpha", "detector"] = "detector"
+    """The most specific thing that `plan` uses. Detectors that agree in it share one attack."""
+    searches: bool = False
+    """Whether planning it takes a search, which limits n."""
+    possible: Callable[[EveAbilities], bool] = lambda abilities: True
+    needs: str = ""
+    """What a source lacks where the attack is not `possible`."""

@@ -1,0 +1,79 @@
+"""The best reply to a black box, by direct search on frames kept for the purpose."""
+
+from collections.abc import Sequence
+
+import numpy as np
+from scipy.optimize import minimize
+
+from phylink.detectors.definition import Score
+from phylink.detectors.user_scores import rejecting_nan
+from phylink.theory.frames import Frames
+from phylink.theory.gaussian_attack import GaussianAttack, own_noise
+from phylink.theory.linalg import Array, adjoint, complex_normal
+
+_ENOUGH_HITS = 100
+_EVALUATIONS = 90
+
+
+def direct_search(
+    score: Score,
+    threshold: float,
+    frames: Sequence[Frames],
+    candidates: Sequence[GaussianAttack],
+    rng: np.random.Generator,
+) -> GaussianAttack:
+    """The best attack found near the candidates, which share one noise floor.
+
+    It takes the best multiple of any candidate, and then mixes in the gains and noises of the first
+    two. Every trial meets the same frames and the same noise. Where too few forgeries pass to
+    count, the search lowers the scores of the best hundred instead.
+    """
+    scored = rejecting_nan(score)
+
+    def parts(attack: GaussianAttack) -> list[Array]:
+        noise = own_noise(attack)
+        return [
+            np.array([batch.z @ attack.gain.T, complex_normal(rng, len(batch.z), noise.shape[1]) @ noise.T])
+            for batch in frames
+        ]
+
+    def loss(mixture: Array, targets: list[Array]) -> float:
+        scores = [
+            scored(batch.x, batch.forge(np.tensordot(mixture, target, axes=1)))
+            for batch, target in zip(frames, targets, strict=True)
+        ]
+        return _loss(np.concatenate(scores), threshold)
+
+    def best_multiple(attack: GaussianAttack) -> tuple[float, float, GaussianAttack]:
+        targets = parts(attack)
+        return *min((loss(np.full(2, scale), targets), scale) for scale in (0.6, 1.0, 1.5, 2.5, 10.0)), attack
+
+    _, scale, leader = min(map(best_multiple, candidates), key=lambda trial: trial[0])
+    seeds = [leader, *(attack for attack in candidates[:2] if attack is not leader)]
+    used = np.array([[seed.gain.any(), own_noise(seed).size > 0] for seed in seeds]).ravel()
+    if not used.any():
+        return leader
+    targets = [np.concatenate(batch)[used] for batch in zip(*map(parts, seeds), strict=True)]
+    mixture = np.append([scale, scale], np.zeros(len(used) - 2))
+    simplex = mixture[used] + 0.25 * max(scale, 1.0) * np.eye(used.sum() + 1, used.sum(), -1)
+    options = {"initial_simplex": simplex, "maxfev": _EVALUATIONS, "xatol": 0.01, "fatol": np.inf}
+    mixture[used] = minimize(loss, simplex[0], (targets,), method="Nelder-Mead", options=options).x
+
+    gain = np.tensordot(mixture[::2], [seed.gain for seed in seeds], axes=1)
+    factor = np.hstack([weight * own_noise(seed) for weight, seed in zip(mixture[1::2], seeds, strict=True)])
+    noise, floor = factor @ adjoint(factor), leader.noise_floor
+    return GaussianAttack(gain, noise if floor is None else noise + floor, floor)
+
+
+def _loss(scores: Array, threshold: float) -> float:
+    """Minus the number that pass; below that many, a value in (0, π) that falls with the best scores.
+
+    Nelder–Mead only compares losses, so the jump between the two does no harm.
+    """
+    passed = int(np.sum(scores <= threshold))
+    if passed >= min(_ENOUGH_HITS, len(scores) / 2):
+        return -float(passed)
+    best = np.sort(scores)[:_ENOUGH_HITS]
+    with np.errstate(invalid="ignore"):
+        excess = np.nan_to_num(np.mean(best - threshold) / (abs(threshold) or 1.0), nan=np.inf)
+    return float(np.arctan(excess) + np.pi / 2)

@@ -1,0 +1,40 @@
+"""Turning what a user passes as an attack into one whose output is checked."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phylink.attacks.definition import Attack
+from phylink.errors import PhylinkError
+from phylink.theory.gaussian_attack import GaussianAttack, forged_given_x
+from phylink.theory.linalg import Array
+from phylink.theory.model import GaussianModel
+
+
+@dataclass(frozen=True)
+class CheckedAttack:
+    """A user's attack. It gets a copy of z, and what it returns is checked."""
+
+    name: str
+    attack: Attack
+    n: int
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        try:
+            target = np.asarray(self.attack(z.copy(), rng), complex)
+        except Exception as error:
+            raise PhylinkError(f"attack {self.name!r} raised {type(error).__name__}: {error}") from error
+        if target.shape != (len(z), self.n) or not np.isfinite(target).all():
+            raise PhylinkError(
+                f"attack {self.name!r} must return finite targets of shape {len(z), self.n}; got {target.shape}"
+            )
+        return target
+
+
+def checked_attack(name: str, attack: Attack, model: GaussianModel) -> Attack:
+    """A user's attack, ready to run. A `GaussianAttack` stays one, with the model's noise floor as its own."""
+    if not isinstance(attack, GaussianAttack):
+        return CheckedAttack(name, attack, model.cov.n)
+    forged_given_x(model.cov, attack)  # refuses a gain of the wrong shape
+    own = attack.noise_covariance - (0 if attack.noise_floor is None else attack.noise_floor)
+    return GaussianAttack(attack.gain, own if model.floor is None else own + model.floor, model.floor)

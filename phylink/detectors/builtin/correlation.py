@@ -1,0 +1,23 @@
+"""The normalised correlation of the two estimates."""
+
+import numpy as np
+
+from phylink.detectors.common_phase import inner
+from phylink.detectors.definition import BuiltinDetector
+from phylink.theory.linalg import Array, power
+
+
+def correlation(x: Array, u: Array) -> Array:
+    """1 − |x* u| / (‖x‖ ‖u‖), which ignores a common phase and gain. It is 1 for an empty estimate."""
+    norms = np.sqrt(power(x).sum(axis=1)) * np.sqrt(power(u).sum(axis=1))
+    scores: Array = 1 - np.abs(inner(x, u)) / np.where(norms > 0, norms, 1.0)
+    return scores
+
+
+BUILTIN = BuiltinDetector(
+    name="correlation",
+    summary="1 − |x* u| / (‖x‖ ‖u‖)",
+    build=lambda bob: correlation,
+    reference="`phase-invariant` on estimates of unit norm",
+    position=7,
+)

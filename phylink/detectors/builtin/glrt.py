@@ -1,0 +1,23 @@
+"""The generalised likelihood ratio test."""
+
+import numpy as np
+
+from phylink.detectors.definition import BuiltinDetector
+from phylink.detectors.quadratic import QuadraticDetector, from_factors
+from phylink.theory.covariance import JointCovariance, canonical
+
+
+def glrt(cov: JointCovariance) -> QuadraticDetector:
+    """The generalised likelihood ratio test (u − E[y|x])* A⁻¹ (u − E[y|x]), which assumes no attack."""
+    form = canonical(cov)
+    return from_factors(np.ones(len(form.from_u)), form.coordinates()[len(form.from_x) :])
+
+
+BUILTIN = BuiltinDetector(
+    name="glrt",
+    summary="(u − E[y|x])* A⁻¹ (u − E[y|x])",
+    build=lambda bob: glrt(bob.model.cov),
+    reference='Baracca, Laurenti and Tomasin, "Physical layer authentication over MIMO fading wiretap channels", 2012',
+    position=3,
+    quadratic=True,
+)

@@ -1,0 +1,21 @@
+"""The distance between the magnitudes."""
+
+import numpy as np
+
+from phylink.detectors.definition import BuiltinDetector
+from phylink.theory.linalg import Array
+
+
+def magnitude(x: Array, u: Array) -> Array:
+    """‖|u| − |x|‖², which ignores every phase, and so timing offsets too."""
+    scores: Array = ((np.abs(u) - np.abs(x)) ** 2).sum(axis=1)
+    return scores
+
+
+BUILTIN = BuiltinDetector(
+    name="magnitude",
+    summary="‖ |u| − |x| ‖²",
+    build=lambda bob: magnitude,
+    reference='Faria and Cheriton, "Detecting identity-based attacks in wireless networks using signalprints", 2006',
+    position=6,
+)

@@ -1,0 +1,40 @@
+"""A one-class support vector machine, which learns from Alice's frames."""
+
+import numpy as np
+
+from phylink.detectors.common_phase import aligned_difference
+from phylink.detectors.definition import BuiltinDetector
+from phylink.detectors.scikit import require_sklearn
+from phylink.detectors.user_scores import fitted_score
+from phylink.theory.linalg import Array, power
+
+
+class OneClassSvm:
+    """A one-class SVM with a Gaussian kernel on u − x. It sees no forgeries in training."""
+
+    def __init__(self) -> None:
+        self._model = require_sklearn("svm").OneClassSVM(nu=0.05)
+
+    def fit(self, x: Array, y: Array) -> None:
+        """Learn from at most 2,000 frames, as the cost of scoring grows with them."""
+        self._scale = np.sqrt(power(x).mean())
+        self._model.fit(self._features(x[:2000], y[:2000]))
+
+    def _features(self, x: Array, u: Array) -> Array:
+        difference = aligned_difference(x, u) / self._scale
+        return np.hstack([difference.real, difference.imag])
+
+    def __call__(self, x: Array, u: Array) -> Array:
+        scores: Array = -self._model.decision_function(self._features(x, u))
+        return scores
+
+
+BUILTIN = BuiltinDetector(
+    name="one-class-svm",
+    summary="a Gaussian-kernel SVM on u − x, phase removed",
+    build=lambda bob: fitted_score("one-class-svm", OneClassSvm(), bob.training_frames),
+    reference='Senigagliesi, Baldi and Gambi, "Comparison of statistical and machine learning techniques for '
+    'physical layer authentication", 2020',
+    position=8,
+    check_installed=require_sklearn,
+)

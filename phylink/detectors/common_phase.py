@@ -1,0 +1,17 @@
+"""Comparing two estimates whatever the phase between them."""
+
+import numpy as np
+
+from phylink.theory.linalg import Array
+
+
+def inner(x: Array, u: Array) -> Array:
+    """x* u, row by row."""
+    products: Array = np.einsum("ij,ij->i", x.conj(), u)
+    return products
+
+
+def aligned_difference(x: Array, u: Array) -> Array:
+    """u − x, after turning each row of u to the phase of x."""
+    difference: Array = u * np.exp(-1j * np.angle(inner(x, u)))[:, None] - x
+    return difference

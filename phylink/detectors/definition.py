@@ -1,0 +1,41 @@
+"""What a detector is, and what a built-in one says about itself."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array
+from phylink.theory.model import GaussianModel
+
+Score = Callable[[Array, Array], Array]
+"""score(x, u): both of shape (frames, n); returns shape (frames,)."""
+
+
+@dataclass(frozen=True)
+class BobsKnowledge:
+    """What a detector may be built from."""
+
+    model: GaussianModel
+    alpha: float
+    seed: int
+    training_frames: Callable[[], Frames]
+
+
+@dataclass(frozen=True)
+class BuiltinDetector:
+    """A detector that users ask for by name."""
+
+    name: str
+    summary: str
+    """The score, as the manual's table shows it."""
+    build: Callable[[BobsKnowledge], Score]
+    reference: str = ""
+    position: int = 100
+    """Its place in lists."""
+    quadratic: bool = False
+    """Whether `build` returns a `QuadraticDetector`, whose threshold the model gives."""
+    depends_on_alpha: bool = False
+    searches: bool = False
+    """Whether building it takes a search, which limits n."""
+    check_installed: Callable[[], object] | None = None
+    """Raises if an optional dependency is missing. It is called before any work."""

@@ -1,0 +1,88 @@
+"""Turning what a user passes as a detector into a score whose output is checked."""
+
+import inspect
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from phylink.detectors.definition import Score
+from phylink.errors import PhylinkError
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array
+
+
+class CheckedScore:
+    """A user's score. It gets copies of the frames, and what it returns is checked.
+
+    A NaN is an error, except for an estimate u that is all zeros. A normalised score is undefined
+    there, and such a frame counts as rejected.
+    """
+
+    def __init__(self, name: str, score: Score) -> None:
+        self.name, self._score = name, score
+
+    def unchecked(self, x: Array, u: Array) -> Array:
+        """The scores, NaNs included."""
+        with np.errstate(all="ignore"):
+            returned = _call(self.name, self._score, x, u)
+        try:
+            scores = np.asarray(returned)
+        except (TypeError, ValueError) as error:
+            raise PhylinkError(f"detector {self.name!r} must return an array of numbers") from error
+        if scores.shape not in ((len(x),), (len(x), 1)):
+            raise PhylinkError(
+                f"detector {self.name!r} returned shape {scores.shape} for {len(x)} frames; it must return "
+                f"one score per row, of shape ({len(x)},)"
+            )
+        if scores.dtype.kind == "c" and not np.any(np.abs(scores.imag) > 1e-9 * np.abs(scores).max()):
+            scores = scores.real
+        if scores.dtype.kind not in "biuf":
+            raise PhylinkError(f"detector {self.name!r} returned {scores.dtype} scores; they must be real numbers")
+        return scores.astype(float).ravel()
+
+    def __call__(self, x: Array, u: Array) -> Array:
+        scores = self.unchecked(x, u)
+        undefined = np.isnan(scores)
+        if u[undefined].any():
+            raise PhylinkError(f"detector {self.name!r} returned NaN for {undefined.sum()} of {len(x)} frames")
+        return np.where(undefined, np.inf, scores)
+
+
+def rejecting_nan(score: Score) -> Score:
+    """`score` for a search, which probes odd inputs: there a NaN only means a rejection."""
+    raw = score.unchecked if isinstance(score, CheckedScore) else score
+
+    def scored(x: Array, u: Array) -> Array:
+        scores = raw(x, u)
+        return np.where(np.isnan(scores), np.inf, scores)
+
+    return scored
+
+
+def fitted_score(name: str, detector: Any, training: Callable[[], Frames]) -> CheckedScore:
+    """A checked score from a function, or from an object or class with `fit` and a call or `score`.
+
+    `fit(x, y)` gets Alice's training frames, and `fit(x, y, z)` Eve's observations as well.
+    """
+    if inspect.isclass(detector):
+        detector = _call(name, detector)
+    score = detector if callable(detector) else getattr(detector, "score", None)
+    if not callable(score):
+        raise PhylinkError(
+            f"detector {name!r} must be a function of (x, u), or an object with fit(x, y) and score(x, u)"
+        )
+    if hasattr(detector, "fit"):
+        frames = training()
+        wants_z = "z" in inspect.signature(detector.fit).parameters
+        _call(name, detector.fit, *(frames.x, frames.y, frames.z)[: 3 if wants_z else 2])
+    return CheckedScore(name, score)
+
+
+def _call(name: str, function: Callable[..., Any], *arrays: Array) -> Any:
+    try:
+        return function(*(array.copy() for array in arrays))
+    except PhylinkError:
+        raise
+    except Exception as error:
+        raise PhylinkError(f"detector {name!r} raised {type(error).__name__}: {error}") from error

@@ -1,1 +1,0 @@
-"""Scenarios, and what can be done with them: run, bound, audit, sweep and design."""

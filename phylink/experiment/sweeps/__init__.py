@@ -1,1 +1,0 @@
-"""Sweeps: a grid of scenarios, computed here or on Dask, and stored point by point."""

@@ -1,0 +1,170 @@
+"""A scenario: the link, and what to simulate on it."""
+
+import json
+from collections.abc import Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
+
+import numpy as np
+from pydantic import Field, ValidationError, model_validator
+from pydantic.fields import FieldInfo
+from pydantic_core import ErrorDetails
+
+from phylink.attacks.builtin import ATTACKS
+from phylink.detectors.builtin import DETECTORS
+from phylink.errors import PhylinkError, unknown
+from phylink.files import FORMAT_VERSION, check_format_version
+from phylink.scenario.link_keys import RIVAL_KEYS, LinkSpec, Section
+
+if TYPE_CHECKING:
+    DetectorName = str
+    AttackName = str
+else:
+    DetectorName = Literal[*DETECTORS]
+    AttackName = Literal[*ATTACKS]
+
+MAX_FRAMES = 10**9
+
+
+class Simulation(Section):
+    """What `phylink run` measures."""
+
+    training_frames: int = Field(50_000, ge=1, le=MAX_FRAMES, description="Frames behind the covariance.")
+    test_frames: int = Field(100_000, ge=1, le=MAX_FRAMES, description="Fresh frames for α, and for each β.")
+    alphas: tuple[Annotated[float, Field(ge=1e-12, lt=1)], ...] = Field(
+        (0.1, 0.01, 0.001), min_length=1, max_length=100, description="Target false alarm rates."
+    )
+    detectors: tuple[DetectorName, ...] = Field(("neyman-pearson",), min_length=1, description="Bob's detectors.")
+    attacks: tuple[AttackName, ...] = Field(("optimal",), min_length=1, description="Eve's attacks.")
+    beta_precision: float | None = Field(
+        None,
+        gt=0,
+        lt=1,
+        description="Stop once every β's interval is within ± this share of it. `test_frames` is the budget.",
+    )
+
+
+class Scenario(LinkSpec):
+    """A link and what to simulate on it. Every key has a default.
+
+    Pass sections as dictionaries, as in `Scenario(seed=2, eve={"rho_ae": 0.9})`, or read a file with
+    `load_scenario`. A scenario is immutable; `replace` makes a changed copy.
+
+    Raises:
+        PhylinkError: For a wrong key, type or value, in one line that names it.
+    """
+
+    format_version: Literal[1] = Field(1, description="Version of this file format.")
+    seed: int = Field(1, ge=0, description="The same seed gives the same numbers; others, independent ones.")
+    simulation: Simulation = Simulation()
+
+    def __init__(self, /, **keys: Any) -> None:
+        check_format_version("the scenario", keys.get("format_version", FORMAT_VERSION))
+        try:
+            super().__init__(**_normalised(keys, type(self)))
+        except ValidationError as error:
+            raise PhylinkError(_explain(error.errors()[0])) from None
+
+    @model_validator(mode="after")
+    def _check_frames(self) -> Self:
+        simulation, size = self.simulation, 2 * self.n + self.m
+        if simulation.training_frames <= size:
+            raise ValueError(f"simulation.training_frames must be more than 2n + m = {size}")
+        if any(map(self.calibrates, simulation.detectors)) and simulation.test_frames * min(simulation.alphas) < 10:
+            raise ValueError(
+                "simulation.test_frames must be at least 10/α, since a threshold here is set on as many frames"
+            )
+        return self
+
+    def calibrates(self, detector: str) -> bool:
+        """Whether `run` sets this detector's thresholds on frames, because no formula gives them."""
+        return self.impairments.active or not DETECTORS[detector].quadratic
+
+    def replace(self, changes: Mapping[str, Any]) -> Self:
+        """A copy with some keys changed, as in `scenario.replace({"bob.snr_db": 20})`.
+
+        Setting one of Eve's correlations drops the distance that stood for it, and the reverse.
+        """
+        keys, changed = self.model_dump(), {known_key(key): value for key, value in changes.items()}
+        for pair in RIVAL_KEYS.items():
+            if any(f"eve.{name}" in changed for name in pair):
+                keys["eve"].update(dict.fromkeys(pair))
+        for key, value in changed.items():
+            section, _, name = key.rpartition(".")
+            (keys[section] if section else keys)[name] = value
+        return type(self)(**keys)
+
+    def to_toml(self) -> str:
+        """The scenario as the text of a file, with every key written out."""
+        keys = self.model_dump(exclude_none=True)
+        tables = {f"\n[{name}]": keys.pop(name) for name in list(keys) if isinstance(keys[name], dict)}
+        lines = [
+            line
+            for title, table in {"": keys, **tables}.items()
+            for line in (title, *(f"{name} = {json.dumps(value)}" for name, value in table.items()))
+        ]
+        return "\n".join(lines[1:]) + "\n"
+
+
+def schema() -> Iterator[tuple[str, FieldInfo]]:
+    """Every key, by its dotted name."""
+    for name, field in Scenario.model_fields.items():
+        if isinstance(field.default, Section):
+            yield from ((f"{name}.{key}", inner) for key, inner in type(field.default).model_fields.items())
+        else:
+            yield name, field
+
+
+def known_key(key: str) -> str:
+    """A dotted key in its own spelling, or an error that names the nearest one."""
+    keys, lowered = dict(schema()), str(key).strip().lower()
+    if lowered not in keys:
+        raise PhylinkError(_unknown_key(lowered))
+    return lowered
+
+
+def value_of(scenario: Scenario, key: str) -> Any:
+    """The value of a dotted key."""
+    section, _, name = key.rpartition(".")
+    return getattr(getattr(scenario, section) if section else scenario, name)
+
+
+def _unknown_key(key: str) -> str:
+    keys = list(dict(schema()))
+    misplaced = [known for known in keys if known.rpartition(".")[2] == key.rpartition(".")[2]]
+    candidates = misplaced or (keys if "." in key else [*Scenario.model_fields, *keys])
+    return unknown("key", key, candidates, always_nearest=True)
+
+
+def _normalised(value: Any, annotation: Any, path: str = "") -> Any:
+    """Input as people write it, in the schema's spelling: letter case, lists and NumPy numbers."""
+    if isinstance(value, np.ndarray | np.generic):
+        value = value.tolist()
+    if isinstance(value, Mapping) and isinstance(annotation, type) and issubclass(annotation, Section):
+        table: dict[str, Any] = {}
+        for given, entry in value.items():
+            key = str(given).strip().lower()
+            if key not in annotation.model_fields:
+                raise PhylinkError(_unknown_key(path + key))
+            if key in table:
+                raise PhylinkError(f"{path}{key} is given twice")
+            table[key] = _normalised(entry, annotation.model_fields[key].annotation, f"{path}{key}.")
+        return table
+    if get_origin(annotation) is tuple:
+        entries = value if isinstance(value, list | tuple) else [value]
+        return tuple(_normalised(entry, get_args(annotation)[0]) for entry in entries)
+    if get_origin(annotation) is Literal and isinstance(value, str):
+        return next((name for name in get_args(annotation) if str(name).lower() == value.strip().lower()), value)
+    if annotation is int and isinstance(value, float) and value.is_integer():
+        return int(value)  # as in test_frames = 1e6
+    return value
+
+
+def _explain(error: ErrorDetails) -> str:
+    key = ".".join(part for part in error["loc"] if isinstance(part, str))
+    message = error["msg"].removeprefix("Value error, ")
+    if error["type"] == "value_error":
+        return f"{key}: {message}" if key else message
+    if error["type"] == "model_type":
+        return f"{key} must be a table of keys, as under [{key}]"
+    message = message.replace("Input should", "must").replace("Tuple should", "must")
+    return f"{key} {message.removesuffix(' after validation, not 0')}, not {error['input']!r:.60}"

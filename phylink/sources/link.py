@@ -1,0 +1,90 @@
+"""A scenario's Sionna link as a source."""
+
+from collections.abc import Iterator
+from functools import cached_property, partial
+from typing import TYPE_CHECKING
+
+from phylink.attacks.definition import EveAbilities
+from phylink.link import analytic
+from phylink.progress import report_progress, tracked
+from phylink.scenario.schema import Scenario
+from phylink.sources.source import Role, Source, Validity, shortage
+from phylink.theory.estimation import SampleCovariance
+from phylink.theory.frames import Frames
+from phylink.theory.model import GaussianModel
+from phylink.theory.seeds import derive
+
+if TYPE_CHECKING:
+    from phylink.link.simulator import LinkSimulator
+
+
+class LinkSource(Source):
+    """Frames from Sionna, where every attack goes through Eve's transmitter.
+
+    Args:
+        scenario: The link.
+        learned: Plan on the covariance of training frames even where there is an analytic one.
+    """
+
+    scenario: Scenario
+
+    def __init__(self, scenario: Scenario, *, learned: bool = False) -> None:
+        super().__init__(f"a {scenario.channel.model} link", scenario.seed)
+        self.scenario, self._learned = scenario, learned or not scenario.gaussian_channel
+        self.default_test_frames = scenario.simulation.test_frames
+        self.eve = EveAbilities(transmits=True, replay_gain=partial(analytic.replay_gain, scenario))
+
+    @cached_property
+    def simulator(self) -> "LinkSimulator":
+        """Its first use loads TensorFlow."""
+        report_progress("Loading Sionna")
+        from phylink.link.simulator import link_for
+
+        return link_for(self.scenario)
+
+    def training_batches(self, frames: int) -> Iterator[Frames]:
+        """The frames from which a covariance is learned."""
+        return tracked("Training frames", self.simulator.training(frames, derive(self.seed, "training")), frames)
+
+    @cached_property
+    def model(self) -> GaussianModel:
+        floor, frames = analytic.noise_floor(self.scenario), self.scenario.simulation.training_frames
+        if not self._learned:
+            return GaussianModel(analytic.analytic_covariance(self.scenario), floor)
+        sample = SampleCovariance(self.training_batches(frames), frames)
+        return GaussianModel(sample.covariance, floor, sample)
+
+    @property
+    def validity(self) -> Validity:
+        notes = _reasons_for_a_prediction(self.scenario)
+        return Validity("prediction" if notes else "limit", notes, shortage(self.model.sample))
+
+    @property
+    def search_size(self) -> int:
+        return self.scenario.ls_size
+
+    def with_ideal_eve(self) -> "LinkSource":
+        """The same link, covariance and seed with the paper's Eve, who therefore meets the same channels."""
+        ideal = LinkSource(self.scenario.replace({"eve.capability": "ideal"}), learned=self._learned)
+        ideal.model = GaussianModel(self.model.cov, None, self.model.sample)
+        return ideal
+
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
+        return self.simulator.batches(frames, seed)
+
+
+def _reasons_for_a_prediction(scenario: Scenario) -> tuple[str, ...]:
+    reasons = {
+        f"{scenario.channel.model} is not jointly Gaussian, so the curves are a prediction, not a limit.": (
+            not scenario.gaussian_channel
+        ),
+        "The impairments break the Gaussian model. D*, the curves and the model-based attacks and detectors "
+        "are those of the same link without them: a prediction of the best case, not of these frames.": (
+            scenario.impairments.active
+        ),
+        "The curves are limits for the over-the-air Eve, who hits her target. This limited Eve misses hers, "
+        "so her β may fall below them. The thresholds, and so α, do not depend on her.": (
+            scenario.eve.capability == "limited"
+        ),
+    }
+    return tuple(reason for reason, applies in reasons.items() if applies)

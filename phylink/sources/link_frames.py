@@ -1,0 +1,77 @@
+"""A scenario's parts, for those who want to take the steps of a run by hand."""
+
+from numbers import Integral
+from typing import TYPE_CHECKING
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phylink.errors import PhylinkError
+from phylink.files import PathLike
+from phylink.link import analytic
+from phylink.scenario.files import load_scenario
+from phylink.scenario.schema import Scenario
+from phylink.sources.link import LinkSource
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.linalg import Array, as_matrix
+from phylink.theory.seeds import derive
+
+if TYPE_CHECKING:
+    from phylink.link.transmitter import LinkFrames
+
+_MAX_VALUES = 2**26
+
+
+def analytic_covariance(scenario: Scenario | PathLike) -> JointCovariance:
+    """A scenario's covariance from its channel's statistics, with no simulation and no impairments.
+
+    It exists for TDL-A to C and the flat, independent and custom channels.
+    """
+    return analytic.analytic_covariance(load_scenario(scenario))
+
+
+class LinkSample:
+    """What `link_frames` returns. Arrays have one frame per row."""
+
+    def __init__(self, batches: "list[LinkFrames]", noise_floor: Array | None) -> None:
+        self._batches = batches
+        self.x: Array = np.vstack([batch.x for batch in batches])
+        """Bob's estimate in phase I."""
+        self.y: Array = np.vstack([batch.y for batch in batches])
+        """His estimate in phase II when Alice sends."""
+        self.z: Array = np.vstack([batch.z for batch in batches])
+        """Eve's estimates of h_AE and h_BE."""
+        self.channel: Array = np.vstack([batch.alice_to_bob.reshape(len(batch.x), -1) for batch in batches])
+        """Alice's true channel to Bob in phase II, on the pilot subcarriers."""
+        self.noise_floor = noise_floor
+        """What to pass to `optimal_attack` for this scenario's Eve; None for the ideal one."""
+
+    def forge(self, targets: ArrayLike) -> tuple[Array, Array]:
+        """Let Eve transmit toward these targets. Returns Bob's estimates u, and her power over Alice's."""
+        rows = as_matrix(targets, "targets").astype(complex)
+        if rows.shape != self.x.shape:
+            raise PhylinkError(f"targets must have shape {self.x.shape}, not {rows.shape}")
+        parts = np.split(rows, np.cumsum([len(batch.x) for batch in self._batches[:-1]], dtype=int))
+        u, power = zip(*(batch.transmit(part) for batch, part in zip(self._batches, parts, strict=True)), strict=True)
+        return np.vstack(u), np.concatenate(power)
+
+
+def link_frames(scenario: Scenario | PathLike, frames: int, *, seed: int | None = None) -> LinkSample:
+    """Draw frames from a scenario's Sionna link, and keep them in memory so that Eve can forge on them.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
+        frames: How many.
+        seed: By default the scenario's. Use another for frames that are independent of these.
+    """
+    scenario = load_scenario(scenario)
+    check_frames(scenario, frames)
+    stream = derive(scenario.seed if seed is None else seed, "frames")
+    return LinkSample(list(LinkSource(scenario).simulator.batches(frames, stream)), analytic.noise_floor(scenario))
+
+
+def check_frames(scenario: Scenario, frames: int) -> None:
+    """Refuse more frames than fit in memory, or in one variable of a file."""
+    most = _MAX_VALUES // max(scenario.n, scenario.m)
+    if not isinstance(frames, Integral) or not 1 <= frames <= most:
+        raise PhylinkError(f"frames must be a whole number from 1 to {most:,} for this scenario, not {frames!r}")

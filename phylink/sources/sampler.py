@@ -1,0 +1,143 @@
+"""A user's function `sampler(frames, rng) -> (x, y, z)` as a source."""
+
+import itertools
+import math
+from collections.abc import Callable, Iterator
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from phylink.data.layout import as_packets, check_size
+from phylink.data.model_checks import Packets, examine
+from phylink.errors import PhylinkError
+from phylink.progress import tracked
+from phylink.sources.source import Role, Source, Validity, shortage
+from phylink.theory.estimation import SampleCovariance
+from phylink.theory.frames import Frames, joined, spans
+from phylink.theory.linalg import Array
+from phylink.theory.model import GaussianModel
+from phylink.theory.seeds import derive, generator
+
+Sampler = Callable[[int, np.random.Generator], Any]
+
+_PROBE_FRAMES = 251
+"""A prime, so that it is unlikely to be the length of another axis too."""
+_TRAINING_FRAMES, _FRAMES_PER_DIMENSION, _CHECKED_BATCHES = 100_000, 200, 4
+
+
+class SamplerSource(Source):
+    """Calls the sampler for a batch at a time, and checks everything that it returns."""
+
+    def __init__(self, sampler: Sampler, seed: int) -> None:
+        name = getattr(sampler, "__name__", type(sampler).__name__).strip("<>")
+        super().__init__(f"the sampler {name!r}", seed)
+        self._sampler = sampler
+        self._shapes: list[tuple[int, ...]] = []
+        rng = generator(seed, "probe")
+        first = self._call(_PROBE_FRAMES, rng)
+        self._shapes = [part.shape[1:] for part in first]
+        n, _, m = map(math.prod, self._shapes)
+        check_size(n, m)
+        self._size = 2 * n + m
+        self._refuse_repeats(first, self._call(_PROBE_FRAMES, rng))
+        self._checked_rows = joined(itertools.islice(self._training_batches(), _CHECKED_BATCHES))
+        self._findings = examine(self._as_packets(self._checked_rows), ())
+        self.independence = self._findings.independent / len(self._checked_rows)
+
+    @cached_property
+    def model(self) -> GaussianModel:
+        frames = self._training_frames
+        batches = tracked("Training frames", self._training_batches(), frames)
+        sample = SampleCovariance(batches, frames, self.independence * frames)
+        return GaussianModel(sample.covariance, None, sample)
+
+    @cached_property
+    def validity(self) -> Validity:
+        warnings, rows = self._findings.warnings, self._checked_rows
+        notes = [f"The covariance comes from {self._training_frames:,} frames of the sampler."]
+        if not self.model.cov.m:
+            notes.append("Eve knows nothing: there is no z. An Eve with a correlated channel does better.")
+        if any("--" in text for text in warnings):
+            notes.append("To use the options that a warning names, pass frames of the sampler to load_data.")
+        if (share := _share_of_repeats(rows.x, rows.y, rows.z)) > 0.01:
+            warnings = [
+                *warnings,
+                f"{share:.0%} of {len(rows):,} frames of the sampler repeat an earlier one. Rates are then measured "
+                "on frames that were trained on, and their intervals are too narrow. Pass recorded frames to "
+                "load_data, which holds rows out.",
+            ]
+        return Validity("prediction" if warnings else "limit", tuple(notes), (*warnings, *shortage(self.model.sample)))
+
+    def for_measuring(self) -> Source:
+        """As with a file, an audit calls the limit of an estimated covariance a prediction."""
+        note = "The limit comes from that covariance, so it is a prediction."
+        self.validity = replace(self.validity, theory="prediction", notes=(*self.validity.notes, note))
+        return self
+
+    @property
+    def _training_frames(self) -> int:
+        return max(_TRAINING_FRAMES, _FRAMES_PER_DIMENSION * self._size)
+
+    def _training_batches(self) -> Iterator[Frames]:
+        return self._draw("fit", self._training_frames, derive(self.seed, "training"))
+
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
+        rng = generator(seed)
+        for span in spans(frames, self._size):
+            count = span.stop - span.start
+            yield Frames(*(part.reshape(count, part.size // count) for part in self._call(count, rng)))
+
+    def _as_packets(self, rows: Frames) -> Packets:
+        x, y = (as_packets(part.reshape(len(rows), *self._shapes[0]), 0) for part in (rows.x, rows.y))
+        return Packets(x, y, rows.z, np.arange(x.shape[2]), x.shape[2])
+
+    def _call(self, frames: int, rng: np.random.Generator) -> list[Array]:
+        try:
+            returned = self._sampler(frames, rng)
+        except Exception as error:
+            raise PhylinkError(
+                f"{self.title}, called as sampler({frames}, rng), raised {type(error).__name__}: {error}"
+            ) from error
+        if not isinstance(returned, tuple | list) or len(returned) not in (2, 3):
+            found = f"{len(returned)} values" if isinstance(returned, tuple | list) else type(returned).__name__
+            raise PhylinkError(f"{self.title} must return (x, y, z), where z may be None, but it returned {found}")
+        x, y, z = returned[0], returned[1], returned[2] if len(returned) == 3 else None
+        given = {"x": x, "y": y, "z": np.zeros((frames, 0)) if z is None else z}
+        parts = [self._checked(name, value, frames) for name, value in given.items()]
+        shapes = [part.shape[1:] for part in parts]
+        if shapes[0] != shapes[1] or not parts[0].size:
+            raise PhylinkError(
+                f"{self.title} must return x and y of one shape (frames, n), not {parts[0].shape} and {parts[1].shape}"
+            )
+        if self._shapes and shapes != self._shapes:
+            raise PhylinkError(f"{self.title} changed a frame's shapes from {self._shapes} to {shapes}")
+        return parts
+
+    def _checked(self, name: str, value: Any, frames: int) -> Array:
+        try:
+            part = np.array(value, complex)
+        except (TypeError, ValueError, RuntimeError):
+            raise PhylinkError(f"{self.title} returned a {name} that is not an array of numbers") from None
+        if part.shape[:1] != (frames,):
+            raise PhylinkError(
+                f"{self.title} was asked for {frames} frames, but returned {name} of shape {part.shape}; "
+                "the first axis must count the frames"
+            )
+        if not np.isfinite(part).all():
+            raise PhylinkError(f"{self.title} returned NaN or infinity in {name}")
+        return part
+
+    def _refuse_repeats(self, first: list[Array], second: list[Array]) -> None:
+        for name, one, other in zip("xyz", first, second, strict=True):
+            if one.any() and np.array_equal(one, other):
+                raise PhylinkError(
+                    f"{self.title} returns the same frames of {name} each time, so test frames would repeat "
+                    "training frames; draw from the rng that it is given, or pass fixed arrays to load_data"
+                )
+
+
+def _share_of_repeats(*parts: Array) -> float:
+    rows = np.hstack(parts)
+    return 1 - len({row.tobytes() for row in rows}) / len(rows)

@@ -1,0 +1,1 @@
+"""What users ask for. Each study sits beside its result, and offers the others only what its package lists."""

@@ -1,0 +1,96 @@
+"""The mistakes that an audit looks for in a detector."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from phylink.attacks.builtin.blind import blind_guess
+from phylink.attacks.definition import Attack
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.definition import Score
+from phylink.errors import PhylinkError
+from phylink.report.numbers import rate
+from phylink.sources.source import Source
+from phylink.studies.audit.result import DetectorAudit
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.linalg import adjoint, ranks
+from phylink.theory.seeds import generator
+
+_FLOOD_DB = 20
+
+
+def check_score(name: str, score: Score, source: Source) -> Iterator[str]:
+    """Warnings from one batch. A wrong shape, NaNs and a reversed sign are errors."""
+    model = source.model
+    batch, rng = source.search_frames[0], generator(source.seed, "sanity")
+    genuine, frames = score(batch.x, batch.y), len(batch.x)
+
+    def outranks(attack: Attack) -> float:
+        """P(a forgery scores above Alice), with ties counted half."""
+        order = ranks(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
+        return float((order[:frames].mean() - (frames + 1) / 2) / frames)
+
+    blind, margin = (outranks(blind_guess(model.cov, model.floor)), 2 / np.sqrt(frames * source.independence))
+    if blind < 0.48 - margin and outranks(model.optimal) < 0.5 + margin:
+        raise PhylinkError(
+            f"detector {name!r} seems to have its sign reversed: Alice scores above a blind forgery "
+            f"{1 - blind:.0%} of the time, but high must mean forged; return the negative"
+        )
+    finite = genuine[np.isfinite(genuine)]
+    alone = score(batch.x[: frames // 4 + 1], batch.y[: frames // 4 + 1])
+    if not np.allclose(
+        alone, genuine[: len(alone)], rtol=1e-4, atol=1e-4 * np.median(np.abs(finite)) if len(finite) else 0.0
+    ):
+        yield (
+            f"Detector {name!r} scores a frame differently in another batch: it is random, keeps state or uses "
+            "the other rows. A batch here is all Alice's or all Eve's, so the last two give a wrong β."
+        )
+
+
+def check_rates(detector: CalibratedDetector, result: DetectorAudit, tied: bool) -> Iterator[str]:
+    """Warnings from the measured rates."""
+    name, alpha, worst = detector.name, detector.alpha, result.worst
+    if result.alpha_interval[0] > 2 * alpha:
+        yield (
+            f"Detector {name!r} rejects Alice at a rate of {rate(result.alpha)}, far above the target of {alpha:g}: "
+            "the test frames differ from the calibration frames, or its scores are mere rounding."
+        )
+    if tied:
+        yield (
+            f"Detector {name!r} gives many frames the same score. Ties at the threshold are accepted, so its α is "
+            f"below the target of {alpha:g}, and its β belongs to that lower α."
+        )
+    unresolved = [
+        outcome.attack
+        for outcome in result.attacks.values()
+        if outcome.effective_samples is not None and outcome.method == "count"
+        if outcome is worst or (outcome.beta_interval[1] > worst.beta_interval[1] and not detector.stand_in.exact)
+    ]
+    if unresolved:
+        highest = max(outcome.beta_interval[1] for outcome in result.attacks.values())
+        yield (
+            f"For {name!r}, β of {', '.join(unresolved)} is too rare to count well, and importance sampling cannot "
+            f"be trusted there. All that is known of the worst β is that it is below {rate(highest)}."
+        )
+    for outcome in result.attacks.values():
+        high = outcome.beta_interval[1]
+        if outcome.beta_exact and high + 1.5 * (high - outcome.beta) < outcome.beta_exact:
+            yield (
+                f"Detector {name!r} seems to beat the exact curve: against {outcome.attack}, β is below {rate(high)}, "
+                f"but the curve gives {rate(outcome.beta_exact)}. Likely causes: it uses other rows of the batch or "
+                "keeps state; the frames are not Gaussian; the covariance comes from too few frames; or Eve misses "
+                "her target."
+            )
+            break
+
+
+def note_on_power(name: str, reply: GaussianAttack, cov: JointCovariance) -> Iterator[str]:
+    """A note if the best reply wins by sheer power."""
+    forged = np.trace(reply.gain @ cov.block("z", "z") @ adjoint(reply.gain) + reply.noise_covariance).real
+    ratio = forged / np.trace(cov.block("y", "y")).real
+    if ratio > 10 ** (_FLOOD_DB / 10):
+        yield (
+            f"The best reply to {name!r} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check on "
+            "received power would stop that reply, though perhaps not a quieter one."
+        )

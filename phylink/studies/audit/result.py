@@ -1,0 +1,190 @@
+"""The result of an audit."""
+
+from functools import partial
+from typing import Any, ClassVar, Literal
+
+from phylink.report import plots
+from phylink.report.numbers import estimate, nats, rate
+from phylink.report.page import Chart, Page, Table
+from phylink.scenario.schema import Scenario
+from phylink.sources.source import Theory
+from phylink.studies.stored import Record, StoredResult
+from phylink.theory.rates import Interval
+
+
+class Outcome(Record):
+    """One attack on one detector."""
+
+    attack: str
+    beta: float
+    """An estimate. 0 means that no forgery passed, and then only the interval's upper end counts."""
+    beta_interval: Interval
+    """95%, with the error of the threshold included."""
+    method: Literal["count", "importance"] = "count"
+    effective_samples: float | None = None
+    """Of importance sampling, if tried. Beside the method "count", it was tried and not trusted."""
+    beta_exact: float | None = None
+    """For a Gaussian attack, its exact curve at the target α."""
+
+
+class DetectorAudit(Record):
+    """One detector against all the attacks."""
+
+    threshold: float
+    """Scores above it are rejected."""
+    alpha: float
+    """Measured on fresh frames."""
+    alpha_interval: Interval
+    attacks: dict[str, Outcome]
+    sequences: dict[str, Outcome]
+    """Eve's chance of one success in all her tries, by how she chooses them."""
+
+    @property
+    def worst(self) -> Outcome:
+        """The attack with the largest β."""
+        return max(self.attacks.values(), key=lambda o: (o.beta, o.beta_interval[1], o.attack == "best-reply"))
+
+
+class Audit(StoredResult):
+    """What `audit` returns. `alpha`, `attacks`, `worst` and `limit_ratio` describe the first detector."""
+
+    _file: ClassVar[str] = "audit.json"
+
+    kind: Literal["audit"] = "audit"
+    source: str
+    scenario: Scenario | None
+    seed: int
+    n: int
+    m: int
+    theory: Theory
+    divergence: float
+    alpha_target: float
+    frames: int
+    calibration_frames: int
+    tries: int
+    detectors: dict[str, DetectorAudit]
+    """Each audited detector, by name."""
+    limit: float
+    """Proved under the model: at the target α no detector has a β below this against `limit_attack`."""
+    limit_attack: str
+    recommended: DetectorAudit | None
+    """Searched, not proved: how the recommended detector fared, if the maximin attack was run."""
+
+    @property
+    def _first(self) -> DetectorAudit:
+        return next(iter(self.detectors.values()))
+
+    @property
+    def alpha(self) -> float:
+        """The false alarm rate measured on fresh frames."""
+        return self._first.alpha
+
+    @property
+    def attacks(self) -> dict[str, Outcome]:
+        """The outcome of each attack, by name."""
+        return self._first.attacks
+
+    @property
+    def worst(self) -> Outcome:
+        """The attack with the largest β."""
+        return self._first.worst
+
+    @property
+    def limit_ratio(self) -> float:
+        """The worst β over the limit."""
+        return self.worst.beta / self.limit if self.limit else float("inf")
+
+    def _everyone(self) -> dict[str, DetectorAudit]:
+        name = (
+            "recommended (phylink's)"
+            if self.detectors.get("recommended") not in (None, self.recommended)
+            else "recommended"
+        )
+        return {**self.detectors, **({name: self.recommended} if self.recommended else {})}
+
+    def _rows(self) -> list[dict[str, Any]]:
+        return [
+            {"detector": name, "alpha": detector.alpha, **outcome.model_dump()}
+            for name, detector in self._everyone().items()
+            for outcome in detector.attacks.values()
+        ]
+
+    def _page(self) -> Page:
+        everyone, word = self._everyone(), "limit" if self.theory == "limit" else "predicted limit"
+        summary = Table(
+            "Detectors",
+            ["detector", "measured α", "worst attack", "its β", f"β / {word}"],
+            [
+                [
+                    name,
+                    estimate(d.alpha, d.alpha_interval),
+                    d.worst.attack,
+                    estimate(d.worst.beta, d.worst.beta_interval),
+                    f"{d.worst.beta / self.limit:.3g}" if d.worst.beta and self.limit else "–",
+                ]
+                for name, d in everyone.items()
+            ],
+            "Brackets are 95% intervals; those of β include the error of the threshold.",
+        )
+        marks = {
+            name: {o.attack: plots.Mark(o.beta, o.beta_interval) for o in d.attacks.values()}
+            for name, d in everyone.items()
+        }
+        chart = Chart(
+            "audit",
+            f"β of each attack at α = {self.alpha_target:g}. An arrow means that β is below it. The line is "
+            f"the {word} for the worst attack; weaker attacks may fall below it.",
+            partial(
+                plots.attacks, detectors=marks, limit=self.limit, limit_label=f"{word} ({self.limit_attack} attack)"
+            ),
+            (7.0, 1.8 + max(0.32, 0.11 * len(marks)) * len(self.attacks) + 0.1 * len(marks)),
+        )
+        facts = [
+            f"n = {self.n}, m = {self.m}, D* = {nats(self.divergence)} nats, seed {self.seed}.",
+            f"Thresholds for α = {self.alpha_target:g} come from {self.calibration_frames:,} frames, and each rate "
+            f"from {self.frames:,} others.",
+        ]
+        return Page(
+            f"Audit on {self.source}",
+            facts,
+            [summary, *(table for name, d in self.detectors.items() for table in self._tables(name, d))],
+            [chart],
+            self.notes,
+            self.warnings,
+            self._bracket(),
+            self._details(self.scenario),
+        )
+
+    def _tables(self, name: str, detector: DetectorAudit) -> list[Table]:
+        def method(outcome: Outcome) -> str:
+            if outcome.effective_samples is None:
+                return "counted"
+            tried = f"{outcome.effective_samples:,.0f} effective samples"
+            return (
+                f"importance sampling, {tried}" if outcome.method == "importance" else f"counted ({tried} not trusted)"
+            )
+
+        rows = [
+            [o.attack, estimate(o.beta, o.beta_interval), rate(o.beta_exact), method(o)]
+            for o in detector.attacks.values()
+        ]
+        note = "The exact curve is β of the detector built for that one attack: 0 if it could be told without error."
+        tables = [Table(f"Attacks on {name}", ["attack", "β", "exact curve", "method"], rows, note)]
+        if detector.sequences:
+            rows = [[o.attack, estimate(o.beta, o.beta_interval)] for o in detector.sequences.values()]
+            tables.append(Table(f"One success in {self.tries} tries on {name}", ["guesses", "probability"], rows))
+        return tables
+
+    def _bracket(self) -> str:
+        status = "Proved" if self.theory == "limit" else "Predicted"
+        proved = (
+            f"{status}: at α = {self.alpha_target:g} no detector gets β below {rate(self.limit)} against the "
+            f"{self.limit_attack} attack."
+        )
+        if self.recommended is None:
+            return proved
+        held = self.recommended.worst
+        return (
+            f"{proved} Searched, not proved: against every attack tried, the recommended detector's β was at "
+            f"worst {estimate(held.beta, held.beta_interval)} ({held.attack})."
+        )

@@ -1,0 +1,58 @@
+"""D* and the error curves of any source, with no forging."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from phylink.scenario.schema import Scenario
+from phylink.sources.resolve import SourceLike, resolve
+from phylink.sources.source import Source
+from phylink.studies.bound.result import Bound
+from phylink.studies.curves import curves_around, curves_at
+from phylink.studies.divergence import divergence_fields
+from phylink.studies.stored import announce
+from phylink.theory.rates import check_rate
+from phylink.theory.region import error_region
+
+
+def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound:
+    """D* and the limits on β against the paper's optimal attack.
+
+    A scenario with an analytic covariance needs no simulation and does not load TensorFlow. Other
+    scenarios simulate their training frames.
+
+    Args:
+        source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, or your own simulator
+            as a function `sampler(frames, rng) -> (x, y, z)`.
+        alphas: False alarm rates for the table. By default the scenario's, or 0.1, 0.01 and 0.001.
+    """
+    resolved = resolve(source)
+    rates = (resolved.scenario or Scenario()).simulation.alphas if alphas is None else tuple(np.ravel(alphas).tolist())
+    for alpha in rates:
+        check_rate(alpha, "alpha")
+    result = compute_bound(resolved, rates)
+    announce(result)
+    return result
+
+
+def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = True) -> Bound:
+    """`bound`, with warnings in the result only."""
+    model, validity = source.model, source.validity
+    attack = model.solution
+    region = error_region(model.cov, attack)
+    infinite = (
+        f"D* is infinite: {attack.cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
+    )
+    return Bound(
+        source=source.title,
+        scenario=source.scenario,
+        n=model.cov.n,
+        m=model.cov.m,
+        theory=validity.theory,
+        effective_frames=model.sample and model.sample.effective_frames,
+        limits=curves_at(region, rates),
+        curves=curves_around(region, rates) if curves else None,
+        notes=validity.notes,
+        warnings=(*validity.warnings, *([infinite] if attack.cause else [])),
+        **divergence_fields(model),
+    )

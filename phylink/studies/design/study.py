@@ -1,0 +1,122 @@
+"""The value of one scenario key that meets a target α and β."""
+
+from collections.abc import Iterable
+from typing import Any
+
+from phylink.files import PathLike
+from phylink.scenario.files import load_scenario
+from phylink.scenario.schema import Scenario
+from phylink.sources.link import LinkSource
+from phylink.sources.source import Theory
+from phylink.studies.audit import MIN_ALPHA, DetectorAudit, Outcome, compute_audit
+from phylink.studies.design.questions import Question, question
+from phylink.studies.design.result import Design, TriedValue
+from phylink.studies.design.search import ValueSearch
+from phylink.studies.stored import announce
+from phylink.theory.rates import check_rate
+
+_COUNTABLE = 10
+
+
+def design(
+    scenario: Scenario | PathLike,
+    key: str,
+    *,
+    alpha: float,
+    beta: float,
+    values: str | Iterable[Any] | None = None,
+    confirm: bool = True,
+) -> Design:
+    """The value of one key at which the recommended detector meets α and β against our strongest attack.
+
+    For a key that the designer picks (subcarriers, pilot spacing, Alice's and Bob's antennas, Bob's
+    SNR, averaged frames), the answer is the cheapest value that meets the target. For a key that the
+    world picks (delay, speed, and Eve's distances, correlations, SNR and antennas), it is the value up
+    to which all meet it.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
+        key: The dotted key, such as `"ofdm.subcarriers"` or `"eve.distance_to_bob_m"`.
+        alpha: The false alarm rate.
+        beta: The largest missed detection rate allowed.
+        values: The values to search, as in `sweep`. Each key has a default range.
+        confirm: Audit the answer on the Sionna link, if `simulation.test_frames` can measure α and β.
+    """
+    check_rate(alpha, "alpha")
+    check_rate(beta, "beta")
+    base = load_scenario(scenario)
+    asked = question(base, key, values)
+    search = ValueSearch(base, asked, alpha, beta)
+    value = search.first_that_meets() if asked.chosen else search.last_before_failure()
+    met = value is not None
+    if not met:
+        value = min(asked.candidates, key=search.limit)
+        search.strongest.pop(value, None)
+    chosen, (reached, attack) = search.scenario(value), search.attacked(value)
+    found = LinkSource(chosen).validity
+    notes, warnings = list(found.notes), list(found.warnings)
+    if base.impairments.active:
+        warnings.append("The search leaves the impairments out, and the recommended detector does not allow for them.")
+    confirmation = _simulated(chosen, alpha, reached, found.theory) if confirm else None
+    if confirm and confirmation is None:
+        notes.append("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
+    answer = _answer(asked, value, met, reached <= beta)
+    if confirmation and _refutes(confirmation.worst, max(beta, reached)):
+        met, worst = False, confirmation.worst
+        answer = (
+            f"The simulation refutes the model's answer: at {asked.key} = {value:.6g} the {worst.attack} attack "
+            f"reaches β = {worst.beta:.3g} on the link."
+        )
+    result = Design(
+        key=asked.key,
+        alpha_target=alpha,
+        beta_target=beta,
+        met=met,
+        value=value,
+        beta=reached,
+        attack=attack,
+        scenario=chosen,
+        theory=found.theory,
+        answer=answer,
+        trials=tuple(
+            TriedValue(value=v, beta_exact=limit, beta=search.strongest[v].beta if v in search.strongest else None)
+            for v, limit in sorted(search.limits.items())
+        ),
+        confirmation=confirmation,
+        notes=tuple(notes),
+        warnings=tuple(warnings),
+    )
+    announce(result)
+    return result
+
+
+def _simulated(scenario: Scenario, alpha: float, beta: float, theory: Theory) -> DetectorAudit | None:
+    """An audit on the link. A mere prediction gets one even for a β too small to count, as it may be far off."""
+    smallest = min(alpha, beta) if theory == "limit" else alpha
+    if scenario.simulation.test_frames * smallest < _COUNTABLE or alpha < MIN_ALPHA:
+        return None
+    attacks = ["optimal", "maximin", "best-reply", "fixed-norm"]
+    return compute_audit("recommended", scenario, alpha, None, attacks, None, 1).detectors["recommended"]
+
+
+def _refutes(outcome: Outcome, beta: float) -> bool:
+    """Whether the measured β lies above by more than its error and taking the worst of four can explain."""
+    return 2 * outcome.beta_interval[0] - outcome.beta > beta or outcome.beta_interval[0] > 10 * beta
+
+
+def _answer(asked: Question, value: Any, met: bool, met_there: bool) -> str:
+    first, *_, last = [*asked.candidates, *asked.candidates]
+    span, setting = f"from {min(first, last):.4g} to {max(first, last):.4g}", f"{asked.key} = {value:.6g}"
+    if not met and met_there:
+        return (
+            f"The target fails already at {asked.key} = {first:.4g}, so no range is safe. It is best met at {setting}."
+        )
+    if not met:
+        return f"No value {span} meets the target. The best is {setting}."
+    if asked.chosen:
+        return f"{setting} is the {'smallest' if asked.rising else 'largest'} value {span} that meets the target."
+    if value == last:
+        return f"Every value of {asked.key} tried {span} meets the target."
+    return (
+        f"The target is met for every {asked.key} from {first:.4g} {'up' if asked.rising else 'down'} to {value:.6g}."
+    )

@@ -1,0 +1,97 @@
+"""Attacks, detectors and frames as files for other simulators."""
+
+from pathlib import Path
+from typing import Any, Literal
+
+from phylink.data.archives import check_archive_name, write_archive
+from phylink.detectors.quadratic import QuadraticDetector
+from phylink.errors import PhylinkError, unknown, warn
+from phylink.files import FORMAT_VERSION, PathLike, check_writable
+from phylink.link.analytic import noise_floor
+from phylink.scenario.files import load_scenario
+from phylink.scenario.schema import Scenario
+from phylink.sources.link import LinkSource
+from phylink.sources.link_frames import check_frames
+from phylink.sources.resolve import SourceLike, resolve
+from phylink.theory.frames import joined
+from phylink.theory.rates import check_rate
+from phylink.theory.seeds import derive
+from phylink.trial.detector_builder import DetectorBuilder
+from phylink.trial.requirements import check_requirements
+
+
+def _check_target(path: PathLike) -> None:
+    check_archive_name(path)
+    check_writable(Path(path).parent)
+
+
+def export_attack(
+    source: SourceLike, path: PathLike, *, alpha: float = 0.01, attack: Literal["optimal", "maximin"] = "optimal"
+) -> None:
+    """Write an attack, and the detector that goes with it, to a `.npz` or `.mat` file.
+
+    The attack is v = G z + w with w ~ CN(0, W). The detector rejects when s* Q s > threshold, for the
+    column s = (x, u).
+
+    Args:
+        source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, or a sampler.
+        path: The file to write.
+        alpha: The false alarm rate that the threshold gives under the Gaussian model.
+        attack: `"optimal"` for the paper's attack and its Neyman–Pearson detector, or `"maximin"` for
+            that attack and the recommended detector.
+    """
+    if attack not in ("optimal", "maximin"):
+        raise PhylinkError(unknown("attack", str(attack), ["optimal", "maximin"]))
+    check_rate(alpha, "alpha")
+    _check_target(path)
+    resolved = resolve(source)
+    if resolved.file == Path(path).resolve():
+        raise PhylinkError(f"{path} is the data itself; choose another file for the attack")
+    check_requirements(resolved, attacks=[attack])
+    model = resolved.model
+    strategy = model.optimal if attack == "optimal" else model.maximin(alpha)
+    detector = DetectorBuilder(resolved).score("neyman-pearson" if attack == "optimal" else "recommended", alpha)
+    assert isinstance(detector, QuadraticDetector)
+    arrays: dict[str, Any] = {
+        "G": strategy.gain,
+        "W": strategy.noise_covariance,
+        "Q": detector.matrix,
+        "threshold": detector.threshold(model.cov, alpha),
+        "alpha": alpha,
+        "K": model.cov.matrix,
+        "n": model.cov.n,
+        "noise_floor": model.floor,
+        "columns": resolved.columns,
+    }
+    _write(path, arrays)
+    for message in resolved.validity.warnings:
+        warn(message)
+
+
+def export_frames(
+    scenario: Scenario | PathLike, path: PathLike, *, frames: int | None = None, impaired: bool = False
+) -> None:
+    """Write a scenario's estimates `x`, `y` and `z`, one frame per row, to a `.npz` or `.mat` file.
+
+    By default these are its training frames, so `bound` on the file gives the D* of `run`.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
+        path: The file to write.
+        frames: How many. By default `simulation.training_frames`.
+        impaired: Write frames with the scenario's impairments, which training frames lack.
+    """
+    scenario = load_scenario(scenario)
+    count = scenario.simulation.training_frames if frames is None else frames
+    check_frames(scenario, count)
+    _check_target(path)
+    source = LinkSource(scenario)
+    rows = joined(
+        source.simulator.batches(count, derive(scenario.seed, "frames")) if impaired else source.training_batches(count)
+    )
+    _write(path, {"x": rows.x, "y": rows.y, "z": rows.z, "noise_floor": noise_floor(scenario)})
+
+
+def _write(path: PathLike, arrays: dict[str, Any]) -> None:
+    present = {name: value for name, value in arrays.items() if value is not None}
+    write_archive(path, {**present, "format_version": FORMAT_VERSION})

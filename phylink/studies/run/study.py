@@ -1,0 +1,168 @@
+"""A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from phylink.attacks.definition import Attack
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.quadratic import QuadraticDetector
+from phylink.files import PathLike
+from phylink.progress import tracked
+from phylink.scenario.files import load_scenario
+from phylink.scenario.schema import Scenario
+from phylink.sources.link import LinkSource
+from phylink.studies.curves import curves_around
+from phylink.studies.divergence import divergence_fields
+from phylink.studies.run.agreement import verdict
+from phylink.studies.run.payload import decode_payloads
+from phylink.studies.run.result import Point, Result
+from phylink.studies.stored import announce
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.rates import clopper_pearson
+from phylink.theory.region import error_region
+from phylink.theory.seeds import derive
+from phylink.trial.attack_planner import AttackPlanner
+from phylink.trial.counting import AcceptanceCount, count
+from phylink.trial.detector_builder import DetectorBuilder
+from phylink.trial.requirements import check_requirements
+from phylink.trial.senders import Alice, Eve
+from phylink.trial.stopping import StoppingRule
+from phylink.trial.thresholds import calibrate
+
+
+@dataclass(frozen=True)
+class _PointCounts:
+    """The counts behind one point: of Alice's frames, of Eve's, and of the ideal Eve's for comparison."""
+
+    detector: CalibratedDetector
+    attack: str
+    eve: Eve
+    genuine: AcceptanceCount
+    forged: AcceptanceCount
+    ideal: AcceptanceCount | None
+
+
+def run(scenario: Scenario | PathLike) -> Result:
+    """Simulate a scenario with Sionna, and set the measured α and β beside the theory.
+
+    Training frames give the covariance, and from it the attacks, detectors and thresholds. On fresh
+    frames Eve then precodes and transmits her pilots, and Bob's own estimator produces what he scores.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or the name of a shipped scenario such as `"ofdm"`.
+    """
+    result = simulate(load_scenario(scenario))
+    announce(result)
+    return result
+
+
+def check_runnable(scenario: Scenario) -> None:
+    """Refuse, before TensorFlow loads, what the run could not finish."""
+    check_requirements(LinkSource(scenario), scenario.simulation.detectors, scenario.simulation.attacks)
+
+
+def simulate(scenario: Scenario) -> Result:
+    """`run`, with warnings in the result only."""
+    check_runnable(scenario)
+    simulation, source = scenario.simulation, LinkSource(scenario, learned=True)
+    model, validity = source.model, source.validity
+    optimal, divergence = model.optimal, divergence_fields(model)
+
+    counts = list(_point_counts(source, _calibrated_detectors(source)))
+    rule = StoppingRule(simulation.test_frames, simulation.beta_precision, [c.forged for c in counts])
+    batches = tracked("Test frames", source.batches("test", simulation.test_frames), simulation.test_frames)
+    distinct = {counter: None for c in counts for counter in (c.genuine, c.forged, c.ideal) if counter}
+    count(rule.until_met(batches), list(distinct))
+    block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
+    points = [_point(source, c, rule.risk, share) for c, share in zip(counts, decoded, strict=True)]
+
+    agrees, sentence = verdict(points, source, optimal.divergence, simulation.training_frames)
+    return Result(
+        scenario=scenario,
+        seed=scenario.seed,
+        n=scenario.n,
+        m=scenario.m,
+        theory=validity.theory,
+        divergence_analytic=LinkSource(scenario).model.solution.divergence if scenario.gaussian_channel else None,
+        points=tuple(points),
+        curves=curves_around(error_region(model.cov, optimal), simulation.alphas),
+        agrees=agrees,
+        verdict=sentence,
+        notes=validity.notes + rule.notes(),
+        warnings=validity.warnings + rule.warnings(),
+        **divergence,
+        **block_errors,
+    )
+
+
+def _calibrated_detectors(source: LinkSource) -> list[CalibratedDetector]:
+    scenario, cov, builder = source.scenario, source.model.cov, DetectorBuilder(source)
+    simulation = scenario.simulation
+    scores = {(name, a): builder.score(name, a) for name in simulation.detectors for a in simulation.alphas}
+    on_frames = [key for key in scores if scenario.calibrates(key[0])]
+    frames = simulation.test_frames
+    batches = tracked("Calibration frames", source.batches("calibration", frames), frames)
+    calibrated = calibrate(batches, frames, [(scores[key], key[1]) for key in on_frames])
+    thresholds = {key: triple[1] for key, triple in zip(on_frames, calibrated, strict=True)}
+    for key, score in scores.items():
+        if key not in thresholds:
+            assert isinstance(score, QuadraticDetector)
+            thresholds[key] = score.threshold(cov, key[1])
+    return [
+        CalibratedDetector(name, score, alpha, np.full(3, thresholds[name, alpha]), cov, source.seed)
+        for (name, alpha), score in scores.items()
+    ]
+
+
+def _point_counts(source: LinkSource, detectors: Sequence[CalibratedDetector]) -> Iterator[_PointCounts]:
+    scenario, alice, planner = source.scenario, Alice(), AttackPlanner(source)
+    ideal_planner = None if scenario.eve.capability == "ideal" else AttackPlanner(source.with_ideal_eve())
+
+    @cache
+    def sender(name: str, attack: Attack | None, ideal: bool) -> Eve:
+        return Eve(attack, derive(scenario.seed, "attack", name), ideal=ideal)
+
+    for detector in detectors:
+        score, threshold = detector.score, detector.thresholds[1:2]
+        genuine = AcceptanceCount(alice, score, threshold)
+        for name in dict.fromkeys(scenario.simulation.attacks):
+            eve = sender(name, planner.attack(name, detector), False)
+            ideal = None
+            if ideal_planner:
+                ideal = AcceptanceCount(sender(name, ideal_planner.attack(name, detector), True), score, threshold)
+            yield _PointCounts(detector, name, eve, genuine, AcceptanceCount(eve, score, threshold), ideal)
+
+
+def _point(source: LinkSource, counts: _PointCounts, risk: float, decoded: dict[str, Any]) -> Point:
+    detector, attack, frames = counts.detector, counts.eve.attack, counts.forged.frames
+    scenario, cov, score = source.scenario, source.model.cov, detector.score
+    events = {"alpha": frames - counts.genuine.accepted[0], "beta": counts.forged.accepted[0]}
+    if counts.ideal:
+        events["beta_ideal"] = counts.ideal.accepted[0]
+    fields: dict[str, Any] = dict.fromkeys(["beta_bound", "beta_exact", "beta_predicted"])
+    for name, number in events.items():
+        fields |= {name: number / frames, f"{name}_interval": clopper_pearson(number, frames, risk)}
+    if isinstance(attack, GaussianAttack):
+        region = error_region(cov, attack)
+        fields |= {"beta_bound": region.kl_bound(detector.alpha), "beta_exact": region.exact(detector.alpha)}
+        hits_target = scenario.eve.capability != "limited" and not scenario.impairments.active
+        if isinstance(score, QuadraticDetector) and hits_target:
+            fields["beta_predicted"] = score.beta(cov, attack, detector.threshold)
+    mean, median, high = counts.eve.power_db()
+    return Point(
+        detector=detector.name,
+        attack=counts.attack,
+        alpha_target=detector.alpha,
+        frames=frames,
+        threshold=detector.threshold,
+        threshold_method="calibrated" if scenario.calibrates(detector.name) else "analytic",
+        eve_power_mean_db=mean,
+        eve_power_median_db=median,
+        eve_power_p99_db=high,
+        **fields,
+        **decoded,
+    )

@@ -1,0 +1,156 @@
+"""What all results share: they print, plot, save and load."""
+
+import json
+import platform
+from collections.abc import Mapping
+from functools import cache
+from importlib import metadata
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, ClassVar, Self
+
+from pydantic import BaseModel, ConfigDict, Field, ValidationError
+
+from phylink.errors import PhylinkError, ResultWarning, warn
+from phylink.files import FORMAT_VERSION, PathLike, check_format_version, read_text, write_files
+from phylink.report import figures, html
+from phylink.report.page import Page
+from phylink.scenario.schema import Scenario
+
+if TYPE_CHECKING:
+    import pandas as pd
+    from matplotlib.axes import Axes
+
+_MAX_BYTES = 2**29
+
+
+@cache
+def _versions() -> dict[str, str]:
+    versions = {"python": platform.python_version()}
+    for package in ("phylink", "numpy", "scipy", "sionna-no-rt", "sionna", "tensorflow", "scikit-learn"):
+        try:
+            versions[package] = metadata.version(package)
+        except metadata.PackageNotFoundError:
+            continue
+    return versions
+
+
+class Record(BaseModel):
+    """Immutable data in a result. JSON has no infinity, so that is stored as the string "Infinity"."""
+
+    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
+
+
+class StoredResult(Record):
+    """The base of all results."""
+
+    _file: ClassVar[str]
+
+    format_version: int = FORMAT_VERSION
+    kind: str
+    versions: dict[str, str] = Field(default_factory=lambda: dict(_versions()))
+    """Of Python and the packages that made the numbers."""
+    notes: tuple[str, ...] = ()
+    """What the numbers mean in this case."""
+    warnings: tuple[str, ...] = ()
+    """Reasons to doubt them."""
+
+    def _page(self) -> Page:
+        raise NotImplementedError
+
+    def _rows(self) -> list[dict[str, Any]]:
+        raise NotImplementedError
+
+    def _other_files(self) -> Mapping[str, bytes | str]:
+        return {}
+
+    def _details(self, scenario: Scenario | None) -> list[tuple[str, str]]:
+        versions = "\n".join(f"{package} {version}" for package, version in self.versions.items())
+        return [*([("Scenario", scenario.to_toml())] if scenario else []), ("Versions", versions)]
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Draw the main figure on `ax`, or on a new figure, and return the axes."""
+        charts = self._page().charts
+        if not charts:
+            raise PhylinkError(f"this {self.kind} has nothing to plot")
+        return figures.draw(charts[0], ax)
+
+    def to_pandas(self) -> "pd.DataFrame":
+        """The main table. An interval becomes two columns, `*_low` and `*_high`."""
+        import pandas as pd
+
+        return pd.DataFrame([flattened(row) for row in self._rows()])
+
+    def save(self, path: PathLike) -> None:
+        """Write the JSON file, the figures and report.html into a folder; to a `.json` path, that alone.
+
+        Earlier files are replaced only once all the new ones are on disk.
+        """
+        target, text = Path(path), self.model_dump_json(indent=1) + "\n"
+        if target.suffix.lower() == ".json":
+            write_files(target.parent, {target.name: text})
+        else:
+            write_files(target, {**html.files(self._page()), **self._other_files(), self._file: text})
+
+    @classmethod
+    def load(cls, path: PathLike) -> Self:
+        """Read what `save` wrote, from the JSON file or its folder."""
+        kinds = {kind.model_fields["kind"].default: kind for kind in cls.__subclasses__() or [cls]}
+        file = Path(path)
+        if file.is_dir():
+            found = [file / kind._file for kind in kinds.values() if (file / kind._file).is_file()]
+            if len(found) != 1:
+                names = ", ".join(kind._file for kind in kinds.values())
+                raise PhylinkError(f"{path} holds {len(found)} of {names}; give the file that you mean")
+            file = found[0]
+        content = read_versioned(file)
+        if not isinstance(content.get("kind"), str) or content["kind"] not in kinds:
+            raise PhylinkError(f"{file} is not a stored {' or '.join(kinds)}")
+        try:
+            return kinds[content["kind"]].model_validate(content)
+        except ValidationError as error:
+            first = error.errors()[0]
+            raise PhylinkError(f"{file} is damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
+
+    def __str__(self) -> str:
+        return str(self._page())
+
+    def __repr__(self) -> str:
+        return str(self)
+
+    def _repr_html_(self) -> str:
+        return html.fragment(self._page())
+
+
+def load(path: PathLike) -> Any:
+    """Open a stored `Result`, `Bound`, `Audit`, `Sweep` or `Design`, from its JSON file or its folder."""
+    return StoredResult.load(path)
+
+
+def read_versioned(file: Path) -> dict[str, Any]:
+    """A JSON file of phylink's, in a format version that this release reads."""
+    try:
+        content = json.loads(read_text(file, _MAX_BYTES))
+    except (json.JSONDecodeError, RecursionError) as error:
+        raise PhylinkError(f"{file} is cut off or is not JSON: {error}") from None
+    if not isinstance(content, dict) or "format_version" not in content:
+        raise PhylinkError(f"{file} is not a phylink result: it has no format_version")
+    check_format_version(file, content["format_version"])
+    return content
+
+
+def flattened(row: Mapping[str, Any]) -> dict[str, Any]:
+    """A table row with each `*_interval` as two columns."""
+    flat: dict[str, Any] = {}
+    for key, value in row.items():
+        if key.endswith("_interval"):
+            stem = key.removesuffix("interval")
+            flat[stem + "low"], flat[stem + "high"] = value or (None, None)
+        else:
+            flat[key] = value
+    return flat
+
+
+def announce(result: StoredResult) -> None:
+    """Raise a fresh result's warnings as Python warnings too, so that a script cannot miss them."""
+    for message in result.warnings:
+        warn(message, ResultWarning)

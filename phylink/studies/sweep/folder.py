@@ -1,0 +1,50 @@
+"""A sweep's folder: one file per finished point, and a record of the scenario that they belong to."""
+
+import json
+from pathlib import Path
+
+from phylink.errors import PhylinkError
+from phylink.files import FORMAT_VERSION, PathLike, check_writable, write_files
+from phylink.scenario.schema import Scenario, schema, value_of
+from phylink.studies.bound import Bound
+from phylink.studies.run import Result
+from phylink.studies.stored import read_versioned
+
+_OUTPUTS = ("sweep.csv", "sweep.json", "report.html", "points/*.json")
+
+
+class PointStore:
+    """Opens a folder for one scenario, and refuses one that holds anything else's results."""
+
+    def __init__(self, folder: PathLike, scenario: Scenario, analytic: bool) -> None:
+        self._points, self._kind = Path(folder, "points"), Bound if analytic else Result
+        marker = Path(folder, "origin.json")
+        check_writable(self._points)
+        if marker.exists():
+            origin = read_versioned(marker)
+            if not isinstance(origin.get("scenario"), dict):
+                raise PhylinkError(f"{marker} is damaged: it has no scenario")
+            theirs = Scenario(**origin["scenario"])
+            differences = [key for key, _ in schema() if value_of(theirs, key) != value_of(scenario, key)]
+            if differences or origin.get("analytic") != analytic:
+                cause = (
+                    f"another scenario ({differences[0]} differs)" if differences else "the other setting of analytic"
+                )
+                raise PhylinkError(f"{folder} holds a sweep of {cause}; choose another folder")
+        elif any(next(Path(folder).glob(pattern), None) for pattern in _OUTPUTS):
+            raise PhylinkError(f"{folder} holds results that are not this sweep's; choose another folder")
+        else:
+            origin = {"format_version": FORMAT_VERSION, "analytic": analytic, "scenario": scenario.model_dump()}
+            write_files(folder, {marker.name: json.dumps(origin, indent=1)})
+
+    def get(self, name: str) -> Result | Bound | None:
+        """A finished point, or None if it has yet to be computed."""
+        file = self._points / f"{name}.json"
+        try:
+            return self._kind.load(file) if file.exists() else None
+        except PhylinkError:
+            return None  # damaged since it was written: its seed gives the same point again
+
+    def put(self, name: str, point: Result | Bound) -> None:
+        """Store a point, whole or not at all."""
+        point.save(self._points / f"{name}.json")

@@ -1,0 +1,59 @@
+"""The points of a sweep, each a whole scenario with a seed of its own."""
+
+import hashlib
+import itertools
+import json
+import math
+from collections.abc import Iterable, Mapping
+from typing import Any, NamedTuple
+
+from phylink.errors import PhylinkError
+from phylink.scenario.schema import Scenario, known_key, value_of
+from phylink.scenario.values import MAX_POINTS, listed
+from phylink.studies.run import check_runnable
+from phylink.theory.seeds import derive
+
+
+class GridPoint(NamedTuple):
+    """`name` and the seed follow from the point's scenario alone, not from its place in any grid."""
+
+    values: dict[str, Any]
+    name: str
+    scenario: Scenario
+
+
+def fingerprint(scenario: Scenario) -> str:
+    """A name for a scenario. Keys at their defaults are left out, so keys added later do not change it."""
+    keys = json.dumps(scenario.model_dump(mode="json", exclude_defaults=True), sort_keys=True)
+    return hashlib.sha256(keys.encode()).hexdigest()[:24]
+
+
+def expand(base: Scenario, vary: Mapping[str, str | Iterable[Any]], analytic: bool) -> list[GridPoint]:
+    """Every combination, each validated. The last key changes fastest."""
+    if not isinstance(vary, Mapping) or not vary:
+        raise PhylinkError('vary at least one key, as in {"bob.snr_db": [0, 10]} or --vary bob.snr_db=0,10')
+    axes = {known_key(key): listed(key, values) for key, values in vary.items()}
+    if len(axes) < len(vary):
+        raise PhylinkError("a key is varied twice")
+    if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
+        raise PhylinkError(f"the grid has {size:,} points, past the limit of {MAX_POINTS:,}")
+    points = {}
+    for combination in itertools.product(*axes.values()):
+        changes = dict(zip(axes, combination, strict=True))
+        try:
+            scenario = base.replace(changes)
+            if analytic and not scenario.gaussian_channel:
+                raise PhylinkError(f"{scenario.channel.model} has no analytic covariance; simulate it")
+            if not analytic:
+                check_runnable(scenario)
+        except PhylinkError as error:
+            raise PhylinkError(f"at {describe(changes)}: {error}") from None
+        name = fingerprint(scenario)
+        seeded = scenario.model_copy(update={"seed": derive(scenario.seed, "point", name)})
+        points[name] = GridPoint({key: value_of(scenario, key) for key in axes}, name, seeded)
+    return list(points.values())
+
+
+def describe(values: Mapping[str, Any]) -> str:
+    """A point as its keys and values."""
+    return ", ".join(f"{key} = {value}" for key, value in values.items())

@@ -1,0 +1,149 @@
+"""Linear attacks that maximise the exact β: the best reply to a quadratic detector, and the maximin attack.
+
+Both climb one gradient, that of ln β with the detector held fixed. For the maximin attack the
+detector is the Neyman–Pearson test of the current attack, which by the envelope theorem may be
+held fixed as well. β is not concave in (G, W), so a result is the best found, not a proved maximum.
+"""
+
+from collections.abc import Callable, Iterable
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.optimize import minimize
+from threadpoolctl import threadpool_limits
+
+from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.fixed_point import Pair
+from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, from_whitened, own_noise, triangular_factor
+from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.quadform import QuadraticForm
+from phylink.theory.rates import check_rate
+from phylink.theory.solver import optimal_attack
+
+_Test = Callable[[Array], tuple[Array, Array, Array, float]]
+"""From the factor F of (x̃, r): eigenvalues and eigenvectors V of F* Q F, then Q F V and the threshold."""
+
+_HOPELESS = -1e4
+
+
+class _LogBeta:
+    """ln β over whitened attacks (Θ, C)."""
+
+    def __init__(self, cov: JointCovariance, floor: Array | None, test: _Test) -> None:
+        self._cov, self._form, self._floor, self._test = cov, canonical(cov), floor, test
+        self._floor_factor = self._form.from_u @ floor_factor(floor, cov.n)
+
+    def pair(self, attack: GaussianAttack) -> Pair:
+        form = self._form
+        noise = form.from_u @ own_noise(attack)
+        values, vectors = np.linalg.eigh(noise @ adjoint(noise))
+        theta = form.from_u @ attack.gain @ self._cov.block("z", "z") @ adjoint(form.from_z)
+        return Pair(theta, (vectors * np.sqrt(np.maximum(values, 0.0))) @ adjoint(vectors))
+
+    def attack(self, pair: Pair) -> GaussianAttack:
+        return GaussianAttack(*from_whitened(self._cov, *pair, self._floor), self._floor)
+
+    def __call__(self, pair: Pair) -> tuple[float, Pair]:
+        form, root = self._form, np.sqrt(self._form.b)
+        rotation, triangle = np.linalg.qr(adjoint(np.hstack([pair.theta * root, pair.noise, self._floor_factor])))
+        factor = triangular_factor(form.mismatch(pair.theta), adjoint(triangle))
+        weights, vectors, images, threshold = self._test(factor)
+        value, by_weight = QuadraticForm(weights).log_cdf_gradient(threshold)
+        size, seen = len(form.from_x), len(root)
+        by_factor = 2 * (images[size:] * by_weight) @ adjoint(vectors)
+        by_noise = by_factor[:, size:] @ adjoint(rotation)
+        by_theta = by_factor[:, :seen] * form.rho + by_noise[:, :seen] * root
+        return max(value, _HOPELESS), Pair(by_theta, by_noise[:, seen : seen + len(by_noise)])
+
+    def climb(self, starts: Iterable[Pair]) -> tuple[float, Pair]:
+        """The best pair found from the best start, which is first nudged off its symmetries and off C = 0."""
+        best = max(((self(start)[0], start) for start in starts), key=lambda result: result[0])
+        start = best[1]
+        seen, first = (start.theta.shape[1], np.hstack([start.theta, start.noise + 0.05 * np.eye(len(start.noise))]))
+        first = first + 1e-3 * complex_normal(np.random.default_rng(0), *first.shape) / np.sqrt(first.size or 1)
+
+        def descent(vector: Array) -> tuple[float, Array]:
+            nonlocal best
+            both = vector.view(complex).reshape(first.shape).copy()
+            pair = Pair(both[:, :seen], both[:, seen:])
+            value, gradient = self(pair)
+            if value > best[0]:
+                best = value, pair
+            return -value, -np.hstack(gradient).ravel().view(float)
+
+        if first.size:
+            # SciPy and NumPy each bring a thread pool, and the two would fight over the cores.
+            with threadpool_limits(1):
+                options = {"maxfun": 300, "maxcor": 20, "ftol": 1e-7, "gtol": 1e-7}
+                minimize(descent, first.ravel().view(float), jac=True, method="L-BFGS-B", options=options)
+        return best
+
+
+def maximin_attack(cov: JointCovariance, alpha: float, *, noise_floor: ArrayLike | None = None) -> GaussianAttack:
+    """The linear attack with the largest exact β found at this α, over general (G, W).
+
+    Its exact curve is a proved limit for every detector, and at `alpha` at least as tight as that of
+    the paper's attack. `recommended_detector` is built on it.
+
+    Args:
+        cov: The joint covariance of x, y and z.
+        alpha: The false alarm rate that Bob accepts.
+        noise_floor: As in `optimal_attack`.
+    """
+    check_rate(alpha, "alpha")
+    return maximin_from(cov, optimal_attack(cov, noise_floor=noise_floor), alpha)
+
+
+def maximin_from(cov: JointCovariance, optimal: GaussianAttack, alpha: float) -> GaussianAttack:
+    """The maximin attack, climbing from the paper's."""
+
+    def test(factor: Array) -> tuple[Array, Array, Array, float]:
+        left, singular, right = np.linalg.svd(factor)
+        ratios = np.maximum(singular**2, 1e-14)
+        weights = np.where(np.abs(ratios - 1) > 1e-12, 1 - 1 / ratios, 0.0)
+        return (weights * ratios, adjoint(right), left * (singular * weights), float(QuadraticForm(weights).isf(alpha)))
+
+    log_beta = _LogBeta(cov, optimal.noise_floor, test)
+    return log_beta.attack(log_beta.climb([log_beta.pair(optimal)])[1])
+
+
+def best_linear_reply(
+    cov: JointCovariance, matrix: Array, threshold: float, known: Iterable[GaussianAttack]
+) -> GaussianAttack:
+    """The linear attack with the largest exact β found against the score with this matrix on (x̃, r).
+
+    It is no weaker than the known attacks, which all share one noise floor. It climbs from the best
+    start of three kinds: multiples of those attacks, targets that minimise the mean score, and loud
+    noise in the direction that the detector watches least.
+    """
+    form = canonical(cov)
+    size = len(form.from_x)
+
+    def test(factor: Array) -> tuple[Array, Array, Array, float]:
+        images = matrix @ factor
+        weights, vectors = np.linalg.eigh(adjoint(factor) @ images)
+        return weights, vectors, images @ vectors, threshold
+
+    attacks = list(known)
+    log_beta = _LogBeta(cov, attacks[0].noise_floor, test)
+    if not len(form.from_u):
+        return attacks[0]
+    pairs = [log_beta.pair(attack) for attack in attacks]
+    multiples = [Pair(gain * theta, noise * (gain == 1)) for theta, noise in pairs for gain in (1, 0.5, 1.5, 2.5)]
+    best = log_beta.climb(multiples)
+
+    watch, directions = np.linalg.eigh(matrix[size:, size:])
+    unit, seen = np.abs(matrix).max() or 1.0, len(form.rho)
+    pull = adjoint(directions) @ matrix[size:, :seen]
+    minimisers = [
+        Pair((form.H[:, :seen] - (directions / (np.abs(watch) + ridge)) @ pull) * form.rho, 0 * directions)
+        for ridge in unit * np.array([1e12, 1, 1e-1, 1e-2, 1e-3, 1e-5])
+    ]
+    best = max(best, log_beta.climb(minimisers), key=lambda result: result[0])
+
+    theta, noise = best[1]
+    blind_spot = np.outer(directions[:, 0], directions[:, 0].conj())
+    floods = [Pair(theta, noise + level * blind_spot) for level in (10, 1e2, 1e3, 1e4)]
+    if max(log_beta(flood)[0] for flood in floods) > best[0] + 1e-3:
+        best = log_beta.climb(floods)
+    return log_beta.attack(best[1])

@@ -1,0 +1,50 @@
+"""The Gaussian model that attacks and detectors are planned on."""
+
+from functools import cache, cached_property
+
+from phylink.errors import PhylinkError
+from phylink.progress import report_progress
+from phylink.theory.ascent import maximin_from
+from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.estimation import SampleCovariance
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.linalg import Array
+from phylink.theory.solver import OptimalAttack, optimal_attack
+
+
+class GaussianModel:
+    """A covariance and a noise floor, with the attacks that follow from them, each worked out once.
+
+    Args:
+        cov: The joint covariance of x, y and z.
+        floor: Covariance of the noise that Bob's receiver adds to every forgery, if any.
+        sample: The frames behind `cov`, if it was estimated.
+    """
+
+    def __init__(
+        self, cov: JointCovariance, floor: Array | None = None, sample: SampleCovariance | None = None
+    ) -> None:
+        self.cov, self.floor, self.sample = cov, floor, sample
+        self.maximin = cache(self._maximin)
+        """The maximin attack at a given α."""
+
+    @property
+    def rank(self) -> int:
+        """The number of directions in which Alice's y is not fixed by x."""
+        return len(canonical(self.cov).from_u)
+
+    @cached_property
+    def solution(self) -> OptimalAttack:
+        """What the solver returns. Its divergence may be infinite."""
+        return optimal_attack(self.cov, noise_floor=self.floor)
+
+    @property
+    def optimal(self) -> OptimalAttack:
+        """The paper's attack, or an error if D* is infinite."""
+        if self.solution.cause:
+            raise PhylinkError(f"D* is infinite, so there is nothing to measure: {self.solution.cause}")
+        return self.solution
+
+    def _maximin(self, alpha: float) -> GaussianAttack:
+        report_progress("Searching for the maximin attack")
+        return maximin_from(self.cov, self.optimal, alpha)

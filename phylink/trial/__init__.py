@@ -1,0 +1,1 @@
+"""Building detectors, setting thresholds, planning attacks and counting, on any source of frames."""

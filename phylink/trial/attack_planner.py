@@ -1,0 +1,55 @@
+"""The built-in attacks on a source, each planned once."""
+
+from collections.abc import Sequence
+from typing import Any
+
+from phylink.attacks.builtin import ATTACKS
+from phylink.attacks.definition import Attack
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.user_scores import rejecting_nan
+from phylink.sources.source import Source
+from phylink.theory.frames import Frames
+from phylink.theory.seeds import derive
+from phylink.trial.counting import AcceptanceCount, count
+from phylink.trial.measuring import measure
+from phylink.trial.senders import Eve
+
+
+class AttackPlanner:
+    """Eve's preparations. They never see the calibration or the test frames."""
+
+    def __init__(self, source: Source) -> None:
+        self.source = source
+        self._planned: dict[tuple[str, Any], Attack | None] = {}
+
+    def attack(self, name: str, detector: CalibratedDetector) -> Attack | None:
+        """The built-in attack of this name on a detector. None stands for plain transmission."""
+        builtin = ATTACKS[name]
+        key = name, {"model": None, "alpha": detector.alpha, "detector": detector}[builtin.adapts_to]
+        if key not in self._planned:
+            self._planned[key] = builtin.plan(KnownDetector(self, detector))
+        return self._planned[key]
+
+
+class KnownDetector:
+    """The `EvesKnowledge` of one detector on one source."""
+
+    def __init__(self, planner: AttackPlanner, detector: CalibratedDetector) -> None:
+        self._planner, self._source, self.detector = planner, planner.source, detector
+        self.model, self.abilities, self.seed = self._source.model, self._source.eve, self._source.seed
+        self.model_holds = self._source.validity.theory == "limit"
+
+    @property
+    def search_frames(self) -> Sequence[Frames]:
+        return self._source.search_frames
+
+    def search_beta(self, attack: Attack) -> float:
+        detector = self.detector
+        passed = AcceptanceCount(
+            Eve(attack, derive(self.seed, "trial")), rejecting_nan(detector.score), detector.thresholds
+        )
+        count(self.search_frames, [passed])
+        return measure(self._source, detector, attack, passed.accepted, passed.frames, "trial").beta
+
+    def planned(self, name: str) -> Attack | None:
+        return self._planner.attack(name, self.detector)

@@ -1,0 +1,145 @@
+"""β far below what counting reaches, by importance sampling on a Gaussian model.
+
+Forgeries are drawn from the attack's own law tilted by exp(−s Q), where Q is a quadratic stand-in
+for the detector, and the real detector scores them. A poor stand-in mostly costs precision, which
+the effective sample size shows. It cannot show a part of the accepted set that is never drawn, and a
+score that ignores something has such parts. So for a fitted stand-in, half the frames get a random
+phase between x and u, and a score that also ignores gain or phase slope is not trusted.
+"""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.linalg import block_diag
+from scipy.special import i0e
+
+from phylink.attacks.builtin.fixed_norm import FixedNorm
+from phylink.detectors.definition import Score
+from phylink.detectors.quadratic import form_on
+from phylink.detectors.stand_in import QuadraticStandIn
+from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.frames import spans
+from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, forged_factor, own_noise
+from phylink.theory.linalg import Array, adjoint, complex_normal, power
+
+_PILOT_FRAMES = 2000
+
+
+class Weighted(NamedTuple):
+    """Estimates of β at each threshold; the other fields describe the middle one."""
+
+    betas: Array
+    standard_error: float
+    effective_samples: float
+    trusted: bool
+    """Whether enough frames carry the estimate, and the sampler reaches all that the detector accepts."""
+
+
+class TiltedForgeries:
+    """The sampler for one attack and one detector. It picks its tilt on pilot frames."""
+
+    def __init__(
+        self,
+        cov: JointCovariance,
+        attack: GaussianAttack | FixedNorm,
+        guide: QuadraticStandIn,
+        score: Score,
+        threshold: float,
+        rng: np.random.Generator,
+    ) -> None:
+        self._n, self._attack, self._score = cov.n, attack, score
+        linear = attack.linear if isinstance(attack, FixedNorm) else attack
+        own = own_noise(linear)
+        aimed = forged_factor(cov, GaussianAttack(linear.gain, own @ adjoint(own)))
+        # Rows give x, Eve's target and Bob's noise apart, since a stretch acts on the target alone.
+        factor = block_diag(aimed, floor_factor(linear.noise_floor, cov.n))
+        x, target, noise = np.split(factor, 3)
+        weights, vectors = np.linalg.eigh(form_on(guide.detector, np.vstack([x, target + noise])))
+        self._weights = weights / (np.abs(weights).max() or 1.0)
+        self._factor = (factor if noise.any() else factor[: 2 * cov.n]) @ vectors
+        # The part of the white vector that turns when x does and u stays.
+        size = len(canonical(cov).from_x)
+        turning = np.zeros((len(weights), len(weights)), complex)
+        turning[:size, :size] = np.eye(size)
+        turning[size : aimed.shape[1], :size] = (
+            -np.linalg.pinv(aimed[cov.n :, size:], rcond=1e-6) @ aimed[cov.n :, :size]
+        )
+        self._turning = None if guide.exact else adjoint(vectors) @ turning @ vectors
+        pilot = complex_normal(rng, _PILOT_FRAMES, len(weights))
+
+        def accepted(tilt: float) -> Array:
+            x, u, log_ratios = self._draw(pilot, tilt)
+            return np.asarray(log_ratios[score(x, u) <= threshold])
+
+        def least_tilt(enough: Callable[[float], bool]) -> float:
+            pole, low, high = max(-self._weights.min(), 0.0), -16.0, 6.0
+            for _ in range(12):
+                middle = (low + high) / 2
+                low, high = (middle, high) if enough(1 / (pole + np.exp(middle))) else (low, middle)
+            return float(1 / (pole + np.exp(low)))
+
+        # Tilt until half the frames pass: once by the stand-in's arithmetic, once by the real score.
+        by_guide = least_tilt(lambda s: bool(np.sum(weights / (1 + s * self._weights)) < guide.threshold))
+        by_score = least_tilt(lambda s: len(accepted(s)) > _PILOT_FRAMES / 2)
+        tilts = np.outer([by_guide, by_score], [1, 0.85, 0.65, 0.4]).ravel()
+        self._tilt = max(tilts, key=lambda tilt: _effective(accepted(tilt)))
+        x, u, _ = self._draw(pilot, self._tilt)
+        self._reaches = guide.exact or not _ignores_more_than_phase(score, x, u, threshold)
+
+    def _draw(self, white: Array, tilt: float, rng: np.random.Generator | None = None) -> tuple[Array, Array, Array]:
+        """x and u of tilted frames, and ln of each one's true density over its sampled one.
+
+        With `rng`, and a stand-in that is not exact, about half are turned by a random phase.
+        """
+        variances = 1 / (1 + tilt * self._weights)
+        latent, log_density = white * np.sqrt(variances), -power(white).sum(axis=1)
+        if rng is not None and self._turning is not None:
+            moving = latent @ self._turning.T
+            still, phases = latent - moving, rng.uniform(0, 2 * np.pi, len(white)) * rng.integers(2, size=len(white))
+            latent = still + np.exp(1j * phases)[:, None] * moving
+            cross = 2 * np.abs((still.conj() * moving) @ (1 / variances))
+            over_phases = cross + np.log(i0e(cross)) - (power(still) + power(moving)) @ (1 / variances)
+            log_density = np.logaddexp(-power(latent) @ (1 / variances), over_phases) - np.log(2)
+        rows = latent @ self._factor.T
+        x, target, *noise = np.split(rows, rows.shape[1] // self._n, axis=1)
+        target = self._attack.stretch(target) if isinstance(self._attack, FixedNorm) else target
+        return x, sum(noise, target), np.log(variances).sum() - power(latent).sum(axis=1) - log_density
+
+    def estimate(self, thresholds: Array, frames: int, rng: np.random.Generator) -> Weighted:
+        """β at a low, a middle and a high threshold from fresh frames."""
+        sums, squares, largest, unit = np.zeros(3), 0.0, 0.0, None
+        for span in spans(frames, len(self._factor)):
+            x, u, log_ratios = self._draw(
+                complex_normal(rng, span.stop - span.start, len(self._weights)), self._tilt, rng
+            )
+            scores = self._score(x, u)
+            passed = scores <= thresholds[2]
+            if passed.any():
+                unit = log_ratios[passed].max() if unit is None else unit
+                shares = np.exp(np.minimum(log_ratios[passed] - unit, 300.0)) * (scores[passed] <= thresholds[:, None])
+                sums += shares.sum(axis=1)
+                squares, largest = squares + shares[1] @ shares[1], max(largest, shares[1].max())
+        if unit is None or not squares:
+            return Weighted(np.zeros(3), 0.0, 0.0, False)
+        scale = np.exp(unit) / frames
+        error = scale * np.sqrt(max(squares - sums[1] ** 2 / frames, 0.0))
+        effective = float(sums[1] ** 2 / squares)
+        trusted = self._reaches and effective >= 100 and largest <= 0.05 * sums[1]
+        return Weighted(sums * scale, float(error), effective, bool(trusted))
+
+
+def _ignores_more_than_phase(score: Score, x: Array, u: Array, threshold: float) -> bool:
+    """Whether most accepted frames still pass both much louder and much quieter, or with a phase slope."""
+    passed = score(x, u) <= threshold
+    if not passed.any():
+        return False
+    x, u = x[passed], u[passed]
+    gain = (score(x, 4 * u) <= threshold) & (score(x, u / 4) <= threshold)
+    slope = score(x, u * np.exp(2j * np.arange(u.shape[1]))) <= threshold
+    return bool(gain.mean() > 0.5 or (u.shape[1] > 1 and slope.mean() > 0.5))
+
+
+def _effective(log_ratios: Array) -> float:
+    ratios = np.exp(log_ratios - log_ratios.max(initial=-np.inf))
+    return float(ratios.sum() ** 2 / (ratios @ ratios)) if len(ratios) else 0.0

@@ -1,0 +1,33 @@
+"""Refusing early what would fail late."""
+
+from collections.abc import Iterable
+
+from phylink.attacks.builtin import ATTACKS
+from phylink.detectors.builtin import DETECTORS
+from phylink.errors import PhylinkError
+from phylink.sources.source import Source
+
+MAX_SEARCH_SIZE = 256
+
+
+def possible_attacks(source: Source) -> list[str]:
+    """The built-in attacks that Eve can make on a source."""
+    return [name for name, attack in ATTACKS.items() if attack.possible(source.eve)]
+
+
+def check_requirements(source: Source, detectors: Iterable[str] = (), attacks: Iterable[str] = ()) -> None:
+    """Refuse a built-in whose extra is missing, that Eve cannot make here, or whose search is too large."""
+    searching = []
+    for detector in (DETECTORS[name] for name in detectors):
+        if detector.check_installed:
+            detector.check_installed()
+        searching += [detector.name] * detector.searches
+    for attack in (ATTACKS[name] for name in attacks):
+        if not attack.possible(source.eve):
+            raise PhylinkError(f"the {attack.name} attack needs {attack.needs}")
+        searching += [attack.name] * attack.searches
+    if searching and source.search_size > MAX_SEARCH_SIZE:
+        raise PhylinkError(
+            f"{searching[0]!r} needs a search, which is limited to n = {MAX_SEARCH_SIZE}, but n is "
+            f"{source.search_size}; use fewer subcarriers or antennas, or other attacks"
+        )

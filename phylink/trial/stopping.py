@@ -1,0 +1,57 @@
+"""Stopping a run once β is known well enough, without spoiling its interval."""
+
+import math
+from collections.abc import Iterable, Iterator, Sequence
+
+from phylink.theory.frames import Frames
+from phylink.theory.rates import clopper_pearson
+from phylink.trial.counting import AcceptanceCount
+
+_FIRST_LOOK = 2000
+
+
+class StoppingRule:
+    """Looks at the counts each time the frames have doubled, and splits the 5% risk evenly among the looks.
+
+    The intervals of all looks then hold together with at least 95%, and so does that of whichever
+    look ends the run. Without a precision there is one look, at the end.
+    """
+
+    def __init__(self, budget: int, precision: float | None, counts: Sequence[AcceptanceCount]) -> None:
+        self._precision, self._counts = precision, counts
+        self._early_looks = max(math.ceil(math.log2(budget / _FIRST_LOOK)), 0) if precision else 0
+        self.risk = 0.05 / (self._early_looks + 1)
+
+    def until_met(self, batches: Iterable[Frames]) -> Iterator[Frames]:
+        """The batches up to the first look at which the precision is met. The caller counts each."""
+        seen, looks = 0, 0
+        for batch in batches:
+            yield batch
+            seen += len(batch.x)
+            if looks < self._early_looks and seen >= _FIRST_LOOK * 2**looks:
+                looks += 1
+                if self._met():
+                    return
+
+    def _met(self) -> bool:
+        for counter in self._counts:
+            beta = counter.accepted[0] / counter.frames
+            low, high = clopper_pearson(counter.accepted[0], counter.frames, self.risk)
+            if max(beta - low, high - beta) > (self._precision or 0.0) * beta:
+                return False
+        return True
+
+    def notes(self) -> tuple[str, ...]:
+        """What the rule did to the intervals."""
+        if not self._precision:
+            return ()
+        return (
+            f"The run could stop at any of {self._early_looks + 1} looks. Its intervals are widened so that they "
+            "hold with 95% under that rule.",
+        )
+
+    def warnings(self) -> tuple[str, ...]:
+        """A warning if the budget ran out first."""
+        if not self._precision or self._met():
+            return ()
+        return (f"Not every β is within ±{self._precision:.0%} after all of simulation.test_frames; raise that.",)
