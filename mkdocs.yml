@@ -6,6 +6,7 @@ theme:
   features: [content.code.copy]
 nav:
   - index.md
+  - guarantee.md
   - scenarios.md
   - audit.md
   - data.md

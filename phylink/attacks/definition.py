@@ -19,17 +19,20 @@ Attack = Callable[[Array, np.random.Generator], Array]
 class EveAbilities:
     """What Eve can do on a source, beside aiming at a target."""
 
-    transmits: bool = False
-    """Whether her transmitter is simulated, so that she can send without precoding."""
+    plain_gain: Callable[[], Array] | None = None
+    """If her transmitter is simulated: gives plain transmission as a G on z with her channel."""
     replay_gain: Callable[[], Array] | None = None
     """Gives the G that shows Bob her own estimate of Alice's channel, if z is known to hold one."""
+    hits_target: bool = True
+    """Whether Bob's estimate is her target, but for his noise."""
 
 
 class EvesKnowledge(Protocol):
     """What an attack may be planned from. The calibration and the test frames are not part of it."""
 
     @property
-    def model(self) -> GaussianModel: ...
+    def model(self) -> GaussianModel:
+        """Its z is the one that the attack will be given."""
 
     @property
     def abilities(self) -> EveAbilities: ...
@@ -52,7 +55,11 @@ class EvesKnowledge(Protocol):
         """An attack's β against the detector, on the search frames."""
 
     def planned(self, name: str) -> Attack | None:
-        """Another built-in attack on the same detector."""
+        """Another informed built-in attack on the same detector."""
+
+    @property
+    def score_budget(self) -> int:
+        """About how many frames one search may score."""
 
 
 @dataclass(frozen=True)
@@ -68,6 +75,8 @@ class BuiltinAttack:
     """Its place in lists."""
     adapts_to: Literal["model", "alpha", "detector"] = "detector"
     """The most specific thing that `plan` uses. Detectors that agree in it share one attack."""
+    informed: bool = True
+    """Whether it uses all that Eve knows. Otherwise it gets the paper's z, which lacks her own channel to Bob."""
     searches: bool = False
     """Whether planning it takes a search, which limits n."""
     possible: Callable[[EveAbilities], bool] = lambda abilities: True

@@ -1,56 +1,104 @@
 """Several tries on one channel. They share x and z, so they succeed or fail together far more than chance."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
-from typing import Literal
+from typing import NamedTuple
 
 import numpy as np
 
+from phylink.attacks.definition import Attack
 from phylink.detectors.definition import Score
 from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.frames import Frames
-from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.linalg import Array, adjoint, complex_normal
-
-Strategy = Literal["repeated", "independent", "spread"]
 
 RADII = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5)
 """Sizes of the offsets worth trying, in standard deviations of Eve's uncertainty."""
 
+_MAX_POOL = 2000
+
+
+class Guess(NamedTuple):
+    """One try, as a change to an attack's target: add `offset`, and add `outward` to the moduli."""
+
+    offset: Array | float = 0.0
+    outward: Array | None = None
+    scatter: Array | None = None
+    """A factor of a random offset, new in each frame."""
+    plain: bool = False
+    """Send no target at all, and just transmit."""
+
+    def target(self, aim: Array, rng: np.random.Generator) -> Array | None:
+        """What Eve aims at in this try."""
+        if self.plain:
+            return None
+        moved: Array = aim + self.offset
+        if self.outward is not None:
+            moved += np.exp(1j * np.angle(aim)) * np.maximum(self.outward, -np.abs(aim))
+        if self.scatter is not None:
+            moved += complex_normal(rng, len(aim), self.scatter.shape[1]) @ self.scatter.T
+        return moved
+
 
 @dataclass(frozen=True)
 class Tries:
-    """k guesses built on one linear attack.
+    """Guesses built on one attack. With `redraw`, a random attack is drawn anew for each."""
 
-    `repeated` sends one target k times. The other two draw the attack anew for each try and add an
-    offset, `radius` times as large as Eve's uncertainty about E[y|x]. With `independent` the offsets
-    are random. With `spread` they are the corners of a regular simplex in the directions that she
-    knows least, or as near to one as k allows.
+    attack: Attack
+    guesses: Sequence[Guess]
+    redraw: bool = True
+
+    def scores(self, score: Score, batch: Frames, z: Array, rng: np.random.Generator) -> Iterator[Array]:
+        """Each try's scores on a batch, for which the attack is given `z`."""
+        unused = rng.bit_generator.state
+        aim = self.attack(z, rng)
+        is_random = rng.bit_generator.state != unused
+        for attempt, guess in enumerate(self.guesses):
+            if attempt and self.redraw and is_random:
+                aim = self.attack(z, rng)
+            yield score(batch.x, batch.forge(guess.target(aim, rng), attempt))
+
+
+def scattered(cov: JointCovariance, count: int) -> Iterator[list[Guess]]:
+    """For each radius: random offsets within Eve's uncertainty."""
+    doubt = _uncertainty(cov)
+    return ([Guess(scatter=radius * doubt)] * count for radius in RADII)
+
+
+def spread(cov: JointCovariance, count: int) -> Iterator[list[Guess]]:
+    """For each radius: the corners of a regular simplex in the directions that she knows least."""
+    doubt = _uncertainty(cov)
+    corners = _corners(count, doubt.shape[1]) @ doubt.T
+    return ([Guess(radius * corner) for corner in corners] for radius in RADII)
+
+
+def candidates(cov: JointCovariance, size: int, rng: np.random.Generator) -> list[Guess]:
+    """A pool to choose from: offsets and changes of the moduli, of all sizes, drawn from her uncertainty."""
+    doubt, size = _uncertainty(cov), min(size, _MAX_POOL)
+    # In many dimensions a good guess lies well inside her uncertainty, and in few it may lie at its edge.
+    radii = rng.uniform(0, 1, (size, 1)) ** (1 - 1 / max(doubt.shape[1], 1)) * 1.3
+    draws = radii * (complex_normal(rng, size, doubt.shape[1]) @ doubt.T)
+    on_moduli = canonical(cov).support().shape[1] == cov.n  # otherwise Bob's estimator cannot put them out
+    return [Guess(outward=d.real) if on_moduli and i % 4 == 3 else Guess(d) for i, d in enumerate(draws)]
+
+
+def best_cover(passes: Array, start: Iterable[int]) -> list[int]:
+    """Rows of `passes`, as many as in `start`, that together pass in as many columns as can be found.
+
+    Each chosen row in turn is swapped for the one that adds most to the others, until none changes.
     """
-
-    cov: JointCovariance
-    attack: GaussianAttack
-    strategy: Strategy
-    count: int
-    radius: float = 0.0
-
-    def targets(self, z: Array, rng: np.random.Generator) -> Iterator[Array]:
-        """One batch of targets per try."""
-        if self.strategy == "repeated":
-            yield from [self.attack(z, rng)] * self.count
-            return
-        doubt = self.radius * _uncertainty(self.cov)
-        for corner in _corners(self.count, doubt.shape[1]):
-            offset = corner if self.strategy == "spread" else complex_normal(rng, len(z), len(corner))
-            yield self.attack(z, rng) + offset @ doubt.T
-
-    def best_scores(self, score: Score, batches: Iterable[Frames], rng: np.random.Generator) -> Iterator[Array]:
-        """For each batch, every channel's lowest score over the tries."""
-        for batch in batches:
-            best = np.full(len(batch.x), np.inf)
-            for attempt, target in enumerate(self.targets(batch.z, rng)):
-                best = np.minimum(best, score(batch.x, batch.forge(target, attempt)))
-            yield best
+    chosen, words = list(start), np.packbits(passes, axis=1)
+    times = passes[chosen].sum(axis=0)
+    for _ in range(10):
+        before = list(chosen)
+        for place, row in enumerate(chosen):
+            times -= passes[row]
+            gains = np.bitwise_count(words & np.packbits(times == 0)).sum(axis=1)
+            chosen[place] = int(gains.argmax()) if gains.max() > gains[row] + np.sqrt(gains[row]) / 2 else row
+            times += passes[chosen[place]]
+        if chosen == before:
+            break
+    return chosen
 
 
 def _uncertainty(cov: JointCovariance) -> Array:

@@ -16,6 +16,9 @@ class BobsKnowledge:
     """What a detector may be built from."""
 
     model: GaussianModel
+    """With the paper's z."""
+    informed_model: Callable[[], GaussianModel]
+    """With all that Eve knows. A detector that guards against her best attack is built on this one."""
     alpha: float
     seed: int
     training_frames: Callable[[], Frames]

@@ -1,11 +1,14 @@
 """Detectors whose score is a Hermitian form of (x, u). Their α and β are known exactly."""
 
+from functools import partial
+
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
 from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.gaussian_attack import GaussianAttack, forged_factor
+from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, forged_factor
+from phylink.theory.guarantee import GuaranteeProof
 from phylink.theory.linalg import Array, adjoint, as_matrix, hermitian_part, power
 from phylink.theory.quadform import QuadraticForm
 from phylink.theory.rates import check_rate
@@ -44,6 +47,21 @@ class QuadraticDetector:
         """The probability that a forgery scores at most `threshold`, if the model holds."""
         return float(self._law(forged_factor(cov, attack)).cdf(threshold))
 
+    def guarantee(self, cov: JointCovariance, alpha: float, noise_floor: ArrayLike | None = None) -> float:
+        """A β that no attack exceeds at the threshold for `alpha`, if the model holds; 1.0 if none is proved.
+
+        It covers every strategy that Eve can build on z, linear or not, at any power. A detector that
+        loud forgeries can flood has none. On a link Eve also has her own channel to Bob: pass
+        `analytic_covariance(scenario, eves_channel=True)`, or let `audit` do so.
+
+        Args:
+            cov: The joint covariance of x, y and all that Eve knows.
+            alpha: The false alarm rate.
+            noise_floor: As in `optimal_attack`.
+        """
+        threshold = self.threshold(cov, alpha)
+        return proof_for(cov, self, as_noise_floor(noise_floor, cov.n)).at(threshold).beta
+
     def _law(self, factor: Array) -> QuadraticForm:
         return QuadraticForm(np.linalg.eigvalsh(form_on(self, factor)))
 
@@ -61,6 +79,11 @@ def form_on(detector: QuadraticDetector, factor: Array) -> Array:
     _check_size(detector, len(factor))
     seen = detector._projection @ factor
     return hermitian_part((adjoint(seen) * detector._weights) @ seen)
+
+
+def proof_for(cov: JointCovariance, detector: QuadraticDetector, floor: Array | None) -> GuaranteeProof:
+    """The detector's guarantees on a model, for any threshold."""
+    return GuaranteeProof(canonical(cov), partial(form_on, detector), floor)
 
 
 def whitened_form(cov: JointCovariance, detector: QuadraticDetector) -> Array:

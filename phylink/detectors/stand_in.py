@@ -39,11 +39,13 @@ def quadratic_stand_in(
         batches = (rows @ lift.T for rows in np.array_split(white, 1 + white.size // 2**19))
         return np.concatenate([scored(rows[:, : cov.n], rows[:, cov.n :]) for rows in batches])
 
-    # A score can be quadratic near Alice's frames alone, so it is also probed where u is nothing like x.
+    # A score can be quadratic near Alice's frames alone, so it is also probed where u is nothing like x,
+    # and where u is far louder.
     near, far = complex_normal(rng, 2, 2, 64, size)
-    far[..., len(form.from_x) :] *= 3 + 3 * np.abs(form.H).max(initial=0.0)
+    on_u = np.arange(size) >= len(form.from_x)
+    unlike = (far * np.where(on_u, gain * (3 + 3 * np.abs(form.H).max(initial=0.0)), 1) for gain in (1, 30, 1e4))
     offset = _offset_if_quadratic(probe, near)
-    if offset is not None and _offset_if_quadratic(probe, far) is not None:
+    if offset is not None and all(_offset_if_quadratic(probe, points) is not None for points in unlike):
         detector = from_whitened_form(cov, *np.linalg.eigh(_polarise(lambda white: probe(white) - offset, size)))
         return QuadraticStandIn(detector, threshold - offset, True)
     white = complex_normal(rng, min(max(8 * size**2, 30_000), 2**24 // size), size).astype(np.complex64)

@@ -11,18 +11,13 @@ from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, adjoint
 
 
-def analytic_covariance(spec: LinkSpec) -> JointCovariance:
-    """K of a link with Gaussian channels, before any impairments: (antennas and time) ⊗ frequency + noise."""
+def analytic_covariance(spec: LinkSpec, eves_channel: bool = False) -> JointCovariance:
+    """K of a link with Gaussian channels, before any impairments. With `eves_channel`, z ends in her h_EB."""
     if not spec.gaussian_channel:
         raise PhylinkError(
             f"{spec.channel.model} is not jointly Gaussian and has no analytic covariance; run the scenario"
         )
-    mixing = _mixing(spec)
-    pilots = spec.ofdm.pilots
-    K = np.kron(mixing @ mixing.T, frequency_covariance(spec.channel, spec.ofdm.frequencies[pilots]))
-    size, averaged = spec.ls_size, spec.protocol.averaged_frames
-    noise = [spec.bob.noise / averaged, spec.bob.noise, spec.eve.noise / averaged]
-    K[np.diag_indices_from(K)] += np.repeat(noise, [size, size, spec.m])
+    K, size = ls_covariance(spec, eves_channel), spec.ls_size
     if spec.ofdm.estimator != "ls":
         estimator = estimator_matrix(spec)
         for _ in range(2):
@@ -30,17 +25,40 @@ def analytic_covariance(spec: LinkSpec) -> JointCovariance:
     return JointCovariance(K, spec.n)
 
 
-def _mixing(spec: LinkSpec) -> Array:
-    """The map from four sets of independent channels to those behind x, y and Eve's two estimates."""
+def ls_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
+    """K for Rayleigh taps on the link's profile and LS estimates: (antennas and time) ⊗ frequency + noise."""
+    mixing = _mixing(spec, eves_channel)
+    K = np.kron(mixing @ mixing.T, frequency_covariance(spec.channel, spec.ofdm.frequencies[spec.ofdm.pilots]))
+    size, averaged = spec.ls_size, spec.protocol.averaged_frames
+    noise = [spec.bob.noise / averaged, spec.bob.noise, spec.eve.noise / averaged, 0.0]
+    K[np.diag_indices_from(K)] += np.repeat(noise, [size, size, spec.m, len(K) - 2 * size - spec.m])
+    return K
+
+
+def informative_antennas(spec: LinkSpec) -> int:
+    """Eve's transmit antennas whose channels to Bob may tell her something.
+
+    To invert her channel she is lent as many antennas as Bob has. Those that pair with Alice's count too.
+    """
+    return max(spec.eve.antennas, min(spec.bob.antennas, spec.alice.antennas))
+
+
+def _mixing(spec: LinkSpec, eves_channel: bool) -> Array:
+    """The map from independent channels to those behind x, y, Eve's two estimates and her h_EB in phase II."""
+    senders, ageing, fresh = informative_antennas(spec), spec.ageing, np.sqrt(1 - spec.ageing**2)
     alice, bob, eve = (spatial_factor(node) for node in (spec.alice, spec.bob, spec.eve))
+    sending = spatial_factor(spec.eve, senders)
     near_bob, own_ae = pairing(spec.rhos[0], len(eve), len(bob))
-    near_alice, own_be = pairing(spec.rhos[1], len(eve), len(alice))
+    near_alice, own_eb = pairing(spec.rhos[1], senders, len(alice))
     direct = np.kron(bob, alice)
-    # h_BE is indexed by Eve's antenna and then Bob's, while h_AB has Bob's first.
-    transposed = np.einsum("ea,cb->ecba", eve @ near_alice, bob).reshape(-1, len(direct))
-    shared = [direct, spec.ageing * direct, np.kron(eve @ near_bob, alice), transposed]
-    own = [np.sqrt(1 - spec.ageing**2) * direct, np.kron(eve * own_ae, alice), np.kron(eve * own_be, bob)]
-    return np.hstack([np.vstack(shared), block_diag(np.zeros((len(direct), 0)), *own)])
+    # Columns: the independent parts of h_AB, h_AE and h_EB. Phase II adds a fresh copy of them all.
+    shared = np.vstack([direct, np.kron(eve @ near_bob, alice), np.kron(bob, sending @ near_alice)])
+    own = block_diag(np.zeros((len(direct), 0)), np.kron(eve * own_ae, alice), np.kron(bob, sending * own_eb))
+    ab, ae, eb = np.split(np.hstack([shared, own]), np.cumsum([len(direct), len(eve) * len(alice)]))
+    # h_BE is indexed by Eve's antenna and then Bob's, while h_EB has Bob's first.
+    be = eb.reshape(len(bob), senders, -1)[:, : len(eve)].swapaxes(0, 1).reshape(-1, eb.shape[1])
+    rows = [(ab, 1, 0), (ab, ageing, fresh), (ae, 1, 0), (be, 1, 0), *[(eb, ageing, fresh)] * eves_channel]
+    return np.vstack([np.hstack([first * channel, second * channel]) for channel, first, second in rows])
 
 
 def noise_floor(spec: LinkSpec) -> Array | None:
@@ -58,4 +76,17 @@ def replay_gain(spec: LinkSpec) -> Array:
     chosen = np.eye(spec.eve.antennas)[np.arange(spec.bob.antennas) % spec.eve.antennas]
     from_ae = np.kron(chosen, np.eye(per_antenna))
     gain: Array = estimator_matrix(spec) @ np.pad(from_ae, ((0, 0), (0, spec.m - from_ae.shape[1])))
+    return gain
+
+
+def plain_routing(spec: LinkSpec) -> Array:
+    """The precoder of plain transmission: stream i leaves Eve's antenna i, counted round her own antennas."""
+    return np.eye(spec.eve.antennas, dtype=complex)[:, np.arange(spec.alice.antennas) % spec.eve.antennas]
+
+
+def plain_gain(spec: LinkSpec) -> Array:
+    """Plain transmission as a G on z with her channel."""
+    routing = np.pad(plain_routing(spec), ((0, informative_antennas(spec) - spec.eve.antennas), (0, 0)))
+    from_channel = np.kron(np.eye(spec.bob.antennas), np.kron(routing.T, np.eye(len(spec.ofdm.pilots))))
+    gain: Array = estimator_matrix(spec) @ np.pad(from_channel, ((0, 0), (spec.m, 0)))
     return gain

@@ -44,21 +44,30 @@ class ZeroForcing:
 
 
 class CappedInverse:
-    """P = h* (h h* + λ I)⁻¹ T, which minimises ‖h P − T‖² under a cap on each frame's power.
+    """P = (ĥ* ĥ + C + λ I)⁻¹ (ĥ* T + D): the least mean square miss under a cap on each frame's power.
 
-    One λ ≥ 0 per frame, the least that keeps the cap, serves all its subcarriers.
+    She knows her channel as ĥ, with an error Δh. What she wants Bob to see is T, plus the part of
+    Alice's channel that she does not know. One λ ≥ 0 per frame, the least that keeps the cap, serves all
+    its subcarriers.
+
+    Args:
+        channel: ĥ.
+        cap: Her largest power over Alice's.
+        error: C = E[Δh* Δh].
+        likeness: D = E[Δh* h_AB].
     """
 
-    def __init__(self, channel: Array, cap: float) -> None:
+    def __init__(self, channel: Array, cap: float, error: Array, likeness: Array) -> None:
         stacked = _stacked(channel)
-        squares, basis = np.linalg.eigh(stacked @ adjoint(stacked))
-        self._cap, self._rotate, self._matched = cap, adjoint(basis), adjoint(stacked) @ basis
-        # Directions that her antennas cannot reach get a huge eigenvalue, and so nothing.
+        squares, basis = np.linalg.eigh(adjoint(stacked) @ stacked + error)
+        self._cap, self._basis, self._matched = cap, basis, adjoint(stacked @ basis)
+        self._likeness = np.moveaxis(adjoint(basis) @ likeness, 1, -1)
+        # Directions that do not reach Bob get a huge eigenvalue, and so nothing.
         self._squares = np.moveaxis(np.where(squares > 1e-13 * squares[..., -1:], squares, 1e100), 1, -1)
 
     def __call__(self, target: Array) -> Array:
-        rotated = _product(self._rotate, target)
-        demand = power(rotated).mean(axis=2) * self._squares / target.shape[-1]
+        rotated = _product(self._matched, target) + self._likeness
+        demand = power(rotated).mean(axis=2) / target.shape[-1]
         lam = np.zeros((len(target), 1, 1))
         for _ in range(100):
             # Newton's method on power^(-1/2), which is concave in λ and so is approached from below.
@@ -69,4 +78,4 @@ class CappedInverse:
                 break
             slope = (shares / (self._squares + lam)).sum(axis=(1, 2))
             lam[over, 0, 0] += (np.sqrt(spent[over] / self._cap) - 1) * spent[over] / slope[over]
-        return _product(self._matched, rotated / (self._squares + lam)[:, :, None, :])
+        return _product(self._basis, rotated / (self._squares + lam)[:, :, None, :])

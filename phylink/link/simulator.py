@@ -4,6 +4,9 @@ from collections.abc import Iterator
 from functools import cached_property, lru_cache
 from typing import Literal
 
+import numpy as np
+
+from phylink.link.analytic import informative_antennas
 from phylink.link.backend import Tensor, compiled, seeded, tf
 from phylink.link.fading import Fading
 from phylink.link.sounding import Sounder
@@ -65,6 +68,12 @@ class LinkSimulator:
         estimate = self._blocks.receiver.estimate
         for _, (x, y, z) in _draws(self._training, frames, seed):
             yield Frames(estimate(x), estimate(y), z)
+
+    def training_with_eves_channel(self, frames: int, seed: int) -> Iterator[Frames]:
+        """Like `training`, with z extended by her true channel to Bob in phase II."""
+        estimate, antennas = self._blocks.receiver.estimate, informative_antennas(self._spec)
+        for _, (x, y, z, _, channel) in _draws(self._forging, frames, seed):
+            yield Frames(estimate(x), estimate(y), np.hstack([z, channel[:, :, :antennas].reshape(len(z), -1)]))
 
     def batches(self, frames: int, seed: int) -> Iterator[LinkFrames]:
         """Frames as Bob receives them, on which Eve can forge."""

@@ -3,11 +3,13 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 
+from phylink.link.analytic import informative_antennas, plain_routing
 from phylink.link.backend import Tensor, compiled, seeded
+from phylink.link.eves_estimate import EvesChannelEstimator
 from phylink.link.payload import Modem
 from phylink.link.precoding import CappedInverse, Precoder, ZeroForcing, relative_power
 from phylink.link.receiver import BobsReceiver
@@ -30,6 +32,11 @@ class SharedBlocks:
         return compiled(Sounder(self.spec.alice.antennas, len(self.spec.ofdm.pilots), "double").__call__)
 
     @cached_property
+    def eves_estimator(self) -> EvesChannelEstimator:
+        """Only a limited Eve needs it."""
+        return EvesChannelEstimator(self.spec)
+
+    @cached_property
     def modem(self) -> Modem:
         """Built on first use, as only a payload needs it."""
         return Modem(self.spec)
@@ -48,6 +55,25 @@ class LinkFrames(Frames):
     alice_to_bob: Array
     eve_to_bob: Array
     """Shape (frames, Bob, Eve, subcarriers): the pilot subcarriers, or all when there is a message."""
+
+    _per_frame: ClassVar[tuple[str, ...]] = ("x", "y", "z", "alice_to_bob", "eve_to_bob")
+
+    def with_eves_channel(self) -> Self:
+        """The same frames, with z extended by her channel to Bob. A limited Eve has only her estimate of it."""
+        return self._informed
+
+    @cached_property
+    def _informed(self) -> Self:
+        spec = self.blocks.spec
+        if self.capability == "limited":
+            channel = self._estimated_channel
+        else:
+            channel = self._channel_at_pilots[:, :, : informative_antennas(spec)]
+        return replace(self, z=np.hstack([self.z[:, : spec.m], channel.reshape(len(self), -1)]))
+
+    @property
+    def _estimated_channel(self) -> Array:
+        return self.blocks.eves_estimator(self.z[:, : self.blocks.spec.m])
 
     def with_ideal_eve(self) -> Self:
         """The same frames, with the paper's Eve at the transmitter."""
@@ -102,14 +128,12 @@ class LinkFrames(Frames):
     def _precoder(self, channel: Array, interpolate: Callable[[Array], Array]) -> Precoder:
         if self.capability != "limited":
             return ZeroForcing(channel)
-        spec = self.blocks.spec
-        heard = self.z.reshape(len(self.z), -1, len(spec.ofdm.pilots))[:, spec.eve.antennas * spec.alice.antennas :]
-        from_bob = heard.reshape(len(self.z), spec.eve.antennas, spec.bob.antennas, -1)
-        return CappedInverse(interpolate(from_bob.swapaxes(1, 2)), self._cap)
+        estimator, own = self.blocks.eves_estimator, self._estimated_channel[:, :, : self.blocks.spec.eve.antennas]
+        return CappedInverse(interpolate(own), self._cap, estimator.error, estimator.likeness)
 
     def _plain(self, channel: Array) -> Array:
-        """Stream i leaves Eve's antenna i, counted round her own antennas, at Alice's power or her cap."""
+        """At Alice's power, or at her cap if that is lower."""
         spec = self.blocks.spec
-        routing = np.eye(spec.eve.antennas, dtype=complex)[:, np.arange(spec.alice.antennas) % spec.eve.antennas]
+        routing = plain_routing(spec)
         shape = (len(channel), *routing.shape, channel.shape[-1])
         return np.broadcast_to(np.sqrt(min(self._cap, 1.0)) * routing[:, :, None], shape)

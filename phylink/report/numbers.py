@@ -1,6 +1,7 @@
 """Numbers as they appear in tables and sentences."""
 
 import math
+from decimal import ROUND_CEILING, Context
 
 from phylink.theory.rates import Interval
 
@@ -13,6 +14,14 @@ def rate(value: float | None) -> str:
         mantissa, exponent = f"{value:.2e}".split("e")
         return f"{mantissa}e{int(exponent)}"
     return f"{value:.7g}" if value > 0.999 else f"{value:.4g}"
+
+
+def upper_rate(value: float | None) -> str:
+    """Like `rate`, but never rounded down, for a guarantee."""
+    if not value or value > 0.999:
+        return rate(value)
+    digits = Context(prec=3 if value < 1e-3 else 4, rounding=ROUND_CEILING)
+    return rate(float(digits.create_decimal(repr(float(value)))))
 
 
 def estimate(value: float | None, interval: Interval | None) -> str:

@@ -93,11 +93,26 @@ def roc(
     _legend_below(ax)
 
 
-def attacks(ax: "Axes", detectors: Mapping[str, Mapping[str, Mark]], limit: float | None, limit_label: str) -> None:
-    """β of each attack (rows) against each detector (colours), beside the limit."""
+def band(ax: "Axes", alpha: Sequence[float], limit: Sequence[float], guarantee: Sequence[float], word: str) -> None:
+    """On a `roc`: the band in which the best detector's worst case lies."""
+    ax.fill_between(alpha, limit, guarantee, color=COLOURS[0], alpha=0.25, linewidth=0)
+    ax.plot(alpha, guarantee, "v-", color=COLOURS[0], linewidth=1, markersize=4, label=f"{word}: no attack does better")
+    ax.plot(alpha, limit, "^:", color=COLOURS[0], linewidth=1, markersize=4, label="Limit for the strongest attack")
+    _legend_below(ax)
+
+
+def attacks(
+    ax: "Axes",
+    detectors: Mapping[str, Mapping[str, Mark]],
+    limit: float | None,
+    limit_label: str,
+    guarantees: Mapping[str, float | None],
+    guarantee_label: str,
+) -> None:
+    """β of each attack (rows) against each detector (colours), and each one's band from the limit to its guarantee."""
     names = list(dict.fromkeys(name for outcomes in detectors.values() for name in outcomes))
-    positions = [mark.position for outcomes in detectors.values() for mark in outcomes.values()]
     edge = min(limit or 1.0, *(max(m.position for m in outcomes.values()) for outcomes in detectors.values())) / 1e4
+    logarithmic = edge < 2e-6
     shifts = (np.arange(len(detectors)) - (len(detectors) - 1) / 2) * min(0.2, 0.8 / len(detectors))
     for (label, outcomes), shift, colour, marker in zip(
         detectors.items(), shifts, cycle(COLOURS), cycle(MARKERS), strict=False
@@ -112,18 +127,23 @@ def attacks(ax: "Axes", detectors: Mapping[str, Mapping[str, Mark]], limit: floa
                 color=colour,
                 markersize=5,
                 capsize=2,
-                xuplims=not mark.value,
+                xuplims=logarithmic and not mark.value,
                 label=None if index else literal(label),
             )
+        if guarantee := guarantees.get(label):
+            ax.axvspan(limit or edge, guarantee, color=colour, alpha=0.12, linewidth=0)
+            ax.axvline(guarantee, color=colour, linestyle="--", linewidth=1.2)
+    if any(guarantees.values()):
+        ax.plot([], [], "--", color="0.3", linewidth=1.2, label=f"{guarantee_label}, in the detector's colour")
     if limit:
         ax.axvline(limit, color="black", linewidth=1.2, label=limit_label)
-    for row in range(0, len(names), 2):
-        ax.axhspan(row - 0.5, row + 0.5, color="0.95", zorder=0)
-    if min(*positions, limit or 1.0) < 0.02:
+    for row in range(1, len(names)):
+        ax.axhline(row - 0.5, color="0.9", linewidth=0.6, zorder=0)
+    if logarithmic:
         ax.set(xscale="log")
         ax.set_xlim(right=min(ax.get_xlim()[1], 2.0))
     else:
-        ax.set(xlim=(0, 1.02))
+        ax.set(xlim=(-0.02, 1.02))
     ax.set_yticks(range(len(names)), [literal(name) for name in names])
     ax.set(ylim=(len(names) - 0.5, -0.5), xlabel=f"{BETA_LABEL}, with 95% intervals")
     ax.grid(axis="x", alpha=0.25, linewidth=0.6)
@@ -139,6 +159,8 @@ class Line(NamedTuple):
     style: str = "-"
     colour: int | None = None
     intervals: Sequence[Interval] | None = None
+    upper: Sequence[float] | None = None
+    """The other edge of a band that starts at `y`."""
 
 
 def lines(ax: "Axes", series: Sequence[Line], xlabel: str, ylabel: str, **settings: Any) -> None:
@@ -146,6 +168,9 @@ def lines(ax: "Axes", series: Sequence[Line], xlabel: str, ylabel: str, **settin
     for index, line in enumerate(series):
         colour = COLOURS[(index if line.colour is None else line.colour) % len(COLOURS)]
         x, label = ([literal(v) if isinstance(v, str | bool | tuple) else v for v in line.x], literal(line.label))
+        if line.upper is not None:
+            ax.fill_between(x, line.y, line.upper, color=colour, alpha=0.25, linewidth=0)
+            ax.plot(x, line.upper, "v--" if len(x) <= 25 else "--", color=colour, linewidth=1, markersize=3)
         if line.intervals is None:
             ax.plot(x, line.y, line.style, color=colour, markersize=4, label=label)
             continue
@@ -161,6 +186,9 @@ def lines(ax: "Axes", series: Sequence[Line], xlabel: str, ylabel: str, **settin
             capsize=2,
             label=label,
         )
+    if any(line.upper for line in series):
+        for style, meaning in (("--", "Guarantee"), ("-", "Limit"), (":", "Exact curve, paper's attack")):
+            ax.plot([], [], style, color="0.3", linewidth=1, label=meaning)
     ax.set(**settings)
     if "xticks" in settings:
         ax.set_xticks(settings["xticks"], [str(tick) for tick in settings["xticks"]])

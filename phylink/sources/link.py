@@ -8,7 +8,7 @@ from phylink.attacks.definition import EveAbilities
 from phylink.link import analytic
 from phylink.progress import report_progress, tracked
 from phylink.scenario.schema import Scenario
-from phylink.sources.source import Role, Source, Validity, shortage
+from phylink.sources.source import Role, Source, Validity, shortage, why_no_guarantee
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import Frames
 from phylink.theory.model import GaussianModel
@@ -32,7 +32,11 @@ class LinkSource(Source):
         super().__init__(f"a {scenario.channel.model} link", scenario.seed)
         self.scenario, self._learned = scenario, learned or not scenario.gaussian_channel
         self.default_test_frames = scenario.simulation.test_frames
-        self.eve = EveAbilities(transmits=True, replay_gain=partial(analytic.replay_gain, scenario))
+        self.eve = EveAbilities(
+            partial(analytic.plain_gain, scenario),
+            partial(analytic.replay_gain, scenario),
+            hits_target=scenario.eve.capability != "limited",
+        )
 
     @cached_property
     def simulator(self) -> "LinkSimulator":
@@ -54,10 +58,24 @@ class LinkSource(Source):
         sample = SampleCovariance(self.training_batches(frames), frames)
         return GaussianModel(sample.covariance, floor, sample)
 
+    @cached_property
+    def informed_model(self) -> GaussianModel:
+        """Analytic wherever that exists, since a guarantee must not rest on the luck of the training frames."""
+        scenario, floor = self.scenario, analytic.noise_floor(self.scenario)
+        if scenario.gaussian_channel:
+            return GaussianModel(analytic.analytic_covariance(scenario, eves_channel=True), floor)
+        frames = scenario.simulation.training_frames
+        batches = self.simulator.training_with_eves_channel(frames, derive(self.seed, "informed"))
+        sample = SampleCovariance(tracked("Training frames with Eve's channel", batches, frames), frames)
+        return GaussianModel(sample.covariance, floor, sample)
+
     @property
     def validity(self) -> Validity:
         notes = _reasons_for_a_prediction(self.scenario)
-        return Validity("prediction" if notes else "limit", notes, shortage(self.model.sample))
+        doubt = why_no_guarantee(None if self.scenario.gaussian_channel else self.model.sample)
+        if self.scenario.impairments.active:
+            doubt = "the impairments break the Gaussian model"
+        return Validity("prediction" if notes else "limit", notes, shortage(self.model.sample), why_no_guarantee=doubt)
 
     @property
     def search_size(self) -> int:

@@ -22,12 +22,17 @@ if TYPE_CHECKING:
 _MAX_VALUES = 2**26
 
 
-def analytic_covariance(scenario: Scenario | PathLike) -> JointCovariance:
+def analytic_covariance(scenario: Scenario | PathLike, *, eves_channel: bool = False) -> JointCovariance:
     """A scenario's covariance from its channel's statistics, with no simulation and no impairments.
 
     It exists for TDL-A to C and the flat, independent and custom channels.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
+        eves_channel: Extend z by Eve's true channel to Bob in phase II, through which all that she sends
+            arrives. The paper's z lacks it. Guarantees and the recommended detector need it.
     """
-    return analytic.analytic_covariance(load_scenario(scenario))
+    return analytic.analytic_covariance(load_scenario(scenario), eves_channel)
 
 
 class LinkSample:

@@ -8,7 +8,7 @@ import numpy as np
 
 from phylink.data.channel_data import ChannelData, sample_of
 from phylink.errors import PhylinkError
-from phylink.sources.source import Role, Source, Validity, shortage
+from phylink.sources.source import Role, Source, Theory, Validity, shortage, why_no_guarantee
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import Frames, in_batches, with_noise_floor
 from phylink.theory.model import GaussianModel
@@ -35,7 +35,10 @@ class RecordingSource(Source):
 
     @property
     def validity(self) -> Validity:
-        return Validity("limit" if self._data.fits_model else "prediction", self._data.notes, self._data.warnings)
+        data = self._data
+        theory: Theory = "limit" if data.fits_model else "prediction"
+        doubt = why_no_guarantee(self.model.sample, data.fits_model)
+        return Validity(theory, data.notes, data.warnings, why_no_guarantee=doubt)
 
     def frames_for(self, role: Role, wanted: int) -> int:
         """A threshold takes all the rows that are set aside for it."""
@@ -73,4 +76,5 @@ class _HeldOutRecording(RecordingSource):
             "prediction",
             (*data.notes, split, "The limit comes from the training rows' covariance, so it is a prediction."),
             (*(text for text in data.warnings if text not in shortage(sample_of(data))), *shortage(self.model.sample)),
+            why_no_guarantee=why_no_guarantee(self.model.sample, data.fits_model),
         )

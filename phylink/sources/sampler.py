@@ -13,7 +13,7 @@ from phylink.data.layout import as_packets, check_size
 from phylink.data.model_checks import Packets, examine
 from phylink.errors import PhylinkError
 from phylink.progress import tracked
-from phylink.sources.source import Role, Source, Validity, shortage
+from phylink.sources.source import Role, Source, Validity, shortage, why_no_guarantee
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.linalg import Array
@@ -68,7 +68,12 @@ class SamplerSource(Source):
                 "on frames that were trained on, and their intervals are too narrow. Pass recorded frames to "
                 "load_data, which holds rows out.",
             ]
-        return Validity("prediction" if warnings else "limit", tuple(notes), (*warnings, *shortage(self.model.sample)))
+        return Validity(
+            "prediction" if warnings else "limit",
+            tuple(notes),
+            (*warnings, *shortage(self.model.sample)),
+            why_no_guarantee=why_no_guarantee(self.model.sample, not warnings),
+        )
 
     def for_measuring(self) -> Source:
         """As with a file, an audit calls the limit of an estimated covariance a prediction."""

@@ -20,6 +20,9 @@ Role = Literal["fit", "search", "calibration", "test"]
 
 Theory = Literal["limit", "prediction"]
 
+GuaranteeStatus = Literal["proved", "predicted", "none"]
+"""A guarantee is only predicted if its covariance was estimated."""
+
 _KEPT_FRAMES = 20_000
 
 
@@ -32,6 +35,8 @@ class Validity:
     warnings: tuple[str, ...] = ()
     frames_follow_model: bool = False
     """Whether the frames are drawn from the model itself, so that sampling the model measures them."""
+    why_no_guarantee: str = ""
+    """Set if the model is too far from the frames for a guarantee to mean anything."""
 
 
 class Source(ABC):
@@ -63,12 +68,28 @@ class Source(ABC):
     @property
     @abstractmethod
     def model(self) -> GaussianModel:
-        """The model to plan on."""
+        """The paper's model, which gives D*."""
+
+    @property
+    def informed_model(self) -> GaussianModel:
+        """The model with all that Eve knows: its z is that of `Frames.with_eves_channel`."""
+        return self.model
+
+    def model_for(self, informed: bool) -> GaussianModel:
+        """One of the two."""
+        return self.informed_model if informed else self.model
 
     @property
     @abstractmethod
     def validity(self) -> Validity:
         """What the theory is worth here."""
+
+    @property
+    def guarantee_status(self) -> GuaranteeStatus:
+        """What a guarantee is worth here."""
+        if self.validity.why_no_guarantee:
+            return "none"
+        return "predicted" if self.informed_model.sample else "proved"
 
     @property
     def search_size(self) -> int:
@@ -103,3 +124,10 @@ class Source(ABC):
 def shortage(sample: SampleCovariance | None) -> tuple[str, ...]:
     """The warning about too few training frames, if it is due."""
     return (message,) if sample and (message := sample.shortage()) else ()
+
+
+def why_no_guarantee(sample: SampleCovariance | None, fits_model: bool = True) -> str:
+    """For an estimated covariance: the reason to give no guarantee, if there is one."""
+    if not fits_model:
+        return "the frames break the Gaussian model"
+    return "the covariance comes from too few frames" if shortage(sample) else ""

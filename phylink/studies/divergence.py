@@ -1,12 +1,40 @@
-"""D* as a result stores and states it."""
+"""D* as a result stores and states it, and how far off a sample covariance leaves it and the curves."""
 
-from typing import Any
+import math
+from collections.abc import Sequence
+from typing import Any, NamedTuple
+
+import numpy as np
 
 from phylink.progress import report_progress
-from phylink.report.numbers import nats
+from phylink.report.numbers import estimate, nats, rate
+from phylink.report.page import Table
 from phylink.studies.stored import Record
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import Interval
+from phylink.theory.region import error_region
+
+_TOLERATED, _AIM, _SMALLEST = 1.1, 1.04, 1e-12
+"""A curve that is off by this factor gets a warning, which asks for the frames to reach the second."""
+
+
+class LimitEstimate(Record):
+    """The exact curve of the paper's attack at one α, as frames give it and as it truly is."""
+
+    alpha: float
+    plain: float
+    """From the sample covariance as it stands, like all curves of the result."""
+    corrected: float | None
+    """With the bias of a finite sample removed. None if the frames are too few to tell."""
+    corrected_interval: Interval | None
+    analytic: float | None
+    """From the analytic covariance, where there is one."""
+
+    @property
+    def error(self) -> float:
+        """`plain` over the best value known, or 1 if there is none."""
+        truth = self.corrected if self.analytic is None else self.analytic
+        return self.plain / truth if truth else 1.0
 
 
 class DivergenceFields(Record):
@@ -20,6 +48,8 @@ class DivergenceFields(Record):
     """For a covariance from frames, D* with the bias of a finite sample removed."""
     divergence_interval: Interval | None
     """For a covariance from frames, a 95% interval for the true D*."""
+    limit_estimates: tuple[LimitEstimate, ...] = ()
+    """For a covariance from frames, how far off the exact curve is at each α."""
 
     def _divergence_facts(self, basis: str) -> list[str]:
         """`basis` says what the covariance came from."""
@@ -32,16 +62,68 @@ class DivergenceFields(Record):
             )
         return facts
 
+    def _sampling_tables(self) -> list[Table]:
+        if not self.limit_estimates:
+            return []
+        analytic = self.limit_estimates[0].analytic is not None
+        rows = [
+            [f"{e.alpha:g}", rate(e.plain), estimate(e.corrected, e.corrected_interval), *[rate(e.analytic)] * analytic]
+            for e in self.limit_estimates
+        ]
+        columns = ["α", "as the frames give it", "corrected for bias", *["analytic"] * analytic]
+        note = "A covariance from frames makes a link look safer than it is. Brackets are 95% intervals."
+        return [Table("How far off the exact curve of the paper's attack is", columns, rows, note)]
 
-def divergence_fields(model: GaussianModel) -> dict[str, Any]:
-    """The values of those fields for a model."""
-    solution, estimate = model.solution, None
-    if model.sample:
-        report_progress("Estimating the uncertainty of D*")
-        estimate = model.sample.divergence(solution.divergence, model.floor)
-    return {
-        "divergence": solution.divergence,
-        "gap": solution.gap,
-        "divergence_corrected": estimate and estimate.corrected,
-        "divergence_interval": estimate and estimate.interval,
-    }
+
+class SamplingError(NamedTuple):
+    """The values of `DivergenceFields` for a model, and what to say about them."""
+
+    fields: dict[str, Any]
+    notes: tuple[str, ...] = ()
+    """The table of `limit_estimates` in words, for a result that does not store it."""
+    warnings: tuple[str, ...] = ()
+
+
+def sampling_error(model: GaussianModel, alphas: Sequence[float], truth: GaussianModel | None = None) -> SamplingError:
+    """How far off the model's D* and exact curve are, if its covariance was estimated. `truth` is the analytic one."""
+    solution, sample = model.solution, model.sample
+    fields: dict[str, Any] = {"divergence": solution.divergence, "gap": solution.gap}
+    fields |= dict.fromkeys(["divergence_corrected", "divergence_interval"])
+    if sample is None or solution.cause:
+        return SamplingError(fields)
+    report_progress("Estimating the uncertainty of D*")
+    found = sample.divergence(solution.divergence, model.floor, alphas)
+    if found:
+        fields |= {"divergence_corrected": found.corrected, "divergence_interval": found.interval}
+    elif truth is None:
+        return SamplingError(fields)
+    plain, analytic = (
+        [None] * len(alphas) if m is None else np.ravel(error_region(m.cov, m.solution).exact(alphas)).tolist()
+        for m in (model, truth)
+    )
+    corrected = found.limits if found else [(None, None)] * len(alphas)
+    estimates = [
+        LimitEstimate(alpha=alpha, plain=value, corrected=middle, corrected_interval=interval, analytic=known)
+        for alpha, value, (middle, interval), known in zip(alphas, plain, corrected, analytic, strict=True)
+    ]
+    notes = tuple(
+        f"At α = {e.alpha:g} the sample covariance gives the paper's attack an exact curve of {rate(e.plain)}; "
+        f"corrected for bias, that is {estimate(e.corrected, e.corrected_interval)}. Other limits and guarantees "
+        "are about as far off."
+        for e in estimates
+    )
+    warnings = () if sample.shortage() else _too_far_off(estimates, sample.effective_frames)
+    return SamplingError(fields | {"limit_estimates": tuple(estimates)}, notes, warnings)
+
+
+def _too_far_off(estimates: Sequence[LimitEstimate], frames: float) -> tuple[str, ...]:
+    """A warning if the curve is clearly too low at an α where β is large enough to matter."""
+    relevant = [e for e in estimates if e.plain > _SMALLEST * e.error and e.error * _TOLERATED < 1]
+    if not relevant:
+        return ()
+    worst = min(relevant, key=lambda e: e.error)
+    needed = float(f"{frames * -math.log(worst.error) / math.log(_AIM):.1e}")  # the bias falls as 1 / frames
+    return (
+        f"{frames:,.0f} independent frames leave the exact curve {1 - worst.error:.0%} too low at α = {worst.alpha:g}, "
+        f"so the link looks safer than it is. Quote the corrected value, or use about {needed:,.0f} frames.",
+    )

@@ -8,6 +8,7 @@ from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike, check_writable
 from phylink.link.analytic import noise_floor
+from phylink.report.numbers import rate
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
@@ -31,7 +32,8 @@ def export_attack(
     """Write an attack, and the detector that goes with it, to a `.npz` or `.mat` file.
 
     The attack is v = G z + w with w ~ CN(0, W). The detector rejects when s* Q s > threshold, for the
-    column s = (x, u).
+    column s = (x, u). On a link Eve also knows her own channel to Bob. The file then holds her attack
+    with it too, and a warning says if that matters.
 
     Args:
         source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, or a sampler.
@@ -49,7 +51,8 @@ def export_attack(
         raise PhylinkError(f"{path} is the data itself; choose another file for the attack")
     check_requirements(resolved, attacks=[attack])
     model = resolved.model
-    strategy = model.optimal if attack == "optimal" else model.maximin(alpha)
+    informed = resolved.informed_model
+    strategy, stronger = (m.optimal if attack == "optimal" else m.maximin(alpha) for m in (model, informed))
     detector = DetectorBuilder(resolved).score("neyman-pearson" if attack == "optimal" else "recommended", alpha)
     assert isinstance(detector, QuadraticDetector)
     arrays: dict[str, Any] = {
@@ -62,9 +65,28 @@ def export_attack(
         "n": model.cov.n,
         "noise_floor": model.floor,
         "columns": resolved.columns,
+        "guarantee": 1.0
+        if resolved.guarantee_status == "none"
+        else detector.guarantee(informed.cov, alpha, model.floor),
     }
+    warnings = list(resolved.validity.warnings)
+    if informed is not model:
+        arrays |= {
+            "G_informed": stronger.gain,
+            "W_informed": stronger.noise_covariance,
+            "K_informed": informed.cov.matrix,
+        }
+        without, with_channel = (
+            detector.beta(m.cov, a, arrays["threshold"]) for m, a in ((model, strategy), (informed, stronger))
+        )
+        if with_channel > 1.1 * without:
+            warnings.append(
+                f"Eve's own channel to Bob matters on this link. Against the exported detector, G and W pass "
+                f"{rate(without)} of the time, but G_informed and W_informed, which use that channel, pass "
+                f"{rate(with_channel)}."
+            )
     _write(path, arrays)
-    for message in resolved.validity.warnings:
+    for message in warnings:
         warn(message)
 
 

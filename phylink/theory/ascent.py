@@ -10,12 +10,18 @@ from collections.abc import Callable, Iterable
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
-from threadpoolctl import threadpool_limits
 
 from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.fixed_point import Pair
-from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, from_whitened, own_noise, triangular_factor
-from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.gaussian_attack import (
+    GaussianAttack,
+    floor_factor,
+    from_whitened,
+    own_noise,
+    triangular_factor,
+    whitened_gain,
+)
+from phylink.theory.linalg import Array, adjoint, complex_normal, one_blas_thread
 from phylink.theory.quadform import QuadraticForm
 from phylink.theory.rates import check_rate
 from phylink.theory.solver import optimal_attack
@@ -37,8 +43,7 @@ class _LogBeta:
         form = self._form
         noise = form.from_u @ own_noise(attack)
         values, vectors = np.linalg.eigh(noise @ adjoint(noise))
-        theta = form.from_u @ attack.gain @ self._cov.block("z", "z") @ adjoint(form.from_z)
-        return Pair(theta, (vectors * np.sqrt(np.maximum(values, 0.0))) @ adjoint(vectors))
+        return Pair(whitened_gain(self._cov, attack), (vectors * np.sqrt(np.maximum(values, 0.0))) @ adjoint(vectors))
 
     def attack(self, pair: Pair) -> GaussianAttack:
         return GaussianAttack(*from_whitened(self._cov, *pair, self._floor), self._floor)
@@ -72,8 +77,7 @@ class _LogBeta:
             return -value, -np.hstack(gradient).ravel().view(float)
 
         if first.size:
-            # SciPy and NumPy each bring a thread pool, and the two would fight over the cores.
-            with threadpool_limits(1):
+            with one_blas_thread():
                 options = {"maxfun": 300, "maxcor": 20, "ftol": 1e-7, "gtol": 1e-7}
                 minimize(descent, first.ravel().view(float), jac=True, method="L-BFGS-B", options=options)
         return best

@@ -84,10 +84,16 @@ class CanonicalForm:
         self.H: Array = self.from_u @ self.predictor
 
         self._fixed = from_y[~free]
+        self.to_fixed: Array = to_y[:, ~free]
+        """The directions of y that x fixes."""
         self._fixed_slack = max(100 * float(power(error[~free]).sum()), 1e-12)
         self._empty = white_y.empty
-        self.fixed_gain: Array = to_y[:, ~free] @ (self._fixed @ self.guess())
+        self.fixed_gain: Array = self.to_fixed @ (self._fixed @ self.guess())
         """The part of every attack's G that aims at the part of y which x fixes."""
+
+    def support(self) -> Array:
+        """An orthonormal basis of the estimates u that Bob's estimator can put out."""
+        return np.linalg.qr(np.hstack([self.to_u, self.to_fixed]))[0]
 
     def guess(self) -> Array:
         """The G for which G z = K_yx K_xx⁻¹ E[x|z]."""

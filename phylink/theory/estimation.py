@@ -1,12 +1,12 @@
-"""A covariance accumulated from frames, and how sure the D* that follows from it is.
+"""A covariance accumulated from frames, and how sure the D* and the limits that follow from it are.
 
-D* of a sample covariance is biased upward. The frames are kept in a few consecutive folds, and D*
+D* of a sample covariance is biased upward, and so β downward. The frames are kept in a few consecutive folds, and D*
 is solved again on balanced pairs of complementary halves (balanced repeated replication). That
 assumes neither Gaussian frames nor independent neighbours, only that folds are independent.
 """
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -17,9 +17,10 @@ from phylink.errors import PhylinkError
 from phylink.theory.canonical import CanonicalForm
 from phylink.theory.covariance import JointCovariance, canonical, scatter
 from phylink.theory.frames import Frames
-from phylink.theory.gaussian_attack import whitened_floor
-from phylink.theory.linalg import Array
+from phylink.theory.gaussian_attack import triangular_factor, whitened_floor
+from phylink.theory.linalg import Array, adjoint
 from phylink.theory.rates import Interval
+from phylink.theory.region import ErrorRegion
 from phylink.theory.solver import infinite_cause, solve_whitened
 
 _FRAMES_PER_DIMENSION = 50
@@ -30,6 +31,8 @@ class DivergenceEstimate(NamedTuple):
 
     corrected: float
     interval: Interval
+    limits: tuple[tuple[float, Interval], ...] = ()
+    """The same for the exact curve of the paper's attack, at each α that was asked for."""
 
 
 class SampleCovariance:
@@ -76,36 +79,57 @@ class SampleCovariance:
         return (
             f"{self.effective_frames:.0f} independent training frames are too few for n = {cov.n} and m = {cov.m}: "
             f"D* comes out too high and the learned attack too weak. Use at least {needed}, "
-            "or fewer subcarriers."
+            "or fewer subcarriers. The result then says how far off it still is."
         )
 
-    def divergence(self, plain: float, floor: Array | None = None) -> DivergenceEstimate | None:
+    def divergence(
+        self, plain: float, floor: Array | None = None, alphas: Sequence[float] = ()
+    ) -> DivergenceEstimate | None:
         """The corrected value of `plain`, the D* of `covariance`; None if half the frames give no D*."""
         if not math.isfinite(plain) or self._counts.sum() < 4 * canonical(self.covariance).size:
             return None
         folds = len(self._sums)
-        halves = np.array([[self._solve(signs == side, floor) for side in (1, -1)] for signs in hadamard(folds)[1:]])
-        if not np.isfinite(halves).all():
-            return None
-        # Sampling error moves D* by a linear part, which a pair's difference shows, and a quadratic
-        # part, which its mean shows. The mean of that is the bias. The linear part is measured at
-        # the estimate and not at the truth, which adds twice the quadratic part's variance to it.
-        linear = np.mean((halves[:, 0] - halves[:, 1]) ** 2) / 4
-        quadratic = halves.mean(axis=1) - plain
-        bias, wobble = quadratic.mean(), quadratic.var(ddof=1)
-        variance = max(linear - wobble, wobble) + wobble / (folds - 1)
-        half_width = stdtrit(folds - 1, 0.975) * math.sqrt(variance) + 1e-8 * max(plain, 1.0)
-        centre = plain - bias
-        return DivergenceEstimate(
-            max(float(centre), 0.0), (max(float(centre - half_width), 0.0), float(max(centre, 0.0) + half_width))
+        halves = np.array(
+            [[self._solve(signs == side, floor, alphas) for side in (1, -1)] for signs in hadamard(folds)[1:]]
         )
+        if not np.isfinite(halves[..., 0]).all():
+            return None
+        centre, half_width = _corrected(plain, halves[..., 0])
+        half_width += 1e-8 * max(plain, 1.0)
+        interval = max(centre - half_width, 0.0), max(centre, 0.0) + half_width
+        limits = []
+        for index, log_beta in enumerate(self._solve(np.ones(folds, bool), floor, alphas)[1:] if alphas else ()):
+            middle, margin = _corrected(log_beta, halves[..., 1 + index])
+            low, beta, high = np.exp(np.minimum(middle + np.array([-margin, 0, margin]), math.log1p(-alphas[index])))
+            limits.append((float(beta), (float(low), float(high))))
+        return DivergenceEstimate(max(centre, 0.0), interval, tuple(limits))
 
-    def _solve(self, chosen: Array, floor: Array | None) -> float:
+    def _solve(self, chosen: Array, floor: Array | None, alphas: Sequence[float]) -> Array:
+        """From some of the folds: D*, and then ln β of the exact curve at each α."""
         K = np.tensordot(chosen / self._counts[chosen].sum(), self._sums, axes=1)
         form = CanonicalForm(self._extend(K), self.covariance.n, self.covariance.rounding)
         if infinite_cause(form, floor):
-            return math.inf
-        return solve_whitened(form, whitened_floor(form, floor), 1e-5)[1]
+            return np.full(1 + len(alphas), math.inf)
+        noise_floor = whitened_floor(form, floor)
+        (theta, noise), divergence, _ = solve_whitened(form, noise_floor, 1e-5)
+        if not alphas:
+            return np.array([divergence])
+        spread = (theta * form.b) @ adjoint(theta) + noise @ adjoint(noise) + noise_floor
+        factor = triangular_factor(form.mismatch(theta), np.linalg.cholesky(spread))
+        betas = ErrorRegion(np.linalg.svd(factor, compute_uv=False) ** 2).exact(alphas)
+        return np.append(divergence, np.log(np.maximum(betas, 1e-300)))
+
+
+def _corrected(plain: float, halves: Array) -> tuple[float, float]:
+    """A statistic less its bias, and half its 95% interval, from its values on pairs of complementary halves."""
+    # Sampling error moves it by a linear part, which a pair's difference shows, and a quadratic
+    # part, which its mean shows. The mean of that is the bias. The linear part is measured at
+    # the estimate and not at the truth, which adds twice the quadratic part's variance to it.
+    linear = np.mean((halves[:, 0] - halves[:, 1]) ** 2) / 4
+    quadratic = halves.mean(axis=1) - plain
+    bias, wobble = quadratic.mean(), quadratic.var(ddof=1)
+    variance = max(linear - wobble, wobble) + wobble / len(halves)
+    return float(plain - bias), float(stdtrit(len(halves), 0.975) * math.sqrt(variance))
 
 
 def _fold_count(size: int, frames: float) -> int:

@@ -1,7 +1,8 @@
 """Batches of frames, and those that a Gaussian model gives."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import ClassVar, Self
 
 import numpy as np
 
@@ -18,8 +19,18 @@ class Frames:
     y: Array
     z: Array
 
+    _per_frame: ClassVar[tuple[str, ...]] = ("x", "y", "z")
+
     def __len__(self) -> int:
         return len(self.x)
+
+    def part(self, rows: slice) -> Self:
+        """Some of the frames."""
+        return replace(self, **{name: getattr(self, name)[rows] for name in self._per_frame})
+
+    def with_eves_channel(self) -> Self:
+        """The same frames, with z extended by what Eve knows of her own channel to Bob, if she has one."""
+        return self
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array | None]:
         """Bob's estimate u when Eve aims at `target`, and her power over Alice's if that is simulated.
@@ -49,6 +60,11 @@ def in_batches(rows: Frames, frames: int) -> Iterator[Frames]:
     """The first `frames` rows, or all if there are fewer, in double precision."""
     for span in spans(min(frames, len(rows)), 2 * rows.x.shape[1] + rows.z.shape[1]):
         yield Frames(*(part[span].astype(complex) for part in (rows.x, rows.y, rows.z)))
+
+
+def in_parts(batches: Iterable[Frames], size: int) -> list[Frames]:
+    """The batches, cut to at most `size` frames each."""
+    return [batch.part(slice(start, start + size)) for batch in batches for start in range(0, len(batch), size)]
 
 
 def joined(batches: Iterable[Frames]) -> Frames:

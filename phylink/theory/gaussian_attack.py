@@ -101,6 +101,13 @@ def from_whitened(cov: JointCovariance, theta: Array, noise: Array, floor: Array
     return form.gain(theta), own if floor is None else own + floor
 
 
+def whitened_gain(cov: JointCovariance, attack: GaussianAttack) -> Array:
+    """The whitened map Θ of an attack."""
+    form = canonical(cov)
+    theta: Array = form.from_u @ attack.gain @ cov.block("z", "z") @ adjoint(form.from_z)
+    return theta
+
+
 def forged_given_x(cov: JointCovariance, attack: GaussianAttack) -> tuple[Array, Array]:
     """The law of v given x: the map from x̃ to its mean, and its covariance."""
     form = canonical(cov)

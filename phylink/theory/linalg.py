@@ -4,10 +4,12 @@ They use NumPy alone: SciPy has a BLAS thread pool of its own, and alternating b
 several times slower.
 """
 
+from functools import cache
 from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike, NDArray
+from threadpoolctl import ThreadpoolController
 
 from phylink.errors import PhylinkError
 
@@ -15,6 +17,16 @@ Array = NDArray[Any]
 
 DOUBLE_ROUNDING = 1e-15
 """Relative error assumed in the entries of a matrix that was computed in double precision."""
+
+
+@cache
+def _thread_pools() -> ThreadpoolController:
+    return ThreadpoolController()
+
+
+def one_blas_thread() -> Any:
+    """A context for code that alternates between NumPy and SciPy, whose thread pools would fight over the cores."""
+    return _thread_pools().limit(limits=1, user_api="blas")
 
 
 def adjoint(a: Array) -> Array:

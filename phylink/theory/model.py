@@ -5,6 +5,7 @@ from functools import cache, cached_property
 from phylink.errors import PhylinkError
 from phylink.progress import report_progress
 from phylink.theory.ascent import maximin_from
+from phylink.theory.chernoff import chernoff_attack
 from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.gaussian_attack import GaussianAttack
@@ -27,6 +28,8 @@ class GaussianModel:
         self.cov, self.floor, self.sample = cov, floor, sample
         self.maximin = cache(self._maximin)
         """The maximin attack at a given α."""
+        self.chernoff = cache(lambda alpha: chernoff_attack(self.cov, self.optimal, alpha))
+        """The attack with the least Chernoff distance at a given α: nearly as strong, and much quicker to find."""
 
     @property
     def rank(self) -> int:

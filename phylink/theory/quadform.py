@@ -9,10 +9,13 @@ taken along the path of steepest descent through the saddle point c of φ. On th
 relative accuracy far into the tails, also for repeated weights and for a single one.
 """
 
+from collections.abc import Callable
+from contextlib import suppress
 from typing import NamedTuple
 
 import numpy as np
 from numpy.typing import ArrayLike
+from scipy.optimize import brentq
 from scipy.optimize.elementwise import find_root
 
 from phylink.theory.linalg import Array
@@ -58,8 +61,7 @@ class _UpperTail:
             result: Array = np.arcsinh(reached) - np.arcsinh(target)
             return result
 
-        theta: Array = find_root(miss, self._bracket(), args=(threshold,), tolerances={"xatol": 1e-13}).x
-        return theta
+        return _roots(miss, self._bracket(), threshold, 1e-13)
 
     def _bracket(self) -> tuple[float, float]:
         return (np.log(self._top) - 25 if self._top else _BRACKET[0], _BRACKET[1])
@@ -91,7 +93,7 @@ class _UpperTail:
             result: Array = np.arcsinh(estimate - target)
             return result
 
-        guess = find_root(miss, self._bracket(), args=(log_p,), tolerances={"fatol": 1e-2}).x
+        guess = _roots(miss, self._bracket(), log_p, 1e-6)
         path, threshold, todo = self._path(guess), np.empty_like(log_p), np.arange(len(log_p))
         for _ in range(50):
             # A path also serves thresholds near its own, so most points need no second one.
@@ -112,6 +114,14 @@ class _UpperTail:
                 break
             path = self.path_at(threshold[todo])
         return threshold
+
+
+def _roots(miss: Callable[[Array, Array], Array], bracket: tuple[float, float], targets: Array, within: float) -> Array:
+    """Where `miss` is zero, for each target. The vectorised solver has a fixed cost that only many targets repay."""
+    if len(targets) <= 8:
+        with suppress(ValueError):  # raised if there is no root, where the other solver returns NaN
+            return np.array([brentq(lambda x, t: miss(np.array([x]), t)[0], *bracket, (t,), within) for t in targets])
+    return np.asarray(find_root(miss, bracket, args=(targets,), tolerances={"xatol": within}).x)
 
 
 def _descend(poles: Array) -> tuple[Array, Array]:

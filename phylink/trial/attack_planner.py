@@ -18,8 +18,8 @@ from phylink.trial.senders import Eve
 class AttackPlanner:
     """Eve's preparations. They never see the calibration or the test frames."""
 
-    def __init__(self, source: Source) -> None:
-        self.source = source
+    def __init__(self, source: Source, test_frames: int) -> None:
+        self.source, self.score_budget = source, min(10 * test_frames, 1_000_000)
         self._planned: dict[tuple[str, Any], Attack | None] = {}
 
     def attack(self, name: str, detector: CalibratedDetector) -> Attack | None:
@@ -27,21 +27,22 @@ class AttackPlanner:
         builtin = ATTACKS[name]
         key = name, {"model": None, "alpha": detector.alpha, "detector": detector}[builtin.adapts_to]
         if key not in self._planned:
-            self._planned[key] = builtin.plan(KnownDetector(self, detector))
+            self._planned[key] = builtin.plan(KnownDetector(self, detector, builtin.informed))
         return self._planned[key]
 
 
 class KnownDetector:
     """The `EvesKnowledge` of one detector on one source."""
 
-    def __init__(self, planner: AttackPlanner, detector: CalibratedDetector) -> None:
-        self._planner, self._source, self.detector = planner, planner.source, detector
-        self.model, self.abilities, self.seed = self._source.model, self._source.eve, self._source.seed
+    def __init__(self, planner: AttackPlanner, detector: CalibratedDetector, informed: bool = True) -> None:
+        self._planner, self._source, self.detector, self._informed = planner, planner.source, detector, informed
+        self.model = self._source.model_for(informed)
+        self.abilities, self.seed, self.score_budget = self._source.eve, self._source.seed, planner.score_budget
         self.model_holds = self._source.validity.theory == "limit"
 
     @property
     def search_frames(self) -> Sequence[Frames]:
-        return self._source.search_frames
+        return [batch.with_eves_channel() if self._informed else batch for batch in self._source.search_frames]
 
     def search_beta(self, attack: Attack) -> float:
         detector = self.detector

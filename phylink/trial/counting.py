@@ -28,7 +28,7 @@ class AcceptanceCount:
 def count(batches: Iterable[Frames], counts: Sequence[AcceptanceCount]) -> None:
     """Add the batches to the counts. Each sender sends once, and each score scores her once."""
     plan: dict[Alice | Eve, dict[int, list[AcceptanceCount]]] = {}
-    for counter in counts:
+    for counter in dict.fromkeys(counts):
         plan.setdefault(counter.sender, {}).setdefault(id(counter.score), []).append(counter)
     for batch in batches:
         for sender, by_score in plan.items():

@@ -19,6 +19,8 @@ class DetectorBuilder:
         key = name, alpha if builtin.depends_on_alpha else None
         if key not in self._built:
             self._built[key] = builtin.build(
-                BobsKnowledge(source.model, alpha, derive(source.seed, name), source.fit_frames)
+                BobsKnowledge(
+                    source.model, lambda: source.informed_model, alpha, derive(source.seed, name), source.fit_frames
+                )
             )
         return self._built[key]

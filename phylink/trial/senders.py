@@ -19,19 +19,27 @@ class Alice:
 
 
 class Eve:
-    """Eve with one attack, or with None for plain transmission. She records her power where frames give it."""
+    """Eve with one attack, or with None for plain transmission. She records her power where frames give it.
 
-    def __init__(self, attack: Attack | None, seed: int, *, ideal: bool = False) -> None:
-        self.attack, self._rng, self._ideal = attack, generator(seed), ideal
+    An `informed` attack gets z with her channel. An `ideal` Eve is the paper's, whatever the scenario says.
+    """
+
+    def __init__(self, attack: Attack | None, seed: int, *, informed: bool = False, ideal: bool = False) -> None:
+        self.attack, self.informed, self._rng, self._ideal = attack, informed, generator(seed), ideal
         self._power_counts, self._power_sum = np.zeros(len(_POWER_EDGES_DB) - 1, int), 0.0
+
+    def observation(self, batch: Frames) -> Array:
+        """The z that her attack is given."""
+        return (batch.with_eves_channel() if self.informed else batch).z
 
     def target(self, batch: Frames) -> Array | None:
         """What she aims at in these frames."""
-        return None if self.attack is None else self.attack(batch.z, self._rng)
+        return None if self.attack is None else self.attack(self.observation(batch), self._rng)
 
     def send(self, batch: Frames) -> Array:
         """Bob's estimates of this sender's frames."""
-        u, power = (batch.with_ideal_eve() if self._ideal else batch).transmit(self.target(batch))
+        batch = batch.with_ideal_eve() if self._ideal else batch
+        u, power = batch.transmit(self.target(batch))
         if power is not None:
             self._power_counts += np.histogram(10 * np.log10(np.clip(power, 1e-10, 1e20)), _POWER_EDGES_DB)[0]
             self._power_sum += float(power.sum())

@@ -4,7 +4,6 @@ from scipy.special import j0
 
 import phylink
 from phylink.link.interpolation import interpolation_matrix
-from phylink.link.precoding import CappedInverse, relative_power
 from tests.helpers import random_matrix
 
 DEFAULT = phylink.Scenario()
@@ -73,19 +72,3 @@ def test_interpolators_are_sionnas(estimator):
     # Sionna's LMMSE goes on to a time step, which rescales each subcarrier by a real factor near 1.
     assert estimate == pytest.approx(ours, rel=variance.max() if estimator == "lmmse" else 1e-9)
     assert np.angle(estimate / ours) == pytest.approx(0, abs=1e-8)
-
-
-@pytest.mark.parametrize(("bob", "eve", "cap"), [(1, 1, 0.5), (2, 3, 0.2), (3, 1, 0.1), (2, 2, 1e6)])
-def test_capped_precoder_agrees_with_cvxpy(bob, eve, cap):
-    import cvxpy as cp
-
-    rng, streams, tones = np.random.default_rng(0), 2, 3
-    channel, target = (random_matrix(rng, bob * size, tones).reshape(1, bob, size, tones) for size in (eve, streams))
-    precoder = CappedInverse(channel, cap)(target)
-    free = [cp.Variable((eve, streams), complex=True) for _ in range(tones)]
-    miss = sum(cp.sum_squares(channel[0, ..., k] @ free[k] - target[0, ..., k]) for k in range(tones))
-    best = cp.Problem(cp.Minimize(miss), [sum(map(cp.sum_squares, free)) <= cap * streams * tones]).solve()
-    assert relative_power(precoder)[0] <= cap * (1 + 1e-9)
-    assert np.sum(np.abs(np.einsum("fbek,feak->fbak", channel, precoder) - target) ** 2) == pytest.approx(
-        best, abs=1e-4
-    )

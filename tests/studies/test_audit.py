@@ -3,7 +3,9 @@ import pytest
 from scipy import stats
 
 import phylink
+from phylink.detectors.builtin.distance import distance as builtin_distance
 from phylink.detectors.builtin.glrt import glrt
+from phylink.theory.linalg import complex_normal
 from tests.helpers import assert_rate, assert_within, cli, ofdm
 
 COV = ofdm(3)
@@ -77,7 +79,16 @@ def test_fixed_moduli_beat_a_magnitude_test():
 
 def test_full_audit_compares_detectors_and_brackets_the_limit(tmp_path):
     audit = phylink.audit([distance, "glrt", "one-class-svm", "neural-network"], COV, alpha=0.1, frames=10_000)
-    assert list(audit.attacks) == ["optimal", "maximin", "best-reply", "fixed-norm", "mmse", "blind"]
+    assert list(audit.attacks) == [
+        "optimal",
+        "maximin",
+        "best-reply",
+        "fixed-norm",
+        "nonlinear",
+        "flood",
+        "mmse",
+        "blind",
+    ]
     assert audit.limit == pytest.approx(
         phylink.error_region(COV, phylink.maximin_attack(COV, 0.1)).exact(0.1), rel=1e-3
     )
@@ -90,8 +101,36 @@ def test_full_audit_compares_detectors_and_brackets_the_limit(tmp_path):
         assert result.attacks["blind"].beta < 0.7
     assert "Proved" in str(audit)
     assert "Searched, not proved" in str(audit)
+    guarantees = [result.guarantee for result in audit.detectors.values()]
+    assert guarantees[2:] == [None, None]
+    for result in (audit.detectors["distance"], audit.detectors["glrt"]):
+        assert_within(result.worst, result.guarantee)
+    assert audit.guarantee == pytest.approx(builtin_distance(3).guarantee(COV, 0.1), rel=1e-6)
     audit.save(tmp_path)
     assert phylink.load(tmp_path) == audit
+
+
+def test_a_score_that_is_quadratic_only_until_it_is_loud_has_no_guarantee():
+    def wrapping(x, u):
+        return distance(x, u) % 1e6
+
+    assert phylink.audit(wrapping, COV, **QUICK).guarantee is None
+
+
+def test_a_detector_that_can_be_flooded_is_told_so():
+    audit = phylink.audit(lambda x, u: distance(x, u) - 1.1 * np.abs(u[:, 0]) ** 2, COV, **QUICK)
+    assert audit.guarantee == 1
+    assert "no guarantee, since it can be flooded" in str(audit)
+
+
+def test_a_guarantee_that_an_attack_refutes_is_withdrawn():
+    def sampler(frames, rng):  # z is x with its phase scrambled by its own modulus, which no covariance shows
+        x, noise = complex_normal(rng, 2, frames, 2)
+        return x, x + 0.1 * noise, x * np.exp(40j * np.abs(x))
+
+    audit = phylink.audit(distance, sampler, **{**QUICK, "attacks": [lambda z, rng: z * np.exp(-40j * np.abs(z))]})
+    assert audit.guarantee == 1
+    assert "model does not hold" in audit.detectors["distance"].why_no_guarantee
 
 
 def test_tries_share_their_channel():

@@ -6,7 +6,7 @@ from tests.helpers import assert_within
 
 
 def maximin_beta(scenario, alpha):
-    cov = phylink.analytic_covariance(scenario)
+    cov = phylink.analytic_covariance(scenario, eves_channel=True)
     return phylink.error_region(cov, phylink.maximin_attack(cov, alpha)).exact(alpha)
 
 
@@ -16,7 +16,10 @@ def test_fewest_pilots_and_their_confirmation(small, tmp_path):
     assert answer.met
     assert maximin_beta(answer.scenario, 0.05) <= answer.beta <= 0.02
     fewer = phylink.audit(
-        "recommended", phylink.analytic_covariance(base.replace({"ofdm.subcarriers": answer.value - 4})), alpha=0.05
+        "recommended",
+        phylink.analytic_covariance(base.replace({"ofdm.subcarriers": answer.value - 4}), eves_channel=True),
+        alpha=0.05,
+        attacks=["best-reply", "fixed-norm"],
     )
     assert fewer.worst.beta > 0.02
     assert_within(answer.confirmation.worst, answer.beta)
@@ -41,6 +44,19 @@ def test_an_unreachable_target_gets_the_best_there_is(small):
     assert (answer.met, answer.value, answer.confirmation) == (False, 20, None)
     assert answer.beta >= maximin_beta(answer.scenario, 1e-9) * (1 - 1e-6)
     assert "No value from 0 to 20 meets" in str(answer)
+
+
+def test_an_answer_says_whether_it_is_guaranteed(small):
+    def design(beta):
+        return phylink.design(small, "protocol.averaged_frames", alpha=0.1, beta=beta, values="1:4:1", confirm=False)
+
+    loose = design(0.9)
+    assert (loose.value, loose.guaranteed_value, loose.basis) == (1, 1, "guarantee")
+    cov = phylink.analytic_covariance(small, eves_channel=True)
+    assert loose.guarantee == pytest.approx(phylink.recommended_detector(cov, 0.1).guarantee(cov, 0.1))
+    tight = design((loose.beta + loose.guarantee) / 2)
+    assert (tight.value, tight.guaranteed_value, tight.basis) == (1, 2, "search")
+    assert "not proved" in tight.answer
 
 
 def test_a_key_without_a_question_is_refused():

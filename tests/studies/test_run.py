@@ -5,6 +5,8 @@ import numpy as np
 import pytest
 
 import phylink
+from phylink.sources.link import LinkSource
+from phylink.studies.run.agreement import verdict
 from tests.helpers import assert_rate, cli
 
 
@@ -118,11 +120,38 @@ def test_a_broken_model_is_called_a_prediction(small):
         False,
         None,
     )
+    assert_rate(line_of_sight.points[0].alpha, 0.1, 8000 / 2)
 
 
 def test_too_few_training_frames_warn(small):
     with pytest.warns(phylink.PhylinkWarning, match="at least 800"):
         assert phylink.run(small.replace({"simulation.training_frames": 100})).warnings
+
+
+def test_few_training_frames_meet_alpha_and_cannot_tell():
+    link = phylink.Scenario(ofdm={"pilot_spacing": 1}, simulation={"test_frames": 4000, "alphas": [0.01]})
+    with pytest.warns(phylink.PhylinkWarning, match="at least 12800"):
+        result = phylink.run(link.replace({"simulation.training_frames": 500}))
+    assert_rate(result.points[0].alpha, 0.01, 4000)
+    assert result.agrees is None
+    assert result.verdict.startswith("Cannot tell")
+    assert result.limit_estimates[0].error == pytest.approx(result.points[0].beta_exact / 0.24382, rel=1e-4)
+
+
+@pytest.mark.parametrize(
+    ("changes", "training", "expected"),
+    [
+        ({}, 8000, True),
+        ({"beta": 0.6}, 8000, False),
+        ({"alpha": 0.13}, 100, False),
+        ({"beta": 0.52}, 100, None),
+        ({"beta": 0.0, "beta_predicted": 1e-6}, 8000, None),
+        ({"beta": 0.01, "beta_predicted": 1e-6}, 8000, False),
+    ],
+)
+def test_the_verdict_has_three_answers(small, result, changes, training, expected):
+    point = result.points[0].model_copy(update={"alpha": 0.1, "beta": 0.4, "beta_predicted": 0.4, **changes})
+    assert verdict([point], LinkSource(small.replace({"simulation.training_frames": training})), False)[0] is expected
 
 
 def test_payload(small):

@@ -16,6 +16,7 @@ from phylink.studies.sweep import execution
 from tests.helpers import cli
 
 GRID = {"eve.rho_ae": "0:0.9:0.1", "bob.snr_db": "0:27:3"}
+BASE = phylink.Scenario(ofdm={"subcarriers": 16}, simulation={"alphas": [0.01]})
 
 
 def wait_for_points(folder, count):
@@ -32,7 +33,7 @@ def table(folder):
 @pytest.fixture(scope="module")
 def reference(tmp_path_factory):
     folder = tmp_path_factory.mktemp("reference")
-    phylink.sweep("ofdm", GRID, analytic=True, out=folder)
+    phylink.sweep(BASE, GRID, analytic=True, out=folder)
     return folder
 
 
@@ -49,10 +50,15 @@ def test_values_and_ranges():
 def test_table_maps_and_stored_sweep(reference):
     rows = pd.read_csv(reference / "sweep.csv")
     row = rows[(rows["eve.rho_ae"] == 0.2) & (rows["bob.snr_db"] == 9) & (rows.alpha_target == 0.01)].iloc[0]
-    alone = phylink.bound(phylink.Scenario(eve={"rho_ae": 0.2}, bob={"snr_db": 9}))
-    assert (row.divergence, row.beta_exact) == pytest.approx((alone.divergence, alone.limits.exact[1]))
+    alone = phylink.bound(BASE.replace({"eve.rho_ae": 0.2, "bob.snr_db": 9}))
+    assert (row.divergence, row.beta_exact) == pytest.approx((alone.divergence, alone.limits.exact[0]))
+    assert (row.beta_limit, row.beta_guarantee) == pytest.approx((alone.band.limit[0], alone.band.guarantee[0]))
+    assert (rows.beta_exact <= rows.beta_limit * 1.001).all()
+    assert (rows.beta_limit <= rows.beta_guarantee).all()
     pd.testing.assert_frame_equal(phylink.load(reference).to_pandas(), rows, check_dtype=False)
-    assert {"beta_map.png", "beta.png", "report.html"} <= {path.name for path in reference.iterdir()}
+    assert {"guarantee_map.png", "beta_map.png", "beta.png", "report.html"} <= {
+        path.name for path in reference.iterdir()
+    }
 
 
 def test_simulated_table_is_the_same_for_any_workers_and_order(small, tmp_path):
@@ -73,7 +79,7 @@ def test_a_killed_worker_changes_nothing(reference, tmp_path):
         assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {"127.0.0.1"}
         killer = threading.Thread(target=lambda: (wait_for_points(tmp_path, 10), os.kill(pids[0], signal.SIGKILL)))
         killer.start()
-        phylink.sweep("ofdm", GRID, analytic=True, out=tmp_path, scheduler=client.scheduler.address)
+        phylink.sweep(BASE, GRID, analytic=True, out=tmp_path, scheduler=client.scheduler.address)
         killer.join()
         assert pids[0] not in client.run(os.getpid).values()
     assert table(tmp_path) == table(reference)
@@ -87,6 +93,7 @@ def test_a_killed_sweep_resumes(reference, tmp_path, blow):
         "--analytic",
         "--workers=2",
         f"--out={tmp_path}",
+        *("--set=simulation.alphas=0.01", "--set=ofdm.subcarriers=16"),
         *(f"--vary={k}={v}" for k, v in GRID.items()),
     ]
     with subprocess.Popen(

@@ -9,6 +9,7 @@ from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.builtin.recommended import recommend
 from phylink.detectors.quadratic import whitened_form
 from phylink.theory.ascent import best_linear_reply
+from phylink.theory.model import GaussianModel
 from tests.helpers import ofdm, random_matrix
 
 
@@ -31,7 +32,7 @@ def test_reference_values_in_any_basis(rho, reply, maximin):
     assert reply_beta(cov, phylink.neyman_pearson(cov, phylink.optimal_attack(cov))) >= 0.98 * reply
     attack = phylink.maximin_attack(cov, 0.01)
     assert phylink.error_region(cov, attack).exact(0.01) == pytest.approx(maximin, rel=1e-3, abs=0)
-    assert recommend(cov, attack, 0.01).beta == pytest.approx(maximin, rel=1e-3, abs=0)
+    assert recommend(GaussianModel(cov), 0.01).beta == pytest.approx(maximin, rel=1e-3, abs=0)
 
 
 def test_best_reply_to_the_glrt_is_andersons():

@@ -4,8 +4,10 @@ from scipy import stats
 
 import phylink
 from benchmarks.coverage import covered
+from phylink.studies.divergence import sampling_error
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import gaussian_batches
+from phylink.theory.model import GaussianModel
 from phylink.theory.rates import clopper_pearson
 from phylink.theory.seeds import derive
 from tests.helpers import assert_covariance, ofdm
@@ -24,6 +26,27 @@ def test_correction_removes_the_bias():
         estimates.append((plain, sample.divergence(plain).corrected))
     plain, corrected = np.transpose(estimates) - phylink.optimal_attack(cov).divergence
     assert abs(corrected.mean()) < 4 * corrected.std(ddof=1) / np.sqrt(12) < plain.mean()
+
+
+def test_the_corrected_limit_is_unbiased_and_its_interval_covers():
+    cov, seeds = phylink.identity_model(12, 0.3), 12
+    truth = phylink.error_region(cov, phylink.optimal_attack(cov)).exact(0.01)
+    samples = [SampleCovariance(gaussian_batches(cov, 1800, seed), 1800) for seed in range(seeds)]
+    errors = [sampling_error(GaussianModel(sample.covariance, None, sample), [0.01]) for sample in samples]
+    estimates = [error.fields["limit_estimates"][0] for error in errors]
+    plain, corrected = np.log([(e.plain / truth, e.corrected / truth) for e in estimates]).T
+    assert abs(corrected.mean()) < 3 * corrected.std(ddof=1) / np.sqrt(seeds)
+    assert (corrected > plain).all()
+    covering = sum(e.corrected_interval[0] < truth < e.corrected_interval[1] for e in estimates)
+    assert covering >= stats.binom.ppf(1e-3, seeds, 0.95)
+
+
+def test_a_curve_that_is_clearly_too_low_warns_even_with_the_frames_asked_for():
+    cov = phylink.analytic_covariance("5g-uplink")
+    sample = SampleCovariance(gaussian_batches(cov, 12_800, 0), 12_800)
+    assert sample.shortage() is None
+    (warning,) = sampling_error(GaussianModel(sample.covariance, None, sample), [0.1]).warnings
+    assert "looks safer than it is" in warning
 
 
 def test_folds_add_up_to_the_sample_covariance():

@@ -23,4 +23,5 @@ BUILTIN = BuiltinAttack(
     plan=lambda eve: blind_guess(eve.model.cov, eve.model.floor),
     position=11,
     adapts_to="model",
+    informed=False,
 )

@@ -4,8 +4,9 @@ from phylink.attacks.definition import BuiltinAttack
 
 BUILTIN = BuiltinAttack(
     name="optimal",
-    summary="The paper's: the least divergence from Alice.",
+    summary="The paper's: the least divergence from Alice, from z alone. It is often not the strongest.",
     plan=lambda eve: eve.model.optimal,
     position=1,
     adapts_to="model",
+    informed=False,
 )

@@ -8,6 +8,7 @@ BUILTIN = BuiltinAttack(
     plan=lambda eve: None,
     position=13,
     adapts_to="model",
-    possible=lambda abilities: abilities.transmits,
+    informed=False,
+    possible=lambda abilities: abilities.plain_gain is not None,
     needs="Eve's transmitter, and so a scenario",
 )

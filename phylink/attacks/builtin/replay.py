@@ -15,6 +15,7 @@ BUILTIN = BuiltinAttack(
     plan=_plan,
     position=12,
     adapts_to="model",
+    informed=False,
     possible=lambda abilities: abilities.replay_gain is not None,
     needs="Eve's transmitter, and so a scenario",
 )

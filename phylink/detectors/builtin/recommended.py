@@ -1,68 +1,90 @@
-"""The detector that we recommend: the maximin attack's Neyman–Pearson test, without its blind spots."""
+"""The detector that we recommend: close to the limit, both against the best attack found and by its guarantee."""
 
 from typing import NamedTuple
 
 from numpy.typing import ArrayLike
 
+from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.definition import BuiltinDetector
-from phylink.detectors.quadratic import QuadraticDetector, whitened_form, with_weight_floor
-from phylink.theory.ascent import best_linear_reply, maximin_attack
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.detectors.quadratic import QuadraticDetector, proof_for, whitened_form, with_weight_floor
+from phylink.theory.ascent import best_linear_reply
+from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor
+from phylink.theory.model import GaussianModel
+from phylink.theory.rates import check_rate
 from phylink.theory.region import error_region
 
 _SHARES = (1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3)
 _CLOSE_ENOUGH = 1.002
+_WORTH_A_CHANGE = 1.02
 
 
 class Recommendation(NamedTuple):
-    """A detector, with the best linear reply found to it and that reply's exact β."""
+    """A detector, with the best linear reply found to it, that reply's exact β, and the guarantee."""
 
     beta: float
     detector: QuadraticDetector
     reply: GaussianAttack
+    guarantee: float
 
 
-def recommend(cov: JointCovariance, maximin: GaussianAttack, alpha: float) -> Recommendation:
-    """Strengthen the guard on the Neyman–Pearson test for as long as the best reply gets weaker."""
+def recommend(model: GaussianModel, alpha: float) -> Recommendation:
+    """The maximin attack's test, guarded for as long as that weakens the best reply; or the Chernoff detector.
+
+    The latter wins if its guarantee is lower by more than its best reply is stronger.
+    """
+    cov, maximin = model.cov, model.maximin(alpha)
     test, limit = neyman_pearson(cov, maximin), error_region(cov, maximin).exact(alpha)
 
-    def tried(share: float) -> Recommendation:
-        detector = with_weight_floor(cov, test, share)
+    def guarantee(detector: QuadraticDetector) -> float:
+        return proof_for(cov, detector, model.floor).at(detector.threshold(cov, alpha)).beta
+
+    def tried(detector: QuadraticDetector) -> Recommendation:
         threshold = detector.threshold(cov, alpha)
         reply = best_linear_reply(cov, whitened_form(cov, detector), threshold, [maximin])
-        return Recommendation(detector.beta(cov, reply, threshold), detector, reply)
+        return Recommendation(detector.beta(cov, reply, threshold), detector, reply, guarantee(detector))
 
-    best = tried(_SHARES[0])
+    best = tried(with_weight_floor(cov, test, _SHARES[0]))
     for share in _SHARES[1:]:
-        if best.beta <= _CLOSE_ENOUGH * limit or (trial := tried(share)).beta > best.beta * (1 + 1e-6):
+        if best.beta <= _CLOSE_ENOUGH * limit:
+            break
+        if (trial := tried(with_weight_floor(cov, test, share))).beta > best.beta * (1 + 1e-6):
             break
         best = trial
+    rival = chernoff_detector(model, alpha)
+    if guarantee(rival) * _WORTH_A_CHANGE < best.guarantee:
+        trial = tried(rival)
+        if trial.beta / best.beta < best.guarantee / trial.guarantee:
+            return trial
     return best
 
 
 def recommended_detector(
     cov: JointCovariance, alpha: float, *, noise_floor: ArrayLike | None = None
 ) -> QuadraticDetector:
-    """The Neyman–Pearson detector for the maximin attack, with its blind spots closed.
+    """The detector that holds up best against an Eve who knows it.
 
-    On correlated channels the bare test can give a direction of u a weight of zero or less. Eve then
-    passes by sending loud noise there. Such weights are raised to a small positive value, at a small
-    cost in β; a test with no such direction is returned as it is.
+    It is the Neyman–Pearson detector for the maximin attack, with its blind spots closed. On correlated
+    channels the bare test can give a direction of u a weight of zero or less, and loud noise there passes.
+    Such weights are raised to a small positive value. If the `chernoff` detector has a clearly lower
+    guarantee, that one is returned.
 
     Args:
-        cov: The joint covariance of x, y and z.
+        cov: The joint covariance of x, y and all that Eve knows. For a link, that is
+            `analytic_covariance(scenario, eves_channel=True)`.
         alpha: The false alarm rate to design for. `.threshold(cov, alpha)` gives the threshold.
         noise_floor: As in `optimal_attack`.
     """
-    return recommend(cov, maximin_attack(cov, alpha, noise_floor=noise_floor), alpha).detector
+    check_rate(alpha, "alpha")
+    canonical(cov)  # refuses anything but a JointCovariance
+    return recommend(GaussianModel(cov, as_noise_floor(noise_floor, cov.n)), alpha).detector
 
 
 BUILTIN = BuiltinDetector(
     name="recommended",
     summary="the likelihood ratio for the maximin attack, with its blind spots closed",
-    build=lambda bob: recommend(bob.model.cov, bob.model.maximin(bob.alpha), bob.alpha).detector,
+    build=lambda bob: recommend(bob.informed_model(), bob.alpha).detector,
     position=2,
     quadratic=True,
     depends_on_alpha=True,

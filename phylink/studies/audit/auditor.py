@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from phylink.attacks.builtin import ATTACKS
 from phylink.attacks.user_attacks import checked_attack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.definition import Score
@@ -16,7 +17,8 @@ from phylink.errors import PhylinkError
 from phylink.progress import report_progress, tracked
 from phylink.sources.source import Source
 from phylink.studies.audit import detector_checks
-from phylink.studies.audit.result import Audit, DetectorAudit, Outcome
+from phylink.studies.audit.result import Audit, DetectorAudit, Outcome, strength
+from phylink.studies.divergence import SamplingError, sampling_error
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import clopper_pearson
 from phylink.theory.region import error_region
@@ -24,7 +26,8 @@ from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount, count
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.measuring import measure
+from phylink.trial.guarantees import guarantee_on
+from phylink.trial.measuring import Measured, measure
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.several_tries import measure_tries
 from phylink.trial.thresholds import calibrate
@@ -35,7 +38,7 @@ class Auditor:
 
     def __init__(self, source: Source, alpha: float, frames: int, tries: int, strategies: Mapping[str, Any]) -> None:
         self._source, self._alpha, self._tries, validity = source, alpha, tries, source.validity
-        self._builder, self._planner = DetectorBuilder(source), AttackPlanner(source)
+        self._builder, self._planner = DetectorBuilder(source), AttackPlanner(source, frames)
         self._frames = source.frames_for("test", frames)
         # 10,000 false alarms fix α to 1%. They are cheap on a Gaussian model, and less so on a link.
         wanted = max(frames, min(1e4 / alpha, 1e6 if validity.frames_follow_model else 2 * frames), 20 / alpha)
@@ -49,8 +52,12 @@ class Auditor:
             name: item if isinstance(item, str) else checked_attack(name, item, source.model)
             for name, item in strategies.items()
         }
-        self._sender = cache(lambda name, attack: Eve(attack, derive(source.seed, "attack", name)))
-        self._exact = cache(lambda attack: float(error_region(source.model.cov, attack).exact(alpha)))
+        self._sender = cache(
+            lambda name, attack, informed: Eve(attack, derive(source.seed, "attack", name), informed=informed)
+        )
+        self._exact = cache(
+            lambda attack, informed: float(error_region(source.model_for(informed).cov, attack).exact(alpha))
+        )
         self._notes, self._warnings = list(validity.notes), list(validity.warnings)
 
     def _score(self, name: str, detector: Any) -> Score:
@@ -87,9 +94,10 @@ class Auditor:
             for i, (d, t) in enumerate(zip(calibrated, counts, strict=True))
         ]
 
-        limits = [(self._exact(model.optimal), "optimal")]
+        limits = [(self._exact(model.optimal, False), "optimal")]
         limits += [(o.beta_exact, o.attack) for result in results for o in result.attacks.values() if o.beta_exact]
         limit, limit_attack = max(limits, key=lambda pair: pair[0] * (1 + 1e-6 * (pair[1] == "maximin")))
+        error = SamplingError({}) if source.validity.why_no_guarantee else sampling_error(model, (alpha,))
         return Audit(
             source=source.title,
             scenario=source.scenario,
@@ -106,15 +114,20 @@ class Auditor:
             limit=limit,
             limit_attack=limit_attack,
             recommended=next((r for d, r in zip(calibrated, results, strict=True) if d.score is reference), None),
-            notes=tuple(self._notes),
-            warnings=tuple(dict.fromkeys(self._warnings)),
+            guarantee_status=source.guarantee_status,
+            notes=(*self._notes, *error.notes),
+            warnings=tuple(dict.fromkeys([*self._warnings, *error.warnings])),
         )
 
     def _counts(self, detector: CalibratedDetector, alice: Alice) -> tuple[AcceptanceCount, dict[str, AcceptanceCount]]:
-        forged = {}
+        forged: dict[str, AcceptanceCount] = {}
+        # An attack that fell back on an earlier one is counted once, so that it cannot win by chance.
+        counters: dict[int, AcceptanceCount] = {}
         for name, item in self._strategies.items():
             attack = self._planner.attack(item, detector) if isinstance(item, str) else item
-            forged[name] = AcceptanceCount(self._sender(name, attack), detector.score, detector.thresholds)
+            informed = isinstance(item, str) and ATTACKS[item].informed
+            counter = AcceptanceCount(self._sender(name, attack, informed), detector.score, detector.thresholds)
+            forged[name] = counters.setdefault(id(attack), counter)
         just_below = np.nextafter(detector.threshold, -np.inf)
         return AcceptanceCount(alice, detector.score, np.array([just_below, detector.threshold])), forged
 
@@ -126,48 +139,51 @@ class Auditor:
         audited: bool,
     ) -> DetectorAudit:
         report_progress(f"Measuring rare misses of {detector.name}")
-        outcomes, linear = {}, {}
-        for name, counter in forged.items():
-            assert isinstance(counter.sender, Eve)
-            attack = counter.sender.attack
-            if isinstance(attack, GaussianAttack):
-                linear[name] = attack
-            beta, interval, method, samples = measure(
-                self._source, detector, attack, counter.accepted, counter.frames, name
-            )
-            outcomes[name] = Outcome(
-                attack=name,
-                beta=beta,
-                beta_interval=interval,
-                method=method,
-                effective_samples=samples,
-                beta_exact=self._exact(attack) if name in linear else None,
-            )
-        tried = {}
-        if audited and self._tries > 1:
-            base = max(linear, key=lambda name: outcomes[name].beta, default="optimal")
-            attack = linear.get(base, self._source.model.optimal)
-            measured = measure_tries(self._source, detector, attack, self._tries, self._frames)
-            tried = {name: Outcome(attack=name, beta=m.beta, beta_interval=m.interval) for name, m in measured.items()}
-            self._notes.append(f"The {self._tries} tries on {detector.name!r} build on the {base} attack.")
+        senders = {name: counter.sender for name, counter in forged.items() if isinstance(counter.sender, Eve)}
+        outcomes: dict[str, Outcome] = {}
+        for name, eve in senders.items():
+            twin = next((other for other in outcomes if forged[other] is forged[name]), None)
+            outcome = outcomes[twin] if twin else self._outcome(name, detector, eve, forged[name])
+            outcomes[name] = outcome.model_copy(update={"attack": name})
         frames, share = genuine.frames, self._source.independence
         alarms, ties = frames - genuine.accepted[1], genuine.accepted[1] - genuine.accepted[0]
+        guarantee, reason = detector_checks.unless_refuted(guarantee_on(self._source, detector), outcomes.values())
         result = DetectorAudit(
             threshold=detector.threshold,
             alpha=alarms / frames,
             alpha_interval=clopper_pearson(alarms * share, frames * share),
             attacks=outcomes,
-            sequences=tried,
+            sequences=self._several_tries(detector, senders, outcomes) if audited and self._tries > 1 else {},
+            guarantee=guarantee,
+            why_no_guarantee=reason,
         )
         if audited:
             self._warnings += detector_checks.check_rates(detector, result, ties > max(0.1 * self._alpha * frames, 2))
-            if result.worst.method == "importance" and not detector.stand_in.exact:
-                self._notes.append(
-                    f"Importance sampling for {detector.name!r} was guided by a fitted stand-in. If the detector also "
-                    "accepts frames far from those that the stand-in does, its β is higher than shown."
-                )
-            if "best-reply" in linear:
-                self._notes += detector_checks.note_on_power(
-                    detector.name, linear["best-reply"], self._source.model.cov
-                )
+            if self._source.eve.hits_target:
+                self._warnings += detector_checks.check_against_curves(detector.name, result)
+            self._notes += detector_checks.notes_on_rare_misses(detector, result)
+            worst = senders[result.worst.attack]
+            self._notes += detector_checks.note_on_power(detector.name, result.worst, worst, self._source)
         return result
+
+    def _outcome(self, name: str, detector: CalibratedDetector, eve: Eve, passed: AcceptanceCount) -> Outcome:
+        measured = measure(self._source, detector, eve.attack, passed.accepted, passed.frames, name)
+        return Outcome(
+            attack=name,
+            beta=measured.beta,
+            beta_interval=measured.interval,
+            method=measured.method,
+            effective_samples=measured.effective_samples,
+            beta_exact=self._exact(eve.attack, eve.informed) if isinstance(eve.attack, GaussianAttack) else None,
+        )
+
+    def _several_tries(
+        self, detector: CalibratedDetector, senders: Mapping[str, Eve], outcomes: Mapping[str, Outcome]
+    ) -> dict[str, Outcome]:
+        ranked = sorted(outcomes.values(), key=strength, reverse=True)
+        worst, aiming = ranked[0], [senders[o.attack] for o in ranked if senders[o.attack].attack is not None]
+        eve = aiming[0] if aiming else Eve(self._source.model.optimal, 0)
+        once, plain = Measured(worst.beta, worst.beta_interval), senders[worst.attack].attack is None
+        measured = measure_tries(self._source, detector, eve, once, self._tries, self._frames, plain)
+        self._notes.append(f"The {self._tries} tries on {detector.name!r} build on the {worst.attack} attack.")
+        return {name: Outcome(attack=name, beta=m.beta, beta_interval=m.interval) for name, m in measured.items()}

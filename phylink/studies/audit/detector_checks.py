@@ -1,6 +1,6 @@
 """The mistakes that an audit looks for in a detector."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
 import numpy as np
 
@@ -11,13 +11,14 @@ from phylink.detectors.definition import Score
 from phylink.errors import PhylinkError
 from phylink.report.numbers import rate
 from phylink.sources.source import Source
-from phylink.studies.audit.result import DetectorAudit
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack
-from phylink.theory.linalg import adjoint, ranks
+from phylink.studies.audit.result import DetectorAudit, Outcome
+from phylink.theory.covariance import canonical
+from phylink.theory.linalg import power, ranks
 from phylink.theory.seeds import generator
+from phylink.trial.guarantees import SourceGuarantee
+from phylink.trial.senders import Eve
 
-_FLOOD_DB = 20
+_FLOOD_DB = 15
 
 
 def check_score(name: str, score: Score, source: Source) -> Iterator[str]:
@@ -73,24 +74,59 @@ def check_rates(detector: CalibratedDetector, result: DetectorAudit, tied: bool)
             f"For {name!r}, β of {', '.join(unresolved)} is too rare to count well, and importance sampling cannot "
             f"be trusted there. All that is known of the worst β is that it is below {rate(highest)}."
         )
+
+
+def check_against_curves(name: str, result: DetectorAudit) -> Iterator[str]:
+    """A warning if a β lies below the exact curve of its attack, which no detector can do."""
     for outcome in result.attacks.values():
         high = outcome.beta_interval[1]
         if outcome.beta_exact and high + 1.5 * (high - outcome.beta) < outcome.beta_exact:
             yield (
                 f"Detector {name!r} seems to beat the exact curve: against {outcome.attack}, β is below {rate(high)}, "
                 f"but the curve gives {rate(outcome.beta_exact)}. Likely causes: it uses other rows of the batch or "
-                "keeps state; the frames are not Gaussian; the covariance comes from too few frames; or Eve misses "
-                "her target."
+                "keeps state; the frames are not Gaussian; or the covariance comes from too few frames."
             )
             break
 
 
-def note_on_power(name: str, reply: GaussianAttack, cov: JointCovariance) -> Iterator[str]:
-    """A note if the best reply wins by sheer power."""
-    forged = np.trace(reply.gain @ cov.block("z", "z") @ adjoint(reply.gain) + reply.noise_covariance).real
-    ratio = forged / np.trace(cov.block("y", "y")).real
+def unless_refuted(guarantee: SourceGuarantee, outcomes: Iterable[Outcome]) -> SourceGuarantee:
+    """The guarantee, or none if an attack passes it by more than chance explains."""
+    for outcome in outcomes:
+        low = outcome.beta_interval[0]
+        if guarantee.beta is not None and low - min(outcome.beta - low, low / 2) > guarantee.beta:
+            return SourceGuarantee(
+                1.0,
+                f"the {outcome.attack} attack passes more often than the {rate(guarantee.beta)} that the model "
+                "allows, so the model does not hold for these frames or this score",
+            )
+    return guarantee
+
+
+def notes_on_rare_misses(detector: CalibratedDetector, result: DetectorAudit) -> Iterator[str]:
+    """What importance sampling may have missed, where no guarantee covers it."""
+    if result.worst.method == "importance" and not detector.stand_in.exact:
+        highest = max(outcome.beta_interval[1] for outcome in result.attacks.values())
+        yield (
+            f"Importance sampling for {detector.name!r} was guided by a fitted stand-in. If the detector also "
+            "accepts frames far from those that the stand-in does, its β is higher than shown. Other attacks "
+            f"are only counted, so quote {rate(highest)} as the most that any of them may reach."
+        )
+
+
+def note_on_power(name: str, worst: Outcome, eve: Eve, source: Source) -> Iterator[str]:
+    """A note if the worst attack wins by sheer power."""
+    if eve.attack is None or not worst.beta:
+        return
+    batch = source.search_frames[0]
+    forged = batch.forge(eve.attack(eve.observation(batch), generator(source.seed, "power")))
+    ratio = np.median(power(forged).sum(axis=1)) / power(batch.y).sum(axis=1).mean()
     if ratio > 10 ** (_FLOOD_DB / 10):
         yield (
-            f"The best reply to {name!r} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check on "
-            "received power would stop that reply, though perhaps not a quieter one."
+            f"The {worst.attack} attack on {name!r} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check "
+            "on received power would stop it, though perhaps not a quieter one."
+        )
+    if power(forged @ canonical(source.model.cov).support().conj()).sum() < 0.99 * power(forged).sum():
+        yield (
+            f"The {worst.attack} attack on {name!r} sends estimates of a kind that Alice never gives. On a real link, "
+            "Bob's estimator may be unable to put them out."
         )

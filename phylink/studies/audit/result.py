@@ -4,10 +4,10 @@ from functools import partial
 from typing import Any, ClassVar, Literal
 
 from phylink.report import plots
-from phylink.report.numbers import estimate, nats, rate
+from phylink.report.numbers import estimate, nats, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
-from phylink.sources.source import Theory
+from phylink.sources.source import GuaranteeStatus, Theory
 from phylink.studies.stored import Record, StoredResult
 from phylink.theory.rates import Interval
 
@@ -27,6 +27,11 @@ class Outcome(Record):
     """For a Gaussian attack, its exact curve at the target α."""
 
 
+def strength(outcome: Outcome) -> tuple[float, float, bool]:
+    """The order of attacks, from the weakest to the worst."""
+    return outcome.beta, outcome.beta_interval[1], outcome.attack == "best-reply"
+
+
 class DetectorAudit(Record):
     """One detector against all the attacks."""
 
@@ -38,15 +43,19 @@ class DetectorAudit(Record):
     attacks: dict[str, Outcome]
     sequences: dict[str, Outcome]
     """Eve's chance of one success in all her tries, by how she chooses them."""
+    guarantee: float | None = None
+    """No single try of any attack passes more often at the target α. None if the score is not quadratic."""
+    why_no_guarantee: str = ""
+    """The reason, if `guarantee` is None or 1."""
 
     @property
     def worst(self) -> Outcome:
         """The attack with the largest β."""
-        return max(self.attacks.values(), key=lambda o: (o.beta, o.beta_interval[1], o.attack == "best-reply"))
+        return max(self.attacks.values(), key=strength)
 
 
 class Audit(StoredResult):
-    """What `audit` returns. `alpha`, `attacks`, `worst` and `limit_ratio` describe the first detector."""
+    """What `audit` returns. `alpha`, `attacks`, `worst`, `guarantee` and `limit_ratio` describe the first detector."""
 
     _file: ClassVar[str] = "audit.json"
 
@@ -68,7 +77,9 @@ class Audit(StoredResult):
     """Proved under the model: at the target α no detector has a β below this against `limit_attack`."""
     limit_attack: str
     recommended: DetectorAudit | None
-    """Searched, not proved: how the recommended detector fared, if the maximin attack was run."""
+    """How the recommended detector fared, if the maximin attack was run."""
+    guarantee_status: GuaranteeStatus = "none"
+    """Whether guarantees are proved, or only predicted because the covariance was estimated."""
 
     @property
     def _first(self) -> DetectorAudit:
@@ -90,9 +101,18 @@ class Audit(StoredResult):
         return self._first.worst
 
     @property
+    def guarantee(self) -> float | None:
+        """The β that no attack exceeds: 1.0 if none can be given, and None if the score is not quadratic."""
+        return self._first.guarantee
+
+    @property
     def limit_ratio(self) -> float:
         """The worst β over the limit."""
         return self.worst.beta / self.limit if self.limit else float("inf")
+
+    @property
+    def _guarantee_word(self) -> str:
+        return "predicted guarantee" if self.guarantee_status == "predicted" else "guarantee"
 
     def _everyone(self) -> dict[str, DetectorAudit]:
         name = (
@@ -104,7 +124,7 @@ class Audit(StoredResult):
 
     def _rows(self) -> list[dict[str, Any]]:
         return [
-            {"detector": name, "alpha": detector.alpha, **outcome.model_dump()}
+            {"detector": name, "alpha": detector.alpha, **outcome.model_dump(), "guarantee": detector.guarantee}
             for name, detector in self._everyone().items()
             for outcome in detector.attacks.values()
         ]
@@ -113,7 +133,7 @@ class Audit(StoredResult):
         everyone, word = self._everyone(), "limit" if self.theory == "limit" else "predicted limit"
         summary = Table(
             "Detectors",
-            ["detector", "measured α", "worst attack", "its β", f"β / {word}"],
+            ["detector", "measured α", "worst attack", "its β", f"β / {word}", self._guarantee_word],
             [
                 [
                     name,
@@ -121,6 +141,7 @@ class Audit(StoredResult):
                     d.worst.attack,
                     estimate(d.worst.beta, d.worst.beta_interval),
                     f"{d.worst.beta / self.limit:.3g}" if d.worst.beta and self.limit else "–",
+                    "none" if _guarantee_of(d) is None else upper_rate(d.guarantee),
                 ]
                 for name, d in everyone.items()
             ],
@@ -133,9 +154,15 @@ class Audit(StoredResult):
         chart = Chart(
             "audit",
             f"β of each attack at α = {self.alpha_target:g}. An arrow means that β is below it. The line is "
-            f"the {word} for the worst attack; weaker attacks may fall below it.",
+            f"the {word} for the worst attack; weaker attacks may fall below it. A detector's band ends at its "
+            f"{self._guarantee_word}, so its true worst case lies within the band.",
             partial(
-                plots.attacks, detectors=marks, limit=self.limit, limit_label=f"{word} ({self.limit_attack} attack)"
+                plots.attacks,
+                detectors=marks,
+                limit=self.limit,
+                limit_label=f"{word} ({self.limit_attack} attack)",
+                guarantees={name: _guarantee_of(d) for name, d in everyone.items()},
+                guarantee_label=self._guarantee_word,
             ),
             (7.0, 1.8 + max(0.32, 0.11 * len(marks)) * len(self.attacks) + 0.1 * len(marks)),
         )
@@ -177,14 +204,23 @@ class Audit(StoredResult):
 
     def _bracket(self) -> str:
         status = "Proved" if self.theory == "limit" else "Predicted"
-        proved = (
+        sentences = [
             f"{status}: at α = {self.alpha_target:g} no detector gets β below {rate(self.limit)} against the "
             f"{self.limit_attack} attack."
-        )
-        if self.recommended is None:
-            return proved
-        held = self.recommended.worst
-        return (
-            f"{proved} Searched, not proved: against every attack tried, the recommended detector's β was at "
-            f"worst {estimate(held.beta, held.beta_interval)} ({held.attack})."
-        )
+        ]
+        for name, d in self._everyone().items():
+            if _guarantee_of(d) is None:
+                why = f" It has no guarantee, since {d.why_no_guarantee}." if d.why_no_guarantee else ""
+                found = estimate(d.worst.beta, d.worst.beta_interval)
+                sentences.append(f"Searched, not proved: the worst attack found on {name} has β {found}.{why}")
+            else:
+                sentences.append(
+                    f"{self.guarantee_status.capitalize()}: against {name}, no attack gets β above "
+                    f"{upper_rate(d.guarantee)}{' in one try' * (self.tries > 1)}."
+                )
+        return "\n".join(sentences)
+
+
+def _guarantee_of(detector: DetectorAudit) -> float | None:
+    """The guarantee, if it says anything."""
+    return None if detector.guarantee == 1 else detector.guarantee

@@ -7,16 +7,19 @@ import numpy as np
 from phylink.scenario.schema import Scenario
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.sources.source import Source
+from phylink.studies.band import band_of, why_no_band
 from phylink.studies.bound.result import Bound
 from phylink.studies.curves import curves_around, curves_at
-from phylink.studies.divergence import divergence_fields
+from phylink.studies.divergence import sampling_error
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 from phylink.theory.region import error_region
 
+_PLOTTED = (1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 0.6)
+
 
 def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound:
-    """D* and the limits on β against the paper's optimal attack.
+    """D*, the limits on β against the paper's attack, and the band between the limit and the guarantee.
 
     A scenario with an analytic covariance needs no simulation and does not load TensorFlow. Other
     scenarios simulate their training frames.
@@ -43,6 +46,10 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
     infinite = (
         f"D* is infinite: {attack.cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
     )
+    error, no_band = sampling_error(model, rates), why_no_band(source)
+    # The figure gets more points of the band than the table, where they are cheap.
+    more = _PLOTTED if curves and source.search_size <= 64 else ()
+    band = None if no_band or not rates else band_of(source, sorted({*rates, *more}))
     return Bound(
         source=source.title,
         scenario=source.scenario,
@@ -52,7 +59,13 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         effective_frames=model.sample and model.sample.effective_frames,
         limits=curves_at(region, rates),
         curves=curves_around(region, rates) if curves else None,
-        notes=validity.notes,
-        warnings=(*validity.warnings, *([infinite] if attack.cause else [])),
-        **divergence_fields(model),
+        band=band and band.at(rates),
+        band_curve=band if curves else None,
+        notes=(*validity.notes, *([f"No guarantee is given, since {no_band}."] if no_band else [])),
+        warnings=(
+            *validity.warnings,
+            *(() if validity.why_no_guarantee else error.warnings),
+            *([infinite] if attack.cause else []),
+        ),
+        **error.fields,
     )

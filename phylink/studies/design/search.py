@@ -1,12 +1,13 @@
 """The search behind a design question."""
 
 from bisect import bisect_left
+from collections.abc import Callable
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phylink.attacks.builtin.fixed_norm import at_fixed_norm
-from phylink.detectors.builtin.recommended import recommend
+from phylink.detectors.builtin.recommended import Recommendation, recommend
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.progress import listening, report_progress
 from phylink.scenario.schema import Scenario
@@ -31,14 +32,16 @@ class _Strongest(NamedTuple):
 class ValueSearch:
     """β at values of the key: a cheap lower limit everywhere, and the strongest attack where it decides.
 
-    Nothing is assumed of how β moves with the key. Among the values whose limit sets a new record,
-    the strongest attack is taken to rank them as the limit does, and they are bisected.
+    Eve knows z and her own channel to Bob. Nothing is assumed of how β moves with the key. Among the values
+    whose limit sets a new record, the strongest attack is taken to rank them as the limit does, and they
+    are bisected.
     """
 
     def __init__(self, base: Scenario, asked: Question, alpha: float, target: float) -> None:
         self._base, self._asked, self._alpha, self._target = base, asked, alpha, target
         self.limits: dict[Any, float] = {}
         self.strongest: dict[Any, _Strongest] = {}
+        self.recommended: dict[Any, Recommendation] = {}
 
     def scenario(self, value: Any) -> Scenario:
         return self._base.replace({self._asked.key: value})
@@ -47,33 +50,55 @@ class ValueSearch:
         if value not in self.limits:
             report_progress(f"Trying {self._asked.key} = {value:.4g}")
             with listening(None):
-                model = LinkSource(self.scenario(value)).model
+                model = LinkSource(self.scenario(value)).informed_model
             self.limits[value] = float(error_region(model.cov, model.solution).exact(self._alpha))
         return self.limits[value]
 
     def attacked(self, value: Any, give_up: float = 1.0) -> _Strongest:
         """The strongest attack; or the best linear one, if that alone passes `give_up`."""
         if value not in self.strongest:
+            found = self.detector(value)
+            self.strongest[value] = _Strongest(found.beta, "best-reply")
+            if found.beta <= give_up:
+                with listening(None):
+                    fixed = _Strongest(_fixed_norm_beta(self.scenario(value), found, self._alpha), "fixed-norm")
+                self.strongest[value] = max(self.strongest[value], fixed)
+        return self.strongest[value]
+
+    def detector(self, value: Any) -> Recommendation:
+        """The recommended detector, with its best linear reply and its guarantee."""
+        if value not in self.recommended:
             self.limit(value)
             report_progress(f"Attacking {self._asked.key} = {value:.4g}")
             with listening(None):
-                self.strongest[value] = _strongest(self.scenario(value), self._alpha, give_up)
-        return self.strongest[value]
+                link = LinkSource(self.scenario(value))
+                found = recommend(link.informed_model, self._alpha)
+                self.recommended[value] = found._replace(guarantee=1.0) if link.guarantee_status == "none" else found
+        return self.recommended[value]
 
     def meets(self, value: Any) -> bool:
-        return self.limit(value) <= self._target and self.attacked(value, self._target).beta <= self._target
+        if self.limit(value) > self._target:
+            return False
+        return self.guaranteed(value) or self.attacked(value, self._target).beta <= self._target
 
-    def first_that_meets(self) -> Any:
+    def guaranteed(self, value: Any) -> bool:
+        return self.limit(value) <= self._target and self.detector(value).guarantee <= self._target
+
+    def answer(self, meets: Callable[[Any], bool]) -> Any:
+        """The value that answers the question by this test, or None."""
+        return self._first_that_meets(meets) if self._asked.chosen else self._last_before_failure(meets)
+
+    def _first_that_meets(self, meets: Callable[[Any], bool]) -> Any:
         records: list[Any] = []
         for value in self._asked.candidates:
             if self.limit(value) <= self._target and (not records or self.limit(value) < self.limit(records[-1])):
                 records.append(value)
-                if len(records).bit_count() == 1 and self.meets(value):
+                if len(records).bit_count() == 1 and meets(value):
                     break
-        index = bisect_left(records, True, key=self.meets)
-        return self._refined(records[index], -1) if index < len(records) else None
+        index = bisect_left(records, True, key=meets)
+        return self._refined(records[index], -1, meets) if index < len(records) else None
 
-    def last_before_failure(self) -> Any:
+    def _last_before_failure(self, meets: Callable[[Any], bool]) -> Any:
         values = list(self._asked.candidates)
         records: list[int] = []
         for index, value in enumerate(values):
@@ -81,11 +106,11 @@ class ValueSearch:
                 records.append(index)
             if self.limit(value) > self._target:
                 break
-        position = bisect_left(records, True, key=lambda index: not self.meets(values[index]))
+        position = bisect_left(records, True, key=lambda index: not meets(values[index]))
         safe = values[: records[position]] if position < len(records) else values
-        return next((self._refined(value, 1) for value in reversed(safe) if self.meets(value)), None)
+        return next((self._refined(value, 1, meets) for value in reversed(safe) if meets(value)), None)
 
-    def _refined(self, good: Any, side: int) -> Any:
+    def _refined(self, good: Any, side: int, meets: Callable[[Any], bool]) -> Any:
         """For a real key, bisect toward the neighbouring value, which fails."""
         values = list(self._asked.candidates)
         index = values.index(good) + side
@@ -94,20 +119,16 @@ class ValueSearch:
         bad = values[index]
         for _ in range(_REFINEMENTS):
             middle = float(f"{(good + bad) / 2:.4g}")
-            good, bad = (middle, bad) if self.meets(middle) else (good, middle)
+            good, bad = (middle, bad) if meets(middle) else (good, middle)
         return good
 
 
-def _strongest(scenario: Scenario, alpha: float, give_up: float) -> _Strongest:
-    """The recommended detector against its best linear reply, exactly, and that reply at a fixed norm."""
-    model = LinkSource(scenario).model
-    linear, score, reply = recommend(model.cov, model.maximin(alpha), alpha)
-    if linear > give_up:
-        return _Strongest(linear, "best-reply")
+def _fixed_norm_beta(scenario: Scenario, found: Recommendation, alpha: float) -> float:
+    """β of the best linear reply at a fixed norm, sampled on the model. Chance does not lift it past the guarantee."""
+    model, score = LinkSource(scenario).informed_model, found.detector
     source, thresholds = GaussianSource(model, scenario.seed), np.full(3, score.threshold(model.cov, alpha))
     detector = CalibratedDetector("recommended", score, alpha, thresholds, model.cov, scenario.seed)
-    attack = at_fixed_norm(KnownDetector(AttackPlanner(source), detector), reply)
+    attack = at_fixed_norm(KnownDetector(AttackPlanner(source, _FRAMES), detector), found.reply)
     passed = AcceptanceCount(Eve(attack, derive(scenario.seed, "design")), score, thresholds)
     count(source.batches("test", _FRAMES), [passed])
-    fixed = measure(source, detector, attack, passed.accepted, passed.frames, "design").beta
-    return max(_Strongest(linear, "best-reply"), _Strongest(fixed, "fixed-norm"))
+    return min(measure(source, detector, attack, passed.accepted, passed.frames, "design").beta, found.guarantee)

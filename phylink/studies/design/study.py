@@ -7,10 +7,10 @@ from phylink.files import PathLike
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
-from phylink.sources.source import Theory
+from phylink.sources.source import GuaranteeStatus, Theory
 from phylink.studies.audit import MIN_ALPHA, DetectorAudit, Outcome, compute_audit
 from phylink.studies.design.questions import Question, question
-from phylink.studies.design.result import Design, TriedValue
+from phylink.studies.design.result import Basis, Design, TriedValue
 from phylink.studies.design.search import ValueSearch
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
@@ -32,7 +32,8 @@ def design(
     For a key that the designer picks (subcarriers, pilot spacing, Alice's and Bob's antennas, Bob's
     SNR, averaged frames), the answer is the cheapest value that meets the target. For a key that the
     world picks (delay, speed, and Eve's distances, correlations, SNR and antennas), it is the value up
-    to which all meet it.
+    to which all meet it. Eve knows her own channel to Bob. `.guaranteed_value` answers the same question
+    by the guarantee, which holds against every attack.
 
     Args:
         scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
@@ -47,13 +48,18 @@ def design(
     base = load_scenario(scenario)
     asked = question(base, key, values)
     search = ValueSearch(base, asked, alpha, beta)
-    value = search.first_that_meets() if asked.chosen else search.last_before_failure()
+    value = search.answer(search.meets)
     met = value is not None
     if not met:
         value = min(asked.candidates, key=search.limit)
         search.strongest.pop(value, None)
     chosen, (reached, attack) = search.scenario(value), search.attacked(value)
-    found = LinkSource(chosen).validity
+    guarantee = search.detector(value).guarantee
+    link = LinkSource(chosen)
+    found, status = link.validity, link.guarantee_status
+    guaranteed = None
+    if met and status != "none":
+        guaranteed = value if guarantee <= beta and asked.chosen else search.answer(search.guaranteed)
     notes, warnings = list(found.notes), list(found.warnings)
     if base.impairments.active:
         warnings.append("The search leaves the impairments out, and the recommended detector does not allow for them.")
@@ -61,8 +67,15 @@ def design(
     if confirm and confirmation is None:
         notes.append("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
     answer = _answer(asked, value, met, reached <= beta)
+    basis: Basis = "guarantee" if met and guaranteed == value else "search"
+    if met:
+        answer += " " + _assurance(asked, value, guaranteed, status, found.why_no_guarantee)
+    elif (min(search.limits.values()) if asked.chosen else search.limit(next(iter(asked.candidates)))) > beta:
+        basis, answer = "limit", f"{answer} That rests on the limit, so no other detector meets it either."
+    else:
+        answer += " That rests on the attacks found against the recommended detector."
     if confirmation and _refutes(confirmation.worst, max(beta, reached)):
-        met, worst = False, confirmation.worst
+        met, basis, guarantee, guaranteed, worst = False, "search", 1.0, None, confirmation.worst
         answer = (
             f"The simulation refutes the model's answer: at {asked.key} = {value:.6g} the {worst.attack} attack "
             f"reaches β = {worst.beta:.3g} on the link."
@@ -77,11 +90,12 @@ def design(
         attack=attack,
         scenario=chosen,
         theory=found.theory,
+        basis=basis,
+        guarantee=guarantee,
+        guaranteed_value=guaranteed,
+        guarantee_status=status,
         answer=answer,
-        trials=tuple(
-            TriedValue(value=v, beta_exact=limit, beta=search.strongest[v].beta if v in search.strongest else None)
-            for v, limit in sorted(search.limits.items())
-        ),
+        trials=tuple(_tried(search, tried) for tried in sorted(search.limits)),
         confirmation=confirmation,
         notes=tuple(notes),
         warnings=tuple(warnings),
@@ -90,17 +104,22 @@ def design(
     return result
 
 
+def _tried(search: ValueSearch, value: Any) -> TriedValue:
+    found = search.recommended.get(value)
+    beta = found and search.strongest.get(value, found).beta
+    return TriedValue(value=value, beta_exact=search.limits[value], beta=beta, guarantee=found and found.guarantee)
+
+
 def _simulated(scenario: Scenario, alpha: float, beta: float, theory: Theory) -> DetectorAudit | None:
     """An audit on the link. A mere prediction gets one even for a β too small to count, as it may be far off."""
     smallest = min(alpha, beta) if theory == "limit" else alpha
     if scenario.simulation.test_frames * smallest < _COUNTABLE or alpha < MIN_ALPHA:
         return None
-    attacks = ["optimal", "maximin", "best-reply", "fixed-norm"]
-    return compute_audit("recommended", scenario, alpha, None, attacks, None, 1).detectors["recommended"]
+    return compute_audit("recommended", scenario, alpha, None, None, None, 1).detectors["recommended"]
 
 
 def _refutes(outcome: Outcome, beta: float) -> bool:
-    """Whether the measured β lies above by more than its error and taking the worst of four can explain."""
+    """Whether the measured β lies above by more than its error and taking the worst of several can explain."""
     return 2 * outcome.beta_interval[0] - outcome.beta > beta or outcome.beta_interval[0] > 10 * beta
 
 
@@ -120,3 +139,16 @@ def _answer(asked: Question, value: Any, met: bool, met_there: bool) -> str:
     return (
         f"The target is met for every {asked.key} from {first:.4g} {'up' if asked.rising else 'down'} to {value:.6g}."
     )
+
+
+def _assurance(asked: Question, value: Any, guaranteed: Any, status: GuaranteeStatus, why_none: str) -> str:
+    """What an answer that meets the target rests on."""
+    word = "guarantee" if status == "proved" else "guarantee that an estimated covariance predicts"
+    if guaranteed == value:
+        return f"That rests on the {word}, which covers every attack."
+    searched = "That rests on the strongest attack found, and is not proved."
+    if why_none:
+        return f"{searched} No value is guaranteed, since {why_none}."
+    if guaranteed is None:
+        return f"{searched} No value tried is guaranteed."
+    return f"{searched} By the {word}, which covers every attack, the answer is {asked.key} = {guaranteed:.6g}."

@@ -2,56 +2,97 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 from scipy.special import ndtr, ndtri
 
 from phylink.report.numbers import rate
-from phylink.sources.source import Source
+from phylink.sources.link import LinkSource
 from phylink.studies.run.result import Point
 from phylink.theory.covariance import canonical
-from phylink.theory.rates import clopper_pearson
+from phylink.theory.rates import Interval, clopper_pearson
 
 _RISK = 1e-3
+_ALLOWANCE = 1.1
+"""To agree, a prediction must lie within this factor of the measured interval."""
+_ALWAYS_ALLOWED = 1.03
+"""Sionna's taps are sums of sinusoids, and so not quite Gaussian."""
+_ENOUGH_EVENTS = 10
 
 
-def verdict(points: Sequence[Point], source: Source, divergence: float, training: int) -> tuple[bool | None, str]:
-    """Compare each α whose threshold is analytic, and each β that the model predicts.
+class _Comparison(NamedTuple):
+    name: str
+    point: Point
+    measured: float
+    predicted: float
+    interval: Interval
 
-    A measured rate gets a Clopper–Pearson interval, at a risk of 0.1% over all comparisons. A
-    predicted rate comes from a covariance of `training` frames. In standard deviations of the score,
-    that moves it by about (1 + |z|)/sqrt(training) at random, and by a bias from fitting the
-    detector to the same frames.
-    """
-    comparisons = [
-        (name, point, measured, predicted)
-        for point in points
-        if point.threshold_method == "analytic"
-        for name, measured, predicted in (
-            ("α", point.alpha, point.alpha_target),
-            ("β", point.beta, point.beta_predicted),
+    def within(self, factor: float) -> bool:
+        return self.interval[0] / factor <= self.predicted <= self.interval[1] * factor
+
+    def within_deviations(self, slack: float) -> bool:
+        """Whether moving the threshold by this many standard deviations of the score explains the measurement."""
+        z = _deviate(self.predicted)
+        return bool(ndtr(z + slack) >= self.interval[0] and ndtr(z - slack) <= self.interval[1])
+
+    def __str__(self) -> str:
+        point, found = self.point, rate(self.measured) if self.measured else f"below {rate(self.interval[1])}"
+        return (
+            f"{point.detector} against {point.attack} at target α = {point.alpha_target:g} measured "
+            f"{self.name} = {found} where the theory gives {rate(self.predicted)}"
         )
-        if predicted is not None
+
+
+def verdict(points: Sequence[Point], source: LinkSource, too_few_frames: bool) -> tuple[bool | None, str]:
+    """True if each predicted α and β is met, False if one is refuted, and None if the run cannot tell.
+
+    A measured rate gets a Clopper–Pearson interval, at a risk of 0.1% over all comparisons. A prediction
+    is refuted only if the error of the training frames cannot explain the difference either.
+    """
+    pairs = [("α", p, p.alpha, p.alpha_target) for p in points if p.threshold_method == "analytic"]
+    pairs += [("β", p, p.beta, p.beta_predicted) for p in points if p.beta_predicted is not None]
+    if not pairs:
+        return None, "Cannot tell whether simulation and theory match: the theory predicts none of these points."
+    comparisons = [
+        _Comparison(name, p, found, predicted, clopper_pearson(round(found * p.frames), p.frames, _RISK / len(pairs)))
+        for name, p, found, predicted in pairs
     ]
-    if not comparisons:
-        return None, "The theory predicts none of these points, so simulation and theory cannot be compared."
-    form = canonical(source.model.cov)
-    fitted = len(form.from_u) * form.size / training
-    bias = fitted / math.sqrt(2 * divergence + fitted)
-    for name, point, measured, predicted in comparisons:
-        low, high = clopper_pearson(round(measured * point.frames), point.frames, _RISK / len(comparisons))
-        z = float(ndtri(min(max(predicted, 1e-300), 1 - 1e-16)))
-        slack = 3 * (1 + abs(z)) / math.sqrt(training) + bias
-        if ndtr(z + slack) < low or (ndtr(z - slack) > high):
-            expected = (
-                "" if source.validity.theory == "limit" else ", as may happen where the theory is only a prediction"
-            )
-            return False, (
-                f"Simulation and theory disagree{expected}: {point.detector} against {point.attack} at target "
-                f"α = {point.alpha_target:g} measured {name} = {rate(measured) if measured else 'below ' + rate(high)}"
-                f" where the theory gives {rate(predicted)}."
-            )
-    rates = "α and β" if any(name == "β" for name, *_ in comparisons) else "α"
-    return (
-        True,
-        f"Simulation and theory agree: every predicted {rates} is met within the error of test and training frames.",
+    for c in comparisons:
+        if not c.within(_ALWAYS_ALLOWED) and not c.within_deviations(_slack(c, source)):
+            expected = ", as may happen where the theory is only a prediction" * (source.validity.theory != "limit")
+            return False, f"Simulation and theory disagree{expected}: {c}."
+    unsure = "Cannot tell whether simulation and theory match"
+    if far := next((c for c in comparisons if not c.within(_ALLOWANCE)), None):
+        return None, f"{unsure}: {far}. Too few frames can explain that; raise simulation.training_frames."
+    if too_few_frames:
+        return None, f"{unsure}: the training frames are too few for the curves to be those of this link."
+    names = list(dict.fromkeys(c.name for c in comparisons))
+    for name in names:
+        if all(c.predicted * c.point.frames < _ENOUGH_EVENTS for c in comparisons if c.name == name):
+            return None, f"{unsure}: every {name} is too rare to count; raise simulation.test_frames."
+    return True, (
+        f"Simulation and theory agree: every predicted {' and '.join(names)} lies in the measured rate's interval, "
+        f"or within {_ALLOWANCE - 1:.0%} of it."
     )
+
+
+def _deviate(probability: float) -> float:
+    return float(ndtri(min(max(probability, 1e-300), 1 - 1e-16)))
+
+
+def _slack(comparison: _Comparison, source: LinkSource) -> float:
+    """How far finite frames may move a prediction, in standard deviations of the score.
+
+    The training frames move it at random, and by a bias from fitting the detector to them. A threshold
+    that was set on frames adds its own error.
+    """
+    if comparison.name == "α" and source.scenario.gaussian_channel:
+        return 0.0  # its threshold comes from the analytic covariance
+    simulation, form, alpha = source.scenario.simulation, canonical(source.model.cov), comparison.point.alpha_target
+    fitted = len(form.from_u) * form.size / simulation.training_frames
+    slack = 3 * (1 + abs(_deviate(comparison.predicted))) / math.sqrt(simulation.training_frames)
+    slack += fitted / math.sqrt(2 * source.model.optimal.divergence + fitted)
+    if comparison.point.threshold_method == "calibrated":
+        lowest = clopper_pearson(alpha * simulation.test_frames, simulation.test_frames, _RISK)[0]
+        slack += _deviate(alpha) - _deviate(lowest)
+    return slack

@@ -61,7 +61,7 @@ class Result(DivergenceFields, StoredResult):
     """Alice's, if the scenario has a payload."""
     block_error_rate_interval: Interval | None = None
     agrees: bool | None
-    """Whether simulation and theory agree; None if the theory predicts none of the points."""
+    """Whether simulation and theory agree; None if the run cannot tell. `verdict` says why."""
     verdict: str
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -97,7 +97,7 @@ class Result(DivergenceFields, StoredResult):
         return Page(
             f"Authentication on a {scenario.channel.model} channel",
             facts,
-            [self._rates(), self._eve()],
+            [self._rates(), *self._sampling_tables(), self._eve()],
             [chart],
             self.notes,
             self.warnings,
@@ -122,7 +122,7 @@ class Result(DivergenceFields, StoredResult):
             ["detector", "attack", "target α", "measured α", "measured β", "exact curve", "paper's bound"],
             rows,
             f"Brackets are 95% Clopper–Pearson intervals. The last two columns are {what}, against that row's "
-            "attack at the target α, as the training covariance gives them.",
+            "attack at the target α. An Eve who knows the detector may do better: see audit.",
         )
 
     def _eve(self) -> Table:

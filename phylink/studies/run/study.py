@@ -7,6 +7,7 @@ from typing import Any
 
 import numpy as np
 
+from phylink.attacks.builtin import ATTACKS
 from phylink.attacks.definition import Attack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.quadratic import QuadraticDetector
@@ -16,19 +17,20 @@ from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
 from phylink.studies.curves import curves_around
-from phylink.studies.divergence import divergence_fields
+from phylink.studies.divergence import sampling_error
 from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
 from phylink.studies.run.result import Point, Result
 from phylink.studies.stored import announce
 from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.model import GaussianModel
 from phylink.theory.rates import clopper_pearson
 from phylink.theory.region import error_region
 from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount, count
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.requirements import check_requirements
+from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.stopping import StoppingRule
 from phylink.trial.thresholds import calibrate
@@ -49,7 +51,7 @@ class _PointCounts:
 def run(scenario: Scenario | PathLike) -> Result:
     """Simulate a scenario with Sionna, and set the measured α and β beside the theory.
 
-    Training frames give the covariance, and from it the attacks, detectors and thresholds. On fresh
+    Training frames give the covariance, and from it the paper's attack and the detectors. On fresh
     frames Eve then precodes and transmits her pilots, and Bob's own estimator produces what he scores.
 
     Args:
@@ -70,40 +72,55 @@ def simulate(scenario: Scenario) -> Result:
     check_runnable(scenario)
     simulation, source = scenario.simulation, LinkSource(scenario, learned=True)
     model, validity = source.model, source.validity
-    optimal, divergence = model.optimal, divergence_fields(model)
+    truth = LinkSource(scenario).model if scenario.gaussian_channel else None
+    optimal, error = model.optimal, sampling_error(model, simulation.alphas, truth)
 
-    counts = list(_point_counts(source, _calibrated_detectors(source)))
+    counts = list(_point_counts(source, _calibrated_detectors(source, truth or model)))
     rule = StoppingRule(simulation.test_frames, simulation.beta_precision, [c.forged for c in counts])
     batches = tracked("Test frames", source.batches("test", simulation.test_frames), simulation.test_frames)
-    distinct = {counter: None for c in counts for counter in (c.genuine, c.forged, c.ideal) if counter}
-    count(rule.until_met(batches), list(distinct))
+    count(rule.until_met(batches), [counter for c in counts for counter in (c.genuine, c.forged, c.ideal) if counter])
     block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
     points = [_point(source, c, rule.risk, share) for c, share in zip(counts, decoded, strict=True)]
 
-    agrees, sentence = verdict(points, source, optimal.divergence, simulation.training_frames)
+    agrees, sentence = verdict(points, source, bool(validity.warnings or error.warnings))
     return Result(
         scenario=scenario,
         seed=scenario.seed,
         n=scenario.n,
         m=scenario.m,
         theory=validity.theory,
-        divergence_analytic=LinkSource(scenario).model.solution.divergence if scenario.gaussian_channel else None,
+        divergence_analytic=truth and truth.solution.divergence,
         points=tuple(points),
         curves=curves_around(error_region(model.cov, optimal), simulation.alphas),
         agrees=agrees,
         verdict=sentence,
-        notes=validity.notes + rule.notes(),
-        warnings=validity.warnings + rule.warnings(),
-        **divergence,
+        notes=validity.notes + _note_on_eves_channel(source, truth) + rule.notes(),
+        warnings=validity.warnings + error.warnings + rule.warnings(),
+        **error.fields,
         **block_errors,
     )
 
 
-def _calibrated_detectors(source: LinkSource) -> list[CalibratedDetector]:
-    scenario, cov, builder = source.scenario, source.model.cov, DetectorBuilder(source)
+def _note_on_eves_channel(source: LinkSource, truth: GaussianModel | None) -> tuple[str, ...]:
+    """A note if the paper's attack, which uses z alone, is clearly not all that Eve can do."""
+    if truth is None or source.search_size > MAX_SEARCH_SIZE:
+        return ()
+    alphas = source.scenario.simulation.alphas
+    alone, informed = (error_region(m.cov, m.solution).exact(alphas) for m in (truth, source.informed_model))
+    if np.all(informed <= 1.1 * alone):
+        return ()
+    return (
+        "On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out. "
+        "For her true β, see bound or audit.",
+    )
+
+
+def _calibrated_detectors(source: LinkSource, best_known: GaussianModel) -> list[CalibratedDetector]:
+    """A threshold from the covariance that a detector was fitted to would run high, so `best_known` gives it."""
+    scenario, cov, builder = source.scenario, best_known.cov, DetectorBuilder(source)
     simulation = scenario.simulation
     scores = {(name, a): builder.score(name, a) for name in simulation.detectors for a in simulation.alphas}
-    on_frames = [key for key in scores if scenario.calibrates(key[0])]
+    on_frames = [key for key in scores if _counts_threshold(scenario, *key)]
     frames = simulation.test_frames
     batches = tracked("Calibration frames", source.batches("calibration", frames), frames)
     calibrated = calibrate(batches, frames, [(scores[key], key[1]) for key in on_frames])
@@ -118,13 +135,20 @@ def _calibrated_detectors(source: LinkSource) -> list[CalibratedDetector]:
     ]
 
 
+def _counts_threshold(scenario: Scenario, detector: str, alpha: float) -> bool:
+    """Whether a threshold is set on frames: always if no formula gives it, and where possible if K is estimated."""
+    countable = scenario.simulation.test_frames * alpha >= 10
+    return scenario.calibrates(detector) or (countable and not scenario.gaussian_channel)
+
+
 def _point_counts(source: LinkSource, detectors: Sequence[CalibratedDetector]) -> Iterator[_PointCounts]:
-    scenario, alice, planner = source.scenario, Alice(), AttackPlanner(source)
-    ideal_planner = None if scenario.eve.capability == "ideal" else AttackPlanner(source.with_ideal_eve())
+    scenario, alice, frames = source.scenario, Alice(), source.default_test_frames
+    planner = AttackPlanner(source, frames)
+    ideal_planner = None if scenario.eve.capability == "ideal" else AttackPlanner(source.with_ideal_eve(), frames)
 
     @cache
     def sender(name: str, attack: Attack | None, ideal: bool) -> Eve:
-        return Eve(attack, derive(scenario.seed, "attack", name), ideal=ideal)
+        return Eve(attack, derive(scenario.seed, "attack", name), informed=ATTACKS[name].informed, ideal=ideal)
 
     for detector in detectors:
         score, threshold = detector.score, detector.thresholds[1:2]
@@ -139,7 +163,7 @@ def _point_counts(source: LinkSource, detectors: Sequence[CalibratedDetector]) -
 
 def _point(source: LinkSource, counts: _PointCounts, risk: float, decoded: dict[str, Any]) -> Point:
     detector, attack, frames = counts.detector, counts.eve.attack, counts.forged.frames
-    scenario, cov, score = source.scenario, source.model.cov, detector.score
+    scenario, cov, score = source.scenario, source.model_for(counts.eve.informed).cov, detector.score
     events = {"alpha": frames - counts.genuine.accepted[0], "beta": counts.forged.accepted[0]}
     if counts.ideal:
         events["beta_ideal"] = counts.ideal.accepted[0]
@@ -149,9 +173,8 @@ def _point(source: LinkSource, counts: _PointCounts, risk: float, decoded: dict[
     if isinstance(attack, GaussianAttack):
         region = error_region(cov, attack)
         fields |= {"beta_bound": region.kl_bound(detector.alpha), "beta_exact": region.exact(detector.alpha)}
-        hits_target = scenario.eve.capability != "limited" and not scenario.impairments.active
-        if isinstance(score, QuadraticDetector) and hits_target:
-            fields["beta_predicted"] = score.beta(cov, attack, detector.threshold)
+        if isinstance(score, QuadraticDetector) and source.eve.hits_target and not scenario.impairments.active:
+            fields["beta_predicted"] = score.beta(cov, attack, score.threshold(cov, detector.alpha))
     mean, median, high = counts.eve.power_db()
     return Point(
         detector=detector.name,
@@ -159,7 +182,7 @@ def _point(source: LinkSource, counts: _PointCounts, risk: float, decoded: dict[
         alpha_target=detector.alpha,
         frames=frames,
         threshold=detector.threshold,
-        threshold_method="calibrated" if scenario.calibrates(detector.name) else "analytic",
+        threshold_method="calibrated" if _counts_threshold(scenario, detector.name, detector.alpha) else "analytic",
         eve_power_mean_db=mean,
         eve_power_median_db=median,
         eve_power_p99_db=high,

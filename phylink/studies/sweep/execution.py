@@ -5,12 +5,9 @@ import os
 import signal
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
-from functools import cache
 from multiprocessing import resource_tracker
 from numbers import Integral
 from typing import Any
-
-from threadpoolctl import ThreadpoolController
 
 from phylink.errors import PhylinkError, import_extra
 from phylink.progress import listening
@@ -19,6 +16,7 @@ from phylink.sources.link import LinkSource
 from phylink.studies.bound import Bound, compute_bound
 from phylink.studies.run import Result, simulate
 from phylink.studies.sweep.grid import GridPoint
+from phylink.theory.linalg import one_blas_thread
 
 MAX_WORKERS = 256
 _CONNECT_SECONDS = 15
@@ -27,15 +25,10 @@ Finished = tuple[GridPoint, Result | Bound | str]
 """A point with its result, or with the reason why it failed."""
 
 
-@cache
-def _thread_pools() -> ThreadpoolController:
-    return ThreadpoolController()
-
-
 def evaluate(scenario: Scenario, analytic: bool) -> Result | Bound | str:
     """One point. BLAS runs on one thread, so that rounding is the same for any number of workers."""
     try:
-        with _thread_pools().limit(limits=1, user_api="blas"), listening(None):
+        with one_blas_thread(), listening(None):
             if analytic:
                 return compute_bound(LinkSource(scenario), scenario.simulation.alphas, curves=False)
             return simulate(scenario)

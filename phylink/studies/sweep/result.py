@@ -6,12 +6,17 @@ from typing import Any, ClassVar, Literal
 
 from phylink.report import plots
 from phylink.report.csv_files import csv_text
-from phylink.report.numbers import estimate, nats, rate
+from phylink.report.numbers import estimate, nats, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
 from phylink.studies.stored import Record, StoredResult
 
 _SHOWN_ROWS, _SHOWN_SERIES = 200, 9
+
+_BAND = (
+    " The limit and the guarantee are for the worst attack, by an Eve who also knows her own channel to Bob: no "
+    "detector gets β below the first, and against the chernoff detector no attack gets β above the second."
+)
 
 Row = dict[str, Any]
 
@@ -40,6 +45,10 @@ class Sweep(StoredResult):
     def _rows(self) -> list[Row]:
         return list(self.rows)
 
+    @property
+    def _has_band(self) -> bool:
+        return any("beta_guarantee" in row for row in self.rows)
+
     def _other_files(self) -> Mapping[str, bytes | str]:
         columns = list(dict.fromkeys([*self.vary, *(key for row in self.rows for key in row)]))
         return {"sweep.csv": csv_text(columns, ([row.get(key) for key in columns] for row in self.rows))}
@@ -62,6 +71,7 @@ class Sweep(StoredResult):
 
     def _table(self) -> Table:
         measured = [] if self.analytic else ["detector", "attack", "measured α", "measured β"]
+        band = ["limit", "guarantee"] if self._has_band else []
 
         def cells(row: Row) -> list[str]:
             rates = [estimate(row[r], (row[f"{r}_low"], row[f"{r}_high"])) for r in ("alpha", "beta") if measured]
@@ -73,6 +83,7 @@ class Sweep(StoredResult):
                 *rates,
                 rate(row["beta_exact"]),
                 row["theory"],
+                *([rate(row.get("beta_limit")), upper_rate(row.get("beta_guarantee"))] if band else []),
             ]
 
         cut = (
@@ -83,9 +94,9 @@ class Sweep(StoredResult):
         against = "the paper's optimal attack" if self.analytic else "that row's attack; brackets are 95% intervals"
         return Table(
             "Points",
-            [*self.vary, "D*", "target α", *measured, "exact curve", "which is a"],
+            [*self.vary, "D*", "target α", *measured, "exact curve", "which is a", *band],
             [cells(row) for row in self.rows[:_SHOWN_ROWS]],
-            f"The exact curve is β of the best detector against {against}.{cut}",
+            f"The exact curve is β of the best detector against {against}.{_BAND * bool(band)}{cut}",
         )
 
     def _charts(self) -> list[Chart]:
@@ -127,7 +138,11 @@ class Sweep(StoredResult):
             groups = [group for group in groups if group[1][0]["alpha_target"] == self.rows[0]["alpha_target"]]
         betas = []
         for colour, (label, rows) in enumerate(groups[:_SHOWN_SERIES]):
-            if all(row["beta_exact"] for row in rows) or self.analytic:
+            if banded := [row for row in rows if "beta_guarantee" in row]:
+                upper = [row["beta_guarantee"] for row in ordered(banded)]
+                betas.append(line(label, banded, "beta_limit", style, colour=colour, upper=upper))
+                betas.append(line("", rows, "beta_exact", ":" if numeric else "_", colour=colour))
+            elif all(row["beta_exact"] for row in rows) or self.analytic:
                 betas.append(
                     line(
                         label if self.analytic else "",
@@ -147,12 +162,17 @@ class Sweep(StoredResult):
             else " Circles are simulated, with 95% intervals; an arrow means that no forgery passed."
         )
         cut = f" The first {_SHOWN_SERIES} of {len(groups)} series." if len(groups) > _SHOWN_SERIES else ""
+        what = f"Lines are the exact curve: β of the best detector{' against the optimal attack' * self.analytic}."
+        if self._has_band:
+            what = (
+                "Each band runs from the limit (solid) to the guarantee (dashed). The best detector's β against the "
+                "worst attack lies within it. Dotted lines are the exact curve of the paper's attack."
+            )
         divergences = [line(label, rows, "divergence", style) for label, rows in self._groups(others)[:_SHOWN_SERIES]]
         return [
             Chart(
                 "beta",
-                "Lines are the exact curve: β of the best "
-                f"detector{' against the optimal attack' * self.analytic}.{marks}{cut}",
+                f"{what}{marks}{cut}",
                 partial(plots.lines, series=betas, xlabel=key, ylabel=plots.BETA_LABEL, yscale=scale),
                 (6.4, 4.2 + 0.1 * min(len(groups), _SHOWN_SERIES)),
             ),
@@ -172,7 +192,9 @@ class Sweep(StoredResult):
             return Chart(name, caption, partial(plots.heat_map, axes=axes, values=values, label=title))
 
         column, kind = ("beta_exact", "Exact curve's") if self.analytic else ("beta", "Simulated")
+        guaranteed = f"Guaranteed β, {label}"
         return [
+            *([chart("guarantee_map", "beta_guarantee", f"{guaranteed}.", guaranteed)] if self._has_band else []),
             chart(
                 "beta_map", column, f"{kind} β at {label}. On a log scale, a blank has no miss.", f"{kind} β, {label}"
             ),

@@ -40,7 +40,7 @@ def sweep(
         vary: Dotted keys with their values, as lists or as text: `{"bob.snr_db": "0:30:5"}`.
         out: A folder for the table, the report and each finished point. A later sweep of the same
             scenario into it reuses the points that it has.
-        analytic: Take D* and the limits from the analytic covariance, and simulate nothing.
+        analytic: Take D*, the limits and the guarantee from the analytic covariance, and simulate nothing.
         workers: Start a local Dask cluster of this many processes. A script must then call `sweep`
             under `if __name__ == "__main__":`. By default points run in this process.
         scheduler: The address of your own Dask scheduler, or a `distributed.Client`.
@@ -97,9 +97,12 @@ def _rows(outcome: Result | Bound) -> list[Row]:
     shared = {"n", "m", "theory", "divergence"}
     if isinstance(outcome, Bound):
         limits = outcome.limits
+        columns = {"alpha_target": limits.alpha, "beta_bound": limits.kl_bound, "beta_exact": limits.exact}
+        if outcome.band:
+            columns |= {"beta_limit": outcome.band.limit, "beta_guarantee": outcome.band.guarantee}
         return [
-            {**outcome.model_dump(include=shared), "alpha_target": alpha, "beta_bound": bound, "beta_exact": exact}
-            for alpha, bound, exact in zip(limits.alpha, limits.kl_bound, limits.exact, strict=True)
+            outcome.model_dump(include=shared) | dict(zip(columns, row, strict=True))
+            for row in zip(*columns.values(), strict=True)
         ]
     shared |= {"divergence_corrected", "divergence_interval", "block_error_rate", "block_error_rate_interval"}
     common = {**outcome.model_dump(include=shared), "point_seed": outcome.seed}

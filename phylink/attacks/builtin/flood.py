@@ -1,0 +1,68 @@
+"""One loud target for every frame. A learned detector has seen nothing like it, and may let it pass."""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
+from phylink.detectors.user_scores import rejecting_nan
+from phylink.theory.frames import in_parts
+from phylink.theory.linalg import Array, complex_normal, power, psd_factor
+from phylink.theory.seeds import generator
+
+_POPULATION, _PARENTS, _GENERATIONS = 250, 8, 30
+_GAINS = (3.0, 10.0, 30.0, 100.0, 1e4)
+
+
+@dataclass(frozen=True, eq=False)
+class Constant:
+    """The same target whatever z is."""
+
+    target: Array
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        return np.tile(self.target, (len(z), 1))
+
+
+def flood(eve: EvesKnowledge) -> Constant:
+    """Breed shapes for a low score while the power rises step by step, and take the target that passes most."""
+    cov, score, rng = eve.model.cov, rejecting_nan(eve.detector.score), generator(eve.seed, "flood")
+    batch = in_parts(eve.search_frames[:1], _POPULATION)[0]
+    size, fading = len(batch), psd_factor(cov.block("y", "y"))
+    # Shapes are compared against one reference, the weakest, so that it does not decide between them.
+    reference = np.tile(batch.x[power(batch.x).sum(axis=1).argmin()], (size, 1))
+
+    def at_alices_power(rows: Array) -> Array:
+        return np.asarray(rows * np.sqrt(power(fading).sum() / power(rows).sum(axis=1, keepdims=True)))
+
+    def random_shapes() -> Array:
+        """A mix of white shapes, shapes with one or two entries, and shapes like Alice's."""
+        white, like_alice = complex_normal(rng, size, cov.n), complex_normal(rng, size, fading.shape[1]) @ fading.T
+        return at_alices_power(np.choose(rng.integers(3, size=(size, 1)), [white, white**9, like_alice]))
+
+    def children(parents: Array) -> Array:
+        """Each is a parent with a random shape added, or with its entries scaled at random."""
+        chosen, step = parents[rng.integers(len(parents), size=size)], 10 ** rng.uniform(-1.7, 0.3, (size, 1))
+        scaled = chosen * np.exp(step * rng.standard_normal(chosen.shape))
+        return at_alices_power(np.where(rng.integers(2, size=(size, 1)), scaled, chosen + step * random_shapes()))
+
+    def failure(attack: Constant) -> tuple[float, float]:
+        scores = score(batch.x, batch.forge(attack(batch.z, rng)))
+        return float(np.mean(scores > eve.detector.threshold)), float(np.sort(scores)[size // 10])
+
+    shapes, bred = random_shapes(), []
+    for gain in _GAINS:
+        for _ in range(_GENERATIONS):
+            parents = shapes[np.argsort(score(reference, batch.forge(gain * shapes)), kind="stable")[:_PARENTS]]
+            shapes = np.vstack([parents, children(parents)])[:size]
+        bred.append(parents[0])
+    return min((Constant(gain * shape) for gain in _GAINS for shape in bred), key=failure)
+
+
+BUILTIN = BuiltinAttack(
+    name="flood",
+    summary="One constant, 10 to 80 dB louder than Alice, with its shape searched for.",
+    plan=flood,
+    position=6,
+    informed=False,
+)

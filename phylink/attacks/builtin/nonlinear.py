@@ -1,0 +1,57 @@
+"""The best reply found, linear or not, to a detector of any kind."""
+
+import numpy as np
+
+from phylink.attacks.definition import Attack, BuiltinAttack, EvesKnowledge
+from phylink.attacks.learned_reply import BATCH, learn_reply
+from phylink.attacks.summaries import ChannelSummaries
+from phylink.detectors.quadratic import proof_for
+from phylink.detectors.user_scores import rejecting_nan
+from phylink.progress import report_progress
+from phylink.theory.frames import in_parts
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.linalg import Array
+from phylink.theory.seeds import generator
+
+
+def nonlinear_reply(eve: EvesKnowledge) -> Attack:
+    """Train a reply, and keep it if it beats the best linear and fixed-norm ones on frames that it has not seen."""
+    linear, stretched = eve.planned("best-reply"), eve.planned("fixed-norm")
+    assert isinstance(linear, GaussianAttack)
+    assert stretched is not None
+    detector = eve.detector
+    simple: Attack = stretched if eve.search_beta(stretched) > eve.search_beta(linear) else linear
+    batches = in_parts(eve.search_frames, BATCH)
+    if _little_to_gain(eve, linear) or len(batches[0]) < 20:
+        return simple
+    report_progress(f"Training a nonlinear reply to {detector.name}")
+    if len(batches) < 4:
+        batches = in_parts(batches, len(batches[0]) // 4 + 1)
+    score, rng, held_out = rejecting_nan(detector.score), generator(eve.seed, "nonlinear"), len(batches) // 4
+    summaries = ChannelSummaries(eve.model.cov, [linear, stretched])
+    learned = learn_reply(eve.model, summaries, score, detector.threshold, batches[held_out:], eve.score_budget, rng)
+
+    def passes(attack: Attack) -> Array:
+        scores = [score(batch.x, batch.forge(attack(batch.z, rng))) for batch in batches[:held_out]]
+        return np.asarray(np.concatenate(scores) <= detector.threshold, int)
+
+    gain = passes(learned) - passes(simple)
+    return learned if gain.sum() > np.sqrt(np.abs(gain).sum()) else simple
+
+
+def _little_to_gain(eve: EvesKnowledge, linear: GaussianAttack) -> bool:
+    """Whether a guarantee shows that no attack does much better than the linear one, or well enough to be counted."""
+    form, threshold, exact = eve.detector.stand_in
+    if not (exact and eve.model_holds):
+        return False
+    enough = max(1.05 * form.beta(eve.model.cov, linear, threshold), 1e-4)
+    return proof_for(eve.model.cov, form, eve.model.floor).at(threshold, enough).beta <= enough
+
+
+BUILTIN = BuiltinAttack(
+    name="nonlinear",
+    summary="A nonlinear function of z, trained against the score; or the better of the last two if they win.",
+    plan=nonlinear_reply,
+    position=5,
+    searches=True,
+)

@@ -1,0 +1,58 @@
+"""The band between the limit and the guarantee, in which the best detector's worst case lies."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from phylink.detectors.builtin.chernoff import chernoff_detector
+from phylink.detectors.quadratic import proof_for
+from phylink.progress import report_progress
+from phylink.sources.source import GuaranteeStatus, Source
+from phylink.studies.stored import Record
+from phylink.theory.model import GaussianModel
+from phylink.theory.region import error_region
+from phylink.trial.requirements import MAX_SEARCH_SIZE
+
+_TIGHT_ENOUGH = 1.1
+
+
+class Band(Record):
+    """Both edges at some values of α, for an Eve who has all that the source lets her know."""
+
+    alpha: tuple[float, ...]
+    limit: tuple[float, ...]
+    """No detector gets β below this."""
+    guarantee: tuple[float, ...]
+    """Against the `chernoff` detector for that α, no attack gets β above this. 1 if nothing is proved."""
+    status: GuaranteeStatus
+    """Whether the guarantee is proved, or only predicted because the covariance was estimated."""
+
+    def at(self, alphas: Sequence[float]) -> "Band":
+        """The part at these α."""
+        limit, guarantee = ([edge[self.alpha.index(a)] for a in alphas] for edge in (self.limit, self.guarantee))
+        return Band(alpha=tuple(alphas), limit=tuple(limit), guarantee=tuple(guarantee), status=self.status)
+
+
+def why_no_band(source: Source) -> str:
+    """The reason why a source gets no band, if there is one."""
+    if source.model.solution.cause:
+        return "D* is infinite"
+    if source.search_size > MAX_SEARCH_SIZE:
+        return f"it is worked out only up to n = {MAX_SEARCH_SIZE}"
+    return source.validity.why_no_guarantee
+
+
+def band_of(source: Source, alphas: Sequence[float]) -> Band:
+    """The band at these α."""
+    report_progress("Proving the guarantee")
+    model = source.informed_model
+    limit, guarantee = zip(*(_edges(model, alpha) for alpha in alphas), strict=True)
+    limit = tuple(np.maximum(limit, error_region(model.cov, model.optimal).exact(alphas)).tolist())
+    return Band(alpha=tuple(alphas), limit=limit, guarantee=guarantee, status=source.guarantee_status)
+
+
+def _edges(model: GaussianModel, alpha: float) -> tuple[float, float]:
+    """The limit and the guarantee at one α."""
+    cov, detector = model.cov, chernoff_detector(model, alpha)
+    limit = float(error_region(cov, model.chernoff(alpha)).exact(alpha))
+    return limit, proof_for(cov, detector, model.floor).at(detector.threshold(cov, alpha), _TIGHT_ENOUGH * limit).beta

@@ -1,0 +1,76 @@
+"""The linear attack with the least Chernoff distance from Alice, which is close to the maximin attack.
+
+For an order s in (0, 1), the distance is −ln ∫ p_xy^s p_xv^(1−s). As s → 0 its minimiser is the paper's
+attack. It needs no tail integrals, so a few cheap steps find it.
+"""
+
+import numpy as np
+from scipy.optimize import minimize
+from scipy.special import ndtri
+
+from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.fixed_point import Pair
+from phylink.theory.gaussian_attack import (
+    GaussianAttack,
+    from_whitened,
+    whitened_floor,
+    whitened_forged_factor,
+    whitened_gain,
+)
+from phylink.theory.linalg import Array, adjoint, one_blas_thread
+
+_ORDERS = 0.1, 0.95
+
+
+def chernoff_attack(cov: JointCovariance, optimal: GaussianAttack, alpha: float) -> GaussianAttack:
+    """The attack at the order that suits this α, starting from the paper's."""
+    attack = optimal
+    for _ in range(2):
+        attack = attack_of_order(cov, attack, _order_for(cov, attack, alpha))
+    return attack
+
+
+def _order_for(cov: JointCovariance, attack: GaussianAttack, alpha: float) -> float:
+    """The σ at which the guarantee of this attack's likelihood ratio test will be proved, roughly.
+
+    That is the saddle point of the inversion integral for β.
+    """
+    factor = whitened_forged_factor(cov, attack)
+    ratios = np.ones(1) if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2
+    tilts = np.linspace(0, 1, 101)[:, None]
+    variances = ratios / (1 + tilts * (ratios - 1))
+    # Each tilt is centred on one threshold, which Alice exceeds with a probability near Φ(−depth).
+    depth = np.sqrt(2 * np.maximum((variances - 1 - np.log(variances)).sum(axis=1), 0.0))
+    index = int(np.abs(depth + ndtri(alpha)).argmin())
+    spread = float(np.sum((variances[index] * (1 - 1 / ratios)) ** 2))
+    centre = float(tilts[index, 0])
+    return float(np.clip((centre + np.sqrt(centre**2 + 4 / max(spread, 1e-9))) / 2, *_ORDERS))
+
+
+def attack_of_order(cov: JointCovariance, start: GaussianAttack, order: float) -> GaussianAttack:
+    """The attack with the least Chernoff distance of this order. For each gain the best noise has a closed form."""
+    form, floor = canonical(cov), start.noise_floor
+    first, noise_floor, seen = whitened_gain(cov, start), whitened_floor(form, floor), len(form.rho)
+
+    def evaluate(theta: Array) -> tuple[float, Array, Pair]:
+        mismatch = form.mismatch(theta)
+        root = np.linalg.cholesky(np.eye(len(theta)) + order * mismatch @ adjoint(mismatch))
+        inverse = np.linalg.inv(root)
+        forced, basis = np.linalg.eigh(inverse @ ((theta * form.b) @ adjoint(theta) + noise_floor) @ adjoint(inverse))
+        total = np.maximum(forced, 1.0)
+        mixed, view = 1 - order + order * total, adjoint(basis) @ inverse
+        distance = np.sum(np.log(mixed) - order * np.log(total) + 2 * (1 - order) * np.log(root.diagonal().real))
+        slope = (1 - 1 / total)[:, None] * (view @ theta) * form.b + (view @ mismatch[:, :seen]) * form.rho
+        pair = Pair(theta, root @ basis * np.sqrt(total - forced))
+        return float(distance / (order * (1 - order))), 2 * (adjoint(view) / mixed) @ slope, pair
+
+    def descent(vector: Array) -> tuple[float, Array]:
+        value, gradient, _ = evaluate(vector.view(complex).reshape(first.shape))
+        return value, gradient.ravel().view(float)
+
+    vector = first.ravel().view(float)
+    if first.size:
+        with one_blas_thread():
+            vector = minimize(descent, vector, jac=True, method="L-BFGS-B", options={"ftol": 1e-6, "maxfun": 60}).x
+    best = evaluate(vector.view(complex).reshape(first.shape))[2]
+    return GaussianAttack(*from_whitened(cov, *best, floor), floor)

@@ -1,0 +1,57 @@
+"""A link on which Eve stands beside Alice and hears almost nothing, so her own channel is all that she has."""
+
+import numpy as np
+import pytest
+
+import phylink
+from tests.helpers import assert_rate, assert_within
+
+LINK = phylink.Scenario(
+    ofdm={"subcarriers": 52, "spacing_khz": 120},
+    bob={"snr_db": 15},
+    eve={"snr_db": -5, "rho_ae": 0.0, "rho_be": 0.95, "capability": "over-the-air"},
+)
+LIMIT = 0.859
+
+
+def test_bound_shows_the_band_far_above_the_papers_curve():
+    bound = phylink.bound(LINK, alphas=[0.01])
+    assert bound.limits.exact[0] < 0.009
+    assert bound.band.limit[0] == pytest.approx(LIMIT, abs=1e-3)
+    assert bound.band.limit[0] < bound.band.guarantee[0] < 1.01 * LIMIT
+    assert bound.band.status == "proved"
+    assert bound.to_pandas().loc[0, "guarantee"] == bound.band.guarantee[0]
+
+
+def test_design_does_not_call_it_safe():
+    answer = phylink.design(LINK, "ofdm.subcarriers", alpha=0.01, beta=0.01, values="44:60:8", confirm=False)
+    assert (answer.met, answer.basis, answer.guaranteed_value) == (False, "limit", None)
+
+
+@pytest.mark.parametrize(("capability", "tries"), [("over-the-air", 2), ("limited", 1)])
+def test_the_searches_use_her_channel_and_the_guarantee_covers_it(capability, tries):
+    link = LINK.replace({"eve.capability": capability})
+    audit = phylink.audit("recommended", link, frames=6000, attacks=["optimal", "best-reply", "plain"], tries=tries)
+    assert LIMIT < audit.guarantee < 1.01 * LIMIT
+    assert 0.8 < audit.attacks["plain"].beta < audit.attacks["best-reply"].beta_interval[1]
+    assert_within(audit.attacks["best-reply"], LIMIT)
+    assert tries == 1 or audit.detectors["recommended"].sequences["joint"].beta > audit.worst.beta
+
+
+def test_the_export_holds_the_attack_with_her_channel(tmp_path):
+    with pytest.warns(phylink.PhylinkWarning, match="own channel to Bob matters"):
+        phylink.export_attack(LINK, tmp_path / "a.npz", attack="maximin")
+    with np.load(tmp_path / "a.npz") as saved:
+        assert saved["G"].shape == (13, 26)
+        cov, detector = phylink.JointCovariance(saved["K_informed"], 13), phylink.QuadraticDetector(saved["Q"])
+        beta = detector.beta(cov, phylink.GaussianAttack(saved["G_informed"], saved["W_informed"]), saved["threshold"])
+        assert beta == pytest.approx(LIMIT, abs=1e-3)
+        assert beta < saved["guarantee"] < 1.01 * LIMIT
+
+
+def test_a_run_meets_the_prediction_for_an_attack_with_her_channel():
+    keys = {"detectors": ["recommended"], "attacks": ["maximin"], "alphas": [0.01], "test_frames": 6000}
+    result = phylink.run(LINK.replace({f"simulation.{key}": value for key, value in keys.items()}))
+    assert result.agrees
+    assert "her own channel" in result.notes[0]
+    assert_rate(result.points[0].beta, LIMIT, 6000)
