@@ -8,6 +8,7 @@ nav:
   - index.md
   - guarantee.md
   - scenarios.md
+  - receivers.md
   - audit.md
   - data.md
   - sweeps.md

@@ -1,4 +1,4 @@
-"""Write the manual's table of every built-in detector on every shipped scenario."""
+"""Write the manual's tables of the built-in detectors on the shipped scenarios."""
 
 import itertools
 import multiprocessing
@@ -10,33 +10,60 @@ import phylink
 from phylink.detectors.builtin import DETECTORS
 from phylink.report.numbers import rate
 from phylink.scenario.files import bundled_scenarios
+from phylink.sources.gaussian import GaussianSource
+from phylink.sources.link import LinkSource
 
-FRAMES, PAGE = 20_000, Path(__file__).parents[1] / "docs" / "audit.md"
-START, END = "<!-- detector table -->", "<!-- end of detector table -->"
+FRAMES, DOCS = 10_000, Path(__file__).parents[1] / "docs"
+RECEIVERS = {
+    "steady": {"random_phase": False, "timing_offset_ns": 0, "gain_std_db": 0},
+    "random phase": {"random_phase": True, "timing_offset_ns": 0, "gain_std_db": 0},
+    "phase, ±25 ns, 1 dB": {"random_phase": True, "timing_offset_ns": 25, "gain_std_db": 1},
+}
 
 
-def column(name, impaired):
+def scenario(name, receiver):
     warnings.simplefilter("ignore", phylink.PhylinkWarning)
-    scenario = phylink.load_scenario(name).replace({"impairments.random_phase": impaired})
-    audit = phylink.audit(list(DETECTORS), scenario, alpha=0.01, frames=FRAMES)
-    print(f"{name}, {'random' if impaired else 'steady'} phase: done", flush=True)
+    print(f"{name}, {receiver}", flush=True)
+    return phylink.load_scenario(name).replace({f"impairments.{k}": v for k, v in RECEIVERS[receiver].items()})
+
+
+def on_the_link(name, receiver):
+    audit = phylink.audit(list(DETECTORS), scenario(name, receiver), alpha=0.01, frames=FRAMES)
     worst = [detector.worst for detector in audit.detectors.values()]
     return [f"{w.beta:.2g}" if w.beta else f"below {rate(w.beta_interval[1])}" for w in worst] + [f"{audit.limit:.2g}"]
 
 
+def over_the_limit(name, receiver):
+    link = LinkSource(scenario(name, receiver))
+    model = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
+    audit = phylink.audit("recommended", model, frames=4 * FRAMES, attacks=["maximin", "best-reply", "nonlinear"])
+    return [f"{audit.limit_ratio:.2f} ± {(audit.worst.beta_interval[1] - audit.worst.beta) / audit.limit:.2f}"]
+
+
+def write(page, marker, lines):
+    start, end, text = f"<!-- {marker} -->", f"<!-- end of {marker} -->", (DOCS / page).read_text()
+    table = "".join(f"| {' | '.join(line)} |\n" for line in [lines[0], ["---"] * len(lines[0]), *lines[1:]])
+    (DOCS / page).write_text(f"{text.partition(start)[0]}{start}\n\n{table}\n{end}{text.partition(end)[2]}")
+
+
 def main():
-    names = list(bundled_scenarios())
-    cases = list(itertools.product(names, (False, True)))
+    names, receivers = list(bundled_scenarios()), list(RECEIVERS)
     os.environ.update(OPENBLAS_NUM_THREADS="1", TF_NUM_INTRAOP_THREADS="1")
-    with multiprocessing.get_context("spawn").Pool(min(os.cpu_count(), len(cases))) as pool:
-        columns = dict(zip(cases, pool.starmap(column, cases, chunksize=1), strict=True))
-    lines = [["detector", "phase", *names], ["---"] * (len(names) + 2)]
-    labels = [f"`{name}`" for name in DETECTORS] + ["*exact curve, maximin attack*"]
-    for impaired in (False, True):
-        cells = zip(labels, *(columns[name, impaired] for name in names), strict=True)
-        lines += [[label, "random" if impaired else "steady", *betas] for label, *betas in cells]
-    table, text = "".join(f"| {' | '.join(line)} |\n" for line in lines), PAGE.read_text()
-    PAGE.write_text(f"{text.partition(START)[0]}{START}\n\n{table}\n{END}{text.partition(END)[2]}")
+    with multiprocessing.get_context("spawn").Pool(min(os.cpu_count(), len(names))) as pool:
+
+        def rows(column, chosen, labels):
+            cases = list(itertools.product(chosen, names))
+            cells = dict(zip(cases, pool.starmap(column, [case[::-1] for case in cases], chunksize=1), strict=True))
+            return [
+                [label, receiver, *(cells[receiver, name][row] for name in names)]
+                for receiver in chosen
+                for row, label in enumerate(labels)
+            ]
+
+        ratios = rows(over_the_limit, receivers[1:], [""])
+        write("receivers.md", "ratio table", [["receiver", *names], *(row[1:] for row in ratios)])
+        betas = rows(on_the_link, receivers[:2], [*(f"`{name}`" for name in DETECTORS), "*limit*"])
+        write("audit.md", "detector table", [["detector", "receiver", *names], *betas])
 
 
 if __name__ == "__main__":

@@ -5,7 +5,6 @@ from importlib.metadata import version as _version
 from phylink.data.channel_data import ChannelData
 from phylink.data.loader import load_data
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
-from phylink.detectors.builtin.recommended import recommended_detector
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, PhylinkWarning
 from phylink.scenario.files import load_scenario
@@ -15,6 +14,7 @@ from phylink.studies.audit import Audit, audit
 from phylink.studies.bound import Bound, bound
 from phylink.studies.design import Design, design
 from phylink.studies.exports import export_attack, export_frames
+from phylink.studies.recommendation import recommended_detector
 from phylink.studies.run import Result, run
 from phylink.studies.stored import load
 from phylink.studies.sweep import Sweep, sweep

@@ -25,6 +25,8 @@ class EveAbilities:
     """Gives the G that shows Bob her own estimate of Alice's channel, if z is known to hold one."""
     hits_target: bool = True
     """Whether Bob's estimate is her target, but for his noise."""
+    line_of_sight: bool = False
+    """Whether the channel has a line of sight of constant strength, whose phase is new in each frame."""
 
 
 class EvesKnowledge(Protocol):

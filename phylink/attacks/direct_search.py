@@ -7,8 +7,9 @@ from scipy.optimize import minimize
 
 from phylink.detectors.definition import Score
 from phylink.detectors.user_scores import rejecting_nan
+from phylink.theory.covariance import JointCovariance, means
 from phylink.theory.frames import Frames
-from phylink.theory.gaussian_attack import GaussianAttack, own_noise
+from phylink.theory.gaussian_attack import GaussianAttack, linear_attack, own_noise
 from phylink.theory.linalg import Array, adjoint, complex_normal
 
 _ENOUGH_HITS = 100
@@ -16,6 +17,7 @@ _EVALUATIONS = 90
 
 
 def direct_search(
+    cov: JointCovariance,
     score: Score,
     threshold: float,
     frames: Sequence[Frames],
@@ -28,18 +30,18 @@ def direct_search(
     two. Every trial meets the same frames and the same noise. Where too few forgeries pass to
     count, the search lowers the scores of the best hundred instead.
     """
-    scored = rejecting_nan(score)
+    scored, (_, of_y, of_z) = rejecting_nan(score), means(cov)
 
     def parts(attack: GaussianAttack) -> list[Array]:
         noise = own_noise(attack)
         return [
-            np.array([batch.z @ attack.gain.T, complex_normal(rng, len(batch.z), noise.shape[1]) @ noise.T])
+            np.array([(batch.z - of_z) @ attack.gain.T, complex_normal(rng, len(batch.z), noise.shape[1]) @ noise.T])
             for batch in frames
         ]
 
     def loss(mixture: Array, targets: list[Array]) -> float:
         scores = [
-            scored(batch.x, batch.forge(np.tensordot(mixture, target, axes=1)))
+            scored(batch.x, batch.forge(of_y + np.tensordot(mixture, target, axes=1)))
             for batch, target in zip(frames, targets, strict=True)
         ]
         return _loss(np.concatenate(scores), threshold)
@@ -62,7 +64,7 @@ def direct_search(
     gain = np.tensordot(mixture[::2], [seed.gain for seed in seeds], axes=1)
     factor = np.hstack([weight * own_noise(seed) for weight, seed in zip(mixture[1::2], seeds, strict=True)])
     noise, floor = factor @ adjoint(factor), leader.noise_floor
-    return GaussianAttack(gain, noise if floor is None else noise + floor, floor)
+    return linear_attack(cov, gain, noise if floor is None else noise + floor, floor)
 
 
 def _loss(scores: Array, threshold: float) -> float:

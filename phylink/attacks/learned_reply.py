@@ -32,7 +32,9 @@ class LearnedReply:
     weights: Array
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        return np.vstack([self.weights @ self.summaries(z[span], rng) for span in spans(len(z), 8 * z.shape[1] + 1)])
+        targets = np.array([attack(z, rng) for attack in self.summaries.attacks])
+        parts = spans(len(z), 16 * targets.shape[2])
+        return np.vstack([self.weights @ self.summaries(z[span], list(targets[:, span])) for span in parts])
 
 
 def learn_reply(
@@ -45,7 +47,10 @@ def learn_reply(
     rng: np.random.Generator,
 ) -> LearnedReply:
     """Start from the best single summary and climb, scoring about `budget` frames of these batches."""
-    seen = [summaries(batch.z, rng).astype(np.complex64) for batch in batches]
+    seen = [
+        summaries(batch.z, [attack(batch.z, rng) for attack in summaries.attacks]).astype(np.complex64)
+        for batch in batches
+    ]
 
     def merits(index: int, choices: Array) -> Array:
         """Shape (choices, frames), for weights of shape (choices, frames or 1, summaries)."""

@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phylink.attacks.definition import Attack
-from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.covariance import JointCovariance, canonical, means
 from phylink.theory.linalg import Array, adjoint, power
 
 _MODES = 6
@@ -24,12 +24,14 @@ class ChannelSummaries:
     """
 
     def __init__(self, cov: JointCovariance, attacks: Sequence[Attack]) -> None:
-        form, self._attacks = canonical(cov), attacks
+        form, self.attacks = canonical(cov), attacks
         self._form, seen, root = form, len(form.rho), np.sqrt(form.hidden)
-        self._to_x = form.to_x * np.sqrt(np.trace(cov.block("y", "y")).real / np.trace(cov.block("x", "x")).real)
+        scale = np.sqrt(np.trace(cov.block("y", "y")).real / np.trace(cov.block("x", "x")).real)
+        of_x, self._of_y, self._of_z = means(cov)
+        self._to_x, self._of_x = scale * form.to_x, scale * of_x
         self._guess = np.pad(form.rho[:, None] * form.from_z, ((0, len(root) - seen), (0, 0)))
         self._doubts = [np.linalg.svd(view * root, full_matrices=False)[:2] for view in (self._to_x, form.H)]
-        self._mean_power = float(power(self._to_x[:, :seen] * form.rho).sum()) or 1.0
+        self._mean_power = float(power(self._to_x[:, :seen] * form.rho).sum() + power(self._of_x).sum()) or 1.0
         self._entry_doubt = power(self._to_x * root).sum(axis=1)
         self._tap_doubt = power(np.fft.ifft(self._to_x * root, axis=0, norm="ortho")).sum(axis=1)
         self._modes = np.argsort(-power(form.H[:, :seen]).sum(axis=0) * form.rho**2)[:_MODES]
@@ -41,16 +43,17 @@ class ChannelSummaries:
         The rest are corrections: the same in proportion to how strong the channel seems, and single modes.
         """
 
-    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        form, white = self._form, z @ self._guess.T
-        x, modes = white @ self._to_x.T, white[:, self._modes] / np.maximum(form.rho[self._modes], 1e-9)
+    def __call__(self, z: Array, targets: Sequence[Array]) -> Array:
+        """`targets` are those of the attacks."""
+        form, white = self._form, (z - self._of_z) @ self._guess.T
+        x, modes = white @ self._to_x.T + self._of_x, white[:, self._modes] / np.maximum(form.rho[self._modes], 1e-9)
         taps = _at_moduli(np.fft.ifft(x, norm="ortho"), self._tap_doubt)
         whole = [
-            *(attack(z, rng) for attack in self._attacks),
+            *targets,
             x,
-            white @ form.predictor.T,
+            white @ form.predictor.T + self._of_y,
             _principal(x, *self._doubts[0]),
-            _principal(white @ form.H.T, *self._doubts[1]) @ form.to_u.T,
+            _principal(white @ form.H.T + form.from_u @ self._of_y, *self._doubts[1]) @ form.to_u.T,
             *_at_moduli(x, self._entry_doubt),
             *(np.fft.fft(part, norm="ortho") for part in taps),
         ]

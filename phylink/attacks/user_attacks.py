@@ -6,7 +6,7 @@ import numpy as np
 
 from phylink.attacks.definition import Attack
 from phylink.errors import PhylinkError
-from phylink.theory.gaussian_attack import GaussianAttack, forged_given_x
+from phylink.theory.gaussian_attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack
 from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
 
@@ -32,9 +32,15 @@ class CheckedAttack:
 
 
 def checked_attack(name: str, attack: Attack, model: GaussianModel) -> Attack:
-    """A user's attack, ready to run. A `GaussianAttack` stays one, with the model's noise floor as its own."""
+    """A user's attack, ready to run.
+
+    A `GaussianAttack` stays one, with the model's noise floor as its own, unless its mean is not Alice's.
+    """
+    cov = model.cov
     if not isinstance(attack, GaussianAttack):
-        return CheckedAttack(name, attack, model.cov.n)
-    forged_given_x(model.cov, attack)  # refuses a gain of the wrong shape
+        return CheckedAttack(name, attack, cov.n)
+    if attack.gain.shape == (cov.n, cov.m) and not has_alices_mean(cov, attack):
+        return CheckedAttack(name, attack, cov.n)
+    forged_given_x(cov, attack)  # refuses a gain of the wrong shape
     own = attack.noise_covariance - (0 if attack.noise_floor is None else attack.noise_floor)
-    return GaussianAttack(attack.gain, own if model.floor is None else own + model.floor, model.floor)
+    return linear_attack(cov, attack.gain, own if model.floor is None else own + model.floor, model.floor)

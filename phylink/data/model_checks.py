@@ -1,7 +1,7 @@
 """Whether the theory applies to recorded frames: each finding says what it means and what to do."""
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -32,10 +32,20 @@ class Packets:
 
 
 class Findings(NamedTuple):
-    """Warnings, and the number of independent frames."""
+    """Warnings, the number of independent frames, and the share of the power in a mean, if there is one."""
 
     warnings: list[str]
     independent: float
+    mean_share: float
+
+    @property
+    def notes(self) -> list[str]:
+        """What was made of a mean."""
+        note = (
+            f"The estimates have a mean, which holds {self.mean_share:.0%} of their power: a line of sight or a "
+            "static channel. Eve is taken to know it, so only the rest protects Alice."
+        )
+        return [note] if self.mean_share else []
 
 
 def examine(packets: Packets, removed: Collection[str]) -> Findings:
@@ -48,6 +58,10 @@ def examine(packets: Packets, removed: Collection[str]) -> Findings:
         packets = packets.keep(~junk)
     x, y = packets.x, packets.y
     independent = frames / dependence.correlation_time(x.reshape(frames, -1))
+    if mean_share := _mean_share(x, y, packets.z, independent):
+        x, y, z = (part - part.mean(axis=0) for part in (x, y, packets.z))
+        packets = replace(packets, x=x, y=y, z=z)
+        independent = frames / dependence.correlation_time(x.reshape(frames, -1))
     sample = [part[::step].astype(complex) for part in (x, y)]
     twins = gaussianity.GaussianTwin(sample[0], sample[1], min(independent, len(sample[0])))
     timing = any(twins.timing_offset(positions) for positions in orderings(packets.indices, packets.count))
@@ -77,7 +91,19 @@ def examine(packets: Packets, removed: Collection[str]) -> Findings:
         align = fit_aligner(x, ("phase", "slope", "gain"), packets.indices, packets.count)
         x, y, seen = align(x), align(y), " once phase, slope and gain are removed"
         independent = min(independent, frames / dependence.correlation_time(x.reshape(frames, -1)))
-    return Findings(warnings + _over_time(x, y, packets.z, independent, seen), independent)
+        if share := _mean_share(x, y, packets.z, independent):
+            warnings.append(
+                f"The estimates have a mean, which holds {share:.0%} of their power{seen}: a line of sight or a static "
+                "channel. While the phase hides it, the theory counts it as a secret, so D* is too hopeful."
+            )
+    return Findings(warnings + _over_time(x, y, independent, seen), independent, mean_share)
+
+
+def _mean_share(x: Array, y: Array, z: Array, independent: float) -> float:
+    """The largest share of the power of x, y or z that lies in a mean; 0 if none is beyond chance."""
+    frames = len(x)
+    for_mean = independent if independent == frames else independent / 2  # a mean forgets half as fast
+    return max(gaussianity.mean_share(part.reshape(frames, -1), for_mean) or 0.0 for part in (x, y, z) if part.size)
 
 
 def _joined(*parts: Array) -> Array:
@@ -86,17 +112,9 @@ def _joined(*parts: Array) -> Array:
     return np.hstack([dependence.some_columns(part) for part in flat])
 
 
-def _over_time(x: Array, y: Array, z: Array, independent: float, seen: str) -> list[str]:
+def _over_time(x: Array, y: Array, independent: float, seen: str) -> list[str]:
     warnings, frames = [], len(x)
     x, y = x.reshape(frames, -1), y.reshape(frames, -1)
-    for_mean = independent if independent == frames else independent / 2  # a mean forgets half as fast
-    shares = [gaussianity.mean_share(part, for_mean) for part in (x, y, z) if part.size]
-    if share := max(share or 0.0 for share in shares):
-        warnings.append(
-            f"The estimates have a mean, which holds {share:.0%} of their power{seen}: a line of sight or a static "
-            "channel. The theory counts it as a secret although Eve can learn it, so D* is too hopeful. "
-            "Use --remove mean."
-        )
     if drifting := dependence.drift(x, y):
         warnings.append(
             f"The statistics drift{seen}: {drifting} differs between the first and the last third of the rows. "

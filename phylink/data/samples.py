@@ -13,7 +13,7 @@ from phylink.data.model_checks import Packets, examine
 from phylink.errors import PhylinkError
 from phylink.theory.covariance import canonical
 from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import Frames, in_batches
+from phylink.theory.frames import Frames, in_batches, mean_of
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 
 
@@ -38,7 +38,13 @@ def from_packets(
     findings = examine(packets, remove)
     rows = Frames(packets.x.reshape(frames, -1), packets.y.reshape(frames, -1), packets.z)
     extend = None if rho is None else partial(_with_eve, rho=rho)
-    sample = SampleCovariance(in_batches(rows, frames), frames, findings.independent, extend)
+    mean = mean_of(rows) if findings.mean_share else None
+    if mean is not None and rho is not None:
+        mean = np.append(mean, rho * mean[: rows.x.shape[1]])
+    if mean is not None and not any((part != part[0]).any() for part in (rows.x, rows.y)):
+        raise PhylinkError("all packets are the same, so there is no channel to learn")
+    notes += findings.notes
+    sample = SampleCovariance(in_batches(rows, frames), frames, findings.independent, extend, mean)
     cov = sample.covariance
     if rho is not None:
         factor = psd_factor(cov.block("x", "x"))

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from phylink.theory.distortions import Distortions
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
@@ -19,6 +20,8 @@ class BobsKnowledge:
     """With the paper's z."""
     informed_model: Callable[[], GaussianModel]
     """With all that Eve knows. A detector that guards against her best attack is built on this one."""
+    distortions: Distortions | None
+    """What his receiver does to each packet. Neither model includes it."""
     alpha: float
     seed: int
     training_frames: Callable[[], Frames]
@@ -36,7 +39,7 @@ class BuiltinDetector:
     position: int = 100
     """Its place in lists."""
     quadratic: bool = False
-    """Whether `build` returns a `QuadraticDetector`, whose threshold the model gives."""
+    """Whether, without distortions, `build` returns a `QuadraticDetector`, whose threshold the model gives."""
     depends_on_alpha: bool = False
     searches: bool = False
     """Whether building it takes a search, which limits n."""

@@ -9,7 +9,7 @@ from phylink.errors import PhylinkError
 from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, forged_factor
 from phylink.theory.guarantee import GuaranteeProof
-from phylink.theory.linalg import Array, adjoint, as_matrix, hermitian_part, power
+from phylink.theory.linalg import Array, adjoint, as_matrix, as_vector, hermitian_part, power
 from phylink.theory.quadform import QuadraticForm
 from phylink.theory.rates import check_rate
 
@@ -19,14 +19,16 @@ class QuadraticDetector:
 
     Args:
         matrix: Q, Hermitian and of size 2n.
+        centre: Subtracted from s first; by default zero. For a model with a mean, that of (x, y).
     """
 
-    def __init__(self, matrix: ArrayLike) -> None:
+    def __init__(self, matrix: ArrayLike, *, centre: ArrayLike | None = None) -> None:
         Q = as_matrix(matrix, "Q")
         if Q.shape[0] != Q.shape[1] or len(Q) % 2 or np.abs(Q - adjoint(Q)).max() > 1e-6 * np.abs(Q).max():
             raise PhylinkError(f"Q must be a Hermitian matrix of size 2n; it has shape {Q.shape}")
         self._weights, vectors = np.linalg.eigh(hermitian_part(Q.astype(complex)))
         self._projection = adjoint(vectors)
+        self.centre: Array = as_vector(centre, "centre", len(Q))
 
     @property
     def matrix(self) -> Array:
@@ -35,17 +37,17 @@ class QuadraticDetector:
 
     def __call__(self, x: Array, u: Array) -> Array:
         _check_size(self, x.shape[1] + u.shape[1])
-        scores: Array = power(np.hstack([x, u]) @ self._projection.T) @ self._weights
+        scores: Array = power((np.hstack([x, u]) - self.centre) @ self._projection.T) @ self._weights
         return scores
 
     def threshold(self, cov: JointCovariance, alpha: float) -> float:
         """The score above which Alice is rejected with probability `alpha`, if the model holds."""
         check_rate(alpha, "alpha")
-        return float(self._law(canonical(cov).lift()).isf(alpha))
+        return float(self._law(cov, canonical(cov).lift()).isf(alpha))
 
     def beta(self, cov: JointCovariance, attack: GaussianAttack, threshold: float) -> float:
         """The probability that a forgery scores at most `threshold`, if the model holds."""
-        return float(self._law(forged_factor(cov, attack)).cdf(threshold))
+        return float(self._law(cov, forged_factor(cov, attack)).cdf(threshold))
 
     def guarantee(self, cov: JointCovariance, alpha: float, noise_floor: ArrayLike | None = None) -> float:
         """A β that no attack exceeds at the threshold for `alpha`, if the model holds; 1.0 if none is proved.
@@ -62,7 +64,9 @@ class QuadraticDetector:
         threshold = self.threshold(cov, alpha)
         return proof_for(cov, self, as_noise_floor(noise_floor, cov.n)).at(threshold).beta
 
-    def _law(self, factor: Array) -> QuadraticForm:
+    def _law(self, cov: JointCovariance, factor: Array) -> QuadraticForm:
+        if not is_centred(self, cov):
+            raise PhylinkError("the formulas need a detector whose centre is the mean of (x, y); audit this one")
         return QuadraticForm(np.linalg.eigvalsh(form_on(self, factor)))
 
     def __repr__(self) -> str:
@@ -72,6 +76,16 @@ class QuadraticDetector:
 def _check_size(detector: QuadraticDetector, size: int) -> None:
     if detector._projection.shape[1] != size:
         raise PhylinkError(f"{detector!r} does not fit estimates of length n = {size // 2}")
+
+
+def is_centred(detector: QuadraticDetector, cov: JointCovariance) -> bool:
+    """Whether the score is a pure form of the estimates less their mean, with no linear part."""
+    _check_size(detector, 2 * cov.n)
+    weights, miss = np.abs(detector._weights), cov.mean[: 2 * cov.n] - detector.centre
+    if not miss.any():
+        return True
+    spread = power(detector._projection @ canonical(cov).lift()).sum(axis=1)
+    return bool(weights @ power(detector._projection @ miss) <= 1e-12 * (weights @ spread))
 
 
 def form_on(detector: QuadraticDetector, factor: Array) -> Array:
@@ -91,16 +105,17 @@ def whitened_form(cov: JointCovariance, detector: QuadraticDetector) -> Array:
     return form_on(detector, canonical(cov).lift())
 
 
-def from_factors(weights: Array, projection: Array) -> QuadraticDetector:
+def from_factors(weights: Array, projection: Array, centre: Array | None = None) -> QuadraticDetector:
     """Q = P* diag(weights) P. Kept in this form, it loses no digits when K is nearly singular."""
     detector = QuadraticDetector.__new__(QuadraticDetector)
     detector._weights, detector._projection = weights, projection
+    detector.centre = as_vector(centre, "centre", projection.shape[1])
     return detector
 
 
 def from_whitened_form(cov: JointCovariance, weights: Array, vectors: Array) -> QuadraticDetector:
     """The detector whose matrix on (x̃, r) has these eigenvalues and eigenvectors."""
-    return from_factors(weights, adjoint(vectors) @ canonical(cov).coordinates())
+    return from_factors(weights, adjoint(vectors) @ canonical(cov).coordinates(), cov.mean[: 2 * cov.n])
 
 
 def with_weight_floor(cov: JointCovariance, detector: QuadraticDetector, share: float) -> QuadraticDetector:

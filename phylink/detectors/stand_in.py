@@ -10,7 +10,7 @@ import numpy as np
 from scipy.special import ndtri
 
 from phylink.detectors.definition import Score
-from phylink.detectors.quadratic import QuadraticDetector, from_whitened_form
+from phylink.detectors.quadratic import QuadraticDetector, from_whitened_form, is_centred
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, ranks
@@ -29,14 +29,14 @@ def quadratic_stand_in(
     cov: JointCovariance, score: Score, threshold: float, rng: np.random.Generator
 ) -> QuadraticStandIn:
     """Read a quadratic score off exactly by polarisation; fit any other to its ranks on Alice's frames."""
-    if isinstance(score, QuadraticDetector):
+    if isinstance(score, QuadraticDetector) and is_centred(score, cov):
         return QuadraticStandIn(score, threshold, True)
     form, scored = canonical(cov), rejecting_nan(score)
     lift = form.lift()
     size = lift.shape[1]
 
     def probe(white: Array) -> Array:
-        batches = (rows @ lift.T for rows in np.array_split(white, 1 + white.size // 2**19))
+        batches = (rows @ lift.T + cov.mean[: 2 * cov.n] for rows in np.array_split(white, 1 + white.size // 2**19))
         return np.concatenate([scored(rows[:, : cov.n], rows[:, cov.n :]) for rows in batches])
 
     # A score can be quadratic near Alice's frames alone, so it is also probed where u is nothing like x,

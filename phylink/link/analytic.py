@@ -22,13 +22,24 @@ def analytic_covariance(spec: LinkSpec, eves_channel: bool = False) -> JointCova
         estimator = estimator_matrix(spec)
         for _ in range(2):
             K = adjoint(np.vstack([estimator @ K[:size], estimator @ K[size : 2 * size], K[2 * size :]]))
-    return JointCovariance(K, spec.n)
+    return JointCovariance(K, spec.n, mean=line_of_sight(spec, len(K) - 2 * spec.n))
+
+
+def line_of_sight(spec: LinkSpec, m: int) -> Array | None:
+    """The mean of (x, y, z) for a z of length m, if the channel has a fixed line of sight."""
+    if spec.channel.k_factor_db is None:
+        return None
+    at_bob = estimator_matrix(spec).sum(axis=1)
+    return np.asarray(np.sqrt(1 - spec.channel.scattered_share) * np.concatenate([at_bob, at_bob, np.ones(m)]))
 
 
 def ls_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
     """K for Rayleigh taps on the link's profile and LS estimates: (antennas and time) ⊗ frequency + noise."""
     mixing = _mixing(spec, eves_channel)
-    K = np.kron(mixing @ mixing.T, frequency_covariance(spec.channel, spec.ofdm.frequencies[spec.ofdm.pilots]))
+    K = np.kron(
+        spec.channel.scattered_share * mixing @ mixing.T,
+        frequency_covariance(spec.channel, spec.ofdm.frequencies[spec.ofdm.pilots]),
+    )
     size, averaged = spec.ls_size, spec.protocol.averaged_frames
     noise = [spec.bob.noise / averaged, spec.bob.noise, spec.eve.noise / averaged, 0.0]
     K[np.diag_indices_from(K)] += np.repeat(noise, [size, size, spec.m, len(K) - 2 * size - spec.m])

@@ -17,6 +17,7 @@ class EvesChannelEstimator:
         K, size = ls_covariance(spec, eves_channel=True), spec.ls_size
         y, z, h = slice(size, 2 * size), slice(2 * size, 2 * size + spec.m), slice(2 * size + spec.m, None)
         self._gain = adjoint(np.linalg.solve(K[z, z], K[z, h]))
+        self._mean = np.sqrt(1 - spec.channel.scattered_share)
         self._shape = spec.bob.antennas, informative_antennas(spec), len(spec.ofdm.pilots)
 
         def moment(other: slice) -> Array:
@@ -30,4 +31,4 @@ class EvesChannelEstimator:
 
     def __call__(self, z: Array) -> Array:
         """ĥ, of shape (frames, Bob, Eve, pilots)."""
-        return np.asarray(z @ self._gain.T).reshape(len(z), *self._shape)
+        return np.asarray(self._mean + (z - self._mean) @ self._gain.T).reshape(len(z), *self._shape)

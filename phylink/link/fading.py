@@ -19,12 +19,19 @@ class _Standard:
 
     def __init__(self, spec: LinkSpec, rx: int, tx: int, frequencies: Array) -> None:
         channel, models = spec.channel, phy.channel.tr38901
+        self._direct_path, self._antennas = None, [rx, tx]
+        self._needs_phase = channel.model.startswith("CDL") and channel.turning_line_of_sight
         carrier = channel.carrier_ghz * 1e9
         profile = (channel.model[-1], channel.delay_spread_ns * 1e-9, carrier)
         # A range of speeds would make (x, y) a mixture of Gaussians.
         fixed = {"min_speed": channel.speed_mps, "max_speed": channel.speed_mps, "precision": "single"}
         if channel.model.startswith("TDL"):
             self._model = models.TDL(*profile, num_rx_ant=rx, num_tx_ant=tx, **fixed)
+            if self._model.los:
+                # Sionna has no switch for either part alone, so each of two models has the other's power at zero.
+                self._direct_path = models.TDL(*profile, num_sinusoids=1, **fixed)
+                self._direct_path._mean_powers *= 0
+                self._model._los_power *= 0
             delays = self._model.delays
         else:
             sender, receiver = (
@@ -37,7 +44,17 @@ class _Standard:
 
     def taps(self, frames: int, phases: int) -> Tensor:
         taps, _ = self._model(frames, phases, self._rate)
+        if self._needs_phase:
+            # Sionna gives every draw the same line-of-sight phase, which would make independent links alike.
+            phase = phy.config.tf_rng.uniform([frames, 1, 1, 1, 1, 1, 1], -np.pi, np.pi)
+            taps *= tf.exp(tf.complex(0.0, phase))
         return tf.transpose(taps[:, 0, :, 0], [0, 4, 1, 2, 3])
+
+    def line_of_sight(self, frames: int, phases: int) -> Tensor:
+        """That of a TDL, which `taps` leaves out. It is the same on all antennas and subcarriers."""
+        assert self._direct_path is not None
+        path = self._direct_path(frames, phases, self._rate)[0][:, 0, 0, 0, 0, 0, :, None, None, None]
+        return tf.broadcast_to(path, [frames, phases, *self._antennas, 1])
 
 
 class _Rayleigh:
@@ -67,7 +84,7 @@ class Fading:
     """Draws the three links with Eve's correlation and each node's spatial correlation.
 
     Both correlations are applied here to independent draws: Sionna's own arguments for them fail
-    silently at ρ = 1.
+    silently at ρ = 1. A node's spatial correlation applies to the scattered part alone.
 
     Args:
         spec: The link.
@@ -88,20 +105,33 @@ class Fading:
         self._links = [kind(spec, rx, tx, frequencies) for kind, rx, tx in links]
 
     def __call__(self, frames: int) -> Channels:
-        spec = self._spec
-        ab, own_ae, own_eb = (
-            _to_frequency(link.taps(frames, phases), link.response)
-            for link, phases in zip(self._links, (2, 1, self._phases), strict=True)
+        spec, links = self._spec, list(zip(self._links, (2, 1, self._phases), strict=True))
+        ab, ae, eb = self._with_eves_correlation(
+            *(_to_frequency(link.taps(frames, phases), link.response) for link, phases in links)
         )
-        near_bob, rest_ae = pairing(spec.rhos[0], spec.eve.antennas, spec.bob.antennas)
-        near_alice, rest_eb = pairing(spec.rhos[1], self._senders, spec.alice.antennas)
-        ae = _mix(near_bob, ab[:, :1], 2) + _mix(np.diag(rest_ae), own_ae, 2)
-        eb = _mix(near_alice, ab[:, : self._phases], 3) + _mix(np.diag(rest_eb), own_eb, 3)
         alice, bob = spatial_factor(spec.alice), spatial_factor(spec.bob)
-        return Channels(
+        scattered = Channels(
             _mix(bob, _mix(alice, ab, 3), 2),
             _mix(spatial_factor(spec.eve), _mix(alice, ae, 3), 2),
             _mix(bob, _mix(spatial_factor(spec.eve, self._senders), eb, 3), 2),
+        )
+        if spec.channel.model in ("TDL-D", "TDL-E"):
+            direct = self._with_eves_correlation(
+                *(link.line_of_sight(frames, phases) for link, phases in links if isinstance(link, _Standard))
+            )
+            return Channels(*map(tf.add, scattered, direct))
+        if (share := spec.channel.scattered_share) < 1:
+            return Channels(*(math.sqrt(share) * channel + math.sqrt(1 - share) for channel in scattered))
+        return scattered
+
+    def _with_eves_correlation(self, ab: Tensor, own_ae: Tensor, own_eb: Tensor) -> Channels:
+        spec = self._spec
+        near_bob, rest_ae = pairing(spec.rhos[0], spec.eve.antennas, spec.bob.antennas)
+        near_alice, rest_eb = pairing(spec.rhos[1], self._senders, spec.alice.antennas)
+        return Channels(
+            ab,
+            _mix(near_bob, ab[:, :1], 2) + _mix(np.diag(rest_ae), own_ae, 2),
+            _mix(near_alice, ab[:, : self._phases], 3) + _mix(np.diag(rest_eb), own_eb, 3),
         )
 
 

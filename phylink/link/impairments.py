@@ -1,18 +1,46 @@
 """The phase, timing offset and gain that a receiver puts on each packet."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from phylink.link.profiles import steering
-from phylink.scenario.link_keys import Impairments
+from phylink.link.interpolation import estimator_matrix
+from phylink.scenario.link_keys import Impairments, LinkSpec
+from phylink.theory.distortions import Distortions
 from phylink.theory.linalg import Array
-from phylink.theory.seeds import generator
+from phylink.theory.seeds import derive, generator
 
 
-def distortion(impairments: Impairments, frequencies: Array, packets: int, seed: int) -> Array:
-    """Factors of shape (packets, 1, 1, frequencies). All antennas share one oscillator and one gain."""
-    rng = generator(seed)
-    phase = rng.uniform(-np.pi, np.pi, packets) * impairments.random_phase
-    delay = rng.uniform(-1, 1, packets) * impairments.timing_offset_ns * 1e-9
-    gain = 10 ** (rng.normal(0, impairments.gain_std_db, packets) / 20)
-    factors: Array = (steering(frequencies, delay) * gain * np.exp(1j * phase)).T[:, None, None, :]
-    return factors
+def _of_receiver(impairments: Impairments, antennas: int, frequencies: Array) -> Distortions:
+    phases = antennas if impairments.phase_per_antenna else int(impairments.random_phase)
+    return Distortions(frequencies, antennas, phases, impairments.timing_offset_ns * 1e-9, impairments.gain_std_db)
+
+
+def distortion(impairments: Impairments, antennas: int, frequencies: Array, packets: int, seed: int) -> Array:
+    """Factors of shape (packets, antennas, 1, frequencies). A seed gives the same packets at any frequencies."""
+    prior = _of_receiver(impairments, antennas, frequencies)
+    return prior.factors(*prior.draw(packets, generator(seed))).reshape(packets, antennas, 1, -1)
+
+
+def distortions_of(spec: LinkSpec) -> Distortions | None:
+    """Bob's impairments as transformations of his estimates, if he has any."""
+    if not spec.impairments.active:
+        return None
+    return replace(
+        _of_receiver(spec.impairments, spec.bob.antennas, spec.ofdm.frequencies[spec.ofdm.pilots]),
+        pairs=spec.bob.antennas * spec.alice.antennas,
+        estimator=None if spec.ofdm.estimator == "ls" else estimator_matrix(spec),
+        noise=spec.bob.noise,
+    )
+
+
+def as_eve_receives(spec: LinkSpec, z: Array, seed: int) -> Array:
+    """z with the impairments of Eve's own receiver, if she has any. Alice's packet and Bob's each get a draw."""
+    if not (spec.impairments.at_eve and spec.impairments.active):
+        return z
+    frequencies, antennas = spec.ofdm.frequencies[spec.ofdm.pilots], spec.eve.antennas
+    packets = np.split(z, [antennas * spec.alice.antennas * len(frequencies)], axis=1)
+    for index, packet in enumerate(packets):
+        factors = distortion(spec.impairments, antennas, frequencies, len(z), derive(seed, "eve", index))
+        packets[index] = (packet.reshape(len(z), antennas, -1, len(frequencies)) * factors).reshape(packet.shape)
+    return np.hstack(packets)

@@ -18,7 +18,8 @@ def interpolation_matrix(spec: LinkSpec, estimator: str) -> Array:
         return identity
     if estimator == "lmmse":
         response = tap_response(spec.channel, spec.ofdm.frequencies)
-        cross = response @ adjoint(response[pilots])
+        scattered = spec.channel.scattered_share
+        cross = scattered * response @ adjoint(response[pilots]) + (1 - scattered)
         return adjoint(np.linalg.solve(cross[pilots] + spec.bob.noise * identity, adjoint(cross)))
     if estimator == "nearest" or len(pilots) == 1:
         nearest: Array = identity[np.abs(every[:, None] - pilots).argmin(axis=1)]

@@ -18,14 +18,15 @@ class BobsReceiver:
 
     def distortion(self, packets: int, seed: int) -> Array:
         """The impairments of these packets on all subcarriers."""
-        return distortion(self._spec.impairments, self._spec.ofdm.frequencies, packets, seed)
+        return distortion(self._spec.impairments, self._spec.bob.antennas, self._spec.ofdm.frequencies, packets, seed)
 
     def impair(self, ls: Array, seed: int) -> Array:
         """LS is linear, so a factor on the received pilots is the same factor on the estimate."""
         spec = self._spec
         if not spec.impairments.active:
             return ls
-        impaired: Array = ls * distortion(spec.impairments, spec.ofdm.frequencies[spec.ofdm.pilots], len(ls), seed)
+        frequencies = spec.ofdm.frequencies[spec.ofdm.pilots]
+        impaired: Array = ls * distortion(spec.impairments, spec.bob.antennas, frequencies, len(ls), seed)
         return impaired
 
     def estimate(self, ls: Array) -> Array:

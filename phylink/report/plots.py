@@ -60,6 +60,7 @@ def roc(
     bound: Sequence[float],
     is_limit: bool,
     points: Mapping[str, Sequence[tuple[Mark, Mark]]],
+    coherent: Sequence[float] | None = None,
 ) -> None:
     """The two curves against the paper's attack, the region below them, and measured (α, β) points."""
     betas = [beta.position for series in points.values() for _, beta in series]
@@ -69,6 +70,8 @@ def roc(
     region = "Unreachable against the optimal attack" if is_limit else "Unreachable if the model were exact"
     ax.fill_between(alpha, 0, exact, color="0.88", linewidth=0, label=region)
     ax.plot(alpha, exact, color="black", linewidth=1.4, label=f"Exact curve ({'limit' if is_limit else 'prediction'})")
+    if coherent:
+        ax.plot(alpha, coherent, "-.", color="black", linewidth=1, label="Exact curve without impairments")
     empty = "" if max(bound) > bottom * logarithmic else " (0, or off the scale)"
     ax.plot(alpha, bound, "--", color="0.35", linewidth=1.4, label=f"Paper's KL bound{empty}")
     for (label, series), colour, marker in zip(points.items(), cycle(COLOURS), cycle(MARKERS), strict=False):
@@ -95,8 +98,11 @@ def roc(
 
 def band(ax: "Axes", alpha: Sequence[float], limit: Sequence[float], guarantee: Sequence[float], word: str) -> None:
     """On a `roc`: the band in which the best detector's worst case lies."""
-    ax.fill_between(alpha, limit, guarantee, color=COLOURS[0], alpha=0.25, linewidth=0)
-    ax.plot(alpha, guarantee, "v-", color=COLOURS[0], linewidth=1, markersize=4, label=f"{word}: no attack does better")
+    if min(guarantee) < 1:
+        ax.fill_between(alpha, limit, guarantee, color=COLOURS[0], alpha=0.25, linewidth=0)
+        ax.plot(
+            alpha, guarantee, "v-", color=COLOURS[0], linewidth=1, markersize=4, label=f"{word}: no attack does better"
+        )
     ax.plot(alpha, limit, "^:", color=COLOURS[0], linewidth=1, markersize=4, label="Limit for the strongest attack")
     _legend_below(ax)
 

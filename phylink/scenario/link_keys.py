@@ -44,6 +44,13 @@ class Channel(Section):
     powers_db: tuple[Annotated[float, Field(ge=-300, le=300)], ...] = Field(
         (), max_length=512, description="Mean tap powers of a `custom` profile, scaled to sum to 1."
     )
+    k_factor_db: float | None = Field(
+        None,
+        ge=-60,
+        le=40,
+        description="Adds a fixed line of sight, this much stronger than the scattered part, to a Gaussian model. "
+        "Eve knows it, and correlations apply to the scattered part.",
+    )
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:
@@ -51,7 +58,24 @@ class Channel(Section):
             raise ValueError('delays_ns and powers_db need model = "custom"')
         if self.model == "custom" and not len(self.delays_ns) == len(self.powers_db) > 0:
             raise ValueError("a custom profile needs delays_ns and powers_db, of equal length")
+        if self.k_factor_db is not None and not self.gaussian:
+            raise ValueError(f"k_factor_db is for TDL-A to C, flat, independent and custom, not {self.model}")
         return self
+
+    @property
+    def gaussian(self) -> bool:
+        """Whether the model is jointly Gaussian."""
+        return not self.model.startswith(("CDL", "TDL-D", "TDL-E"))
+
+    @property
+    def turning_line_of_sight(self) -> bool:
+        """Whether the model has a line of sight of its own, whose phase is new in each frame."""
+        return self.model.endswith(("-D", "-E"))
+
+    @property
+    def scattered_share(self) -> float:
+        """The share of the power that is not in the fixed line of sight."""
+        return 1.0 if self.k_factor_db is None else float(1 / (1 + 10 ** (self.k_factor_db / 10)))
 
     @property
     def wavelength(self) -> float:
@@ -139,16 +163,22 @@ class Eve(Receiver):
 
 
 class Impairments(Section):
-    """What Bob's receiver does to each packet, whoever sent it. Any of them breaks the Gaussian model."""
+    """What Bob's receiver does to each packet, whoever sent it. The detectors and the limit allow for it."""
 
     random_phase: bool = Field(False, description="A phase, uniform on the circle.")
+    phase_per_antenna: bool = Field(False, description="A separate such phase on each of the receiver's antennas.")
     timing_offset_ns: float = Field(0.0, ge=0, le=1e6, description="A delay, uniform within ± this.")
     gain_std_db: float = Field(0.0, ge=0, le=20, description="A gain, normal in dB with this deviation.")
+    at_eve: bool = Field(
+        False,
+        description="Eve's receiver has them too. That shows in z of `link_frames` and of impaired exports. "
+        "Studies assume that she removes them exactly.",
+    )
 
     @property
     def active(self) -> bool:
         """Whether any is on."""
-        return bool(self.random_phase or self.timing_offset_ns or self.gain_std_db)
+        return bool(self.random_phase or self.phase_per_antenna or self.timing_offset_ns or self.gain_std_db)
 
 
 class Payload(Section):
@@ -236,4 +266,4 @@ class LinkSpec(Section):
     @property
     def gaussian_channel(self) -> bool:
         """Whether the channels are jointly Gaussian, so that an analytic covariance exists."""
-        return not self.channel.model.startswith(("CDL", "TDL-D", "TDL-E"))
+        return self.channel.gaussian

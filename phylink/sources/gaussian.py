@@ -2,8 +2,9 @@
 
 from collections.abc import Iterator
 
-from phylink.sources.source import Role, Source, Validity
-from phylink.theory.covariance import JointCovariance
+from phylink.sources.source import IMPAIRED, Role, Source, Validity
+from phylink.theory.covariance import without_eve
+from phylink.theory.distortions import Distortions, with_distortions
 from phylink.theory.frames import Frames, gaussian_batches, with_noise_floor
 from phylink.theory.model import GaussianModel
 
@@ -18,9 +19,11 @@ class GaussianSource(Source):
         title: str = "a covariance",
         notes: tuple[str, ...] = (),
         warnings: tuple[str, ...] = (),
+        distortions: Distortions | None = None,
     ) -> None:
         super().__init__(title, seed)
-        self._model, self._validity = model, Validity("limit", notes, warnings, frames_follow_model=True)
+        self._model, self.distortions = model, distortions
+        self._validity = Validity("limit", notes, warnings, True, IMPAIRED if distortions else "")
 
     @property
     def model(self) -> GaussianModel:
@@ -31,7 +34,6 @@ class GaussianSource(Source):
         return self._validity
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
-        cov = self.model.cov
-        if role == "calibration":  # thresholds need Alice alone
-            cov = JointCovariance(cov.matrix[: 2 * cov.n, : 2 * cov.n], cov.n, rounding=cov.rounding)
-        return with_noise_floor(gaussian_batches(cov, frames, seed), self.model.floor, seed)
+        cov = without_eve(self.model.cov) if role == "calibration" else self.model.cov  # thresholds need Alice alone
+        batches = with_noise_floor(gaussian_batches(cov, frames, seed), self.model.floor, seed)
+        return with_distortions(batches, self.distortions, seed)

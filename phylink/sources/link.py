@@ -6,9 +6,10 @@ from typing import TYPE_CHECKING
 
 from phylink.attacks.definition import EveAbilities
 from phylink.link import analytic
+from phylink.link.impairments import distortions_of
 from phylink.progress import report_progress, tracked
 from phylink.scenario.schema import Scenario
-from phylink.sources.source import Role, Source, Validity, shortage, why_no_guarantee
+from phylink.sources.source import IMPAIRED, Role, Source, Validity, shortage
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import Frames
 from phylink.theory.model import GaussianModel
@@ -31,11 +32,13 @@ class LinkSource(Source):
     def __init__(self, scenario: Scenario, *, learned: bool = False) -> None:
         super().__init__(f"a {scenario.channel.model} link", scenario.seed)
         self.scenario, self._learned = scenario, learned or not scenario.gaussian_channel
+        self.distortions = distortions_of(scenario)
         self.default_test_frames = scenario.simulation.test_frames
         self.eve = EveAbilities(
             partial(analytic.plain_gain, scenario),
             partial(analytic.replay_gain, scenario),
             hits_target=scenario.eve.capability != "limited",
+            line_of_sight=scenario.channel.turning_line_of_sight,
         )
 
     @cached_property
@@ -55,7 +58,9 @@ class LinkSource(Source):
         floor, frames = analytic.noise_floor(self.scenario), self.scenario.simulation.training_frames
         if not self._learned:
             return GaussianModel(analytic.analytic_covariance(self.scenario), floor)
-        sample = SampleCovariance(self.training_batches(frames), frames)
+        sample = SampleCovariance(
+            self.training_batches(frames), frames, mean=analytic.line_of_sight(self.scenario, self.scenario.m)
+        )
         return GaussianModel(sample.covariance, floor, sample)
 
     @cached_property
@@ -72,10 +77,15 @@ class LinkSource(Source):
     @property
     def validity(self) -> Validity:
         notes = _reasons_for_a_prediction(self.scenario)
-        doubt = why_no_guarantee(None if self.scenario.gaussian_channel else self.model.sample)
-        if self.scenario.impairments.active:
-            doubt = "the impairments break the Gaussian model"
-        return Validity("prediction" if notes else "limit", notes, shortage(self.model.sample), why_no_guarantee=doubt)
+        doubt = IMPAIRED if self.distortions else ""
+        if not self.scenario.gaussian_channel:
+            doubt = f"{self.scenario.channel.model} is not jointly Gaussian"
+        return Validity(
+            "prediction" if notes else "limit",
+            notes + _on_impairments(self.scenario),
+            shortage(self.model.sample),
+            why_no_guarantee=doubt,
+        )
 
     @property
     def search_size(self) -> int:
@@ -96,13 +106,19 @@ def _reasons_for_a_prediction(scenario: Scenario) -> tuple[str, ...]:
         f"{scenario.channel.model} is not jointly Gaussian, so the curves are a prediction, not a limit.": (
             not scenario.gaussian_channel
         ),
-        "The impairments break the Gaussian model. D*, the curves and the model-based attacks and detectors "
-        "are those of the same link without them: a prediction of the best case, not of these frames.": (
-            scenario.impairments.active
-        ),
         "The curves are limits for the over-the-air Eve, who hits her target. This limited Eve misses hers, "
         "so her β may fall below them. The thresholds, and so α, do not depend on her.": (
             scenario.eve.capability == "limited"
         ),
     }
     return tuple(reason for reason, applies in reasons.items() if applies)
+
+
+def _on_impairments(scenario: Scenario) -> tuple[str, ...]:
+    if not scenario.impairments.active:
+        return ()
+    return (
+        "The exact curve and the limit allow for the receiver's impairments, and are sampled on the model. They credit "
+        "Bob with a clean x. D* and the paper's bound are those of the same link without impairments.",
+        *["Eve is assumed to remove her own receiver's impairments exactly."] * scenario.impairments.at_eve,
+    )

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.link import analytic
+from phylink.link.impairments import as_eve_receives
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
@@ -44,8 +45,8 @@ class LinkSample:
         """Bob's estimate in phase I."""
         self.y: Array = np.vstack([batch.y for batch in batches])
         """His estimate in phase II when Alice sends."""
-        self.z: Array = np.vstack([batch.z for batch in batches])
-        """Eve's estimates of h_AE and h_BE."""
+        self.z: Array = np.vstack([as_eve_receives(batch.blocks.spec, batch.z, batch.seed) for batch in batches])
+        """Eve's estimates of h_AE and h_BE, with her own impairments if she has any."""
         self.channel: Array = np.vstack([batch.alice_to_bob.reshape(len(batch.x), -1) for batch in batches])
         """Alice's true channel to Bob in phase II, on the pilot subcarriers."""
         self.noise_floor = noise_floor

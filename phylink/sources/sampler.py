@@ -15,7 +15,7 @@ from phylink.errors import PhylinkError
 from phylink.progress import tracked
 from phylink.sources.source import Role, Source, Validity, shortage, why_no_guarantee
 from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import Frames, joined, spans
+from phylink.theory.frames import Frames, joined, mean_of, spans
 from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive, generator
@@ -50,13 +50,14 @@ class SamplerSource(Source):
     def model(self) -> GaussianModel:
         frames = self._training_frames
         batches = tracked("Training frames", self._training_batches(), frames)
-        sample = SampleCovariance(batches, frames, self.independence * frames)
+        mean = mean_of(self._checked_rows) if self._findings.mean_share else None
+        sample = SampleCovariance(batches, frames, self.independence * frames, mean=mean)
         return GaussianModel(sample.covariance, None, sample)
 
     @cached_property
     def validity(self) -> Validity:
         warnings, rows = self._findings.warnings, self._checked_rows
-        notes = [f"The covariance comes from {self._training_frames:,} frames of the sampler."]
+        notes = [f"The covariance comes from {self._training_frames:,} frames of the sampler.", *self._findings.notes]
         if not self.model.cov.m:
             notes.append("Eve knows nothing: there is no z. An Eve with a correlated channel does better.")
         if any("--" in text for text in warnings):

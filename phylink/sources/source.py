@@ -9,6 +9,7 @@ from typing import Literal
 
 from phylink.attacks.definition import EveAbilities
 from phylink.scenario.schema import Scenario
+from phylink.theory.distortions import Distortions
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import Frames, joined
 from phylink.theory.linalg import Array
@@ -23,6 +24,7 @@ Theory = Literal["limit", "prediction"]
 GuaranteeStatus = Literal["proved", "predicted", "none"]
 """A guarantee is only predicted if its covariance was estimated."""
 
+IMPAIRED = "the proof does not cover a receiver with impairments"
 _KEPT_FRAMES = 20_000
 
 
@@ -48,6 +50,8 @@ class Source(ABC):
 
     eve = EveAbilities()
     """What Eve can do here."""
+    distortions: Distortions | None = None
+    """What Bob's receiver does to each packet. The frames have it, and the models do not."""
     independence = 1.0
     """Independent frames per frame."""
     default_test_frames = 100_000

@@ -11,6 +11,7 @@ from phylink.sources.source import GuaranteeStatus, Source
 from phylink.studies.stored import Record
 from phylink.theory.model import GaussianModel
 from phylink.theory.region import error_region
+from phylink.trial.limits import limits_on
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _TIGHT_ENOUGH = 1.1
@@ -39,13 +40,19 @@ def why_no_band(source: Source) -> str:
         return "D* is infinite"
     if source.search_size > MAX_SEARCH_SIZE:
         return f"it is worked out only up to n = {MAX_SEARCH_SIZE}"
-    return source.validity.why_no_guarantee
+    # Where Eve knows more than z, the limit alone is worth giving.
+    return source.validity.why_no_guarantee if source.informed_model is source.model else ""
 
 
 def band_of(source: Source, alphas: Sequence[float]) -> Band:
     """The band at these α."""
     report_progress("Proving the guarantee")
     model = source.informed_model
+    if source.guarantee_status == "none":
+        lowest = tuple(
+            limit.beta for limit in limits_on(source, model.chernoff(alphas[len(alphas) // 2]), True, alphas)
+        )
+        return Band(alpha=tuple(alphas), limit=lowest, guarantee=(1.0,) * len(alphas), status="none")
     limit, guarantee = zip(*(_edges(model, alpha) for alpha in alphas), strict=True)
     limit = tuple(np.maximum(limit, error_region(model.cov, model.optimal).exact(alphas)).tolist())
     return Band(alpha=tuple(alphas), limit=limit, guarantee=guarantee, status=source.guarantee_status)

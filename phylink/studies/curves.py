@@ -2,8 +2,11 @@
 
 import numpy as np
 
+from phylink.sources.source import Source
 from phylink.studies.stored import Record
-from phylink.theory.region import ErrorRegion
+from phylink.theory.rates import Interval
+from phylink.theory.region import error_region
+from phylink.trial.limits import limits_on
 
 
 class Curves(Record):
@@ -13,15 +16,26 @@ class Curves(Record):
     kl_bound: tuple[float, ...]
     reverse_kl_bound: tuple[float, ...]
     exact: tuple[float, ...]
+    exact_interval: tuple[Interval, ...] | None = None
+    """With impairments the exact curve is sampled, and these are its 95% intervals."""
+    coherent: tuple[float, ...] | None = None
+    """With impairments, the exact curve of the same link without them."""
 
 
-def curves_at(region: ErrorRegion, alphas: tuple[float, ...]) -> Curves:
+def curves_at(source: Source, alphas: tuple[float, ...]) -> Curves:
     """The limits at these α."""
-    limits = {name: getattr(region, name)(alphas).tolist() for name in ("kl_bound", "reverse_kl_bound", "exact")}
-    return Curves(alpha=alphas, **limits)
+    region = error_region(source.model.cov, source.model.solution)
+    fields = {name: getattr(region, name)(alphas).tolist() for name in ("kl_bound", "reverse_kl_bound")}
+    limits = limits_on(source, source.model.solution, False, alphas) if alphas else []
+    if source.distortions:
+        fields |= {
+            "exact_interval": [limit.interval for limit in limits],
+            "coherent": [limit.coherent for limit in limits],
+        }
+    return Curves(alpha=alphas, exact=tuple(limit.beta for limit in limits), **fields)
 
 
-def curves_around(region: ErrorRegion, alphas: tuple[float, ...]) -> Curves:
+def curves_around(source: Source, alphas: tuple[float, ...]) -> Curves:
     """The limits on a grid for plotting, from a decade below the smallest of `alphas` up to 1."""
-    grid = np.append(np.geomspace(min(*alphas, 1e-3) / 10, 0.5, 80), np.linspace(0.55, 1, 10))
-    return curves_at(region, tuple(grid.tolist()))
+    grid = np.append(np.geomspace(min((*alphas, 1e-3)) / 10, 0.5, 80), np.linspace(0.55, 1, 10))
+    return curves_at(source, tuple(grid.tolist()))

@@ -62,7 +62,7 @@ class DivergenceFields(Record):
             )
         return facts
 
-    def _sampling_tables(self) -> list[Table]:
+    def _sampling_tables(self, impaired: bool) -> list[Table]:
         if not self.limit_estimates:
             return []
         analytic = self.limit_estimates[0].analytic is not None
@@ -72,7 +72,14 @@ class DivergenceFields(Record):
         ]
         columns = ["α", "as the frames give it", "corrected for bias", *["analytic"] * analytic]
         note = "A covariance from frames makes a link look safer than it is. Brackets are 95% intervals."
-        return [Table("How far off the exact curve of the paper's attack is", columns, rows, note)]
+        return [
+            Table(
+                "How far off the exact curve of the paper's attack is" + ", without impairments" * impaired,
+                columns,
+                rows,
+                note,
+            )
+        ]
 
 
 class SamplingError(NamedTuple):

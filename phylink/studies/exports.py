@@ -4,7 +4,9 @@ from pathlib import Path
 from typing import Any, Literal
 
 from phylink.data.archives import check_archive_name, write_archive
-from phylink.detectors.quadratic import QuadraticDetector
+from phylink.detectors.builtin.neyman_pearson import neyman_pearson
+from phylink.detectors.builtin.recommended import recommend
+from phylink.detectors.impaired import ImpairedDetector, allowing_for
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike, check_writable
 from phylink.link.analytic import noise_floor
@@ -12,12 +14,10 @@ from phylink.report.numbers import rate
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
-from phylink.sources.link_frames import check_frames
+from phylink.sources.link_frames import check_frames, link_frames
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.theory.frames import joined
 from phylink.theory.rates import check_rate
-from phylink.theory.seeds import derive
-from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.requirements import check_requirements
 
 
@@ -53,8 +53,7 @@ def export_attack(
     model = resolved.model
     informed = resolved.informed_model
     strategy, stronger = (m.optimal if attack == "optimal" else m.maximin(alpha) for m in (model, informed))
-    detector = DetectorBuilder(resolved).score("neyman-pearson" if attack == "optimal" else "recommended", alpha)
-    assert isinstance(detector, QuadraticDetector)
+    detector = neyman_pearson(model.cov, strategy) if attack == "optimal" else recommend(informed, alpha).detector
     arrays: dict[str, Any] = {
         "G": strategy.gain,
         "W": strategy.noise_covariance,
@@ -70,8 +69,16 @@ def export_attack(
         else detector.guarantee(informed.cov, alpha, model.floor),
     }
     warnings = list(resolved.validity.warnings)
+    if model.cov.mean.any():
+        arrays |= {"mean": model.cov.mean, "offset": strategy.offset, "centre": detector.centre}
+    impaired = allowing_for(resolved.distortions, model.cov, detector)
+    if isinstance(impaired, ImpairedDetector):
+        arrays |= {f"impaired_{name}": value for name, value in impaired.arrays().items()}
+        arrays["impaired_threshold"] = impaired.threshold(model.cov, alpha)
+        warnings.append("Q and threshold ignore this receiver's impairments. Use the variables named impaired_*.")
     if informed is not model:
         arrays |= {
+            "offset_informed": stronger.offset if model.cov.mean.any() else None,
             "G_informed": stronger.gain,
             "W_informed": stronger.noise_covariance,
             "K_informed": informed.cov.matrix,
@@ -107,10 +114,7 @@ def export_frames(
     count = scenario.simulation.training_frames if frames is None else frames
     check_frames(scenario, count)
     _check_target(path)
-    source = LinkSource(scenario)
-    rows = joined(
-        source.simulator.batches(count, derive(scenario.seed, "frames")) if impaired else source.training_batches(count)
-    )
+    rows = link_frames(scenario, count) if impaired else joined(LinkSource(scenario).training_batches(count))
     _write(path, {"x": rows.x, "y": rows.y, "z": rows.z, "noise_floor": noise_floor(scenario)})
 
 

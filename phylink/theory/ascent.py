@@ -17,6 +17,7 @@ from phylink.theory.gaussian_attack import (
     GaussianAttack,
     floor_factor,
     from_whitened,
+    linear_attack,
     own_noise,
     triangular_factor,
     whitened_gain,
@@ -46,7 +47,7 @@ class _LogBeta:
         return Pair(whitened_gain(self._cov, attack), (vectors * np.sqrt(np.maximum(values, 0.0))) @ adjoint(vectors))
 
     def attack(self, pair: Pair) -> GaussianAttack:
-        return GaussianAttack(*from_whitened(self._cov, *pair, self._floor), self._floor)
+        return linear_attack(self._cov, *from_whitened(self._cov, *pair, self._floor), self._floor)
 
     def __call__(self, pair: Pair) -> tuple[float, Pair]:
         form, root = self._form, np.sqrt(self._form.b)

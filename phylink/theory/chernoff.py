@@ -13,6 +13,7 @@ from phylink.theory.fixed_point import Pair
 from phylink.theory.gaussian_attack import (
     GaussianAttack,
     from_whitened,
+    linear_attack,
     whitened_floor,
     whitened_forged_factor,
     whitened_gain,
@@ -37,14 +38,21 @@ def _order_for(cov: JointCovariance, attack: GaussianAttack, alpha: float) -> fl
     """
     factor = whitened_forged_factor(cov, attack)
     ratios = np.ones(1) if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2
+    centre, spread = tilt_for(ratios, alpha)
+    return float(np.clip((centre + np.sqrt(centre**2 + 4 / max(spread, 1e-9))) / 2, *_ORDERS))
+
+
+def tilt_for(ratios: Array, alpha: float) -> tuple[float, float]:
+    """The s for which p_xy^s p_xv^(1−s) is centred on the threshold for α, and the log ratio's variance under it.
+
+    `ratios` are the eigenvalues of K_0⁻¹ K_1.
+    """
     tilts = np.linspace(0, 1, 101)[:, None]
     variances = ratios / (1 + tilts * (ratios - 1))
-    # Each tilt is centred on one threshold, which Alice exceeds with a probability near Φ(−depth).
+    # Alice exceeds each tilt's centre with a probability near Φ(−depth).
     depth = np.sqrt(2 * np.maximum((variances - 1 - np.log(variances)).sum(axis=1), 0.0))
     index = int(np.abs(depth + ndtri(alpha)).argmin())
-    spread = float(np.sum((variances[index] * (1 - 1 / ratios)) ** 2))
-    centre = float(tilts[index, 0])
-    return float(np.clip((centre + np.sqrt(centre**2 + 4 / max(spread, 1e-9))) / 2, *_ORDERS))
+    return float(tilts[index, 0]), float(np.sum((variances[index] * (1 - 1 / ratios)) ** 2))
 
 
 def attack_of_order(cov: JointCovariance, start: GaussianAttack, order: float) -> GaussianAttack:
@@ -73,4 +81,4 @@ def attack_of_order(cov: JointCovariance, start: GaussianAttack, order: float) -
         with one_blas_thread():
             vector = minimize(descent, vector, jac=True, method="L-BFGS-B", options={"ftol": 1e-6, "maxfun": 60}).x
     best = evaluate(vector.view(complex).reshape(first.shape))[2]
-    return GaussianAttack(*from_whitened(cov, *best, floor), floor)
+    return linear_attack(cov, *from_whitened(cov, *best, floor), floor)

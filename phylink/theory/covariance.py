@@ -9,7 +9,7 @@ from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
 from phylink.theory.canonical import CanonicalForm
-from phylink.theory.linalg import Array, as_covariance, as_matrix, rounding_of
+from phylink.theory.linalg import Array, as_covariance, as_matrix, as_vector, rounding_of
 
 MAX_N, MAX_M = 1024, 2048
 """The largest n and m that a scenario or a file may have."""
@@ -18,7 +18,7 @@ _BLOCK_ROWS = 4096
 
 
 class JointCovariance:
-    """The covariance K = E[s s*] of s = (x, y, z), a zero-mean proper complex Gaussian vector.
+    """The covariance K of s = (x, y, z), a proper complex Gaussian vector.
 
     x is Bob's trusted estimate of Alice's channel, y his next one when Alice sends, and z is all
     that Eve has observed. Blocks may be singular and of any scale.
@@ -28,12 +28,14 @@ class JointCovariance:
         n: Length of x and of y.
         rounding: Relative error of the entries, such as 5e-5 for five digits. By default that of
             K's number type. Directions with less power than this error count as empty.
+        mean: E[s], such as a fixed line of sight; by default zero. K is then the covariance about it.
+            Eve knows the mean, so it protects nothing: D* and all curves are those of K.
 
     Raises:
         PhylinkError: If K is not finite, Hermitian and positive semidefinite within rounding.
     """
 
-    def __init__(self, K: ArrayLike, n: int, *, rounding: float = 0.0) -> None:
+    def __init__(self, K: ArrayLike, n: int, *, rounding: float = 0.0, mean: ArrayLike | None = None) -> None:
         given = as_matrix(K, "K")
         if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
             raise PhylinkError(f"n must be a positive whole number, not {n!r}")
@@ -46,6 +48,8 @@ class JointCovariance:
         """Length of x and of y."""
         self.m: int = len(given) - 2 * self.n
         """Length of z."""
+        self.mean: Array = as_vector(mean, "mean", len(given))
+        """E[s]."""
         for name in "xy":
             if not self.block(name, name).any():
                 raise PhylinkError(f"{name} has no power: K_{name}{name} is zero")
@@ -85,6 +89,17 @@ def canonical(cov: JointCovariance) -> CanonicalForm:
     if not isinstance(cov, JointCovariance):
         raise PhylinkError(f"expected a JointCovariance, not {type(cov).__name__}: use JointCovariance(K, n)")
     return cov._canonical
+
+
+def means(cov: JointCovariance) -> tuple[Array, Array, Array]:
+    """The means of x, y and z."""
+    return cov.mean[: cov.n], cov.mean[cov.n : 2 * cov.n], cov.mean[2 * cov.n :]
+
+
+def without_eve(cov: JointCovariance) -> JointCovariance:
+    """The law of x and y alone."""
+    size = 2 * cov.n
+    return JointCovariance(cov.matrix[:size, :size], cov.n, rounding=cov.rounding, mean=cov.mean[:size])
 
 
 def as_frames(x: ArrayLike, y: ArrayLike, z: ArrayLike | None) -> tuple[Array, Array, Array]:

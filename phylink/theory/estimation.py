@@ -43,6 +43,7 @@ class SampleCovariance:
         frames: How many they are in all.
         effective_frames: How many independent ones they are worth, if fewer.
         extend: A map from the frames' covariance to K, for a z that is assumed and not observed.
+        mean: The mean of (x, y, z), about which the covariance is taken. By default zero.
     """
 
     def __init__(
@@ -51,6 +52,7 @@ class SampleCovariance:
         frames: int,
         effective_frames: float | None = None,
         extend: Callable[[Array], Array] | None = None,
+        mean: Array | None = None,
     ) -> None:
         self.effective_frames, self._extend = effective_frames or frames, extend or np.asarray
         seen, sums = 0, None
@@ -60,15 +62,17 @@ class SampleCovariance:
                 size = 2 * n + batch.z.shape[1]
                 sums = np.zeros((_fold_count(size, self.effective_frames), size, size), complex)
                 edges = np.linspace(0, frames, len(sums) + 1).astype(int)
+            parts = [batch.x, batch.y, batch.z]
+            if mean is not None:
+                parts = [part - centre for part, centre in zip(parts, np.split(mean[:size], [n, 2 * n]), strict=True)]
             bounds = np.clip(edges - seen, 0, rows)
             for fold in np.flatnonzero(np.diff(bounds)):
-                part = slice(bounds[fold], bounds[fold + 1])
-                sums[fold] += scatter(batch.x[part], batch.y[part], batch.z[part])
+                sums[fold] += scatter(*(part[bounds[fold] : bounds[fold + 1]] for part in parts))
             seen += rows
         if sums is None or seen != frames:
             raise PhylinkError(f"expected {frames} frames, but got {seen}")
         self._sums, self._counts = sums, np.diff(edges)
-        self.covariance = JointCovariance(self._extend(sums.sum(axis=0) / frames), n)
+        self.covariance = JointCovariance(self._extend(sums.sum(axis=0) / frames), n, mean=mean)
 
     def shortage(self) -> str | None:
         """A warning if the frames are too few for the dimensions, with the number needed."""

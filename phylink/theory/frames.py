@@ -1,6 +1,6 @@
 """Batches of frames, and those that a Gaussian model gives."""
 
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -67,6 +67,17 @@ def in_parts(batches: Iterable[Frames], size: int) -> list[Frames]:
     return [batch.part(slice(start, start + size)) for batch in batches for start in range(0, len(batch), size)]
 
 
+def first_rows(batches: Sequence[Frames], frames: int) -> Sequence[Frames]:
+    """About the first `frames` frames: whole batches, or a part of the first."""
+    size = len(batches[0])
+    return batches[: round(frames / size)] if frames >= size else [batches[0].part(slice(frames))]
+
+
+def mean_of(rows: Frames) -> Array:
+    """The mean of (x, y, z)."""
+    return np.concatenate([part.mean(axis=0, dtype=complex) for part in (rows.x, rows.y, rows.z)])
+
+
 def joined(batches: Iterable[Frames]) -> Frames:
     """The rows of all the batches."""
     return Frames(*map(np.vstack, zip(*((batch.x, batch.y, batch.z) for batch in batches), strict=True)))
@@ -76,7 +87,7 @@ def gaussian_batches(cov: JointCovariance, frames: int, seed: int) -> Iterator[F
     """Frames drawn from a joint covariance. The same seed gives the same ones."""
     rng, n, factor = generator(seed), cov.n, psd_factor(cov.matrix)
     for span in spans(frames, len(factor)):
-        rows = complex_normal(rng, span.stop - span.start, factor.shape[1]) @ factor.T
+        rows = complex_normal(rng, span.stop - span.start, factor.shape[1]) @ factor.T + cov.mean
         yield Frames(rows[:, :n], rows[:, n : 2 * n], rows[:, 2 * n :])
 
 

@@ -7,12 +7,13 @@ from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
 from phylink.theory.canonical import CanonicalForm
-from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.covariance import JointCovariance, canonical, means
 from phylink.theory.linalg import (
     Array,
     adjoint,
     as_covariance,
     as_matrix,
+    as_vector,
     complex_normal,
     deviations,
     hermitian_part,
@@ -21,7 +22,7 @@ from phylink.theory.linalg import (
 
 
 class GaussianAttack:
-    """The strategy under which Bob's estimate is v = G z + w, with w ~ CN(0, W).
+    """The strategy under which Bob's estimate is v = G z + offset + w, with w ~ CN(0, W).
 
     Call it as `attack(z, rng)` to draw Eve's targets, one per row of z. A target leaves out the
     noise floor, which Bob's receiver adds.
@@ -30,11 +31,20 @@ class GaussianAttack:
         gain: G, of shape (n, m).
         noise_covariance: W, of shape (n, n), the noise floor included.
         noise_floor: The part of W that Bob's own receiver adds, if any.
+        offset: By default zero. For a model with a mean, E[y] − G E[z].
     """
 
-    def __init__(self, gain: ArrayLike, noise_covariance: ArrayLike, noise_floor: ArrayLike | None = None) -> None:
+    def __init__(
+        self,
+        gain: ArrayLike,
+        noise_covariance: ArrayLike,
+        noise_floor: ArrayLike | None = None,
+        *,
+        offset: ArrayLike | None = None,
+    ) -> None:
         self.gain: Array = as_matrix(gain, "the gain").astype(complex)
         """G."""
+        self.offset: Array = as_vector(offset, "the offset", len(self.gain))
         noise = as_matrix(noise_covariance, "the noise covariance")
         size = float(np.abs(noise).max(initial=0.0)) or 1.0
         self.noise_covariance = as_covariance(noise, "the noise covariance", scale=size)
@@ -57,7 +67,7 @@ class GaussianAttack:
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         factor = self._own_noise
         target: Array = z @ self.gain.T + complex_normal(rng, len(z), factor.shape[1]) @ factor.T
-        return target
+        return target + self.offset
 
     def __repr__(self) -> str:
         return f"GaussianAttack(n={self.gain.shape[0]}, m={self.gain.shape[1]})"
@@ -93,6 +103,23 @@ def floor_factor(floor: Array | None, n: int) -> Array:
     return np.zeros((n, 0)) if floor is None else psd_factor(floor)
 
 
+def offset_for(cov: JointCovariance, gain: Array) -> Array:
+    """The offset that gives v the mean of y."""
+    _, of_y, of_z = means(cov)
+    return np.asarray(of_y - gain @ of_z)
+
+
+def has_alices_mean(cov: JointCovariance, attack: GaussianAttack) -> bool:
+    """Whether v has the mean of y, to within a negligible share of y's spread."""
+    miss = np.linalg.norm(attack.offset - offset_for(cov, attack.gain))
+    return bool(miss <= 1e-6 * np.sqrt(np.trace(cov.block("y", "y")).real))
+
+
+def linear_attack(cov: JointCovariance, gain: Array, noise: Array, floor: Array | None) -> GaussianAttack:
+    """The attack with this G and W, and with Alice's mean."""
+    return GaussianAttack(gain, noise, floor, offset=offset_for(cov, gain))
+
+
 def from_whitened(cov: JointCovariance, theta: Array, noise: Array, floor: Array | None) -> tuple[Array, Array]:
     """G and W for the whitened map Θ and a factor of Eve's own whitened noise."""
     form = canonical(cov)
@@ -115,6 +142,8 @@ def forged_given_x(cov: JointCovariance, attack: GaussianAttack) -> tuple[Array,
         raise PhylinkError(f"expected a GaussianAttack, not {type(attack).__name__}")
     if attack.gain.shape != (cov.n, cov.m):
         raise PhylinkError(f"the attack's gain has shape {attack.gain.shape}, but (n, m) is {cov.n, cov.m}")
+    if not has_alices_mean(cov, attack):
+        raise PhylinkError("the formulas need an attack with Alice's mean: give it the offset E[y] − G E[z]")
     z_on_x = cov.block("z", "x") @ adjoint(form.from_x)
     B = cov.block("z", "z") - z_on_x @ adjoint(z_on_x)
     spread = attack.gain @ B @ adjoint(attack.gain) + attack.noise_covariance
@@ -151,6 +180,6 @@ def triangular_factor(mismatch: Array, noise: Array) -> Array:
     return np.block([[np.eye(size), np.zeros((size, noise.shape[1]))], [mismatch, noise]])
 
 
-def noiseless(gain: Array, floor: Array | None) -> GaussianAttack:
+def noiseless(cov: JointCovariance, gain: Array, floor: Array | None) -> GaussianAttack:
     """v = G z, with no noise but Bob's own."""
-    return GaussianAttack(gain, np.zeros((len(gain), len(gain))) if floor is None else floor, floor)
+    return linear_attack(cov, gain, np.zeros((len(gain), len(gain))) if floor is None else floor, floor)

@@ -102,6 +102,15 @@ def as_matrix(value: ArrayLike, name: str) -> Array:
     return matrix
 
 
+def as_vector(value: ArrayLike | None, name: str, size: int) -> Array:
+    """A read-only complex vector of this length; None stands for zeros."""
+    vector = np.zeros(size, complex) if value is None else as_matrix([np.ravel(value)], name)[0].astype(complex)
+    if len(vector) != size:
+        raise PhylinkError(f"{name} must have {size} entries, not {len(vector)}")
+    vector.flags.writeable = False
+    return vector
+
+
 def rounding_of(matrix: Array) -> float:
     """The relative error that the number type of a matrix leaves in its entries."""
     return max(float(np.finfo(matrix.dtype).eps) if matrix.dtype.kind in "fc" else 0.0, DOUBLE_ROUNDING)

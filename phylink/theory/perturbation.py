@@ -3,7 +3,7 @@
 import numpy as np
 
 from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, own_noise
+from phylink.theory.gaussian_attack import GaussianAttack, linear_attack, own_noise
 from phylink.theory.linalg import Array, adjoint, complex_normal
 from phylink.theory.region import error_region
 
@@ -35,7 +35,7 @@ def perturbation_analysis(
 
     def neighbour() -> float:
         noise = C + nudge(C)
-        moved = GaussianAttack(attack.gain + nudge(Z) @ inverse, noise @ adjoint(noise) + floor)
+        moved = linear_attack(cov, attack.gain + nudge(Z) @ inverse, noise @ adjoint(noise) + floor, None)
         return error_region(cov, moved).divergence
 
     return np.array([neighbour() for _ in range(trials)])

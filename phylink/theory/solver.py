@@ -14,7 +14,7 @@ from phylink.theory.canonical import CanonicalForm
 from phylink.theory.convex import ConvexProblem
 from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.fixed_point import Pair
-from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, from_whitened, whitened_floor
+from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, from_whitened, offset_for, whitened_floor
 from phylink.theory.linalg import Array, power
 
 TOLERANCE = 1e-8
@@ -141,7 +141,8 @@ def optimal_attack(
     else:
         raise PhylinkError(unknown("method", str(method), ["newton", "fixed-point"]))
 
-    attack = OptimalAttack(*from_whitened(cov, pair.theta, pair.noise, floor), floor)
+    gain, noise = from_whitened(cov, pair.theta, pair.noise, floor)
+    attack = OptimalAttack(gain, noise, floor, offset=offset_for(cov, gain))
     attack.divergence, attack.gap = divergence, max(divergence - max(lower, 0.0), 0.0)
     attack.costs, attack.cause = tuple(costs), infinite_cause(form, floor)
     if attack.cause:

@@ -19,7 +19,8 @@ class AttackPlanner:
     """Eve's preparations. They never see the calibration or the test frames."""
 
     def __init__(self, source: Source, test_frames: int) -> None:
-        self.source, self.score_budget = source, min(10 * test_frames, 1_000_000)
+        # Detectors that integrate impairments out take some twenty times as long for each frame.
+        self.source, self.score_budget = source, min(10 * test_frames, 250_000 if source.distortions else 1_000_000)
         self._planned: dict[tuple[str, Any], Attack | None] = {}
 
     def attack(self, name: str, detector: CalibratedDetector) -> Attack | None:
@@ -38,7 +39,7 @@ class KnownDetector:
         self._planner, self._source, self.detector, self._informed = planner, planner.source, detector, informed
         self.model = self._source.model_for(informed)
         self.abilities, self.seed, self.score_budget = self._source.eve, self._source.seed, planner.score_budget
-        self.model_holds = self._source.validity.theory == "limit"
+        self.model_holds = self._source.validity.theory == "limit" and not self._source.distortions
 
     @property
     def search_frames(self) -> Sequence[Frames]:

@@ -20,7 +20,12 @@ class DetectorBuilder:
         if key not in self._built:
             self._built[key] = builtin.build(
                 BobsKnowledge(
-                    source.model, lambda: source.informed_model, alpha, derive(source.seed, name), source.fit_frames
+                    source.model,
+                    lambda: source.informed_model,
+                    source.distortions,
+                    alpha,
+                    derive(source.seed, name),
+                    source.fit_frames,
                 )
             )
         return self._built[key]

@@ -23,8 +23,12 @@ class SourceGuarantee(NamedTuple):
 def guarantee_on(source: Source, detector: CalibratedDetector) -> SourceGuarantee:
     """The guarantee at the detector's target α, against an Eve who has all that the source lets her know."""
     form, _, is_quadratic = detector.stand_in
+    if source.distortions and not is_quadratic:
+        return SourceGuarantee(None, source.validity.why_no_guarantee)
     if not is_quadratic:
-        return SourceGuarantee(None, "its score is not a quadratic form of (x, u)")
+        return SourceGuarantee(
+            None, "its score is not a quadratic form of (x, u)" + " less their mean" * bool(detector.cov.mean.any())
+        )
     if source.validity.why_no_guarantee:
         return SourceGuarantee(1.0, source.validity.why_no_guarantee)
     model = source.informed_model

@@ -18,9 +18,9 @@ from phylink.attacks.builtin.fixed_norm import FixedNorm
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import form_on
 from phylink.detectors.stand_in import QuadraticStandIn
-from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.covariance import JointCovariance, canonical, means
 from phylink.theory.frames import spans
-from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, forged_factor, own_noise
+from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, forged_factor, linear_attack, own_noise
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 
 _PILOT_FRAMES = 2000
@@ -48,10 +48,10 @@ class TiltedForgeries:
         threshold: float,
         rng: np.random.Generator,
     ) -> None:
-        self._n, self._attack, self._score = cov.n, attack, score
+        self._n, self._attack, self._score, self._means = cov.n, attack, score, means(cov)
         linear = attack.linear if isinstance(attack, FixedNorm) else attack
         own = own_noise(linear)
-        aimed = forged_factor(cov, GaussianAttack(linear.gain, own @ adjoint(own)))
+        aimed = forged_factor(cov, linear_attack(cov, linear.gain, own @ adjoint(own), None))
         # Rows give x, Eve's target and Bob's noise apart, since a stretch acts on the target alone.
         factor = block_diag(aimed, floor_factor(linear.noise_floor, cov.n))
         x, target, noise = np.split(factor, 3)
@@ -103,6 +103,7 @@ class TiltedForgeries:
             log_density = np.logaddexp(-power(latent) @ (1 / variances), over_phases) - np.log(2)
         rows = latent @ self._factor.T
         x, target, *noise = np.split(rows, rows.shape[1] // self._n, axis=1)
+        x, target = x + self._means[0], target + self._means[1]
         target = self._attack.stretch(target) if isinstance(self._attack, FixedNorm) else target
         return x, sum(noise, target), np.log(variances).sum() - power(latent).sum(axis=1) - log_density
 

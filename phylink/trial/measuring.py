@@ -7,15 +7,18 @@ import numpy as np
 
 from phylink.attacks.builtin.fixed_norm import FixedNorm
 from phylink.attacks.definition import Attack
+from phylink.attacks.user_attacks import CheckedAttack
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.user_scores import rejecting_nan
 from phylink.sources.source import Source
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
 from phylink.theory.seeds import generator
 from phylink.trial.importance import TiltedForgeries
+from phylink.trial.splitting import split
 
-_ENOUGH_MISSES = 1000
+_ENOUGH_MISSES, _ENOUGH_FOR_SPLITTING = 1000, 100
 _Z_95 = 1.959964
 
 
@@ -46,22 +49,49 @@ def _widened(betas: Array, interval: Interval) -> Interval:
 
 
 def measure(
-    source: Source, detector: CalibratedDetector, attack: Attack | None, accepted: Array, frames: int, stream: str
+    source: Source,
+    detector: CalibratedDetector,
+    attack: Attack | None,
+    accepted: Array,
+    frames: int,
+    stream: str,
+    negligible: float | None = None,
 ) -> Measured:
-    """The count, or importance sampling on as many frames where misses are few and it can be trusted."""
+    """The count; or, where misses are few and the frames follow the model, a sampled β that can be trusted.
+
+    Tilting is tried first. With `negligible`, splitting is tried next, and it stops once β is below that.
+    """
     plain = counted(accepted, frames, source.independence)
     rare = accepted[1] < min(_ENOUGH_MISSES, frames / 20)
-    if not (rare and source.validity.frames_follow_model and isinstance(attack, GaussianAttack | FixedNorm)):
+    if not (rare and source.validity.frames_follow_model) or attack is None or isinstance(attack, CheckedAttack):
         return plain
-    rng = generator(source.seed, "importance", stream)
-    sampler = TiltedForgeries(source.model.cov, attack, detector.stand_in, detector.score, detector.threshold, rng)
-    weighted = sampler.estimate(detector.thresholds, frames, rng)
-    beta, margin = float(weighted.betas[1]), _Z_95 * weighted.standard_error
-    low, high = clopper_pearson(accepted[1], frames, 1e-4)
-    if not (weighted.trusted and beta > 0 and low <= beta + margin and beta - margin <= high):
-        return plain._replace(effective_samples=weighted.effective_samples)
-    if not np.isfinite(detector.thresholds[2]):
-        weighted.betas[2] = 1.0
-    return Measured(
-        beta, _widened(weighted.betas, (beta - margin, beta + margin)), "importance", weighted.effective_samples
+    rng, (low, high) = generator(source.seed, "importance", stream), clopper_pearson(accepted[1], frames, 1e-4)
+    exact, cov, thresholds = detector.stand_in.exact, source.model.cov, detector.thresholds
+
+    def sampled(betas: Array, margin: float, effective: float) -> Measured | None:
+        """The estimate, if it fits the count."""
+        beta = float(betas[1])
+        if not (beta > 0 and low <= beta + margin and beta - margin <= high):
+            return None
+        if not np.isfinite(thresholds[2]):
+            betas[2] = 1.0
+        return Measured(beta, _widened(betas, (beta - margin, beta + margin)), "importance", effective)
+
+    if isinstance(attack, GaussianAttack | FixedNorm) and not source.distortions and (exact or not cov.mean.any()):
+        sampler = TiltedForgeries(cov, attack, detector.stand_in, detector.score, detector.threshold, rng)
+        weighted = sampler.estimate(thresholds, frames, rng)
+        if weighted.trusted and (
+            found := sampled(weighted.betas, _Z_95 * weighted.standard_error, weighted.effective_samples)
+        ):
+            return found
+        plain = plain._replace(effective_samples=weighted.effective_samples)
+    if negligible is None or accepted[1] >= _ENOUGH_FOR_SPLITTING or (exact and not source.distortions):
+        return plain
+    result = split(
+        source.model, source.distortions, attack, rejecting_nan(detector.score), thresholds, frames, negligible, rng
     )
+    if result and result.below and not accepted[1]:
+        return Measured(0.0, (0.0, min(float(result.betas[1]), plain.interval[1])), "importance")
+    if result and 0 < (margin := result.relative_margin) < 0.8:
+        return sampled(result.betas, margin * result.betas[1], (_Z_95 / margin) ** 2) or plain
+    return plain if accepted[1] else plain._replace(effective_samples=plain.effective_samples or 0.0)

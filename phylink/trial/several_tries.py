@@ -1,6 +1,5 @@
 """Eve's chance of one success in several tries on one channel."""
 
-import math
 from collections.abc import Iterable, Iterator
 from functools import reduce
 
@@ -11,7 +10,7 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.progress import tracked
 from phylink.sources.source import Source
-from phylink.theory.frames import Frames
+from phylink.theory.frames import Frames, first_rows
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 from phylink.trial.counting import accepted
@@ -35,8 +34,7 @@ def measure_tries(
     """
     attack, cov, score = eve.attack, source.model_for(eve.informed).cov, rejecting_nan(detector.score)
     assert attack is not None
-    kept = source.search_frames
-    search_frames = kept[: math.ceil(frames / len(kept[0]))]
+    search_frames = first_rows(source.search_frames, max(frames, 2000))
 
     def scores(tries: Tries, batches: Iterable[Frames], stream: str) -> Iterator[Iterator[Array]]:
         rng = generator(source.seed, "tries", stream)

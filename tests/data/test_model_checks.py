@@ -45,7 +45,6 @@ def remembering(a, memory):
 @pytest.mark.parametrize(
     ("fault", "finding"),
     [
-        (lambda a, rng: a + 0.4, "have a mean, which holds 1"),
         (lambda a, rng: a + 0.2 * a.conj(), "improper"),
         (lambda a, rng: a.real, "improper"),
         (lambda a, rng: a / np.linalg.norm(a, axis=1, keepdims=True), "tails"),
@@ -76,12 +75,12 @@ def test_effective_frames_of_an_autoregression(load):
 
 
 def test_findings_reach_the_terminal_the_json_and_the_report(load, tmp_path):
-    with pytest.warns(phylink.PhylinkWarning, match="have a mean"):
-        bound = phylink.bound(load(spoiled(lambda a, rng: a + 1)))
+    with pytest.warns(phylink.PhylinkWarning, match="are improper"):
+        bound = phylink.bound(load(spoiled(lambda a, rng: a + 0.3 * a.conj())))
     bound.save(tmp_path)
     assert bound.theory == "prediction"
     for text in (str(bound), (tmp_path / "bound.json").read_text(), (tmp_path / "report.html").read_text()):
-        assert "have a mean" in text
+        assert "are improper" in text
 
 
 def test_zeros_are_dropped_with_a_note(load):

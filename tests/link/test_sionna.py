@@ -1,3 +1,5 @@
+from typing import get_args
+
 import numpy as np
 import pytest
 from scipy.special import j0
@@ -5,7 +7,9 @@ from scipy.special import j0
 import phylink
 from benchmarks.plain_link import PlainLink
 from phylink.link.backend import phy, seeded
+from phylink.link.fading import Fading
 from phylink.link.simulator import link_for
+from phylink.scenario.link_keys import ChannelModel
 from tests.helpers import SIGMAS, assert_covariance, forged_covariance
 
 FRAMES = 12_000
@@ -62,12 +66,24 @@ def test_fast_path_has_the_statistics_of_the_plain_one(antennas):
     assert abs(fourth[0].mean() - fourth[1].mean()) < SIGMAS * np.sqrt(sum(f.var() / len(f) for f in fourth))
 
 
-@pytest.mark.parametrize("model", ["TDL-D", "CDL-B"])
-def test_other_models_have_unit_power_and_eves_correlation(small, model):
-    frames = phylink.link_frames(small.replace({"channel.model": model, "bob.antennas": 2}), 1500)
-    error = SIGMAS * 1.1 / np.sqrt(1500)
-    assert np.mean(np.abs(rows_of(frames)) ** 2, axis=0) == pytest.approx(1.1, abs=error)
-    assert np.mean(frames.x[:, :4] * frames.z[:, :4].conj(), axis=0) == pytest.approx(0.7, abs=error)
+@pytest.mark.parametrize("antennas", [1, 3])
+@pytest.mark.parametrize("model", get_args(ChannelModel))
+def test_every_model_has_unit_power_and_the_stated_correlations(small, model, antennas):
+    spatial = 0 if model.startswith("CDL") else 0.5
+    keys = {"channel.model": model, "bob.antennas": antennas, "bob.correlation": spatial, "eve.rho_be": 0}
+    taps = {"channel.delays_ns": [0, 500], "channel.powers_db": [0, -3]} if model == "custom" else {}
+    frames = 600 if model.startswith("CDL") else 3000
+    with seeded(2**42):
+        channels = Fading(small.replace({**keys, **taps}), np.zeros(1), forging=False)(frames)
+    ab, ae, eb = (channel.numpy()[:, 0, :, 0, 0] for channel in channels)
+    error = SIGMAS / np.sqrt(frames)
+    assert np.mean(np.abs(np.hstack([ab, ae, eb])) ** 2, axis=0) == pytest.approx(1, abs=error)
+    assert np.mean(ab[:, 0] * ae[:, 0].conj()) == pytest.approx(0.7, abs=error)
+    assert np.mean(ab * eb.conj(), axis=0) == pytest.approx(0, abs=error)
+    if spatial and antennas > 1:  # the line of sight cancels in a difference; its shares are those of TR 38.901
+        scattered = {"TDL-D": 0.1122, "TDL-E": 0.1058}.get(model, 1.0)
+        differences = np.mean(np.abs(ab[:, :1] - ab[:, 1:]) ** 2, axis=0)
+        assert differences == pytest.approx(2 * scattered * (1 - spatial ** np.array([1, 2])), rel=error)
 
 
 @pytest.mark.parametrize(

@@ -35,6 +35,17 @@ def test_a_limited_eve_with_several_antennas_and_no_limits_hits_her_target(small
     assert np.median(np.abs(frames.forge(frames.y)[0] - frames.y)) < 1e-2
 
 
+def test_plain_transmission_keeps_a_cap_below_alices_power(small):
+    (batch,) = link_for(small.replace({"eve.capability": "limited", "eve.max_power_db": -3})).batches(10, 0)
+    assert batch.transmit(None)[1] == pytest.approx(10**-0.3)
+
+
+def test_a_replay_shows_each_of_bobs_antennas_one_of_hers(small):
+    link = small.replace({"bob.antennas": 3, "eve.antennas": 2})
+    z = np.arange(link.m)
+    assert analytic.replay_gain(link) @ z == pytest.approx(np.r_[z[:8], z[:4]])
+
+
 def test_her_power_is_the_sum_over_her_antennas():
     precoder = np.zeros((1, 3, 2, 4), complex)
     precoder[0, :, 0], precoder[0, 0, 1] = 1j, 2

@@ -49,11 +49,13 @@ def test_antennas_are_flattened_and_z_may_be_absent():
 
 
 def test_a_sampler_gets_the_checks_of_a_file():
-    def with_mean(frames, rng):
-        return [part + 1 for part in sampler(frames, rng)]
+    def improper(frames, rng):
+        return [part + 0.3 * part.conj() for part in sampler(frames, rng)]
 
-    with pytest.warns(phylink.PhylinkWarning, match="have a mean"):
-        assert phylink.bound(with_mean).theory == "prediction"
+    with pytest.warns(phylink.PhylinkWarning, match="are improper"):
+        assert phylink.bound(improper).theory == "prediction"
+    with_mean = phylink.bound(lambda frames, rng: [part + 1 for part in sampler(frames, rng)])
+    assert with_mean.divergence == pytest.approx(phylink.bound(sampler).divergence, rel=1e-3)
 
 
 def test_drawing_from_a_pool_is_flagged():

@@ -73,8 +73,8 @@ def test_own_values_cannot_step_over_a_lobe():
 
 
 def test_a_simulation_that_refutes_the_answer_overrules_it(small):
-    scenario = small.replace({"impairments.random_phase": True, "channel.speed_mps": 0})
-    with pytest.warns(phylink.PhylinkWarning, match="leaves the impairments out"):
-        answer = phylink.design(scenario, "bob.snr_db", alpha=0.1, beta=1e-4, values=[40])
-    assert answer.beta < 1e-4 < answer.confirmation.worst.beta
+    scenario = small.replace({"channel.model": "TDL-D"})
+    beta = 1.05 * phylink.bound(scenario, alphas=[0.1]).band.limit[0]
+    answer = phylink.design(scenario, "bob.snr_db", alpha=0.1, beta=beta, values=[10])
+    assert answer.beta < beta < answer.confirmation.worst.beta
     assert not answer.met

@@ -110,19 +110,6 @@ def test_a_limited_eve_stands_beside_the_ideal_one(small):
     assert "limits for the over-the-air Eve" in result.notes[0]
 
 
-def test_a_broken_model_is_called_a_prediction(small):
-    impaired = phylink.run(small.replace({"impairments.random_phase": True}))
-    assert (impaired.theory, impaired.agrees, impaired.points[0].threshold_method) == ("prediction", None, "calibrated")
-    assert "break the Gaussian model" in str(impaired)
-    line_of_sight = phylink.run(small.replace({"channel.model": "TDL-E", "eve.rho_ae": 0.1}))
-    assert (line_of_sight.theory, line_of_sight.agrees, line_of_sight.divergence_analytic) == (
-        "prediction",
-        False,
-        None,
-    )
-    assert_rate(line_of_sight.points[0].alpha, 0.1, 8000 / 2)
-
-
 def test_too_few_training_frames_warn(small):
     with pytest.warns(phylink.PhylinkWarning, match="at least 800"):
         assert phylink.run(small.replace({"simulation.training_frames": 100})).warnings

@@ -4,9 +4,10 @@ from scipy import stats
 
 import phylink
 from benchmarks.coverage import covered
+from phylink.attacks.builtin.blind import blind_guess
 from phylink.studies.divergence import sampling_error
 from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import gaussian_batches
+from phylink.theory.frames import gaussian_batches, with_noise_floor
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import clopper_pearson
 from phylink.theory.seeds import derive
@@ -56,6 +57,14 @@ def test_folds_add_up_to_the_sample_covariance():
     assert len(batches) > 1
     assert SampleCovariance(batches, 20_001).covariance.matrix == pytest.approx(rows.T @ rows.conj() / 20_001)
     assert_covariance(rows, cov.matrix)
+
+
+def test_a_blind_forgery_has_alices_covariance_with_bobs_noise_in_it():
+    cov = ofdm(3)
+    floor = 0.3 * cov.block("y", "y")
+    (batch,) = with_noise_floor(gaussian_batches(cov, 20_000, 0), floor, 1)
+    assert_covariance(batch.forge(np.zeros_like(batch.x)), floor)
+    assert_covariance(batch.forge(blind_guess(cov, floor)(batch.z, np.random.default_rng(0))), cov.block("y", "y"))
 
 
 def test_too_few_frames_are_told_the_number_needed():

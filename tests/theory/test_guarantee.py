@@ -10,6 +10,7 @@ from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.builtin.distance import distance
 from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.quadratic import proof_for, whitened_form
+from phylink.report.numbers import upper_rate
 from phylink.theory.ascent import best_linear_reply
 from phylink.theory.chernoff import attack_of_order
 from phylink.theory.guarantee import _highest_density
@@ -124,6 +125,10 @@ def test_interpolation_leaves_the_band_as_it_is(small, capability):
     plain, singular = (phylink.bound(link.replace({"ofdm.estimator": name})).band for name in ("ls", "linear"))
     assert singular.guarantee == pytest.approx(plain.guarantee, rel=1e-3)
     assert singular.limit == pytest.approx(plain.limit, rel=1e-3)
+
+
+def test_a_guarantee_is_never_rounded_down():
+    assert [upper_rate(value) for value in (0.46101, 0.5, 1.231e-7)] == ["0.4611", "0.5", "1.24e-7"]
 
 
 def test_an_eve_who_knows_nothing_or_everything():

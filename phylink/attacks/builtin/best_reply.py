@@ -7,6 +7,7 @@ from phylink.attacks.direct_search import direct_search
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
 from phylink.progress import report_progress
 from phylink.theory.ascent import best_linear_reply
+from phylink.theory.frames import first_rows
 from phylink.theory.gaussian_attack import GaussianAttack, noiseless
 from phylink.theory.seeds import generator
 
@@ -20,7 +21,7 @@ def best_reply(eve: EvesKnowledge) -> GaussianAttack:
     model, detector = eve.model, eve.detector
     cov, known = model.cov, [model.optimal, model.maximin(detector.alpha)]
     if eve.abilities.plain_gain:
-        known.append(noiseless(eve.abilities.plain_gain(), model.floor))
+        known.append(noiseless(cov, eve.abilities.plain_gain(), model.floor))
     report_progress(f"Searching for the best reply to {detector.name}")
     form, threshold, exact = detector.stand_in
     reply = best_linear_reply(cov, whitened_form(cov, form), threshold, known)
@@ -30,9 +31,8 @@ def best_reply(eve: EvesKnowledge) -> GaussianAttack:
     cautious = best_linear_reply(cov, whitened_form(cov, with_weight_floor(cov, form, 0.02)), threshold, known)
     simple = [mmse_guess(cov, model.floor), model.optimal, blind_guess(cov, model.floor)]
     candidates = [*simple, *known[1:], cautious, reply]
-    found = direct_search(
-        detector.score, detector.threshold, eve.search_frames, candidates, generator(eve.seed, "search")
-    )
+    frames = first_rows(eve.search_frames, max(eve.score_budget // 50, 4000))
+    found = direct_search(cov, detector.score, detector.threshold, frames, candidates, generator(eve.seed, "search"))
     return max([found, cautious, reply], key=eve.search_beta)
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from phylink.attacks.definition import BuiltinAttack
 from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.gaussian_attack import GaussianAttack, linear_attack
 from phylink.theory.linalg import Array, adjoint, hermitian_part
 
 
@@ -14,7 +14,7 @@ def blind_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
     if floor is not None:
         values, vectors = np.linalg.eigh(noise - floor)
         noise = floor + hermitian_part((vectors * np.maximum(values, 0.0)) @ adjoint(vectors))
-    return GaussianAttack(np.zeros((cov.n, cov.m)), noise, floor)
+    return linear_attack(cov, np.zeros((cov.n, cov.m)), noise, floor)
 
 
 BUILTIN = BuiltinAttack(

@@ -5,7 +5,7 @@ from functools import cache
 import numpy as np
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
-from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.covariance import JointCovariance, canonical, means
 from phylink.theory.gaussian_attack import GaussianAttack, own_noise
 from phylink.theory.linalg import Array, power
 
@@ -25,12 +25,13 @@ class FixedNorm:
         gain, noise = view @ linear.gain, view @ own_noise(linear)
         powers = np.abs((gain @ cov.block("z", "z") * gain.conj()).sum(axis=1)) + power(noise).sum(axis=1)
         self._length = scale * np.sqrt(powers if by_entry else powers.sum())
+        self._mean = means(cov)[1]
 
     def stretch(self, target: Array) -> Array:
         """The linear attack's targets, at the fixed length."""
         if self._by_entry:
-            return np.asarray(self._length * np.exp(1j * np.angle(target)))
-        white = target @ self._form.from_u.T
+            return np.asarray(np.hypot(self._length, np.abs(self._mean)) * np.exp(1j * np.angle(target)))
+        white = (target - self._mean) @ self._form.from_u.T
         length = np.linalg.norm(white, axis=1, keepdims=True)
         stretch = self._length / np.where(length > 0, length, 1.0)
         return np.asarray(target + (white * (stretch - 1)) @ self._form.to_u.T)

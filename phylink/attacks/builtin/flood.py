@@ -6,6 +6,7 @@ import numpy as np
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.detectors.user_scores import rejecting_nan
+from phylink.theory.covariance import means
 from phylink.theory.frames import in_parts
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
 from phylink.theory.seeds import generator
@@ -28,7 +29,7 @@ def flood(eve: EvesKnowledge) -> Constant:
     """Breed shapes for a low score while the power rises step by step, and take the target that passes most."""
     cov, score, rng = eve.model.cov, rejecting_nan(eve.detector.score), generator(eve.seed, "flood")
     batch = in_parts(eve.search_frames[:1], _POPULATION)[0]
-    size, fading = len(batch), psd_factor(cov.block("y", "y"))
+    size, fading = len(batch), np.column_stack([psd_factor(cov.block("y", "y")), means(cov)[1]])
     # Shapes are compared against one reference, the weakest, so that it does not decide between them.
     reference = np.tile(batch.x[power(batch.x).sum(axis=1).argmin()], (size, 1))
 

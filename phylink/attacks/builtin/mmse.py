@@ -8,7 +8,7 @@ from phylink.theory.linalg import Array
 
 def mmse_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
     """v = K_yx K_xx⁻¹ E[x|z]. By Anderson's theorem no strategy does better against the GLRT."""
-    return noiseless(canonical(cov).guess(), floor)
+    return noiseless(cov, canonical(cov).guess(), floor)
 
 
 BUILTIN = BuiltinAttack(

@@ -28,14 +28,18 @@ def nonlinear_reply(eve: EvesKnowledge) -> Attack:
     if len(batches) < 4:
         batches = in_parts(batches, len(batches[0]) // 4 + 1)
     score, rng, held_out = rejecting_nan(detector.score), generator(eve.seed, "nonlinear"), len(batches) // 4
-    summaries = ChannelSummaries(eve.model.cov, [linear, stretched])
+    direct = eve.planned("line-of-sight") if eve.abilities.line_of_sight else None
+    summaries = ChannelSummaries(eve.model.cov, [linear, stretched, *([direct] if direct else [])])
     learned = learn_reply(eve.model, summaries, score, detector.threshold, batches[held_out:], eve.score_budget, rng)
 
     def passes(attack: Attack) -> Array:
         scores = [score(batch.x, batch.forge(attack(batch.z, rng))) for batch in batches[:held_out]]
         return np.asarray(np.concatenate(scores) <= detector.threshold, int)
 
-    gain = passes(learned) - passes(simple)
+    before = passes(simple)
+    if before.sum() < 20 and not detector.stand_in.exact:
+        return learned  # too rare to compare, so the audit measures both
+    gain = passes(learned) - before
     return learned if gain.sum() > np.sqrt(np.abs(gain).sum()) else simple
 
 

@@ -6,7 +6,7 @@ from phylink.theory.gaussian_attack import GaussianAttack, noiseless
 
 def _plan(eve: EvesKnowledge) -> GaussianAttack:
     assert eve.abilities.replay_gain
-    return noiseless(eve.abilities.replay_gain(), eve.model.floor)
+    return noiseless(eve.model.cov, eve.abilities.replay_gain(), eve.model.floor)
 
 
 BUILTIN = BuiltinAttack(

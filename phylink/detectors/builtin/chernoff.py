@@ -2,6 +2,7 @@
 
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.definition import BuiltinDetector
+from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, with_weight_floor
 from phylink.theory.model import GaussianModel
 
@@ -14,7 +15,9 @@ def chernoff_detector(model: GaussianModel, alpha: float) -> QuadraticDetector:
 BUILTIN = BuiltinDetector(
     name="chernoff",
     summary="nearly `recommended`, and much quicker to build; `bound` and sweeps show its guarantee",
-    build=lambda bob: chernoff_detector(bob.informed_model(), bob.alpha),
+    build=lambda bob: allowing_for(
+        bob.distortions, bob.informed_model().cov, chernoff_detector(bob.informed_model(), bob.alpha)
+    ),
     reference="[the guarantee](theory.md#the-guarantee)",
     position=10,
     quadratic=True,

@@ -3,6 +3,7 @@
 import numpy as np
 
 from phylink.detectors.definition import BuiltinDetector
+from phylink.detectors.impaired import ImpairedDetector
 from phylink.detectors.quadratic import QuadraticDetector, from_factors
 from phylink.theory.covariance import JointCovariance, canonical
 
@@ -10,13 +11,15 @@ from phylink.theory.covariance import JointCovariance, canonical
 def glrt(cov: JointCovariance) -> QuadraticDetector:
     """The generalised likelihood ratio test (u − E[y|x])* A⁻¹ (u − E[y|x]), which assumes no attack."""
     form = canonical(cov)
-    return from_factors(np.ones(len(form.from_u)), form.coordinates()[len(form.from_x) :])
+    return from_factors(np.ones(len(form.from_u)), form.coordinates()[len(form.from_x) :], cov.mean[: 2 * cov.n])
 
 
 BUILTIN = BuiltinDetector(
     name="glrt",
     summary="(u − E[y|x])* A⁻¹ (u − E[y|x])",
-    build=lambda bob: glrt(bob.model.cov),
+    build=lambda bob: (
+        ImpairedDetector(bob.model.cov, bob.distortions, None) if bob.distortions else glrt(bob.model.cov)
+    ),
     reference='Baracca, Laurenti and Tomasin, "Physical layer authentication over MIMO fading wiretap channels", 2012',
     position=3,
     quadratic=True,

@@ -4,6 +4,7 @@ import numpy as np
 
 from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.definition import BuiltinDetector
+from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, from_whitened_form
 from phylink.errors import PhylinkError
 from phylink.theory.covariance import JointCovariance
@@ -29,7 +30,7 @@ def neyman_pearson(cov: JointCovariance, attack: GaussianAttack) -> QuadraticDet
 BUILTIN = BuiltinDetector(
     name="neyman-pearson",
     summary="the likelihood ratio for the paper's attack; `phylink.neyman_pearson` builds it for any",
-    build=lambda bob: neyman_pearson(bob.model.cov, bob.model.optimal),
+    build=lambda bob: allowing_for(bob.distortions, bob.model.cov, neyman_pearson(bob.model.cov, bob.model.optimal)),
     reference="[the exact curve](theory.md#three-limits)",
     position=1,
     quadratic=True,

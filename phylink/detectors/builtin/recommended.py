@@ -2,17 +2,14 @@
 
 from typing import NamedTuple
 
-from numpy.typing import ArrayLike
-
 from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.definition import BuiltinDetector
+from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, proof_for, whitened_form, with_weight_floor
 from phylink.theory.ascent import best_linear_reply
-from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor
+from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.model import GaussianModel
-from phylink.theory.rates import check_rate
 from phylink.theory.region import error_region
 
 _SHARES = (1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3)
@@ -60,31 +57,12 @@ def recommend(model: GaussianModel, alpha: float) -> Recommendation:
     return best
 
 
-def recommended_detector(
-    cov: JointCovariance, alpha: float, *, noise_floor: ArrayLike | None = None
-) -> QuadraticDetector:
-    """The detector that holds up best against an Eve who knows it.
-
-    It is the Neyman–Pearson detector for the maximin attack, with its blind spots closed. On correlated
-    channels the bare test can give a direction of u a weight of zero or less, and loud noise there passes.
-    Such weights are raised to a small positive value. If the `chernoff` detector has a clearly lower
-    guarantee, that one is returned.
-
-    Args:
-        cov: The joint covariance of x, y and all that Eve knows. For a link, that is
-            `analytic_covariance(scenario, eves_channel=True)`.
-        alpha: The false alarm rate to design for. `.threshold(cov, alpha)` gives the threshold.
-        noise_floor: As in `optimal_attack`.
-    """
-    check_rate(alpha, "alpha")
-    canonical(cov)  # refuses anything but a JointCovariance
-    return recommend(GaussianModel(cov, as_noise_floor(noise_floor, cov.n)), alpha).detector
-
-
 BUILTIN = BuiltinDetector(
     name="recommended",
     summary="the likelihood ratio for the maximin attack, with its blind spots closed",
-    build=lambda bob: recommend(bob.informed_model(), bob.alpha).detector,
+    build=lambda bob: allowing_for(
+        bob.distortions, bob.informed_model().cov, recommend(bob.informed_model(), bob.alpha).detector
+    ),
     position=2,
     quadratic=True,
     depends_on_alpha=True,

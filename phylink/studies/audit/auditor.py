@@ -21,12 +21,12 @@ from phylink.studies.audit.result import Audit, DetectorAudit, Outcome, strength
 from phylink.studies.divergence import SamplingError, sampling_error
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import clopper_pearson
-from phylink.theory.region import error_region
 from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount, count
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.guarantees import guarantee_on
+from phylink.trial.limits import Limit, limits_on
 from phylink.trial.measuring import Measured, measure
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.several_tries import measure_tries
@@ -41,7 +41,8 @@ class Auditor:
         self._builder, self._planner = DetectorBuilder(source), AttackPlanner(source, frames)
         self._frames = source.frames_for("test", frames)
         # 10,000 false alarms fix α to 1%. They are cheap on a Gaussian model, and less so on a link.
-        wanted = max(frames, min(1e4 / alpha, 1e6 if validity.frames_follow_model else 2 * frames), 20 / alpha)
+        cheap = validity.frames_follow_model and not source.distortions
+        wanted = max(frames, min(1e4 / alpha, 1e6 if cheap else 2 * frames), 20 / alpha)
         self._calibration = source.frames_for("calibration", math.ceil(wanted))
         if alpha * (self._calibration + 1) < 1:
             raise PhylinkError(
@@ -55,9 +56,9 @@ class Auditor:
         self._sender = cache(
             lambda name, attack, informed: Eve(attack, derive(source.seed, "attack", name), informed=informed)
         )
-        self._exact = cache(
-            lambda attack, informed: float(error_region(source.model_for(informed).cov, attack).exact(alpha))
-        )
+        self._limit = cache(lambda attack, informed: limits_on(source, attack, informed, [alpha])[0])
+        self._limits: dict[str, Limit] = {}
+        """The highest limit of each attack."""
         self._notes, self._warnings = list(validity.notes), list(validity.warnings)
 
     def _score(self, name: str, detector: Any) -> Score:
@@ -94,9 +95,9 @@ class Auditor:
             for i, (d, t) in enumerate(zip(calibrated, counts, strict=True))
         ]
 
-        limits = [(self._exact(model.optimal, False), "optimal")]
-        limits += [(o.beta_exact, o.attack) for result in results for o in result.attacks.values() if o.beta_exact]
-        limit, limit_attack = max(limits, key=lambda pair: pair[0] * (1 + 1e-6 * (pair[1] == "maximin")))
+        limits = {"optimal": self._limit(model.optimal, False), **self._limits}
+        limit_attack = max(limits, key=lambda name: limits[name].beta * (1 + 1e-6 * (name == "maximin")))
+        limit = limits[limit_attack]
         error = SamplingError({}) if source.validity.why_no_guarantee else sampling_error(model, (alpha,))
         return Audit(
             source=source.title,
@@ -111,7 +112,9 @@ class Auditor:
             calibration_frames=self._calibration,
             tries=self._tries,
             detectors=dict(zip(detectors, results, strict=False)),
-            limit=limit,
+            limit=limit.beta,
+            limit_interval=limit.interval,
+            limit_coherent=limit.coherent,
             limit_attack=limit_attack,
             recommended=next((r for d, r in zip(calibrated, results, strict=True) if d.score is reference), None),
             guarantee_status=source.guarantee_status,
@@ -143,7 +146,8 @@ class Auditor:
         outcomes: dict[str, Outcome] = {}
         for name, eve in senders.items():
             twin = next((other for other in outcomes if forged[other] is forged[name]), None)
-            outcome = outcomes[twin] if twin else self._outcome(name, detector, eve, forged[name])
+            negligible = max((outcome.beta for outcome in outcomes.values()), default=0.0) / 10
+            outcome = outcomes[twin] if twin else self._outcome(name, detector, eve, forged[name], negligible)
             outcomes[name] = outcome.model_copy(update={"attack": name})
         frames, share = genuine.frames, self._source.independence
         alarms, ties = frames - genuine.accepted[1], genuine.accepted[1] - genuine.accepted[0]
@@ -160,21 +164,28 @@ class Auditor:
         if audited:
             self._warnings += detector_checks.check_rates(detector, result, ties > max(0.1 * self._alpha * frames, 2))
             if self._source.eve.hits_target:
-                self._warnings += detector_checks.check_against_curves(detector.name, result)
+                self._warnings += detector_checks.check_against_curves(
+                    detector.name, result, bool(self._source.distortions)
+                )
             self._notes += detector_checks.notes_on_rare_misses(detector, result)
             worst = senders[result.worst.attack]
             self._notes += detector_checks.note_on_power(detector.name, result.worst, worst, self._source)
         return result
 
-    def _outcome(self, name: str, detector: CalibratedDetector, eve: Eve, passed: AcceptanceCount) -> Outcome:
-        measured = measure(self._source, detector, eve.attack, passed.accepted, passed.frames, name)
+    def _outcome(
+        self, name: str, detector: CalibratedDetector, eve: Eve, passed: AcceptanceCount, negligible: float
+    ) -> Outcome:
+        measured = measure(self._source, detector, eve.attack, passed.accepted, passed.frames, name, negligible)
+        limit = self._limit(eve.attack, eve.informed) if isinstance(eve.attack, GaussianAttack) else None
+        if limit:
+            self._limits[name] = max(limit, self._limits.get(name, limit), key=lambda found: found.beta)
         return Outcome(
             attack=name,
             beta=measured.beta,
             beta_interval=measured.interval,
             method=measured.method,
             effective_samples=measured.effective_samples,
-            beta_exact=self._exact(eve.attack, eve.informed) if isinstance(eve.attack, GaussianAttack) else None,
+            beta_exact=limit and limit.beta,
         )
 
     def _several_tries(

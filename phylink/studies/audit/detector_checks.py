@@ -12,7 +12,7 @@ from phylink.errors import PhylinkError
 from phylink.report.numbers import rate
 from phylink.sources.source import Source
 from phylink.studies.audit.result import DetectorAudit, Outcome
-from phylink.theory.covariance import canonical
+from phylink.theory.covariance import canonical, means
 from phylink.theory.linalg import power, ranks
 from phylink.theory.seeds import generator
 from phylink.trial.guarantees import SourceGuarantee
@@ -76,11 +76,11 @@ def check_rates(detector: CalibratedDetector, result: DetectorAudit, tied: bool)
         )
 
 
-def check_against_curves(name: str, result: DetectorAudit) -> Iterator[str]:
-    """A warning if a β lies below the exact curve of its attack, which no detector can do."""
+def check_against_curves(name: str, result: DetectorAudit, sampled: bool) -> Iterator[str]:
+    """A warning if a β lies below the exact curve of its attack. A `sampled` curve gets 10% of room."""
     for outcome in result.attacks.values():
         high = outcome.beta_interval[1]
-        if outcome.beta_exact and high + 1.5 * (high - outcome.beta) < outcome.beta_exact:
+        if outcome.beta_exact and high + 1.5 * (high - outcome.beta) < outcome.beta_exact * (0.9 if sampled else 1):
             yield (
                 f"Detector {name!r} seems to beat the exact curve: against {outcome.attack}, β is below {rate(high)}, "
                 f"but the curve gives {rate(outcome.beta_exact)}. Likely causes: it uses other rows of the batch or "
@@ -105,11 +105,9 @@ def unless_refuted(guarantee: SourceGuarantee, outcomes: Iterable[Outcome]) -> S
 def notes_on_rare_misses(detector: CalibratedDetector, result: DetectorAudit) -> Iterator[str]:
     """What importance sampling may have missed, where no guarantee covers it."""
     if result.worst.method == "importance" and not detector.stand_in.exact:
-        highest = max(outcome.beta_interval[1] for outcome in result.attacks.values())
         yield (
-            f"Importance sampling for {detector.name!r} was guided by a fitted stand-in. If the detector also "
-            "accepts frames far from those that the stand-in does, its β is higher than shown. Other attacks "
-            f"are only counted, so quote {rate(highest)} as the most that any of them may reach."
+            f"β of {detector.name!r} is too rare to count, so it was sampled. If the detector also accepts forgeries "
+            "far from those that the sampler found, its β is higher than shown."
         )
 
 
@@ -125,7 +123,8 @@ def note_on_power(name: str, worst: Outcome, eve: Eve, source: Source) -> Iterat
             f"The {worst.attack} attack on {name!r} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check "
             "on received power would stop it, though perhaps not a quieter one."
         )
-    if power(forged @ canonical(source.model.cov).support().conj()).sum() < 0.99 * power(forged).sum():
+    moved = forged - means(source.model.cov)[1]
+    if power(moved @ canonical(source.model.cov).support().conj()).sum() < 0.99 * power(moved).sum():
         yield (
             f"The {worst.attack} attack on {name!r} sends estimates of a kind that Alice never gives. On a real link, "
             "Bob's estimator may be unable to put them out."

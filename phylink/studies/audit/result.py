@@ -76,6 +76,10 @@ class Audit(StoredResult):
     limit: float
     """Proved under the model: at the target α no detector has a β below this against `limit_attack`."""
     limit_attack: str
+    limit_interval: Interval | None = None
+    """With impairments the limit is sampled, and this is its 95% interval."""
+    limit_coherent: float | None = None
+    """With impairments, that attack's limit on the same link without them."""
     recommended: DetectorAudit | None
     """How the recommended detector fared, if the maximin attack was run."""
     guarantee_status: GuaranteeStatus = "none"
@@ -166,7 +170,10 @@ class Audit(StoredResult):
             ),
             (7.0, 1.8 + max(0.32, 0.11 * len(marks)) * len(self.attacks) + 0.1 * len(marks)),
         )
+        worst = self.worst
+        lead = f"Worst measured β: {estimate(worst.beta, worst.beta_interval)}, by the {worst.attack} attack."
         facts = [
+            *[f"{lead} The limit is only a prediction here."] * (self.theory == "prediction"),
             f"n = {self.n}, m = {self.m}, D* = {nats(self.divergence)} nats, seed {self.seed}.",
             f"Thresholds for α = {self.alpha_target:g} come from {self.calibration_frames:,} frames, and each rate "
             f"from {self.frames:,} others.",
@@ -185,7 +192,7 @@ class Audit(StoredResult):
     def _tables(self, name: str, detector: DetectorAudit) -> list[Table]:
         def method(outcome: Outcome) -> str:
             if outcome.effective_samples is None:
-                return "counted"
+                return "counted" if outcome.method == "count" else "importance sampling, stopped early"
             tried = f"{outcome.effective_samples:,.0f} effective samples"
             return (
                 f"importance sampling, {tried}" if outcome.method == "importance" else f"counted ({tried} not trusted)"
@@ -204,10 +211,13 @@ class Audit(StoredResult):
 
     def _bracket(self) -> str:
         status = "Proved" if self.theory == "limit" else "Predicted"
+        limit = estimate(self.limit, self.limit_interval) if self.limit_interval else rate(self.limit)
         sentences = [
-            f"{status}: at α = {self.alpha_target:g} no detector gets β below {rate(self.limit)} against the "
+            f"{status}: at α = {self.alpha_target:g} no detector gets β below {limit} against the "
             f"{self.limit_attack} attack."
         ]
+        if self.limit_coherent is not None:
+            sentences[0] += f" Without the receiver's impairments that would be {rate(self.limit_coherent)}."
         for name, d in self._everyone().items():
             if _guarantee_of(d) is None:
                 why = f" It has no guarantee, since {d.why_no_guarantee}." if d.why_no_guarantee else ""

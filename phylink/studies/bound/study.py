@@ -13,7 +13,6 @@ from phylink.studies.curves import curves_around, curves_at
 from phylink.studies.divergence import sampling_error
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
-from phylink.theory.region import error_region
 
 _PLOTTED = (1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 0.6)
 
@@ -42,13 +41,13 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
     """`bound`, with warnings in the result only."""
     model, validity = source.model, source.validity
     attack = model.solution
-    region = error_region(model.cov, attack)
     infinite = (
         f"D* is infinite: {attack.cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
     )
     error, no_band = sampling_error(model, rates), why_no_band(source)
+    unproved = no_band or validity.why_no_guarantee
     # The figure gets more points of the band than the table, where they are cheap.
-    more = _PLOTTED if curves and source.search_size <= 64 else ()
+    more = _PLOTTED if curves and source.search_size <= 64 and not source.distortions else ()
     band = None if no_band or not rates else band_of(source, sorted({*rates, *more}))
     return Bound(
         source=source.title,
@@ -57,14 +56,14 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         m=model.cov.m,
         theory=validity.theory,
         effective_frames=model.sample and model.sample.effective_frames,
-        limits=curves_at(region, rates),
-        curves=curves_around(region, rates) if curves else None,
+        limits=curves_at(source, rates),
+        curves=curves_around(source, rates) if curves else None,
         band=band and band.at(rates),
         band_curve=band if curves else None,
-        notes=(*validity.notes, *([f"No guarantee is given, since {no_band}."] if no_band else [])),
+        notes=(*validity.notes, *([f"There is no guarantee, since {unproved}."] if unproved else [])),
         warnings=(
             *validity.warnings,
-            *(() if validity.why_no_guarantee else error.warnings),
+            *(() if no_band else error.warnings),
             *([infinite] if attack.cause else []),
         ),
         **error.fields,

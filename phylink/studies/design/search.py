@@ -13,11 +13,13 @@ from phylink.progress import listening, report_progress
 from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
+from phylink.studies.audit import compute_audit
 from phylink.studies.design.questions import Question
 from phylink.theory.region import error_region
 from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner, KnownDetector
 from phylink.trial.counting import AcceptanceCount, count
+from phylink.trial.limits import limits_on
 from phylink.trial.measuring import measure
 from phylink.trial.senders import Eve
 
@@ -57,6 +59,12 @@ class ValueSearch:
     def attacked(self, value: Any, give_up: float = 1.0) -> _Strongest:
         """The strongest attack; or the best linear one, if that alone passes `give_up`."""
         if value not in self.strongest:
+            if self._base.impairments.active:
+                self.limit(value)
+                report_progress(f"Attacking {self._asked.key} = {value:.4g}")
+                with listening(None):
+                    self.strongest[value] = _under_impairments(LinkSource(self.scenario(value)), self._alpha, give_up)
+                return self.strongest[value]
             found = self.detector(value)
             self.strongest[value] = _Strongest(found.beta, "best-reply")
             if found.beta <= give_up:
@@ -82,7 +90,10 @@ class ValueSearch:
         return self.guaranteed(value) or self.attacked(value, self._target).beta <= self._target
 
     def guaranteed(self, value: Any) -> bool:
-        return self.limit(value) <= self._target and self.detector(value).guarantee <= self._target
+        return self.limit(value) <= self._target and self.guarantee(value) <= self._target
+
+    def guarantee(self, value: Any) -> float:
+        return 1.0 if self._base.impairments.active else self.detector(value).guarantee
 
     def answer(self, meets: Callable[[Any], bool]) -> Any:
         """The value that answers the question by this test, or None."""
@@ -132,3 +143,15 @@ def _fixed_norm_beta(scenario: Scenario, found: Recommendation, alpha: float) ->
     passed = AcceptanceCount(Eve(attack, derive(scenario.seed, "design")), score, thresholds)
     count(source.batches("test", _FRAMES), [passed])
     return min(measure(source, detector, attack, passed.accepted, passed.frames, "design").beta, found.guarantee)
+
+
+def _under_impairments(link: LinkSource, alpha: float, give_up: float) -> _Strongest:
+    """An audit of the recommended detector on the model; or the impaired limit, if that alone passes `give_up`."""
+    model = link.informed_model
+    source = GaussianSource(model, link.seed, distortions=link.distortions)
+    if (limit := limits_on(source, model.chernoff(alpha), True, [alpha])[0].beta) > give_up:
+        return _Strongest(limit, "maximin")
+    worst = compute_audit(
+        "recommended", source, alpha, None, ["best-reply", "fixed-norm", "nonlinear"], 20_000, 1
+    ).worst
+    return _Strongest(max(worst.beta or worst.beta_interval[1], limit), worst.attack)

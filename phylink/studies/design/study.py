@@ -3,6 +3,7 @@
 from collections.abc import Iterable
 from typing import Any
 
+from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
@@ -46,6 +47,10 @@ def design(
     check_rate(alpha, "alpha")
     check_rate(beta, "beta")
     base = load_scenario(scenario)
+    if base.impairments.active and alpha < MIN_ALPHA:
+        raise PhylinkError(
+            f"with impairments alpha must be at least {MIN_ALPHA:g}, since the threshold is set by counting"
+        )
     asked = question(base, key, values)
     search = ValueSearch(base, asked, alpha, beta)
     value = search.answer(search.meets)
@@ -54,16 +59,16 @@ def design(
         value = min(asked.candidates, key=search.limit)
         search.strongest.pop(value, None)
     chosen, (reached, attack) = search.scenario(value), search.attacked(value)
-    guarantee = search.detector(value).guarantee
+    guarantee = search.guarantee(value)
     link = LinkSource(chosen)
     found, status = link.validity, link.guarantee_status
     guaranteed = None
     if met and status != "none":
         guaranteed = value if guarantee <= beta and asked.chosen else search.answer(search.guaranteed)
     notes, warnings = list(found.notes), list(found.warnings)
-    if base.impairments.active:
-        warnings.append("The search leaves the impairments out, and the recommended detector does not allow for them.")
-    confirmation = _simulated(chosen, alpha, reached, found.theory) if confirm else None
+    confirmation = (
+        _simulated(chosen, alpha, reached, "prediction" if link.distortions else found.theory) if confirm else None
+    )
     if confirm and confirmation is None:
         notes.append("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
     answer = _answer(asked, value, met, reached <= beta)
@@ -74,7 +79,7 @@ def design(
         basis, answer = "limit", f"{answer} That rests on the limit, so no other detector meets it either."
     else:
         answer += " That rests on the attacks found against the recommended detector."
-    if confirmation and _refutes(confirmation.worst, max(beta, reached)):
+    if confirmation and _refutes(confirmation.worst, max(beta, reached), found.theory):
         met, basis, guarantee, guaranteed, worst = False, "search", 1.0, None, confirmation.worst
         answer = (
             f"The simulation refutes the model's answer: at {asked.key} = {value:.6g} the {worst.attack} attack "
@@ -106,8 +111,13 @@ def design(
 
 def _tried(search: ValueSearch, value: Any) -> TriedValue:
     found = search.recommended.get(value)
-    beta = found and search.strongest.get(value, found).beta
-    return TriedValue(value=value, beta_exact=search.limits[value], beta=beta, guarantee=found and found.guarantee)
+    attacked = search.strongest.get(value, found)
+    return TriedValue(
+        value=value,
+        beta_exact=search.limits[value],
+        beta=attacked and attacked.beta,
+        guarantee=found and found.guarantee,
+    )
 
 
 def _simulated(scenario: Scenario, alpha: float, beta: float, theory: Theory) -> DetectorAudit | None:
@@ -118,8 +128,13 @@ def _simulated(scenario: Scenario, alpha: float, beta: float, theory: Theory) ->
     return compute_audit("recommended", scenario, alpha, None, None, None, 1).detectors["recommended"]
 
 
-def _refutes(outcome: Outcome, beta: float) -> bool:
-    """Whether the measured β lies above by more than its error and taking the worst of several can explain."""
+def _refutes(outcome: Outcome, beta: float, theory: Theory) -> bool:
+    """Whether the measured β lies above by more than its error and taking the worst of several can explain.
+
+    A mere prediction gets no benefit of that doubt.
+    """
+    if theory == "prediction":
+        return outcome.beta_interval[0] > beta
     return 2 * outcome.beta_interval[0] - outcome.beta > beta or outcome.beta_interval[0] > 10 * beta
 
 

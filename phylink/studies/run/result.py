@@ -34,6 +34,8 @@ class Point(Record):
     eve_power_mean_db: float
     eve_power_median_db: float
     eve_power_p99_db: float
+    beta_exact_interval: Interval | None = None
+    beta_coherent: float | None = None
     beta_ideal: float | None = None
     beta_ideal_interval: Interval | None = None
     accepted_and_decoded: float | None = None
@@ -70,6 +72,7 @@ class Result(DivergenceFields, StoredResult):
     def _page(self) -> Page:
         scenario = self.scenario
         facts = [
+            *self._worst_measured(),
             f"n = {self.n}, m = {self.m}, {scenario.eve.capability} Eve, seed {self.seed}.",
             *self._divergence_facts(f" from {scenario.simulation.training_frames:,} training frames"),
         ]
@@ -90,14 +93,14 @@ class Result(DivergenceFields, StoredResult):
             "Other attacks may be easier to detect, and fall below the curves.",
             partial(
                 plots.roc, alpha=curves.alpha, exact=curves.exact, bound=curves.kl_bound,
-                is_limit=self.theory == "limit", points=series,
+                is_limit=self.theory == "limit", points=series, coherent=curves.coherent,
             ),
             (6.4, 4.4 + 0.11 * len(series)) if len(series) == 1 else (8.0, 4.8 + 0.11 * len(series)),
         )  # fmt: skip
         return Page(
             f"Authentication on a {scenario.channel.model} channel",
             facts,
-            [self._rates(), *self._sampling_tables(), self._eve()],
+            [self._rates(), *self._sampling_tables(bool(curves.coherent)), self._eve()],
             [chart],
             self.notes,
             self.warnings,
@@ -105,13 +108,27 @@ class Result(DivergenceFields, StoredResult):
             self._details(scenario),
         )
 
+    def _worst_measured(self) -> list[str]:
+        """Where the curves are only a prediction, the numbers to go by."""
+        if self.theory == "limit":
+            return []
+        alphas = dict.fromkeys(p.alpha_target for p in self.points)
+        worst = (max((p for p in self.points if p.alpha_target == a), key=lambda p: p.beta) for a in alphas)
+        return [
+            f"Worst measured β at α = {p.alpha_target:g}: {estimate(p.beta, p.beta_interval)}, "
+            f"by the {p.attack} attack on {p.detector}."
+            for p in worst
+        ] + ["The curves are only a prediction for this link."]
+
     def _rates(self) -> Table:
+        impaired = self.curves.coherent is not None
         rows = [
             [
                 *_names(p),
                 estimate(p.alpha, p.alpha_interval),
                 estimate(p.beta, p.beta_interval),
-                rate(p.beta_exact),
+                estimate(p.beta_exact, p.beta_exact_interval) if impaired and p.beta_exact else rate(p.beta_exact),
+                *[rate(p.beta_coherent)] * impaired,
                 rate(p.beta_bound),
             ]
             for p in self.points
@@ -119,9 +136,18 @@ class Result(DivergenceFields, StoredResult):
         what = "lower limits on β for any detector" if self.theory == "limit" else "predictions for the best detector"
         return Table(
             f"Error rates on {self.points[0].frames:,} fresh frames",
-            ["detector", "attack", "target α", "measured α", "measured β", "exact curve", "paper's bound"],
+            [
+                "detector",
+                "attack",
+                "target α",
+                "measured α",
+                "measured β",
+                "exact curve",
+                *["without impairments"] * impaired,
+                "paper's bound",
+            ],
             rows,
-            f"Brackets are 95% Clopper–Pearson intervals. The last two columns are {what}, against that row's "
+            f"Brackets are 95% Clopper–Pearson intervals. The exact curve and the bound are {what}, against that row's "
             "attack at the target α. An Eve who knows the detector may do better: see audit.",
         )
 

@@ -1,6 +1,7 @@
 """A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
 
-from collections.abc import Iterator, Sequence
+import itertools
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache
 from typing import Any
@@ -30,10 +31,13 @@ from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount, count
 from phylink.trial.detector_builder import DetectorBuilder
+from phylink.trial.limits import Limit, limits_on
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.stopping import StoppingRule
 from phylink.trial.thresholds import calibrate
+
+_QUICK_SEARCH = 64
 
 
 @dataclass(frozen=True)
@@ -73,14 +77,20 @@ def simulate(scenario: Scenario) -> Result:
     simulation, source = scenario.simulation, LinkSource(scenario, learned=True)
     model, validity = source.model, source.validity
     truth = LinkSource(scenario).model if scenario.gaussian_channel else None
-    optimal, error = model.optimal, sampling_error(model, simulation.alphas, truth)
+    _ = model.optimal  # refuses an infinite D*
+    error = sampling_error(model, simulation.alphas, truth)
 
     counts = list(_point_counts(source, _calibrated_detectors(source, truth or model)))
     rule = StoppingRule(simulation.test_frames, simulation.beta_precision, [c.forged for c in counts])
     batches = tracked("Test frames", source.batches("test", simulation.test_frames), simulation.test_frames)
     count(rule.until_met(batches), [counter for c in counts for counter in (c.genuine, c.forged, c.ideal) if counter])
     block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
-    points = [_point(source, c, rule.risk, share) for c, share in zip(counts, decoded, strict=True)]
+    limits = cache(
+        lambda eve: dict(
+            zip(simulation.alphas, limits_on(source, eve.attack, eve.informed, simulation.alphas), strict=True)
+        )
+    )
+    points = [_point(source, c, limits, rule.risk, share) for c, share in zip(counts, decoded, strict=True)]
 
     agrees, sentence = verdict(points, source, bool(validity.warnings or error.warnings))
     return Result(
@@ -91,7 +101,7 @@ def simulate(scenario: Scenario) -> Result:
         theory=validity.theory,
         divergence_analytic=truth and truth.solution.divergence,
         points=tuple(points),
-        curves=curves_around(error_region(model.cov, optimal), simulation.alphas),
+        curves=curves_around(source, simulation.alphas),
         agrees=agrees,
         verdict=sentence,
         notes=validity.notes + _note_on_eves_channel(source, truth) + rule.notes(),
@@ -150,10 +160,14 @@ def _point_counts(source: LinkSource, detectors: Sequence[CalibratedDetector]) -
     def sender(name: str, attack: Attack | None, ideal: bool) -> Eve:
         return Eve(attack, derive(scenario.seed, "attack", name), informed=ATTACKS[name].informed, ideal=ideal)
 
-    for detector in detectors:
-        score, threshold = detector.score, detector.thresholds[1:2]
-        genuine = AcceptanceCount(alice, score, threshold)
-        for name in dict.fromkeys(scenario.simulation.attacks):
+    listed = dict.fromkeys(scenario.simulation.attacks)
+    # The Gaussian attacks are built for another distribution, and alone would flatter a line of sight.
+    stronger = ["line-of-sight", *["nonlinear"] * (source.search_size <= _QUICK_SEARCH)]
+    added = [name for name in stronger if source.eve.line_of_sight and name not in listed]
+    alices = {detector: AcceptanceCount(alice, detector.score, detector.thresholds[1:2]) for detector in detectors}
+    for names, (detector, genuine) in itertools.product((listed, added), alices.items()):
+        score, threshold = detector.score, genuine.thresholds
+        for name in names:
             eve = sender(name, planner.attack(name, detector), False)
             ideal = None
             if ideal_planner:
@@ -161,7 +175,20 @@ def _point_counts(source: LinkSource, detectors: Sequence[CalibratedDetector]) -
             yield _PointCounts(detector, name, eve, genuine, AcceptanceCount(eve, score, threshold), ideal)
 
 
-def _point(source: LinkSource, counts: _PointCounts, risk: float, decoded: dict[str, Any]) -> Point:
+def _reaches_its_limit(source: LinkSource) -> bool:
+    """Whether impairments leave the Neyman–Pearson detector exact: a common phase on a channel with no mean does."""
+    distortions = source.distortions
+    phase_alone = distortions and distortions.phases == 1 and not (distortions.slope or distortions.gain_db)
+    return bool(phase_alone and source.eve.hits_target and not source.model.cov.mean.any())
+
+
+def _point(
+    source: LinkSource,
+    counts: _PointCounts,
+    limits: Callable[[Eve], dict[float, Limit]],
+    risk: float,
+    decoded: dict[str, Any],
+) -> Point:
     detector, attack, frames = counts.detector, counts.eve.attack, counts.forged.frames
     scenario, cov, score = source.scenario, source.model_for(counts.eve.informed).cov, detector.score
     events = {"alpha": frames - counts.genuine.accepted[0], "beta": counts.forged.accepted[0]}
@@ -171,8 +198,11 @@ def _point(source: LinkSource, counts: _PointCounts, risk: float, decoded: dict[
     for name, number in events.items():
         fields |= {name: number / frames, f"{name}_interval": clopper_pearson(number, frames, risk)}
     if isinstance(attack, GaussianAttack):
-        region = error_region(cov, attack)
-        fields |= {"beta_bound": region.kl_bound(detector.alpha), "beta_exact": region.exact(detector.alpha)}
+        limit = limits(counts.eve)[detector.alpha]
+        fields |= {"beta_bound": error_region(cov, attack).kl_bound(detector.alpha), "beta_exact": limit.beta}
+        fields |= {"beta_exact_interval": limit.interval, "beta_coherent": limit.coherent}
+        if (detector.name, counts.attack) == ("neyman-pearson", "optimal") and _reaches_its_limit(source):
+            fields["beta_predicted"] = limit.beta
         if isinstance(score, QuadraticDetector) and source.eve.hits_target and not scenario.impairments.active:
             fields["beta_predicted"] = score.beta(cov, attack, score.threshold(cov, detector.alpha))
     mean, median, high = counts.eve.power_db()

@@ -140,7 +140,9 @@ class Sweep(StoredResult):
         for colour, (label, rows) in enumerate(groups[:_SHOWN_SERIES]):
             if banded := [row for row in rows if "beta_guarantee" in row]:
                 upper = [row["beta_guarantee"] for row in ordered(banded)]
-                betas.append(line(label, banded, "beta_limit", style, colour=colour, upper=upper))
+                betas.append(
+                    line(label, banded, "beta_limit", style, colour=colour, upper=upper if min(upper) < 1 else None)
+                )
                 betas.append(line("", rows, "beta_exact", ":" if numeric else "_", colour=colour))
             elif all(row["beta_exact"] for row in rows) or self.analytic:
                 betas.append(

@@ -100,10 +100,14 @@ def _rows(outcome: Result | Bound) -> list[Row]:
         columns = {"alpha_target": limits.alpha, "beta_bound": limits.kl_bound, "beta_exact": limits.exact}
         if outcome.band:
             columns |= {"beta_limit": outcome.band.limit, "beta_guarantee": outcome.band.guarantee}
+        if limits.coherent and limits.exact_interval:
+            low, high = zip(*limits.exact_interval, strict=True)
+            columns |= {"beta_exact_low": low, "beta_exact_high": high, "beta_coherent": limits.coherent}
         return [
             outcome.model_dump(include=shared) | dict(zip(columns, row, strict=True))
             for row in zip(*columns.values(), strict=True)
         ]
     shared |= {"divergence_corrected", "divergence_interval", "block_error_rate", "block_error_rate_interval"}
     common = {**outcome.model_dump(include=shared), "point_seed": outcome.seed}
-    return [flattened({**common, **point.model_dump()}) for point in outcome.points]
+    unused = set() if outcome.curves.coherent else {"beta_exact_interval", "beta_coherent"}
+    return [flattened({**common, **point.model_dump(exclude=unused)}) for point in outcome.points]

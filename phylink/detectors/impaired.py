@@ -1,0 +1,161 @@
+"""Likelihood ratio tests that integrate out what the receiver does to each packet."""
+
+import math
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+from scipy.special import ndtr
+
+from phylink.detectors.definition import Score
+from phylink.detectors.quadratic import QuadraticDetector, whitened_form
+from phylink.errors import PhylinkError
+from phylink.theory.covariance import JointCovariance, canonical, without_eve
+from phylink.theory.distorted_density import DistortedDensity, Prior, slope_resolution
+from phylink.theory.distortions import NEPERS_PER_DB, Distortions, with_distortions
+from phylink.theory.frames import gaussian_batches
+from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
+from phylink.theory.rates import check_rate
+from phylink.theory.seeds import generator
+
+_MAX_SLOPES, _ALIGNED_FRAMES = 1024, 4000
+_WILD_GAIN = 5.5
+"""In standard deviations."""
+
+
+class ImpairedDetector:
+    """The score ln p_Eve(x, u) − ln p_Alice(x, u), with u's phase, slope and gain integrated out.
+
+    Call it as `detector(x, u)`. x is distorted too. Its slope and gain are first estimated from x alone
+    and undone, and the two laws are widened by what that leaves.
+
+    Args:
+        cov: The model without distortions.
+        distortions: The receiver's.
+        forged: The covariance of (x, u) under the attack. Without one, the score is −ln p_Alice(u | x).
+    """
+
+    def __init__(self, cov: JointCovariance, distortions: Distortions, forged: Array | None) -> None:
+        self._distortions, size, of_x = distortions, 2 * cov.n, slice(distortions.size)
+        layout = self._layout = replace(distortions, estimator=None)
+        alice, mean = distortions.on_entries(cov.matrix[:size, :size], cov.mean[:size])
+        K, centre = _widened(alice, mean, layout, np.ones((1, layout.size)))
+        K, centre = K[of_x, of_x], centre[of_x]
+        prior = _prior(layout, slope_resolution(K, centre, layout), 0.0, 0.0)._replace(phases=0)
+        self._x_alone = DistortedDensity(K, centre, layout, prior)
+
+        rng = generator(0, "alignment")
+        clean = complex_normal(rng, _ALIGNED_FRAMES, layout.size) @ np.linalg.cholesky(alice[of_x, of_x]).T + mean[of_x]
+        phases, *drawn = layout.draw(_ALIGNED_FRAMES, rng)
+        left = drawn - self._estimate(clean * layout.factors(phases, *drawn))
+        residual = layout.factors(0 * phases, *left)
+        K, self._mean = _widened(alice, mean, layout, residual)
+        prior = _prior(layout, slope_resolution(K, self._mean, layout), *left.std(axis=1))
+        self._alice = DistortedDensity(K, self._mean, layout, prior)
+        self._eve = None
+        if forged is not None:
+            widened, _ = _widened(distortions.on_entries(forged, cov.mean[:size])[0], mean, layout, residual)
+            self._eve = DistortedDensity(_no_blind_spot(K, widened), self._mean, layout, prior)
+        self._x_precision = np.linalg.inv(K[of_x, of_x])
+
+    def _estimate(self, x: Array) -> Array:
+        """The slope of each x, and the logarithm of its gain."""
+        if not (self._layout.slope or self._layout.gain_db):
+            return np.zeros((2, len(x)))
+        return self._x_alone.posterior(x[:, :0], x)[1:]
+
+    def __call__(self, x: Array, u: Array) -> Array:
+        n = self._distortions.from_estimates.shape[1]
+        if x.shape[1:] != (n,) or u.shape != x.shape:
+            raise PhylinkError(f"this detector takes x and u of shape (frames, {n}), not {x.shape} and {u.shape}")
+        x, u = self._distortions.entries(x), self._distortions.entries(u)
+        if self._layout.slope or self._layout.gain_db:
+            x = x / self._layout.factors(np.zeros((len(x), 1)), *self._estimate(x))
+        alice, _, log_gain = self._alice.posterior(x, u)
+        if self._eve:
+            # Both laws find a wild gain equally unlikely, so their ratio alone would let a flood pass.
+            wild = np.abs(log_gain) / (self._alice.prior.gain or 1.0)
+            return np.asarray(np.where(wild > _WILD_GAIN, 1e6 * wild, self._eve(x, u) - alice))
+        centred = x - self._mean[: x.shape[1]]
+        own = np.einsum("ij,ij->i", centred.conj(), centred @ self._x_precision.T).real
+        return np.asarray(-own - alice)
+
+    def threshold(self, cov: JointCovariance, alpha: float) -> float:
+        """The score above which Alice is rejected with probability `alpha`, from simulated frames of the model.
+
+        That gives α to within about 3% at 0.01 and above, and 10% at 1e-4. It takes 1e-5 or more.
+        """
+        check_rate(alpha, "alpha")
+        if alpha < 1e-5:
+            raise PhylinkError("alpha must be at least 1e-05, since this detector's threshold is set by counting")
+        frames = max(100_000, math.ceil(100 / alpha))
+        batches = with_distortions(gaussian_batches(without_eve(cov), frames, 0), self._distortions, 0)
+        return float(np.quantile(np.concatenate([self(batch.x, batch.y) for batch in batches]), 1 - alpha))
+
+    def guarantee(self, cov: JointCovariance, alpha: float, noise_floor: ArrayLike | None = None) -> float:
+        """1.0: a guarantee is proved for quadratic scores only. Audit this detector instead."""
+        check_rate(alpha, "alpha")
+        return 1.0
+
+    def arrays(self) -> dict[str, ArrayLike]:
+        """All that defines the score, for another simulator. The manual's page on formats gives the formula."""
+        layout = self._layout
+        arrays: dict[str, ArrayLike] = {"entries": self._distortions.from_estimates, "phases": layout.phases}
+        arrays["positions"] = np.tile(layout.positions, layout.pairs)
+        for name, density in (("reference", self._x_alone), ("alice", self._alice), ("eve", self._eve)):
+            if density:
+                prior = density.prior
+                law: dict[str, Any] = {
+                    "K": density.K,
+                    "mean": density.mean,
+                    "slopes": prior.slopes,
+                    "weights": prior.weights,
+                }
+                arrays |= {f"{name}_{key}": value for key, value in {**law, "gain": prior.gain}.items()}
+        return arrays
+
+    def __repr__(self) -> str:
+        return f"ImpairedDetector(n={self._distortions.from_estimates.shape[1]})"
+
+
+def allowing_for(distortions: Distortions | None, cov: JointCovariance, test: QuadraticDetector) -> Score:
+    """A likelihood ratio test Q = K_0⁻¹ − K_1⁻¹ as it is, or the same test with the distortions integrated out."""
+    if distortions is None:
+        return test
+    lift = canonical(cov).lift()
+    weights, vectors = np.linalg.eigh(whitened_form(cov, test))
+    # A weight of 1 stands for an attack of unlimited power, as in the test that assumes no attack.
+    factor = lift @ vectors / np.sqrt(np.maximum(1 - weights, 1e-6))
+    return ImpairedDetector(cov, distortions, factor @ adjoint(factor))
+
+
+def _widened(K: Array, mean: Array, layout: Distortions, residual: Array) -> tuple[Array, Array]:
+    """The covariance and the mean of (x, u) when both have x's phases, and a residual factor like these rows."""
+    run = np.arange(layout.size) * layout.phases // layout.size
+    together = residual.T @ residual.conj() / len(residual) * (run[:, None] == run)
+    kept = mean * np.tile(residual.mean(axis=0), 2) * (not layout.phases)
+    return (K + np.outer(mean, mean.conj())) * np.tile(together, (2, 2)) - np.outer(kept, kept.conj()), kept
+
+
+def _prior(layout: Distortions, step: float, slope_error: float, gain_error: float) -> Prior:
+    """The distortion of a packet relative to a reference that has these normal errors."""
+    gain = math.hypot(layout.gain_db * NEPERS_PER_DB, gain_error)
+    if not layout.slope:
+        return Prior(layout.phases, np.zeros(1), np.ones(1), gain)
+    reach = layout.slope + min(3 * slope_error, layout.slope)
+    count, blur = min(math.ceil(2 * reach / step) + 2, _MAX_SLOPES), slope_error + 1e-9 * reach
+    slopes = reach * ((2 * np.arange(count) + 1) / count - 1)
+    weights = ndtr((layout.slope - np.abs(slopes)) / blur) - ndtr((-layout.slope - np.abs(slopes)) / blur) + 1e-9
+    return Prior(layout.phases, slopes, weights / weights.sum(), gain)
+
+
+def _no_blind_spot(alice: Array, eve: Array) -> Array:
+    """Eve's covariance, made at least as wide as Alice's in every direction of u given x, so that no flood passes."""
+    size, precision = len(alice) // 2, np.linalg.inv(eve)
+    root = np.linalg.cholesky(hermitian_part(np.linalg.inv(alice)[size:, size:]))
+    ratios, vectors = np.linalg.eigh(np.linalg.solve(root, adjoint(np.linalg.solve(root, precision[size:, size:]))))
+    lacking = np.linalg.solve(adjoint(root), vectors) * np.sqrt(np.maximum(1.001 - 1 / ratios, 0.0))
+    widened = eve.copy()
+    widened[size:, size:] += lacking @ adjoint(lacking)
+    return widened

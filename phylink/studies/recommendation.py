@@ -1,0 +1,79 @@
+"""The recommended detector, for a user to take away."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from phylink.detectors.builtin.recommended import recommend
+from phylink.detectors.impaired import allowing_for
+from phylink.errors import PhylinkError, unknown
+from phylink.sources.resolve import SourceLike, resolve
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.distortions import Distortions
+from phylink.theory.gaussian_attack import as_noise_floor
+from phylink.theory.model import GaussianModel
+from phylink.theory.rates import check_rate
+
+_IMPAIRMENTS = {
+    "random_phase": False,
+    "phase_per_antenna": False,
+    "slope_turns": 0.0,
+    "gain_std_db": 0.0,
+    "antennas": 1,
+}
+
+
+def recommended_detector(
+    cov: SourceLike, alpha: float, *, noise_floor: ArrayLike | None = None, impairments: Mapping[str, Any] | None = None
+) -> Any:
+    """The detector that holds up best against an Eve who knows it.
+
+    It is the Neyman–Pearson detector for the maximin attack, with its blind spots closed. On correlated
+    channels the bare test can give a direction of u a weight of zero or less, and loud noise there passes.
+    Such weights are raised to a small positive value. If the `chernoff` detector has a clearly lower
+    guarantee, that one is used.
+
+    Args:
+        cov: The joint covariance of x, y and all that Eve knows. Or a scenario, which brings Eve's own
+            channel, the noise floor and the impairments with it.
+        alpha: The false alarm rate to design for. `.threshold(cov, alpha)` gives the threshold.
+        noise_floor: As in `optimal_attack`.
+        impairments: For a covariance, what the receiver does to each packet. The keys are `random_phase`,
+            `phase_per_antenna` and `gain_std_db` as in a scenario, `slope_turns` for a phase slope within ±
+            this many turns per entry, and `antennas` for the number of equal runs of subcarriers in x.
+
+    Returns:
+        A `QuadraticDetector`, or with impairments an `ImpairedDetector`. Call either as `detector(x, u)`.
+    """
+    check_rate(alpha, "alpha")
+    if isinstance(cov, JointCovariance):
+        model, distortions = GaussianModel(cov, as_noise_floor(noise_floor, cov.n)), _distortions(impairments, cov.n)
+    elif noise_floor is not None or impairments is not None:
+        raise PhylinkError("noise_floor and impairments go with a JointCovariance; a scenario has its own")
+    else:
+        source = resolve(cov)
+        model, distortions = source.informed_model, source.distortions
+    return allowing_for(distortions, model.cov, recommend(model, alpha).detector)
+
+
+def _distortions(given: Mapping[str, Any] | None, n: int) -> Distortions | None:
+    if not isinstance(given, Mapping | None):
+        raise PhylinkError('impairments must be a dictionary, such as {"random_phase": True}')
+    for key, value in (given or {}).items():
+        if key not in _IMPAIRMENTS:
+            raise PhylinkError(unknown("impairment", str(key), _IMPAIRMENTS))
+        if not isinstance(value, int | float | np.number | np.bool_) or not 0 <= value <= (
+            20 if key != "antennas" else n
+        ):
+            raise PhylinkError(f"{key} must be a number from 0 to {20 if key != 'antennas' else n}, not {value!r}")
+    keys = {**_IMPAIRMENTS, **(given or {})}
+    antennas = int(keys["antennas"])
+    if antennas != keys["antennas"] or not antennas or n % antennas:
+        raise PhylinkError(f"antennas must divide n = {n}, but is {keys['antennas']}")
+    phases = antennas if keys["phase_per_antenna"] else int(bool(keys["random_phase"]))
+    if not (phases or keys["slope_turns"] or keys["gain_std_db"]):
+        return None
+    positions = np.arange(n // antennas) - n // antennas // 2
+    return Distortions(positions, antennas, phases, float(keys["slope_turns"]), float(keys["gain_std_db"]))

@@ -1,0 +1,161 @@
+"""The density of Gaussian estimates (x, u) when u has an unknown phase, slope and gain.
+
+With Π = K⁻¹, and ũ for u with one guess of the distortion undone, the exponent is
+
+    −(terms in x) − ũ* Π_uu ũ + 2 Re(w* ũ),    w = Π_uu E[u] − Π_ux (x − E[x]).
+
+A uniform phase turns exp(2 Re ·) into I₀(2 |·|). Slopes are summed on a grid that resolves the
+likelihood, and the gain by Gauss–Hermite quadrature about its most likely value.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import i0e
+
+from phylink.theory.distortions import Distortions
+from phylink.theory.frames import spans
+from phylink.theory.linalg import Array, adjoint, hermitian_part
+
+_HERMITE = ((0.0, 2 / 3), (np.sqrt(3), 1 / 6), (-np.sqrt(3), 1 / 6))
+_NEGLIGIBLE = 14.0
+"""Slopes whose likelihood is this many nats below the best are left out."""
+
+
+class Prior(NamedTuple):
+    """What is integrated out."""
+
+    phases: int
+    slopes: Array
+    weights: Array
+    """The probability of each slope."""
+    gain: float
+    """The standard deviation of its natural logarithm."""
+
+
+def slope_resolution(K: Array, mean: Array, layout: Distortions) -> float:
+    """A grid step for the slope of the last entries: 1.3 over the root of its Fisher information."""
+    turning = np.zeros(len(K))
+    turning[-layout.size :] = (
+        2 * np.pi * np.tile(layout.positions - layout.positions.mean() * bool(layout.phases), layout.pairs)
+    )
+    change = np.linalg.solve(K, turning[:, None] * K - K * turning)
+    information = -np.sum(change * change.T).real + 2 * np.vdot(turning * mean, np.linalg.solve(K, turning * mean)).real
+    return float(1.3 / np.sqrt(max(information, np.ptp(turning) ** 2, 1e-300)))
+
+
+class DistortedDensity:
+    """ln p(x, u), up to a constant that depends on the sizes alone. x may have no entries.
+
+    With several phases, Π_uu must not couple their runs of entries.
+    """
+
+    def __init__(self, K: Array, mean: Array, layout: Distortions, prior: Prior) -> None:
+        self._layout, self.prior, size = layout, prior, len(K) - layout.size
+        self.K, self.mean, precision = K, mean, hermitian_part(np.linalg.inv(K))
+        self._log_det, self._of_x = np.linalg.slogdet(K)[1], mean[:size]
+        self._on_x, self._on_u = precision[:, :size], precision[size:, size:]
+        self._pull = precision[:, size:] @ mean[size:]
+        self._log_det += np.vdot(mean[size:], self._pull[size:]).real
+        self._undo = np.exp(2j * np.pi * np.outer(layout.positions, prior.slopes))
+        gaps = np.round((layout.positions - layout.positions[:, None]) / (np.ptp(layout.positions) or 1.0), 9)
+        _, first, lag = np.unique(gaps, return_index=True, return_inverse=True)
+        self._lag, (left, right) = lag.reshape(gaps.shape), np.unravel_index(first, gaps.shape)
+        self._by_lag = self._undo[right] * self._undo[left].conj()
+
+    def __call__(self, x: Array, u: Array) -> Array:
+        return np.asarray(self.posterior(x, u)[0])
+
+    def posterior(self, x: Array, u: Array) -> Array:
+        """Three rows: the log density, and the posterior means of the slope and of the gain's logarithm."""
+        width = 4 * (self._layout.size + len(self.prior.slopes) * max(self.prior.phases, 1))
+        return np.hstack([self._posterior(x[span], u[span]) for span in spans(len(u), width)])
+
+    def _posterior(self, x: Array, u: Array) -> Array:
+        prior, size, centred = self.prior, x.shape[1], x - self._of_x
+        pulled = centred @ self._on_x.T
+        own = np.einsum("ij,ij->i", centred.conj(), 2 * self._pull[:size] - pulled[:, :size]).real - self._log_det
+        products = (self._pull[size:] - pulled[:, size:]).conj() * u
+        runs = products.reshape(len(u), max(prior.phases, 1), -1, len(self._undo)).sum(axis=2)
+        match = (2 * runs.reshape(-1, len(self._undo)) @ self._undo).reshape(len(u), runs.shape[1], -1)
+        match = np.abs(match) if prior.phases else match.real
+        energy, total = np.maximum(self._energy(u), 1e-100), match.sum(axis=1)
+
+        log_gain = self._first_gain(energy, total)
+        rough = self._exponent(energy, total, log_gain) + np.log(prior.weights)
+        rows, columns = np.nonzero(~(rough < rough.max(axis=1, keepdims=True) - _NEGLIGIBLE))
+        exact, log_gain = self._over_gain(energy[rows, columns], match[rows, :, columns], log_gain[rows, columns])
+        exact += np.log(prior.weights)[columns]
+        starts = np.searchsorted(rows, np.arange(len(u)))
+        peak = np.maximum.reduceat(exact, starts)
+        shares = np.exp(exact - peak[rows])
+        mass, slope, gain = np.add.reduceat([shares, shares * prior.slopes[columns], shares * log_gain], starts, axis=1)
+        return np.array([own + peak + np.log(mass), slope / mass, gain / mass])
+
+    def _energy(self, u: Array) -> Array:
+        """ũ* Π_uu ũ for each slope. It depends on the slope only through the gaps between positions."""
+        count = len(self._undo)
+        if not self.prior.slopes.any():
+            return np.asarray(np.einsum("ij,ij->i", u.conj(), u @ self._on_u.T).real[:, None])
+        columns = np.ascontiguousarray(u.reshape(len(u), -1, count).T)
+        blocks = self._on_u.reshape(-1, count, len(u.T) // count, count)
+        by_lag = np.zeros((len(self._by_lag), len(u)), complex)
+        for k in range(count):
+            terms = ((blocks[:, k, :, k:].T @ columns[k].conj()) * columns[k:]).sum(axis=1)
+            terms[0] /= 2
+            by_lag[self._lag[k, k:]] += terms
+        return np.asarray(2 * (by_lag.T @ self._by_lag).real)
+
+    def _first_gain(self, energy: Array, match: Array) -> Array:
+        """The gain's logarithm: the likeliest one, drawn toward zero as the prior asks."""
+        if not self.prior.gain:
+            return np.zeros_like(energy)
+        size = self._layout.size
+        root = np.sqrt(match**2 + 16 * size * energy)
+        inverse = (root + match) / (4 * energy) + 1e-100
+        sharpness = inverse * root
+        return np.asarray(-np.log(inverse) * sharpness / (sharpness + self.prior.gain**-2))
+
+    def _exponent(self, energy: Array, match: Array, log_gain: Array) -> Array:
+        if not self.prior.gain:
+            return np.asarray(match - energy)
+        inverse = np.exp(-log_gain)
+        cost = log_gain * (2 * self._layout.size + log_gain / (2 * self.prior.gain**2))
+        return np.asarray(inverse * (match - inverse * energy) - cost)
+
+    def _over_gain(self, energy: Array, match: Array, log_gain: Array) -> tuple[Array, Array]:
+        """ln of the integral over phases and gain, and the likeliest gain's logarithm."""
+        prior, total = self.prior, match.sum(axis=1)
+
+        def over_phases(t: Array) -> Array:
+            bessel = np.log(i0e(match * np.exp(-t)[:, None])).sum(axis=1) if prior.phases else 0.0
+            return np.asarray(self._exponent(energy, total, t) + bessel)
+
+        if not prior.gain:
+            return over_phases(log_gain), log_gain
+        for _ in range(4):
+            inverse = np.exp(-log_gain)
+            pull, scaled = energy * inverse**2, match * inverse[:, None]
+            # The fraction is close to v I₁(v) / I₀(v).
+            held = (scaled**2 / (0.5 + np.sqrt(scaled**2 + 2.25)) if prior.phases else scaled).sum(axis=1)
+            sharpness = np.maximum(4 * pull - held, pull) + prior.gain**-2
+            slope = 2 * pull - held - 2 * self._layout.size - log_gain / prior.gain**2
+            log_gain = log_gain + np.clip(slope / sharpness, -1, 1)
+        width = sharpness**-0.5
+        terms = [over_phases(log_gain + node * width) + node**2 / 2 + np.log(weight) for node, weight in _HERMITE]
+        return np.logaddexp.reduce(terms) + np.log(width / prior.gain), log_gain
+
+
+def decoupled(K: Array, layout: Distortions) -> Array | None:
+    """K with a Π_uu that does not couple entries of different phases; None if that coupling is more than slight."""
+    precision, run = np.linalg.inv(K), np.arange(layout.size) * layout.phases // layout.size
+    on_u, apart = precision[-layout.size :, -layout.size :], run[:, None] != run
+    root = np.linalg.cholesky(hermitian_part(on_u))
+    if np.linalg.norm(np.linalg.solve(root, adjoint(np.linalg.solve(root, on_u * apart))), 2) > 0.02:
+        return None
+    # The law of x stays, and so does the mean of u given x.
+    size = len(K) - layout.size
+    gain = K[size:, :size] @ np.linalg.inv(K[:size, :size])
+    result = K.copy()
+    result[size:, size:] = gain @ K[:size, size:] + np.linalg.inv(on_u * ~apart)
+    return hermitian_part(result)

@@ -1,0 +1,91 @@
+"""The limit on β when Bob's receiver distorts each packet. It has no closed form, so it is sampled.
+
+Bob is credited with a clean x, which can only lower the limit. The best detector is then the ratio of
+the two `DistortedDensity`, and both its error rates are means over frames from any known mixture.
+"""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import logsumexp
+
+from phylink.theory.chernoff import tilt_for
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.distorted_density import DistortedDensity, Prior, decoupled, slope_resolution
+from phylink.theory.distortions import NEPERS_PER_DB, Distortions
+from phylink.theory.frames import spans
+from phylink.theory.gaussian_attack import GaussianAttack, forged_factor, whitened_forged_factor
+from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
+from phylink.theory.seeds import generator
+
+_FRAMES, _MAX_SLOPES = 10_000, 256
+
+
+class SampledLimit(NamedTuple):
+    """β at each α, and the ends of its 95% interval."""
+
+    beta: Array
+    low: Array
+    high: Array
+
+
+def distorted_limit(
+    cov: JointCovariance, attack: GaussianAttack, distortions: Distortions, alphas: Sequence[float], seed: int
+) -> SampledLimit:
+    """The β that no detector gets below against this attack. It is 0 for one that is told without error."""
+    whitened, rates = whitened_forged_factor(cov, attack), np.asarray(alphas, float)
+    if whitened is None:
+        return SampledLimit(*np.zeros((3, len(rates))))
+    size, forged = 2 * cov.n, forged_factor(cov, attack)
+    alice, mean = distortions.on_entries(cov.matrix[:size, :size], cov.mean[:size])
+    eve, _ = distortions.on_entries(forged @ adjoint(forged), cov.mean[:size])
+    layout = replace(distortions, estimator=None)
+    if layout.phases > 1:
+        apart = decoupled(alice, layout), decoupled(eve, layout)
+        if apart[0] is None or apart[1] is None:
+            layout = replace(layout, phases=1)  # Bob is told the phase differences, which keeps the limit valid
+        else:
+            alice, eve = apart[0], apart[1]
+    # Laws between Alice's and Eve's put frames near the threshold when both error rates are small.
+    ratios = np.linalg.svd(whitened, compute_uv=False) ** 2
+    tilts = [np.clip(tilt_for(ratios, alpha)[0], 0.05, 0.95) for alpha in (rates.min(), math.sqrt(rates.min() / 3))]
+    between = [np.linalg.inv(s * np.linalg.inv(alice) + (1 - s) * np.linalg.inv(eve)) for s in tilts]
+    laws = [alice, eve, *map(hermitian_part, between)]
+
+    layout, prior = _with_prior(laws, mean, layout)
+    densities, rng, logs = [DistortedDensity(K, mean, layout, prior) for K in laws], generator(seed, "limit"), []
+    for K in laws:
+        factor = np.linalg.cholesky(K)
+        for span in spans(_FRAMES if layout.slope or layout.gain_db else 3 * _FRAMES, len(K)):
+            x, u = np.split(complex_normal(rng, span.stop - span.start, len(K)) @ factor.T + mean, 2, axis=1)
+            u = layout.apply(u, rng)
+            logs.append([density(x, u) for density in densities])
+    return _error_rates(np.hstack(logs), rates)
+
+
+def _with_prior(laws: Sequence[Array], mean: Array, layout: Distortions) -> tuple[Distortions, Prior]:
+    """The grid of slopes. If it would be too large, Bob is told the slope roughly, which keeps the limit valid."""
+    step = min(slope_resolution(K, mean, layout) for K in laws[:2])
+    layout = replace(layout, slope=min(layout.slope, step * _MAX_SLOPES / 2))
+    count = math.ceil(2 * layout.slope / step) + 4 if layout.slope else 1
+    slopes = layout.slope * ((2 * np.arange(count) + 1) / count - 1)
+    return layout, Prior(layout.phases, slopes, np.full(count, 1 / count), layout.gain_db * NEPERS_PER_DB)
+
+
+def _error_rates(logs: Array, alphas: Array) -> SampledLimit:
+    """From each frame's log density under Alice's law, Eve's and the others that were sampled."""
+    logs = logs[:, np.argsort(logs[0] - logs[1])]  # the most like Eve come first
+    log_weights = logs[:2] - logsumexp(logs, axis=0)
+    log_weights -= logsumexp(log_weights, axis=1, keepdims=True)
+    alice, eve = np.exp(log_weights)
+    cuts = np.minimum(np.searchsorted(np.cumsum(alice), alphas), len(alice) - 1)
+    betas, errors = np.maximum(np.cumsum(eve[::-1])[::-1][cuts], 1e-300), []
+    for alpha, beta, cut in zip(alphas, betas, cuts, strict=True):
+        # An error in α moves β by the likelihood ratio at the threshold.
+        rejected, ratio = np.arange(len(alice)) < cut, np.exp(log_weights[1, cut] - log_weights[0, cut] - np.log(beta))
+        errors.append(np.linalg.norm(np.where(rejected, 0, eve) / beta - eve + ratio * alice * (rejected - alpha)))
+    margin = np.exp(1.96 * np.minimum(errors, 10))
+    return SampledLimit(*np.minimum([betas, betas / margin, betas * margin], 1 - alphas))

@@ -1,0 +1,106 @@
+"""What a receiver does to each packet, as a set of transformations with a prior."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from scipy.special import ndtr
+
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.seeds import derive, generator
+
+NEPERS_PER_DB = np.log(10) / 20
+
+
+@dataclass(frozen=True, eq=False)
+class Distortions:
+    """Each packet's entries are multiplied by gain · exp(j phase − 2πj slope · position).
+
+    Entries are ordered by antenna and then by position.
+
+    Args:
+        positions: Of one antenna pair's entries, in any unit of frequency.
+        pairs: Antenna pairs.
+        phases: 0 for none, or the number of equal runs of entries that each get a uniform phase.
+        slope: It is uniform within ± this, in turns per unit of position.
+        gain_db: The standard deviation of a gain that is normal in dB.
+        estimator: The map from the entries to the estimate that Bob scores, if he interpolates.
+        noise: The variance of his noise in an entry. It stands in for what the estimator drops.
+    """
+
+    positions: Array
+    pairs: int = 1
+    phases: int = 0
+    slope: float = 0.0
+    gain_db: float = 0.0
+    estimator: Array | None = None
+    noise: float = 0.0
+
+    @property
+    def size(self) -> int:
+        """The number of entries."""
+        return self.pairs * len(self.positions)
+
+    def draw(self, packets: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
+        """Each packet's phases, slope and natural logarithm of its gain."""
+        slope, gain = rng.standard_normal((packets, 2)).T
+        phases = np.angle(complex_normal(rng, packets, self.phases)) if self.phases else np.zeros((packets, 1))
+        return phases, (2 * ndtr(slope) - 1) * self.slope, gain * self.gain_db * NEPERS_PER_DB
+
+    def factors(self, phases: Array, slopes: Array, log_gains: Array) -> Array:
+        """Shape (packets, entries)."""
+        turned = np.repeat(np.exp(log_gains[:, None] + 1j * phases), self.size // phases.shape[1], axis=1)
+        if not slopes.any():
+            return turned
+        return np.asarray(turned * np.tile(np.exp(-2j * np.pi * np.outer(slopes, self.positions)), self.pairs))
+
+    def apply(self, estimates: Array, rng: np.random.Generator) -> Array:
+        """The estimates as the receiver would distort them."""
+        distorted = self.entries(estimates) * self.factors(*self.draw(len(estimates), rng))
+        return np.asarray(distorted if self.estimator is None else distorted @ self.estimator.T)
+
+    def entries(self, estimates: Array) -> Array:
+        """The entries behind some estimates."""
+        return estimates if self.estimator is None else np.asarray(estimates @ self.from_estimates.T)
+
+    @cached_property
+    def from_estimates(self) -> Array:
+        """The matrix of `entries`."""
+        return np.eye(self.size) if self.estimator is None else np.linalg.pinv(self.estimator, rcond=1e-5)
+
+    def on_entries(self, K: Array, mean: Array) -> tuple[Array, Array]:
+        """The covariance and the mean of (x, u), as those of their entries. The covariance is never singular."""
+        both = np.kron(np.eye(2), self.from_estimates)
+        result = both @ K @ adjoint(both)
+        if self.estimator is not None:
+            result += self.noise * np.kron(np.eye(2), np.eye(self.size) - self.from_estimates @ self.estimator)
+        return result + 1e-11 * np.diag(
+            result.diagonal().real.reshape(2, -1).mean(axis=1).repeat(self.size)
+        ), both @ mean
+
+
+@dataclass(frozen=True)
+class _DistortedFrames(Frames):
+    clean: Frames
+    distortions: Distortions
+    seed: int
+
+    def part(self, rows: slice) -> "_DistortedFrames":
+        parts = (self.x[rows], self.y[rows], self.z[rows], self.clean.part(rows))
+        return _DistortedFrames(*parts, self.distortions, derive(self.seed, rows.start))
+
+    def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, None]:
+        return self.distortions.apply(self.clean.forge(target, attempt), generator(self.seed, attempt)), None
+
+
+def with_distortions(batches: Iterable[Frames], distortions: Distortions | None, seed: int) -> Iterator[Frames]:
+    """The same frames as a receiver with these distortions gives them, forgeries included."""
+    for index, batch in enumerate(batches):
+        if distortions is None:
+            yield batch
+            continue
+        rng = generator(seed, "distortions", index)
+        x, y = (distortions.apply(part, rng) for part in (batch.x, batch.y))
+        yield _DistortedFrames(x, y, batch.z, batch, distortions, derive(seed, "forged", index))

@@ -1,0 +1,117 @@
+"""A rare β of any score against any built-in attack on a Gaussian model, by importance splitting.
+
+A forged frame is a function of white noise. The frames with the lowest tenth of the scores are kept,
+and Markov chains that leave the noise's law unchanged spread them out again below that level. Each
+round so gains a factor of ten, and no stand-in for the score is needed. Ten islands never exchange
+frames, so their spread gives the error.
+"""
+
+import math
+from collections.abc import Callable
+from typing import Any, NamedTuple, cast
+
+import numpy as np
+from scipy.special import stdtrit
+
+from phylink.attacks.definition import Attack
+from phylink.detectors.definition import Score
+from phylink.theory.distortions import Distortions
+from phylink.theory.gaussian_attack import floor_factor
+from phylink.theory.linalg import Array, complex_normal, psd_factor
+from phylink.theory.model import GaussianModel
+
+_ISLANDS, _CHAIN, _SMALLEST = 10, 10, 1e-16
+
+
+class Split(NamedTuple):
+    """β at a low, a middle and a high threshold. If `below`, the descent stopped, and β is less than these."""
+
+    betas: Array
+    relative_margin: float
+    """Half the 95% interval of the middle one, over it."""
+    below: bool = False
+
+
+class _Tape:
+    """Stands in for a generator, and hands out the columns of given white noise. Without any, it counts them."""
+
+    def __init__(self, white: Array | None = None) -> None:
+        self._white, self.used = white, 0
+
+    def standard_normal(self, shape: tuple[int, ...]) -> Array:
+        start, self.used = self.used, self.used + math.prod(shape[1:])
+        return np.ones(shape) if self._white is None else self._white[:, start : self.used].reshape(shape).copy()
+
+
+def split(
+    model: GaussianModel,
+    distortions: Distortions | None,
+    attack: Attack,
+    score: Score,
+    thresholds: Array,
+    frames: int,
+    negligible: float,
+    rng: np.random.Generator,
+) -> Split | None:
+    """Score about 0.4 · `frames` frames per round. None if the scores stop falling."""
+    cov, n = model.cov, model.cov.n
+    kept = np.r_[:n, 2 * n : len(cov.matrix)]
+    factor, floor = psd_factor(cov.matrix[np.ix_(kept, kept)]), floor_factor(model.floor, n)
+
+    def scores_on(tape: Any, count: int) -> Array:
+        noise = cast(np.random.Generator, tape)
+        rows = complex_normal(noise, count, factor.shape[1]) @ factor.T + cov.mean[kept]
+        x, u = rows[:, :n], attack(rows[:, n:], noise) + complex_normal(noise, count, floor.shape[1]) @ floor.T
+        return score(x, u) if distortions is None else score(distortions.apply(x, noise), distortions.apply(u, noise))
+
+    scores_on(counter := _Tape(), 1)
+    chains = max(min(frames // 25, 2**21 // counter.used) // _ISLANDS, 20)
+    return _descend(
+        lambda white: scores_on(_Tape(white.reshape(-1, counter.used)), _ISLANDS * chains).reshape(_ISLANDS, chains),
+        (_ISLANDS, chains, counter.used),
+        thresholds,
+        negligible,
+        rng,
+    )
+
+
+def _descend(
+    scored: Callable[[Array], Array],
+    shape: tuple[int, int, int],
+    thresholds: Array,
+    negligible: float,
+    rng: np.random.Generator,
+) -> Split | None:
+    states = rng.standard_normal((_CHAIN, *shape))
+    scores, mass, level, step, high = (
+        np.array([scored(state) for state in states]),
+        np.ones(_ISLANDS),
+        np.inf,
+        0.6,
+        None,
+    )
+    while True:
+        lower = np.quantile(scores, 1 / _CHAIN, method="lower")
+        betas = mass * (scores <= thresholds[:, None, None, None]).mean(axis=(1, 3))
+        if high is None and lower <= thresholds[2]:
+            high = betas[2].mean()
+        if lower <= thresholds[1]:
+            margin = stdtrit(_ISLANDS - 1, 0.975) * betas[1].std(ddof=1) / math.sqrt(_ISLANDS) / betas[1].mean()
+            return Split(np.array([betas[0].mean(), betas[1].mean(), high]), float(margin))
+        inside = scores <= lower
+        if not lower < level or not inside.any(axis=(0, 2)).all():
+            return None
+        level, mass = lower, mass * inside.mean(axis=(0, 2))
+        if mass.mean() < max(negligible, _SMALLEST):
+            return Split(np.full(3, 3 * mass.max()), 0.0, below=True)
+        state, current = np.empty(shape), np.empty(shape[:2])
+        for island in range(_ISLANDS):
+            places, chain = np.nonzero(inside[:, island])
+            chosen = np.resize(rng.permutation(len(chain)), shape[1])
+            state[island], current[island] = (part[places[chosen], island, chain[chosen]] for part in (states, scores))
+        for place in range(_CHAIN):
+            proposed = math.sqrt(1 - step**2) * state + step * rng.standard_normal(shape)
+            moved = (found := scored(proposed)) <= level
+            state[moved], current[moved] = proposed[moved], found[moved]
+            states[place], scores[place] = state, current
+            step = min(step * math.exp(moved.mean() - 0.35), 0.9)

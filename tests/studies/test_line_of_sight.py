@@ -1,0 +1,82 @@
+import numpy as np
+import pytest
+
+import phylink
+from phylink.link.simulator import link_for
+from tests.helpers import assert_covariance, assert_rate, assert_within, ofdm
+
+RICIAN = {"channel.k_factor_db": 6, "eve.capability": "over-the-air"}
+
+
+def test_a_rician_link_is_as_safe_as_a_rayleigh_link_with_less_snr(small):
+    lost = 10 * np.log10(1 + 10**0.6)
+    rayleigh = small.replace({"bob.snr_db": 10 - lost, "eve.snr_db": 10 - lost, "eve.capability": "over-the-air"})
+    ours, theirs = (phylink.bound(link, alphas=[0.1]) for link in (small.replace(RICIAN), rayleigh))
+    assert (ours.divergence, *ours.band.guarantee) == pytest.approx(
+        (theirs.divergence, *theirs.band.guarantee), rel=1e-4
+    )
+    with pytest.raises(phylink.PhylinkError, match="not TDL-D"):
+        small.replace({**RICIAN, "channel.model": "TDL-D"})
+
+
+def test_its_frames_have_the_analytic_mean_and_covariance(small):
+    link = small.replace({**RICIAN, "bob.antennas": 2, "bob.correlation": 0.5, "ofdm.estimator": "lmmse"})
+    cov, batches = phylink.analytic_covariance(link, eves_channel=True), link_for(link).batches(6000, 0)
+    rows = np.vstack([np.hstack([batch.x, batch.y, batch.with_eves_channel().z]) for batch in batches])
+    assert_covariance(rows - cov.mean, cov.matrix)
+    assert cov.matrix[-1, -1] + cov.mean[-1] ** 2 == pytest.approx(1)
+
+
+def test_the_theory_is_exact_on_it(small):
+    lists = {
+        "simulation.detectors": ["neyman-pearson", "glrt", "distance"],
+        "simulation.attacks": ["optimal", "mmse", "blind"],
+    }
+    result = phylink.run(small.replace({**RICIAN, **lists}))
+    assert (result.theory, result.agrees) == ("limit", True)
+    for point in result.points:
+        assert_rate(point.alpha, 0.1, 8000)
+        assert_rate(point.beta, point.beta_predicted, 8000 / 2)
+
+
+def test_a_mean_changes_no_audit():
+    cov, mean = phylink.identity_model(8, 0.3, sigma=0.95), np.repeat([2, 2, -1j], 8)
+    moved = phylink.JointCovariance(cov.matrix, 8, mean=mean)
+    options = {"alpha": 0.1, "frames": 5000, "attacks": ["optimal", "best-reply", "fixed-norm", "blind"]}
+    for score in ("recommended", lambda x, u: np.linalg.norm(u - x, axis=1) ** 2):
+        plain, shifted = (phylink.audit(score, model, **options) for model in (cov, moved))
+        assert shifted.guarantee == pytest.approx(plain.guarantee)
+        for name, outcome in shifted.attacks.items():
+            assert_within(outcome, plain.attacks[name].beta)
+
+
+def test_formulas_refuse_what_ignores_the_mean():
+    cov = phylink.JointCovariance(ofdm(2).matrix, 2, mean=np.arange(8))
+    attack = phylink.optimal_attack(cov)
+    with pytest.raises(phylink.PhylinkError, match="Alice's mean"):
+        phylink.error_region(cov, phylink.GaussianAttack(attack.gain, attack.noise_covariance))
+    with pytest.raises(phylink.PhylinkError, match="centre"):
+        phylink.QuadraticDetector(phylink.neyman_pearson(cov, attack).matrix).threshold(cov, 0.1)
+
+
+def test_data_with_a_mean_needs_no_option(small):
+    frames = phylink.link_frames(small.replace(RICIAN), 8000)
+    arrays = {"x": frames.x, "y": frames.y, "z": frames.z}
+    data, centred = phylink.load_data(arrays), phylink.load_data(arrays, remove="mean")
+    assert not data.warnings
+    assert "Eve is taken to know it" in " ".join(data.notes)
+    assert data.covariance.matrix == pytest.approx(centred.covariance.matrix)
+    options = {"alpha": 0.1, "attacks": ["optimal"]}
+    assert_within(phylink.audit("glrt", data, **options).worst, phylink.audit("glrt", centred, **options).worst.beta)
+
+
+def test_a_turning_line_of_sight_leads_with_the_worst_measured_beta(small):
+    link = small.replace({"channel.model": "TDL-D"})
+    result = phylink.run(link)
+    papers, *stronger = result.points
+    assert [point.attack for point in stronger] == ["line-of-sight", "nonlinear"]
+    assert all(point.beta_interval[0] > papers.beta_interval[1] for point in stronger)
+    assert str(result).splitlines()[1].startswith(f"Worst measured β at α = 0.1: {max(p.beta for p in stronger):.4g}")
+    assert (result.theory, result.divergence_analytic) == ("prediction", None)
+    assert_rate(papers.alpha, 0.1, 8000 / 2)
+    assert phylink.bound(link, alphas=[0.1]).band.guarantee == (1.0,)
