@@ -25,6 +25,10 @@ def main():
     attack = phylink.optimal_attack(COV)
     plain, full = seconds(lambda: plain_count(attack), lambda: phylink.audit(score, COV), repeats=2)
     row("Full audit / plain count of 100,000 frames per hypothesis, n = 16", f"{full / plain:.0f}", "≤ 100")
+    large = phylink.JointCovariance(ofdm_covariance(64), 64)
+    detector = phylink.recommended_detector(large, 0.01)
+    proof, search = seconds(lambda: detector.guarantee(large, 0.01), lambda: phylink.recommended_detector(large, 0.01))
+    row("The guarantee / recommended_detector, n = 64", f"{proof / search:.2f}", "≤ 1")
     code = "from benchmarks.audit import *; phylink.audit(score, COV, frames={})"
     default, larger = (peak_megabytes(code.format(frames)) for frames in (100_000, 2_000_000))
     row("Peak memory of an audit at 20 times the frames / the default's", f"{larger / default:.2f}", "no growth")

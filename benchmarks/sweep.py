@@ -8,6 +8,8 @@ from distributed import Client, LocalCluster
 
 import phylink
 from benchmarks.common import row, seconds
+from phylink.sources.link import LinkSource
+from phylink.studies.band import band_of
 
 
 def on_single_threads(workers):
@@ -22,21 +24,28 @@ def on_single_threads(workers):
     return seconds(sweep, repeats=1)[0]
 
 
-def main():
-    base, grid = phylink.load_scenario("ofdm"), {"bob.snr_db": range(40), "eve.rho_ae": np.linspace(0, 0.96, 25)}
+def analytic():
+    base, grid = phylink.load_scenario("ofdm"), {"bob.snr_db": range(0, 40, 4), "eve.rho_ae": np.linspace(0, 0.96, 20)}
 
-    def loop():
+    def loop(with_band):
         for values in itertools.product(*grid.values()):
-            cov = phylink.analytic_covariance(base.replace(dict(zip(grid, values, strict=True))))
-            region = phylink.error_region(cov, phylink.optimal_attack(cov))
+            link = LinkSource(base.replace(dict(zip(grid, values, strict=True))))
+            region = phylink.error_region(link.model.cov, link.model.optimal)
             region.exact(base.simulation.alphas), region.kl_bound(base.simulation.alphas)
+            if with_band:
+                band_of(link, base.simulation.alphas)
 
     def sweep():
         with tempfile.TemporaryDirectory() as folder:
             phylink.sweep(base, grid, analytic=True, out=folder)
 
-    plain, swept = seconds(loop, sweep, repeats=1)
-    row("1,000 analytic points, stored and reported / a plain loop", f"{swept / plain:.2f}", "≤ 1.5")
+    bare, plain, swept = seconds(lambda: loop(False), lambda: loop(True), sweep, repeats=1)
+    row("200 analytic points, stored and reported / a plain loop", f"{swept / plain:.2f}", "≤ 1.5")
+    row("That loop / one without the band of limit and guarantee", f"{plain / bare:.1f}", "")
+
+
+def main():
+    analytic()
     row(
         "Speed of two single-thread workers / one, 24 runs",
         f"{on_single_threads(1) / on_single_threads(2):.2f}",

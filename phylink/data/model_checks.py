@@ -9,6 +9,8 @@ import numpy as np
 from phylink.data import dependence, gaussianity
 from phylink.data.cleaning import fit_aligner, orderings
 from phylink.data.layout import as_ranges
+from phylink.theory.covariance import scatter
+from phylink.theory.estimation import is_a_mean
 from phylink.theory.linalg import Array, power
 
 _SAMPLE_ROWS = 3000
@@ -42,7 +44,7 @@ class Findings(NamedTuple):
     def notes(self) -> list[str]:
         """What was made of a mean."""
         note = (
-            f"The estimates have a mean, which holds {self.mean_share:.0%} of their power: a line of sight or a "
+            f"The estimates have a mean, which holds {100 * self.mean_share:.3g}% of their power: a line of sight or a "
             "static channel. Eve is taken to know it, so only the rest protects Alice."
         )
         return [note] if self.mean_share else []
@@ -103,7 +105,13 @@ def _mean_share(x: Array, y: Array, z: Array, independent: float) -> float:
     """The largest share of the power of x, y or z that lies in a mean; 0 if none is beyond chance."""
     frames = len(x)
     for_mean = independent if independent == frames else independent / 2  # a mean forgets half as fast
-    return max(gaussianity.mean_share(part.reshape(frames, -1), for_mean) or 0.0 for part in (x, y, z) if part.size)
+    parts = [part.reshape(frames, -1) for part in (x, y, z) if part.size]
+    if share := max(gaussianity.mean_share(part, for_mean) or 0.0 for part in parts):
+        return share
+    sample = parts[0][:: 1 + frames // (10 * _SAMPLE_ROWS)].astype(complex)
+    mean = sample.mean(axis=0)
+    faint = is_a_mean(mean, scatter(sample) / len(sample), min(for_mean, len(sample)))
+    return float(power(mean).sum() / power(sample).sum(axis=1).mean()) if faint else 0.0
 
 
 def _joined(*parts: Array) -> Array:

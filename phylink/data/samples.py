@@ -12,8 +12,8 @@ from phylink.data.layout import as_ranges
 from phylink.data.model_checks import Packets, examine
 from phylink.errors import PhylinkError
 from phylink.theory.covariance import canonical
-from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import Frames, in_batches, mean_of
+from phylink.theory.estimation import SampleCovariance, shared_mean
+from phylink.theory.frames import Frames, in_batches
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 
 
@@ -38,7 +38,7 @@ def from_packets(
     findings = examine(packets, remove)
     rows = Frames(packets.x.reshape(frames, -1), packets.y.reshape(frames, -1), packets.z)
     extend = None if rho is None else partial(_with_eve, rho=rho)
-    mean = mean_of(rows) if findings.mean_share else None
+    mean = shared_mean(rows, findings.independent) if findings.mean_share else None
     if mean is not None and rho is not None:
         mean = np.append(mean, rho * mean[: rows.x.shape[1]])
     if mean is not None and not any((part != part[0]).any() for part in (rows.x, rows.y)):

@@ -1,7 +1,6 @@
 """Likelihood ratio tests that integrate out what the receiver does to each packet."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -19,6 +18,7 @@ from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import generator
 
+MIN_COUNTED_ALPHA = 1e-5
 _MAX_SLOPES, _ALIGNED_FRAMES = 1024, 4000
 _WILD_GAIN = 5.5
 """In standard deviations."""
@@ -38,30 +38,35 @@ class ImpairedDetector:
 
     def __init__(self, cov: JointCovariance, distortions: Distortions, forged: Array | None) -> None:
         self._distortions, size, of_x = distortions, 2 * cov.n, slice(distortions.size)
-        layout = self._layout = replace(distortions, estimator=None)
         alice, mean = distortions.on_entries(cov.matrix[:size, :size], cov.mean[:size])
-        K, centre = _widened(alice, mean, layout, np.ones((1, layout.size)))
+        K, centre = _widened(alice, mean, distortions, np.ones((1, distortions.size)))
         K, centre = K[of_x, of_x], centre[of_x]
-        prior = _prior(layout, slope_resolution(K, centre, layout), 0.0, 0.0)._replace(phases=0)
-        self._x_alone = DistortedDensity(K, centre, layout, prior)
+        prior = _prior(distortions, slope_resolution(K, centre, distortions), 0.0, 0.0)._replace(phases=0)
+        self._x_alone = DistortedDensity(K, centre, distortions, prior)
 
         rng = generator(0, "alignment")
-        clean = complex_normal(rng, _ALIGNED_FRAMES, layout.size) @ np.linalg.cholesky(alice[of_x, of_x]).T + mean[of_x]
-        phases, *drawn = layout.draw(_ALIGNED_FRAMES, rng)
-        left = drawn - self._estimate(clean * layout.factors(phases, *drawn))
-        residual = layout.factors(0 * phases, *left)
-        K, self._mean = _widened(alice, mean, layout, residual)
-        prior = _prior(layout, slope_resolution(K, self._mean, layout), *left.std(axis=1))
-        self._alice = DistortedDensity(K, self._mean, layout, prior)
+        clean = (
+            complex_normal(rng, _ALIGNED_FRAMES, distortions.size) @ np.linalg.cholesky(alice[of_x, of_x]).T
+            + mean[of_x]
+        )
+        phases, *drawn = distortions.draw(_ALIGNED_FRAMES, rng)
+        seen = clean * distortions.factors(phases, *drawn)
+        left = drawn - self._estimate(
+            seen if distortions.estimator is None else distortions.entries(seen @ distortions.estimator.T)
+        )
+        residual = distortions.factors(0 * phases, *left)
+        K, self._mean = _widened(alice, mean, distortions, residual)
+        prior = _prior(distortions, slope_resolution(K, self._mean, distortions), *left.std(axis=1))
+        self._alice = DistortedDensity(K, self._mean, distortions, prior)
         self._eve = None
         if forged is not None:
-            widened, _ = _widened(distortions.on_entries(forged, cov.mean[:size])[0], mean, layout, residual)
-            self._eve = DistortedDensity(_no_blind_spot(K, widened), self._mean, layout, prior)
+            widened, _ = _widened(distortions.on_entries(forged, cov.mean[:size])[0], mean, distortions, residual)
+            self._eve = DistortedDensity(_no_blind_spot(K, widened), self._mean, distortions, prior)
         self._x_precision = np.linalg.inv(K[of_x, of_x])
 
     def _estimate(self, x: Array) -> Array:
         """The slope of each x, and the logarithm of its gain."""
-        if not (self._layout.slope or self._layout.gain_db):
+        if not (self._distortions.slope or self._distortions.gain_db):
             return np.zeros((2, len(x)))
         return self._x_alone.posterior(x[:, :0], x)[1:]
 
@@ -70,8 +75,8 @@ class ImpairedDetector:
         if x.shape[1:] != (n,) or u.shape != x.shape:
             raise PhylinkError(f"this detector takes x and u of shape (frames, {n}), not {x.shape} and {u.shape}")
         x, u = self._distortions.entries(x), self._distortions.entries(u)
-        if self._layout.slope or self._layout.gain_db:
-            x = x / self._layout.factors(np.zeros((len(x), 1)), *self._estimate(x))
+        if self._distortions.slope or self._distortions.gain_db:
+            x = x / self._distortions.factors(np.zeros((len(x), 1)), *self._estimate(x))
         alice, _, log_gain = self._alice.posterior(x, u)
         if self._eve:
             # Both laws find a wild gain equally unlikely, so their ratio alone would let a flood pass.
@@ -87,8 +92,10 @@ class ImpairedDetector:
         That gives α to within about 3% at 0.01 and above, and 10% at 1e-4. It takes 1e-5 or more.
         """
         check_rate(alpha, "alpha")
-        if alpha < 1e-5:
-            raise PhylinkError("alpha must be at least 1e-05, since this detector's threshold is set by counting")
+        if alpha < MIN_COUNTED_ALPHA:
+            raise PhylinkError(
+                f"alpha must be at least {MIN_COUNTED_ALPHA:g}, since this detector's threshold is set by counting"
+            )
         frames = max(100_000, math.ceil(100 / alpha))
         batches = with_distortions(gaussian_batches(without_eve(cov), frames, 0), self._distortions, 0)
         return float(np.quantile(np.concatenate([self(batch.x, batch.y) for batch in batches]), 1 - alpha))
@@ -100,9 +107,13 @@ class ImpairedDetector:
 
     def arrays(self) -> dict[str, ArrayLike]:
         """All that defines the score, for another simulator. The manual's page on formats gives the formula."""
-        layout = self._layout
-        arrays: dict[str, ArrayLike] = {"entries": self._distortions.from_estimates, "phases": layout.phases}
-        arrays["positions"] = np.tile(layout.positions, layout.pairs)
+        distortions = self._distortions
+        arrays: dict[str, ArrayLike] = {
+            "entries": self._distortions.from_estimates,
+            "phases": distortions.phases,
+            "rank": distortions.rank,
+        }
+        arrays["positions"] = np.tile(distortions.positions, distortions.pairs)
         for name, density in (("reference", self._x_alone), ("alice", self._alice), ("eve", self._eve)):
             if density:
                 prior = density.prior
@@ -130,24 +141,26 @@ def allowing_for(distortions: Distortions | None, cov: JointCovariance, test: Qu
     return ImpairedDetector(cov, distortions, factor @ adjoint(factor))
 
 
-def _widened(K: Array, mean: Array, layout: Distortions, residual: Array) -> tuple[Array, Array]:
+def _widened(K: Array, mean: Array, distortions: Distortions, residual: Array) -> tuple[Array, Array]:
     """The covariance and the mean of (x, u) when both have x's phases, and a residual factor like these rows."""
-    run = np.arange(layout.size) * layout.phases // layout.size
+    run = np.arange(distortions.size) * distortions.phases // distortions.size
     together = residual.T @ residual.conj() / len(residual) * (run[:, None] == run)
-    kept = mean * np.tile(residual.mean(axis=0), 2) * (not layout.phases)
+    kept = mean * np.tile(residual.mean(axis=0), 2) * (not distortions.phases)
     return (K + np.outer(mean, mean.conj())) * np.tile(together, (2, 2)) - np.outer(kept, kept.conj()), kept
 
 
-def _prior(layout: Distortions, step: float, slope_error: float, gain_error: float) -> Prior:
+def _prior(distortions: Distortions, step: float, slope_error: float, gain_error: float) -> Prior:
     """The distortion of a packet relative to a reference that has these normal errors."""
-    gain = math.hypot(layout.gain_db * NEPERS_PER_DB, gain_error)
-    if not layout.slope:
-        return Prior(layout.phases, np.zeros(1), np.ones(1), gain)
-    reach = layout.slope + min(3 * slope_error, layout.slope)
+    gain = math.hypot(distortions.gain_db * NEPERS_PER_DB, gain_error)
+    if not distortions.slope:
+        return Prior(distortions.phases, np.zeros(1), np.ones(1), gain)
+    reach = distortions.slope + min(3 * slope_error, distortions.slope)
     count, blur = min(math.ceil(2 * reach / step) + 2, _MAX_SLOPES), slope_error + 1e-9 * reach
     slopes = reach * ((2 * np.arange(count) + 1) / count - 1)
-    weights = ndtr((layout.slope - np.abs(slopes)) / blur) - ndtr((-layout.slope - np.abs(slopes)) / blur) + 1e-9
-    return Prior(layout.phases, slopes, weights / weights.sum(), gain)
+    weights = (
+        ndtr((distortions.slope - np.abs(slopes)) / blur) - ndtr((-distortions.slope - np.abs(slopes)) / blur) + 1e-9
+    )
+    return Prior(distortions.phases, slopes, weights / weights.sum(), gain)
 
 
 def _no_blind_spot(alice: Array, eve: Array) -> Array:

@@ -6,10 +6,11 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
-from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.covariance import JointCovariance, canonical, means
 from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, forged_factor
 from phylink.theory.guarantee import GuaranteeProof
 from phylink.theory.linalg import Array, adjoint, as_matrix, as_vector, hermitian_part, power
+from phylink.theory.noncentral import NoncentralForm
 from phylink.theory.quadform import QuadraticForm
 from phylink.theory.rates import check_rate
 
@@ -43,18 +44,20 @@ class QuadraticDetector:
     def threshold(self, cov: JointCovariance, alpha: float) -> float:
         """The score above which Alice is rejected with probability `alpha`, if the model holds."""
         check_rate(alpha, "alpha")
-        return float(self._law(cov, canonical(cov).lift()).isf(alpha))
+        return float(self._law(canonical(cov).lift(), cov.mean[: 2 * cov.n]).isf(alpha))
 
     def beta(self, cov: JointCovariance, attack: GaussianAttack, threshold: float) -> float:
         """The probability that a forgery scores at most `threshold`, if the model holds."""
-        return float(self._law(cov, forged_factor(cov, attack)).cdf(threshold))
+        factor, (of_x, _, of_z) = forged_factor(cov, attack), means(cov)
+        return float(self._law(factor, np.append(of_x, attack.gain @ of_z + attack.offset)).cdf(threshold))
 
     def guarantee(self, cov: JointCovariance, alpha: float, noise_floor: ArrayLike | None = None) -> float:
         """A β that no attack exceeds at the threshold for `alpha`, if the model holds; 1.0 if none is proved.
 
-        It covers every strategy that Eve can build on z, linear or not, at any power. A detector that
-        loud forgeries can flood has none. On a link Eve also has her own channel to Bob: pass
-        `analytic_covariance(scenario, eves_channel=True)`, or let `audit` do so.
+        It covers every strategy that Eve can build on z, linear or not, at any power. If K_yy is singular,
+        she is confined to its range, as Bob's estimator confines her. A detector that loud forgeries can flood
+        has none, and nor has one whose `centre` misses the model's mean. On a link Eve also has her own
+        channel to Bob: pass `analytic_covariance(scenario, eves_channel=True)`, or let `audit` do so.
 
         Args:
             cov: The joint covariance of x, y and all that Eve knows.
@@ -62,12 +65,14 @@ class QuadraticDetector:
             noise_floor: As in `optimal_attack`.
         """
         threshold = self.threshold(cov, alpha)
-        return proof_for(cov, self, as_noise_floor(noise_floor, cov.n)).at(threshold).beta
+        proof = proof_for(cov, self, as_noise_floor(noise_floor, cov.n))
+        return proof.at(threshold).beta if is_centred(self, cov) else 1.0
 
-    def _law(self, cov: JointCovariance, factor: Array) -> QuadraticForm:
-        if not is_centred(self, cov):
-            raise PhylinkError("the formulas need a detector whose centre is the mean of (x, y); audit this one")
-        return QuadraticForm(np.linalg.eigvalsh(form_on(self, factor)))
+    def _law(self, factor: Array, mean: Array) -> QuadraticForm | NoncentralForm:
+        """That of the score when (x, u) = factor · white + mean."""
+        if _ignores(self, mean, factor):
+            return QuadraticForm(np.linalg.eigvalsh(form_on(self, factor)))
+        return NoncentralForm(form_on(self, np.column_stack([factor, mean - self.centre])))
 
     def __repr__(self) -> str:
         return f"QuadraticDetector(n={self._projection.shape[1] // 2})"
@@ -80,11 +85,15 @@ def _check_size(detector: QuadraticDetector, size: int) -> None:
 
 def is_centred(detector: QuadraticDetector, cov: JointCovariance) -> bool:
     """Whether the score is a pure form of the estimates less their mean, with no linear part."""
-    _check_size(detector, 2 * cov.n)
-    weights, miss = np.abs(detector._weights), cov.mean[: 2 * cov.n] - detector.centre
+    return _ignores(detector, cov.mean[: 2 * cov.n], canonical(cov).lift())
+
+
+def _ignores(detector: QuadraticDetector, mean: Array, factor: Array) -> bool:
+    _check_size(detector, len(mean))
+    weights, miss = np.abs(detector._weights), mean - detector.centre
     if not miss.any():
         return True
-    spread = power(detector._projection @ canonical(cov).lift()).sum(axis=1)
+    spread = power(detector._projection @ factor).sum(axis=1)
     return bool(weights @ power(detector._projection @ miss) <= 1e-12 * (weights @ spread))
 
 

@@ -1,7 +1,7 @@
 """The Sionna link as a source of frames."""
 
 from collections.abc import Iterator
-from functools import cached_property, lru_cache
+from functools import lru_cache
 from typing import Literal
 
 import numpy as np
@@ -11,9 +11,11 @@ from phylink.link.backend import Tensor, compiled, seeded, tf
 from phylink.link.fading import Fading
 from phylink.link.sounding import Sounder
 from phylink.link.transmitter import LinkFrames, SharedBlocks
-from phylink.scenario.link_keys import LinkSpec
+from phylink.scenario.link_keys import Impairments, LinkSpec, Payload
 from phylink.theory.frames import Frames
 from phylink.theory.seeds import derive
+
+_Purpose = Literal["training", "forging", "message"]
 
 
 def batch_size(spec: LinkSpec) -> int:
@@ -27,7 +29,7 @@ def batch_size(spec: LinkSpec) -> int:
 class _Draw:
     """One compiled pass of a batch through both phases."""
 
-    def __init__(self, spec: LinkSpec, purpose: Literal["training", "forging", "message"]) -> None:
+    def __init__(self, spec: LinkSpec, purpose: _Purpose) -> None:
         ofdm, self._spec, self._purpose = spec.ofdm, spec, purpose
         self.size = batch_size(spec)
         if purpose == "message":
@@ -66,22 +68,22 @@ class LinkSimulator:
     def training(self, frames: int, seed: int) -> Iterator[Frames]:
         """Frames to learn the covariance from: without impairments, and without Eve's transmitter."""
         estimate = self._blocks.receiver.estimate
-        for _, (x, y, z) in _draws(self._training, frames, seed):
+        for _, (x, y, z) in _draws(_draw_for(self._spec, "training"), frames, seed):
             yield Frames(estimate(x), estimate(y), z)
 
     def training_with_eves_channel(self, frames: int, seed: int) -> Iterator[Frames]:
         """Like `training`, with z extended by her true channel to Bob in phase II."""
         estimate, antennas = self._blocks.receiver.estimate, informative_antennas(self._spec)
-        for _, (x, y, z, _, channel) in _draws(self._forging, frames, seed):
+        for _, (x, y, z, _, channel) in _draws(_draw_for(self._spec, "forging"), frames, seed):
             yield Frames(estimate(x), estimate(y), np.hstack([z, channel[:, :, :antennas].reshape(len(z), -1)]))
 
     def batches(self, frames: int, seed: int) -> Iterator[LinkFrames]:
         """Frames as Bob receives them, on which Eve can forge."""
-        return self._received(self._forging, frames, seed)
+        return self._received(_draw_for(self._spec, "forging"), frames, seed)
 
     def messages(self, frames: int, seed: int) -> Iterator[LinkFrames]:
         """Like `batches`, with the channels on all subcarriers so that a message can follow."""
-        return self._received(self._message, frames, seed)
+        return self._received(_draw_for(self._spec, "message"), frames, seed)
 
     def _received(self, draw: _Draw, frames: int, seed: int) -> Iterator[LinkFrames]:
         receiver = self._blocks.receiver
@@ -90,17 +92,19 @@ class LinkSimulator:
             y = receiver.estimate(receiver.impair(y, derive(own, "y")))
             yield LinkFrames(x, y, z, self._blocks, own, self._spec.eve.capability, *channels)
 
-    @cached_property
-    def _training(self) -> _Draw:
-        return _Draw(self._spec, "training")
 
-    @cached_property
-    def _forging(self) -> _Draw:
-        return _Draw(self._spec, "forging")
+@lru_cache(maxsize=8)
+def _compiled_draw(spec: LinkSpec, purpose: _Purpose) -> _Draw:
+    return _Draw(spec, purpose)
 
-    @cached_property
-    def _message(self) -> _Draw:
-        return _Draw(self._spec, "message")
+
+def _draw_for(spec: LinkSpec, purpose: _Purpose) -> _Draw:
+    """Links that differ only in what happens after the air share one graph, because compiling takes seconds."""
+    eve = spec.eve.model_copy(update={"capability": "ideal", "max_power_db": 0.0})
+    payload = spec.payload if purpose == "message" else Payload()
+    return _compiled_draw(
+        spec.model_copy(update={"eve": eve, "impairments": Impairments(), "payload": payload}), purpose
+    )
 
 
 def _draws(draw: _Draw, frames: int, seed: int) -> Iterator[tuple[int, list[Tensor]]]:
@@ -117,5 +121,5 @@ def _cached_link(spec: LinkSpec) -> LinkSimulator:
 
 
 def link_for(spec: LinkSpec) -> LinkSimulator:
-    """The link of a scenario. The last ones are kept, because compiling takes a second."""
+    """The link of a scenario. The last ones are kept."""
     return _cached_link(LinkSpec(**{name: getattr(spec, name) for name in LinkSpec.model_fields}))

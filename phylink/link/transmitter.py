@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache
 from typing import ClassVar, Self
 
 import numpy as np
@@ -20,6 +20,12 @@ from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
 
 
+@lru_cache(maxsize=4)
+def _forged_sounder(streams: int, pilots: int) -> Callable[..., Tensor]:
+    """In double precision, since inverting a faded channel magnifies rounding."""
+    return compiled(Sounder(streams, pilots, "double").__call__)
+
+
 class SharedBlocks:
     """The Sionna blocks and the receiver that all batches of one link share."""
 
@@ -28,8 +34,8 @@ class SharedBlocks:
 
     @cached_property
     def forged_sounder(self) -> Callable[..., Tensor]:
-        """In double precision, since inverting a faded channel magnifies rounding."""
-        return compiled(Sounder(self.spec.alice.antennas, len(self.spec.ofdm.pilots), "double").__call__)
+        """Sends Eve's precoded pilots."""
+        return _forged_sounder(self.spec.alice.antennas, len(self.spec.ofdm.pilots))
 
     @cached_property
     def eves_estimator(self) -> EvesChannelEstimator:

@@ -2,9 +2,10 @@
 
 from collections.abc import Iterator
 
-from phylink.sources.source import IMPAIRED, Role, Source, Validity
-from phylink.theory.covariance import without_eve
+from phylink.sources.source import IMPAIRED, GuaranteeStatus, Role, Source, Validity
+from phylink.theory.covariance import JointCovariance, canonical, estimated_from, without_eve
 from phylink.theory.distortions import Distortions, with_distortions
+from phylink.theory.estimation import FRAMES_PER_DIMENSION, is_a_mean
 from phylink.theory.frames import Frames, gaussian_batches, with_noise_floor
 from phylink.theory.model import GaussianModel
 
@@ -23,7 +24,12 @@ class GaussianSource(Source):
     ) -> None:
         super().__init__(title, seed)
         self._model, self.distortions = model, distortions
-        self._validity = Validity("limit", notes, warnings, True, IMPAIRED if distortions else "")
+        self._validity = Validity("limit", notes, warnings, True, IMPAIRED if distortions else _doubt(model.cov))
+
+    @property
+    def guarantee_status(self) -> GuaranteeStatus:
+        status = super().guarantee_status
+        return "predicted" if status == "proved" and estimated_from(self.model.cov) else status
 
     @property
     def model(self) -> GaussianModel:
@@ -37,3 +43,13 @@ class GaussianSource(Source):
         cov = without_eve(self.model.cov) if role == "calibration" else self.model.cov  # thresholds need Alice alone
         batches = with_noise_floor(gaussian_batches(cov, frames, seed), self.model.floor, seed)
         return with_distortions(batches, self.distortions, seed)
+
+
+def _doubt(cov: JointCovariance) -> str:
+    """The reason to give no guarantee for a covariance of `from_samples`, if there is one."""
+    if (origin := estimated_from(cov)) is None:
+        return ""
+    frames, mean = origin
+    if frames < FRAMES_PER_DIMENSION * canonical(cov).size:
+        return "the covariance comes from too few frames"
+    return "its frames have a mean, which load_data would allow for" if is_a_mean(mean, cov.matrix, frames) else ""

@@ -9,8 +9,8 @@ import numpy as np
 from phylink.data.channel_data import ChannelData, sample_of
 from phylink.errors import PhylinkError
 from phylink.sources.source import Role, Source, Theory, Validity, shortage, why_no_guarantee
-from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import Frames, in_batches, mean_of, with_noise_floor
+from phylink.theory.estimation import SampleCovariance, shared_mean
+from phylink.theory.frames import Frames, in_batches, with_noise_floor
 from phylink.theory.model import GaussianModel
 
 _ROLE_EDGES = (0.0, 0.4, 0.5, 0.75, 1.0)
@@ -62,7 +62,7 @@ class _HeldOutRecording(RecordingSource):
                 f"an audit learns from 40% of the rows, which is {len(fit)} here, and needs more than 2n + m = "
                 f"{size}; record more frames or select fewer subcarriers"
             )
-        mean = mean_of(fit) if cov.mean.any() else None
+        mean = shared_mean(fit, self.independence * len(fit)) if cov.mean.any() else None
         sample = SampleCovariance(in_batches(fit, len(fit)), len(fit), self.independence * len(fit), mean=mean)
         return GaussianModel(sample.covariance, self._data.noise_floor, sample)
 

@@ -14,8 +14,8 @@ from phylink.data.model_checks import Packets, examine
 from phylink.errors import PhylinkError
 from phylink.progress import tracked
 from phylink.sources.source import Role, Source, Validity, shortage, why_no_guarantee
-from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import Frames, joined, mean_of, spans
+from phylink.theory.estimation import SampleCovariance, shared_mean
+from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive, generator
@@ -50,7 +50,7 @@ class SamplerSource(Source):
     def model(self) -> GaussianModel:
         frames = self._training_frames
         batches = tracked("Training frames", self._training_batches(), frames)
-        mean = mean_of(self._checked_rows) if self._findings.mean_share else None
+        mean = shared_mean(self._checked_rows, self._findings.independent) if self._findings.mean_share else None
         sample = SampleCovariance(batches, frames, self.independence * frames, mean=mean)
         return GaussianModel(sample.covariance, None, sample)
 

@@ -6,7 +6,7 @@ from typing import Any, Literal
 from phylink.data.archives import check_archive_name, write_archive
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.builtin.recommended import recommend
-from phylink.detectors.impaired import ImpairedDetector, allowing_for
+from phylink.detectors.impaired import MIN_COUNTED_ALPHA, ImpairedDetector, allowing_for
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike, check_writable
 from phylink.link.analytic import noise_floor
@@ -64,6 +64,7 @@ def export_attack(
         "n": model.cov.n,
         "noise_floor": model.floor,
         "columns": resolved.columns,
+        "guarantee_is_proved": int(resolved.guarantee_status == "proved"),
         "guarantee": 1.0
         if resolved.guarantee_status == "none"
         else detector.guarantee(informed.cov, alpha, model.floor),
@@ -74,7 +75,12 @@ def export_attack(
     impaired = allowing_for(resolved.distortions, model.cov, detector)
     if isinstance(impaired, ImpairedDetector):
         arrays |= {f"impaired_{name}": value for name, value in impaired.arrays().items()}
-        arrays["impaired_threshold"] = impaired.threshold(model.cov, alpha)
+        if alpha >= MIN_COUNTED_ALPHA:
+            arrays["impaired_threshold"] = impaired.threshold(model.cov, alpha)
+        else:
+            warnings.append(
+                f"impaired_threshold is left out, since it is set by counting, down to α = {MIN_COUNTED_ALPHA:g}."
+            )
         warnings.append("Q and threshold ignore this receiver's impairments. Use the variables named impaired_*.")
     if informed is not model:
         arrays |= {

@@ -50,6 +50,7 @@ class JointCovariance:
         """Length of z."""
         self.mean: Array = as_vector(mean, "mean", len(given))
         """E[s]."""
+        self._estimated_from: tuple[int, Array] | None = None
         for name in "xy":
             if not self.block(name, name).any():
                 raise PhylinkError(f"{name} has no power: K_{name}{name} is zero")
@@ -69,7 +70,9 @@ class JointCovariance:
             raise PhylinkError(
                 f"{frames} frames are too few for 2n + m = {size} dimensions; each row must be one frame"
             )
-        return cls(scatter(*parts) / frames, parts[0].shape[1])
+        cov = cls(scatter(*parts) / frames, parts[0].shape[1])
+        cov._estimated_from = frames, np.concatenate([part.mean(axis=0, dtype=complex) for part in parts])
+        return cov
 
     def block(self, rows: str, columns: str) -> Array:
         """One block of K: `block("x", "z")` is K_xz = E[x z*]."""
@@ -89,6 +92,11 @@ def canonical(cov: JointCovariance) -> CanonicalForm:
     if not isinstance(cov, JointCovariance):
         raise PhylinkError(f"expected a JointCovariance, not {type(cov).__name__}: use JointCovariance(K, n)")
     return cov._canonical
+
+
+def estimated_from(cov: JointCovariance) -> tuple[int, Array] | None:
+    """For a covariance of `from_samples`, the number of frames and their mean."""
+    return cov._estimated_from
 
 
 def means(cov: JointCovariance) -> tuple[Array, Array, Array]:

@@ -110,7 +110,7 @@ class DistortedDensity:
         """The gain's logarithm: the likeliest one, drawn toward zero as the prior asks."""
         if not self.prior.gain:
             return np.zeros_like(energy)
-        size = self._layout.size
+        size = self._layout.rank
         root = np.sqrt(match**2 + 16 * size * energy)
         inverse = (root + match) / (4 * energy) + 1e-100
         sharpness = inverse * root
@@ -120,7 +120,7 @@ class DistortedDensity:
         if not self.prior.gain:
             return np.asarray(match - energy)
         inverse = np.exp(-log_gain)
-        cost = log_gain * (2 * self._layout.size + log_gain / (2 * self.prior.gain**2))
+        cost = log_gain * (2 * self._layout.rank + log_gain / (2 * self.prior.gain**2))
         return np.asarray(inverse * (match - inverse * energy) - cost)
 
     def _over_gain(self, energy: Array, match: Array, log_gain: Array) -> tuple[Array, Array]:
@@ -139,7 +139,7 @@ class DistortedDensity:
             # The fraction is close to v I₁(v) / I₀(v).
             held = (scaled**2 / (0.5 + np.sqrt(scaled**2 + 2.25)) if prior.phases else scaled).sum(axis=1)
             sharpness = np.maximum(4 * pull - held, pull) + prior.gain**-2
-            slope = 2 * pull - held - 2 * self._layout.size - log_gain / prior.gain**2
+            slope = 2 * pull - held - 2 * self._layout.rank - log_gain / prior.gain**2
             log_gain = log_gain + np.clip(slope / sharpness, -1, 1)
         width = sharpness**-0.5
         terms = [over_phases(log_gain + node * width) + node**2 / 2 + np.log(weight) for node, weight in _HERMITE]

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from phylink.theory.frames import Frames
-from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.seeds import derive, generator
 
 NEPERS_PER_DB = np.log(10) / 20
@@ -58,7 +58,10 @@ class Distortions:
 
     def apply(self, estimates: Array, rng: np.random.Generator) -> Array:
         """The estimates as the receiver would distort them."""
-        distorted = self.entries(estimates) * self.factors(*self.draw(len(estimates), rng))
+        entries = self.entries(estimates)
+        if self.rank < self.size:  # a slope turns some of the noise that the estimator drops into its range
+            entries = entries + np.sqrt(self.noise) * complex_normal(rng, len(entries), self.size) @ self._dropped.T
+        distorted = entries * self.factors(*self.draw(len(estimates), rng))
         return np.asarray(distorted if self.estimator is None else distorted @ self.estimator.T)
 
     def entries(self, estimates: Array) -> Array:
@@ -67,15 +70,27 @@ class Distortions:
 
     @cached_property
     def from_estimates(self) -> Array:
-        """The matrix of `entries`."""
-        return np.eye(self.size) if self.estimator is None else np.linalg.pinv(self.estimator, rcond=1e-5)
+        """The matrix of `entries`. It leaves out directions that the estimator damps until they near rounding."""
+        if self.estimator is None:
+            return np.eye(self.size)
+        return np.linalg.pinv(self.estimator, rcond=np.clip(np.sqrt(1e-9 / self.noise), 1e-4, 0.3))
+
+    @cached_property
+    def _dropped(self) -> Array:
+        """The projector onto the directions of the entries that `entries` cannot recover."""
+        return np.eye(self.size) - (
+            np.eye(self.size) if self.estimator is None else self.from_estimates @ self.estimator
+        )
+
+    @cached_property
+    def rank(self) -> int:
+        """The number of directions that it can."""
+        return self.size - round(float(np.trace(self._dropped).real))
 
     def on_entries(self, K: Array, mean: Array) -> tuple[Array, Array]:
         """The covariance and the mean of (x, u), as those of their entries. The covariance is never singular."""
         both = np.kron(np.eye(2), self.from_estimates)
-        result = both @ K @ adjoint(both)
-        if self.estimator is not None:
-            result += self.noise * np.kron(np.eye(2), np.eye(self.size) - self.from_estimates @ self.estimator)
+        result = hermitian_part(both @ K @ adjoint(both) + self.noise * np.kron(np.eye(2), self._dropped))
         return result + 1e-11 * np.diag(
             result.diagonal().real.reshape(2, -1).mean(axis=1).repeat(self.size)
         ), both @ mean

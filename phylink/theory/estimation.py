@@ -18,12 +18,21 @@ from phylink.theory.canonical import CanonicalForm
 from phylink.theory.covariance import JointCovariance, canonical, scatter
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian_attack import triangular_factor, whitened_floor
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, adjoint, power, psd_factor
 from phylink.theory.rates import Interval
 from phylink.theory.region import ErrorRegion
 from phylink.theory.solver import infinite_cause, solve_whitened
 
-_FRAMES_PER_DIMENSION = 50
+FRAMES_PER_DIMENSION = 50
+
+
+def shared_mean(rows: Frames, frames: float) -> Array:
+    """The mean of (x, y, z). Those of x and y are pooled if they differ by no more than chance."""
+    x, y, z = (part.mean(axis=0, dtype=complex) for part in (rows.x, rows.y, rows.z))
+    change = (rows.y[:3000] - rows.x[:3000]).astype(complex)
+    if change.any() and not is_a_mean(y - x, scatter(change) / len(change), frames):
+        x = y = (x + y) / 2
+    return np.concatenate([x, y, z])
 
 
 class DivergenceEstimate(NamedTuple):
@@ -77,7 +86,7 @@ class SampleCovariance:
     def shortage(self) -> str | None:
         """A warning if the frames are too few for the dimensions, with the number needed."""
         cov = self.covariance
-        needed = _FRAMES_PER_DIMENSION * canonical(cov).size
+        needed = FRAMES_PER_DIMENSION * canonical(cov).size
         if self.effective_frames >= needed:
             return None
         return (
@@ -122,6 +131,16 @@ class SampleCovariance:
         factor = triangular_factor(form.mismatch(theta), np.linalg.cholesky(spread))
         betas = ErrorRegion(np.linalg.svd(factor, compute_uv=False) ** 2).exact(alphas)
         return np.append(divergence, np.log(np.maximum(betas, 1e-300)))
+
+
+def is_a_mean(mean: Array, moment: Array, frames: float) -> bool:
+    """Whether the average of this many independent frames is clearly not zero, given their second moment.
+
+    It is judged where the frames are white, since a faint mean in a quiet direction looks like a strong secret.
+    """
+    factor = psd_factor(moment)
+    rank, strength = factor.shape[1], power(np.linalg.lstsq(factor, mean)[0]).sum()
+    return bool(strength > max(0.02, 2 * (rank + 5 * math.sqrt(rank) + 10) / frames))
 
 
 def _corrected(plain: float, halves: Array) -> tuple[float, float]:

@@ -73,11 +73,6 @@ def first_rows(batches: Sequence[Frames], frames: int) -> Sequence[Frames]:
     return batches[: round(frames / size)] if frames >= size else [batches[0].part(slice(frames))]
 
 
-def mean_of(rows: Frames) -> Array:
-    """The mean of (x, y, z)."""
-    return np.concatenate([part.mean(axis=0, dtype=complex) for part in (rows.x, rows.y, rows.z)])
-
-
 def joined(batches: Iterable[Frames]) -> Frames:
     """The rows of all the batches."""
     return Frames(*map(np.vstack, zip(*((batch.x, batch.y, batch.z) for batch in batches), strict=True)))

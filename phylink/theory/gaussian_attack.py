@@ -142,8 +142,6 @@ def forged_given_x(cov: JointCovariance, attack: GaussianAttack) -> tuple[Array,
         raise PhylinkError(f"expected a GaussianAttack, not {type(attack).__name__}")
     if attack.gain.shape != (cov.n, cov.m):
         raise PhylinkError(f"the attack's gain has shape {attack.gain.shape}, but (n, m) is {cov.n, cov.m}")
-    if not has_alices_mean(cov, attack):
-        raise PhylinkError("the formulas need an attack with Alice's mean: give it the offset E[y] − G E[z]")
     z_on_x = cov.block("z", "x") @ adjoint(form.from_x)
     B = cov.block("z", "z") - z_on_x @ adjoint(z_on_x)
     spread = attack.gain @ B @ adjoint(attack.gain) + attack.noise_covariance

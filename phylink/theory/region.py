@@ -7,9 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
-from phylink.errors import PhylinkError
+from phylink.errors import PhylinkError, warn
 from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, whitened_forged_factor
+from phylink.theory.gaussian_attack import GaussianAttack, has_alices_mean, whitened_forged_factor
 from phylink.theory.linalg import Array
 from phylink.theory.quadform import QuadraticForm
 
@@ -102,4 +102,8 @@ def error_region(cov: JointCovariance, attack: GaussianAttack) -> ErrorRegion:
         attack: Any `GaussianAttack`, such as the one from `optimal_attack`.
     """
     factor = whitened_forged_factor(cov, attack)
+    if not has_alices_mean(cov, attack):
+        warn(
+            "the model has a mean that this attack misses; the limits are for the attack with the offset E[y] − G E[z]"
+        )
     return ErrorRegion(None if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2)

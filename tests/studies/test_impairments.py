@@ -5,7 +5,11 @@ from scipy.special import logsumexp
 import phylink
 from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.impaired import ImpairedDetector
+from phylink.sources.gaussian import GaussianSource
+from phylink.sources.link import LinkSource
 from phylink.theory.distortions import Distortions
+from phylink.trial.detector_builder import DetectorBuilder
+from phylink.trial.limits import limits_on
 from tests.helpers import assert_rate, ofdm, random_matrix
 
 ALL = {"impairments.random_phase": True, "impairments.timing_offset_ns": 100, "impairments.gain_std_db": 2}
@@ -115,3 +119,31 @@ def test_eves_own_impairments_show_in_her_frames_and_change_no_study(small):
     bound = phylink.bound(both, alphas=[0.1])
     assert bound.limits == phylink.bound(link, alphas=[0.1]).limits
     assert "remove her own receiver's impairments" in " ".join(bound.notes)
+
+
+@pytest.mark.parametrize("others", [{}, {"timing_offset_ns": 300, "gain_std_db": 1}])
+def test_the_model_of_an_lmmse_receiver_gives_the_rates_of_the_link(others):
+    link = LinkSource(
+        phylink.Scenario(
+            ofdm={"subcarriers": 16, "pilot_spacing": 1, "estimator": "lmmse"},
+            bob={"snr_db": 20},
+            eve={"capability": "over-the-air"},
+            impairments={"random_phase": True, **others},
+        )
+    )
+    model = GaussianSource(link.model, 0, distortions=link.distortions)
+    detector, rng = DetectorBuilder(model).score("neyman-pearson", 0.1), np.random.default_rng(0)
+    on_model, on_link = (
+        np.hstack(
+            [
+                [detector(batch.x, u) for u in (batch.y, batch.forge(link.model.optimal(batch.z, rng)))]
+                for batch in source.batches("test", 4000)
+            ]
+        )
+        for source in (model, link)
+    )
+    threshold = np.quantile(on_model[0], 0.9)
+    beta = np.mean(on_model[1] <= threshold)
+    assert_rate(np.mean(on_link[0] > threshold), 0.1, 2000)
+    assert_rate(np.mean(on_link[1] <= threshold), beta, 2000)
+    assert beta < 1.6 * limits_on(link, link.model.optimal, False, [0.1])[0].beta

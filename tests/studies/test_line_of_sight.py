@@ -1,9 +1,11 @@
 import numpy as np
 import pytest
+from scipy import stats
 
 import phylink
 from phylink.link.simulator import link_for
-from tests.helpers import assert_covariance, assert_rate, assert_within, ofdm
+from phylink.theory.linalg import complex_normal
+from tests.helpers import assert_covariance, assert_rate, assert_within
 
 RICIAN = {"channel.k_factor_db": 6, "eve.capability": "over-the-air"}
 
@@ -50,13 +52,28 @@ def test_a_mean_changes_no_audit():
             assert_within(outcome, plain.attacks[name].beta)
 
 
-def test_formulas_refuse_what_ignores_the_mean():
-    cov = phylink.JointCovariance(ofdm(2).matrix, 2, mean=np.arange(8))
-    attack = phylink.optimal_attack(cov)
-    with pytest.raises(phylink.PhylinkError, match="Alice's mean"):
-        phylink.error_region(cov, phylink.GaussianAttack(attack.gain, attack.noise_covariance))
-    with pytest.raises(phylink.PhylinkError, match="centre"):
-        phylink.QuadraticDetector(phylink.neyman_pearson(cov, attack).matrix).threshold(cov, 0.1)
+@pytest.mark.parametrize("n", [1, 4])
+def test_a_detector_or_an_attack_that_ignores_the_mean_is_noncentral(n):
+    cov = phylink.JointCovariance(phylink.identity_model(n, 0.3).matrix, n, mean=np.repeat([1, 1.5, 2j], n))
+    energy = phylink.QuadraticDetector(np.kron(np.diag([0, 1]), np.eye(n)))
+    threshold = energy.threshold(cov, 1e-6)
+    assert threshold == pytest.approx(stats.ncx2.isf(1e-6, 2 * n, 2 * n * 1.5**2) / 2, rel=1e-3)
+    replay = phylink.GaussianAttack(np.eye(n), np.zeros((n, n)))
+    assert energy.beta(cov, replay, n) == pytest.approx(stats.ncx2.cdf(2 * n, 2 * n, 2 * n * 4), rel=2e-3)
+    assert energy.guarantee(cov, 0.1) == 1
+    with pytest.warns(phylink.PhylinkWarning, match="mean that this attack misses"):
+        phylink.error_region(cov, replay)
+
+
+def test_a_faint_mean_in_a_quiet_direction_is_no_secret():
+    fading, *noise = complex_normal(np.random.default_rng(0), 3, 5000, 4)
+    x, y = (fading[:, :1] + 0.02 * part + 0.05 * np.array([1, -1, 1, -1]) for part in noise)
+    data = phylink.load_data({"x": x, "y": y})
+    assert data.covariance.mean[:4] == pytest.approx(x.mean(axis=0), abs=1e-3)
+    assert phylink.audit("distance", data, alpha=0.1, attacks=["mmse"]).guarantee < 1
+    assert phylink.bound(phylink.JointCovariance.from_samples(x, y)).band is None
+    centred = phylink.JointCovariance.from_samples(x - x.mean(axis=0), y - y.mean(axis=0))
+    assert phylink.bound(centred, alphas=[0.1]).band.status == "predicted"
 
 
 def test_data_with_a_mean_needs_no_option(small):
@@ -65,7 +82,9 @@ def test_data_with_a_mean_needs_no_option(small):
     data, centred = phylink.load_data(arrays), phylink.load_data(arrays, remove="mean")
     assert not data.warnings
     assert "Eve is taken to know it" in " ".join(data.notes)
-    assert data.covariance.matrix == pytest.approx(centred.covariance.matrix)
+    assert data.covariance.matrix == pytest.approx(
+        centred.covariance.matrix, abs=4.5 / 8000
+    )  # the means of x and y are pooled
     options = {"alpha": 0.1, "attacks": ["optimal"]}
     assert_within(phylink.audit("glrt", data, **options).worst, phylink.audit("glrt", centred, **options).worst.beta)
 

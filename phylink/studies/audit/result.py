@@ -205,7 +205,7 @@ class Audit(StoredResult):
         note = "The exact curve is β of the detector built for that one attack: 0 if it could be told without error."
         tables = [Table(f"Attacks on {name}", ["attack", "β", "exact curve", "method"], rows, note)]
         if detector.sequences:
-            rows = [[o.attack, estimate(o.beta, o.beta_interval)] for o in detector.sequences.values()]
+            rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.sequences.values()]
             tables.append(Table(f"One success in {self.tries} tries on {name}", ["guesses", "probability"], rows))
         return tables
 
@@ -229,6 +229,13 @@ class Audit(StoredResult):
                     f"{upper_rate(d.guarantee)}{' in one try' * (self.tries > 1)}."
                 )
         return "\n".join(sentences)
+
+
+def _several_tries(outcome: Outcome, once: Outcome) -> str:
+    """Where too few succeeded to count, all that is known is that several tries do at least as well as one."""
+    if once.method == "importance" and 0 < outcome.beta == once.beta:
+        return f"between {rate(outcome.beta_interval[0])} and {rate(outcome.beta_interval[1])}"
+    return estimate(outcome.beta, outcome.beta_interval)
 
 
 def _guarantee_of(detector: DetectorAudit) -> float | None:

@@ -14,6 +14,7 @@ from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.studies.audit import compute_audit
+from phylink.studies.band import band_of
 from phylink.studies.design.questions import Question
 from phylink.theory.region import error_region
 from phylink.theory.seeds import derive
@@ -99,6 +100,21 @@ class ValueSearch:
         """The value that answers the question by this test, or None."""
         return self._first_that_meets(meets) if self._asked.chosen else self._last_before_failure(meets)
 
+    def guaranteed_answer(self) -> Any:
+        """The answer by the guarantee. Where it speaks for a range, every candidate in that range is proved."""
+        answer, last = self.answer(self.guaranteed), None
+        if answer is None or self._asked.chosen:
+            return answer
+        for value, scenario in self._asked.candidates.items():
+            if value >= answer if self._asked.rising else value <= answer:
+                break
+            with listening(None):
+                quick = band_of(LinkSource(scenario), [self._alpha]).guarantee[0]
+            if quick > self._target and not self.guaranteed(value):
+                return last
+            last = value
+        return answer
+
     def _first_that_meets(self, meets: Callable[[Any], bool]) -> Any:
         records: list[Any] = []
         for value in self._asked.candidates:
@@ -151,7 +167,6 @@ def _under_impairments(link: LinkSource, alpha: float, give_up: float) -> _Stron
     source = GaussianSource(model, link.seed, distortions=link.distortions)
     if (limit := limits_on(source, model.chernoff(alpha), True, [alpha])[0].beta) > give_up:
         return _Strongest(limit, "maximin")
-    worst = compute_audit(
-        "recommended", source, alpha, None, ["best-reply", "fixed-norm", "nonlinear"], 20_000, 1
-    ).worst
-    return _Strongest(max(worst.beta or worst.beta_interval[1], limit), worst.attack)
+    attacks = ["best-reply", "fixed-norm", "nonlinear", "flood"]
+    outcomes = compute_audit("recommended", source, alpha, None, attacks, 20_000, 1).attacks.values()
+    return max(_Strongest(max(o.beta or o.beta_interval[1], limit), o.attack) for o in outcomes)

@@ -64,7 +64,7 @@ def design(
     found, status = link.validity, link.guarantee_status
     guaranteed = None
     if met and status != "none":
-        guaranteed = value if guarantee <= beta and asked.chosen else search.answer(search.guaranteed)
+        guaranteed = value if guarantee <= beta and asked.chosen else search.guaranteed_answer()
     notes, warnings = list(found.notes), list(found.warnings)
     confirmation = (
         _simulated(chosen, alpha, reached, "prediction" if link.distortions else found.theory) if confirm else None
@@ -76,7 +76,8 @@ def design(
     if met:
         answer += " " + _assurance(asked, value, guaranteed, status, found.why_no_guarantee)
     elif (min(search.limits.values()) if asked.chosen else search.limit(next(iter(asked.candidates)))) > beta:
-        basis, answer = "limit", f"{answer} That rests on the limit, so no other detector meets it either."
+        reach = "the limit, so no other detector meets it either" if found.theory == "limit" else "a predicted limit"
+        basis, answer = "limit", f"{answer} That rests on {reach}."
     else:
         answer += " That rests on the attacks found against the recommended detector."
     if confirmation and _refutes(confirmation.worst, max(beta, reached), found.theory):
