@@ -89,7 +89,7 @@ class ImpairedDetector:
     def threshold(self, cov: JointCovariance, alpha: float) -> float:
         """The score above which Alice is rejected with probability `alpha`, from simulated frames of the model.
 
-        That gives α to within about 3% at 0.01 and above, and 10% at 1e-4. It takes 1e-5 or more.
+        The α that it gives has a standard error of 3% at 0.01, and 10% from 0.001 down. `alpha` must be 1e-5 or more.
         """
         check_rate(alpha, "alpha")
         if alpha < MIN_COUNTED_ALPHA:
