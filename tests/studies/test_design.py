@@ -34,7 +34,9 @@ def test_a_safe_distance_lies_beyond_the_last_lobe_that_fails(small):
     wavelength = small.channel.wavelength
     target = limit(0.61 * wavelength) * 0.98  # just under J0's first side lobe
     assert limit(0.383 * wavelength) < 0.8 * target  # its first zero meets the target, and is no answer
-    answer = phylink.design(small, "eve.distance_to_bob_m", alpha=0.1, beta=target, confirm=False)
+    answer = phylink.design(
+        small, "eve.distance_to_bob_m", alpha=0.1, beta=target, values=np.arange(25) / 8 * wavelength, confirm=False
+    )
     assert 0.61 * wavelength < answer.value < 1.3 * wavelength
     assert max(map(limit, np.linspace(answer.value, 3 * wavelength, 40))) < target
 

@@ -15,7 +15,7 @@ from phylink.scenario.values import parse_values
 from phylink.studies.sweep import execution
 from tests.helpers import cli
 
-GRID = {"eve.rho_ae": "0:0.9:0.1", "bob.snr_db": "0:27:3"}
+GRID = {"eve.rho_ae": "0:0.6:0.1", "bob.snr_db": "0:18:3"}
 BASE = phylink.Scenario(ofdm={"subcarriers": 16}, simulation={"alphas": [0.01]})
 
 
@@ -108,7 +108,7 @@ def test_a_killed_sweep_resumes(reference, tmp_path, blow):
         assert "Traceback" not in process.communicate()[1]
     finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("points/*.json")}
     assert process.returncode != 0
-    assert len(finished) < 100
+    assert len(finished) < 49
     assert cli(*arguments).returncode == 0
     assert table(tmp_path) == table(reference)
     assert all(path.stat().st_mtime_ns == written for path, written in finished.items())

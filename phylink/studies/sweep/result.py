@@ -49,6 +49,10 @@ class Sweep(StoredResult):
     def _has_band(self) -> bool:
         return any("beta_guarantee" in row for row in self.rows)
 
+    @property
+    def _has_guarantee(self) -> bool:
+        return any(row.get("beta_guarantee", 1) < 1 for row in self.rows)
+
     def _other_files(self) -> Mapping[str, bytes | str]:
         columns = list(dict.fromkeys([*self.vary, *(key for row in self.rows for key in row)]))
         return {"sweep.csv": csv_text(columns, ([row.get(key) for key in columns] for row in self.rows))}
@@ -83,7 +87,7 @@ class Sweep(StoredResult):
                 *rates,
                 rate(row["beta_exact"]),
                 row["theory"],
-                *([rate(row.get("beta_limit")), upper_rate(row.get("beta_guarantee"))] if band else []),
+                *([rate(row.get("beta_limit")), _guarantee(row)] if band else []),
             ]
 
         cut = (
@@ -165,7 +169,11 @@ class Sweep(StoredResult):
         )
         cut = f" The first {_SHOWN_SERIES} of {len(groups)} series." if len(groups) > _SHOWN_SERIES else ""
         what = f"Lines are the exact curve: β of the best detector{' against the optimal attack' * self.analytic}."
-        if self._has_band:
+        if self._has_band and not self._has_guarantee:
+            what = (
+                "Solid lines are the limit for the strongest attack, and dotted lines the exact curve of the paper's."
+            )
+        elif self._has_band:
             what = (
                 "Each band runs from the limit (solid) to the guarantee (dashed). The best detector's β against the "
                 "worst attack lies within it. Dotted lines are the exact curve of the paper's attack."
@@ -196,12 +204,16 @@ class Sweep(StoredResult):
         column, kind = ("beta_exact", "Exact curve's") if self.analytic else ("beta", "Simulated")
         guaranteed = f"Guaranteed β, {label}"
         return [
-            *([chart("guarantee_map", "beta_guarantee", f"{guaranteed}.", guaranteed)] if self._has_band else []),
+            *([chart("guarantee_map", "beta_guarantee", f"{guaranteed}.", guaranteed)] if self._has_guarantee else []),
             chart(
                 "beta_map", column, f"{kind} β at {label}. On a log scale, a blank has no miss.", f"{kind} β, {label}"
             ),
             chart("divergence_map", "divergence", "D* in nats.", "D* (nats)"),
         ]
+
+
+def _guarantee(row: Row) -> str:
+    return "none" if row.get("beta_guarantee", 1) == 1 else upper_rate(row["beta_guarantee"])
 
 
 def _shown(value: Any) -> str:
