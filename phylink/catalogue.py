@@ -6,7 +6,8 @@ from typing import Any
 
 
 def collect_builtins(package: str) -> dict[str, Any]:
-    """The `BUILTIN` of every module in a package, by its name and in the order of its `position`."""
-    modules = pkgutil.iter_modules(importlib.import_module(package).__path__)
-    found = [importlib.import_module(f"{package}.{module.name}").BUILTIN for module in modules]
+    """The `BUILTIN`, or the `BUILTINS`, of every module in a package, by name and in the order of `position`."""
+    names = (module.name for module in pkgutil.iter_modules(importlib.import_module(package).__path__))
+    modules = [importlib.import_module(f"{package}.{name}") for name in names]
+    found = [builtin for module in modules for builtin in getattr(module, "BUILTINS", None) or [module.BUILTIN]]
     return {builtin.name: builtin for builtin in sorted(found, key=lambda builtin: builtin.position)}

@@ -3,12 +3,16 @@ import sys
 from pathlib import Path
 
 import numpy as np
+import pytest
 
 import phylink
 from benchmarks.common import ofdm_covariance
 
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4.5
+MEASURED = ROOT.parent / "shared" / "measured"
+needs_captures = pytest.mark.skipif(not MEASURED.is_dir(), reason="the measured captures are not beside the checkout")
+tolerate_warnings = pytest.mark.filterwarnings("ignore::phylink.PhylinkWarning")
 
 
 def divergence(K, n, **options):

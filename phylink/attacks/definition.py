@@ -1,7 +1,7 @@
 """What an attack is, and what a built-in one says about itself."""
 
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 import numpy as np
@@ -27,6 +27,10 @@ class EveAbilities:
     """Whether Bob's estimate is her target, but for his noise."""
     line_of_sight: bool = False
     """Whether the channel has a line of sight of constant strength, whose phase is new in each frame."""
+    guesses: Mapping[str, Callable[[], Sequence[Attack]]] = field(default_factory=dict)
+    """On recorded frames, the attacks that she makes from packets, by name. Each gives variants to choose from."""
+    follows_model: bool = True
+    """Whether all that she knows is a vector z that the Gaussian model describes. In a survey it is not."""
 
 
 class EvesKnowledge(Protocol):
@@ -79,8 +83,17 @@ class BuiltinAttack:
     """The most specific thing that `plan` uses. Detectors that agree in it share one attack."""
     informed: bool = True
     """Whether it uses all that Eve knows. Otherwise it gets the paper's z, which lacks her own channel to Bob."""
+    labelled: bool = False
+    """Whether it looks up recorded packets, and so gets the z of `Frames.with_labels`."""
     searches: bool = False
     """Whether planning it takes a search, which limits n."""
-    possible: Callable[[EveAbilities], bool] = lambda abilities: True
-    needs: str = ""
+    knows: str = "z, the statistics and the detector"
+    """What this Eve must know, as a result's table shows it."""
+    possible: Callable[[EveAbilities], bool] = lambda abilities: abilities.follows_model
+    needs: str = "a Gaussian model of what Eve knows, which a survey lacks"
     """What a source lacks where the attack is not `possible`."""
+
+
+def as_seen(batch: Frames, informed: bool, labelled: bool) -> Frames:
+    """The frames with the z that an attack is given."""
+    return batch.with_labels() if labelled else batch.with_eves_channel() if informed else batch

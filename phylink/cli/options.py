@@ -23,7 +23,9 @@ ScenarioName = Annotated[
 SourceName = Annotated[
     str,
     typer.Argument(
-        metavar="SOURCE", help="A scenario, or a .npz, .mat, .npy or .csv file of estimates or a covariance."
+        metavar="SOURCE",
+        help="A scenario; a file of estimates or a covariance; a raw Wi-Fi capture; or the files of a survey, "
+        "as in 'day{visit}_p{place}.dat'.",
     ),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the JSON, the figures and report.html.")]
@@ -41,11 +43,15 @@ _DATA_OPTIONS = {
     "y": (str, "Variable to read as y."),
     "z": (str, "Variable to read as z."),
     "k": (str, "Variable to read as K."),
-    "lag": (int, "Read one capture, with x and y this many packets apart."),
+    "lag": (int, "Read one capture, with x and y this many packets apart. In a survey, visits apart."),
     "rho": (float, "Without a z, assume an Eve with this correlation to x."),
     "subcarriers": (str, "Keep these, counted from 0, as in 1-28,36-63."),
     "remove": (str, "Remove any of phase,slope,gain,mean first."),
     "frames_axis": (int, "The axis that counts frames; by default the longest."),
+    "axes": (str, "What each axis counts, as in frame,antenna,subcarrier. Use complex for real and imaginary parts."),
+    "place": (str, "Read a survey: the variable that labels each packet's place."),
+    "visit": (str, "Read a survey: the variable that labels each packet's visit."),
+    "position": (str, "The variable or CSV file with the positions of a survey's places, in metres."),
 }
 """The arguments of `load_data` that are flags too, with their types and their help."""
 
@@ -101,7 +107,7 @@ def scenario(name: str, settings: list[str] | None) -> Scenario:
 
 def _load_source(name: str, settings: list[str] | None, data_options: dict[str, Any]) -> SourceLike:
     path = Path(name)
-    if not names_scenario(path) or (data_options and not path.suffix and path.is_file()):
+    if not names_scenario(path) or (data_options and not path.suffix and path.exists()):
         if settings:
             raise PhylinkError(f"--set changes a scenario, but {name} is a data file")
         return load_data(name, **data_options)

@@ -10,7 +10,7 @@ import struct
 import zipfile
 from collections.abc import Callable, Iterator, Mapping
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from pathlib import Path
 from typing import IO, Any
@@ -36,6 +36,8 @@ class Variable:
     shape: tuple[int, ...]
     numeric: bool
     _fetch: Callable[[], Array]
+    text: bool = False
+    """Whether it holds names or dates."""
 
     def check(self) -> None:
         """Refuse from the header alone what `read` would refuse."""
@@ -49,6 +51,10 @@ class Variable:
         self.check()
         with _damage():
             return self._fetch()
+
+    def labels(self) -> Array:
+        """The values, which may be names or dates too."""
+        return replace(self, numeric=self.numeric or self.text).read()
 
 
 @contextmanager
@@ -94,7 +100,9 @@ def in_memory(arrays: Mapping[str, Any]) -> dict[str, Variable]:
             array = np.asarray(value)
         except (TypeError, ValueError, RuntimeError) as error:
             raise PhylinkError(f"{name} is not an array with rows of one length ({error})") from None
-        return Variable(name, array.shape, array.dtype.kind in "iufc", array.copy)
+        if array.dtype == object and all(isinstance(item, str) for item in array.flat):
+            array = array.astype(str)
+        return Variable(name, array.shape, array.dtype.kind in "iufc", array.copy, array.dtype.kind in "USM")
 
     return {str(name): variable(str(name), value) for name, value in arrays.items() if value is not None}
 
@@ -111,7 +119,7 @@ def _npy(name: str, opener: Callable[[], IO[bytes]], size: int) -> Variable:
         with opener() as file:
             return np.lib.format.read_array(file, allow_pickle=False)
 
-    return Variable(name, shape, dtype.kind in "iufc", fetch)
+    return Variable(name, shape, dtype.kind in "iufc", fetch, dtype.kind in "USM")
 
 
 def _npz(archive: zipfile.ZipFile) -> list[Variable]:

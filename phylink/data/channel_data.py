@@ -3,10 +3,29 @@
 from dataclasses import dataclass
 from pathlib import Path
 
+from phylink.data.cleaning import Cleaning
+from phylink.data.survey import Survey
+from phylink.theory.alignment import Alignment
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
+
+
+@dataclass(frozen=True)
+class Recording:
+    """What an audit needs to know about recorded rows."""
+
+    offsets: Alignment
+    """What the radio added to each packet, and is still in the rows."""
+    cleaning: Cleaning
+    views_of_z: list[Array]
+    """The sets of columns of z that Eve could send as they are."""
+    z_mean: Array
+    """What was subtracted from z."""
+    caveats: tuple[str, ...] = ()
+    """Those of the notes and warnings that change what the answer means."""
+    survey: Survey | None = None
 
 
 @dataclass(frozen=True, repr=False)
@@ -30,14 +49,17 @@ class ChannelData:
     columns: Array | None = None
     """Where each entry of x stands in one of the file's frames, flattened with subcarriers last."""
     lag: int = 0
-    """For a capture, the packets from x to y."""
+    """From x to y: the packets in a capture, or the visits in a survey."""
     fits_model: bool = True
     """Whether the rows passed every check of the Gaussian model."""
     _sample: SampleCovariance | None = None
     _path: Path | None = None
+    _recording: Recording | None = None
 
     def __repr__(self) -> str:
         rows = f", frames={len(self.frames.x)}" if self.frames else ""
+        if self._recording and (survey := self._recording.survey):
+            rows = f", places={len(survey.places)}, visits={len(survey.visits)}"
         return (
             f"ChannelData({self.name!r}, n={self.covariance.n}, m={self.covariance.m}{rows}, "
             f"{len(self.warnings)} warnings)"
@@ -52,3 +74,9 @@ def sample_of(data: ChannelData) -> SampleCovariance | None:
 def file_of(data: ChannelData) -> Path | None:
     """The file that the data was read from, if any."""
     return data._path
+
+
+def recording_of(data: ChannelData) -> Recording:
+    """For data with frames, how they were recorded and cleaned."""
+    assert data._recording is not None
+    return data._recording

@@ -1,82 +1,62 @@
-"""Removing each packet's phase, phase slope and gain, and the mean of all.
+"""What Bob does to each packet when the user asks for it: removing its phase, slope and gain, and the mean of all.
 
 A packet is aligned to one template for the whole file, never to the packet that it is compared
-with: that would make the two look more alike than they are. Packets have shape (packets, antennas,
-subcarriers).
+with: that would make the two look more alike than they are.
 """
 
 from collections.abc import Collection
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from phylink.data.packets import Grid, flat
+from phylink.theory.alignment import Alignment
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, power
 
 STEPS = ("phase", "slope", "gain", "mean")
-_TEMPLATE_PACKETS = 1000
-
-
-def orderings(indices: Array, count: int) -> list[Array]:
-    """The frequencies of these columns if the file has them in rising order, and if in FFT order."""
-    return [indices, np.where(indices < count / 2, indices, indices - count)]
-
-
-def best_slopes(products: Array, positions: Array) -> Array:
-    """For each row, the s that maximises |Σ_k products_k exp(−j s positions_k)|."""
-    size = 8 * 2 ** int(np.ceil(np.log2(np.ptp(positions) + 1)))
-    slopes = np.empty(len(products))
-    for span in spans(len(products), size):
-        grid = np.zeros((span.stop - span.start, size), np.complex128)
-        grid[:, positions % size] = products[span]
-        spectrum = np.abs(np.fft.fft(grid))
-        peak = spectrum.argmax(axis=1)
-        left, top, right = (spectrum[np.arange(len(peak)), (peak + shift) % size] for shift in (-1, 0, 1))
-        bend = 2 * top - left - right
-        offset = np.divide(right - left, 2 * bend, out=np.zeros(len(peak)), where=bend > 1e-12 * top)
-        slopes[span] = 2 * np.pi * (peak + offset) / size
-    return (slopes + np.pi) % (2 * np.pi) - np.pi
-
-
-def unit_power(packets: Array) -> Array:
-    """Each packet scaled to a mean power of 1."""
-    scaled: Array = packets / np.sqrt(power(packets).mean(axis=(1, 2), keepdims=True).clip(1e-300))
-    return scaled
 
 
 @dataclass(frozen=True)
 class Aligner:
-    """Removes some of phase, slope and gain from packets, by comparing each with a template."""
+    """Aligns packets to one template."""
 
-    steps: Collection[str]
-    positions: Array
+    alignment: Alignment
     template: Array
 
     def __call__(self, packets: Array) -> Array:
-        return np.concatenate(
-            [self._align(packets[span].astype(complex)) for span in spans(len(packets), packets[0].size)]
-        )
-
-    def _align(self, packets: Array) -> Array:
-        if "slope" in self.steps:
-            slopes = best_slopes((packets * self.template.conj()).sum(axis=1), self.positions)
-            packets = packets * np.exp(-1j * np.outer(slopes, self.positions))[:, None]
-        if "phase" in self.steps:
-            packets = packets * np.exp(-1j * np.angle((packets * self.template.conj()).sum(axis=(1, 2))))[:, None, None]
-        return unit_power(packets) if "gain" in self.steps else packets
+        parts = (packets[span].astype(complex) for span in spans(len(packets), packets[0].size))
+        return np.concatenate([self.alignment(part, self.template) for part in parts])
 
 
-def fit_aligner(packets: Array, steps: Collection[str], indices: Array, count: int) -> Aligner:
+def fit_aligner(packets: Array, steps: Collection[str], grid: Grid, groups: Array) -> Aligner:
     """The aligner whose template, and whose order of subcarriers, make the packets most alike."""
-    sample = unit_power(packets[:: 1 + len(packets) // _TEMPLATE_PACKETS].astype(complex))
-    magnitudes = np.abs(sample)
-    typical = sample[np.argmax((magnitudes * magnitudes.mean(axis=0)).sum(axis=(1, 2)))]
+    best: Aligner | None = None
+    for positions in grid.orderings():
+        alignment = Alignment(positions, groups, frozenset(steps) - {"mean"}, np.ones(len(positions), bool))
+        template = alignment.template(packets)
+        if best is None or power(template).sum() > 1.001 * power(best.template).sum():
+            best = Aligner(alignment, template)
+    assert best is not None
+    return best
 
-    def fitted(positions: Array) -> Aligner:
-        template = typical
-        for _ in range(5):
-            template = Aligner({"phase", *steps}, positions, template)(sample).mean(axis=0)
-        return Aligner(steps, positions, template)
 
-    rising, fft = map(fitted, orderings(indices, count))
-    return fft if power(fft.template).sum() > 1.001 * power(rising.template).sum() else rising
+@dataclass(frozen=True)
+class Cleaning:
+    """All that was done to y. Call it on Eve's targets, to do the same to them."""
+
+    aligner: Aligner | None = None
+    mean: Array | float = 0.0
+    """The row that was subtracted from y. Targets are given without it, like the rows that a detector sees."""
+    real: bool = False
+    """Whether the receiver reports real numbers only."""
+
+    def __call__(self, targets: Array) -> Array:
+        rows = targets.real + 0j if self.real else targets
+        if self.aligner is None:
+            return rows
+        return np.asarray(flat(self.aligner(self.aligner.alignment.packets(rows + self.mean))) - self.mean)
+
+    def without(self, mean: Array) -> "Cleaning":
+        """The same, and then this mean is removed."""
+        return replace(self, mean=mean.ravel())

@@ -9,7 +9,7 @@ from collections.abc import Callable
 
 import numpy as np
 
-from phylink.data.cleaning import best_slopes
+from phylink.data.packets import flat
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
 
@@ -38,48 +38,22 @@ def improperness(rows: Array, independent: float) -> float | None:
 
 
 class GaussianTwin:
-    """Pairs of packets (x, y), of shape (packets, antennas, subcarriers), beside their Gaussian twin."""
+    """Two sets of packets, row by row, beside their Gaussian twin."""
 
-    def __init__(self, x: Array, y: Array, independent: float) -> None:
-        self._shape, self._independent = x.shape, independent
-        self._data = np.hstack([part.reshape(len(x), -1) / np.sqrt(power(part).mean()) for part in (x, y)])
-        mean = self._data.mean(axis=0)
-        factor = psd_factor((self._data - mean).T @ (self._data - mean).conj() / len(x))
-        self._twin = mean + complex_normal(np.random.default_rng(0), len(x), factor.shape[1]) @ factor.T
+    def __init__(self, first: Array, second: Array, independent: float) -> None:
+        self.independent = min(independent, len(first))
+        self.data = tuple(part / (np.sqrt(power(part).mean()) or 1.0) for part in (first, second))
+        rows = np.hstack([flat(part) for part in self.data])
+        mean = rows.mean(axis=0)
+        factor = psd_factor((rows - mean).T @ (rows - mean).conj() / len(rows))
+        drawn = mean + complex_normal(np.random.default_rng(0), len(rows), factor.shape[1]) @ factor.T
+        self.twin = tuple(map(np.reshape, np.split(drawn, [first[0].size], axis=1), (first.shape, second.shape)))
 
-    def _compare(self, statistic: Callable[[Array], Array]) -> tuple[float, float] | None:
+    def compare(self, statistic: Callable[[Array, Array], Array]) -> tuple[float, float] | None:
         """The means of a per-row statistic in the data and in the twin, if they differ beyond chance."""
-        data, twin = statistic(self._data), statistic(self._twin)
-        error = np.sqrt(data.var() / self._independent + twin.var() / len(twin))
+        data, twin = statistic(*self.data), statistic(*self.twin)
+        error = np.sqrt((data.var() * len(self.data[0]) / self.independent + twin.var()) / len(data))
         return (float(data.mean()), float(twin.mean())) if abs(data.mean() - twin.mean()) > _SIGMAS * error else None
-
-    def _products(self, rows: Array) -> Array:
-        """conj(x) y per subcarrier, scaled so that a row's sum is the cosine between x and y."""
-        x, y = (part.reshape(self._shape) for part in np.split(rows, 2, axis=1))
-        norms = np.sqrt(power(x).sum(axis=(1, 2)) * power(y).sum(axis=(1, 2)))
-        products: Array = (x.conj() * y).sum(axis=1) / norms.clip(1e-300)[:, None]
-        return products
-
-    def random_phase(self) -> bool:
-        """Whether x and y are more alike, up to a phase of their own, than their covariance allows."""
-        if self._shape[1] * self._shape[2] == 1:  # one entry each: only their powers can be alike
-            means = self._compare(lambda rows: 2 * np.abs(rows).prod(axis=1) / power(rows).sum(axis=1).clip(1e-300))
-        else:
-            means = self._compare(lambda rows: power(self._products(rows).sum(axis=1)))
-        return means is not None and 1 - means[0] < 0.85 * (1 - means[1])
-
-    def timing_offset(self, positions: Array) -> bool:
-        """Whether removing a phase slope from each pair gains more than it does in the twin."""
-
-        def gain(rows: Array) -> Array:
-            products = self._products(rows)
-            turned = products * np.exp(-1j * np.outer(best_slopes(products, positions), positions))
-            before, after = ((1 - power(p.sum(axis=1))).clip(1e-9) for p in (products, turned))
-            ratio: Array = np.log(before / after)
-            return ratio
-
-        means = self._compare(gain) if len(positions) > 3 else None
-        return means is not None and means[0] > means[1] + 0.1
 
     def tails(self) -> float | None:
         """The spread of the packets' log power over the twin's, if it clearly differs.
@@ -87,17 +61,24 @@ class GaussianTwin:
         The power is taken as it is, and then whitened, which shows a varying noise level or speed.
         """
 
-        def whitened(rows: Array) -> Array:
+        def joined(first: Array, second: Array) -> Array:
+            return np.hstack([flat(first), flat(second)])
+
+        def whitened(first: Array, second: Array) -> Array:
+            rows = joined(first, second)
             return np.linalg.qr(rows[:, :: 1 + 8 * rows.shape[1] // len(rows)])[0]
 
-        def spread(rows: Array) -> Array:
-            logs = np.log(power(rows).sum(axis=1).clip(1e-300))
-            squares: Array = (logs - logs.mean()) ** 2
-            return squares
+        rows = joined(*self.data)
+        full_rank = np.linalg.matrix_rank(rows, rtol=1e-5) == rows.shape[1]
+        ratios = (self.spread_of_power(view) for view in [joined, whitened][: 1 + full_rank])
+        return next(filter(None, ratios), None)
 
-        full_rank = np.linalg.matrix_rank(self._data, rtol=1e-5) == self._data.shape[1]
-        for statistic in [spread, lambda rows: spread(whitened(rows))][: 1 + full_rank]:
-            means = self._compare(statistic)
-            if means and not 0.6 * means[1] < means[0] < 1.6 * means[1]:
-                return float(np.sqrt(means[0] / means[1]))
-        return None
+    def spread_of_power(self, view: Callable[[Array, Array], Array]) -> float | None:
+        """How widely the log power of some rows spreads, over the same in the twin, if that clearly differs."""
+
+        def spread(first: Array, second: Array) -> Array:
+            logs = np.log(power(view(first, second)).sum(axis=1).clip(1e-300))
+            return np.asarray((logs - logs.mean()) ** 2)
+
+        means = self.compare(spread)
+        return float(np.sqrt(means[0] / means[1])) if means and not 0.6 * means[1] < means[0] < 1.6 * means[1] else None

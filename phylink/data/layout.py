@@ -1,16 +1,55 @@
-"""Which axis of an array counts frames, and which subcarriers."""
+"""What each axis of an array counts: as the user names it, or as the one reading that is plausible."""
 
 import math
 import re
 from collections.abc import Iterable, Mapping
+from typing import NamedTuple
 
 import numpy as np
 
-from phylink.errors import PhylinkError
+from phylink.errors import PhylinkError, unknown
 from phylink.theory.covariance import MAX_M, MAX_N
 from phylink.theory.linalg import Array
 
 Shape = tuple[int, ...]
+
+_ROLES = {
+    **dict.fromkeys(["frame", "packet", "time", "batch"], "frame"),
+    **dict.fromkeys(["subcarrier", "tone"], "subcarrier"),
+    **dict.fromkeys(["antenna", "rx", "tx", "stream", "symbol"], "antenna"),
+    **dict.fromkeys(["complex", "iq"], "complex"),
+}
+_WIFI_COUNTS = {52, 56, 114, 234, 242, 484, 996}
+"""Numbers of subcarriers that nobody picks as a number of frames."""
+_USUAL_COUNTS = {30, 64, 128, 256, 512, 1024, *_WIFI_COUNTS}
+_SIONNA_AXES, _MOST_ANTENNAS = 7, 8
+
+
+class Layout(NamedTuple):
+    """An array is reshaped to `shape`, whose axes have these roles."""
+
+    shape: Shape
+    roles: tuple[str, ...]
+
+    def length(self, role: str) -> int:
+        """The product of the lengths of the axes with this role."""
+        return math.prod(size for size, own in zip(self.shape, self.roles, strict=True) if own == role)
+
+    def packets(self, array: Array) -> Array:
+        """Shape (frames, antennas, subcarriers)."""
+        wanted = ("frame", "antenna", "subcarrier", "complex")
+        order = sorted(range(len(self.roles)), key=lambda axis: wanted.index(self.roles[axis]))
+        parts = array.reshape(self.shape).transpose(order).reshape([self.length(role) for role in wanted])
+        if "complex" not in self.roles:
+            return parts[..., 0]
+        if np.iscomplexobj(parts):
+            raise PhylinkError("axes names a complex axis, but the values are complex already")
+        return np.asarray(parts[..., 0] + 1j * parts[..., 1])
+
+    def __str__(self) -> str:
+        pairs = ", from real and imaginary parts" * ("complex" in self.roles)
+        sizes = f"{self.length('antenna')} × {self.length('subcarrier')}"
+        return f"{self.length('frame')} frames of {sizes} (antennas × subcarriers){pairs}"
 
 
 def check_size(n: int, m: int) -> None:
@@ -19,11 +58,40 @@ def check_size(n: int, m: int) -> None:
         raise PhylinkError(f"n = {n} and m = {m} are past the limit of n = {MAX_N} and m = {MAX_M}")
 
 
+def named_layout(axes: str | Iterable[str], shape: Shape) -> Layout:
+    """The layout that text such as "frame,antenna,subcarrier*complex" gives. A number stands for so many antennas."""
+    names = [name.strip().lower() for name in (axes.split(",") if isinstance(axes, str) else axes)]
+    if len(names) != len(shape):
+        raise PhylinkError(f"axes has {len(names)} names, but the array has {len(shape)} axes: {shape}")
+    sizes, roles = [], []
+    for name, length in zip(names, shape, strict=True):
+        factors = [_factor(word.strip()) for word in name.split("*")]
+        known, free = math.prod(size or 1 for _, size in factors), sum(size is None for _, size in factors)
+        if free > 1 or length % known or (not free and known != length):
+            raise PhylinkError(f"the axis of length {length} in {shape} cannot be read as {name!r}")
+        sizes += [size or length // known for _, size in factors]
+        roles += [role for role, _ in factors]
+    if "frame" not in roles or roles.count("complex") > 1:
+        raise PhylinkError("axes must name an axis that counts frames, and at most one as complex")
+    return Layout(tuple(sizes), tuple(roles))
+
+
+def _factor(word: str) -> tuple[str, int | None]:
+    if word.isdecimal() and int(word):
+        return "antenna", int(word)
+    role = _ROLES.get(word.removesuffix("s"))
+    if role is None:
+        raise PhylinkError(unknown("axis", word, dict.fromkeys(_ROLES.values())))
+    return role, 2 if role == "complex" else None
+
+
 def frame_axes(shapes: Mapping[str, Shape], stated: int | None) -> dict[str, int]:
     """Each array's frame axis: the stated one, or else the longest that all arrays share."""
     listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
     if not all(shapes.values()):
         raise PhylinkError(f"frames must be arrays, not single numbers: {listing}")
+    if stated is None and all(len(shape) == _SIONNA_AXES for shape in shapes.values()):
+        stated = 0
     if stated is not None:
         if any(not -len(shape) <= stated < len(shape) for shape in shapes.values()):
             raise PhylinkError(f"there is no axis {stated} in {listing}")
@@ -37,21 +105,47 @@ def frame_axes(shapes: Mapping[str, Shape], stated: int | None) -> dict[str, int
         raise PhylinkError(f"the arrays hold unequal numbers of frames, or fewer frames than dimensions: {listing}")
     axes = {name: shape.index(frames) for name, shape in shapes.items()}
     size = sum(math.prod(shape) for shape in shapes.values()) // frames * (2 if len(shapes) == 1 else 1)
-    if any(axes.values()) and frames < 4 * size:
+    name, shape = next(iter(shapes.items()))
+    rival = max((*shape[: axes[name]], *shape[axes[name] + 1 :]), default=1)
+    # The longest axis could as well be the subcarriers of a short capture.
+    like_subcarriers = frames in (_USUAL_COUNTS if axes[name] else _WIFI_COUNTS) and rival > _MOST_ANTENNAS
+    if (any(axes.values()) and frames < 4 * size) or (like_subcarriers and rival not in _USUAL_COUNTS):
         raise PhylinkError(
-            f"{listing} have too few frames for their dimensions, or it is unclear which axis counts frames; "
-            "state that with frames_axis (--frames-axis)"
+            f"{listing}: it is unclear which axis counts frames, or there are too few frames; "
+            "name the axes with --axes, as in frame,subcarrier, or give --frames-axis"
         )
     return axes
 
 
-def as_packets(array: Array, frame_axis: int) -> Array:
-    """Shape (frames, antennas, subcarriers). The subcarriers are the longest other axis, or the last of them."""
-    rows = np.moveaxis(array, frame_axis, 0)
-    if rows.ndim == 1:
-        return rows[:, None, None]
-    subcarriers = max(range(1, rows.ndim), key=lambda axis: (rows.shape[axis], axis))
-    return np.moveaxis(rows, subcarriers, -1).reshape(len(rows), -1, rows.shape[subcarriers])
+def guessed_layout(shape: Shape, frame_axis: int, pair_axis: int | None = None) -> Layout:
+    """The subcarriers are the longest other axis, or the last of them. In Sionna's seven axes they are the last."""
+    others = [axis for axis in range(len(shape)) if axis not in (frame_axis, pair_axis)]
+    subcarriers = max(others, key=lambda axis: (shape[axis] * (len(shape) != _SIONNA_AXES), axis), default=None)
+    named = {frame_axis: "frame", pair_axis: "complex", subcarriers: "subcarrier"}
+    return Layout(shape, tuple(named.get(axis, "antenna") for axis in range(len(shape))))
+
+
+def pair_axis(array: Array, frame_axis: int) -> int | None:
+    """The axis of a real array that holds real and imaginary parts. Amplitudes, which share one sign, have none."""
+    pairs = [axis for axis, length in enumerate(array.shape) if length == 2 and axis != frame_axis]
+    if np.iscomplexobj(array) or not pairs or min(np.sum(array > 0), np.sum(array < 0)) < 0.2 * np.sum(array != 0):
+        return None
+    if len(pairs) > 1 and pairs[-1] != array.ndim - 1:
+        raise PhylinkError(
+            f"it is unclear which axis of {array.shape} holds real and imaginary parts; name it as complex in --axes"
+        )
+    return pairs[-1]
+
+
+def check_subcarrier_axis(layout: Layout) -> None:
+    """Before a selection: refuse a guess that could have taken the antennas for the subcarriers."""
+    last = [role for size, role in zip(*layout, strict=True) if size > 1 and role in ("antenna", "subcarrier")][-1:]
+    sizes = [size for size, role in zip(*layout, strict=True) if role == "antenna"]
+    if last == ["antenna"] and (layout.length("subcarrier") <= _MOST_ANTENNAS or max(sizes) > _MOST_ANTENNAS):
+        raise PhylinkError(
+            f"it is unclear which axis of {layout.shape} holds the subcarriers to select; "
+            "name the axes with --axes, as in frame,antenna,subcarrier"
+        )
 
 
 def selection(chosen: str | Iterable[int] | None, count: int) -> Array:

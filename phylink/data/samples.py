@@ -6,54 +6,94 @@ from functools import partial
 
 import numpy as np
 
-from phylink.data.channel_data import ChannelData
-from phylink.data.cleaning import STEPS, fit_aligner
-from phylink.data.layout import as_ranges
-from phylink.data.model_checks import Packets, examine
+from phylink.data.channel_data import ChannelData, Recording
+from phylink.data.cleaning import STEPS, Cleaning, fit_aligner
+from phylink.data.eves_radio import with_best_z
+from phylink.data.layout import check_size
+from phylink.data.model_checks import Findings, examine, independent_frames, phase_groups
+from phylink.data.packets import Packets
+from phylink.data.screening import screened
 from phylink.errors import PhylinkError
 from phylink.theory.covariance import canonical
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, in_batches
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 
+_FEWEST_FRAMES = 40
+
+ONE_PLACE = (
+    "One capture of one place cannot show that the place is secret. At one place the channel is mostly its mean, "
+    "and what matters is whether Eve can learn that mean, or match it from elsewhere. To find out, record several "
+    "places several times, and read them as a survey with --place and --visit."
+)
+
 
 def from_packets(
-    name: str, packets: Packets, remove: Collection[str], rho: float | None, notes: list[str]
+    name: str, packets: Packets, remove: Collection[str], rho: float | None, notes: list[str], lag: int
 ) -> ChannelData:
     """Drop what is empty, remove what was asked for, check the model and sum the covariance."""
-    packets = _without_zeros(packets, notes)
-    frames, antennas, _ = packets.x.shape
-    size = 2 * packets.x[0].size + packets.z.shape[1]
-    if frames < size:
-        raise PhylinkError(
-            f"{frames} frames are fewer than the 2n + m = {size} dimensions; record more, or select fewer subcarriers"
-        )
+    packets = screened(packets, notes)[0]
+    frames, n, m = len(packets.x), packets.x[0].size, packets.z[0].size
+    check_size(n, m)
+    if frames < min(2 * n + m, _FEWEST_FRAMES):
+        raise PhylinkError(f"{frames} frames are fewer than the {min(2 * n + m, _FEWEST_FRAMES)} that it takes")
+    cleaning = fit_cleaning(packets, remove, notes)
+    if align := cleaning.aligner:
+        packets = replace(packets, x=align(packets.x), y=align(packets.y))
+    packets = with_best_z(packets, cleaning.aligner, independent_frames(packets.x), notes)
+    z_mean, removed_share = np.zeros(m), 0.0
+    if "mean" in remove:
+        of_x, of_y, of_z = (part.mean(axis=0, dtype=complex) for part in (packets.x, packets.y, packets.z))
+        removed_share = float(np.linalg.norm(of_x) / np.linalg.norm(packets.x.astype(complex))) ** 2 * frames
+        packets = replace(packets, x=packets.x - of_x, y=packets.y - of_y, z=packets.z - of_z)
+        cleaning, z_mean = cleaning.without(of_y), of_z.ravel()
+    findings = examine(packets, remove)
+    caveats: tuple[str, ...] = (ONE_PLACE,) * (
+        lag > 0 or max(findings.mean_share, findings.hidden_share, removed_share) > 0.5
+    )
+    views = packets.views_of_z() if rho is None else [np.arange(n)]
+    data = channel_data(name, packets, findings, rho, [*caveats, *notes])
+    caveats += tuple(filter(None, [findings.junk, findings.eves_radio]))
+    recording = Recording(findings.offsets, cleaning, views, z_mean if rho is None else np.zeros(n), caveats)
+    return replace(data, lag=lag, _recording=recording)
+
+
+def fit_cleaning(packets: Packets, remove: Collection[str], notes: list[str]) -> Cleaning:
+    """The steps in `remove` but for the mean, fitted to these packets."""
+    real = not (np.iscomplex(packets.x).any() or np.iscomplex(packets.y).any())
+    if real and {"phase", "slope"} & set(remove):
+        raise PhylinkError("the values are real numbers, so they have no phase or slope to remove")
+    groups = phase_groups(packets) if {"phase", "slope"} & set(remove) else np.zeros(packets.x.shape[1], int)
     if remove:
-        packets = _cleaned(packets, remove)
-        knows = ", and an Eve who knows the mean" if "mean" in remove else ""
+        knows = ", and an Eve who knows the mean" * ("mean" in remove)
+        each = f" The antennas have {groups.max() + 1} phases between them, and each was removed." * (
+            bool(groups.any()) and "phase" in remove
+        )
         notes.append(
             f"Removed as asked: {', '.join(step for step in STEPS if step in remove)}. "
-            f"The numbers hold for a Bob who does the same{knows}."
+            f"The numbers hold for a Bob who does the same to every packet, forged or not{knows}.{each}"
         )
-    findings = examine(packets, remove)
-    rows = Frames(packets.x.reshape(frames, -1), packets.y.reshape(frames, -1), packets.z)
+    return Cleaning(fit_aligner(packets.x, remove, packets.grid, groups) if set(remove) - {"mean"} else None, real=real)
+
+
+def channel_data(name: str, packets: Packets, findings: Findings, rho: float | None, notes: list[str]) -> ChannelData:
+    """Sum the covariance of packets that are ready."""
+    rows, frames = packets.rows(), len(packets.x)
+    if all((part == part[0]).all() for part in (rows.x, rows.y)):
+        raise PhylinkError("all packets are the same, so there is no channel to learn")
     extend = None if rho is None else partial(_with_eve, rho=rho)
     mean = shared_mean(rows, findings.independent) if findings.mean_share else None
     if mean is not None and rho is not None:
         mean = np.append(mean, rho * mean[: rows.x.shape[1]])
-    if mean is not None and not any((part != part[0]).any() for part in (rows.x, rows.y)):
-        raise PhylinkError("all packets are the same, so there is no channel to learn")
-    notes += findings.notes
     sample = SampleCovariance(in_batches(rows, frames), frames, findings.independent, extend, mean)
     cov = sample.covariance
+    notes += findings.notes(cov.m)
     if rho is not None:
         factor = psd_factor(cov.block("x", "x"))
         own = complex_normal(np.random.default_rng(0), frames, factor.shape[1]) @ factor.T
-        rows = replace(rows, z=rho * rows.x + np.sqrt(1 - rho**2) * own)
+        rows = Frames(rows.x, rows.y, rho * rows.x + np.sqrt(1 - rho**2) * own)
         notes.append(f"Eve is assumed, not measured: her estimate is like x, and correlates with it by {rho:g}.")
-    elif not cov.m:
-        notes.append("Eve knows nothing: there is no z. An Eve with a correlated channel does better.")
-    if (rank := len(canonical(cov).from_x)) < cov.n:
+    if (rank := len(canonical(cov).from_x)) < min(cov.n, frames - 1):
         notes.append(
             f"The covariance is singular: x spans {rank} of its {cov.n} dimensions, and the rest are left out."
         )
@@ -65,7 +105,7 @@ def from_packets(
         (*findings.warnings, *([shortage] if shortage else [])),
         rows,
         findings.independent,
-        columns=(np.arange(antennas)[:, None] * packets.count + packets.indices).ravel(),
+        columns=packets.grid.columns,
         fits_model=not findings.warnings,
         _sample=sample,
     )
@@ -75,33 +115,3 @@ def _with_eve(K: Array, rho: float) -> Array:
     """The covariance of (x, y) extended by z = ρ x + sqrt(1 − ρ²) w, with w like x and independent."""
     n = len(K) // 2
     return np.block([[K, rho * K[:, :n]], [rho * K[:n], K[:n, :n]]])
-
-
-def _without_zeros(packets: Packets, notes: list[str]) -> Packets:
-    x, y, z = packets.x, packets.y, packets.z
-    rows = x.any(axis=(1, 2)) & y.any(axis=(1, 2)) & (z.any(axis=1) | ~z.any())
-    if not rows.any():
-        raise PhylinkError("every frame has an x, y or z that is all zeros")
-    if not rows.all():
-        notes.append(f"Dropped {np.sum(~rows)} rows in which x, y or z is all zeros.")
-        x, y, z = x[rows], y[rows], z[rows]
-    heard, used = z.any(axis=0), x.any(axis=(0, 1)) | y.any(axis=(0, 1))
-    if not heard.all():
-        notes.append(f"Entries of z that are all zeros: {np.sum(~heard)}. They add nothing.")
-    packets = replace(packets, x=x, y=y, z=z)
-    if not used.all():
-        notes.append(f"Dropped the subcarriers that are all zeros: {as_ranges(packets.indices[~used])}.")
-        packets = packets.keep(np.flatnonzero(used))
-    return packets
-
-
-def _cleaned(packets: Packets, remove: Collection[str]) -> Packets:
-    x, y, z = packets.x, packets.y, packets.z
-    if set(remove) - {"mean"}:
-        align = fit_aligner(x, remove, packets.indices, packets.count)
-        x, y = align(x), align(y)
-    if "mean" in remove:
-        x, y, z = (part - part.mean(axis=0, dtype=complex) for part in (x, y, z))
-    if not (x.any() and y.any()):
-        raise PhylinkError("nothing is left once the mean is removed: all packets are the same")
-    return replace(packets, x=x, y=y, z=z)

@@ -46,7 +46,7 @@ class Variables:
         ]
         raise PhylinkError(
             f"no variable {name!r}; {self._holder} holds {', '.join(held) or 'nothing'}. "
-            "Name others with --x, --y, --z or --k, or give --lag for a single capture"
+            "Name others with --x, --y, --z or --k. Give --lag for one capture, or --place and --visit for a survey"
         )
 
     def samples(self, x: str | None, y: str | None, z: str | None) -> dict[str, Variable]:
@@ -63,5 +63,12 @@ class Variables:
             raise PhylinkError(
                 "it holds x and y, so it needs no lag; to read one of them as a capture, name it with --x"
             )
-        arrays = [v for v in self._all.values() if v.numeric and math.prod(v.shape) > 1]
-        return {"x": arrays[0] if len(arrays) == 1 and not x else self.require(x or "x")}
+        return {"x": self.require(x) if x else self.largest_array()}
+
+    def largest_array(self) -> Variable:
+        """x, or else the one array that is clearly larger than all others, such as timestamps or labels."""
+        arrays = sorted((v for v in self._all.values() if v.numeric), key=lambda v: -math.prod(v.shape))
+        sizes = [*(math.prod(variable.shape) for variable in arrays), 1]
+        if len(sizes) > 1 and sizes[0] > sizes[1] and not self.array("x"):
+            return arrays[0] if sizes[0] >= 2 * sizes[1] or max(arrays[1].shape) == sizes[1] else self.require("x")
+        return self.require("x")

@@ -1,8 +1,9 @@
 """What a detector is, and what a built-in one says about itself."""
 
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
+from phylink.theory.alignment import Alignment
 from phylink.theory.distortions import Distortions
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
@@ -10,6 +11,19 @@ from phylink.theory.model import GaussianModel
 
 Score = Callable[[Array, Array], Array]
 """score(x, u): both of shape (frames, n); returns shape (frames,)."""
+
+
+@dataclass(frozen=True)
+class Rehearsal:
+    """Training frames with simple forgeries of them, on which Bob can compare detectors."""
+
+    frames: Frames
+    forgeries: Sequence[Array]
+    """For each attack, his estimate in each frame."""
+    offsets: Alignment
+    """What the radio adds to each packet."""
+    independent: float
+    """How many independent frames these are worth."""
 
 
 @dataclass(frozen=True)
@@ -25,6 +39,8 @@ class BobsKnowledge:
     alpha: float
     seed: int
     training_frames: Callable[[], Frames]
+    rehearsal: Callable[[], Rehearsal] | None = None
+    """Given where the model is in doubt."""
 
 
 @dataclass(frozen=True)

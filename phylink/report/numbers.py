@@ -8,7 +8,7 @@ from phylink.theory.rates import Interval
 
 def rate(value: float | None) -> str:
     """A probability to four digits, or more where fewer would round it to 1."""
-    if value is None:
+    if value is None or math.isnan(value):
         return "–"
     if 0 < value < 1e-3:
         mantissa, exponent = f"{value:.2e}".split("e")
@@ -30,11 +30,42 @@ def estimate(value: float | None, interval: Interval | None) -> str:
         return "–"
     if value == 0:
         return f"below {rate(interval[1])}"
-    return f"{rate(value)} [{rate(interval[0])}, {rate(interval[1])}]"
+    low = interval[0] * (interval[0] > value / 1000)  # the digits of a far smaller end mean nothing
+    return f"{rate(value)} [{rate(low)}, {rate(interval[1])}]"
 
 
 def nats(value: float | None) -> str:
     """A divergence."""
-    if value is None:
+    if value is None or math.isnan(value):
         return "–"
     return "infinite" if math.isinf(value) else f"{value:.6g}"
+
+
+def percent(value: float, up: bool = False) -> str:
+    """A probability as people say it: 45%, 0.34%, 99.7%, or 2.6e-13. With `up`, it is never rounded down."""
+    if 0 < value < 1e-4:
+        return (upper_rate if up else rate)(value)
+    digits = 2 if value < 0.985 else 3 if value < 0.9985 else 4
+    rounded = Context(prec=digits, rounding=ROUND_CEILING if up else None).create_decimal(f"{100 * value:.10g}")
+    return f"{float(rounded):g}%"
+
+
+def at_false_alarms(target: float, measured: float, interval: Interval | None = None) -> str:
+    """To follow how often Eve passes. The target stands for the measured rate only if that is sure to be near it."""
+    if interval and target / 1.5 < interval[0] <= target <= interval[1] < 1.5 * target:
+        return f"at {percent(target)} false alarms"
+    found = percent(measured) if measured else "none"
+    if found == percent(target):
+        return f"at {found} false alarms"
+    return f"with the threshold set for {percent(target)} false alarms ({found} measured)"
+
+
+def how_often(value: float, interval: Interval | None = None, up: bool = False) -> str:
+    """To follow "Eve passes". No event at all is "less than" the interval's upper end."""
+    if value == 0 and interval:
+        if interval[1] > 0.5:
+            return "in none of the frames tried, which are too few to bound her rate"
+        if interval[1] < 1e-4:
+            return f"with a probability below {upper_rate(interval[1])}"
+        return f"less than {percent(interval[1], up=True)} of the time"
+    return f"with a probability of {percent(value, up)}" if value < 1e-4 else f"{percent(value, up)} of the time"

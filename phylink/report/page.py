@@ -52,8 +52,16 @@ class Page:
     warnings: Sequence[str] = ()
     verdict: str = ""
     details: Sequence[tuple[str, str]] = ()
+    answer: Sequence[str] = ()
+    """Paragraphs that come before all else. A note or a warning that is among them is not shown again."""
+
+    def others(self, remarks: Sequence[str]) -> list[str]:
+        """Those of the notes or warnings that the answer does not hold."""
+        return [text for text in remarks if text not in self.answer]
 
     def __str__(self) -> str:
-        remarks = [f"Note: {note}" for note in self.notes] + [f"Warning: {text}" for text in self.warnings]
-        blocks = ["\n".join([self.title, *self.facts]), *map(str, self.tables), "\n".join(remarks), self.verdict]
+        remarks = [f"Note: {note}" for note in self.others(self.notes)]
+        remarks += [f"Warning: {text}" for text in self.others(self.warnings)]
+        head = ["\n".join(self.answer), "\n".join([self.title, *self.facts])]
+        blocks = [*head, *map(str, self.tables), "\n".join(remarks), self.verdict]
         return "\n\n".join(block for block in blocks if block)

@@ -42,6 +42,8 @@ def _style(ax: "Axes", xlabel: str, ylabel: str) -> None:
 def _legend_below(ax: "Axes", columns: int = 2) -> None:
     from matplotlib.transforms import ScaledTranslation
 
+    if not ax.get_legend_handles_labels()[0]:
+        return
     below = ax.transAxes + ScaledTranslation(0, -0.5, ax.figure.dpi_scale_trans)
     ax.legend(
         loc="upper center",
@@ -68,12 +70,14 @@ def roc(
     bottom = max(min([*betas, *relevant, 1.0]) / 5, 1e-300)
     logarithmic = bottom < 2e-3
     region = "Unreachable against the optimal attack" if is_limit else "Unreachable if the model were exact"
-    ax.fill_between(alpha, 0, exact, color="0.88", linewidth=0, label=region)
-    ax.plot(alpha, exact, color="black", linewidth=1.4, label=f"Exact curve ({'limit' if is_limit else 'prediction'})")
+    if any(value > 0 for a, value in zip(alpha, exact, strict=True) if a < 1):
+        ax.fill_between(alpha, 0, exact, color="0.88", linewidth=0, label=region)
+        kind = "limit" if is_limit else "prediction"
+        ax.plot(alpha, exact, color="black", linewidth=1.4, label=f"Exact curve ({kind})")
     if coherent:
         ax.plot(alpha, coherent, "-.", color="black", linewidth=1, label="Exact curve without impairments")
-    empty = "" if max(bound) > bottom * logarithmic else " (0, or off the scale)"
-    ax.plot(alpha, bound, "--", color="0.35", linewidth=1.4, label=f"Paper's KL bound{empty}")
+    if any(value > bottom * logarithmic for value in bound):
+        ax.plot(alpha, bound, "--", color="0.35", linewidth=1.4, label="Paper's KL bound")
     for (label, series), colour, marker in zip(points.items(), cycle(COLOURS), cycle(MARKERS), strict=False):
         for index, (a, b) in enumerate(series):
             ax.errorbar(
@@ -221,3 +225,14 @@ def heat_map(ax: "Axes", axes: Mapping[str, Sequence[Any]], values: Sequence[Seq
         axis.set_ticks(shown, [literal(f"{ticks[i]:.4g}" if isinstance(ticks[i], float) else ticks[i]) for i in shown])
         axis.set_label_text(literal(key))
     ax.figure.colorbar(image, ax=ax, label=literal(label))
+
+
+def confusion(ax: "Axes", places: Sequence[str], shares: Sequence[Sequence[float]]) -> None:
+    """How often a packet from each place (across) is accepted for each enrolled place (down). NaN is left blank."""
+    image = ax.imshow(np.ma.masked_invalid(np.array(shares, float)), cmap="Blues", vmin=0, vmax=1, aspect="auto")
+    shown = range(0, len(places), 1 + len(places) // 17)
+    for axis, label in ((ax.xaxis, "Place that transmits"), (ax.yaxis, "Place that Bob enrolled")):
+        axis.set_ticks(shown, [literal(places[index]) for index in shown])
+        axis.set_label_text(label)
+    ax.tick_params(axis="x", labelrotation=90 * (max(map(len, places)) > 3))
+    ax.figure.colorbar(image, ax=ax, label="Share of packets accepted")

@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 
-from phylink.sources.source import IMPAIRED, GuaranteeStatus, Role, Source, Validity
+from phylink.sources.source import IMPAIRED, TOO_FEW_FRAMES, GuaranteeStatus, Role, Source, Validity
 from phylink.theory.covariance import JointCovariance, canonical, estimated_from, without_eve
 from phylink.theory.distortions import Distortions, with_distortions
 from phylink.theory.estimation import FRAMES_PER_DIMENSION, is_a_mean
@@ -51,5 +51,5 @@ def _doubt(cov: JointCovariance) -> str:
         return ""
     frames, mean = origin
     if frames < FRAMES_PER_DIMENSION * canonical(cov).size:
-        return "the covariance comes from too few frames"
+        return TOO_FEW_FRAMES
     return "its frames have a mean, which load_data would allow for" if is_a_mean(mean, cov.matrix, frames) else ""

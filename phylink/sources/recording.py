@@ -1,81 +1,142 @@
 """Recorded frames as a source."""
 
+import math
 from collections.abc import Iterator
 from functools import cached_property
-from typing import get_args
 
 import numpy as np
 
-from phylink.data.channel_data import ChannelData, sample_of
+from phylink.attacks.definition import EveAbilities
+from phylink.attacks.guesses import Earlier, guesses_from
+from phylink.data.channel_data import ChannelData, recording_of, sample_of
 from phylink.errors import PhylinkError
-from phylink.sources.source import Role, Source, Theory, Validity, shortage, why_no_guarantee
+from phylink.sources.received import as_received
+from phylink.sources.source import ModelDoubt, Role, Source, Theory, Units, Validity, shortage, why_no_guarantee
 from phylink.theory.estimation import SampleCovariance, shared_mean
-from phylink.theory.frames import Frames, in_batches, with_noise_floor
+from phylink.theory.frames import Frames, in_batches
 from phylink.theory.model import GaussianModel
+from phylink.theory.shrinkage import shrunk_covariance
 
-_ROLE_EDGES = (0.0, 0.4, 0.5, 0.75, 1.0)
+_SHARES: dict[Role, float] = {"fit": 0.4, "calibration": 0.25, "search": 0.1, "test": 0.25}
+"""Of the rows, in file order."""
+_MOST_FOR_CALIBRATION, _STRETCHES, _RECENT = 0.5, 20, 10
 
 
 class RecordingSource(Source):
-    """The rows of a file, in four consecutive parts: one for each role. The model is that of all rows."""
+    """The rows of a file. The model is that of all of them."""
 
     def __init__(self, data: ChannelData, seed: int) -> None:
         super().__init__(data.name, seed)
-        rows = data.frames
-        assert rows is not None
-        self._data, self.independence = data, data.effective_frames / len(rows)
-        edges = (np.array(_ROLE_EDGES) * len(rows)).astype(int)
-        # With a lag, a part's last rows reach into the packets of the next part.
-        spans = {role: slice(edges[i], max(edges[i + 1] - data.lag, edges[i])) for i, role in enumerate(get_args(Role))}
-        self._parts = {role: Frames(rows.x[span], rows.y[span], rows.z[span]) for role, span in spans.items()}
+        assert data.frames is not None
+        self._data, self._recording = data, recording_of(data)
+        self._rows = data.frames
+        """Those from which the model is learned."""
+        self.independence = data.effective_frames / len(data.frames)
+
+    @cached_property
+    def _sample(self) -> SampleCovariance:
+        sample = sample_of(self._data)
+        assert sample is not None
+        return sample
+
+    @cached_property
+    def plain_model(self) -> GaussianModel | None:
+        real = self._recording.cleaning.real
+        return None if real else GaussianModel(self._sample.covariance, self._data.noise_floor, self._sample)
+
+    @cached_property
+    def doubt(self) -> ModelDoubt | None:
+        if self._data.fits_model and not self._sample.shortage():
+            return None
+        independent = self._data.effective_frames * (not self._recording.cleaning.real)
+        return ModelDoubt(independent, not self._data.fits_model, self._recording.offsets)
 
     @cached_property
     def model(self) -> GaussianModel:
-        return GaussianModel(self._data.covariance, self._data.noise_floor, sample_of(self._data))
+        if self.plain_model and not self.doubt:
+            return self.plain_model
+        return GaussianModel(shrunk_covariance(self._rows, self._sample.covariance.mean), self._data.noise_floor)
 
     @property
     def validity(self) -> Validity:
         data = self._data
-        theory: Theory = "limit" if data.fits_model else "prediction"
-        doubt = why_no_guarantee(self.model.sample, data.fits_model)
-        return Validity(theory, data.notes, data.warnings, why_no_guarantee=doubt)
+        theory: Theory = "prediction" if self.doubt else "limit"
+        reason = why_no_guarantee(self._sample, data.fits_model)
+        return Validity(theory, data.notes, data.warnings, why_no_guarantee=reason, caveats=self._recording.caveats)
 
-    def frames_for(self, role: Role, wanted: int) -> int:
-        """A threshold takes all the rows that are set aside for it."""
-        return len(self._parts[role]) if role == "calibration" else min(wanted, len(self._parts[role]))
-
-    def for_measuring(self) -> Source:
-        return _HeldOutRecording(self._data, self.seed)
+    def for_measuring(self, alpha: float) -> Source:
+        return _HeldOutRecording(self._data, self.seed, alpha)
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
-        return with_noise_floor(in_batches(self._parts[role], frames), self._data.noise_floor, seed)
+        return as_received(in_batches(self._rows, frames), self._recording, self._data.noise_floor, seed)
 
 
 class _HeldOutRecording(RecordingSource):
-    """The same parts, with the model of the first alone."""
+    """The rows in four consecutive parts, one for each role. The model is that of the first."""
+
+    def __init__(self, data: ChannelData, seed: int, alpha: float) -> None:
+        super().__init__(data, seed)
+        rows, total = self._rows, len(self._rows)
+        usual = _SHARES["calibration"]
+        needed = min(max(usual, (1 / alpha + data.lag + 1) / total), _MOST_FOR_CALIBRATION)
+        shares = [needed if role == "calibration" else s * (1 - needed) / (1 - usual) for role, s in _SHARES.items()]
+        edges = np.append(0, np.cumsum(shares) * total + 1e-6).astype(int)
+        # With a lag, a part's last rows reach into the packets of the next part.
+        spans = {role: slice(edges[i], max(edges[i + 1] - data.lag, edges[i])) for i, role in enumerate(_SHARES)}
+        self._starts = {role: span.start for role, span in spans.items()}
+        self._parts = {role: rows.part(span) for role, span in spans.items()}
+        if min(map(len, self._parts.values())) < 3:
+            raise PhylinkError(f"{total} rows are too few to hold some out for an audit; record more, or lower the lag")
+        if alpha * (len(self._parts["calibration"]) + 1) < 1:
+            raise PhylinkError(
+                f"{total} rows cannot set a threshold for alpha = {alpha:g}; that takes a file of at least "
+                f"{math.ceil((1 / alpha + data.lag + 1) / _MOST_FOR_CALIBRATION)} frames, or a larger alpha"
+            )
+        self._rows, made = self._parts["fit"], self._recording
+        past = rows.part(slice(spans["search"].stop))
+        recent = Earlier(rows.x, _RECENT * max(data.lag, 1))
+        guesses = guesses_from(past, made.offsets, made.views_of_z, made.z_mean, made.cleaning.mean, recent)
+        self.eve = EveAbilities(guesses=guesses, hits_target=made.cleaning.aligner is None)
 
     @cached_property
-    def model(self) -> GaussianModel:
-        cov, fit = self._data.covariance, self._parts["fit"]
-        if len(fit) <= (size := 2 * cov.n + cov.m) or not all(self._parts.values()):
-            raise PhylinkError(
-                f"an audit learns from 40% of the rows, which is {len(fit)} here, and needs more than 2n + m = "
-                f"{size}; record more frames or select fewer subcarriers"
-            )
-        mean = shared_mean(fit, self.independence * len(fit)) if cov.mean.any() else None
-        sample = SampleCovariance(in_batches(fit, len(fit)), len(fit), self.independence * len(fit), mean=mean)
-        return GaussianModel(sample.covariance, self._data.noise_floor, sample)
+    def _sample(self) -> SampleCovariance:
+        fit, independent = self._rows, self.independence * len(self._rows)
+        mean = shared_mean(fit, independent) if self._data.covariance.mean.any() else None
+        return SampleCovariance(in_batches(fit, len(fit)), len(fit), independent, mean=mean)
 
     @property
     def validity(self) -> Validity:
         data, rows = self._data, {role: len(part) for role, part in self._parts.items()}
         split = (
-            f"In file order, {rows['fit']} rows trained the model and the detectors, {rows['search']} served the "
-            f"search, {rows['calibration']} set the threshold and {rows['test']} were measured."
+            f"In file order, {rows['fit']} rows trained the model and the detectors, {rows['calibration']} set the "
+            f"threshold, {rows['search']} served Eve's search and {rows['test']} were measured."
         )
+        # Rates are counted, so few training rows cast no doubt on them.
+        warnings = tuple(text for text in data.warnings if text not in shortage(sample_of(data)))
+        shrunk = "The covariance of the training rows is shrunk, by as much as a third of them support."
         return Validity(
             "prediction",
-            (*data.notes, split, "The limit comes from the training rows' covariance, so it is a prediction."),
-            (*(text for text in data.warnings if text not in shortage(sample_of(data))), *shortage(self.model.sample)),
-            why_no_guarantee=why_no_guarantee(self.model.sample, data.fits_model),
+            (*data.notes, split, shrunk if self.doubt else "The limit comes from the training rows' covariance."),
+            warnings,
+            why_no_guarantee=why_no_guarantee(self._sample, data.fits_model),
+            caveats=self._recording.caveats,
         )
+
+    def frames_for(self, role: Role, wanted: int) -> int:
+        """A threshold takes all the rows that are set aside for it."""
+        return len(self._parts[role]) if role == "calibration" else min(wanted, len(self._parts[role]))
+
+    def units(self, role: Role, frames: int) -> Units | None:
+        """On a real capture errors come in bursts, so stretches of rows are the units."""
+        if self._data.fits_model:
+            return None
+        count = min(_STRETCHES, 1 + frames // 5)
+        most = max(self.independence * frames, count)
+        return Units([np.arange(frames)[:, None] * count // frames], most, most)
+
+    def for_measuring(self, alpha: float) -> Source:
+        return self
+
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
+        batches = in_batches(self._parts[role], frames)
+        return as_received(batches, self._recording, self._data.noise_floor, seed, self._starts[role])

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from phylink.data.channel_data import ChannelData, file_of
+from phylink.data.channel_data import ChannelData, file_of, recording_of
 from phylink.data.loader import load_data
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, is_path
@@ -15,6 +15,7 @@ from phylink.sources.link import LinkSource
 from phylink.sources.recording import RecordingSource
 from phylink.sources.sampler import Sampler, SamplerSource
 from phylink.sources.source import Source
+from phylink.sources.survey import SurveySource
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
@@ -57,6 +58,6 @@ def _of_data(data: ChannelData, seed: int) -> Source:
         model = GaussianModel(data.covariance, data.noise_floor)
         source = GaussianSource(model, seed, data.name, data.notes, data.warnings)
     else:
-        source = RecordingSource(data, seed)
+        source = (SurveySource if recording_of(data).survey else RecordingSource)(data, seed)
     source.columns, source.file = data.columns, file_of(data)
     return source

@@ -9,11 +9,14 @@ from typing import Any
 
 import numpy as np
 
-from phylink.data.layout import as_packets, check_size
-from phylink.data.model_checks import Packets, examine
+from phylink.attacks.definition import EveAbilities
+from phylink.attacks.guesses import guesses_from
+from phylink.data.layout import check_size
+from phylink.data.model_checks import REAL_VALUES, examine
+from phylink.data.packets import Packets, whole_grid
 from phylink.errors import PhylinkError
 from phylink.progress import tracked
-from phylink.sources.source import Role, Source, Validity, shortage, why_no_guarantee
+from phylink.sources.source import ModelDoubt, Role, Source, Validity, shortage, why_no_guarantee
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.linalg import Array
@@ -43,8 +46,20 @@ class SamplerSource(Source):
         self._size = 2 * n + m
         self._refuse_repeats(first, self._call(_PROBE_FRAMES, rng))
         self._checked_rows = joined(itertools.islice(self._training_batches(), _CHECKED_BATCHES))
-        self._findings = examine(self._as_packets(self._checked_rows), ())
+        packets = self._as_packets(self._checked_rows)
+        self._findings = examine(packets, ())
         self.independence = self._findings.independent / len(self._checked_rows)
+        views = packets.views_of_z() if m else []
+        self.eve = EveAbilities(guesses=guesses_from(self._checked_rows, self._findings.offsets, views, np.zeros(m), 0))
+
+    @cached_property
+    def doubt(self) -> ModelDoubt | None:
+        independent = self.independence * self._training_frames * (self.plain_model is not None)
+        return ModelDoubt(independent, True, self._findings.offsets) if self._findings.warnings else None
+
+    @property
+    def plain_model(self) -> GaussianModel | None:
+        return None if REAL_VALUES in self._findings.warnings else self.model
 
     @cached_property
     def model(self) -> GaussianModel:
@@ -57,9 +72,8 @@ class SamplerSource(Source):
     @cached_property
     def validity(self) -> Validity:
         warnings, rows = self._findings.warnings, self._checked_rows
-        notes = [f"The covariance comes from {self._training_frames:,} frames of the sampler.", *self._findings.notes]
-        if not self.model.cov.m:
-            notes.append("Eve knows nothing: there is no z. An Eve with a correlated channel does better.")
+        notes = [f"The covariance comes from {self._training_frames:,} frames of the sampler."]
+        notes += self._findings.notes(self.model.cov.m)
         if any("--" in text for text in warnings):
             notes.append("To use the options that a warning names, pass frames of the sampler to load_data.")
         if (share := _share_of_repeats(rows.x, rows.y, rows.z)) > 0.01:
@@ -74,9 +88,10 @@ class SamplerSource(Source):
             tuple(notes),
             (*warnings, *shortage(self.model.sample)),
             why_no_guarantee=why_no_guarantee(self.model.sample, not warnings),
+            caveats=tuple(filter(None, [self._findings.eves_radio])),
         )
 
-    def for_measuring(self) -> Source:
+    def for_measuring(self, alpha: float) -> Source:
         """As with a file, an audit calls the limit of an estimated covariance a prediction."""
         note = "The limit comes from that covariance, so it is a prediction."
         self.validity = replace(self.validity, theory="prediction", notes=(*self.validity.notes, note))
@@ -96,8 +111,12 @@ class SamplerSource(Source):
             yield Frames(*(part.reshape(count, part.size // count) for part in self._call(count, rng)))
 
     def _as_packets(self, rows: Frames) -> Packets:
-        x, y = (as_packets(part.reshape(len(rows), *self._shapes[0]), 0) for part in (rows.x, rows.y))
-        return Packets(x, y, rows.z, np.arange(x.shape[2]), x.shape[2])
+        """The last axis of what the sampler returns is taken for the subcarriers."""
+        x, y, z = (
+            part.reshape(len(rows), math.prod(shape[:-1]), math.prod(shape[-1:]))
+            for part, shape in zip((rows.x, rows.y, rows.z), self._shapes, strict=True)
+        )
+        return Packets(x, y, z, whole_grid(x))
 
     def _call(self, frames: int, rng: np.random.Generator) -> list[Array]:
         try:

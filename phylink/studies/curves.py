@@ -1,9 +1,12 @@
 """The error curves as a result stores them."""
 
+import math
+from collections.abc import Sequence
+
 import numpy as np
 
 from phylink.sources.source import Source
-from phylink.studies.stored import Record
+from phylink.studies.stored import MaybeNumber, Record
 from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
 from phylink.trial.limits import limits_on
@@ -13,13 +16,22 @@ class Curves(Record):
     """The three limits on β against the paper's optimal attack, at some values of α."""
 
     alpha: tuple[float, ...]
-    kl_bound: tuple[float, ...]
-    reverse_kl_bound: tuple[float, ...]
-    exact: tuple[float, ...]
+    kl_bound: tuple[MaybeNumber, ...]
+    reverse_kl_bound: tuple[MaybeNumber, ...]
+    exact: tuple[MaybeNumber, ...]
+    """NaN, like the two bounds, where recorded frames do not back the model's value."""
     exact_interval: tuple[Interval, ...] | None = None
     """With impairments the exact curve is sampled, and these are its 95% intervals."""
     coherent: tuple[float, ...] | None = None
     """With impairments, the exact curve of the same link without them."""
+
+    def only_where(self, backed: Sequence[bool]) -> "Curves":
+        """The curves with NaN at the other α."""
+        kept = {
+            name: [value if keep else math.nan for value, keep in zip(getattr(self, name), backed, strict=True)]
+            for name in ("kl_bound", "reverse_kl_bound", "exact")
+        }
+        return Curves(**self.model_dump() | kept)
 
 
 def curves_at(source: Source, alphas: tuple[float, ...]) -> Curves:

@@ -9,7 +9,7 @@ import numpy as np
 from phylink.progress import report_progress
 from phylink.report.numbers import estimate, nats, rate
 from phylink.report.page import Table
-from phylink.studies.stored import Record
+from phylink.studies.stored import MaybeNumber, Record
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
@@ -40,8 +40,8 @@ class LimitEstimate(Record):
 class DivergenceFields(Record):
     """The fields on D* that `Result` and `Bound` share."""
 
-    divergence: float
-    """D* of the covariance as it stands, in nats."""
+    divergence: MaybeNumber
+    """D* of the covariance as it stands, in nats. NaN for real values, such as amplitudes."""
     gap: float
     """The solver's certificate: no attack has a divergence below `divergence - gap`."""
     divergence_corrected: float | None
@@ -53,6 +53,8 @@ class DivergenceFields(Record):
 
     def _divergence_facts(self, basis: str) -> list[str]:
         """`basis` says what the covariance came from."""
+        if math.isnan(self.divergence):
+            return []
         facts = [f"D* = {nats(self.divergence)} nats{basis} (solver gap {self.gap:.0e})."]
         if self.divergence_corrected is not None and self.divergence_interval:
             low, high = self.divergence_interval
@@ -91,11 +93,15 @@ class SamplingError(NamedTuple):
     warnings: tuple[str, ...] = ()
 
 
-def sampling_error(model: GaussianModel, alphas: Sequence[float], truth: GaussianModel | None = None) -> SamplingError:
+def sampling_error(
+    model: GaussianModel | None, alphas: Sequence[float], truth: GaussianModel | None = None
+) -> SamplingError:
     """How far off the model's D* and exact curve are, if its covariance was estimated. `truth` is the analytic one."""
+    fields: dict[str, Any] = dict.fromkeys(["divergence_corrected", "divergence_interval"])
+    if model is None:
+        return SamplingError(fields | {"divergence": math.nan, "gap": 0.0})
     solution, sample = model.solution, model.sample
-    fields: dict[str, Any] = {"divergence": solution.divergence, "gap": solution.gap}
-    fields |= dict.fromkeys(["divergence_corrected", "divergence_interval"])
+    fields |= {"divergence": solution.divergence, "gap": solution.gap}
     if sample is None or solution.cause:
         return SamplingError(fields)
     report_progress("Estimating the uncertainty of D*")

@@ -15,6 +15,7 @@ from phylink.theory.distortions import Distortions
 from phylink.theory.gaussian_attack import as_noise_floor
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import check_rate
+from phylink.trial.detector_builder import DetectorBuilder
 
 _IMPAIRMENTS = {
     "random_phase": False,
@@ -45,7 +46,8 @@ def recommended_detector(
             this many turns per entry, and `antennas` for the number of equal runs of subcarriers in x.
 
     Returns:
-        A `QuadraticDetector`, or with impairments an `ImpairedDetector`. Call either as `detector(x, u)`.
+        A `QuadraticDetector`, or with impairments an `ImpairedDetector`. For recorded frames that break the
+        model, it is the plain score that an audit would choose. Call any of them as `detector(x, u)`.
     """
     check_rate(alpha, "alpha")
     if isinstance(cov, JointCovariance):
@@ -54,6 +56,8 @@ def recommended_detector(
         raise PhylinkError("noise_floor and impairments go with a JointCovariance; a scenario has its own")
     else:
         source = resolve(cov)
+        if source.doubt:
+            return DetectorBuilder(source.for_measuring(max(alpha, 0.1))).score("recommended", alpha)
         model, distortions = source.informed_model, source.distortions
     return allowing_for(distortions, model.cov, recommend(model, alpha).detector)
 

@@ -1,15 +1,17 @@
 """What all results share: they print, plot, save and load."""
 
 import json
+import math
 import platform
 from collections.abc import Mapping
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
+from phylink.data.samples import ONE_PLACE
 from phylink.errors import PhylinkError, ResultWarning, warn
 from phylink.files import FORMAT_VERSION, PathLike, check_format_version, read_text, write_files
 from phylink.report import figures, html
@@ -34,8 +36,12 @@ def _versions() -> dict[str, str]:
     return versions
 
 
+MaybeNumber = Annotated[float, AfterValidator(lambda value: math.nan if math.isnan(value) else value)]
+"""A number, or NaN where the data supports none. Every NaN is one object, so that equal results compare equal."""
+
+
 class Record(BaseModel):
-    """Immutable data in a result. JSON has no infinity, so that is stored as the string "Infinity"."""
+    """Immutable data in a result. JSON has neither, so infinity and NaN are stored as "Infinity" and "NaN"."""
 
     model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
@@ -53,6 +59,8 @@ class StoredResult(Record):
     """What the numbers mean in this case."""
     warnings: tuple[str, ...] = ()
     """Reasons to doubt them."""
+    caveats: tuple[str, ...] = ()
+    """Those of the notes and warnings that change what the answer means."""
 
     def _page(self) -> Page:
         raise NotImplementedError
@@ -62,6 +70,10 @@ class StoredResult(Record):
 
     def _other_files(self) -> Mapping[str, bytes | str]:
         return {}
+
+    def _with_caveats(self, answer: str) -> list[str]:
+        """The opening of the page. That one capture cannot answer the question is said before the answer."""
+        return sorted([answer, *self.caveats], key=lambda text: text != ONE_PLACE)
 
     def _details(self, scenario: Scenario | None) -> list[tuple[str, str]]:
         versions = "\n".join(f"{package} {version}" for package, version in self.versions.items())

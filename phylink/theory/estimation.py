@@ -91,8 +91,7 @@ class SampleCovariance:
             return None
         return (
             f"{self.effective_frames:.0f} independent training frames are too few for n = {cov.n} and m = {cov.m}: "
-            f"D* comes out too high and the learned attack too weak. Use at least {needed}, "
-            "or fewer subcarriers. The result then says how far off it still is."
+            f"D* comes out too high and the learned attack too weak. A covariance of this size takes at least {needed}."
         )
 
     def divergence(

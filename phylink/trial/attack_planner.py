@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from typing import Any
 
 from phylink.attacks.builtin import ATTACKS
-from phylink.attacks.definition import Attack
+from phylink.attacks.definition import Attack, BuiltinAttack, as_seen
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.sources.source import Source
@@ -28,22 +28,22 @@ class AttackPlanner:
         builtin = ATTACKS[name]
         key = name, {"model": None, "alpha": detector.alpha, "detector": detector}[builtin.adapts_to]
         if key not in self._planned:
-            self._planned[key] = builtin.plan(KnownDetector(self, detector, builtin.informed))
+            self._planned[key] = builtin.plan(KnownDetector(self, detector, builtin))
         return self._planned[key]
 
 
 class KnownDetector:
     """The `EvesKnowledge` of one detector on one source."""
 
-    def __init__(self, planner: AttackPlanner, detector: CalibratedDetector, informed: bool = True) -> None:
-        self._planner, self._source, self.detector, self._informed = planner, planner.source, detector, informed
-        self.model = self._source.model_for(informed)
+    def __init__(self, planner: AttackPlanner, detector: CalibratedDetector, builtin: BuiltinAttack) -> None:
+        self._planner, self._source, self.detector, self._builtin = planner, planner.source, detector, builtin
+        self.model = self._source.search_model if builtin.searches else self._source.model_for(builtin.informed)
         self.abilities, self.seed, self.score_budget = self._source.eve, self._source.seed, planner.score_budget
         self.model_holds = self._source.validity.theory == "limit" and not self._source.distortions
 
     @property
     def search_frames(self) -> Sequence[Frames]:
-        return [batch.with_eves_channel() if self._informed else batch for batch in self._source.search_frames]
+        return [as_seen(batch, self._builtin.informed, self._builtin.labelled) for batch in self._source.search_frames]
 
     def search_beta(self, attack: Attack) -> float:
         detector = self.detector

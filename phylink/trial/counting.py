@@ -18,11 +18,25 @@ class AcceptanceCount:
     sender: Alice | Eve
     score: Score
     thresholds: Array
+    keep: bool = False
+    """Whether to keep every score, as a source with units needs."""
     frames: int = 0
     accepted: Array = field(init=False)
+    _scores: list[Array] = field(default_factory=list)
 
     def __post_init__(self) -> None:
         self.accepted = np.zeros(len(self.thresholds), int)
+
+    def add(self, scores: Array) -> None:
+        """Count one batch."""
+        self.accepted += accepted(scores, self.thresholds)
+        self.frames += len(scores)
+        self._scores += [scores] * self.keep
+
+    @property
+    def passes(self) -> Array | None:
+        """If scores are kept, whether each frame passed the second threshold."""
+        return np.concatenate(self._scores) <= self.thresholds[1] if self.keep else None
 
 
 def count(batches: Iterable[Frames], counts: Sequence[AcceptanceCount]) -> None:
@@ -36,8 +50,7 @@ def count(batches: Iterable[Frames], counts: Sequence[AcceptanceCount]) -> None:
             for sharing in by_score.values():
                 scores = sharing[0].score(batch.x, u)
                 for counter in sharing:
-                    counter.accepted += accepted(scores, counter.thresholds)
-                    counter.frames += len(scores)
+                    counter.add(scores)
 
 
 def accepted(scores: Array, thresholds: Array) -> Array:

@@ -1,9 +1,18 @@
 """The built-in detectors of a source, each built once."""
 
+import numpy as np
+
+from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
-from phylink.detectors.definition import BobsKnowledge, Score
+from phylink.detectors.definition import BobsKnowledge, Rehearsal, Score
 from phylink.sources.source import Source
+from phylink.theory.frames import joined
 from phylink.theory.seeds import derive
+from phylink.trial.senders import Eve
+
+_OUTSIDERS = ("other-place", "mean-of-others")
+_SIMPLE = ("mean", "old-packet", "replay", "random-channel")
+_REHEARSED_FRAMES = 8000
 
 
 class DetectorBuilder:
@@ -26,6 +35,18 @@ class DetectorBuilder:
                     alpha,
                     derive(source.seed, name),
                     source.fit_frames,
+                    self._rehearsal if source.doubt else None,
                 )
             )
         return self._built[key]
+
+    def _rehearsal(self) -> Rehearsal:
+        """In a survey no detector stops an Eve who has Alice's packets, so only the others' attacks are rehearsed."""
+        source, guesses = self._source, self._source.eve.guesses
+        assert source.doubt
+        names = [name for name in _OUTSIDERS if name in guesses] or [name for name in _SIMPLE if name in guesses]
+        batches = list(source.batches("fit", min(_REHEARSED_FRAMES, 2**19 // source.model.cov.n)))
+        senders = [Eve(guesses[name]()[0], derive(source.seed, "rehearsal", name), ATTACKS[name]) for name in names]
+        forgeries = [np.vstack([eve.send(batch) for batch in batches]) for eve in senders]
+        frames = joined(batches)
+        return Rehearsal(frames, forgeries, source.doubt.offsets, source.independence * len(frames))

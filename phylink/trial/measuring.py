@@ -16,6 +16,7 @@ from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
 from phylink.theory.seeds import generator
 from phylink.trial.importance import TiltedForgeries
+from phylink.trial.independence import independence_on
 from phylink.trial.splitting import split
 
 _ENOUGH_MISSES, _ENOUGH_FOR_SPLITTING = 1000, 100
@@ -56,12 +57,14 @@ def measure(
     frames: int,
     stream: str,
     negligible: float | None = None,
+    passes: Array | None = None,
 ) -> Measured:
     """The count; or, where misses are few and the frames follow the model, a sampled β that can be trusted.
 
     Tilting is tried first. With `negligible`, splitting is tried next, and it stops once β is below that.
+    `passes` are the outcomes of the test frames, for a source that has units.
     """
-    plain = counted(accepted, frames, source.independence)
+    plain = counted(accepted, frames, independence_on(source, "test", passes))
     rare = accepted[1] < min(_ENOUGH_MISSES, frames / 20)
     if not (rare and source.validity.frames_follow_model) or attack is None or isinstance(attack, CheckedAttack):
         return plain

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phylink.attacks.definition import Attack
+from phylink.attacks.definition import Attack, BuiltinAttack, as_seen
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
@@ -21,16 +21,20 @@ class Alice:
 class Eve:
     """Eve with one attack, or with None for plain transmission. She records her power where frames give it.
 
-    An `informed` attack gets z with her channel. An `ideal` Eve is the paper's, whatever the scenario says.
+    `builtin` says which z the attack gets; by default the paper's. An `ideal` Eve is the paper's, whatever the
+    scenario says.
     """
 
-    def __init__(self, attack: Attack | None, seed: int, *, informed: bool = False, ideal: bool = False) -> None:
-        self.attack, self.informed, self._rng, self._ideal = attack, informed, generator(seed), ideal
+    def __init__(
+        self, attack: Attack | None, seed: int, builtin: BuiltinAttack | None = None, *, ideal: bool = False
+    ) -> None:
+        self.attack, self._rng, self._ideal = attack, generator(seed), ideal
+        self.informed, self.labelled = (builtin.informed, builtin.labelled) if builtin else (False, False)
         self._power_counts, self._power_sum = np.zeros(len(_POWER_EDGES_DB) - 1, int), 0.0
 
     def observation(self, batch: Frames) -> Array:
         """The z that her attack is given."""
-        return (batch.with_eves_channel() if self.informed else batch).z
+        return as_seen(batch, self.informed, self.labelled).z
 
     def target(self, batch: Frames) -> Array | None:
         """What she aims at in these frames."""

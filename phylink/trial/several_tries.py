@@ -13,7 +13,8 @@ from phylink.sources.source import Source
 from phylink.theory.frames import Frames, first_rows
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
-from phylink.trial.counting import accepted
+from phylink.trial.counting import AcceptanceCount
+from phylink.trial.independence import independence_on
 from phylink.trial.measuring import Measured, counted
 from phylink.trial.senders import Eve
 
@@ -40,12 +41,12 @@ def measure_tries(
         rng = generator(source.seed, "tries", stream)
         return (tries.scores(score, batch, eve.observation(batch), rng) for batch in batches)
 
-    def successes(tries: Tries, batches: Iterable[Frames], stream: str) -> Array:
-        lowest = (reduce(np.minimum, each) for each in scores(tries, batches, stream))
-        return sum((accepted(best, detector.thresholds) for best in lowest), np.zeros(3, int))
+    def successes(tries: Tries) -> int:
+        lowest = (reduce(np.minimum, each) for each in scores(tries, search_frames, "search"))
+        return sum(int(np.sum(best <= detector.threshold)) for best in lowest)
 
     def best_of(options: Iterable[Tries]) -> Tries:
-        return max(options, key=lambda tries: successes(tries, search_frames, "search")[1])
+        return max(options, key=successes)
 
     single = Guess(plain=plain)
     plans = {"repeated": Tries(attack, [single] * count, redraw=False)}
@@ -61,7 +62,11 @@ def measure_tries(
     outcomes = {}
     for name, tries in plans.items():
         batches = tracked(f"{count} {name} tries", source.batches("test", frames), frames)
-        outcomes[name] = _at_least(counted(successes(tries, batches, name), frames, source.independence), once)
+        passed = AcceptanceCount(eve, score, detector.thresholds, keep=source.units("test", frames) is not None)
+        for each in scores(tries, batches, name):
+            passed.add(reduce(np.minimum, each))
+        share = independence_on(source, "test", passed.passes)
+        outcomes[name] = _at_least(counted(passed.accepted, frames, share), once)
     return outcomes
 
 

@@ -149,7 +149,10 @@ def test_unreadable_text(content, message, tmp_path):
         ({"x": X, "y": Y[:, :3]}, "same shape"),
         ({"x": X[:10], "y": Y[:10], "z": Z[:10]}, "10 frames are fewer than"),
         ({"x": X[:3], "y": Y[:3]}, "too few frames"),
-        ({"x": X, "y": np.where(np.arange(3000)[:, None] == 7, np.nan, Y)}, "y has NaN or infinity, first in frame 7"),
+        (
+            {"x": X, "y": np.where(np.arange(3000)[:, None] == 7, np.inf, Y)},
+            "y has an infinite value, first in frame 7",
+        ),
         ({"K": K}, "--n"),
         ({**SAMPLES, "noise_floor": np.eye(5)}, "noise_floor must be"),
         ({**SAMPLES, "format_version": 2}, "upgrade phylink"),
@@ -236,7 +239,7 @@ def test_an_audit_holds_rows_out(tmp_path):
     audit = phylink.audit(Memoriser(), tmp_path / "a.npz", alpha=0.1, attacks=["optimal", "mmse"])
     assert (len(seen), audit.frames, audit.calibration_frames, audit.theory) == (1200, 750, 750, "prediction")
     assert_rate(audit.alpha, 0.1, 750 / 2)
-    with pytest.raises(phylink.PhylinkError, match="at least 40000 frames"):
+    with pytest.raises(phylink.PhylinkError, match="at least 20002 frames"):
         phylink.audit("glrt", tmp_path / "a.npz", alpha=1e-4)
 
 

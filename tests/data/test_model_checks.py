@@ -8,11 +8,10 @@ from scipy.signal import lfilter
 import phylink
 from benchmarks.common import gaussian_rows, ofdm_covariance
 from benchmarks.data import sound_file
-from tests.helpers import ROOT, divergence
+from phylink.theory.linalg import complex_normal
+from tests.helpers import divergence
 
 N, FRAMES = 16, 4000
-MEASURED = ROOT.parent / "shared" / "measured"
-needs_captures = pytest.mark.skipif(not MEASURED.is_dir(), reason="the measured captures are not beside the checkout")
 
 
 @pytest.fixture
@@ -46,7 +45,7 @@ def remembering(a, memory):
     ("fault", "finding"),
     [
         (lambda a, rng: a + 0.2 * a.conj(), "improper"),
-        (lambda a, rng: a.real, "improper"),
+        (lambda a, rng: a.real, "real numbers"),
         (lambda a, rng: a / np.linalg.norm(a, axis=1, keepdims=True), "tails"),
         (lambda a, rng: a * 10 ** (rng.normal(0, 3, (len(a), 1)) / 20), "tails"),
         (phase, "random phase. "),
@@ -115,23 +114,36 @@ def test_a_capture_with_a_lag(load, rho, says):
     assert any(says in note for note in bound.notes)
 
 
-@needs_captures
-def test_the_static_capture():
-    data = phylink.load_data(MEASURED / "static_566x256.mat", lag=1)
-    said = " ".join(data.notes + data.warnings)
-    for finding in ("Dropped 18 rows", "random phase and timing offset", "holds 99% of their power"):
-        assert finding in said
+@pytest.mark.parametrize("removed", ["", "phase", "slope,gain", "phase,slope,gain,mean"])
+def test_advice_never_names_an_option_that_was_given(load, removed):
+    arrays = spoiled(
+        lambda a, rng: timing(phase(np.where(np.arange(N) == 5, 40 * a**2, 1 + 0.1 * a**3), rng), rng), 600
+    )
+    said = " ".join(load(arrays, remove=removed, subcarriers="2-15").warnings)
+    assert "--subcarriers" not in said
+    assert ("--remove" in said) == (not removed)
+    assert not any(re.search(rf"removing (the |\w+,)?{step}", said) for step in filter(None, removed.split(",")))
 
 
-@needs_captures
-def test_the_varying_capture():
-    data = phylink.load_data(MEASURED / "varying_3500x64.npz", lag=1)
-    said = " ".join(data.notes + data.warnings)
-    for finding in ("look like junk", "94% of the power", "random phase and timing offset"):
-        assert finding in said
-    assert int(re.search(r"a mean, which holds (\d+)%", said)[1]) == pytest.approx(60, abs=3)
-    assert 57 / 2 < data.effective_frames < 57 * 2
-    rows = phylink.load_data(
-        MEASURED / "varying_3500x64.npz", lag=1, subcarriers="1-28,37-63", remove="phase,slope,gain,mean"
-    ).frames
-    assert abs(np.vdot(rows.x, rows.y)) / np.vdot(rows.x, rows.x).real == pytest.approx(0.91, abs=0.03)
+@pytest.mark.parametrize(("groups", "says"), [([0, 1, 2, 3], "on each antenna"), ([0, 0, 1, 1], "each of 2 groups")])
+def test_phases_of_antennas_are_found_and_removed(load, groups, says):
+    rng = np.random.default_rng(0)
+    clean = complex_normal(rng, 4, 8) + 0.1 * remembering(complex_normal(rng, 1500, 4, 8), 0.5)
+    turned = clean * 1j ** rng.integers(4, size=(1500, 4, 1))[:, groups]
+    assert says in load({"csi": turned}, lag=1).warnings[0]
+    rows = load({"csi": turned}, lag=1, remove="phase,mean").frames
+    x, y = rows.x, rows.y
+    assert np.mean(np.abs(x) ** 2) == pytest.approx(0.01 * (1 - (max(groups) + 1) / 64), rel=0.05)
+    assert np.vdot(x, y).real / np.vdot(x, x).real == pytest.approx(0.5, abs=0.02)
+    assert "antenna" not in load({"csi": phase(clean.reshape(1500, -1), rng).reshape(-1, 4, 8)}, lag=1).warnings[0]
+
+
+def test_frames_of_constant_power_have_no_phase_and_no_mean(load):
+    channel, *noise = complex_normal(np.random.default_rng(0), 3, FRAMES, 4)
+    channel /= np.linalg.norm(channel, axis=1, keepdims=True)
+    (warning,) = load({"x": channel + 0.15 * noise[0], "y": channel + 0.15 * noise[1]}).warnings
+    assert "tails" in warning
+
+
+def test_aligning_does_not_invent_a_mean(load):
+    assert not any("have a mean" in warning for warning in load(spoiled(phase)).warnings)

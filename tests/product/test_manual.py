@@ -2,6 +2,7 @@ import re
 import shlex
 import subprocess
 import sys
+import warnings
 
 import matplotlib.pyplot as plt
 import pytest
@@ -13,7 +14,7 @@ from phylink.cli.app import app
 from phylink.scenario.schema import schema
 from tests.helpers import ROOT
 
-PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]}
+PAGES = {path.name: path.read_text() for path in [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]}
 EXAMPLES = {
     name: [code for skipped, code in re.findall(r"(<!-- not run.*\n)?```python\n((?s:.*?))```", text) if not skipped]
     for name, text in PAGES.items()
@@ -23,6 +24,8 @@ EXAMPLES = {
 @pytest.mark.parametrize("page", [name for name, examples in EXAMPLES.items() if examples])
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    if "<!-- warns -->" in PAGES[page]:
+        warnings.simplefilter("ignore", phylink.PhylinkWarning)
     names = {}
     for example in EXAMPLES[page]:
         exec(compile(example, page, "exec"), names)

@@ -122,11 +122,18 @@ def test_a_detector_that_can_be_flooded_is_told_so():
 
 
 def test_a_guarantee_that_an_attack_refutes_is_withdrawn():
-    def sampler(frames, rng):  # z is x with its phase scrambled by its own modulus, which no covariance shows
-        x, noise = complex_normal(rng, 2, frames, 2)
-        return x, x + 0.1 * noise, x * np.exp(40j * np.abs(x))
+    def stirred(x, sign):
+        """An invertible map that keeps CN(0, 1), and that neither a covariance nor the powers show."""
+        level, turn = np.exp(-(np.abs(x) ** 2)), np.angle(x) / (2 * np.pi)
+        turn -= 40 * level * (sign < 0)
+        level = (level + sign * 40 * turn) % 1
+        return np.sqrt(-np.log(level)) * np.exp(2j * np.pi * (turn + 40 * level * (sign > 0)))
 
-    audit = phylink.audit(distance, sampler, **{**QUICK, "attacks": [lambda z, rng: z * np.exp(-40j * np.abs(z))]})
+    def sampler(frames, rng):
+        x, noise = complex_normal(rng, 2, frames, 2)
+        return x, x + 0.1 * noise, stirred(x, 1)
+
+    audit = phylink.audit(distance, sampler, **{**QUICK, "attacks": [lambda z, rng: stirred(z, -1)]})
     assert audit.guarantee == 1
     assert "model does not hold" in audit.detectors["distance"].why_no_guarantee
 

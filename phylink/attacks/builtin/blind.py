@@ -24,4 +24,6 @@ BUILTIN = BuiltinAttack(
     position=11,
     adapts_to="model",
     informed=False,
+    knows="the statistics",
+    possible=lambda abilities: True,
 )

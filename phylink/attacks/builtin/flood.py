@@ -66,4 +66,6 @@ BUILTIN = BuiltinAttack(
     plan=flood,
     position=6,
     informed=False,
+    knows="the detector",
+    possible=lambda abilities: True,
 )

@@ -9,4 +9,5 @@ BUILTIN = BuiltinAttack(
     position=2,
     adapts_to="alpha",
     searches=True,
+    knows="z and the statistics",
 )

@@ -17,4 +17,5 @@ BUILTIN = BuiltinAttack(
     plan=lambda eve: mmse_guess(eve.model.cov, eve.model.floor),
     position=10,
     adapts_to="model",
+    knows="z and the statistics",
 )

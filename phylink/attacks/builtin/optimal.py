@@ -9,4 +9,5 @@ BUILTIN = BuiltinAttack(
     position=1,
     adapts_to="model",
     informed=False,
+    knows="z and the statistics",
 )

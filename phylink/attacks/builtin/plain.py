@@ -9,6 +9,7 @@ BUILTIN = BuiltinAttack(
     position=13,
     adapts_to="model",
     informed=False,
+    knows="nothing",
     possible=lambda abilities: abilities.plain_gain is not None,
     needs="Eve's transmitter, and so a scenario",
 )

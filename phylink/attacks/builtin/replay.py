@@ -1,21 +1,23 @@
 """Eve shows Bob what she measured herself."""
 
-from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
-from phylink.theory.gaussian_attack import GaussianAttack, noiseless
+from phylink.attacks.definition import Attack, BuiltinAttack, EvesKnowledge
+from phylink.theory.gaussian_attack import noiseless
 
 
-def _plan(eve: EvesKnowledge) -> GaussianAttack:
-    assert eve.abilities.replay_gain
+def _plan(eve: EvesKnowledge) -> Attack:
+    if eve.abilities.replay_gain is None:
+        return eve.abilities.guesses["replay"]()[0]
     return noiseless(eve.model.cov, eve.abilities.replay_gain(), eve.model.floor)
 
 
 BUILTIN = BuiltinAttack(
     name="replay",
-    summary="Her estimate of h_AE. Scenarios only.",
+    summary="What she measured: her estimate of h_AE on a link, and z as it is on recorded frames.",
     plan=_plan,
     position=12,
     adapts_to="model",
     informed=False,
-    possible=lambda abilities: abilities.replay_gain is not None,
-    needs="Eve's transmitter, and so a scenario",
+    knows="z",
+    possible=lambda abilities: abilities.replay_gain is not None or "replay" in abilities.guesses,
+    needs="a scenario, or recorded frames whose z has the shape of x",
 )

@@ -4,7 +4,8 @@ from typing import NamedTuple
 
 from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
-from phylink.detectors.definition import BuiltinDetector
+from phylink.detectors.chosen import chosen_detector
+from phylink.detectors.definition import BobsKnowledge, BuiltinDetector, Score
 from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, proof_for, whitened_form, with_weight_floor
 from phylink.theory.ascent import best_linear_reply
@@ -57,12 +58,18 @@ def recommend(model: GaussianModel, alpha: float) -> Recommendation:
     return best
 
 
+def _build(bob: BobsKnowledge) -> Score:
+    if bob.rehearsal:
+        return chosen_detector(bob.rehearsal(), bob.alpha)
+    model = bob.informed_model()
+    return allowing_for(bob.distortions, model.cov, recommend(model, bob.alpha).detector)
+
+
 BUILTIN = BuiltinDetector(
     name="recommended",
-    summary="the likelihood ratio for the maximin attack, with its blind spots closed",
-    build=lambda bob: allowing_for(
-        bob.distortions, bob.informed_model().cov, recommend(bob.informed_model(), bob.alpha).detector
-    ),
+    summary="the likelihood ratio for the maximin attack, with its blind spots closed; on data that breaks the "
+    "model, the best of a few sturdy scores on held-out rows",
+    build=_build,
     position=2,
     quadratic=True,
     depends_on_alpha=True,

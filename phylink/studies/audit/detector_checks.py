@@ -33,7 +33,9 @@ def check_score(name: str, score: Score, source: Source) -> Iterator[str]:
         return float((order[:frames].mean() - (frames + 1) / 2) / frames)
 
     blind, margin = (outranks(blind_guess(model.cov, model.floor)), 2 / np.sqrt(frames * source.independence))
-    if blind < 0.48 - margin and outranks(model.optimal) < 0.5 + margin:
+    # On recorded frames the model's forgeries may be better than Alice's own packets. A stranger's are not.
+    others: list[Attack] = [model.optimal, *source.eve.guesses.get("random-channel", list)()]
+    if blind < 0.48 - margin and all(outranks(attack) < 0.5 + margin for attack in others):
         raise PhylinkError(
             f"detector {name!r} seems to have its sign reversed: Alice scores above a blind forgery "
             f"{1 - blind:.0%} of the time, but high must mean forged; return the negative"
@@ -123,6 +125,8 @@ def note_on_power(name: str, worst: Outcome, eve: Eve, source: Source) -> Iterat
             f"The {worst.attack} attack on {name!r} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check "
             "on received power would stop it, though perhaps not a quieter one."
         )
+    if source.doubt:
+        return
     moved = forged - means(source.model.cov)[1]
     if power(moved @ canonical(source.model.cov).support().conj()).sum() < 0.99 * power(moved).sum():
         yield (

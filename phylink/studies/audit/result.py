@@ -1,14 +1,18 @@
 """The result of an audit."""
 
+import math
 from functools import partial
 from typing import Any, ClassVar, Literal
 
+from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
+from phylink.detectors.builtin import DETECTORS
 from phylink.report import plots
-from phylink.report.numbers import estimate, nats, rate, upper_rate
+from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
 from phylink.sources.source import GuaranteeStatus, Theory
-from phylink.studies.stored import Record, StoredResult
+from phylink.studies.audit.survey_details import SurveyDetails
+from phylink.studies.stored import MaybeNumber, Record, StoredResult
 from phylink.theory.rates import Interval
 
 
@@ -25,11 +29,13 @@ class Outcome(Record):
     """Of importance sampling, if tried. Beside the method "count", it was tried and not trusted."""
     beta_exact: float | None = None
     """For a Gaussian attack, its exact curve at the target α."""
+    knows: str = ""
+    """What this Eve must know."""
 
 
 def strength(outcome: Outcome) -> tuple[float, float, bool]:
     """The order of attacks, from the weakest to the worst."""
-    return outcome.beta, outcome.beta_interval[1], outcome.attack == "best-reply"
+    return outcome.beta, outcome.beta_interval[1], outcome.attack in ("best-reply", "mean")
 
 
 class DetectorAudit(Record):
@@ -47,11 +53,19 @@ class DetectorAudit(Record):
     """No single try of any attack passes more often at the target α. None if the score is not quadratic."""
     why_no_guarantee: str = ""
     """The reason, if `guarantee` is None or 1."""
+    survey: SurveyDetails | None = None
+    """On a survey: α by age and by visit, which places are confused, and β by distance."""
 
     @property
     def worst(self) -> Outcome:
         """The attack with the largest β."""
         return max(self.attacks.values(), key=strength)
+
+    @property
+    def worst_stranger(self) -> Outcome | None:
+        """On a survey, the strongest attack that needs no recording of Alice's place."""
+        strangers = [outcome for name, outcome in self.attacks.items() if name not in NEED_ALICES_PACKETS]
+        return max(strangers, key=strength) if "other-place" in self.attacks else None
 
 
 class Audit(StoredResult):
@@ -66,15 +80,18 @@ class Audit(StoredResult):
     n: int
     m: int
     theory: Theory
-    divergence: float
+    divergence: MaybeNumber
     alpha_target: float
     frames: int
     calibration_frames: int
     tries: int
     detectors: dict[str, DetectorAudit]
     """Each audited detector, by name."""
-    limit: float
-    """Proved under the model: at the target α no detector has a β below this against `limit_attack`."""
+    limit: MaybeNumber
+    """Proved under the model: at the target α no detector has a β below this against `limit_attack`.
+
+    NaN on recorded frames that do not back the model's value.
+    """
     limit_attack: str
     limit_interval: Interval | None = None
     """With impairments the limit is sampled, and this is its 95% interval."""
@@ -144,7 +161,7 @@ class Audit(StoredResult):
                     estimate(d.alpha, d.alpha_interval),
                     d.worst.attack,
                     estimate(d.worst.beta, d.worst.beta_interval),
-                    f"{d.worst.beta / self.limit:.3g}" if d.worst.beta and self.limit else "–",
+                    f"{d.worst.beta / self.limit:.3g}" if d.worst.beta and self.limit > 0 else "–",
                     "none" if _guarantee_of(d) is None else upper_rate(d.guarantee),
                 ]
                 for name, d in everyone.items()
@@ -157,24 +174,27 @@ class Audit(StoredResult):
         }
         chart = Chart(
             "audit",
-            f"β of each attack at α = {self.alpha_target:g}. An arrow means that β is below it. The line is "
-            f"the {word} for the worst attack; weaker attacks may fall below it. A detector's band ends at its "
-            f"{self._guarantee_word}, so its true worst case lies within the band.",
+            f"β of each attack at α = {self.alpha_target:g}. An arrow means that β is below it."
+            + f" The line is the {word} for the worst attack; weaker attacks may fall below it." * (self.limit > 0)
+            + f" A detector's band ends at its {self._guarantee_word}, so its true worst case lies within the band."
+            * any(map(_guarantee_of, everyone.values())),
             partial(
                 plots.attacks,
                 detectors=marks,
-                limit=self.limit,
+                limit=self.limit if self.limit > 0 else None,
                 limit_label=f"{word} ({self.limit_attack} attack)",
                 guarantees={name: _guarantee_of(d) for name, d in everyone.items()},
                 guarantee_label=self._guarantee_word,
             ),
             (7.0, 1.8 + max(0.32, 0.11 * len(marks)) * len(self.attacks) + 0.1 * len(marks)),
         )
-        worst = self.worst
-        lead = f"Worst measured β: {estimate(worst.beta, worst.beta_interval)}, by the {worst.attack} attack."
+        # Where the frames back no limit, D* of their covariance is mostly bias.
+        divergence = f" D* = {nats(self.divergence)} nats," * (self._is_modelled and math.isfinite(self.divergence))
+        surveyed = [
+            chart for name, d in list(self.detectors.items())[:1] if d.survey for chart in d.survey.charts(name)
+        ]
         facts = [
-            *[f"{lead} The limit is only a prediction here."] * (self.theory == "prediction"),
-            f"n = {self.n}, m = {self.m}, D* = {nats(self.divergence)} nats, seed {self.seed}.",
+            f"n = {self.n}, m = {self.m},{divergence} seed {self.seed}.",
             f"Thresholds for α = {self.alpha_target:g} come from {self.calibration_frames:,} frames, and each rate "
             f"from {self.frames:,} others.",
         ]
@@ -182,12 +202,39 @@ class Audit(StoredResult):
             f"Audit on {self.source}",
             facts,
             [summary, *(table for name, d in self.detectors.items() for table in self._tables(name, d))],
-            [chart],
+            [chart, *surveyed],
             self.notes,
             self.warnings,
             self._bracket(),
             self._details(self.scenario),
+            self._with_caveats(self._answer()),
         )
+
+    @property
+    def _is_modelled(self) -> bool:
+        return any(outcome.beta_exact is not None for outcome in self.attacks.values()) or self.theory == "limit"
+
+    def _answer(self) -> str:
+        name, detector, worst = next(iter(self.detectors)), self._first, self.worst
+        who = f"the {name} detector" if name in DETECTORS else f"your detector ({name})"
+        alarms = at_false_alarms(self.alpha_target, detector.alpha, detector.alpha_interval)
+        text = f"Eve passes {who} {how_often(worst.beta, worst.beta_interval)}, {alarms}."
+        if self.limit > 0:
+            best = (
+                "The best possible on this link is"
+                if self.theory == "limit"
+                else "For the best detector, the model predicts"
+            )
+            text += f" {best} {percent(self.limit)}."
+        needs = f", for which she must know {worst.knows}" * bool(worst.knows and not self._is_modelled)
+        text += f" Her strongest attack was {worst.attack}{needs}."
+        if (stranger := detector.worst_stranger) and stranger is not worst:
+            passes = how_often(stranger.beta, stranger.beta_interval)
+            text += f" Without a recording of Alice's place she passes {passes}, by {stranger.attack}."
+        if (guarantee := _guarantee_of(detector)) is None:
+            return f"{text} A stronger one may exist."
+        proof = "No attack can" if self.guarantee_status == "proved" else "The model predicts that no attack can"
+        return f"{text} {proof} exceed {percent(guarantee, up=True)}."
 
     def _tables(self, name: str, detector: DetectorAudit) -> list[Table]:
         def method(outcome: Outcome) -> str:
@@ -198,12 +245,19 @@ class Audit(StoredResult):
                 f"importance sampling, {tried}" if outcome.method == "importance" else f"counted ({tried} not trusted)"
             )
 
-        rows = [
-            [o.attack, estimate(o.beta, o.beta_interval), rate(o.beta_exact), method(o)]
-            for o in detector.attacks.values()
-        ]
+        outcomes = detector.attacks.values()
+        columns = {
+            "attack": [o.attack for o in outcomes],
+            "β": [estimate(o.beta, o.beta_interval) for o in outcomes],
+            "exact curve": [rate(o.beta_exact) for o in outcomes],
+            "Eve must know": [o.knows or "–" for o in outcomes],
+            "method": [method(o) for o in outcomes],
+        }
+        columns = {title: cells for title, cells in columns.items() if set(cells) - {"–", "counted"}}
         note = "The exact curve is β of the detector built for that one attack: 0 if it could be told without error."
-        tables = [Table(f"Attacks on {name}", ["attack", "β", "exact curve", "method"], rows, note)]
+        rows = [list(row) for row in zip(*columns.values(), strict=True)]
+        tables = [Table(f"Attacks on {name}", list(columns), rows, note * ("exact curve" in columns))]
+        tables += detector.survey.tables(name) if detector.survey else []
         if detector.sequences:
             rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.sequences.values()]
             tables.append(Table(f"One success in {self.tries} tries on {name}", ["guesses", "probability"], rows))
@@ -216,6 +270,8 @@ class Audit(StoredResult):
             f"{status}: at α = {self.alpha_target:g} no detector gets β below {limit} against the "
             f"{self.limit_attack} attack."
         ]
+        if math.isnan(self.limit):
+            sentences = ["No limit is given, since these frames do not back the model's."]
         if self.limit_coherent is not None:
             sentences[0] += f" Without the receiver's impairments that would be {rate(self.limit_coherent)}."
         for name, d in self._everyone().items():

@@ -62,13 +62,13 @@ def compute_audit(
         if not isinstance(value, Integral | float) or not 1 <= value <= most or value != int(value):
             raise PhylinkError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
     detectors = _named(score, "detector", DETECTORS)
-    resolved = resolve(source, seed)
+    resolved = resolve(source, seed).for_measuring(alpha)
     strategies = _named(possible_attacks(resolved) if attacks is None else attacks, "attack", ATTACKS)
     check_requirements(
         resolved, *([i for i in items.values() if isinstance(i, str)] for items in (detectors, strategies))
     )
     frames = int(frames or resolved.default_test_frames)
-    return Auditor(resolved.for_measuring(), float(alpha), frames, int(tries), strategies).audit(detectors)
+    return Auditor(resolved, float(alpha), frames, int(tries), strategies).audit(detectors)
 
 
 def _named(given: Any, kind: str, known: Collection[str]) -> dict[str, Any]:

@@ -1,19 +1,32 @@
 """The result of `bound`."""
 
+import math
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
+from phylink.attacks.builtin import ATTACKS
 from phylink.report import plots
-from phylink.report.numbers import estimate, rate, upper_rate
+from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
 from phylink.sources.source import Theory
 from phylink.studies.band import Band
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
-from phylink.studies.stored import StoredResult
+from phylink.studies.stored import Record, StoredResult
+from phylink.theory.rates import Interval
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+class MeasuredRate(Record):
+    """The recommended detector against one simple attack, on rows that were held out."""
+
+    alpha_target: float
+    alpha: float
+    attack: str
+    beta: float
+    beta_interval: Interval
 
 
 class Bound(DivergenceFields, StoredResult):
@@ -37,6 +50,12 @@ class Bound(DivergenceFields, StoredResult):
     """The limit and the guarantee at the α that were asked for. If it is None, a note says why."""
     band_curve: Band | None = None
     """The same at more α, for plotting."""
+    measured: tuple[MeasuredRate, ...] = ()
+    """For frames that break the model or are too few: the worst simple attack at each α that they can measure."""
+    divergence_shuffled: float | None = None
+    """For such frames, D* with each y moved to another row. Its true value is 0, so it shows the bias."""
+    divergence_shrunk: float | None = None
+    """For such frames, D* of the shrunk covariance, from which their curves come."""
 
     def _rows(self) -> list[dict[str, Any]]:
         columns = self.limits.model_dump(exclude_none=True)
@@ -56,11 +75,75 @@ class Bound(DivergenceFields, StoredResult):
             curves.exact,
             curves.kl_bound,
             is_limit=self.theory == "limit",
-            points={},
+            points=self._measured_points(),
             coherent=curves.coherent,
         )
         if band:
             plots.band(ax, band.alpha, band.limit, band.guarantee, self._guarantee_word)
+
+    def _measured_points(self) -> dict[str, list[tuple[plots.Mark, plots.Mark]]]:
+        points: dict[str, list[tuple[plots.Mark, plots.Mark]]] = {}
+        for m in self.measured:
+            marks = plots.Mark(m.alpha_target, (m.alpha_target,) * 2), plots.Mark(m.beta, m.beta_interval)
+            points.setdefault(f"Measured: {m.attack}", []).append(marks)
+        return points
+
+    def _measured_tables(self) -> list[Table]:
+        rows = [
+            [f"{m.alpha_target:g}", rate(m.alpha), m.attack, estimate(m.beta, m.beta_interval), ATTACKS[m.attack].knows]
+            for m in self.measured
+        ]
+        note = "Brackets are 95% intervals. Only simple attacks were tried here; an audit also searches for others."
+        columns = ["target α", "measured α", "worst attack", "its β", "Eve must know"]
+        return [Table("The recommended detector, on rows that were held out", columns, rows, note)] * bool(rows)
+
+    def _answer(self) -> str:
+        if not self.limits.alpha:
+            return "No false alarm rate was asked for, so there is only D*."
+        index = min(range(len(self.limits.alpha)), key=lambda i: abs(math.log(self.limits.alpha[i] / 0.01)))
+        alpha, exact = self.limits.alpha[index], self.limits.exact[index]
+        if self.measured or math.isnan(exact):
+            return self._measured_answer(alpha)
+        limit, guarantee = (self.band.limit[index], self.band.guarantee[index]) if self.band else (exact, 1.0)
+        claim = f"Eve passes any detector at least {how_often(limit)}, at {percent(alpha)} false alarms."
+        if math.isinf(self.divergence):
+            claim = "D* is infinite, so the model puts no limit on how well a detector can do. That shows no link safe."
+        elif self.theory != "limit":
+            claim = (
+                f"The model predicts that Eve passes the best detector {how_often(limit)}, at {percent(alpha)} false "
+            )
+            claim += "alarms. On this link that is a prediction, not a limit."
+        if guarantee < 1 and self.band:
+            proof = "is guaranteed" if self.band.status == "proved" else "is predicted"
+            claim += f" The best detector {proof} to hold her to {percent(guarantee, up=True)}, whatever she does."
+        elif math.isfinite(self.divergence):
+            claim += " She may do better than that, since no guarantee is proved here."
+        return claim
+
+    def _measured_answer(self, alpha: float) -> str:
+        if not self.measured:
+            return "These frames support no β: the model does not hold or they are too few, and none could be measured."
+        nearest = min(self.measured, key=lambda m: abs(math.log(m.alpha_target / alpha))).alpha_target
+        worst, *others = (m for m in self.measured if m.alpha_target == nearest)
+        passes = how_often(worst.beta, worst.beta_interval)
+        text = (
+            f"Measured on these frames, Eve passes the recommended detector {passes}, "
+            f"{at_false_alarms(nearest, worst.alpha)}. That is the {worst.attack} attack, for which she must know "
+            f"{ATTACKS[worst.attack].knows}."
+        )
+        for other in others:
+            text += f" Without a recording of Alice's place, she passes {how_often(other.beta, other.beta_interval)}."
+        withheld = all(map(math.isnan, self.limits.exact))
+        return text + " The model's own β is left out, since these frames do not back it." * withheld
+
+    def _control_facts(self) -> list[str]:
+        if self.divergence_shrunk is None:
+            return []
+        shuffled = self.divergence_shuffled
+        control = f"With each y moved to a far-off row, D* should be 0 but is {nats(shuffled)}: that much is bias. "
+        if math.isinf(self.divergence):
+            control = "That comes from too few or degenerate frames, and says nothing of the channel. "
+        return [f"{control}The covariance as far as held-out rows support it gives D* = {self.divergence_shrunk:.3g}."]
 
     def _band_tables(self) -> list[Table]:
         if not (band := self.band):
@@ -93,18 +176,27 @@ class Bound(DivergenceFields, StoredResult):
                     rate(r["reverse_kl_bound"]),
                 ]
                 for r in self._rows()
+                if not math.isnan(r["exact"])
             ],
             "An Eve who knows the detector can do better than this attack, so these numbers do not show a link safe.",
         )
         shaded = " The best detector's β against the worst attack lies in the coloured band." * bool(
             self.band and self.band.status != "none"
         )
+        caption = f"{what}, against the paper's optimal attack.{shaded} " * bool(table.rows)
+        caption += "Points are measured on held-out rows, with 95% intervals." * bool(self.measured)
         return Page(
             f"Error region of {self.source}",
-            [f"n = {self.n}, m = {self.m}.", *self._divergence_facts(basis)],
-            [*self._band_tables(), table, *self._sampling_tables(impaired)],
-            [Chart("roc", f"{what}, against the paper's optimal attack.{shaded}", self._draw, (6.4, 4.8))],
+            [f"n = {self.n}, m = {self.m}.", *self._divergence_facts(basis), *self._control_facts()],
+            [
+                *self._measured_tables(),
+                *self._band_tables(),
+                *[table] * bool(table.rows),
+                *self._sampling_tables(impaired),
+            ],
+            [Chart("roc", caption, self._draw, (6.4, 4.8))],
             self.notes,
             self.warnings,
             details=self._details(self.scenario),
+            answer=self._with_caveats(self._answer()),
         )

@@ -8,6 +8,7 @@ from phylink.scenario.schema import Scenario
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.sources.source import Source
 from phylink.studies.band import band_of, why_no_band
+from phylink.studies.bound.checked import checked_fields
 from phylink.studies.bound.result import Bound
 from phylink.studies.curves import curves_around, curves_at
 from phylink.studies.divergence import sampling_error
@@ -39,32 +40,34 @@ def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound
 
 def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = True) -> Bound:
     """`bound`, with warnings in the result only."""
-    model, validity = source.model, source.validity
-    attack = model.solution
-    infinite = (
-        f"D* is infinite: {attack.cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
-    )
-    error, no_band = sampling_error(model, rates), why_no_band(source)
+    model, plain, validity, doubt = source.model, source.plain_model, source.validity, source.doubt
+    cause = plain and plain.solution.cause
+    infinite = f"D* is infinite: {cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
+    error, no_band = sampling_error(plain, () if doubt else rates), why_no_band(source)
     unproved = no_band or validity.why_no_guarantee
     # The figure gets more points of the band than the table, where they are cheap.
     more = _PLOTTED if curves and source.search_size <= 64 and not source.distortions else ()
     band = None if no_band or not rates else band_of(source, sorted({*rates, *more}))
+    if doubt:
+        fields = checked_fields(source, doubt, rates, curves)
+    else:
+        fields = {"limits": curves_at(source, rates), "curves": curves_around(source, rates) if curves else None}
     return Bound(
         source=source.title,
         scenario=source.scenario,
         n=model.cov.n,
         m=model.cov.m,
         theory=validity.theory,
-        effective_frames=model.sample and model.sample.effective_frames,
-        limits=curves_at(source, rates),
-        curves=curves_around(source, rates) if curves else None,
+        effective_frames=plain and plain.sample and plain.sample.effective_frames,
         band=band and band.at(rates),
         band_curve=band if curves else None,
         notes=(*validity.notes, *([f"There is no guarantee, since {unproved}."] if unproved else [])),
         warnings=(
             *validity.warnings,
             *(() if no_band else error.warnings),
-            *([infinite] if attack.cause else []),
+            *([infinite] if cause and not doubt else []),
         ),
+        caveats=validity.caveats,
+        **fields,
         **error.fields,
     )

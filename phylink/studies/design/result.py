@@ -101,6 +101,6 @@ class Design(StoredResult):
             [Chart("design", f"β at the values of {self.key} that were tried.", self._draw)],
             self.notes,
             self.warnings,
-            self.answer,
-            self._details(self.scenario),
+            details=self._details(self.scenario),
+            answer=self._with_caveats(self.answer),
         )

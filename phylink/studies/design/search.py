@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from phylink.attacks.builtin import ATTACKS
 from phylink.attacks.builtin.fixed_norm import at_fixed_norm
 from phylink.detectors.builtin.recommended import Recommendation, recommend
 from phylink.detectors.calibrated import CalibratedDetector
@@ -155,7 +156,7 @@ def _fixed_norm_beta(scenario: Scenario, found: Recommendation, alpha: float) ->
     model, score = LinkSource(scenario).informed_model, found.detector
     source, thresholds = GaussianSource(model, scenario.seed), np.full(3, score.threshold(model.cov, alpha))
     detector = CalibratedDetector("recommended", score, alpha, thresholds, model.cov, scenario.seed)
-    attack = at_fixed_norm(KnownDetector(AttackPlanner(source, _FRAMES), detector), found.reply)
+    attack = at_fixed_norm(KnownDetector(AttackPlanner(source, _FRAMES), detector, ATTACKS["fixed-norm"]), found.reply)
     passed = AcceptanceCount(Eve(attack, derive(scenario.seed, "design")), score, thresholds)
     count(source.batches("test", _FRAMES), [passed])
     return min(measure(source, detector, attack, passed.accepted, passed.frames, "design").beta, found.guarantee)

@@ -76,7 +76,7 @@ def point_counts(source: LinkSource, detectors: Sequence[CalibratedDetector]) ->
 
     @cache
     def sender(name: str, attack: Attack | None, ideal: bool) -> Eve:
-        return Eve(attack, derive(scenario.seed, "attack", name), informed=ATTACKS[name].informed, ideal=ideal)
+        return Eve(attack, derive(scenario.seed, "attack", name), ATTACKS[name], ideal=ideal)
 
     listed = dict.fromkeys(scenario.simulation.attacks)
     # The Gaussian attacks are built for another distribution, and alone would flatter a line of sight.

@@ -1,0 +1,167 @@
+"""Simple attacks that are made from recorded packets, and not from a model."""
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from phylink.attacks.definition import Attack
+from phylink.theory.alignment import Alignment
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array, adjoint, complex_normal, power
+
+_SCALES = (1.0, 0.8, 0.5, 0.0, 1.25)
+_TRIED_PACKETS, _KEPT_PACKETS, _RUNNING = 16, 2000, 12
+
+
+@dataclass(frozen=True, eq=False)
+class OneOf:
+    """One of these rows, drawn at random for each frame."""
+
+    rows: Array
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        return self.rows[rng.integers(len(self.rows), size=len(z))].astype(complex)
+
+
+@dataclass(frozen=True, eq=False)
+class PartOfZ:
+    """Some columns of z, plus a constant. With `basis`, only the part within its columns' span is kept."""
+
+    columns: Array
+    shift: Array | float = 0.0
+    basis: Array | None = None
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        rows = z[:, self.columns] + self.shift
+        return np.asarray(rows if self.basis is None else rows @ self.basis.conj() @ self.basis.T)
+
+
+@dataclass(frozen=True, eq=False)
+class Earlier:
+    """The row that stands `delay` before the frame's own, whose number is the last column of z."""
+
+    rows: Array
+    delay: int
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        return np.asarray(self.rows[(z[:, -1].real.astype(int) - self.delay).clip(0)], complex)
+
+
+@dataclass(frozen=True, eq=False)
+class RandomChannel:
+    """Independent Rayleigh taps with these amplitudes, of shape (antennas, taps), plus a constant."""
+
+    amplitudes: Array
+    shift: Array | float
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        channels = np.fft.fft(self.amplitudes * complex_normal(rng, len(z), *self.amplitudes.shape))
+        return np.asarray(channels.reshape(len(z), -1) + self.shift)
+
+
+@dataclass(frozen=True, eq=False)
+class Blend:
+    """scale · (centre + weight · (guess − centre)), once the centre is turned to the guess's phase and slope."""
+
+    guess: Attack
+    centre: Attack
+    alignment: Alignment
+    weight: float
+    scale: float
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        guess, centre = (self.alignment.packets(part(z, rng)) for part in (self.guess, self.centre))
+        centre = self.alignment.with_steps(*self.alignment.steps - {"gain"})(centre, guess)
+        return np.asarray(self.scale * (centre + self.weight * (guess - centre)).reshape(len(z), -1))
+
+
+def blends(guesses: Iterable[Attack], centre: Attack, alignment: Alignment, weights: Sequence[float]) -> list[Attack]:
+    """Each guess at each weight, and the first guess at other scales too."""
+    return [
+        Blend(guess, centre, alignment, weight, scale)
+        for index, guess in enumerate(guesses)
+        for weight in weights
+        for scale in (_SCALES[:1] if index else _SCALES)
+        if scale or weight == weights[0]
+    ]
+
+
+def random_channel(rows: Array, alignment: Alignment, removed_mean: Array | float) -> RandomChannel:
+    """A stranger whose channel has the power delay profile of these rows."""
+    packets = alignment.packets(_thinned(rows) + removed_mean) * alignment.used
+    return RandomChannel(np.sqrt(power(np.fft.ifft(packets)).mean(axis=0)), -removed_mean)
+
+
+def guesses_from(
+    past: Frames,
+    alignment: Alignment,
+    views: Sequence[Array],
+    z_mean: Array,
+    removed_mean: Array | float,
+    recent: Earlier | None = None,
+) -> dict[str, Callable[[], Sequence[Attack]]]:
+    """What Eve can make of one place's earlier frames.
+
+    Args:
+        past: Frames from before any that are measured, in time order.
+        alignment: What the radio adds to each packet.
+        views: The sets of columns of z that have the shape of x.
+        z_mean: What was subtracted from z.
+        removed_mean: What was subtracted from y.
+        recent: If the frames are a series in time, the attack that sends a recent one.
+    """
+    mean = cache(lambda: OneOf(alignment.mean(past.y)[None]))
+    old = OneOf(_thinned(past.y))
+
+    def tuned_mean() -> list[Attack]:
+        latest: list[Attack] = [OneOf(alignment.mean(past.y[-1 - len(past) // 10 :])[None])]
+        if recent:
+            running = _running_mean(recent.rows, alignment, alignment.packets(mean().rows))
+            latest.insert(0, Earlier(running, recent.delay))
+        single = [OneOf(row[None]) for row in past.y[:: -1 - len(past) // _TRIED_PACKETS]]
+        return [*blends(latest, mean(), alignment, (1.0, 0.0)), *blends([old], mean(), alignment, (0.5,)), *single]
+
+    @cache
+    def replays() -> list[PartOfZ]:
+        """The most like Alice first."""
+        x, z = alignment.packets(_thinned(past.x) + removed_mean), _thinned(past.z) + z_mean
+        turning = alignment.with_steps("phase")
+        likeness = [
+            np.abs(turning.products(alignment.packets(z[:, view]), x)).sum() / (np.linalg.norm(z[:, view]) or 1.0)
+            for view in views
+        ]
+        return [PartOfZ(views[i], z_mean[views[i]] - removed_mean) for i in np.argsort(likeness)[::-1]]
+
+    def tuned_replay() -> list[Attack]:
+        first, rows = replays()[0], _thinned(past.y)
+        directions = adjoint(np.linalg.svd(rows.conj(), full_matrices=False)[2])
+        ranks = [rank for rank in (1, 2, 4, 8, 16, 32) if rank < directions.shape[1]]
+        cleaner = [PartOfZ(first.columns, first.shift, directions[:, :rank]) for rank in ranks]
+        heard = power(_thinned(past.z)[:, first.columns] + first.shift).mean()
+        louder = float(np.sqrt(power(rows).mean() / (heard or 1.0)))
+        matched = Blend(first, mean(), alignment, 1.0, louder)
+        return [first, *blends([matched, *replays(), *cleaner], mean(), alignment, (1.0, 0.85, 0.6, 0.3))]
+
+    guesses: dict[str, Callable[[], Sequence[Attack]]] = {
+        "mean": lambda: [mean()],
+        "old-packet": lambda: [old],
+        "tuned-mean": tuned_mean,
+        "random-channel": lambda: [random_channel(past.y, alignment, removed_mean)],
+    }
+    if recent:
+        guesses["recent-packet"] = lambda: [recent]
+    return guesses | ({"replay": lambda: replays()[:1], "tuned-replay": tuned_replay} if views else {})
+
+
+def _running_mean(rows: Array, alignment: Alignment, template: Array) -> Array:
+    """Of each row and the few before it."""
+    turning = alignment.with_steps(*alignment.steps - {"gain"})
+    sums = np.cumsum(turning(alignment.packets(rows), template).reshape(rows.shape), axis=0, dtype=complex)
+    sums[_RUNNING:] = sums[_RUNNING:] - sums[:-_RUNNING]
+    return np.asarray(sums / np.arange(1, len(rows) + 1).clip(max=_RUNNING)[:, None])
+
+
+def _thinned(rows: Array) -> Array:
+    return rows[:: 1 + len(rows) // _KEPT_PACKETS].astype(complex)

@@ -1,0 +1,43 @@
+"""Raw captures of Wi-Fi cards. phylink finds the packets and checks them, and csiread decodes them."""
+
+from pathlib import Path
+
+from phylink.data.archives import MAX_VALUES
+from phylink.data.captures import intel, nexmon
+from phylink.data.packets import Grid, whole_grid
+from phylink.data.reading import ReadingOptions, selected_grid
+from phylink.errors import PhylinkError
+from phylink.files import PathLike, explained
+from phylink.theory.linalg import Array
+
+_OTHER_VENDORS = (
+    "phylink reads Intel 5300 logs and Nexmon pcap files. For Atheros, ESP32 or PicoScenes, decode the file with "
+    "csiread (https://github.com/citysu/csiread), save its csi with numpy.savez, and read that with --lag 1"
+)
+
+
+def read_raw_capture(path: PathLike, options: ReadingOptions) -> tuple[Array, Grid, list[str]] | None:
+    """The packets of a raw capture, their grid, and notes on what was read. None if the file is something else."""
+    with explained("read", path), Path(path).open("rb") as file:
+        head = file.read(2**14)
+        reader = next((vendor for vendor in (nexmon, intel) if vendor.recognises(head)), None)
+        if reader is None:
+            _refuse_other_captures(head, Path(path).suffix.lower())
+            return None
+        if Path(path).stat().st_size > 2 * MAX_VALUES:
+            raise PhylinkError(f"it is larger than the limit of {2 * MAX_VALUES // 2**20} MiB for a raw capture")
+        content = head + file.read()
+    if options.axes is not None or options.frames_axis is not None:
+        raise PhylinkError("a raw capture knows its own axes, so axes and frames_axis do not apply")
+    packets, positions, notes = reader.read(content)
+    grid = selected_grid(whole_grid(packets, positions), options)
+    return packets[..., grid.subcarriers], grid, notes
+
+
+def _refuse_other_captures(head: bytes, suffix: str) -> None:
+    if head.startswith(b"\x0a\x0d\x0d\x0a"):
+        raise PhylinkError("it is a pcapng file; convert it with: editcap -F pcap FILE capture.pcap")
+    known = head.startswith((b"PK", b"\x93NUMPY", b"MATLAB", b"\x89HDF", b"\xff\xfe", b"\xfe\xff"))
+    binary = b"\0\0\0" in head and not known
+    if b"CSI_DATA" in head[:2000] or (binary and suffix in (".dat", ".csi", ".bin", ".log", ".pcap")):
+        raise PhylinkError(f"it is not a capture that phylink knows, or it is cut off at its start. {_OTHER_VENDORS}")

@@ -1,0 +1,82 @@
+"""Logs of the Linux 802.11n CSI Tool, for the Intel 5300.
+
+A record is its length in two bytes, a code, and a body.
+"""
+
+from collections.abc import Iterator
+
+from phylink.data.captures.records import CUT_OFF, decoded, most_common
+from phylink.data.packets import INTEL_POSITIONS
+from phylink.theory.linalg import Array
+
+_ESTIMATES, _MAC_HEADER = 0xBB, 0xC1
+_HEADER = 23
+_IS_40_MHZ = 0x800
+
+
+def recognises(head: bytes) -> bool:
+    """Whether a file that starts like this is such a log."""
+    for record in _records(head):
+        if record[2:3] == bytes([_ESTIMATES]):
+            return _is_sound(record.ljust(_length(record), b"\0"))
+        if record[2:3] != bytes([_MAC_HEADER]):
+            break
+    return False
+
+
+def read(content: bytes) -> tuple[Array, Array, list[str]]:
+    """Packets of shape (packets, antennas, 30), the subcarriers' positions, and notes."""
+    records, notes = list(_records(content)), []
+    if len(records[-1]) < _length(records[-1]):
+        records.pop()
+        notes.append(CUT_OFF)
+    estimates = [record for record in records if record[2:3] == bytes([_ESTIMATES])]
+    senders = [record[13:19] for record in records if record[2:3] == bytes([_MAC_HEADER])]
+    if len(senders) - len(estimates) not in (0, 1):  # the log names senders only if it was set to
+        senders = [b""] * len(estimates)
+    sound = [(record, sender) for record, sender in zip(estimates, senders, strict=False) if _is_sound(record)]
+    if len(sound) < len(estimates):
+        notes.append(f"Left out {len(estimates) - len(sound)} damaged packets.")
+    traits = [
+        {"sender": sender, "width": _bandwidth(record), "set of antennas": (*sorted(_antennas(record)), record[12])}
+        for record, sender in sound
+    ]
+    chosen = [sound[index][0] for index in most_common(traits, notes)]
+    antennas, streams, bandwidth = sorted(_antennas(chosen[0])), chosen[0][12], _bandwidth(chosen[0])
+    csi = decoded(
+        b"".join(chosen), lambda csiread, file: csiread.Intel(file, 3, streams, if_report=False, bufsize=len(chosen))
+    )
+    how = (
+        f"The Intel 5300 log is read as {len(csi)} packets at {bandwidth} MHz, of {len(antennas)} receive antennas × "
+        f"{streams} streams × 30 subcarriers."
+    )
+    packets = csi[:, :, antennas].transpose(0, 2, 3, 1).reshape(len(csi), -1, 30)
+    return packets, INTEL_POSITIONS[bandwidth], [how, *notes]
+
+
+def _length(record: bytes) -> int:
+    return 2 + int.from_bytes(record[:2].ljust(2, b"\xff"), "big")
+
+
+def _records(content: bytes) -> Iterator[bytes]:
+    start = 0
+    while start < len(content):
+        end = start + _length(content[start : start + 2])
+        yield content[start:end]
+        start = end
+
+
+def _antennas(record: bytes) -> set[int]:
+    return {record[18] >> 2 * chain & 3 for chain in range(record[11])}
+
+
+def _bandwidth(record: bytes) -> int:
+    return 40 if int.from_bytes(record[21:23], "little") & _IS_40_MHZ else 20
+
+
+def _is_sound(record: bytes) -> bool:
+    if len(record) < _HEADER or not (1 <= record[11] <= 3 and 1 <= record[12] <= 3):
+        return False
+    size = 60 * record[11] * record[12] + 12
+    distinct = len(_antennas(record) - {3}) == record[11]
+    return distinct and int.from_bytes(record[19:21], "little") == size == len(record) - _HEADER

@@ -1,0 +1,35 @@
+"""What the readers of raw captures share."""
+
+import tempfile
+from collections import Counter
+from collections.abc import Callable, Mapping, Sequence
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phylink.errors import PhylinkError, import_extra
+from phylink.theory.linalg import Array
+
+CUT_OFF = "The capture is cut off in the middle of a packet, which is left out."
+
+
+def most_common(traits: Sequence[Mapping[str, object]], notes: list[str]) -> list[int]:
+    """The indices of the packets of the most common kind. A note says how the others differ."""
+    if not traits:
+        raise PhylinkError("it holds no whole packet with channel estimates; it is cut off, or of another kind")
+    usual = dict(Counter(tuple(each.items()) for each in traits).most_common(1)[0][0])
+    reasons = Counter(next((name for name in usual if each[name] != usual[name]), None) for each in traits)
+    if others := [f"{count} with another {name}" for name, count in reasons.items() if name]:
+        notes.append(f"Packets that differ from most are set apart: {', '.join(others)}.")
+    return [index for index, each in enumerate(traits) if each == usual]
+
+
+def decoded(content: bytes, reader: Callable[[Any, str], Any]) -> Array:
+    """The estimates that `reader(csiread, file)` finds. csiread trusts what it reads, so pass checked packets only."""
+    csiread = import_extra("csiread", "captures", "reading a raw capture")
+    with tempfile.TemporaryDirectory() as folder:
+        Path(folder, "checked").write_bytes(content)
+        capture = reader(csiread, str(Path(folder, "checked")))
+        capture.read()
+        return np.array(capture.csi, np.complex64)

@@ -1,0 +1,86 @@
+"""From a file's variables to packets."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from phylink.data import layout
+from phylink.data.archives import Variable
+from phylink.data.packets import Grid, whole_grid
+from phylink.errors import PhylinkError
+from phylink.theory.linalg import Array
+
+_PADDING = 8
+"""Empty antennas and pairs of real numbers make a frame look up to this many times as long as it is."""
+
+
+@dataclass(frozen=True)
+class ReadingOptions:
+    """The arguments of `load_data` that say how to read an array."""
+
+    axes: str | Iterable[str] | None = None
+    frames_axis: int | None = None
+    subcarriers: str | Iterable[int] | None = None
+
+
+def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tuple[dict[str, Array], Grid, str]:
+    """Each of x, y and z that is given, as packets; the grid of x; and a sentence on how x was read."""
+    for variable in chosen.values():
+        variable.check()
+    layouts, first = _layouts({role: variable.shape for role, variable in chosen.items()}, options), chosen["x"]
+    sizes = {role: (each.length("antenna"), each.length("subcarrier")) for role, each in layouts.items()}
+    if sizes["x"] != sizes.get("y", sizes["x"]):
+        raise PhylinkError(f"x and y must have the same shape, not {first.shape} and {chosen['y'].shape}")
+    selected = len(layout.selection(options.subcarriers, sizes["x"][1]))
+    layout.check_size(selected * max(sizes["x"][0] // _PADDING, 1), int(np.prod(sizes.get("z", 0))) // 2)
+
+    packets = {}
+    for role, variable in chosen.items():
+        values = variable.read()
+        if options.axes is None or len(variable.shape) != len(first.shape):
+            axis = layouts[role].roles.index("frame")
+            layouts[role] = layout.guessed_layout(variable.shape, axis, layout.pair_axis(values, axis))
+        packets[role] = layouts[role].packets(values)
+    if options.subcarriers is not None and options.axes is None:
+        layout.check_subcarrier_axis(layouts["x"])
+    if packets["x"].shape != packets.get("y", packets["x"]).shape:
+        raise PhylinkError(f"x and y must be alike, but x is read as {layouts['x']} and y as {layouts['y']}")
+    grid = selected_grid(whole_grid(packets["x"]), options)
+    for role, variable in chosen.items():
+        if role != "z" and grid.selected:
+            packets[role] = packets[role][..., grid.subcarriers]
+        _check_values(variable.name, packets[role])
+    return packets, grid, f"{first.name} {first.shape} is read as {layouts['x']}"
+
+
+def selected_grid(grid: Grid, options: ReadingOptions) -> Grid:
+    """The grid of the subcarriers that the user chose."""
+    indices = layout.selection(options.subcarriers, grid.file_shape[1])
+    return replace(grid, subcarriers=indices, selected=options.subcarriers is not None)
+
+
+def _layouts(shapes: Mapping[str, layout.Shape], options: ReadingOptions) -> dict[str, layout.Layout]:
+    """From the shapes alone. Named axes hold for each array with as many axes as x."""
+    if options.axes is None:
+        axes = layout.frame_axes(shapes, options.frames_axis)
+        return {role: layout.guessed_layout(shape, axes[role]) for role, shape in shapes.items()}
+    first = layout.named_layout(options.axes, shapes["x"])
+    frames, layouts = first.length("frame"), {}
+    for role, shape in shapes.items():
+        if len(shape) == len(shapes["x"]):
+            layouts[role] = layout.named_layout(options.axes, shape)
+        elif frames in shape:
+            layouts[role] = layout.guessed_layout(shape, shape.index(frames))
+        if role not in layouts or layouts[role].length("frame") != frames:
+            raise PhylinkError(f"the arrays hold unequal numbers of frames: x has {frames}, but {role} is {shape}")
+    return layouts
+
+
+def _check_values(name: str, packets: Array) -> None:
+    if np.isinf(packets).any():
+        row = np.argmax(np.isinf(packets).any(axis=(1, 2)))
+        raise PhylinkError(f"{name} has an infinite value, first in frame {row} (counted from 0)")
+    largest = np.nan_to_num(np.abs(packets[:: 1 + len(packets) // 1000])).max().item()
+    if not 1e-100 < (largest or 1.0) < 1e100:
+        raise PhylinkError(f"{name} has values beyond 1e±100, whose powers overflow; rescale it")

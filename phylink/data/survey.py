@@ -1,0 +1,74 @@
+"""Packets from several places, each recorded in several visits."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array
+
+
+class Trials(NamedTuple):
+    """For each row, the numbers of Alice's and Eve's places, and of the visits in which Bob enrols and tests."""
+
+    alice: Array
+    eve: Array
+    enrolled: Array
+    tested: Array
+
+    def part(self, rows: slice | Array) -> "Trials":
+        """Some of the rows."""
+        return Trials(*(labels[rows] for labels in self))
+
+
+@dataclass(frozen=True, eq=False)
+class Survey:
+    """`rows` holds one packet each, sorted by visit and then by place."""
+
+    rows: Array
+    counts: Array
+    """Packets, by visit and place."""
+    places: tuple[str, ...]
+    visits: tuple[str, ...]
+    """In time order."""
+    positions: Array | None = None
+    """Of each place, in metres."""
+
+    @cached_property
+    def _starts(self) -> Array:
+        return np.asarray(np.cumsum(self.counts).reshape(self.counts.shape) - self.counts)
+
+    @cached_property
+    def distances(self) -> Array | None:
+        """Between each two places."""
+        return None if self.positions is None else np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
+
+    def recording(self, visit: int, place: int) -> Array:
+        """The packets of one place in one visit."""
+        return self.rows[self._starts[visit, place] :][: self.counts[visit, place]]
+
+    def draw(self, visits: Array, places: Array, rng: np.random.Generator) -> Array:
+        """A random packet for each visit and place."""
+        return self.rows[self._starts[visits, places] + rng.integers(self.counts[visits, places])].astype(complex)
+
+    def trials(self, tested: Sequence[int], age: int, most: int, rng: np.random.Generator) -> Trials:
+        """About `most` rows at most, in time order, spread evenly over the visits and the pairs of places.
+
+        Bob enrols `age` visits before he tests. Places that were not recorded in both visits are left out.
+        """
+        present, visits = self.counts > 0, [visit for visit in tested if visit >= age]
+        cells = [(v, a) for v in visits if present[v].sum() > 1 for a in np.flatnonzero(present[v] & present[v - age])]
+        others = len(self.places) - 1
+        each = max(min(most // max(len(cells), 1), others * int(np.median(self.counts[present]))), 1)
+        each -= each % others * (each > others)
+        eves = [np.resize(rng.permutation(np.setdiff1d(np.flatnonzero(present[v]), a)), each) for v, a in cells]
+        visit, alice = np.repeat(np.array(cells, int).reshape(-1, 2), each, axis=0).T
+        return Trials(alice, np.ravel(eves).astype(int), visit - age, visit)
+
+    def frames(self, trials: Trials, rng: np.random.Generator) -> Frames:
+        """x from the enrolment, y from the test, and as z a packet from Eve's place at the time of the test."""
+        cells = (trials.enrolled, trials.alice), (trials.tested, trials.alice), (trials.tested, trials.eve)
+        return Frames(*(self.draw(visits, places, rng) for visits, places in cells))

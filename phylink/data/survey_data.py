@@ -1,0 +1,98 @@
+"""From labelled packets to a checked survey."""
+
+from collections.abc import Callable, Collection
+from dataclasses import replace
+from typing import NamedTuple
+
+import numpy as np
+
+from phylink.data.channel_data import ChannelData, Recording
+from phylink.data.layout import check_size
+from phylink.data.model_checks import examine
+from phylink.data.offsets import describe
+from phylink.data.packets import Grid, Packets, flat, no_eve
+from phylink.data.samples import channel_data, fit_cleaning
+from phylink.data.screening import screened
+from phylink.data.survey import Survey
+from phylink.data.survey_labels import numbered
+from phylink.errors import PhylinkError
+from phylink.theory.linalg import Array
+
+_MODEL_VALUES, _CHECKED_ROWS = 2**19, 2000
+
+Locator = Callable[[tuple[str, ...], Array], Array | None]
+"""locate(places, each packet's place number) gives the places' positions."""
+
+
+class LabelledPackets(NamedTuple):
+    """Packets with the labels of their places and visits."""
+
+    packets: Array
+    grid: Grid
+    places: Array
+    visits: Array
+    notes: list[str]
+
+
+def from_labelled(name: str, given: LabelledPackets, lag: int, remove: Collection[str], locate: Locator) -> ChannelData:
+    """Sort the packets by visit and place, remove what was asked for, and check pairs of them."""
+    notes = list(given.notes)
+    (places, place_of), (visits, visit_of) = numbered(given.places), numbered(given.visits)
+    positions = locate(places, place_of)
+    sound, kept = screened(Packets(given.packets, given.packets, no_eve(len(place_of)), given.grid), notes)
+    check_size(sound.x[0].size, 0)
+    cell = (visit_of * len(places) + place_of)[kept]
+    counts = np.bincount(cell, minlength=len(visits) * len(places)).reshape(len(visits), -1)
+    survey = Survey(flat(sound.x)[np.argsort(cell, kind="stable")], counts, places, visits, positions)
+    _check_extent(survey, lag)
+    notes.append(
+        f"The survey has {len(places)} places and {len(visits)} visits, taken to be in this time order: "
+        f"{', '.join(visits if len(visits) <= 8 else (*visits[:4], '…', *visits[-3:]))}. Bob enrols a place in one "
+        f"visit, and tests it {'in the next' if lag == 1 else f'{lag} visits later'}."
+    )
+
+    shape = (-1, *sound.x.shape[1:])
+
+    def pairs(survey: Survey, most: int, shuffled: bool) -> Packets:
+        rng = np.random.default_rng(0)
+        trials = survey.trials(range(len(visits)), lag, most, rng)
+        order = rng.permutation(len(trials.alice)) if shuffled else np.argsort(trials.alice, kind="stable")
+        rows = survey.frames(trials.part(order), rng)
+        return Packets(rows.x.reshape(shape), rows.y.reshape(shape), rows.z.reshape(shape), sound.grid)
+
+    cleaning = fit_cleaning(pairs(survey, _CHECKED_ROWS, True), remove, notes)
+    rows = flat(cleaning.aligner(survey.rows.reshape(shape))) if cleaning.aligner else survey.rows
+    mean = rows.mean(axis=0, dtype=complex) * ("mean" in remove)
+    survey, cleaning = replace(survey, rows=rows - mean if mean.any() else rows), cleaning.without(mean)
+
+    checked = pairs(survey, _CHECKED_ROWS, True)
+    found = examine(replace(checked, z=no_eve(len(checked.x))), remove)
+    if found.offsets.steps:
+        notes.append(f"Each packet has a random {describe(found.offsets)}. The recommended detector allows for that.")
+    # A survey's rates are measured, so only junk needs a warning. Its places are what is independent.
+    findings = found._replace(warnings=[], independent=len(places), mean_share=0.0 if found.offsets.steps else 1.0)
+    model_rows = pairs(survey, max(_MODEL_VALUES // rows.shape[1], _CHECKED_ROWS), False)
+    data = channel_data(name, model_rows, findings, None, [])
+    return replace(
+        data,
+        notes=tuple(notes),
+        warnings=(found.junk,) * bool(found.junk),
+        lag=lag,
+        fits_model=False,
+        _recording=Recording(found.offsets, cleaning, [], mean, survey=survey),
+    )
+
+
+def _check_extent(survey: Survey, lag: int) -> None:
+    if len(survey.places) < 2:
+        raise PhylinkError("a survey needs two places or more; read one place as a capture, with --lag alone")
+    if len(survey.visits) < lag + 2:
+        raise PhylinkError(
+            f"a survey needs {lag + 2} visits or more, so that the threshold is set in one and measured in another, "
+            f"but this has {len(survey.visits)}. Packets of one visit are too alike to stand in for a later one"
+        )
+    if not len(survey.trials(range(len(survey.visits)), lag, 1, np.random.default_rng(0)).alice):
+        raise PhylinkError(
+            f"no place was recorded in two visits that are {lag} apart, beside another place; "
+            "a visit is one round of all the places, and they share its label"
+        )

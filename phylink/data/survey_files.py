@@ -1,0 +1,139 @@
+"""The two ways to store a survey: one file with labels, or a folder of captures with a name pattern."""
+
+import glob
+import re
+from collections import Counter
+from collections.abc import Mapping
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+
+from phylink.data.archives import Variable, open_archive
+from phylink.data.captures import read_raw_capture
+from phylink.data.packets import Grid
+from phylink.data.reading import ReadingOptions, read_packets
+from phylink.data.survey_data import LabelledPackets, Locator
+from phylink.data.survey_labels import (
+    label_text,
+    natural_order,
+    positions_by_name,
+    positions_from_array,
+    read_positions,
+)
+from phylink.data.variables import Variables
+from phylink.errors import PhylinkError
+from phylink.files import PathLike, is_path
+from phylink.progress import report_progress
+from phylink.theory.linalg import Array
+
+Positions = PathLike | Mapping[Any, Any] | None
+
+
+def is_pattern(path: object) -> bool:
+    """Whether a path stands for a folder of captures."""
+    return is_path(path) and "{place}" in str(path) and "{visit}" in str(path)
+
+
+def labelled_file(
+    variables: Variables, x: str | None, place: str, visit: str, options: ReadingOptions
+) -> LabelledPackets:
+    """The packets of a file in which two variables label them."""
+    places, visits = (_labels(variables.require(name)) for name in (place, visit))
+    capture = variables.require(x) if x else variables.largest_array()
+    if len(places) != len(visits) or (options.axes is None and len(places) not in capture.shape):
+        raise PhylinkError(
+            f"{place} and {visit} must hold one label for each packet of {capture.name} {capture.shape}, "
+            f"but they hold {len(places)} and {len(visits)}"
+        )
+    if options.axes is None and options.frames_axis is None:
+        options = replace(options, frames_axis=capture.shape.index(len(places)))
+    packets, grid, how = read_packets({"x": capture}, options)
+    if len(packets["x"]) != len(places):
+        raise PhylinkError(f"{how}, but {place} has {len(places)} labels")
+    return LabelledPackets(packets["x"], grid, places, visits, [f"{how}."])
+
+
+def _labels(variable: Variable) -> Array:
+    labels = variable.labels()
+    if max(labels.shape, default=0) != labels.size or labels.dtype.kind == "c":
+        raise PhylinkError(f"{variable.name} must be a list of numbers or names, but has shape {labels.shape}")
+    if labels.dtype.kind == "f" and not np.isfinite(labels).all():
+        raise PhylinkError(f"{variable.name} lacks the label of packet {np.argmin(np.isfinite(labels))}")
+    return labels.ravel()
+
+
+def locator(position: Positions, variables: Variables) -> Locator:
+    """Finds positions in a dictionary, a variable or a text file. By default in a variable `position`, if any."""
+
+    def locate(places: tuple[str, ...], place_of: Array) -> Array | None:
+        if isinstance(position, Mapping):
+            return positions_by_name(position, places)
+        if position is None:
+            variable = variables.array("position") or variables.array("positions")
+        elif not is_path(position):
+            raise PhylinkError("position must name a variable or a file, or be a dictionary from place to coordinates")
+        elif not variables.find(str(position)) and Path(position).suffix:
+            return positions_by_name(read_positions(position), places)
+        else:
+            variable = variables.require(str(position))
+        return None if variable is None else positions_from_array(variable.read(), places, place_of)
+
+    return locate
+
+
+def labelled_folder(pattern: PathLike, x: str | None, options: ReadingOptions) -> LabelledPackets:
+    """The packets of the files that match a pattern such as `captures/day{visit}_*_p{place}.dat`."""
+    files, read = _matching(Path(pattern).as_posix()), []
+    for done, file in enumerate(files):
+        report_progress("Reading captures", done, len(files))
+        try:
+            read.append(_one_capture(file, x, options))
+        except PhylinkError as error:
+            raise PhylinkError(str(error) if file in str(error) else f"{file}: {error}") from None
+    kinds = [(packets.shape[1:], str(grid.positions)) for packets, grid, _ in read]
+    usual = Counter(kinds).most_common(1)[0][0]
+    kept = [index for index, kind in enumerate(kinds) if kind == usual]
+    names = list(files)
+    notes = [f"Read {len(kept)} files. In {Path(names[kept[0]]).name}, {read[kept[0]][2][0]}"]
+    if odd := [Path(name).name for name, kind in zip(names, kinds, strict=True) if kind != usual]:
+        notes.append(f"Set apart, since their antennas or subcarriers differ from the rest: {', '.join(odd)}.")
+    if remarks := [index for index in kept if len(read[index][2]) > 1]:
+        first = f"{Path(names[remarks[0]]).name}: {' '.join(read[remarks[0]][2][1:])}"
+        notes.append(f"Parts of {len(remarks)} files were left out. The first is {first}")
+    labels = np.repeat([files[names[index]] for index in kept], [len(read[index][0]) for index in kept], axis=0)
+    packets = np.concatenate([read[index][0] for index in kept])
+    return LabelledPackets(packets, read[kept[0]][1], labels[:, 0], labels[:, 1], notes)
+
+
+def _matching(pattern: str) -> dict[str, tuple[str, str]]:
+    """Each matching file's place and visit. A field that stands twice joins its parts."""
+    parts = re.split(r"(\{place}|\{visit}|\*)", pattern)
+    fields = parts[1::2]
+    wild = "".join("*" if index % 2 else glob.escape(part) for index, part in enumerate(parts))
+    exact = "".join("([^/]*?)" if index % 2 else re.escape(part) for index, part in enumerate(parts))
+    files = {}
+    for file in sorted((Path(name).as_posix() for name in glob.iglob(re.sub(r"\*+", "*", wild))), key=natural_order):  # noqa: PTH207
+        if (match := re.fullmatch(exact, file, re.IGNORECASE)) and Path(file).is_file():
+            place, visit = (
+                "-".join(label_text(text) for field, text in zip(fields, match.groups(), strict=True) if field == name)
+                for name in ("{place}", "{visit}")
+            )
+            files[file] = place, visit
+    if not files:
+        raise PhylinkError(f"no file matches {pattern}")
+    if re.search(r"\b\d\d?([-./])\d\d?\1\d{4}", next(iter(files.values()))[1]):
+        raise PhylinkError("the time order of dates with the year last is unclear; name the files as in 2026-03-14")
+    return files
+
+
+def _one_capture(file: str, x: str | None, options: ReadingOptions) -> tuple[Array, Grid, list[str]]:
+    if raw := read_raw_capture(file, options):
+        return raw
+    with open_archive(file) as archive:
+        if archive is None:
+            raise PhylinkError("it is not a capture that phylink reads")
+        variables = Variables(archive)
+        packets, grid, how = read_packets({"x": variables.require(x) if x else variables.largest_array()}, options)
+        return packets["x"], grid, [f"{how}."]

@@ -1,0 +1,84 @@
+"""Which place and which visit each packet belongs to, and where the places are."""
+
+import csv
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from phylink.errors import PhylinkError
+from phylink.files import PathLike, read_text
+from phylink.theory.linalg import Array
+
+
+def label_text(label: object) -> str:
+    """One spelling for 3, 3.0 and "03"."""
+    text = (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
+    return str(int(whole[1])) if (whole := re.fullmatch(r"(-?\d+)(\.0*)?", text)) else text
+
+
+def natural_order(text: str) -> list[Any]:
+    """A sort key under which day2 comes before day10."""
+    return [int(part) if index % 2 else part.lower() for index, part in enumerate(re.split(r"(\d+)", text))]
+
+
+def numbered(labels: Array) -> tuple[tuple[str, ...], Array]:
+    """The distinct labels in order, and each packet's number in that order.
+
+    Numbers rise. So do texts that differ only in their numbers, unless they are dates with the year last.
+    Other texts keep the order in which they first appear.
+    """
+    distinct, first, numbers = np.unique(labels, return_index=True, return_inverse=True)
+    texts, order = [label_text(label) for label in distinct], np.arange(len(distinct))
+    if labels.dtype.kind in "US":
+        alike = len({re.sub(r"\d+", "0", text) for text in texts}) == 1
+        if alike and not re.search(r"\b\d\d?([-./])\d\d?\1\d{4}", texts[0]):
+            order = np.array(sorted(order.tolist(), key=lambda index: natural_order(texts[index])))
+        else:
+            order = np.argsort(first)
+    return tuple(texts[index] for index in order), np.argsort(order)[numbers.ravel()]
+
+
+def positions_from_array(values: Array, places: tuple[str, ...], place_of: Array) -> Array:
+    """Each place's position, from one for each packet or one for each place."""
+    table = np.atleast_2d(np.squeeze(values)).astype(float)
+    if table.ndim == 2 and len(table) not in (len(place_of), len(places)):
+        table = table.T
+    if table.ndim != 2 or len(table) not in (len(place_of), len(places)) or table.shape[1] > 3:
+        raise PhylinkError(
+            f"the positions have shape {values.shape}, but need one row of up to three coordinates for each of the "
+            f"{len(places)} places or the {len(place_of)} packets"
+        )
+    if len(table) != len(places):
+        table = np.array([table[place_of == index].mean(axis=0) for index in range(len(places))])
+    if not np.isfinite(table).all():
+        raise PhylinkError("a position is missing or is not finite")
+    return table
+
+
+def positions_by_name(given: Mapping[Any, Any], places: tuple[str, ...]) -> Array:
+    """Each place's position, from a dictionary."""
+    named = {label_text(place).lower(): position for place, position in given.items()}
+    if missing := [place for place in places if place.lower() not in named]:
+        raise PhylinkError(f"there is no position for the place {missing[0]!r}")
+    try:
+        table = np.array([np.ravel(named[place.lower()]) for place in places], float)
+    except (TypeError, ValueError):
+        raise PhylinkError("each position must be the same number of coordinates, in metres") from None
+    return positions_from_array(table, places, np.arange(len(places)))
+
+
+def read_positions(path: PathLike) -> dict[str, list[float]]:
+    """A text file with a line for each place: its label, and then its coordinates. Other lines are passed over."""
+    lines = read_text(path, 2**22).splitlines()
+    separator = next((mark for mark in ";\t," if any(mark in line for line in lines[-2:])), " ")
+    positions = {}
+    for label, *cells in filter(None, csv.reader(lines, delimiter=separator, skipinitialspace=True)):
+        try:
+            coordinates = [float(cell.replace(",", ".")) for cell in cells if cell.strip()]
+        except ValueError:
+            continue
+        if coordinates:
+            positions[label] = coordinates
+    return positions

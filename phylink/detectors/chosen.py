@@ -1,0 +1,127 @@
+"""The best of a few sturdy detectors, chosen on frames. It stands in for `recommended` where the model is in doubt.
+
+Each candidate learns from one half of the training frames and is attacked on the other, both ways round. The
+first is kept unless another clearly does better, since few frames favour a complicated detector by chance.
+"""
+
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from phylink.detectors.builtin.chernoff import chernoff_detector
+from phylink.detectors.builtin.glrt import glrt
+from phylink.detectors.definition import Rehearsal, Score
+from phylink.theory.alignment import Alignment, unit_power
+from phylink.theory.estimation import shared_mean
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array, power, psd_factor
+from phylink.theory.model import GaussianModel
+from phylink.theory.shrinkage import shrunk_covariance
+
+_CLEARLY_BETTER = 0.05
+"""A fall in ln β beyond chance, taken half for the worst attack and half for the average one."""
+_MOST_FOR_THE_MODEL = 64
+_TRUST_IN_STRANGERS = 0.9
+"""Below 1, so that no direction is left in which a loud forgery costs nothing."""
+
+_Learner = Callable[[Frames], Score]
+
+
+@dataclass(frozen=True)
+class ChosenDetector:
+    """A score, and what it is in words."""
+
+    score: Score
+    description: str
+
+    def __call__(self, x: Array, u: Array) -> Array:
+        return self.score(x, u)
+
+
+def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
+    """The candidate that the rehearsal supports best, trained on all of its frames."""
+    frames, least = rehearsal.frames, 1 / max(rehearsal.independent, 1.0)
+    first, second = slice(len(frames) // 2), slice(len(frames) // 2, None)
+    levels = 1 - np.clip([alpha / 4, alpha, 2 * alpha], min(4 / len(frames), 0.5), 0.9)
+
+    def log_betas(learn: _Learner) -> float:
+        passed = []
+        for training, held_out in ((first, second), (second, first)):
+            score, x = learn(frames.part(training)), frames.x[held_out]
+            thresholds = np.quantile(score(x, frames.y[held_out]), levels)
+            passed.append([(score(x, u[held_out]) <= thresholds[:, None]).mean(axis=1) for u in rehearsal.forgeries])
+        logs = np.log(np.mean(passed, axis=0) + least)
+        return float(logs.max(axis=0).mean() + logs.mean()) / 2
+
+    candidates = dict(_candidates(rehearsal.offsets, frames, alpha))
+    results = {name: log_betas(learn) for name, learn in candidates.items()} if len(frames) >= 12 else {}
+    default = next(iter(candidates))
+    name = min(
+        results,
+        key=lambda name: results[name] - (_CLEARLY_BETTER + np.sqrt(least)) * (name == default),
+        default=default,
+    )
+    return ChosenDetector(candidates[name](frames), name)
+
+
+def _candidates(offsets: Alignment, frames: Frames, alpha: float) -> Iterator[tuple[str, _Learner]]:
+    scaled, turned = offsets.with_steps("gain", *offsets.steps), " and ".join(sorted(offsets.steps))
+    after = f", once u is aligned to x in {turned}" * bool(turned)
+    if not offsets.steps and offsets.used.all() and frames.x.shape[1] <= _MOST_FOR_THE_MODEL:
+        yield "the likelihood ratio for a strong linear attack on the shrunk covariance", partial(_on_the_model, alpha)
+    yield f"the distance between x and u at unit power{after}", lambda _: partial(_distance, scaled)
+    yield f"the distance between x and u{after}", lambda _: partial(_distance, offsets)
+    if len(offsets.groups) > 1:
+        yield f"the product of the antennas' distances at unit power{after}", lambda _: partial(_by_antenna, scaled)
+    yield f"a Gaussian likelihood ratio of Alice against a stranger{after}", partial(_likelihood_ratio, offsets)
+    yield f"a Gaussian likelihood ratio against a stranger, at unit power{after}", partial(_likelihood_ratio, scaled)
+    yield "the distance between the magnitudes at unit power", lambda _: partial(_of_magnitudes, offsets)
+
+
+def _pair(alignment: Alignment, x: Array, u: Array) -> tuple[Array, Array]:
+    """The subcarriers in use of x, and of u aligned to it, as packets."""
+    reference = alignment.packets(x) * alignment.used
+    aligned = alignment(alignment.packets(u) * alignment.used, reference)[..., alignment.used]
+    return (unit_power(reference) if "gain" in alignment.steps else reference)[..., alignment.used], aligned
+
+
+def _distance(alignment: Alignment, x: Array, u: Array) -> Array:
+    return _unless_silent(power(np.subtract(*_pair(alignment, x, u))).mean(axis=(1, 2)), alignment, u)
+
+
+def _by_antenna(alignment: Alignment, x: Array, u: Array) -> Array:
+    distances = power(np.subtract(*_pair(alignment, x, u))).mean(axis=2)
+    return _unless_silent(np.log(distances + 1e-12).mean(axis=1), alignment, u)
+
+
+def _of_magnitudes(alignment: Alignment, x: Array, u: Array) -> Array:
+    return _distance(alignment.with_steps("gain"), np.abs(x), np.abs(u))
+
+
+def _unless_silent(scores: Array, alignment: Alignment, u: Array) -> Array:
+    """Silence cannot be scaled to unit power, and is rejected."""
+    silent = ~(alignment.packets(u) * alignment.used).any(axis=(1, 2)) & ("gain" in alignment.steps)
+    return np.where(silent, np.inf, scores)
+
+
+def _on_the_model(alpha: float, training: Frames) -> Score:
+    return chernoff_detector(GaussianModel(shrunk_covariance(training, shared_mean(training, len(training)))), alpha)
+
+
+def _likelihood_ratio(alignment: Alignment, training: Frames) -> Score:
+    def rows(x: Array, u: Array) -> list[Array]:
+        return [part.reshape(len(x), -1) for part in _pair(alignment, x, u)]
+
+    x, y = rows(training.x, training.y)
+    aligned = Frames(x, y, x[:, :0])
+    cov = shrunk_covariance(aligned, None if "phase" in alignment.steps else shared_mean(aligned, len(aligned)))
+    given_x, whiten, mean = glrt(cov), np.linalg.pinv(psd_factor(cov.block("y", "y"))), cov.mean[cov.n :]
+
+    def score(x: Array, u: Array) -> Array:
+        reference, seen = rows(x, u)
+        as_stranger = power((seen - mean) @ whiten.T).sum(axis=1)
+        return _unless_silent(given_x(reference, seen) - _TRUST_IN_STRANGERS * as_stranger, alignment, u)
+
+    return score

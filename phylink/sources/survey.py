@@ -1,0 +1,138 @@
+"""A survey of several places as a source."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import cached_property
+
+import numpy as np
+
+from phylink.attacks.definition import EveAbilities
+from phylink.data.channel_data import ChannelData, recording_of
+from phylink.data.survey import Trials
+from phylink.errors import PhylinkError
+from phylink.sources.received import ReceivedFrames
+from phylink.sources.recording import RecordingSource
+from phylink.sources.source import ModelDoubt, Role, Source, Units, Validity
+from phylink.sources.survey_guesses import survey_guesses
+from phylink.theory.estimation import SampleCovariance, shared_mean
+from phylink.theory.frames import Frames, in_batches, joined, spans
+from phylink.theory.seeds import derive, generator
+
+_FIT_SHARE, _TEST_SHARE = 0.2, 0.4
+_MOST_VALUES = 2**21
+"""Rows times n, for one role."""
+
+
+class SurveySource(RecordingSource):
+    """Pairs of packets from two visits. The model is that of all visits."""
+
+    def __init__(self, data: ChannelData, seed: int) -> None:
+        super().__init__(data, seed)
+        survey = recording_of(data).survey
+        assert survey is not None
+        self.survey = survey
+
+    @cached_property
+    def doubt(self) -> ModelDoubt:
+        return ModelDoubt(len(self.survey.places) * (not self._recording.cleaning.real), True, self._recording.offsets)
+
+    @property
+    def validity(self) -> Validity:
+        reason = "a survey's places are too few, or too unlike a Gaussian ensemble, to prove one"
+        return Validity("prediction", self._data.notes, self._data.warnings, why_no_guarantee=reason)
+
+    def for_measuring(self, alpha: float) -> Source:
+        return HeldOutSurvey(self._data, self.seed)
+
+
+class HeldOutSurvey(SurveySource):
+    """The visits in three consecutive parts: to fit, to set thresholds and to measure. Eve tunes on the first two."""
+
+    def __init__(self, data: ChannelData, seed: int) -> None:
+        super().__init__(data, seed)
+        self.lag, count = data.lag, len(self.survey.visits)
+        self._separate = count >= 3 * (self.lag + 1)
+        least = self.lag + 1 if self._separate else 1
+        fit = max(round(_FIT_SHARE * count), least, self.lag)
+        test = min(max(round(_TEST_SHARE * count), least), count - fit - least)
+        self._visits = range(fit), range(fit, count - test), range(count - test, count)
+        # Where there are enough visits, each part also enrols within itself.
+        fitted, calibrated, tested = (part[self.lag * self._separate :] for part in self._visits)
+        self.tested_visits = tested
+        fit_age = self.lag if fit > self.lag else 0
+        self._trials: dict[Role, Trials] = {
+            "fit": self.trials(fitted, fit_age),
+            "search": self.trials([*fitted, *calibrated], self.lag, shuffled=True),
+            "calibration": self.trials(calibrated, self.lag),
+            "test": self.trials(tested, self.lag, shuffled=True),
+        }
+        for role, visits in zip(("fit", "calibration", "test"), self._visits, strict=True):
+            if not len(self._trials[role].alice):  # type: ignore[index]
+                raise PhylinkError(
+                    f"{self._span(visits)} should serve as the {role} frames, but no place was recorded in two of "
+                    "them beside another place; a visit is one round of all the places, and they share its label"
+                )
+        by_place = self._trials["fit"].part(np.argsort(self._trials["fit"].alice, kind="stable"))
+        self._rows = joined(self.frames(by_place, derive(seed, "model")))
+        self.independence = self.units("fit", len(self._rows)).most / len(self._rows)
+        self.smallest_alpha = 1 / units_of(self._trials["calibration"]).most
+        guesses = survey_guesses(self.survey, self._recording, self._rows)
+        self.eve = EveAbilities(hits_target=False, guesses=guesses, follows_model=False)
+
+    def trials(self, tested: Sequence[int], age: int, shuffled: bool = False) -> Trials:
+        """Rows for these visits. Shuffled, any number of the first are a fair sample."""
+        rng = generator(self.seed, "trials", age, *tested[:1])
+        trials = self.survey.trials(tested, age, min(_MOST_VALUES // self.survey.rows.shape[1], 50_000), rng)
+        return trials.part(rng.permutation(len(trials.alice))) if shuffled else trials
+
+    def frames(self, trials: Trials, seed: int) -> Iterator[Frames]:
+        """The frames of these rows."""
+        rng = generator(seed)
+        for span in spans(len(trials.alice), 3 * self.survey.rows.shape[1]):
+            rows, labels = self.survey.frames(trials.part(span), rng), np.column_stack(trials.part(span))
+            yield ReceivedFrames(rows.x, rows.y, rows.z, rows, self._recording, derive(seed, span.start), labels)
+
+    @cached_property
+    def _sample(self) -> SampleCovariance:
+        rows = self._rows
+        mean = shared_mean(rows, len(self.survey.places)) if self._data.covariance.mean.any() else None
+        return SampleCovariance(in_batches(rows, len(rows)), len(rows), len(self.survey.places), mean=mean)
+
+    @property
+    def validity(self) -> Validity:
+        fitted, calibrated, tested = map(self._span, self._visits)
+        notes = [
+            f"Detectors learned from {fitted}, thresholds were set on {calibrated}, and rates were measured on "
+            f"{tested}. Intervals take visits and places as the units, not packets, so more packets do not narrow them."
+        ]
+        if not self._separate:
+            notes.append("With so few visits, a part's enrolments come from the part before it.")
+        return replace(super().validity, notes=(*self._data.notes, *notes))
+
+    def _span(self, visits: range) -> str:
+        first, last = self.survey.visits[visits[0]], self.survey.visits[visits[-1]]
+        return f"visit {first}" if len(visits) == 1 else f"visits {first} to {last}"
+
+    def frames_for(self, role: Role, wanted: int) -> int:
+        rows = len(self._trials[role].alice)
+        return rows if role == "calibration" else min(wanted, rows)
+
+    def units(self, role: Role, frames: int) -> Units:
+        return units_of(self._trials[role].part(slice(frames)))
+
+    def for_measuring(self, alpha: float) -> Source:
+        return self
+
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
+        trials = self._trials[role]
+        if role == "fit" and frames < len(trials.alice):  # these are in time order, so thin them evenly
+            trials = trials.part(np.linspace(0, len(trials.alice) - 1, frames).astype(int))
+        return self.frames(trials.part(slice(frames)), seed)
+
+
+def units_of(trials: Trials) -> Units:
+    """A row depends on both of its visits and on both of its places."""
+    visits, places = np.column_stack([trials.enrolled, trials.tested]), np.column_stack([trials.alice, trials.eve])
+    cells = len(set(zip(trials.tested.tolist(), trials.alice.tolist(), strict=True)))
+    fewest = min(len(np.unique(visits)), len(np.unique(places)))
+    return Units([visits, places], cells, min(2 * fewest, cells))

@@ -1,0 +1,111 @@
+"""Eve's attacks in a survey. Their z is a packet from her place, followed by the four labels of `Trials`."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from functools import cache
+
+import numpy as np
+
+from phylink.attacks.definition import Attack
+from phylink.attacks.guesses import PartOfZ, blends, random_channel
+from phylink.data.channel_data import Recording
+from phylink.data.survey import Survey, Trials
+from phylink.theory.alignment import Alignment
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array
+
+
+def _labels(z: Array) -> Trials:
+    return Trials(*z[:, -len(Trials._fields) :].real.astype(int).T)
+
+
+@dataclass(frozen=True, eq=False)
+class _Lookup:
+    """The row that a table has for the visit of the enrolment and for Alice's place."""
+
+    table: Array
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        return np.asarray(self.table[_labels(z).enrolled, _labels(z).alice])
+
+
+@dataclass(frozen=True, eq=False)
+class _OldPacket:
+    survey: Survey
+    earlier: Array
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        trials = _labels(z)
+        return self.survey.draw(self.earlier[trials.enrolled, trials.alice], trials.alice, rng)
+
+
+@dataclass(frozen=True, eq=False)
+class _FromNearestPlace:
+    survey: Survey
+    nearest: Array
+
+    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+        trials = _labels(z)
+        return self.survey.draw(trials.tested, self.nearest[trials.tested, trials.alice], rng)
+
+
+def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[str, Callable[[], Sequence[Attack]]]:
+    """What Eve can make of the visits before the enrolment, and of her own place."""
+    offsets, present = recording.offsets, survey.counts > 0
+    visits, places = present.shape
+    earlier = _visits_before(present)
+    own, old = PartOfZ(np.arange(survey.rows.shape[1])), _OldPacket(survey, earlier)
+
+    @cache
+    def averages() -> Array:
+        """Of each recording, by visit and place."""
+        table = np.zeros((visits, places, survey.rows.shape[1]), complex)
+        for visit, place in np.argwhere(present):
+            table[visit, place] = offsets.mean(survey.recording(visit, place), rounds=1)
+        return table
+
+    @cache
+    def of_alice() -> _Lookup:
+        sums = np.cumsum(np.stack([_aligned(offsets, averages()[:, place]) for place in range(places)], 1), axis=0)
+        means = sums / np.cumsum(present, axis=0).clip(1)[..., None]
+        return _Lookup(means[earlier, np.arange(places)])
+
+    @cache
+    def of_others() -> _Lookup:
+        aligned = np.stack([_aligned(offsets, rows) for rows in averages()])
+        others = (present.sum(axis=1, keepdims=True) - present).clip(1)[..., None]
+        return _Lookup((aligned.sum(axis=1, keepdims=True) - aligned) / others)
+
+    def prediction() -> list[Attack]:
+        guesses: list[Attack] = [own]
+        if survey.distances is not None:
+            apart = np.where(present[:, None] & ~np.eye(places, dtype=bool), survey.distances, np.inf)
+            guesses.insert(0, _FromNearestPlace(survey, apart.argmin(axis=2)))
+        return blends(guesses, of_others(), offsets, (1.0, 0.75, 0.5, 0.25, 0.0))
+
+    def tuned_mean() -> list[Attack]:
+        return blends([_Lookup(averages()[earlier, np.arange(places)]), old], of_alice(), offsets, (1.0, 0.5, 0.0))
+
+    return {
+        "other-place": lambda: [own],
+        "mean-of-others": lambda: [of_others()],
+        "prediction": prediction,
+        "mean": lambda: [of_alice()],
+        "old-packet": lambda: [old],
+        "tuned-mean": tuned_mean,
+        "random-channel": lambda: [random_channel(fit.y, offsets, recording.cleaning.mean)],
+    }
+
+
+def _visits_before(present: Array) -> Array:
+    """For each visit and place, the last earlier visit in which it was recorded; or the same one if there is none."""
+    numbers = np.arange(len(present))[:, None]
+    last = np.maximum.accumulate(np.where(present, numbers, -1), axis=0)
+    before = np.vstack([np.full((1, present.shape[1]), -1), last[:-1]])
+    return np.where(before < 0, numbers, before)
+
+
+def _aligned(offsets: Alignment, rows: Array) -> Array:
+    """The rows, turned to one template. Empty ones stay empty."""
+    packets = offsets.packets(rows)
+    return offsets(packets, offsets.template(packets)).reshape(rows.shape) if offsets.steps else rows

@@ -1,0 +1,133 @@
+"""What a survey shows beyond one α and one β: how enrolments age, which places are confused, and how far apart."""
+
+import math
+from functools import partial
+
+import numpy as np
+
+from phylink.data.survey import Trials
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.report import plots
+from phylink.report.numbers import estimate, percent
+from phylink.report.page import Chart, Table
+from phylink.sources.survey import HeldOutSurvey, units_of
+from phylink.studies.stored import MaybeNumber, Record
+from phylink.theory.linalg import Array
+from phylink.theory.rates import Interval, clopper_pearson
+from phylink.theory.seeds import derive
+from phylink.trial.independence import independence
+
+_AGES, _DISTANCES, _SHOWN_PAIRS, _ROWS_PER_AGE = 8, 8, 5, 3000
+
+
+class RateAt(Record):
+    """A measured rate, with its 95% interval, at one age or distance."""
+
+    at: float
+    rate: float
+    rate_interval: Interval
+
+
+class SurveyDetails(Record):
+    """One detector on the test visits of a survey, at its one threshold."""
+
+    places: tuple[str, ...]
+    alpha_by_visit: dict[str, float]
+    alpha_by_age: tuple[RateAt, ...]
+    """The age of the enrolment is counted in visits."""
+    accepted: tuple[tuple[MaybeNumber, ...], ...]
+    """`accepted[a][b]` is the share of packets from place b that pass for place a. NaN if none was tried."""
+    beta_by_distance: tuple[RateAt, ...] = ()
+    """Of the other-place attack, by the distance in metres, if the places have positions."""
+
+    def tables(self, name: str) -> list[Table]:
+        """For the result's page."""
+        spread = f"{percent(min(self.alpha_by_visit.values()))} to {percent(max(self.alpha_by_visit.values()))}"
+        shares = np.nan_to_num(np.array(self.accepted)) * (1 - np.eye(len(self.places)))
+        worst = np.column_stack(np.unravel_index(np.argsort(-shares, axis=None)[:_SHOWN_PAIRS], shares.shape))
+        confused = [[self.places[a], self.places[b], percent(shares[a, b])] for a, b in worst if shares[a, b]]
+        tables = [
+            Table(
+                f"False alarms of {name} by the age of the enrolment",
+                ["age in visits", "α"],
+                [[f"{p.at:g}", estimate(p.rate, p.rate_interval)] for p in self.alpha_by_age],
+                f"The threshold is the same in every row. From one test visit to another, α ranges from {spread}.",
+            ),
+            Table(f"The places that {name} confuses most", ["enrolled", "transmits", "accepted"], confused),
+            Table(
+                f"β of {name} by the distance to Eve's place",
+                ["distance (m)", "β"],
+                [[f"{p.at:.3g}", estimate(p.rate, p.rate_interval)] for p in self.beta_by_distance],
+            ),
+        ]
+        return [table for table in tables if table.rows]
+
+    def charts(self, name: str) -> list[Chart]:
+        """For the result's page."""
+
+        def rates(file: str, caption: str, points: tuple[RateAt, ...], xlabel: str, ylabel: str) -> list[Chart]:
+            x, y, intervals = ([getattr(p, key) for p in points] for key in ("at", "rate", "rate_interval"))
+            draw = partial(plots.lines, xlabel=xlabel, ylabel=ylabel, ylim=(0, 1.02))
+            series = [plots.Line("", x, y, "o-", intervals=intervals)]
+            return [Chart(file, f"{caption}, with 95% intervals.", partial(draw, series=series))] * bool(points)
+
+        return [
+            *rates("age", f"α of {name}", self.alpha_by_age, "Age of the enrolment (visits)", plots.ALPHA_LABEL),
+            Chart(
+                "confusion",
+                f"Which places {name} confuses. The diagonal is Alice herself, and should be dark.",
+                partial(plots.confusion, places=self.places, shares=self.accepted),
+                (5.6, 4.4),
+            ),
+            *rates(
+                "distance",
+                f"β of {name} when Eve transmits from another place",
+                self.beta_by_distance,
+                "Distance from Alice to Eve (m)",
+                plots.BETA_LABEL,
+            ),
+        ]
+
+
+def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> SurveyDetails:
+    """Measure them."""
+    survey = source.survey
+
+    def passes(trials: Trials, forged: bool = False) -> Array:
+        batches = source.frames(trials, derive(source.seed, "details"))
+        scores = [detector.score(batch.x, batch.forge(batch.z) if forged else batch.y) for batch in batches]
+        return np.asarray(np.concatenate(scores) <= detector.threshold)
+
+    trials = source.trials(source.tested_visits, source.lag)
+    genuine, forged = passes(trials), passes(trials, forged=True)
+    by_age = []
+    # Every age is tested on the same visits, so it reaches back at most to the first visit.
+    for age in np.unique(np.geomspace(1, max(source.tested_visits[0], 1), _AGES).round().astype(int)).tolist():
+        aged = source.trials(source.tested_visits, age, shuffled=True).part(slice(_ROWS_PER_AGE))
+        if age == source.lag or len(aged.alice):
+            by_age.append(_rate_at(age, *((trials, ~genuine) if age == source.lag else (aged, ~passes(aged)))))
+
+    tried, passed = np.zeros((2, len(survey.places), len(survey.places)))
+    for sender, outcomes in ((trials.alice, genuine), (trials.eve, forged)):
+        np.add.at(tried, (trials.alice, sender), 1)
+        np.add.at(passed, (trials.alice, sender), outcomes)
+    by_distance = []
+    if survey.distances is not None:
+        apart = survey.distances[trials.alice, trials.eve].round(6)
+        steps = np.unique(apart)
+        if len(steps) > _DISTANCES:  # finer at short distances, where β changes
+            steps = np.unique(np.quantile(apart, np.geomspace(0.03, 1, _DISTANCES), method="higher"))
+        for rows in (np.searchsorted(steps, apart) == index for index in range(len(steps))):
+            by_distance.append(_rate_at(float(apart[rows].mean()), trials.part(rows), forged[rows]))
+    return SurveyDetails(
+        places=survey.places,
+        alpha_by_visit={survey.visits[v]: 1 - genuine[trials.tested == v].mean() for v in np.unique(trials.tested)},
+        alpha_by_age=tuple(by_age),
+        accepted=np.divide(passed, tried, out=np.full_like(tried, math.nan), where=tried > 0).tolist(),
+        beta_by_distance=tuple(by_distance),
+    )
+
+
+def _rate_at(at: float, trials: Trials, events: Array) -> RateAt:
+    share = independence(units_of(trials), events)
+    return RateAt(at=at, rate=events.mean(), rate_interval=clopper_pearson(events.sum() * share, len(events) * share))

@@ -1,0 +1,137 @@
+import numpy as np
+import pytest
+
+import phylink
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import complex_normal
+from phylink.theory.shrinkage import shrunk_covariance
+from tests.helpers import assert_rate, divergence, tolerate_warnings
+
+pytestmark = tolerate_warnings
+
+
+def phases(rng, *shape):
+    return np.exp(2j * np.pi * rng.random(shape))
+
+
+def noisy_copies(rng, frames=3000, n=8):
+    return complex_normal(rng, frames, n) + 0.3 * complex_normal(rng, 3, frames, n)
+
+
+def static_capture(rng, packets, antennas, subcarriers):
+    mean = np.fft.fft(complex_normal(rng, antennas, 4), subcarriers) / 2
+    slopes = np.exp(1j * rng.uniform(-0.1, 0.1, (packets, 1, 1)) * np.arange(subcarriers))
+    return (
+        (mean + 0.05 * complex_normal(rng, packets, antennas, subcarriers)) * phases(rng, packets, antennas, 1) * slopes
+    )
+
+
+@pytest.mark.parametrize("as_sampler", [False, True])
+def test_eves_own_phase_does_not_hide_what_she_knows(as_sampler):
+    def sampler(frames, rng):
+        x, y, z = noisy_copies(rng, frames)
+        return x, y, z * phases(rng, frames, 1)
+
+    source = sampler if as_sampler else dict(zip("xyz", sampler(3000, np.random.default_rng(0)), strict=True))
+    audit = phylink.audit("phase-invariant", source, attacks=["mmse", "replay"], frames=750)
+    assert_rate(audit.attacks["replay"].beta, 0.99, 750 / 2)  # z is as good as y
+    assert np.isnan(audit.limit)
+    bound = phylink.bound(source, alphas=[0.01])
+    assert (bound.theory, bound.band, np.isnan(bound.limits.exact[0])) == ("prediction", None, True)
+    assert bound.measured[-1].beta > 0.1
+    assert "Eve's radio seems to have a phase" in str(bound).splitlines()[1]
+
+
+@pytest.mark.parametrize(
+    ("change", "says"),
+    [
+        (lambda z, rng: z[:, :5] * phases(rng, len(z), 1), "phase or timing"),
+        (lambda z, rng: z * np.exp(3j * rng.standard_normal((len(z), 1)) * np.arange(8)), "phase or timing"),
+        (lambda z, rng: rng.permutation(z) * 10 ** (0.2 * rng.standard_normal((len(z), 1))), "gain"),
+    ],
+)
+def test_each_offset_of_eves_radio_is_found(change, says):
+    rng = np.random.default_rng(0)
+    x, y, z = noisy_copies(rng)
+    data = phylink.load_data({"x": x, "y": y, "z": change(z, rng)})
+    assert says in " ".join(data.warnings + data.notes)
+
+
+@pytest.mark.parametrize("remove", ["phase", "phase,slope,gain,mean"])
+def test_cleaning_neither_blinds_eve_nor_informs_her(remove):
+    rng = np.random.default_rng(0)
+    x, y, _ = noisy_copies(rng)
+
+    def cleaned(**eve):
+        return divergence(phylink.load_data({"x": x, "y": y, **eve}, remove=remove).covariance.matrix, 8)
+
+    assert cleaned(z=x) == pytest.approx(0, abs=1e-6)
+    assert cleaned(z=x * phases(rng, 3000, 1)) == pytest.approx(0, abs=1e-6)
+    # Chance correlations lower D* by about 2 / sqrt(frames / n), so the control has a z that cleaning never saw.
+    rows, unrelated = phylink.load_data({"x": x, "y": y}, remove=remove).frames, complex_normal(rng, 3000, 8)
+    control = divergence(phylink.load_data({"x": rows.x, "y": rows.y, "z": unrelated}).covariance.matrix, 8)
+    assert cleaned(z=unrelated) == pytest.approx(control, rel=0.03)
+
+
+def test_eve_frees_a_static_channel_of_her_own_phase():
+    rng = np.random.default_rng(0)
+    x, y, z = complex_normal(rng, 8) + 0.1 * noisy_copies(rng)
+    clean, turned, blind = (
+        divergence(phylink.load_data({"x": x, "y": y, "z": heard}).covariance.matrix, 8)
+        for heard in (z, z * phases(rng, 3000, 1), None)
+    )
+    assert clean < turned < 0.1 * blind
+
+
+def test_an_ordinary_short_capture_gets_a_measured_audit(tmp_path):
+    data = phylink.load_data(
+        {"csi": static_capture(np.random.default_rng(0), 500, 6, 30).reshape(500, 3, 2, 30)}, lag=1
+    )
+    audit = phylink.audit("recommended", data, attacks=["mean", "old-packet", "tuned-mean", "random-channel"])
+    assert (audit.attacks["mean"].beta, audit.attacks["random-channel"].beta) == (1, 0)
+    assert_rate(audit.attacks["old-packet"].beta, 0.99, audit.frames / 2)
+    assert str(audit).startswith("One capture of one place cannot show that the place is secret.")
+    assert "an old packet of Alice's" in str(audit)
+    audit.save(tmp_path)
+    assert phylink.load(tmp_path) == audit
+
+
+def test_bob_cleans_a_forgery_as_he_cleans_alices_packets():
+    rng = np.random.default_rng(0)
+    capture = static_capture(rng, 2000, 1, 8)[:, 0]
+    data = phylink.load_data({"csi": capture}, lag=1, remove="phase,slope,gain")
+    raw = {"raw": lambda z, rng: 7 * capture[rng.integers(800, size=len(z))]}
+    assert_rate(phylink.audit("distance", data, alpha=0.1, attacks=raw).worst.beta, 0.9, 500 / 2)
+
+
+def test_a_recent_packet_follows_a_channel_that_drifts():
+    rng = np.random.default_rng(0)
+    capture = np.cumsum(0.02 * complex_normal(rng, 2000, 4), axis=0) + 0.2 * complex_normal(rng, 2000, 4)
+    data = phylink.load_data({"csi": capture}, lag=1)
+    attacks = phylink.audit("distance", data, alpha=0.1, attacks=["mean", "recent-packet", "tuned-mean"]).attacks
+    assert attacks["mean"].beta < 0.3 < 0.8 < attacks["recent-packet"].beta < attacks["tuned-mean"].beta
+
+
+def test_chance_correlations_are_not_taken_for_a_secret():
+    x, y = complex_normal(np.random.default_rng(0), 2, 300, 64)
+    bound = phylink.bound({"x": x, "y": y}, alphas=[0.01])
+    assert bound.divergence == phylink.optimal_attack(phylink.JointCovariance.from_samples(x, y)).divergence > 20
+    assert bound.divergence_shuffled == pytest.approx(bound.divergence, rel=0.1)
+    assert bound.limits.exact[0] == pytest.approx(0.99, abs=0.01)
+
+
+@pytest.mark.parametrize("strong", [3, 40])
+def test_shrinking_keeps_a_true_correlation(strong):
+    rng, n = np.random.default_rng(0), 40
+    signal = np.linalg.qr(complex_normal(rng, n, n))[0][:, :strong] * np.sqrt(6 / strong)
+    x, y = complex_normal(rng, 400, strong) @ signal.T + 0.3 * complex_normal(rng, 2, 400, n)
+    truth = divergence(np.kron(np.ones((2, 2)), signal @ signal.conj().T) + 0.09 * np.eye(2 * n), n)
+    assert divergence(shrunk_covariance(Frames(x, y, x[:, :0])).matrix, n) == pytest.approx(truth, rel=0.2)
+    assert phylink.optimal_attack(phylink.JointCovariance.from_samples(x, y)).divergence > 1.3 * truth
+
+
+def test_a_prediction_below_what_the_frames_can_show_is_left_out():
+    x, y, _ = noisy_copies(np.random.default_rng(0), 600, 16)
+    bound = phylink.bound({"x": x, "y": y}, alphas=[0.1])
+    assert np.isnan(bound.limits.exact[0])
+    assert (bound.measured[0].beta, "e-" in bound._answer()) == (0, False)
