@@ -11,6 +11,11 @@ nav:
   - receivers.md
   - audit.md
   - data.md
+  - how-to/my-detector.md
+  - how-to/figure.md
+  - how-to/neural-detector.md
+  - how-to/wifi-capture.md
+  - how-to/survey.md
   - sweeps.md
   - theory.md
   - limits.md

@@ -63,6 +63,9 @@ class EvesKnowledge(Protocol):
     def planned(self, name: str) -> Attack | None:
         """Another informed built-in attack on the same detector."""
 
+    def planned_for_the_guide(self, name: str) -> Attack | None:
+        """A built-in attack on the detector's guide, or None if it has no guide."""
+
     @property
     def score_budget(self) -> int:
         """About how many frames one search may score."""
@@ -87,6 +90,8 @@ class BuiltinAttack:
     """Whether it looks up recorded packets, and so gets the z of `Frames.with_labels`."""
     searches: bool = False
     """Whether planning it takes a search, which limits n."""
+    refines: bool = False
+    """Whether `plan` improves on the attack on a detector's guide. Otherwise that one is used as it is."""
     knows: str = "z, the statistics and the detector"
     """What this Eve must know, as a result's table shows it."""
     possible: Callable[[EveAbilities], bool] = lambda abilities: abilities.follows_model

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.optimize import minimize
 
 from phylink.detectors.definition import Score
-from phylink.detectors.user_scores import rejecting_nan
+from phylink.detectors.user_scores import rejecting_nan, scores_of_each
 from phylink.theory.covariance import JointCovariance, means
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian_attack import GaussianAttack, linear_attack, own_noise
@@ -14,6 +14,7 @@ from phylink.theory.linalg import Array, adjoint, complex_normal
 
 _ENOUGH_HITS = 100
 _EVALUATIONS = 90
+_MULTIPLES = (0.6, 1.0, 1.5, 2.5, 10.0)
 
 
 def direct_search(
@@ -39,16 +40,15 @@ def direct_search(
             for batch in frames
         ]
 
-    def loss(mixture: Array, targets: list[Array]) -> float:
+    def losses(mixtures: Array, targets: list[Array]) -> list[float]:
         scores = [
-            scored(batch.x, batch.forge(of_y + np.tensordot(mixture, target, axes=1)))
+            scores_of_each(scored, batch.x, map(batch.forge, of_y + np.tensordot(mixtures, target, axes=1)))
             for batch, target in zip(frames, targets, strict=True)
         ]
-        return _loss(np.concatenate(scores), threshold)
+        return [_loss(row, threshold) for row in np.hstack(scores)]
 
     def best_multiple(attack: GaussianAttack) -> tuple[float, float, GaussianAttack]:
-        targets = parts(attack)
-        return *min((loss(np.full(2, scale), targets), scale) for scale in (0.6, 1.0, 1.5, 2.5, 10.0)), attack
+        return *min(zip(losses(np.outer(_MULTIPLES, [1, 1]), parts(attack)), _MULTIPLES, strict=True)), attack
 
     _, scale, leader = min(map(best_multiple, candidates), key=lambda trial: trial[0])
     seeds = [leader, *(attack for attack in candidates[:2] if attack is not leader)]
@@ -59,7 +59,9 @@ def direct_search(
     mixture = np.append([scale, scale], np.zeros(len(used) - 2))
     simplex = mixture[used] + 0.25 * max(scale, 1.0) * np.eye(used.sum() + 1, used.sum(), -1)
     options = {"initial_simplex": simplex, "maxfev": _EVALUATIONS, "xatol": 0.01, "fatol": np.inf}
-    mixture[used] = minimize(loss, simplex[0], (targets,), method="Nelder-Mead", options=options).x
+    mixture[used] = minimize(
+        lambda weights: losses(weights[None], targets)[0], simplex[0], method="Nelder-Mead", options=options
+    ).x
 
     gain = np.tensordot(mixture[::2], [seed.gain for seed in seeds], axes=1)
     factor = np.hstack([weight * own_noise(seed) for weight, seed in zip(mixture[1::2], seeds, strict=True)])

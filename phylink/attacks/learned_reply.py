@@ -13,6 +13,7 @@ from scipy.special import ndtr, ndtri
 
 from phylink.attacks.summaries import ChannelSummaries
 from phylink.detectors.definition import Score
+from phylink.detectors.user_scores import scores_of_each
 from phylink.theory.covariance import canonical
 from phylink.theory.frames import Frames, spans
 from phylink.theory.linalg import Array, adjoint, psd_factor, ranks
@@ -56,7 +57,7 @@ def learn_reply(
         """Shape (choices, frames), for weights of shape (choices, frames or 1, summaries)."""
         batch, mixed = batches[index % len(batches)], seen[index % len(batches)]
         targets = ((weights.astype(np.complex64)[:, None] @ mixed)[:, 0].astype(complex) for weights in choices)
-        return _merit(np.array([score(batch.x, batch.forge(target, index)) for target in targets]), threshold)
+        return _merit(scores_of_each(score, batch.x, (batch.forge(target, index) for target in targets)), threshold)
 
     singles = np.vstack([scale * np.eye(summaries.whole, seen[0].shape[1]) for scale in _SCALES])
     looks = range(max(budget // (5 * len(singles) * len(batches[0])), 1))

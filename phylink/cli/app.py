@@ -9,15 +9,17 @@ from typing import Annotated, Literal
 import typer
 
 import phylink
-from phylink.attacks.builtin import ATTACKS
 from phylink.cli import options as o
 from phylink.cli import terminal
-from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, ResultWarning
 from phylink.files import write_files
+from phylink.report import figures as figure_files
 from phylink.report.page import Table
 from phylink.scenario import files as scenario_files
+from phylink.scenario.values import parse_values
+from phylink.studies.exports import check_export_name
 from phylink.studies.paper import reproduce_paper
+from phylink.studies.sweep import QUANTITIES, check_quantity
 
 app = typer.Typer(
     help="Physical layer authentication, end to end: links, attacks, detectors and their limits.",
@@ -49,10 +51,17 @@ def run(
         Path | None, typer.Option(metavar="DIR", help="Folder for the results; by default results/NAME.")
     ] = None,
     settings: o.Settings = None,
+    detectors: o.Detectors = None,
+    attacks: o.Attacks = None,
+    figures: o.Figures = None,
 ) -> None:
     """Simulate a scenario with Sionna, and set α and β beside the theory."""
     chosen = o.scenario(scenario, settings)
-    terminal.deliver(lambda: phylink.run(chosen), out or Path("results", Path(scenario).stem))
+    terminal.deliver(
+        lambda: phylink.run(chosen, detectors=o.labelled(detectors, "detector"), attacks=o.labelled(attacks, "attack")),
+        out or Path("results", Path(scenario).stem),
+        figures,
+    )
 
 
 @app.command()
@@ -82,36 +91,47 @@ def bound(
     alpha: Annotated[list[float] | None, typer.Option(help="A false alarm rate for the table. Repeatable.")] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
     out: o.Out = None,
+    figures: o.Figures = None,
 ) -> None:
     """D* and the limits on β, for a scenario or for your own channel estimates."""
-    terminal.deliver(lambda: phylink.bound(source(), alphas=alpha or None), out, as_json)
+    terminal.deliver(lambda: phylink.bound(source(), alphas=alpha or None), out, figures, as_json)
 
 
 @app.command()
 @o.takes_source
 def audit(
-    detector: Annotated[
-        str, typer.Argument(metavar="DETECTOR", help=f"FILE.py:NAME, or one of {', '.join(DETECTORS)}.")
-    ],
+    detector: Annotated[str, typer.Argument(metavar="DETECTOR", help=o.DETECTOR_HELP)],
     source: o.SourceLoader,
     compare: Annotated[list[str] | None, typer.Option(help="Another detector to show beside it. Repeatable.")] = None,
-    alpha: Alpha = 0.01,
-    attacks: Annotated[str | None, typer.Option(help=f"Only these, separated by commas: {', '.join(ATTACKS)}.")] = None,
+    alpha: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="RATE", help="The false alarm rate; by default 0.01. Several, as in 0.1,0.01, give a curve."
+        ),
+    ] = None,
+    attacks: o.Attacks = None,
     frames: Annotated[int | None, typer.Option(help="Test frames per attack; at most a quarter of a file's.")] = None,
     tries: Annotated[int, typer.Option(help="Also measure one success in this many tries on one channel.")] = 1,
     seed: Annotated[int | None, typer.Option(help="By default the scenario's, or 0.")] = None,
     out: o.Out = None,
+    figures: o.Figures = None,
+    export_attack: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="Write the worst attack and its forgeries, as .npz or .mat.")
+    ] = None,
 ) -> None:
     """Test a detector against the limit, and against an Eve who knows it."""
-    references = [detector, *(compare or [])]
-    names = [reference.rpartition(":")[2] for reference in references]
-    labels = names if len(set(names)) == len(names) else [Path(reference).name for reference in references]
-    detectors = dict(zip(labels, map(o.detector, references), strict=True))
-    chosen = None if attacks is None else [name.strip() for name in attacks.split(",")]
-    terminal.deliver(
-        lambda: phylink.audit(detectors, source(), alpha=alpha, seed=seed, attacks=chosen, frames=frames, tries=tries),
+    alphas = [value for text in alpha or ["0.01"] for value in parse_values(text)]
+    if export_attack:
+        check_export_name(export_attack)
+    detectors, chosen = o.labelled([detector, *(compare or [])], "detector"), o.labelled(attacks, "attack")
+    result = terminal.deliver(
+        lambda: phylink.audit(detectors, source(), alpha=alphas, seed=seed, attacks=chosen, frames=frames, tries=tries),
         out,
+        figures,
     )
+    if export_attack:
+        phylink.export_attack(result, export_attack)
+        terminal.saved(export_attack)
 
 
 @app.command()
@@ -122,21 +142,38 @@ def sweep(
         typer.Option(metavar="KEY=VALUES", help="A list such as 0.3,0.7 or a range START:STOP:STEP. Repeatable."),
     ],
     out: Annotated[
-        Path, typer.Option(metavar="DIR", help="Folder for sweep.csv and the report. A rerun resumes from it.")
-    ],
+        Path | None, typer.Option(metavar="DIR", help="Folder for sweep.csv and the report. A rerun resumes from it.")
+    ] = None,
     analytic: Annotated[
         bool, typer.Option("--analytic", help="Use the analytic covariance; simulate nothing.")
     ] = False,
     workers: Annotated[int | None, typer.Option(help="Start a local Dask cluster of this many processes.")] = None,
     scheduler: Annotated[str | None, typer.Option(metavar="ADDRESS", help="Use your own Dask scheduler.")] = None,
     settings: o.Settings = None,
+    detectors: o.Detectors = None,
+    attacks: o.Attacks = None,
+    figures: o.Figures = None,
+    alpha: Annotated[
+        float | None,
+        typer.Option(help="The false alarm rate of the figure. If the scenario lacks it, it replaces the scenario's."),
+    ] = None,
+    quantity: Annotated[str | None, typer.Option(help=f"What the figure shows: {', '.join(QUANTITIES)}.")] = None,
 ) -> None:
     """Run a scenario over a grid of values. Exits with 1 if a point failed."""
     chosen, grid = o.scenario(scenario, settings), o.assignments(vary)
+    if alpha is not None and alpha not in chosen.simulation.alphas:
+        chosen = chosen.replace({"simulation.alphas": [alpha]})
+    check_quantity(quantity)
+    terminal.check_paths(None, figures)
+    lineup = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     with terminal.progress():
-        result = phylink.sweep(chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler)
+        result = phylink.sweep(chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, **lineup)
     print(result)
-    terminal.saved(out)
+    if out:
+        terminal.saved(out)
+    for figure in (figures or []) if result.rows else []:
+        result.save(figure, figure="main", alpha=alpha, quantity=quantity)
+        terminal.saved(figure)
     raise typer.Exit(1 if result.failures else 0)
 
 
@@ -152,11 +189,20 @@ def design(
     confirm: Annotated[bool, typer.Option(help="Simulate the answer where β can be measured.")] = True,
     out: o.Out = None,
     settings: o.Settings = None,
+    detector: Annotated[str, typer.Option(help=o.DETECTOR_HELP)] = "recommended",
+    attacks: Annotated[
+        list[str] | None,
+        typer.Option("--attacks", "--attack", metavar="FILE.py:NAME", help="Your own, beside the built-in ones."),
+    ] = None,
+    figures: o.Figures = None,
 ) -> None:
     """Find the value of one key that meets a target α and β. Exits with 1 if none does."""
     chosen = o.scenario(scenario, settings)
+    lineup = {"detector": o.labelled([detector], "detector"), "attacks": o.labelled(attacks, "attack")}
     result = terminal.deliver(
-        lambda: phylink.design(chosen, key, alpha=alpha, beta=beta, values=values, confirm=confirm), out
+        lambda: phylink.design(chosen, key, alpha=alpha, beta=beta, values=values, confirm=confirm, **lineup),
+        out,
+        figures,
     )
     raise typer.Exit(0 if result.met else 1)
 
@@ -200,12 +246,17 @@ def paper(
     out: Annotated[Path, typer.Option(metavar="DIR", help="Folder for report.html and the PNG, PDF and CSV files.")],
     draws: Annotated[int, typer.Option(min=2, max=100_000, help="Random matrices per size in the figures.")] = 100,
     seed: Annotated[int, typer.Option(min=0, help="Seed of the random matrices.")] = 0,
+    figures: o.Figures = None,
 ) -> None:
-    """Compute the tables and figures of Ferrante et al., beside the printed values."""
+    """Compute the tables and figures of Ferrante et al., beside the printed values. The main figure is the region."""
+    terminal.check_paths(out, figures)
     with terminal.progress():
         page = reproduce_paper(out, draws, seed)
     print(page)
     terminal.saved(out)
+    for figure in figures or []:
+        figure_files.save(next(chart for chart in page.charts if chart.name.endswith("region")), figure)
+        terminal.saved(figure)
 
 
 def main() -> None:

@@ -1,16 +1,19 @@
 """Arguments that several commands share, and turning them into objects."""
 
-import importlib.util
+import hashlib
 import inspect
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from functools import partial, wraps
 from pathlib import Path
+from types import ModuleType
 from typing import Annotated, Any
 
 import typer
 
+from phylink.attacks.builtin import ATTACKS
 from phylink.data.loader import load_data
+from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, unknown
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
@@ -29,6 +32,30 @@ SourceName = Annotated[
     ),
 ]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="Folder for the JSON, the figures and report.html.")]
+Figures = Annotated[
+    list[Path] | None,
+    typer.Option(
+        "--figure",
+        metavar="FILE",
+        help="Write the main figure at column size, as .pdf, .svg or .png; or its data, as .csv. Repeatable.",
+    ),
+]
+DETECTOR_HELP = f"FILE.py:NAME, or one of {', '.join(DETECTORS)}."
+Detectors = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--detector", "--detectors", metavar="DETECTOR", help=f"In place of the scenario's: {DETECTOR_HELP} Repeatable."
+    ),
+]
+Attacks = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--attacks",
+        "--attack",
+        metavar="ATTACKS",
+        help=f"Separated by commas: FILE.py:NAME, worst (the strongest of them all), or {', '.join(ATTACKS)}.",
+    ),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -116,23 +143,50 @@ def _load_source(name: str, settings: list[str] | None, data_options: dict[str, 
     return scenario(name, settings)
 
 
-def detector(reference: str) -> Any:
-    """The object that FILE.py:NAME names, or a built-in detector's name as it is. This runs the file."""
+def labelled(references: Sequence[str] | None, kind: str) -> dict[str, Any] | None:
+    """Detectors or attacks by label. Each reference is a built-in name or FILE.py:NAME, or several with commas."""
+    if not references:
+        return None
+    each = [
+        part.strip()
+        for text in references
+        for part in ([text] if Path(text.rpartition(":")[0]).is_file() else text.split(","))
+    ]
+    each = list(dict.fromkeys(each))
+    names = [reference.rpartition(":")[2] for reference in each]
+    unique = next(
+        labels for labels in (names, [Path(text).name for text in each], each) if len(set(labels)) == len(each)
+    )
+    return {label: users_object(reference, kind) for label, reference in zip(unique, each, strict=True)}
+
+
+def users_object(reference: str, kind: str) -> Any:
+    """The object that FILE.py:NAME names, or a built-in name as it is. This runs the file."""
     file, colon, name = reference.rpartition(":")
     if reference.lower().endswith(".py"):
-        raise PhylinkError(f"say which detector in the file, as in {reference}:score")
+        raise PhylinkError(f"say which {kind} in the file, as in {reference}:NAME")
     if not colon:
         return reference
-    spec = importlib.util.spec_from_file_location(f"phylink_detector_{Path(file).stem}", file)
-    if spec is None or spec.loader is None or not Path(file).is_file():
+    if not Path(file).is_file() or not file.lower().endswith(".py"):
         raise PhylinkError(f"{file} is not a Python file")
-    module = sys.modules[spec.name] = importlib.util.module_from_spec(spec)
-    sys.path.append(str(Path(file).resolve().parent))  # so that it can import its neighbours
-    try:
-        spec.loader.exec_module(module)
-    except (Exception, SystemExit) as error:
-        raise PhylinkError(f"{file} failed to load: {type(error).__name__}: {error}") from None
+    module = _run_file(file)
     if not hasattr(module, name):
         own = [key for key, value in vars(module).items() if callable(value) and not key.startswith("_")]
-        raise PhylinkError(f"{file}: {unknown('name', name, own) if own else 'it defines no detector'}")
+        raise PhylinkError(f"{file}: {unknown('name', name, own) if own else f'it defines no {kind}'}")
     return getattr(module, name)
+
+
+def _run_file(file: str) -> ModuleType:
+    """Once for each content, however many names are taken from it."""
+    path = Path(file).resolve()
+    name = "phylink_user_" + hashlib.sha256(bytes(path) + path.read_bytes()).hexdigest()[:12]
+    if name not in sys.modules:
+        module = sys.modules[name] = ModuleType(name)
+        module.__file__ = str(path)
+        sys.path.append(str(path.parent))  # so that it can import its neighbours
+        try:
+            exec(compile(path.read_bytes(), file, "exec"), vars(module))
+        except (Exception, SystemExit) as error:
+            del sys.modules[name]
+            raise PhylinkError(f"{file} failed to load: {type(error).__name__}: {error}") from None
+    return sys.modules[name]

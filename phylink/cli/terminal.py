@@ -1,7 +1,7 @@
 """Progress on standard error, results on standard output."""
 
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeVar
@@ -11,6 +11,7 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 
 from phylink.files import check_writable
 from phylink.progress import listening
+from phylink.report.figures import check_figure_name
 from phylink.studies.stored import StoredResult
 
 _Result = TypeVar("_Result", bound=StoredResult)
@@ -37,17 +38,29 @@ def progress() -> Iterator[None]:
             yield
 
 
-def deliver(compute: Callable[[], _Result], out: Path | None, as_json: bool = False) -> _Result:
-    """Check the folder, compute, print and save."""
-    if out is not None:
-        check_writable(out)
+def deliver(
+    compute: Callable[[], _Result], out: Path | None, figures: Sequence[Path] | None, as_json: bool = False
+) -> _Result:
+    """Check the paths, compute, print and save."""
+    check_paths(out, figures)
     with progress():
         result = compute()
     print(result.model_dump_json(indent=1, exclude={"curves"}) if as_json else result, flush=True)
     if out is not None:
         result.save(out)
         saved(out)
+    for path in figures or []:
+        result.save(path, figure="main")
+        saved(path)
     return result
+
+
+def check_paths(out: Path | None, figures: Sequence[Path] | None) -> None:
+    """Fail now, and not after a long run."""
+    if out is not None:
+        check_writable(out.parent if out.suffix and out.is_file() else out)
+    for figure in figures or []:
+        check_figure_name(figure)
 
 
 def saved(path: Path) -> None:

@@ -1,6 +1,8 @@
 """A detector with its threshold set."""
 
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 from phylink.detectors.definition import Score
@@ -22,6 +24,8 @@ class CalibratedDetector:
     cov: JointCovariance
     """The model of the frames that it scores."""
     seed: int
+    guide: "CalibratedDetector | None" = None
+    """The same detector at a nearby α. What was found by searching against that one serves here too."""
 
     @property
     def threshold(self) -> float:
@@ -31,4 +35,27 @@ class CalibratedDetector:
     @cached_property
     def stand_in(self) -> QuadraticStandIn:
         """The quadratic detector that it resembles most."""
-        return quadratic_stand_in(self.cov, self.score, self.threshold, generator(self.seed, "surrogate"))
+        return self._stand_in_at(self.threshold)
+
+    @cached_property
+    def _stand_in_at(self) -> Callable[[float], QuadraticStandIn]:
+        if self.guide and self.guide.score is self.score:
+            return self.guide._stand_in_at
+        return quadratic_stand_in(self.cov, self.score, generator(self.seed, "surrogate"))
+
+
+def guiding_alphas(alphas: Sequence[float]) -> dict[float, float]:
+    """For each α, the one of them at which attacks are searched for. It is at most ten times off."""
+    falling = sorted(alphas, reverse=True)
+    middle = math.sqrt(falling[0] * falling[-1])
+    guide = min(falling, key=lambda alpha: round(abs(math.log(alpha / middle)), 6))
+    if max(falling[0] / guide, guide / falling[-1]) < 10.01:
+        return dict.fromkeys(falling, guide)
+    return guiding_alphas([a for a in falling if a > middle]) | guiding_alphas([a for a in falling if a <= middle])
+
+
+def with_guides(detectors: Sequence[CalibratedDetector]) -> list[CalibratedDetector]:
+    """One detector at several α, where each has a guide unless it is one."""
+    by_alpha = {detector.alpha: detector for detector in detectors}
+    guides = {alpha: by_alpha[guide] for alpha, guide in guiding_alphas(list(by_alpha)).items() if guide != alpha}
+    return [replace(d, guide=guides[d.alpha]) if d.alpha in guides else d for d in detectors]

@@ -26,11 +26,11 @@ class QuadraticStandIn(NamedTuple):
 
 
 def quadratic_stand_in(
-    cov: JointCovariance, score: Score, threshold: float, rng: np.random.Generator
-) -> QuadraticStandIn:
-    """Read a quadratic score off exactly by polarisation; fit any other to its ranks on Alice's frames."""
+    cov: JointCovariance, score: Score, rng: np.random.Generator
+) -> Callable[[float], QuadraticStandIn]:
+    """The stand-in for each threshold. A quadratic score is read off exactly, and any other is fitted by its ranks."""
     if isinstance(score, QuadraticDetector) and is_centred(score, cov):
-        return QuadraticStandIn(score, threshold, True)
+        return lambda threshold: QuadraticStandIn(score, threshold, True)
     form, scored = canonical(cov), rejecting_nan(score)
     lift = form.lift()
     size = lift.shape[1]
@@ -47,12 +47,16 @@ def quadratic_stand_in(
     offset = _offset_if_quadratic(probe, near)
     if offset is not None and all(_offset_if_quadratic(probe, points) is not None for points in unlike):
         detector = from_whitened_form(cov, *np.linalg.eigh(_polarise(lambda white: probe(white) - offset, size)))
-        return QuadraticStandIn(detector, threshold - offset, True)
+        return lambda threshold: QuadraticStandIn(detector, threshold - offset, True)
     white = complex_normal(rng, min(max(8 * size**2, 30_000), 2**24 // size), size).astype(np.complex64)
     scores = probe(white)
     detector = from_whitened_form(cov, *np.linalg.eigh(_fit_ranks(white, scores)))
-    rejected = (np.sum(scores > threshold) + 0.5) / (len(scores) + 1)
-    return QuadraticStandIn(detector, detector.threshold(cov, float(rejected)), False)
+
+    def rejecting_as_often(threshold: float) -> QuadraticStandIn:
+        rejected = (np.sum(scores > threshold) + 0.5) / (len(scores) + 1)
+        return QuadraticStandIn(detector, detector.threshold(cov, float(rejected)), False)
+
+    return rejecting_as_often
 
 
 def _offset_if_quadratic(probe: Callable[[Array], Array], points: Array) -> float | None:

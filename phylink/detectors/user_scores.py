@@ -1,7 +1,8 @@
 """Turning what a user passes as a detector into a score whose output is checked."""
 
 import inspect
-from collections.abc import Callable
+import itertools
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -60,6 +61,14 @@ def rejecting_nan(score: Score) -> Score:
     return scored
 
 
+def scores_of_each(score: Score, x: Array, forgeries: Iterable[Array]) -> Array:
+    """Shape (forgeries, frames). They are scored in few large calls, since each call of a network costs time."""
+    waiting, scores = iter(forgeries), []
+    while some := list(itertools.islice(waiting, max(2**19 // x.size, 1))):
+        scores.append(score(np.tile(x, (len(some), 1)), np.vstack(some)))
+    return np.concatenate(scores).reshape(-1, len(x))
+
+
 def fitted_score(name: str, detector: Any, training: Callable[[], Frames]) -> CheckedScore:
     """A checked score from a function, or from an object or class with `fit` and a call or `score`.
 
@@ -69,9 +78,7 @@ def fitted_score(name: str, detector: Any, training: Callable[[], Frames]) -> Ch
         detector = _call(name, detector)
     score = detector if callable(detector) else getattr(detector, "score", None)
     if not callable(score):
-        raise PhylinkError(
-            f"detector {name!r} must be a function of (x, u), or an object with fit(x, y) and score(x, u)"
-        )
+        raise PhylinkError(f"detector {name!r} is a class whose objects have no score(x, u) and cannot be called")
     if hasattr(detector, "fit"):
         frames = training()
         wants_z = "z" in inspect.signature(detector.fit).parameters

@@ -2,22 +2,23 @@
 
 import io
 import warnings
-from typing import TYPE_CHECKING
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
 
+from phylink.errors import PhylinkError
+from phylink.files import PathLike, check_writable, write_files
+from phylink.report.csv_files import csv_of_rows
 from phylink.report.page import Chart
+from phylink.report.style import setting
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#7A5195", "#555555", "#8C6D31")
-"""They begin with Okabe and Ito's colours, which readers with colour blindness can tell apart."""
-MARKERS = "osD^vP<>Xh"
-
-
-def literal(text: object) -> str:
-    """Users' text for a label: no mathematics is read into it, and a legend does not hide it."""
-    escaped = "".join(c if c.isprintable() else " " for c in str(text)).replace("$", r"\$")
-    return " " + escaped if escaped.startswith("_") else escaped
+IMAGE_SUFFIXES = (".pdf", ".svg", ".png")
+_FOR_A_REPORT = {"axes.grid": True, "grid.alpha": 0.25, "grid.linewidth": 0.6, "savefig.dpi": 200}
+_FOR_A_COLUMN = {**_FOR_A_REPORT, "figure.figsize": (3.5, 2.6), "font.size": 8, "savefig.dpi": 600, "pdf.fonttype": 42}
+"""Publishers refuse the Type 3 fonts that Matplotlib embeds by default."""
+_NO_DATE: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
 def draw(chart: Chart, ax: "Axes | None") -> "Axes":
@@ -25,18 +26,37 @@ def draw(chart: Chart, ax: "Axes | None") -> "Axes":
     if ax is None:
         import matplotlib.pyplot as plt
 
-        ax = plt.subplots(figsize=chart.size, layout="constrained")[1]
-    chart.draw(ax)
+        ax = plt.subplots(figsize=setting("figure.figsize", chart.size), layout="constrained")[1]
+    chart.plot.draw(ax)
     return ax
 
 
-def render(chart: Chart, file_type: str = "png", dpi: int = 200) -> bytes:
-    """A chart as the bytes of a PNG or PDF file."""
+def render(chart: Chart, file_type: str = "png", *, column: bool = False) -> bytes:
+    """A chart as the bytes of a file: at its own size for a report, or at that of a journal's column."""
+    import matplotlib
     from matplotlib.figure import Figure
 
-    figure, file = Figure(figsize=chart.size, layout="constrained"), io.BytesIO()
-    chart.draw(figure.subplots())
-    with warnings.catch_warnings():
+    ours: Any = {key: setting(key, value) for key, value in (_FOR_A_COLUMN if column else _FOR_A_REPORT).items()}
+    with matplotlib.rc_context(ours), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
-        figure.savefig(file, format=file_type, dpi=dpi, metadata={"CreationDate": None} if file_type == "pdf" else None)
+        figure, file = Figure(figsize=None if column else chart.size, layout="constrained"), io.BytesIO()
+        chart.plot.draw(figure.subplots())
+        figure.savefig(file, format=file_type, metadata=_NO_DATE.get(file_type))
     return file.getvalue()
+
+
+def check_figure_name(path: PathLike) -> None:
+    """Refuse now a name that `save` would refuse later."""
+    if Path(path).suffix.lower() not in (*IMAGE_SUFFIXES, ".csv"):
+        raise PhylinkError(
+            f"cannot write the figure {path}: its name must end in .pdf, .svg or .png, or .csv for its data"
+        )
+    check_writable(Path(path).parent)
+
+
+def save(chart: Chart, path: PathLike) -> None:
+    """Write a chart at the size of a journal's column, or its data as CSV."""
+    check_figure_name(path)
+    suffix = Path(path).suffix.lower()
+    content = csv_of_rows(chart.plot.rows()) if suffix == ".csv" else render(chart, suffix[1:], column=True)
+    write_files(Path(path).parent, {Path(path).name: content})

@@ -60,7 +60,14 @@ def at_false_alarms(target: float, measured: float, interval: Interval | None = 
     return f"with the threshold set for {percent(target)} false alarms ({found} measured)"
 
 
-def how_often(value: float, interval: Interval | None = None, up: bool = False) -> str:
+def at_least(value: float) -> str:
+    """Like `how_often`, for a limit."""
+    return (
+        f"with a probability of at least {percent(value)}" if value < 1e-4 else f"at least {percent(value)} of the time"
+    )
+
+
+def how_often(value: float, interval: Interval | None = None) -> str:
     """To follow "Eve passes". No event at all is "less than" the interval's upper end."""
     if value == 0 and interval:
         if interval[1] > 0.5:
@@ -68,4 +75,9 @@ def how_often(value: float, interval: Interval | None = None, up: bool = False) 
         if interval[1] < 1e-4:
             return f"with a probability below {upper_rate(interval[1])}"
         return f"less than {percent(interval[1], up=True)} of the time"
-    return f"with a probability of {percent(value, up)}" if value < 1e-4 else f"{percent(value, up)} of the time"
+    unsure = (
+        f" (or up to {percent(interval[1], up=True)}, on so little data)"
+        if interval and interval[1] > value + 0.15
+        else ""
+    )
+    return (f"with a probability of {percent(value)}" if value < 1e-4 else f"{percent(value)} of the time") + unsure

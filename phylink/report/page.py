@@ -1,9 +1,9 @@
 """What a result has to say, apart from how it is shown, and its form in a terminal."""
 
 import textwrap
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any, Protocol
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -30,13 +30,23 @@ class Table:
         return "\n".join([self.title, *body, *textwrap.wrap(self.note, 100)])
 
 
+class Plot(Protocol):
+    """Plain data that can be drawn."""
+
+    def draw(self, ax: "Axes") -> None:
+        """Draw it on Matplotlib axes of any size."""
+
+    def rows(self) -> list[dict[str, Any]]:
+        """The same data as a table."""
+
+
 @dataclass(frozen=True)
 class Chart:
     """A figure, saved as `name`.png."""
 
     name: str
     caption: str
-    draw: Callable[["Axes"], object]
+    plot: Plot
     size: tuple[float, float] = (6.4, 4.4)
 
 

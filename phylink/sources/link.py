@@ -85,6 +85,7 @@ class LinkSource(Source):
             notes + _on_impairments(self.scenario),
             shortage(self.model.sample),
             why_no_guarantee=doubt,
+            caveats=notes,
         )
 
     @property
@@ -106,8 +107,8 @@ def _reasons_for_a_prediction(scenario: Scenario) -> tuple[str, ...]:
         f"{scenario.channel.model} is not jointly Gaussian, so the curves are a prediction, not a limit.": (
             not scenario.gaussian_channel
         ),
-        "The curves are limits for the over-the-air Eve, who hits her target. This limited Eve misses hers, "
-        "so her β may fall below them. The thresholds, and so α, do not depend on her.": (
+        "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are "
+        "limits for the over-the-air Eve, whose radio is perfect. Thresholds and α do not depend on her.": (
             scenario.eve.capability == "limited"
         ),
     }

@@ -49,13 +49,18 @@ def band_of(source: Source, alphas: Sequence[float]) -> Band:
     report_progress("Proving the guarantee")
     model = source.informed_model
     if source.guarantee_status == "none":
-        lowest = tuple(
-            limit.beta for limit in limits_on(source, model.chernoff(alphas[len(alphas) // 2]), True, alphas)
+        return Band(
+            alpha=tuple(alphas), limit=quick_limits(source, alphas), guarantee=(1.0,) * len(alphas), status="none"
         )
-        return Band(alpha=tuple(alphas), limit=lowest, guarantee=(1.0,) * len(alphas), status="none")
     limit, guarantee = zip(*(_edges(model, alpha) for alpha in alphas), strict=True)
     limit = tuple(np.maximum(limit, error_region(model.cov, model.optimal).exact(alphas)).tolist())
     return Band(alpha=tuple(alphas), limit=limit, guarantee=guarantee, status=source.guarantee_status)
+
+
+def quick_limits(source: Source, alphas: Sequence[float]) -> tuple[float, ...]:
+    """The lower edge alone, for the attack that is strongest at the middle α."""
+    attack = source.informed_model.chernoff(sorted(alphas)[len(alphas) // 2])
+    return tuple(limit.beta for limit in limits_on(source, attack, True, alphas))
 
 
 def _edges(model: GaussianModel, alpha: float) -> tuple[float, float]:

@@ -16,18 +16,27 @@ from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
 from phylink.sources.link_frames import check_frames, link_frames
 from phylink.sources.resolve import SourceLike, resolve
+from phylink.studies.audit import Audit
 from phylink.theory.frames import joined
+from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import check_rate
 from phylink.trial.requirements import check_requirements
 
+_FORGED_FRAMES = 20_000
 
-def _check_target(path: PathLike) -> None:
+
+def check_export_name(path: PathLike) -> None:
+    """Refuse now a path that an export would refuse later."""
     check_archive_name(path)
     check_writable(Path(path).parent)
 
 
 def export_attack(
-    source: SourceLike, path: PathLike, *, alpha: float = 0.01, attack: Literal["optimal", "maximin"] = "optimal"
+    source: SourceLike | Audit,
+    path: PathLike,
+    *,
+    alpha: float = 0.01,
+    attack: Literal["optimal", "maximin"] = "optimal",
 ) -> None:
     """Write an attack, and the detector that goes with it, to a `.npz` or `.mat` file.
 
@@ -35,8 +44,10 @@ def export_attack(
     column s = (x, u). On a link Eve also knows her own channel to Bob. The file then holds her attack
     with it too, and a warning says if that matters.
 
+    Given an `Audit`, it writes the attack that won there: frames with their forgeries, and G and W if it is linear.
+
     Args:
-        source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, or a sampler.
+        source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, a sampler, or an `Audit`.
         path: The file to write.
         alpha: The false alarm rate that the threshold gives under the Gaussian model.
         attack: `"optimal"` for the paper's attack and its Neyman–Pearson detector, or `"maximin"` for
@@ -45,7 +56,14 @@ def export_attack(
     if attack not in ("optimal", "maximin"):
         raise PhylinkError(unknown("attack", str(attack), ["optimal", "maximin"]))
     check_rate(alpha, "alpha")
-    _check_target(path)
+    check_export_name(path)
+    if isinstance(source, Audit):
+        if (alpha, attack) != (0.01, "optimal"):
+            raise PhylinkError(
+                "an audit has its own alpha and its own worst attack; for another alpha, pass audit.at(alpha)"
+            )
+        _write(path, _worst_attack_of(source))
+        return
     resolved = resolve(source)
     if resolved.file == Path(path).resolve():
         raise PhylinkError(f"{path} is the data itself; choose another file for the attack")
@@ -103,6 +121,16 @@ def export_attack(
         warn(message)
 
 
+def _worst_attack_of(audit: Audit) -> dict[str, Any]:
+    worst, linear = audit.worst, audit.worst.forge.strategy
+    arrays = worst.forge.frames(min(_FORGED_FRAMES, 2**21 // audit.n))._asdict()
+    if isinstance(linear, GaussianAttack):
+        arrays |= {"G": linear.gain, "W": linear.noise_covariance, "offset": linear.offset}
+        arrays |= {"noise_floor": linear.noise_floor}
+    threshold = next(iter(audit.detectors.values())).threshold
+    return arrays | {"attack": worst.attack, "alpha": audit.alpha_target, "beta": worst.beta, "threshold": threshold}
+
+
 def export_frames(
     scenario: Scenario | PathLike, path: PathLike, *, frames: int | None = None, impaired: bool = False
 ) -> None:
@@ -119,7 +147,7 @@ def export_frames(
     scenario = load_scenario(scenario)
     count = scenario.simulation.training_frames if frames is None else frames
     check_frames(scenario, count)
-    _check_target(path)
+    check_export_name(path)
     rows = link_frames(scenario, count) if impaired else joined(LinkSource(scenario).training_batches(count))
     _write(path, {"x": rows.x, "y": rows.y, "z": rows.z, "noise_floor": noise_floor(scenario)})
 

@@ -3,7 +3,7 @@
 import json
 import math
 import platform
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -12,11 +12,13 @@ from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from phylink.data.samples import ONE_PLACE
-from phylink.errors import PhylinkError, ResultWarning, warn
+from phylink.errors import PhylinkError, ResultWarning, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike, check_format_version, read_text, write_files
 from phylink.report import figures, html
-from phylink.report.page import Page
+from phylink.report.csv_files import csv_of_rows
+from phylink.report.page import Chart, Page
 from phylink.scenario.schema import Scenario
+from phylink.trial.score_checks import UNTRUSTED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,19 +74,52 @@ class StoredResult(Record):
         return {}
 
     def _with_caveats(self, answer: str) -> list[str]:
-        """The opening of the page. That one capture cannot answer the question is said before the answer."""
-        return sorted([answer, *self.caveats], key=lambda text: text != ONE_PLACE)
+        """The opening of the page. A reason why there can be no true answer is given before the answer."""
+        return sorted([answer, *self.caveats], key=lambda text: not text.startswith((ONE_PLACE, UNTRUSTED)))
 
     def _details(self, scenario: Scenario | None) -> list[tuple[str, str]]:
         versions = "\n".join(f"{package} {version}" for package, version in self.versions.items())
         return [*([("Scenario", scenario.to_toml())] if scenario else []), ("Versions", versions)]
 
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Draw the main figure on `ax`, or on a new figure, and return the axes."""
-        charts = self._page().charts
+    def _chart(self, figure: str | None, alpha: float | None, quantity: str | None) -> Chart:
+        """The figure of this name, or the main one. Results that offer more choices override this."""
+        if alpha is not None or quantity is not None:
+            raise PhylinkError(f"the figure of this {self.kind} has no {'quantity' if quantity else 'alpha'} to choose")
+        return self._named_chart(self._page().charts, figure)
+
+    def _named_chart(self, charts: Sequence[Chart], name: str | None) -> Chart:
         if not charts:
             raise PhylinkError(f"this {self.kind} has nothing to plot")
-        return figures.draw(charts[0], ax)
+        by_name = {"main": charts[0], **{chart.name: chart for chart in charts}}
+        if name is not None and name not in by_name:
+            raise PhylinkError(unknown("figure", name, by_name))
+        return by_name[name or "main"]
+
+    def plot(
+        self,
+        ax: "Axes | None" = None,
+        *,
+        figure: str | None = None,
+        alpha: float | None = None,
+        quantity: str | None = None,
+    ) -> "Axes":
+        """Draw a figure, and return its axes. It follows your Matplotlib settings.
+
+        Args:
+            ax: Where to draw. By default on a new figure.
+            figure: Which one, by the name of its PNG file in a saved folder. By default `"main"`.
+            alpha: For a sweep, or an audit at several α: the false alarm rate to show.
+            quantity: For a sweep: the column of its table to show, such as `"divergence"`. By default β.
+        """
+        return figures.draw(self._chart(figure, alpha, quantity), ax)
+
+    def plot_data(
+        self, *, figure: str | None = None, alpha: float | None = None, quantity: str | None = None
+    ) -> "pd.DataFrame":
+        """The data that `plot` draws with the same arguments, with a row for each point."""
+        import pandas as pd
+
+        return pd.DataFrame(self._chart(figure, alpha, quantity).plot.rows())
 
     def to_pandas(self) -> "pd.DataFrame":
         """The main table. An interval becomes two columns, `*_low` and `*_high`."""
@@ -92,14 +127,25 @@ class StoredResult(Record):
 
         return pd.DataFrame([flattened(row) for row in self._rows()])
 
-    def save(self, path: PathLike) -> None:
-        """Write the JSON file, the figures and report.html into a folder; to a `.json` path, that alone.
+    def save(
+        self, path: PathLike, *, figure: str | None = None, alpha: float | None = None, quantity: str | None = None
+    ) -> None:
+        """Write the JSON file, the figures and report.html into a folder, or one file alone.
 
+        A name that ends in `.json` gets the result, and `.csv` the main table. One that ends in `.pdf`, `.svg` or
+        `.png` gets a figure at the size of a journal's column. The other arguments choose the figure, as in `plot`;
+        with any of them, `.csv` gets that figure's data.
         Earlier files are replaced only once all the new ones are on disk.
         """
-        target, text = Path(path), self.model_dump_json(indent=1) + "\n"
-        if target.suffix.lower() == ".json":
+        target, suffix = Path(path), "" if Path(path).is_dir() else Path(path).suffix.lower()
+        if suffix in figures.IMAGE_SUFFIXES or (figure, alpha, quantity) != (None, None, None):
+            figures.save(self._chart(figure, alpha, quantity), target)
+            return
+        text = self.model_dump_json(indent=1) + "\n"
+        if suffix == ".json":
             write_files(target.parent, {target.name: text})
+        elif suffix == ".csv":
+            write_files(target.parent, {target.name: csv_of_rows([flattened(row) for row in self._rows()])})
         else:
             write_files(target, {**html.files(self._page()), **self._other_files(), self._file: text})
 

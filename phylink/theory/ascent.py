@@ -5,7 +5,7 @@ detector is the Neyman–Pearson test of the current attack, which by the envelo
 held fixed as well. β is not concave in (G, W), so a result is the best found, not a proved maximum.
 """
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -112,6 +112,23 @@ def maximin_from(cov: JointCovariance, optimal: GaussianAttack, alpha: float) ->
     return log_beta.attack(log_beta.climb([log_beta.pair(optimal)])[1])
 
 
+def _against(cov: JointCovariance, matrix: Array, threshold: float, floor: Array | None) -> _LogBeta:
+    def test(factor: Array) -> tuple[Array, Array, Array, float]:
+        images = matrix @ factor
+        weights, vectors = np.linalg.eigh(adjoint(factor) @ images)
+        return weights, vectors, images @ vectors, threshold
+
+    return _LogBeta(cov, floor, test)
+
+
+def refined_reply(
+    cov: JointCovariance, matrix: Array, threshold: float, near: Sequence[GaussianAttack]
+) -> GaussianAttack:
+    """Like `best_linear_reply`, but with one climb, from the best of some attacks that are known to be near it."""
+    log_beta = _against(cov, matrix, threshold, near[0].noise_floor)
+    return log_beta.attack(log_beta.climb(map(log_beta.pair, near))[1]) if len(canonical(cov).from_u) else near[0]
+
+
 def best_linear_reply(
     cov: JointCovariance, matrix: Array, threshold: float, known: Iterable[GaussianAttack]
 ) -> GaussianAttack:
@@ -121,16 +138,8 @@ def best_linear_reply(
     start of three kinds: multiples of those attacks, targets that minimise the mean score, and loud
     noise in the direction that the detector watches least.
     """
-    form = canonical(cov)
-    size = len(form.from_x)
-
-    def test(factor: Array) -> tuple[Array, Array, Array, float]:
-        images = matrix @ factor
-        weights, vectors = np.linalg.eigh(adjoint(factor) @ images)
-        return weights, vectors, images @ vectors, threshold
-
-    attacks = list(known)
-    log_beta = _LogBeta(cov, attacks[0].noise_floor, test)
+    form, attacks = canonical(cov), list(known)
+    size, log_beta = len(form.from_x), _against(cov, matrix, threshold, attacks[0].noise_floor)
     if not len(form.from_u):
         return attacks[0]
     pairs = [log_beta.pair(attack) for attack in attacks]

@@ -1,16 +1,18 @@
-"""The built-in attacks on a source, each planned once."""
+"""The attacks on a source, each planned once."""
 
 from collections.abc import Sequence
 from typing import Any
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.attacks.definition import Attack, BuiltinAttack, as_seen
+from phylink.attacks.user_attacks import checked_attack
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.detectors.user_scores import rejecting_nan
+from phylink.detectors.user_scores import CheckedScore, rejecting_nan
 from phylink.sources.source import Source
-from phylink.theory.frames import Frames
+from phylink.theory.frames import Frames, first_rows
 from phylink.theory.seeds import derive
 from phylink.trial.counting import AcceptanceCount, count
+from phylink.trial.forger import Forger
 from phylink.trial.measuring import measure
 from phylink.trial.senders import Eve
 
@@ -21,11 +23,25 @@ class AttackPlanner:
     def __init__(self, source: Source, test_frames: int) -> None:
         # Detectors that integrate impairments out take some twenty times as long for each frame.
         self.source, self.score_budget = source, min(10 * test_frames, 250_000 if source.distortions else 1_000_000)
+        self.rows_for_slow_scores = max(test_frames // 5, 2000)
         self._planned: dict[tuple[str, Any], Attack | None] = {}
+        self._checked: dict[str, Attack] = {}
+        self._senders: dict[tuple[str, int], Eve] = {}
+
+    def sender(self, label: str, item: Any, detector: CalibratedDetector, *, ideal: bool = False) -> Eve:
+        """Eve with a built-in attack, by its name, or with the user's own. One attack has one sender."""
+        if not isinstance(item, str) and label not in self._checked:
+            self._checked[label] = checked_attack(label, item, self.source.model)
+        attack = self.attack(item, detector) if isinstance(item, str) else self._checked[label]
+        view = ATTACKS[item] if isinstance(item, str) else item if isinstance(item, Forger) else None
+        eve = Eve(attack, derive(self.source.seed, "attack", label), view, ideal=ideal)
+        return self._senders.setdefault((label, id(attack)), eve)
 
     def attack(self, name: str, detector: CalibratedDetector) -> Attack | None:
         """The built-in attack of this name on a detector. None stands for plain transmission."""
         builtin = ATTACKS[name]
+        if detector.guide and builtin.adapts_to == "detector" and not builtin.refines:
+            detector = detector.guide
         key = name, {"model": None, "alpha": detector.alpha, "detector": detector}[builtin.adapts_to]
         if key not in self._planned:
             self._planned[key] = builtin.plan(KnownDetector(self, detector, builtin))
@@ -50,8 +66,14 @@ class KnownDetector:
         passed = AcceptanceCount(
             Eve(attack, derive(self.seed, "trial")), rejecting_nan(detector.score), detector.thresholds
         )
-        count(self.search_frames, [passed])
+        slow = isinstance(detector.score, CheckedScore)
+        count(
+            first_rows(self.search_frames, self._planner.rows_for_slow_scores) if slow else self.search_frames, [passed]
+        )
         return measure(self._source, detector, attack, passed.accepted, passed.frames, "trial").beta
 
     def planned(self, name: str) -> Attack | None:
         return self._planner.attack(name, self.detector)
+
+    def planned_for_the_guide(self, name: str) -> Attack | None:
+        return self._planner.attack(name, self.detector.guide) if self.detector.guide else None

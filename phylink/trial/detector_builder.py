@@ -1,13 +1,18 @@
-"""The built-in detectors of a source, each built once."""
+"""The detectors of a study, each built or fitted once."""
+
+from typing import Any
 
 import numpy as np
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.definition import BobsKnowledge, Rehearsal, Score
+from phylink.detectors.quadratic import QuadraticDetector
+from phylink.detectors.user_scores import fitted_score
 from phylink.sources.source import Source
 from phylink.theory.frames import joined
 from phylink.theory.seeds import derive
+from phylink.trial.score_checks import check_score
 from phylink.trial.senders import Eve
 
 _OUTSIDERS = ("other-place", "mean-of-others")
@@ -21,6 +26,19 @@ class DetectorBuilder:
     def __init__(self, source: Source) -> None:
         self._source = source
         self._built: dict[tuple[str, float | None], Score] = {}
+        self._fitted: dict[str, Score] = {}
+        self.warnings: list[str] = []
+        """About mistakes in the user's own detectors."""
+
+    def score_of(self, label: str, detector: Any, alpha: float) -> Score:
+        """A built-in detector by its name, or the user's own, fitted and checked."""
+        if isinstance(detector, str):
+            return self.score(detector, alpha)
+        if label not in self._fitted:
+            known = isinstance(detector, QuadraticDetector)
+            self._fitted[label] = detector if known else fitted_score(label, detector, self._source.fit_frames)
+            self.warnings += check_score(label, self._fitted[label], self._source)
+        return self._fitted[label]
 
     def score(self, name: str, alpha: float) -> Score:
         """The built-in detector of this name."""

@@ -1,13 +1,25 @@
 """Alice and Eve, who turn a batch of frames into the estimates that Bob scores."""
 
+from typing import Protocol
+
 import numpy as np
 
-from phylink.attacks.definition import Attack, BuiltinAttack, as_seen
+from phylink.attacks.definition import Attack, as_seen
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 
 _POWER_EDGES_DB = np.linspace(-100, 200, 30_001)
+
+
+class View(Protocol):
+    """Which z an attack gets, as `BuiltinAttack` describes it."""
+
+    @property
+    def informed(self) -> bool: ...
+
+    @property
+    def labelled(self) -> bool: ...
 
 
 class Alice:
@@ -21,15 +33,13 @@ class Alice:
 class Eve:
     """Eve with one attack, or with None for plain transmission. She records her power where frames give it.
 
-    `builtin` says which z the attack gets; by default the paper's. An `ideal` Eve is the paper's, whatever the
+    `view` says which z the attack gets; by default the paper's. An `ideal` Eve is the paper's, whatever the
     scenario says.
     """
 
-    def __init__(
-        self, attack: Attack | None, seed: int, builtin: BuiltinAttack | None = None, *, ideal: bool = False
-    ) -> None:
+    def __init__(self, attack: Attack | None, seed: int, view: View | None = None, *, ideal: bool = False) -> None:
         self.attack, self._rng, self._ideal = attack, generator(seed), ideal
-        self.informed, self.labelled = (builtin.informed, builtin.labelled) if builtin else (False, False)
+        self.informed, self.labelled = (view.informed, view.labelled) if view else (False, False)
         self._power_counts, self._power_sum = np.zeros(len(_POWER_EDGES_DB) - 1, int), 0.0
 
     def observation(self, batch: Frames) -> Array:

@@ -10,14 +10,13 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.errors import PhylinkError
 from phylink.progress import tracked
 from phylink.sources.source import Source
-from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount, count
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.independence import independence_on
 from phylink.trial.measuring import Measured, counted
 from phylink.trial.requirements import possible_attacks
-from phylink.trial.senders import Alice, Eve
+from phylink.trial.senders import Alice
 from phylink.trial.thresholds import thresholds_on
 
 _FRAMES = 20_000
@@ -42,14 +41,11 @@ def spot_check(whole: Source, alphas: Sequence[float]) -> dict[float, SpotCheck]
     triples = thresholds_on(source, source.frames_for("calibration", _FRAMES), wanted)
     names = [name for name in possible_attacks(source) if not ATTACKS[name].searches and name != "flood"]
     alice, keep, counts = Alice(), source.units("test", frames) is not None, {}
-    senders: dict[int, Eve] = {}
     for alpha, thresholds in zip(alphas, triples, strict=True):
         detector = CalibratedDetector("recommended", score, alpha, thresholds, source.model.cov, source.seed)
-        forged = {}
-        for name in names:
-            attack = planner.attack(name, detector)
-            eve = Eve(attack, derive(source.seed, "attack", name), ATTACKS[name])
-            forged[name] = AcceptanceCount(senders.setdefault(id(attack), eve), score, thresholds, keep)
+        forged = {
+            name: AcceptanceCount(planner.sender(name, name, detector), score, thresholds, keep) for name in names
+        }
         counts[alpha] = AcceptanceCount(alice, score, thresholds), forged
     batches = tracked("Test frames", source.batches("test", frames), frames)
     count(batches, [counter for genuine, forged in counts.values() for counter in (genuine, *forged.values())])

@@ -14,11 +14,12 @@ class StoppingRule:
     """Looks at the counts each time the frames have doubled, and splits the 5% risk evenly among the looks.
 
     The intervals of all looks then hold together with at least 95%, and so does that of whichever
-    look ends the run. Without a precision there is one look, at the end.
+    look ends the run. Without a precision there is one look, at the end. Of each set of `rivals`, only
+    the highest count has to be precise.
     """
 
-    def __init__(self, budget: int, precision: float | None, counts: Sequence[AcceptanceCount]) -> None:
-        self._precision, self._counts = precision, counts
+    def __init__(self, budget: int, precision: float | None, rivals: Sequence[Sequence[AcceptanceCount]]) -> None:
+        self._precision, self._rivals = precision, rivals
         self._early_looks = max(math.ceil(math.log2(budget / _FIRST_LOOK)), 0) if precision else 0
         self.risk = 0.05 / (self._early_looks + 1)
 
@@ -34,7 +35,7 @@ class StoppingRule:
                     return
 
     def _met(self) -> bool:
-        for counter in self._counts:
+        for counter in (max(counts, key=lambda c: c.accepted[0]) for counts in self._rivals):
             beta = counter.accepted[0] / counter.frames
             low, high = clopper_pearson(counter.accepted[0], counter.frames, self.risk)
             if max(beta - low, high - beta) > (self._precision or 0.0) * beta:

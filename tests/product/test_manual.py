@@ -31,6 +31,9 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
         exec(compile(example, page, "exec"), names)
     plt.close("all")
     assert capsys.readouterr().out or list(tmp_path.iterdir())
+    if page == "neural-detector.md":
+        before, after = names["before"], names["after"]
+        assert 3 * before.attacks["blind"].beta < after.worst.beta < before.worst.beta
     if page == "README.md":
         worst = names["audit"].worst
         assert f"# {worst.attack}, {worst.beta:.2f}, {names['audit'].limit:.2f}" in PAGES[page]

@@ -95,7 +95,7 @@ def test_a_turning_line_of_sight_leads_with_the_worst_measured_beta(small):
     papers, *stronger = result.points
     assert [point.attack for point in stronger] == ["line-of-sight", "nonlinear"]
     assert all(point.beta_interval[0] > papers.beta_interval[1] for point in stronger)
-    assert str(result).splitlines()[1].startswith(f"Worst measured β at α = 0.1: {max(p.beta for p in stronger):.4g}")
+    assert str(result).startswith(f"Eve passes the neyman-pearson detector {max(p.beta for p in stronger):.0%} of the")
     assert (result.theory, result.divergence_analytic) == ("prediction", None)
     assert_rate(papers.alpha, 0.1, 8000 / 2)
     assert phylink.bound(link, alphas=[0.1]).band.guarantee == (1.0,)

@@ -63,12 +63,18 @@ def test_table_maps_and_stored_sweep(reference):
 
 def test_simulated_table_is_the_same_for_any_workers_and_order(small, tmp_path):
     (tmp_path / "small.toml").write_text(small.to_toml())
-    done = cli("sweep", "small.toml", "--vary", "eve.rho_ae=0.3,0.7", "--workers", 2, "--out", "two", cwd=tmp_path)
+    (tmp_path / "own").mkdir()
+    (tmp_path / "own" / "neighbour.py").write_text("def size(rows):\n    return abs(rows).sum(axis=1)\n")
+    (tmp_path / "own" / "mine.py").write_text("import neighbour\ndef score(x, u):\n    return neighbour.size(u - x)\n")
+    flags = ["--vary=eve.rho_ae=0.3,0.7", "--detector=own/mine.py:score,glrt", "--figure=beta.pdf"]
+    done = cli("sweep", "small.toml", *flags, "--workers", 2, "--out", "two", cwd=tmp_path)
     assert done.returncode == 0, done.stderr
-    phylink.sweep(small, {"eve.rho_ae": [0.7, 0.3]}, out=tmp_path / "one")
+    assert b"/MediaBox [ 0 0 252 187.2 ]" in (tmp_path / "beta.pdf").read_bytes()
+    detectors = {"score": lambda x, u: abs(u - x).sum(axis=1), "glrt": "glrt"}
+    phylink.sweep(small, {"eve.rho_ae": [0.7, 0.3]}, detectors=detectors, out=tmp_path / "one")
     one, two = (table(tmp_path / name).splitlines() for name in ("one", "two"))
-    assert one == [two[0], two[2], two[1]]
-    assert pd.read_csv(tmp_path / "two" / "sweep.csv").point_seed.is_unique
+    assert one == [two[0], *two[3:], *two[1:3]]
+    assert pd.read_csv(tmp_path / "two" / "sweep.csv").point_seed.nunique() == 2
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")

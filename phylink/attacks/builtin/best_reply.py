@@ -6,7 +6,7 @@ from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.direct_search import direct_search
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
 from phylink.progress import report_progress
-from phylink.theory.ascent import best_linear_reply
+from phylink.theory.ascent import best_linear_reply, refined_reply
 from phylink.theory.frames import first_rows
 from phylink.theory.gaussian_attack import GaussianAttack, noiseless
 from phylink.theory.seeds import generator
@@ -24,6 +24,10 @@ def best_reply(eve: EvesKnowledge) -> GaussianAttack:
         known.append(noiseless(cov, eve.abilities.plain_gain(), model.floor))
     report_progress(f"Searching for the best reply to {detector.name}")
     form, threshold, exact = detector.stand_in
+    if isinstance(nearby := eve.planned_for_the_guide("best-reply"), GaussianAttack):
+        if not (exact and eve.model_holds):
+            return nearby
+        return refined_reply(cov, whitened_form(cov, form), threshold, [nearby, *known])
     reply = best_linear_reply(cov, whitened_form(cov, form), threshold, known)
     if exact and eve.model_holds:
         return reply
@@ -31,7 +35,7 @@ def best_reply(eve: EvesKnowledge) -> GaussianAttack:
     cautious = best_linear_reply(cov, whitened_form(cov, with_weight_floor(cov, form, 0.02)), threshold, known)
     simple = [mmse_guess(cov, model.floor), model.optimal, blind_guess(cov, model.floor)]
     candidates = [*simple, *known[1:], cautious, reply]
-    frames = first_rows(eve.search_frames, max(eve.score_budget // 50, 4000))
+    frames = first_rows(eve.search_frames, max(eve.score_budget // 50, 1000))
     found = direct_search(cov, detector.score, detector.threshold, frames, candidates, generator(eve.seed, "search"))
     return max([found, cautious, reply], key=eve.search_beta)
 
@@ -42,4 +46,5 @@ BUILTIN = BuiltinAttack(
     plan=best_reply,
     position=3,
     searches=True,
+    refines=True,
 )

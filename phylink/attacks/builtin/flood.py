@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
-from phylink.detectors.user_scores import rejecting_nan
+from phylink.detectors.user_scores import rejecting_nan, scores_of_each
 from phylink.theory.covariance import means
 from phylink.theory.frames import in_parts
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
@@ -47,17 +47,16 @@ def flood(eve: EvesKnowledge) -> Constant:
         scaled = chosen * np.exp(step * rng.standard_normal(chosen.shape))
         return at_alices_power(np.where(rng.integers(2, size=(size, 1)), scaled, chosen + step * random_shapes()))
 
-    def failure(attack: Constant) -> tuple[float, float]:
-        scores = score(batch.x, batch.forge(attack(batch.z, rng)))
-        return float(np.mean(scores > eve.detector.threshold)), float(np.sort(scores)[size // 10])
-
     shapes, bred = random_shapes(), []
     for gain in _GAINS:
         for _ in range(_GENERATIONS):
             parents = shapes[np.argsort(score(reference, batch.forge(gain * shapes)), kind="stable")[:_PARENTS]]
             shapes = np.vstack([parents, children(parents)])[:size]
         bred.append(parents[0])
-    return min((Constant(gain * shape) for gain in _GAINS for shape in bred), key=failure)
+    options = [Constant(gain * shape) for gain in _GAINS for shape in bred]
+    scores = scores_of_each(score, batch.x, (batch.forge(attack(batch.z, rng)) for attack in options))
+    rejected = np.mean(scores > eve.detector.threshold, axis=1)
+    return options[int(np.lexsort([np.sort(scores)[:, size // 10], rejected])[0])]
 
 
 BUILTIN = BuiltinAttack(

@@ -1,6 +1,7 @@
 """`audit`: a detector against the limit, and against an Eve who knows it."""
 
-from phylink.studies.audit.result import Audit, DetectorAudit, Outcome
+from phylink.studies.audit.outcomes import DetectorAudit, Outcome
+from phylink.studies.audit.result import Audit
 from phylink.studies.audit.study import MIN_ALPHA, audit, compute_audit
 
 __all__ = ["MIN_ALPHA", "Audit", "DetectorAudit", "Outcome", "audit", "compute_audit"]

@@ -4,51 +4,17 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
-from phylink.attacks.builtin.blind import blind_guess
-from phylink.attacks.definition import Attack
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.detectors.definition import Score
-from phylink.errors import PhylinkError
 from phylink.report.numbers import rate
 from phylink.sources.source import Source
-from phylink.studies.audit.result import DetectorAudit, Outcome
+from phylink.studies.audit.outcomes import DetectorAudit, Outcome
 from phylink.theory.covariance import canonical, means
-from phylink.theory.linalg import power, ranks
+from phylink.theory.linalg import power
 from phylink.theory.seeds import generator
 from phylink.trial.guarantees import SourceGuarantee
 from phylink.trial.senders import Eve
 
 _FLOOD_DB = 15
-
-
-def check_score(name: str, score: Score, source: Source) -> Iterator[str]:
-    """Warnings from one batch. A wrong shape, NaNs and a reversed sign are errors."""
-    model = source.model
-    batch, rng = source.search_frames[0], generator(source.seed, "sanity")
-    genuine, frames = score(batch.x, batch.y), len(batch.x)
-
-    def outranks(attack: Attack) -> float:
-        """P(a forgery scores above Alice), with ties counted half."""
-        order = ranks(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
-        return float((order[:frames].mean() - (frames + 1) / 2) / frames)
-
-    blind, margin = (outranks(blind_guess(model.cov, model.floor)), 2 / np.sqrt(frames * source.independence))
-    # On recorded frames the model's forgeries may be better than Alice's own packets. A stranger's are not.
-    others: list[Attack] = [model.optimal, *source.eve.guesses.get("random-channel", list)()]
-    if blind < 0.48 - margin and all(outranks(attack) < 0.5 + margin for attack in others):
-        raise PhylinkError(
-            f"detector {name!r} seems to have its sign reversed: Alice scores above a blind forgery "
-            f"{1 - blind:.0%} of the time, but high must mean forged; return the negative"
-        )
-    finite = genuine[np.isfinite(genuine)]
-    alone = score(batch.x[: frames // 4 + 1], batch.y[: frames // 4 + 1])
-    if not np.allclose(
-        alone, genuine[: len(alone)], rtol=1e-4, atol=1e-4 * np.median(np.abs(finite)) if len(finite) else 0.0
-    ):
-        yield (
-            f"Detector {name!r} scores a frame differently in another batch: it is random, keeps state or uses "
-            "the other rows. A batch here is all Alice's or all Eve's, so the last two give a wrong β."
-        )
 
 
 def check_rates(detector: CalibratedDetector, result: DetectorAudit, tied: bool) -> Iterator[str]:

@@ -1,13 +1,13 @@
 """What a survey shows beyond one α and one β: how enrolments age, which places are confused, and how far apart."""
 
 import math
-from functools import partial
 
 import numpy as np
 
 from phylink.data.survey import Trials
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.report import plots
+from phylink.report.heat_map import HeatMap, Side
+from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
 from phylink.sources.survey import HeldOutSurvey, units_of
@@ -67,16 +67,17 @@ class SurveyDetails(Record):
 
         def rates(file: str, caption: str, points: tuple[RateAt, ...], xlabel: str, ylabel: str) -> list[Chart]:
             x, y, intervals = ([getattr(p, key) for p in points] for key in ("at", "rate", "rate_interval"))
-            draw = partial(plots.lines, xlabel=xlabel, ylabel=ylabel, ylim=(0, 1.02))
-            series = [plots.Line("", x, y, "o-", intervals=intervals)]
-            return [Chart(file, f"{caption}, with 95% intervals.", partial(draw, series=series))] * bool(points)
+            plot = LinePlot([Line("", x, y, 0, intervals=intervals)], xlabel, ylabel, {"ylim": (0, 1.02)})
+            return [Chart(file, f"{caption}, with 95% intervals.", plot)] * bool(points)
 
+        sides = Side("Place that transmits", self.places), Side("Place that Bob enrolled", self.places)
+        scale = {"cmap": "Blues", "vmin": 0, "vmax": 1, "origin": "upper"}
         return [
-            *rates("age", f"α of {name}", self.alpha_by_age, "Age of the enrolment (visits)", plots.ALPHA_LABEL),
+            *rates("age", f"α of {name}", self.alpha_by_age, "Age of the enrolment (visits)", ALPHA_LABEL),
             Chart(
                 "confusion",
                 f"Which places {name} confuses. The diagonal is Alice herself, and should be dark.",
-                partial(plots.confusion, places=self.places, shares=self.accepted),
+                HeatMap(*sides, self.accepted, "Share of packets accepted", scale),
                 (5.6, 4.4),
             ),
             *rates(
@@ -84,7 +85,7 @@ class SurveyDetails(Record):
                 f"β of {name} when Eve transmits from another place",
                 self.beta_by_distance,
                 "Distance from Alice to Eve (m)",
-                plots.BETA_LABEL,
+                BETA_LABEL,
             ),
         ]
 

@@ -1,22 +1,21 @@
 """The result of `bound`."""
 
 import math
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
 from phylink.attacks.builtin import ATTACKS
-from phylink.report import plots
-from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
+from phylink.report.error_region import error_region_plot
+from phylink.report.line_plot import Line, LinePlot
+from phylink.report.numbers import at_false_alarms, at_least, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
 from phylink.sources.source import Theory
+from phylink.studies.answers import guarantee_word, usual_alpha
 from phylink.studies.band import Band
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.stored import Record, StoredResult
 from phylink.theory.rates import Interval
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 
 class MeasuredRate(Record):
@@ -64,29 +63,23 @@ class Bound(DivergenceFields, StoredResult):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     @property
-    def _guarantee_word(self) -> str:
-        return "Predicted guarantee" if self.band and self.band.status == "predicted" else "Guarantee"
+    def _kind(self) -> str:
+        return "Limit" if self.theory == "limit" else "Predicted"
 
-    def _draw(self, ax: "Axes") -> None:
-        curves, band = self.curves or self.limits, self.band_curve or self.band
-        plots.roc(
-            ax,
-            curves.alpha,
-            curves.exact,
-            curves.kl_bound,
-            is_limit=self.theory == "limit",
-            points=self._measured_points(),
-            coherent=curves.coherent,
-        )
-        if band:
-            plots.band(ax, band.alpha, band.limit, band.guarantee, self._guarantee_word)
-
-    def _measured_points(self) -> dict[str, list[tuple[plots.Mark, plots.Mark]]]:
-        points: dict[str, list[tuple[plots.Mark, plots.Mark]]] = {}
-        for m in self.measured:
-            marks = plots.Mark(m.alpha_target, (m.alpha_target,) * 2), plots.Mark(m.beta, m.beta_interval)
-            points.setdefault(f"Measured: {m.attack}", []).append(marks)
-        return points
+    def _plot(self) -> LinePlot:
+        curves, others = self.curves or self.limits, []
+        if band := self.band_curve or self.band:
+            others.append(Line(f"{self._kind}, strongest attack", band.alpha, band.limit, 0, "-"))
+            if min(band.guarantee) < 1:
+                word = guarantee_word(band.status).capitalize()
+                others.append(Line(word, band.alpha, band.guarantee, 0, "--", "v", shaded_to=band.limit))
+        for look, attack in enumerate(dict.fromkeys(m.attack for m in self.measured), 1):
+            alphas, betas, intervals = zip(
+                *((m.alpha_target, m.beta, m.beta_interval) for m in self.measured if m.attack == attack), strict=True
+            )
+            others.append(Line(f"Measured: {attack}", alphas, betas, look, "none", intervals=intervals))
+        is_limit = self.theory == "limit"
+        return error_region_plot(curves.alpha, curves.exact, curves.kl_bound, curves.coherent, is_limit, others)
 
     def _measured_tables(self) -> list[Table]:
         rows = [
@@ -100,12 +93,12 @@ class Bound(DivergenceFields, StoredResult):
     def _answer(self) -> str:
         if not self.limits.alpha:
             return "No false alarm rate was asked for, so there is only D*."
-        index = min(range(len(self.limits.alpha)), key=lambda i: abs(math.log(self.limits.alpha[i] / 0.01)))
+        index = self.limits.alpha.index(usual_alpha(self.limits.alpha))
         alpha, exact = self.limits.alpha[index], self.limits.exact[index]
         if self.measured or math.isnan(exact):
             return self._measured_answer(alpha)
         limit, guarantee = (self.band.limit[index], self.band.guarantee[index]) if self.band else (exact, 1.0)
-        claim = f"Eve passes any detector at least {how_often(limit)}, at {percent(alpha)} false alarms."
+        claim = f"Eve passes any detector {at_least(limit)}, at {percent(alpha)} false alarms."
         if math.isinf(self.divergence):
             claim = "D* is infinite, so the model puts no limit on how well a detector can do. That shows no link safe."
         elif self.theory != "limit":
@@ -157,7 +150,7 @@ class Bound(DivergenceFields, StoredResult):
             note += " Against the chernoff detector, no attack gets β above the guarantee."
         if self.scenario:
             note += " Here Eve also knows her own channel to Bob, which the paper's attack does not use."
-        columns = ["α", "limit" if self.theory == "limit" else "predicted limit", self._guarantee_word.lower()]
+        columns = ["α", "limit" if self.theory == "limit" else "predicted limit", guarantee_word(band.status)]
         return [Table("β of the best detector against the worst attack", columns, rows, note)]
 
     def _page(self) -> Page:
@@ -194,7 +187,7 @@ class Bound(DivergenceFields, StoredResult):
                 *[table] * bool(table.rows),
                 *self._sampling_tables(impaired),
             ],
-            [Chart("roc", caption, self._draw, (6.4, 4.8))],
+            [Chart("roc", caption, self._plot(), (6.4, 4.8))],
             self.notes,
             self.warnings,
             details=self._details(self.scenario),

@@ -7,6 +7,7 @@ import numpy as np
 from phylink.scenario.schema import Scenario
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.sources.source import Source
+from phylink.studies.answers import on_eves_antennas, usual_alpha
 from phylink.studies.band import band_of, why_no_band
 from phylink.studies.bound.checked import checked_fields
 from phylink.studies.bound.result import Bound
@@ -52,6 +53,7 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         fields = checked_fields(source, doubt, rates, curves)
     else:
         fields = {"limits": curves_at(source, rates), "curves": curves_around(source, rates) if curves else None}
+    antennas = on_eves_antennas(source.scenario, usual_alpha(rates)) if rates else ()
     return Bound(
         source=source.title,
         scenario=source.scenario,
@@ -61,13 +63,13 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         effective_frames=plain and plain.sample and plain.sample.effective_frames,
         band=band and band.at(rates),
         band_curve=band if curves else None,
-        notes=(*validity.notes, *([f"There is no guarantee, since {unproved}."] if unproved else [])),
+        notes=(*validity.notes, *antennas, *([f"There is no guarantee, since {unproved}."] if unproved else [])),
         warnings=(
             *validity.warnings,
             *(() if no_band else error.warnings),
             *([infinite] if cause and not doubt else []),
         ),
-        caveats=validity.caveats,
+        caveats=(*validity.caveats, *antennas),
         **fields,
         **error.fields,
     )

@@ -1,17 +1,16 @@
 """The answer to a design question."""
 
-from typing import TYPE_CHECKING, Any, ClassVar, Literal
+from typing import Any, ClassVar, Literal
 
-from phylink.report import plots
+from phylink.report.line_plot import BETA_LABEL, Line, LinePlot, Rule, rate_scale
 from phylink.report.numbers import estimate, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
+from phylink.scenario.labels import axis_label
 from phylink.scenario.schema import Scenario
 from phylink.sources.source import GuaranteeStatus, Theory
+from phylink.studies.answers import guarantee_word, whose
 from phylink.studies.audit import DetectorAudit
 from phylink.studies.stored import Record, StoredResult
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 Basis = Literal["guarantee", "search", "limit"]
 
@@ -23,7 +22,7 @@ class TriedValue(Record):
     beta_exact: float
     """The exact curve of the paper's attack, made with Eve's own channel too. No detector beats it."""
     beta: float | None = None
-    """The recommended detector against the strongest attack, where that was worked out."""
+    """The detector against the strongest attack, where that was worked out."""
     guarantee: float | None = None
     """Its guarantee there."""
 
@@ -42,7 +41,7 @@ class Design(StoredResult):
     value: int | float
     """The answer; if the target is not met, the value that comes nearest."""
     beta: float
-    """Predicted for the recommended detector at that value, against `attack`."""
+    """Predicted for the detector at that value, against `attack`."""
     attack: str
     """The strongest attack found there."""
     scenario: Scenario
@@ -59,33 +58,41 @@ class Design(StoredResult):
     guaranteed_value: int | float | None = None
     """The answer by the guarantee, if any value has it."""
     guarantee_status: GuaranteeStatus = "none"
+    detector: str = "recommended"
+    """The one that the question was about."""
 
     def _rows(self) -> list[dict[str, Any]]:
         return [{self.key: trial.value, **trial.model_dump(exclude={"value"})} for trial in self.trials]
 
-    def _draw(self, ax: "Axes") -> None:
-        values, tested = [t.value for t in self.trials], [(t.value, t.beta) for t in self.trials if t.beta]
+    def _plot(self) -> LinePlot:
+        def line(label: str, field: str, look: int | None, dash: str, marker: str | None) -> Line:
+            trials = [t for t in self.trials if 0 < (getattr(t, field) or 0) < 1 + (field != "guarantee")]
+            return Line(label, [t.value for t in trials], [getattr(t, field) for t in trials], look, dash, marker)
+
         series = [
-            plots.Line(
-                "Limit",
-                values,
-                [t.beta_exact for t in self.trials],
-                "-" if len(values) > 20 else ".-",
+            line(
+                "Limit" if self.theory == "limit" else "Predicted limit",
+                "beta_exact",
+                None,
+                "-",
+                "." * (len(self.trials) < 20),
             ),
-            plots.Line("Recommended detector, strongest attack", [v for v, _ in tested], [b for _, b in tested], "o"),
+            line(f"{self.detector}, worst attack", "beta", 0, "none", None),
+            line(guarantee_word(self.guarantee_status).capitalize(), "guarantee", 1, "none", "v"),
         ]
-        if proved := [t for t in self.trials if t.guarantee and t.guarantee < 1]:
-            series.append(
-                plots.Line("Its guarantee", [t.value for t in proved], [t.guarantee or 1 for t in proved], "v")
-            )
-        if self.guaranteed_value not in (None, self.value):
-            ax.axvline(self.guaranteed_value or 0, color="0.5", linestyle="-.", label="Answer by the guarantee")
-        ax.axhline(self.beta_target, color="black", linestyle=":", label="Target")
-        ax.axvline(self.value, color="0.5", linestyle="--", label="Answer" if self.met else "Best reached")
-        plots.lines(ax, series, self.key, f"{plots.BETA_LABEL} at α = {self.alpha_target:g}", yscale="log")
+        rules = [
+            Rule("Target", "y", self.beta_target, ":"),
+            Rule("Answer" if self.met else "Best", "x", self.value, "--"),
+        ]
+        if self.guaranteed_value is not None and self.guaranteed_value != self.value:
+            rules.append(Rule("Guaranteed answer", "x", self.guaranteed_value, "-."))
+        scale = rate_scale([self.beta_target, *(beta for each in series for beta in each.y)])
+        return LinePlot(
+            series, axis_label(self.key), f"{BETA_LABEL} at α = {self.alpha_target:g}", {"yscale": scale}, rules
+        )
 
     def _page(self) -> Page:
-        tables, word = [], "predicted guarantee" if self.guarantee_status == "predicted" else "guarantee"
+        tables, word = [], guarantee_word(self.guarantee_status)
         if check := self.confirmation:
             rows = [[o.attack, estimate(o.beta, o.beta_interval)] for o in check.attacks.values()]
             note = f"Measured α: {estimate(check.alpha, check.alpha_interval)}. Brackets are 95% intervals."
@@ -93,12 +100,12 @@ class Design(StoredResult):
         return Page(
             f"Design: {self.key} for α = {self.alpha_target:g} and β = {self.beta_target:g}",
             [
-                f"At {self.key} = {self.value:.6g} the recommended detector has a predicted β of {rate(self.beta)} "
+                f"At {self.key} = {self.value:.6g} {whose(self.detector)} has a predicted β of {rate(self.beta)} "
                 f"against the {self.attack} attack, the strongest found.",
                 *[f"Its {word} there is {upper_rate(self.guarantee)}."] * (self.guarantee < 1),
             ],
             tables,
-            [Chart("design", f"β at the values of {self.key} that were tried.", self._draw)],
+            [Chart("design", f"β at the values of {self.key} that were tried.", self._plot())],
             self.notes,
             self.warnings,
             details=self._details(self.scenario),

@@ -2,26 +2,30 @@
 
 from bisect import bisect_left
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.attacks.builtin.fixed_norm import at_fixed_norm
+from phylink.attacks.definition import Attack
 from phylink.detectors.builtin.recommended import Recommendation, recommend
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.progress import listening, report_progress
 from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
-from phylink.studies.audit import compute_audit
-from phylink.studies.band import band_of
+from phylink.studies.audit import Audit, compute_audit
+from phylink.studies.band import band_of, quick_limits
 from phylink.studies.design.questions import Question
+from phylink.theory.linalg import Array
 from phylink.theory.region import error_region
 from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner, KnownDetector
 from phylink.trial.counting import AcceptanceCount, count
-from phylink.trial.limits import limits_on
+from phylink.trial.forger import Forger
+from phylink.trial.lineup import Lineup, built_in
 from phylink.trial.measuring import measure
 from phylink.trial.senders import Eve
 
@@ -41,8 +45,11 @@ class ValueSearch:
     are bisected.
     """
 
-    def __init__(self, base: Scenario, asked: Question, alpha: float, target: float) -> None:
-        self._base, self._asked, self._alpha, self._target = base, asked, alpha, target
+    def __init__(self, base: Scenario, asked: Question, alpha: float, target: float, lineup: Lineup) -> None:
+        self._base, self._asked, self._alpha, self._target, self._lineup = base, asked, alpha, target, lineup
+        self._is_recommended = built_in(lineup.detectors) == ["recommended"]
+        self._needs_audits = base.impairments.active or bool(lineup.attacks) or not self._is_recommended
+        self.audits: dict[Any, Audit] = {}
         self.limits: dict[Any, float] = {}
         self.strongest: dict[Any, _Strongest] = {}
         self.recommended: dict[Any, Recommendation] = {}
@@ -61,11 +68,11 @@ class ValueSearch:
     def attacked(self, value: Any, give_up: float = 1.0) -> _Strongest:
         """The strongest attack; or the best linear one, if that alone passes `give_up`."""
         if value not in self.strongest:
-            if self._base.impairments.active:
+            if self._needs_audits:
                 self.limit(value)
                 report_progress(f"Attacking {self._asked.key} = {value:.4g}")
                 with listening(None):
-                    self.strongest[value] = _under_impairments(LinkSource(self.scenario(value)), self._alpha, give_up)
+                    self.strongest[value] = self._audited(value, give_up)
                 return self.strongest[value]
             found = self.detector(value)
             self.strongest[value] = _Strongest(found.beta, "best-reply")
@@ -95,7 +102,35 @@ class ValueSearch:
         return self.limit(value) <= self._target and self.guarantee(value) <= self._target
 
     def guarantee(self, value: Any) -> float:
-        return 1.0 if self._base.impairments.active else self.detector(value).guarantee
+        if self._base.impairments.active or not self._base.gaussian_channel:
+            return 1.0
+        if self._is_recommended:
+            return self.detector(value).guarantee
+        if any(audit.guarantee is None for audit in self.audits.values()):  # the score is not quadratic
+            return 1.0
+        if value not in self.audits:
+            with listening(None):
+                self.audits[value] = self._audit(value, {"mmse": "mmse"}, 2000)
+        return self.audits[value].guarantee or 1.0
+
+    def _audited(self, value: Any, give_up: float) -> _Strongest:
+        """An audit on the model; or the limit with impairments, if that alone passes `give_up`."""
+        link = LinkSource(self.scenario(value))
+        limit = quick_limits(link, [self._alpha])[0]
+        if limit > give_up:
+            return _Strongest(limit, "maximin")
+        attacks = {name: name for name in ("best-reply", "fixed-norm", "nonlinear", "flood")}
+        for label, item in self._lineup.attacks.items():
+            if not isinstance(item, str):  # the model's z also holds Eve's channel, which these do not expect
+                attacks[label] = partial(_on_first_columns, item, link.scenario.m)  # type: ignore[assignment]
+        self.audits[value] = self._audit(value, attacks, 20_000)
+        outcomes = self.audits[value].attacks.values()
+        return max(_Strongest(max(o.beta or o.beta_interval[1], limit), o.attack) for o in outcomes)
+
+    def _audit(self, value: Any, attacks: dict[str, Any], frames: int) -> Audit:
+        link = LinkSource(self.scenario(value))
+        source = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
+        return compute_audit(self._lineup.fresh().detectors, source, self._alpha, None, attacks, frames, 1)
 
     def answer(self, meets: Callable[[Any], bool]) -> Any:
         """The value that answers the question by this test, or None."""
@@ -110,7 +145,7 @@ class ValueSearch:
             if value >= answer if self._asked.rising else value <= answer:
                 break
             with listening(None):
-                quick = band_of(LinkSource(scenario), [self._alpha]).guarantee[0]
+                quick = band_of(LinkSource(scenario), [self._alpha]).guarantee[0] if self._is_recommended else 1.0
             if quick > self._target and not self.guaranteed(value):
                 return last
             last = value
@@ -162,12 +197,5 @@ def _fixed_norm_beta(scenario: Scenario, found: Recommendation, alpha: float) ->
     return min(measure(source, detector, attack, passed.accepted, passed.frames, "design").beta, found.guarantee)
 
 
-def _under_impairments(link: LinkSource, alpha: float, give_up: float) -> _Strongest:
-    """An audit of the recommended detector on the model; or the impaired limit, if that alone passes `give_up`."""
-    model = link.informed_model
-    source = GaussianSource(model, link.seed, distortions=link.distortions)
-    if (limit := limits_on(source, model.chernoff(alpha), True, [alpha])[0].beta) > give_up:
-        return _Strongest(limit, "maximin")
-    attacks = ["best-reply", "fixed-norm", "nonlinear", "flood"]
-    outcomes = compute_audit("recommended", source, alpha, None, attacks, 20_000, 1).attacks.values()
-    return max(_Strongest(max(o.beta or o.beta_interval[1], limit), o.attack) for o in outcomes)
+def _on_first_columns(attack: Attack, columns: int, z: Array, rng: np.random.Generator) -> Array:
+    return attack(z if isinstance(attack, Forger) and attack.informed else z[:, :columns], rng)

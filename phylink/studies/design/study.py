@@ -5,16 +5,20 @@ from typing import Any
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
+from phylink.report.numbers import how_often, percent
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
 from phylink.sources.source import GuaranteeStatus, Theory
+from phylink.studies.answers import on_eves_antennas, whose
 from phylink.studies.audit import MIN_ALPHA, DetectorAudit, Outcome, compute_audit
 from phylink.studies.design.questions import Question, question
 from phylink.studies.design.result import Basis, Design, TriedValue
 from phylink.studies.design.search import ValueSearch
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
+from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of
+from phylink.trial.requirements import check_requirements
 
 _COUNTABLE = 10
 
@@ -27,8 +31,10 @@ def design(
     beta: float,
     values: str | Iterable[Any] | None = None,
     confirm: bool = True,
+    detector: Any = "recommended",
+    attacks: Any = None,
 ) -> Design:
-    """The value of one key at which the recommended detector meets α and β against our strongest attack.
+    """The value of one key at which a detector meets α and β against the strongest attack found.
 
     For a key that the designer picks (subcarriers, pilot spacing, Alice's and Bob's antennas, Bob's
     SNR, averaged frames), the answer is the cheapest value that meets the target. For a key that the
@@ -43,16 +49,21 @@ def design(
         beta: The largest missed detection rate allowed.
         values: The values to search, as in `sweep`. Each key has a default range.
         confirm: Audit the answer on the Sionna link, if `simulation.test_frames` can measure α and β.
+        detector: Your own or a built-in one, as `audit` takes it. One that has `fit` is fitted anew at each value.
+        attacks: Your own, to try beside the built-in ones.
     """
     check_rate(alpha, "alpha")
     check_rate(beta, "beta")
     base = load_scenario(scenario)
-    if base.impairments.active and alpha < MIN_ALPHA:
-        raise PhylinkError(
-            f"with impairments alpha must be at least {MIN_ALPHA:g}, since the threshold is set by counting"
-        )
+    lineup = lineup_of(detector, attacks)
+    if len(lineup.detectors) != 1:
+        raise PhylinkError("a design question is about one detector; to compare several, use sweep")
+    (label,) = lineup.detectors
+    if (base.impairments.active or attacks or built_in(lineup.detectors) != ["recommended"]) and alpha < MIN_ALPHA:
+        raise PhylinkError(f"here alpha must be at least {MIN_ALPHA:g}, since the threshold is set by counting")
+    check_requirements(LinkSource(base), built_in(lineup.detectors))
     asked = question(base, key, values)
-    search = ValueSearch(base, asked, alpha, beta)
+    search = ValueSearch(base, asked, alpha, beta, lineup)
     value = search.answer(search.meets)
     met = value is not None
     if not met:
@@ -65,21 +76,30 @@ def design(
     guaranteed = None
     if met and status != "none":
         guaranteed = value if guarantee <= beta and asked.chosen else search.guaranteed_answer()
-    notes, warnings = list(found.notes), list(found.warnings)
+    audited = search.audits.get(value)
+    caveats = [*found.caveats, *(audited.caveats if audited else ()), *on_eves_antennas(chosen, alpha)]
+    warnings = [*found.warnings, *(audited.warnings if audited else ())]
+    notes = list(dict.fromkeys(text for text in (*found.notes, *caveats) if text not in warnings))
+    why_none = found.why_no_guarantee
+    if audited and audited.guarantee is None:
+        why_none = why_none or audited.detectors[label].why_no_guarantee
     confirmation = (
-        _simulated(chosen, alpha, reached, "prediction" if link.distortions else found.theory) if confirm else None
+        _simulated(chosen, lineup, alpha, reached, "prediction" if link.distortions else found.theory)
+        if confirm
+        else None
     )
     if confirm and confirmation is None:
         notes.append("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
-    answer = _answer(asked, value, met, reached <= beta)
+    answer = _answer(asked, value, met, reached <= beta, f"the target of β = {percent(beta)}")
+    answer += f" There Eve passes {whose(label)} {how_often(reached)}, at {percent(alpha)} false alarms."
     basis: Basis = "guarantee" if met and guaranteed == value else "search"
     if met:
-        answer += " " + _assurance(asked, value, guaranteed, status, found.why_no_guarantee)
+        answer += " " + _assurance(asked, value, guaranteed, status, why_none)
     elif (min(search.limits.values()) if asked.chosen else search.limit(next(iter(asked.candidates)))) > beta:
         reach = "the limit, so no other detector meets it either" if found.theory == "limit" else "a predicted limit"
         basis, answer = "limit", f"{answer} That rests on {reach}."
     else:
-        answer += " That rests on the attacks found against the recommended detector."
+        answer += " That rests on the attacks that were found."
     if confirmation and _refutes(confirmation.worst, max(beta, reached), found.theory):
         met, basis, guarantee, guaranteed, worst = False, "search", 1.0, None, confirmation.worst
         answer = (
@@ -88,6 +108,8 @@ def design(
         )
     result = Design(
         key=asked.key,
+        detector=label,
+        caveats=tuple(caveats),
         alpha_target=alpha,
         beta_target=beta,
         met=met,
@@ -111,22 +133,23 @@ def design(
 
 
 def _tried(search: ValueSearch, value: Any) -> TriedValue:
-    found = search.recommended.get(value)
+    found, audit = search.recommended.get(value), search.audits.get(value)
     attacked = search.strongest.get(value, found)
     return TriedValue(
         value=value,
         beta_exact=search.limits[value],
         beta=attacked and attacked.beta,
-        guarantee=found and found.guarantee,
+        guarantee=found.guarantee if found else audit and audit.guarantee,
     )
 
 
-def _simulated(scenario: Scenario, alpha: float, beta: float, theory: Theory) -> DetectorAudit | None:
+def _simulated(scenario: Scenario, lineup: Lineup, alpha: float, beta: float, theory: Theory) -> DetectorAudit | None:
     """An audit on the link. A mere prediction gets one even for a β too small to count, as it may be far off."""
     smallest = min(alpha, beta) if theory == "limit" else alpha
     if scenario.simulation.test_frames * smallest < _COUNTABLE or alpha < MIN_ALPHA:
         return None
-    return compute_audit("recommended", scenario, alpha, None, None, None, 1).detectors["recommended"]
+    audit = compute_audit(lineup.fresh().detectors, scenario, alpha, None, {**lineup.attacks, WORST: WORST}, None, 1)
+    return next(iter(audit.detectors.values()))
 
 
 def _refutes(outcome: Outcome, beta: float, theory: Theory) -> bool:
@@ -139,22 +162,20 @@ def _refutes(outcome: Outcome, beta: float, theory: Theory) -> bool:
     return 2 * outcome.beta_interval[0] - outcome.beta > beta or outcome.beta_interval[0] > 10 * beta
 
 
-def _answer(asked: Question, value: Any, met: bool, met_there: bool) -> str:
+def _answer(asked: Question, value: Any, met: bool, met_there: bool, target: str) -> str:
     first, *_, last = [*asked.candidates, *asked.candidates]
     span, setting = f"from {min(first, last):.4g} to {max(first, last):.4g}", f"{asked.key} = {value:.6g}"
     if not met and met_there:
         return (
-            f"The target fails already at {asked.key} = {first:.4g}, so no range is safe. It is best met at {setting}."
+            f"No range is safe, since {target} fails already at {asked.key} = {first:.4g}. It is best met at {setting}."
         )
     if not met:
-        return f"No value {span} meets the target. The best is {setting}."
+        return f"No value {span} meets {target}. The best is {setting}."
     if asked.chosen:
-        return f"{setting} is the {'smallest' if asked.rising else 'largest'} value {span} that meets the target."
+        return f"{setting} is the {'smallest' if asked.rising else 'largest'} value {span} that meets {target}."
     if value == last:
-        return f"Every value of {asked.key} tried {span} meets the target."
-    return (
-        f"The target is met for every {asked.key} from {first:.4g} {'up' if asked.rising else 'down'} to {value:.6g}."
-    )
+        return f"Every value of {asked.key} tried {span} meets {target}."
+    return f"Every {asked.key} from {first:.4g} {'up' if asked.rising else 'down'} to {value:.6g} meets {target}."
 
 
 def _assurance(asked: Question, value: Any, guaranteed: Any, status: GuaranteeStatus, why_none: str) -> str:

@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from phylink.progress import report_progress
-from phylink.report.plots import Line
+from phylink.report.line_plot import Line
 from phylink.studies.paper.exhibit import Claim, Exhibit, figure, table
 from phylink.studies.paper.uncorrelated import SIZES
 from phylink.theory.covariance import canonical
@@ -46,11 +46,15 @@ def exhibits(draws: int, seed: int) -> Iterator[Exhibit]:
         ("projected", "6b_cdf_projected", "the projection"),
     ):
         levels = (np.arange(1, draws + 1) / draws).tolist()
-        series = [Line(f"n = {n}", np.sort(getattr(costs[n], column)).tolist(), levels) for n in (4, 16, 64)]
+        series = [
+            Line(f"n = {n}", np.sort(getattr(costs[n], column)).tolist(), levels, i) for i, n in enumerate((4, 16, 64))
+        ]
         caption = (
             f"Figure {name[:2]}. Distribution of the divergence after {title}, over {draws} real Wishart matrices."
         )
-        yield figure(f"figure{name}", caption, series, "D (nats)", "CDF", [], xscale="log")
+        yield figure(
+            f"figure{name}", caption, series, "Divergence D (nats)", "Share of the matrices below D", [], xscale="log"
+        )
     yield _feasibility(20 * draws, seed)
     yield _increase(costs)
 
@@ -97,10 +101,10 @@ def _increase(costs: dict[int, _Costs]) -> Exhibit:
 
     iterated, medians = eta("iterated"), eta("iterated", np.median)
     series = [
-        Line("100 iterations", SIZES, iterated, "o-"),
-        Line(f"Best of {_NEIGHBOURS} perturbations", SIZES, eta("perturbed"), "x:"),
-        Line("Certified optimum", SIZES, eta("certified"), "s--"),
-        Line("100 iterations, median", SIZES, medians, "^-"),
+        Line("100 iterations", SIZES, iterated, 0),
+        Line(f"Best of {_NEIGHBOURS} perturbations", SIZES, eta("perturbed"), 1, ":"),
+        Line("Certified optimum", SIZES, eta("certified"), 2, "--"),
+        Line("100 iterations, median", SIZES, medians, 3),
     ]
     gains = np.concatenate([(c.iterated - c.perturbed) / (c.iterated + 2 * n) for n, c in costs.items()])
     excess = 100 * float(np.median(np.divide(costs[64].iterated, costs[64].certified) - 1))
@@ -129,4 +133,13 @@ def _increase(costs: dict[int, _Costs]) -> Exhibit:
         ),
     ]
     caption = "Figure 7. The mean increase η of the cost J = D + 2n over the relaxed solution's."
-    return figure("figure7_increase", caption, series, "n", "η (%)", claims, xscale="log", xticks=SIZES)
+    return figure(
+        "figure7_increase",
+        caption,
+        series,
+        "Length n of an estimate",
+        "Increase η of the cost (%)",
+        claims,
+        xscale="log",
+        xticks=SIZES,
+    )

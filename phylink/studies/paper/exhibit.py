@@ -1,12 +1,11 @@
 """One table or figure of the paper, with its data and the claims that it tests."""
 
 from collections.abc import Sequence
-from functools import partial
 from typing import Any, Literal, NamedTuple
 
 from phylink.report.csv_files import csv_text
+from phylink.report.line_plot import Line, LinePlot
 from phylink.report.page import Chart, Table
-from phylink.report.plots import Line, lines
 
 
 class Claim(NamedTuple):
@@ -30,10 +29,10 @@ def figure(
     name: str, caption: str, series: Sequence[Line], xlabel: str, ylabel: str, claims: Sequence[Claim], **settings: Any
 ) -> Exhibit:
     """A line plot, with one CSV row per plotted point."""
-    draw = partial(lines, series=series, xlabel=xlabel, ylabel=ylabel, **settings)
+    plot = LinePlot(series, xlabel, ylabel, settings)
     rows = [(line.label.replace("ρ", "rho"), x, y) for line in series for x, y in zip(line.x, line.y, strict=True)]
     return Exhibit(
-        name, Chart(name, caption, draw, (6.4, 4.2 + 0.09 * len(series))), csv_text(["series", "x", "y"], rows), claims
+        name, Chart(name, caption, plot, (6.4, 4.2 + 0.09 * len(series))), csv_text(["series", "x", "y"], rows), claims
     )
 
 

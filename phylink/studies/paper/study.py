@@ -40,7 +40,10 @@ def reproduce_paper(out: PathLike, draws: int, seed: int) -> Page:
             "none, and we take the smallest eigenvalue of Cov(y|x). The start "
             "affects Figures 3 and 5, not the optimum.",
         ],
-        verdict=f"Of {len(claims)} claims, {tally['yes']} reproduce, {tally['partly']} partly and {tally['no']} not.",
+        answer=[
+            f"Of the paper's {len(claims)} numerical claims, {tally['yes']} reproduce, {tally['partly']} do so in part "
+            f"and {tally['no']} do not."
+        ],
     )
     data = {f"{exhibit.name}.csv": exhibit.csv for exhibit in exhibits}
     write_files(out, {**html.files(page), **{f"{c.name}.pdf": figures.render(c, "pdf") for c in charts}, **data})

@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 from scipy.optimize import brentq
 
-from phylink.report.plots import ALPHA_LABEL, BETA_LABEL, Line
+from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line
 from phylink.studies.paper.exhibit import Claim, Exhibit, figure, table
 from phylink.theory.paper_models import identity_model
 from phylink.theory.region import error_region
@@ -27,14 +27,15 @@ def exhibits() -> Iterator[Exhibit]:
 
 
 def _convergence() -> Exhibit:
-    series, needed = [], {}
+    series: list[Line] = []
+    needed = {}
     for rho in (0.1, 0.3, 0.5, 0.7):
         cov = identity_model(64, rho)
         costs = np.array(optimal_attack(cov, method="fixed-point").costs)
         needed[rho] = int(np.argmax(costs - optimal_attack(cov).divergence < 5e-5))
         if rho < 0.7:
             shown = np.append(costs, np.full(101, costs[-1]))[:101]
-            series.append(Line(f"ρ = {rho}", range(101), shown.tolist()))
+            series.append(Line(f"ρ = {rho}", range(101), shown.tolist(), len(series)))
     slow = [rho for rho, count in needed.items() if count > 100]
     claim = Claim(
         "Fewer than 100 iterations give good accuracy.",
@@ -42,7 +43,7 @@ def _convergence() -> Exhibit:
         "partly" if slow else "yes",
     )
     caption = "Figure 3. The divergence after each iteration, for n = m = 64."
-    return figure("figure3_convergence", caption, series, "Iteration", "D (nats)", [claim], yscale="log")
+    return figure("figure3_convergence", caption, series, "Iteration", "Divergence D (nats)", [claim], yscale="log")
 
 
 def _region() -> Exhibit:
@@ -50,10 +51,18 @@ def _region() -> Exhibit:
     for colour, rho in enumerate((0.2, 0.3, 0.4, 0.5, 0.6)):
         cov = identity_model(64, rho)
         region = regions[rho] = error_region(cov, optimal_attack(cov))
+        series.append(Line(f"ρ = {rho}", alphas.tolist(), np.ravel(region.kl_bound(alphas)).tolist(), colour, "-"))
         series.append(
-            Line(f"ρ = {rho}, paper's bound", alphas.tolist(), np.ravel(region.kl_bound(alphas)).tolist(), "-", colour)
+            Line(
+                f"ρ = {rho}, exact",
+                alphas.tolist(),
+                np.ravel(region.exact(alphas)).tolist(),
+                colour,
+                ":",
+                "",
+                kind="Exact curve",
+            )
         )
-        series.append(Line(f"ρ = {rho}, exact", alphas.tolist(), np.ravel(region.exact(alphas)).tolist(), ":", colour))
     crossing = 10 ** brentq(lambda exponent: regions[0.4].kl_bound(10**exponent) - 0.1, -30, -1)
     low, high = (float(regions[rho].kl_bound(1e-12)) for rho in (0.4, 0.6))
     claims = [
@@ -80,10 +89,20 @@ def _costs() -> Iterator[Exhibit]:
             after_100 = iterated.costs[:101][-1]
             rows.append((rho, n, value, newton.divergence, iterated.divergence, after_100, "yes" if matches else "no"))
             solved.append(iterated)
-        series.append(Line(f"ρ = {rho}, iterated", SIZES, [attack.divergence for attack in solved], "o-", colour))
-        series.append(Line(f"ρ = {rho}, projection", SIZES, [attack.costs[0] for attack in solved], "s--", colour))
+        series.append(Line(f"ρ = {rho}, iterated", SIZES, [attack.divergence for attack in solved], colour))
+        series.append(Line(f"ρ = {rho}, projection", SIZES, [attack.costs[0] for attack in solved], colour, "--"))
     caption = "Figure 5. The divergence of the projected start and of the final solution."
-    yield figure("figure5_cost", caption, series, "n", "D (nats)", [], xscale="log", yscale="log", xticks=SIZES)
+    yield figure(
+        "figure5_cost",
+        caption,
+        series,
+        "Length n of an estimate",
+        "Divergence D (nats)",
+        [],
+        xscale="log",
+        yscale="log",
+        xticks=SIZES,
+    )
     matched = sum(row[-1] == "yes" for row in rows)
     yield table(
         "table1",

@@ -1,6 +1,6 @@
 """`run`: a scenario simulated from end to end."""
 
 from phylink.studies.run.result import Result
-from phylink.studies.run.study import check_runnable, run, simulate
+from phylink.studies.run.study import checked_lineup, run, simulate
 
-__all__ = ["Result", "check_runnable", "run", "simulate"]
+__all__ = ["Result", "checked_lineup", "run", "simulate"]

@@ -3,14 +3,11 @@
 import itertools
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
 
-from phylink.attacks.builtin import ATTACKS
-from phylink.attacks.definition import Attack
-from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.calibrated import CalibratedDetector, with_guides
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.progress import tracked
 from phylink.scenario.schema import Scenario
@@ -20,11 +17,12 @@ from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import clopper_pearson
 from phylink.theory.region import error_region
-from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.limits import Limit
+from phylink.trial.lineup import WORST, Lineup, built_in, with_worst_spelled_out
+from phylink.trial.requirements import possible_attacks
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.thresholds import calibrate
 
@@ -41,15 +39,31 @@ class PointCounts:
     genuine: AcceptanceCount
     forged: AcceptanceCount
     ideal: AcceptanceCount | None
+    asked: bool
+    """Whether it is reported even if it is not the worst."""
 
 
-def calibrated_detectors(source: LinkSource, best_known: GaussianModel) -> list[CalibratedDetector]:
+def needs_frames_for_thresholds(scenario: Scenario, detector: Any) -> bool:
+    """Whether no formula gives the thresholds of this detector, which is a name or the user's own."""
+    if isinstance(detector, str):
+        return scenario.calibrates(detector)
+    return scenario.impairments.active or not isinstance(detector, QuadraticDetector)
+
+
+def _counts_threshold(scenario: Scenario, detector: Any, alpha: float) -> bool:
+    """Whether a threshold is set on frames: always if no formula gives it, and where possible if K is estimated."""
+    countable = scenario.simulation.test_frames * alpha >= 10
+    return needs_frames_for_thresholds(scenario, detector) or (countable and not scenario.gaussian_channel)
+
+
+def calibrated_detectors(
+    source: LinkSource, lineup: Lineup, builder: DetectorBuilder, best_known: GaussianModel
+) -> list[CalibratedDetector]:
     """A threshold from the covariance that a detector was fitted to would run high, so `best_known` gives it."""
-    scenario, cov, builder = source.scenario, best_known.cov, DetectorBuilder(source)
-    simulation = scenario.simulation
-    scores = {(name, a): builder.score(name, a) for name in simulation.detectors for a in simulation.alphas}
-    on_frames = [key for key in scores if _counts_threshold(scenario, *key)]
-    frames = simulation.test_frames
+    scenario, cov, items = source.scenario, best_known.cov, lineup.detectors
+    alphas, frames = dict.fromkeys(scenario.simulation.alphas), scenario.simulation.test_frames
+    scores = {(label, alpha): builder.score_of(label, item, alpha) for label, item in items.items() for alpha in alphas}
+    on_frames = [(label, alpha) for label, alpha in scores if _counts_threshold(scenario, items[label], alpha)]
     batches = tracked("Calibration frames", source.batches("calibration", frames), frames)
     calibrated = calibrate(batches, frames, [(scores[key], key[1]) for key in on_frames])
     thresholds = {key: triple[1] for key, triple in zip(on_frames, calibrated, strict=True)}
@@ -57,40 +71,43 @@ def calibrated_detectors(source: LinkSource, best_known: GaussianModel) -> list[
         if key not in thresholds:
             assert isinstance(score, QuadraticDetector)
             thresholds[key] = score.threshold(cov, key[1])
-    return [
-        CalibratedDetector(name, score, alpha, np.full(3, thresholds[name, alpha]), cov, source.seed)
-        for (name, alpha), score in scores.items()
-    ]
+    detectors = []
+    for label in items:
+        row = [
+            CalibratedDetector(label, scores[label, a], a, np.full(3, thresholds[label, a]), cov, source.seed)
+            for a in alphas
+        ]
+        detectors += with_guides(row) if WORST in built_in(lineup.attacks) else row
+    return detectors
 
 
-def _counts_threshold(scenario: Scenario, detector: str, alpha: float) -> bool:
-    """Whether a threshold is set on frames: always if no formula gives it, and where possible if K is estimated."""
-    countable = scenario.simulation.test_frames * alpha >= 10
-    return scenario.calibrates(detector) or (countable and not scenario.gaussian_channel)
-
-
-def point_counts(source: LinkSource, detectors: Sequence[CalibratedDetector]) -> Iterator[PointCounts]:
-    scenario, alice, frames = source.scenario, Alice(), source.default_test_frames
+def point_counts(source: LinkSource, lineup: Lineup, detectors: Sequence[CalibratedDetector]) -> Iterator[PointCounts]:
+    """The attacks that were asked for come first."""
+    alice, frames = Alice(), source.default_test_frames
     planner = AttackPlanner(source, frames)
-    ideal_planner = None if scenario.eve.capability == "ideal" else AttackPlanner(source.with_ideal_eve(), frames)
-
-    @cache
-    def sender(name: str, attack: Attack | None, ideal: bool) -> Eve:
-        return Eve(attack, derive(scenario.seed, "attack", name), ATTACKS[name], ideal=ideal)
-
-    listed = dict.fromkeys(scenario.simulation.attacks)
+    ideal_planner = (
+        None if source.scenario.eve.capability == "ideal" else AttackPlanner(source.with_ideal_eve(), frames)
+    )
+    listed = with_worst_spelled_out(lineup.attacks, [])
     # The Gaussian attacks are built for another distribution, and alone would flatter a line of sight.
-    stronger = ["line-of-sight", *["nonlinear"] * (source.search_size <= _QUICK_SEARCH)]
-    added = [name for name in stronger if source.eve.line_of_sight and name not in listed]
+    stronger = ["line-of-sight", *["nonlinear"] * (source.search_size <= _QUICK_SEARCH)] * source.eve.line_of_sight
+    seeks_worst = WORST in built_in(lineup.attacks)
+    everything = with_worst_spelled_out({**listed, WORST: WORST}, possible_attacks(source) if seeks_worst else stronger)
+    added = {label: item for label, item in everything.items() if label not in listed}
     alices = {detector: AcceptanceCount(alice, detector.score, detector.thresholds[1:2]) for detector in detectors}
-    for names, (detector, genuine) in itertools.product((listed, added), alices.items()):
-        score, threshold = detector.score, genuine.thresholds
-        for name in names:
-            eve = sender(name, planner.attack(name, detector), False)
-            ideal = None
-            if ideal_planner:
-                ideal = AcceptanceCount(sender(name, ideal_planner.attack(name, detector), True), score, threshold)
-            yield PointCounts(detector, name, eve, genuine, AcceptanceCount(eve, score, threshold), ideal)
+    for attacks, (detector, genuine) in itertools.product((listed, added), alices.items()):
+        score, threshold, asked = detector.score, genuine.thresholds, attacks is listed or not seeks_worst
+        for label, item in attacks.items():
+            eve, ideal = planner.sender(label, item, detector), None
+            if ideal_planner and asked:
+                ideal = AcceptanceCount(ideal_planner.sender(label, item, detector, ideal=True), score, threshold)
+            yield PointCounts(detector, label, eve, genuine, AcceptanceCount(eve, score, threshold), ideal, asked)
+
+
+def rivals(counts: Sequence[PointCounts]) -> list[list[PointCounts]]:
+    """For each detector and α at which the worst attack is sought, all the attacks on it."""
+    sought = dict.fromkeys(c.detector for c in counts if not c.asked)
+    return [[c for c in counts if c.detector is detector] for detector in sought]
 
 
 def _reaches_its_limit(source: LinkSource) -> bool:
@@ -102,13 +119,16 @@ def _reaches_its_limit(source: LinkSource) -> bool:
 
 def measured_point(
     source: LinkSource,
+    lineup: Lineup,
     counts: PointCounts,
     limits: Callable[[Eve], dict[float, Limit]],
     risk: float,
-    decoded: dict[str, Any],
+    more: dict[str, Any],
 ) -> Point:
+    """The point of these counts, beside its theory. `more` holds further fields."""
     detector, attack, frames = counts.detector, counts.eve.attack, counts.forged.frames
     scenario, cov, score = source.scenario, source.model_for(counts.eve.informed).cov, detector.score
+    item = lineup.detectors[detector.name]
     events = {"alpha": frames - counts.genuine.accepted[0], "beta": counts.forged.accepted[0]}
     if counts.ideal:
         events["beta_ideal"] = counts.ideal.accepted[0]
@@ -119,7 +139,8 @@ def measured_point(
         limit = limits(counts.eve)[detector.alpha]
         fields |= {"beta_bound": error_region(cov, attack).kl_bound(detector.alpha), "beta_exact": limit.beta}
         fields |= {"beta_exact_interval": limit.interval, "beta_coherent": limit.coherent}
-        if (detector.name, counts.attack) == ("neyman-pearson", "optimal") and _reaches_its_limit(source):
+        papers_pair = isinstance(item, str) and item == "neyman-pearson" and attack is source.model.solution
+        if papers_pair and _reaches_its_limit(source):
             fields["beta_predicted"] = limit.beta
         if isinstance(score, QuadraticDetector) and source.eve.hits_target and not scenario.impairments.active:
             fields["beta_predicted"] = score.beta(cov, attack, score.threshold(cov, detector.alpha))
@@ -130,10 +151,10 @@ def measured_point(
         alpha_target=detector.alpha,
         frames=frames,
         threshold=detector.threshold,
-        threshold_method="calibrated" if _counts_threshold(scenario, detector.name, detector.alpha) else "analytic",
+        threshold_method="calibrated" if _counts_threshold(scenario, item, detector.alpha) else "analytic",
         eve_power_mean_db=mean,
         eve_power_median_db=median,
         eve_power_p99_db=high,
         **fields,
-        **decoded,
+        **more,
     )

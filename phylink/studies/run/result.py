@@ -1,18 +1,23 @@
 """The result of a run."""
 
-from functools import partial
 from typing import Any, ClassVar, Literal
 
+import numpy as np
+
 from phylink.attacks.builtin import ATTACKS
-from phylink.report import plots
-from phylink.report.numbers import estimate, nats, rate
+from phylink.report.error_region import error_region_plot
+from phylink.report.line_plot import Line
+from phylink.report.numbers import at_false_alarms, at_least, estimate, how_often, nats, rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
 from phylink.sources.source import Theory
+from phylink.studies.answers import attacks_tried, best_possible, usual_alpha, whose
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.stored import Record, StoredResult
 from phylink.theory.rates import Interval
+
+_MOST_SERIES = 6
 
 
 class Point(Record):
@@ -40,6 +45,8 @@ class Point(Record):
     beta_ideal_interval: Interval | None = None
     accepted_and_decoded: float | None = None
     accepted_and_decoded_interval: Interval | None = None
+    beta_limit: float | None = None
+    worst: bool = False
 
 
 class Result(DivergenceFields, StoredResult):
@@ -72,7 +79,6 @@ class Result(DivergenceFields, StoredResult):
     def _page(self) -> Page:
         scenario = self.scenario
         facts = [
-            *self._worst_measured(),
             f"n = {self.n}, m = {self.m}, {scenario.eve.capability} Eve, seed {self.seed}.",
             *self._divergence_facts(f" from {scenario.simulation.training_frames:,} training frames"),
         ]
@@ -82,43 +88,78 @@ class Result(DivergenceFields, StoredResult):
             facts.append(
                 f"Alice's block error rate: {estimate(self.block_error_rate, self.block_error_rate_interval)}."
             )
-        series: dict[str, list[tuple[plots.Mark, plots.Mark]]] = {}
-        for p in self.points:
-            marks = plots.Mark(p.alpha, p.alpha_interval), plots.Mark(p.beta, p.beta_interval)
-            series.setdefault(f"Simulated: {p.detector}, {p.attack} attack", []).append(marks)
-        curves = self.curves
-        chart = Chart(
-            "roc",
-            "Measured rates with their 95% intervals, and the curves for the paper's optimal attack. "
-            "Other attacks may be easier to detect, and fall below the curves.",
-            partial(
-                plots.roc, alpha=curves.alpha, exact=curves.exact, bound=curves.kl_bound,
-                is_limit=self.theory == "limit", points=series, coherent=curves.coherent,
-            ),
-            (6.4, 4.4 + 0.11 * len(series)) if len(series) == 1 else (8.0, 4.8 + 0.11 * len(series)),
-        )  # fmt: skip
         return Page(
             f"Authentication on a {scenario.channel.model} channel",
             facts,
-            [self._rates(), *self._sampling_tables(bool(curves.coherent)), self._eve()],
-            [chart],
+            [self._rates(), *self._sampling_tables(bool(self.curves.coherent)), self._eve()],
+            [self._figure()],
             self.notes,
             self.warnings,
             self.verdict,
             self._details(scenario),
+            self._with_caveats(self._answer()),
         )
 
-    def _worst_measured(self) -> list[str]:
-        """Where the curves are only a prediction, the numbers to go by."""
-        if self.theory == "limit":
-            return []
-        alphas = dict.fromkeys(p.alpha_target for p in self.points)
-        worst = (max((p for p in self.points if p.alpha_target == a), key=lambda p: p.beta) for a in alphas)
-        return [
-            f"Worst measured β at α = {p.alpha_target:g}: {estimate(p.beta, p.beta_interval)}, "
-            f"by the {p.attack} attack on {p.detector}."
-            for p in worst
-        ] + ["The curves are only a prediction for this link."]
+    def _answer(self) -> str:
+        alpha, first = usual_alpha(p.alpha_target for p in self.points), self.points[0].detector
+        tried = [p for p in self.points if (p.detector, p.alpha_target) == (first, alpha)]
+        point = max(tried, key=lambda p: p.beta)
+        alarms, limit = at_false_alarms(alpha, point.alpha, point.alpha_interval), point.beta_limit
+        sentences = [f"Eve passes {whose(first)} {how_often(point.beta, point.beta_interval)}, {alarms}."]
+        if limit and self.theory == "limit" and point.beta_interval[1] < 0.95 * limit:
+            sentences.append(f"With a better attack she passes any detector {at_least(limit)}.")
+        elif (
+            limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and point.beta_interval[0] < 1.02 * limit
+        ):
+            sentences.append("No detector can do better on this link.")
+        elif limit:
+            sentences.append(best_possible(limit, self.theory))
+        if point.beta_ideal is not None and self.scenario.eve.capability == "limited":
+            sentences.append(
+                f"With a perfect radio she passes {how_often(point.beta_ideal, point.beta_ideal_interval)}."
+            )
+        sentences.append(attacks_tried([p.attack for p in tried], point.attack if point.worst else None))
+        return " ".join(sentences + [self.verdict] * (self.agrees is False))
+
+    def _figure(self) -> Chart:
+        groups: dict[str, list[Point]] = {}
+        only_the_papers = all(p.attack == "optimal" for p in self.points)
+        for p in self.points:
+            groups.setdefault(p.detector if only_the_papers else f"{p.detector}, {p.attack}", []).append(p)
+        caption = "Measured rates with their 95% intervals, and the curves for the paper's attack."
+        if len(groups) > _MOST_SERIES or any(p.worst for p in self.points):
+            strongest = {(p.detector, p.alpha_target): p for p in sorted(self.points, key=lambda p: p.beta)}
+            names = dict.fromkeys(p.detector for p in self.points)
+            groups = {name: [p for p in strongest.values() if p.detector == name] for name in names}
+            caption += " Each point is the worst of the attacks that were tried."
+        elif not only_the_papers:
+            caption += " Other attacks may be easier to detect, and fall below the curves."
+        series = [
+            Line(
+                label,
+                [p.alpha for p in points],
+                [p.beta for p in points],
+                look,
+                "none",
+                intervals=[p.beta_interval for p in points],
+                x_intervals=[p.alpha_interval for p in points],
+            )
+            for look, (label, points) in enumerate(groups.items())
+        ]
+        limits = {p.alpha_target: p.beta_limit for p in self.points if p.beta_limit}
+        curves, is_limit = self.curves, self.theory == "limit"
+        if any(
+            limit > 1.1 * np.interp(np.log(alpha), np.log(curves.alpha), curves.exact)
+            for alpha, limit in limits.items()
+        ):
+            alphas = sorted(limits)
+            label = f"{'Limit' if is_limit else 'Predicted'}, strongest attack"
+            series.append(Line(label, alphas, [limits[a] for a in alphas], None, "--", "_"))
+        return Chart(
+            "roc",
+            caption,
+            error_region_plot(curves.alpha, curves.exact, curves.kl_bound, curves.coherent, is_limit, series),
+        )
 
     def _rates(self) -> Table:
         impaired = self.curves.coherent is not None
@@ -148,7 +189,7 @@ class Result(DivergenceFields, StoredResult):
             ],
             rows,
             f"Brackets are 95% Clopper–Pearson intervals. The exact curve and the bound are {what}, against that row's "
-            "attack at the target α. An Eve who knows the detector may do better: see audit.",
+            "attack at the target α. The optimal attack is the paper's, and often not the strongest.",
         )
 
     def _eve(self) -> Table:
@@ -156,7 +197,7 @@ class Result(DivergenceFields, StoredResult):
         shown = {title: name for title, name in optional.items() if getattr(self.points[0], name) is not None}
         rows = [
             (
-                *(_names(p) if shown or ATTACKS[p.attack].adapts_to != "model" else ("any", p.attack, "any")),
+                *(_names(p) if shown or _adapts(p.attack) else ("any", p.attack, "any")),
                 f"{p.eve_power_median_db:+.1f}",
                 f"{p.eve_power_p99_db:+.1f}",
                 *(estimate(getattr(p, name), getattr(p, f"{name}_interval")) for name in shown.values()),
@@ -170,6 +211,11 @@ class Result(DivergenceFields, StoredResult):
             "Powers are those of her pilots in a frame, in dB relative to Alice's."
             + " The ideal Eve meets the same channels, detector and threshold." * ("beta_ideal" in shown.values()),
         )
+
+
+def _adapts(attack: str) -> bool:
+    """Whether an attack may differ from one detector or α to the next."""
+    return attack in ATTACKS and ATTACKS[attack].adapts_to != "model"
 
 
 def _names(point: Point) -> tuple[str, str, str]:

@@ -1,30 +1,42 @@
 """A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 
+from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.progress import tracked
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
-from phylink.studies.curves import curves_around
+from phylink.studies.answers import on_eves_antennas, usual_alpha
+from phylink.studies.band import quick_limits
+from phylink.studies.curves import curves_around, curves_at
 from phylink.studies.divergence import sampling_error
 from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
-from phylink.studies.run.points import calibrated_detectors, measured_point, point_counts
+from phylink.studies.run.points import (
+    calibrated_detectors,
+    measured_point,
+    needs_frames_for_thresholds,
+    point_counts,
+    rivals,
+)
 from phylink.studies.run.result import Result
 from phylink.studies.stored import announce
 from phylink.theory.model import GaussianModel
 from phylink.theory.region import error_region
 from phylink.trial.counting import count
+from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.limits import limits_on
-from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements
+from phylink.trial.lineup import Lineup, built_in, lineup_of, with_worst_spelled_out
+from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, possible_attacks
 from phylink.trial.stopping import StoppingRule
 
 
-def run(scenario: Scenario | PathLike) -> Result:
+def run(scenario: Scenario | PathLike, *, detectors: Any = None, attacks: Any = None) -> Result:
     """Simulate a scenario with Sionna, and set the measured α and β beside the theory.
 
     Training frames give the covariance, and from it the paper's attack and the detectors. On fresh
@@ -32,39 +44,67 @@ def run(scenario: Scenario | PathLike) -> Result:
 
     Args:
         scenario: A `Scenario`, a TOML file, or the name of a shipped scenario such as `"ofdm"`.
+        detectors: In place of the scenario's: your own or built-in ones, as `audit` takes them.
+        attacks: In place of the scenario's, likewise. `"worst"` tries all the built-in attacks, and reports the
+            strongest on each detector.
     """
-    result = simulate(load_scenario(scenario))
+    result = simulate(load_scenario(scenario), lineup_of(detectors, attacks))
     announce(result)
     return result
 
 
-def check_runnable(scenario: Scenario) -> None:
-    """Refuse, before TensorFlow loads, what the run could not finish."""
-    check_requirements(LinkSource(scenario), scenario.simulation.detectors, scenario.simulation.attacks)
+def checked_lineup(scenario: Scenario, given: Lineup) -> Lineup:
+    """What was given, or else the scenario's own. What the run could not finish is refused before Sionna loads."""
+    simulation, source = scenario.simulation, LinkSource(scenario)
+    lineup = Lineup(
+        given.detectors or {name: name for name in simulation.detectors},
+        given.attacks or {name: name for name in simulation.attacks},
+    )
+    attacks = with_worst_spelled_out(lineup.attacks, possible_attacks(source))
+    check_requirements(source, built_in(lineup.detectors), built_in(attacks))
+    for label, detector in lineup.detectors.items():
+        if needs_frames_for_thresholds(scenario, detector) and simulation.test_frames * min(simulation.alphas) < 10:
+            raise PhylinkError(
+                f"simulation.test_frames must be at least 10/α, since {label!r} gets its threshold from as many"
+            )
+    return lineup
 
 
-def simulate(scenario: Scenario) -> Result:
+def simulate(scenario: Scenario, given: Lineup) -> Result:
     """`run`, with warnings in the result only."""
-    check_runnable(scenario)
-    simulation, source = scenario.simulation, LinkSource(scenario, learned=True)
-    model, validity = source.model, source.validity
+    lineup, simulation, alphas = checked_lineup(scenario, given), scenario.simulation, scenario.simulation.alphas
+    source = LinkSource(scenario, learned=True)
+    model, validity, builder = source.model, source.validity, DetectorBuilder(source)
     truth = LinkSource(scenario).model if scenario.gaussian_channel else None
     _ = model.optimal  # refuses an infinite D*
-    error = sampling_error(model, simulation.alphas, truth)
+    error = sampling_error(model, alphas, truth)
+    counts = list(point_counts(source, lineup, calibrated_detectors(source, lineup, builder, truth or model)))
 
-    counts = list(point_counts(source, calibrated_detectors(source, truth or model)))
-    rule = StoppingRule(simulation.test_frames, simulation.beta_precision, [c.forged for c in counts])
+    watched = [[c.forged for c in group] for group in (*([c] for c in counts if c.asked), *rivals(counts))]
+    rule = StoppingRule(simulation.test_frames, simulation.beta_precision, watched)
     batches = tracked("Test frames", source.batches("test", simulation.test_frames), simulation.test_frames)
     count(rule.until_met(batches), [counter for c in counts for counter in (c.genuine, c.forged, c.ideal) if counter])
-    block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
-    limits = cache(
-        lambda eve: dict(
-            zip(simulation.alphas, limits_on(source, eve.attack, eve.informed, simulation.alphas), strict=True)
-        )
-    )
-    points = [measured_point(source, c, limits, rule.risk, share) for c, share in zip(counts, decoded, strict=True)]
+    winners = {id(max(group, key=lambda c: c.forged.accepted[0])) for group in rivals(counts)}
+    counts = [c for c in counts if c.asked or id(c) in winners]
 
+    block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
+    limits = cache(lambda eve: dict(zip(alphas, limits_on(source, eve.attack, eve.informed, alphas), strict=True)))
+    informed = truth is not None and source.search_size <= MAX_SEARCH_SIZE
+    best = dict(zip(alphas, quick_limits(source, alphas) if informed else curves_at(source, alphas).exact, strict=True))
+    points = [
+        measured_point(
+            source,
+            lineup,
+            c,
+            limits,
+            rule.risk,
+            {**share, "beta_limit": best[c.detector.alpha], "worst": id(c) in winners},
+        )
+        for c, share in zip(counts, decoded, strict=True)
+    ]
     agrees, sentence = verdict(points, source, bool(validity.warnings or error.warnings))
+    antennas = on_eves_antennas(scenario, usual_alpha(alphas))
+    eves_channel = _on_eves_channel(source, truth if informed else None)
     return Result(
         scenario=scenario,
         seed=scenario.seed,
@@ -73,25 +113,23 @@ def simulate(scenario: Scenario) -> Result:
         theory=validity.theory,
         divergence_analytic=truth and truth.solution.divergence,
         points=tuple(points),
-        curves=curves_around(source, simulation.alphas),
+        curves=curves_around(source, alphas),
         agrees=agrees,
         verdict=sentence,
-        notes=validity.notes + _note_on_eves_channel(source, truth) + rule.notes(),
-        warnings=validity.warnings + error.warnings + rule.warnings(),
+        notes=validity.notes + antennas + eves_channel + rule.notes(),
+        warnings=(*builder.warnings, *validity.warnings, *error.warnings, *rule.warnings()),
+        caveats=(*builder.warnings, *validity.caveats, *antennas, *eves_channel * (not winners)),
         **error.fields,
         **block_errors,
     )
 
 
-def _note_on_eves_channel(source: LinkSource, truth: GaussianModel | None) -> tuple[str, ...]:
-    """A note if the paper's attack, which uses z alone, is clearly not all that Eve can do."""
-    if truth is None or source.search_size > MAX_SEARCH_SIZE:
+def _on_eves_channel(source: LinkSource, truth: GaussianModel | None) -> tuple[str, ...]:
+    """A caveat if the paper's attack, which uses z alone, is clearly not all that Eve can do."""
+    if truth is None:
         return ()
     alphas = source.scenario.simulation.alphas
     alone, informed = (error_region(m.cov, m.solution).exact(alphas) for m in (truth, source.informed_model))
     if np.all(informed <= 1.1 * alone):
         return ()
-    return (
-        "On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out. "
-        "For her true β, see bound or audit.",
-    )
+    return ("On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out.",)

@@ -5,6 +5,7 @@ import os
 import signal
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager
+from functools import partial
 from multiprocessing import resource_tracker
 from numbers import Integral
 from typing import Any
@@ -16,7 +17,9 @@ from phylink.sources.link import LinkSource
 from phylink.studies.bound import Bound, compute_bound
 from phylink.studies.run import Result, simulate
 from phylink.studies.sweep.grid import GridPoint
+from phylink.studies.sweep.user_code import packed, unpacked
 from phylink.theory.linalg import one_blas_thread
+from phylink.trial.lineup import Lineup
 
 MAX_WORKERS = 256
 _CONNECT_SECONDS = 15
@@ -25,13 +28,13 @@ Finished = tuple[GridPoint, Result | Bound | str]
 """A point with its result, or with the reason why it failed."""
 
 
-def evaluate(scenario: Scenario, analytic: bool) -> Result | Bound | str:
+def evaluate(scenario: Scenario, analytic: bool, lineup: Lineup | bytes) -> Result | Bound | str:
     """One point. BLAS runs on one thread, so that rounding is the same for any number of workers."""
     try:
         with one_blas_thread(), listening(None):
             if analytic:
                 return compute_bound(LinkSource(scenario), scenario.simulation.alphas, curves=False)
-            return simulate(scenario)
+            return simulate(scenario, unpacked(lineup) if isinstance(lineup, bytes) else lineup.fresh())
     except Exception as error:
         return _reason(error)
 
@@ -120,14 +123,15 @@ def _client(workers: int | None, scheduler: Any) -> Iterator[Any]:
 
 
 def compute(
-    points: Sequence[GridPoint], analytic: bool, workers: int | None, scheduler: Any
+    points: Sequence[GridPoint], analytic: bool, lineup: Lineup, workers: int | None, scheduler: Any
 ) -> Generator[Finished, None, None]:
     """The points as they finish. Dask runs a point again if its worker dies."""
     if not points or (workers is None and scheduler is None):
-        yield from ((point, evaluate(point.scenario, analytic)) for point in points)
+        yield from ((point, evaluate(point.scenario, analytic, lineup)) for point in points)
         return
+    task = partial(evaluate, analytic=analytic, lineup=packed(lineup))
     with _client(workers and min(workers, len(points)), scheduler) as client:
-        futures = client.map(evaluate, [point.scenario for point in points], analytic=analytic, pure=False)
+        futures = client.map(task, [point.scenario for point in points], pure=False)
         waiting = dict(zip(futures, points, strict=True))
         try:
             for future, result in _distributed().as_completed(

@@ -1,6 +1,7 @@
 """A sweep's folder: one file per finished point, and a record of the scenario that they belong to."""
 
 import json
+from collections.abc import Iterable
 from pathlib import Path
 
 from phylink.errors import PhylinkError
@@ -14,9 +15,14 @@ _OUTPUTS = ("sweep.csv", "sweep.json", "report.html", "points/*.json")
 
 
 class PointStore:
-    """Opens a folder for one scenario, and refuses one that holds anything else's results."""
+    """Opens a folder for one scenario, and refuses one that holds anything else's results.
 
-    def __init__(self, folder: PathLike, scenario: Scenario, analytic: bool) -> None:
+    `lineup` is the fingerprint of the detectors and attacks, if they are not the scenario's. It is part of each
+    point's name, so points of another version of a detector stay in the folder, and are never taken for this one's.
+    """
+
+    def __init__(self, folder: PathLike, scenario: Scenario, analytic: bool, lineup: str) -> None:
+        self._ending = f"-{lineup}.json" if lineup else ".json"
         self._points, self._kind = Path(folder, "points"), Bound if analytic else Result
         marker = Path(folder, "origin.json")
         check_writable(self._points)
@@ -39,7 +45,7 @@ class PointStore:
 
     def get(self, name: str) -> Result | Bound | None:
         """A finished point, or None if it has yet to be computed."""
-        file = self._points / f"{name}.json"
+        file = self._points / (name + self._ending)
         try:
             return self._kind.load(file) if file.exists() else None
         except PhylinkError:
@@ -47,4 +53,8 @@ class PointStore:
 
     def put(self, name: str, point: Result | Bound) -> None:
         """Store a point, whole or not at all."""
-        point.save(self._points / f"{name}.json")
+        point.save(self._points / (name + self._ending))
+
+    def made_with_others(self, names: Iterable[str]) -> int:
+        """How many of these points are stored with other detectors or attacks."""
+        return len({file.stem.partition("-")[0] for file in self._points.glob("*.json")} & set(names))

@@ -10,8 +10,9 @@ from typing import Any, NamedTuple
 from phylink.errors import PhylinkError
 from phylink.scenario.schema import Scenario, known_key, value_of
 from phylink.scenario.values import MAX_POINTS, listed
-from phylink.studies.run import check_runnable
+from phylink.studies.run import checked_lineup
 from phylink.theory.seeds import derive
+from phylink.trial.lineup import Lineup
 
 
 class GridPoint(NamedTuple):
@@ -28,7 +29,7 @@ def fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(keys.encode()).hexdigest()[:24]
 
 
-def expand(base: Scenario, vary: Mapping[str, str | Iterable[Any]], analytic: bool) -> list[GridPoint]:
+def expand(base: Scenario, vary: Mapping[str, str | Iterable[Any]], analytic: bool, lineup: Lineup) -> list[GridPoint]:
     """Every combination, each validated. The last key changes fastest."""
     if not isinstance(vary, Mapping) or not vary:
         raise PhylinkError('vary at least one key, as in {"bob.snr_db": [0, 10]} or --vary bob.snr_db=0,10')
@@ -45,7 +46,7 @@ def expand(base: Scenario, vary: Mapping[str, str | Iterable[Any]], analytic: bo
             if analytic and not scenario.gaussian_channel:
                 raise PhylinkError(f"{scenario.channel.model} has no analytic covariance; simulate it")
             if not analytic:
-                check_runnable(scenario)
+                checked_lineup(scenario, lineup)
         except PhylinkError as error:
             raise PhylinkError(f"at {describe(changes)}: {error}") from None
         name = fingerprint(scenario)

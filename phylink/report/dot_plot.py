@@ -1,0 +1,98 @@
+"""β of each attack against each detector."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, NamedTuple
+
+import numpy as np
+
+from phylink.report import style
+from phylink.report.line_plot import BETA_LABEL
+from phylink.theory.rates import Interval
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+
+class Dot(NamedTuple):
+    """A measured β. If no forgery passed, only the interval's upper end counts."""
+
+    beta: float
+    interval: Interval
+
+    @property
+    def at_most(self) -> float:
+        """β, or that upper end."""
+        return self.beta or self.interval[1]
+
+
+@dataclass(frozen=True)
+class DotPlot:
+    """A row for each attack, and a colour for each detector. Small axes show only the strongest attacks."""
+
+    dots: Mapping[str, Mapping[str, Dot]]
+    """By detector, and then by attack."""
+    limit: float | None
+    limit_label: str
+    guarantees: Mapping[str, float | None]
+    guarantee_label: str
+
+    def rows(self) -> list[dict[str, Any]]:
+        """One for each dot."""
+        return [
+            {"detector": name, "attack": attack, "beta": dot.beta, "low": dot.interval[0], "high": dot.interval[1]}
+            | {"limit": self.limit, "guarantee": self.guarantees.get(name)}
+            for name, dots in self.dots.items()
+            for attack, dot in dots.items()
+        ]
+
+    def draw(self, ax: "Axes") -> None:
+        """Draw it."""
+        from matplotlib.lines import Line2D
+
+        sizes, ink, font = style.sizes(), style.look(None).colour, style.font_size("ytick.labelsize")
+        strongest = (max(dot.at_most for dot in dots.values()) for dots in self.dots.values())
+        edge = min(self.limit or 1.0, *strongest) / 1e4  # a feeble attack must not set the scale
+        logarithmic, entries = edge < 2e-6, {}
+        for index, name in enumerate(self.dots):
+            look = style.look(index)
+            entries[name] = Line2D([], [], color=look.colour, marker=look.marker, linestyle="none")
+            entries[name].set(**sizes)
+            if guarantee := self.guarantees.get(name):
+                ax.axvspan(self.limit or edge, guarantee, color=look.colour, alpha=0.08, linewidth=0)
+                ax.axvline(guarantee, color=look.colour, linestyle="--", marker=look.marker, clip_on=True, **sizes)
+        if any(self.guarantees.values()):
+            entries[self.guarantee_label] = Line2D([], [], color=ink, linestyle="--", linewidth=sizes["linewidth"])
+        if self.limit:
+            entries[self.limit_label] = ax.axvline(self.limit, color=ink, **sizes)
+        style.label_axes(ax, BETA_LABEL)
+        width, height = style.room(ax)
+        height -= style.legend(ax, entries, margin=9 * font) + 5 * font
+        attacks = self._strongest(max(int(height / (font * max(1.25, 0.4 * len(self.dots)))), 2))
+        shifts = (np.arange(len(self.dots)) - (len(self.dots) - 1) / 2) * min(0.25, 0.8 / len(self.dots))
+        for index, (dots, shift) in enumerate(zip(self.dots.values(), shifts, strict=True)):
+            look = style.look(index)
+            for row, attack in enumerate(attacks):
+                beta, (low, high) = dots[attack]
+                if arrow := logarithmic and beta <= edge:
+                    beta = max(dots[attack].at_most, edge)
+                    low, high = 0.6 * beta, beta
+                bar = [[max(beta - low, 0.0)], [max(high - beta, 0.0)]]
+                options: dict[str, Any] = {"color": look.colour, "capsize": 0.35 * sizes["markersize"], **sizes}
+                ax.errorbar(beta, row + shift, xerr=bar, marker=look.marker, xuplims=arrow, **options)
+        for row in range(1, len(attacks)):
+            ax.axhline(row - 0.5, color=ink, alpha=0.1, linewidth=0.6, zorder=0)
+        if logarithmic:
+            ax.set(xscale="log")
+            ax.set_xlim(right=min(ax.get_xlim()[1], 2.0))
+        else:
+            ax.set(xlim=(-0.02, 1.02))
+        ax.set_yticks(range(len(attacks)), [style.fitted(name, 0.3 * width, font, lines=1) for name in attacks])
+        ax.set(ylim=(len(attacks) - 0.5, -0.5), ylabel="Attack")
+        ax.grid(visible=False, axis="y")
+
+    def _strongest(self, most: int) -> list[str]:
+        """At most so many attacks, in their own order. Each detector's worst comes before any second worst."""
+        ranked = [sorted(dots, key=lambda name: -dots[name].beta) for dots in self.dots.values()]
+        kept = list(dict.fromkeys(name for names in zip(*ranked, strict=True) for name in names))[:most]
+        return [name for name in next(iter(self.dots.values())) if name in kept]

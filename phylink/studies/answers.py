@@ -1,0 +1,82 @@
+"""Sentences and caveats that the answers of several studies share."""
+
+import math
+from collections.abc import Iterable
+
+from phylink.detectors.builtin import DETECTORS
+from phylink.errors import PhylinkError
+from phylink.report.numbers import at_least, percent
+from phylink.scenario.schema import Scenario
+from phylink.sources.link import LinkSource
+from phylink.sources.source import GuaranteeStatus, Theory
+from phylink.theory.region import error_region
+from phylink.trial.requirements import MAX_SEARCH_SIZE
+
+_WORTH_SAYING = 1.25
+
+
+def usual_alpha(alphas: Iterable[float]) -> float:
+    """The false alarm rate that an answer quotes: the one nearest to 1%."""
+    return min(alphas, key=lambda alpha: abs(math.log(alpha / 0.01)))
+
+
+def whose(detector: str) -> str:
+    """A detector in a sentence."""
+    return f"the {detector} detector" if detector in DETECTORS else f"your detector ({detector})"
+
+
+def best_possible(limit: float, theory: Theory) -> str:
+    """The limit, to follow a measured β."""
+    if theory == "limit":
+        return f"The best possible on this link is {percent(limit)}."
+    return f"For the best detector, the model predicts {percent(limit)}."
+
+
+def attacks_tried(attacks: Iterable[str], winner: str | None) -> str:
+    """What a measured β is worth. `winner` is the strongest attack, if all the built-in ones were tried."""
+    if winner is not None:
+        return f"Her strongest attack was {winner}, and a stronger one may exist."
+    names = ["the paper's attack" if name == "optimal" else name for name in dict.fromkeys(attacks)]
+    tried = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
+    return (
+        f"That is with {tried} alone. An Eve who knows the detector may do better: add --attacks worst, or use audit."
+    )
+
+
+def guarantee_word(status: GuaranteeStatus) -> str:
+    """What to call a guarantee."""
+    return "predicted guarantee" if status == "predicted" else "guarantee"
+
+
+def on_eves_antennas(scenario: Scenario | None, alpha: float) -> tuple[str, ...]:
+    """A caveat if the link looks safe because Eve was given fewer antennas than Alice or Bob."""
+    if scenario is None:
+        return ()
+    nodes = {
+        "Bob": scenario.bob.antennas * bool(scenario.rhos[0]),
+        "Alice": scenario.alice.antennas * bool(scenario.rhos[1]),
+    }
+    name, antennas = max(nodes.items(), key=lambda node: node[1])
+    if antennas <= scenario.eve.antennas:
+        return ()
+    cause = f"{name} has {antennas} antennas and Eve only {scenario.eve.antennas}, which hides some of the channel."
+    if (limits := _limits_with(scenario, antennas, alpha)) is None:
+        return (f"{cause} She may do much better with eve.antennas = {antennas}.",)
+    if limits[1] <= _WORTH_SAYING * limits[0]:
+        return ()
+    return (
+        f"{cause} With eve.antennas = {antennas} she passes any detector {at_least(limits[1])}, at "
+        f"{percent(alpha)} false alarms.",
+    )
+
+
+def _limits_with(scenario: Scenario, antennas: int, alpha: float) -> list[float] | None:
+    """For Eve as she is, and with this many antennas. None if that would take a simulation or a large solve."""
+    if not scenario.gaussian_channel or scenario.ls_size > MAX_SEARCH_SIZE:
+        return None
+    try:
+        stronger = scenario.replace({"eve.antennas": antennas, "simulation.training_frames": 10**6})
+    except PhylinkError:
+        return None
+    models = (LinkSource(link).informed_model for link in (scenario, stronger))
+    return [float(error_region(model.cov, model.solution).exact(alpha)) for model in models]

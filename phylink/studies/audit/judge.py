@@ -1,0 +1,170 @@
+"""From the counts at one α to the result of an audit."""
+
+import math
+from collections.abc import Callable, Mapping, Sequence
+from typing import Any, NamedTuple
+
+from phylink.attacks.builtin import ATTACKS
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.progress import report_progress
+from phylink.sources.source import ModelDoubt, Source
+from phylink.sources.survey import HeldOutSurvey
+from phylink.studies.answers import on_eves_antennas
+from phylink.studies.audit import detector_checks
+from phylink.studies.audit.outcomes import DetectorAudit, Outcome, strength, with_forger
+from phylink.studies.audit.result import Audit
+from phylink.studies.audit.survey_details import survey_details
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.rates import clopper_pearson
+from phylink.trial.counting import AcceptanceCount
+from phylink.trial.forger import Forger
+from phylink.trial.guarantees import guarantee_on
+from phylink.trial.independence import independence_on
+from phylink.trial.limits import Limit
+from phylink.trial.lineup import Lineup
+from phylink.trial.measuring import Measured, measure
+from phylink.trial.senders import Eve
+from phylink.trial.several_tries import measure_tries
+
+
+class Contest(NamedTuple):
+    """One detector at one α, with the counts of Alice's frames and of each attack's."""
+
+    detector: CalibratedDetector
+    genuine: AcceptanceCount
+    forged: Mapping[str, AcceptanceCount]
+
+
+class Judge:
+    """Measures what is too rare to count, proves what it can, and collects what there is to say."""
+
+    def __init__(
+        self,
+        source: Source,
+        alpha: float,
+        tries: int,
+        lineup: Lineup,
+        limits: Callable[[Any, bool], Mapping[float, Limit]],
+    ) -> None:
+        self._source, self._alpha, self._tries, self._lineup, validity = source, alpha, tries, lineup, source.validity
+        self._limits_of = limits
+        self._limits = {"optimal": limits(source.model.optimal, False)[alpha]}
+        """The highest limit of each attack."""
+        antennas = on_eves_antennas(source.scenario, alpha)
+        self.notes, self.caveats = [*validity.notes, *antennas], [*validity.caveats, *antennas]
+        self.warnings = list(validity.warnings)
+        if alpha < source.smallest_alpha:
+            self.warnings.append(
+                f"The threshold rests on {1 / source.smallest_alpha:.0f} recordings, which are too few for α = "
+                f"{alpha:g}. Go by the measured α, or choose a larger one."
+            )
+
+    def result(self, contests: Sequence[Contest], reference: int | None, calibration_frames: int) -> Audit:
+        """The audited detectors come first. `reference` is the index of the recommended one."""
+        source, labels = self._source, self._lineup.detectors
+        results = [self._of_detector(*contest, audited=index < len(labels)) for index, contest in enumerate(contests)]
+        limit_attack = max(self._limits, key=lambda name: self._limits[name].beta * (1 + 1e-6 * (name == "maximin")))
+        limit, recommended = self._limits[limit_attack], None if reference is None else results[reference]
+        if source.doubt and not _backed(limit.beta, source.doubt, recommended):
+            limit = Limit(math.nan)
+        return Audit(
+            source=source.title,
+            scenario=source.scenario,
+            seed=source.seed,
+            n=source.model.cov.n,
+            m=source.model.cov.m,
+            theory=source.validity.theory,
+            divergence=source.plain_model.solution.divergence if source.plain_model else math.nan,
+            alpha_target=self._alpha,
+            frames=contests[0].genuine.frames,
+            calibration_frames=calibration_frames,
+            tries=self._tries,
+            detectors=dict(zip(labels, results, strict=False)),
+            limit=limit.beta,
+            limit_interval=limit.interval,
+            limit_coherent=limit.coherent,
+            limit_attack=limit_attack,
+            recommended=recommended,
+            guarantee_status=source.guarantee_status,
+            notes=tuple(dict.fromkeys(self.notes)),
+            caveats=tuple(self.caveats),
+            warnings=tuple(dict.fromkeys(self.warnings)),
+        )
+
+    def _of_detector(
+        self,
+        detector: CalibratedDetector,
+        genuine: AcceptanceCount,
+        forged: Mapping[str, AcceptanceCount],
+        audited: bool,
+    ) -> DetectorAudit:
+        report_progress(f"Measuring rare misses of {detector.name}")
+        source = self._source
+        senders = {name: counter.sender for name, counter in forged.items() if isinstance(counter.sender, Eve)}
+        outcomes: dict[str, Outcome] = {}
+        for name, eve in senders.items():
+            twin = next((other for other in outcomes if forged[other] is forged[name]), None)
+            negligible = max((outcome.beta for outcome in outcomes.values()), default=0.0) / 10
+            outcome = outcomes[twin] if twin else self._outcome(name, detector, eve, forged[name], negligible)
+            knows = ATTACKS[item].knows if isinstance(item := self._lineup.attacks[name], str) else "z"
+            outcome = outcome.model_copy(update={"attack": name, "knows": knows})
+            outcomes[name] = with_forger(outcome, Forger(name, eve, source))
+        frames, share = genuine.frames, independence_on(source, "test", genuine.passes)
+        alarms, ties = frames - genuine.accepted[1], genuine.accepted[1] - genuine.accepted[0]
+        guarantee, reason = detector_checks.unless_refuted(guarantee_on(source, detector), outcomes.values())
+        result = DetectorAudit(
+            threshold=detector.threshold,
+            alpha=alarms / frames,
+            alpha_interval=clopper_pearson(alarms * share, frames * share),
+            attacks=outcomes,
+            sequences=self._several_tries(detector, senders, outcomes, frames) if audited and self._tries > 1 else {},
+            guarantee=guarantee,
+            why_no_guarantee=reason,
+            survey=survey_details(source, detector) if audited and isinstance(source, HeldOutSurvey) else None,
+        )
+        if audited:
+            self.warnings += detector_checks.check_rates(detector, result, ties > max(0.1 * self._alpha * frames, 2))
+            if source.eve.hits_target:
+                self.warnings += detector_checks.check_against_curves(detector.name, result, bool(source.distortions))
+            self.notes += detector_checks.notes_on_rare_misses(detector, result)
+            self.notes += detector_checks.note_on_power(
+                detector.name, result.worst, senders[result.worst.attack], source
+            )
+        return result
+
+    def _outcome(
+        self, name: str, detector: CalibratedDetector, eve: Eve, passed: AcceptanceCount, negligible: float
+    ) -> Outcome:
+        source, attack = self._source, eve.attack
+        measured = measure(source, detector, attack, passed.accepted, passed.frames, name, negligible, passed.passes)
+        has_curve = isinstance(attack, GaussianAttack) and not source.doubt
+        limit = self._limits_of(attack, eve.informed)[self._alpha] if has_curve else None
+        if limit:
+            self._limits[name] = max(limit, self._limits.get(name, limit), key=lambda found: found.beta)
+        return Outcome(
+            attack=name,
+            beta=measured.beta,
+            beta_interval=measured.interval,
+            method=measured.method,
+            effective_samples=measured.effective_samples,
+            beta_exact=limit and limit.beta,
+        )
+
+    def _several_tries(
+        self, detector: CalibratedDetector, senders: Mapping[str, Eve], outcomes: Mapping[str, Outcome], frames: int
+    ) -> dict[str, Outcome]:
+        ranked = sorted(outcomes.values(), key=strength, reverse=True)
+        worst, aiming = ranked[0], [senders[o.attack] for o in ranked if senders[o.attack].attack is not None]
+        eve = aiming[0] if aiming else Eve(self._source.model.optimal, 0)
+        once, plain = Measured(worst.beta, worst.beta_interval), senders[worst.attack].attack is None
+        measured = measure_tries(self._source, detector, eve, once, self._tries, frames, plain)
+        self.notes.append(f"The {self._tries} tries on {detector.name!r} build on the {worst.attack} attack.")
+        return {name: Outcome(attack=name, beta=m.beta, beta_interval=m.interval) for name, m in measured.items()}
+
+
+def _backed(limit: float, doubt: ModelDoubt, recommended: DetectorAudit | None) -> bool:
+    """Whether the frames back a predicted limit: the recommended detector must come near it."""
+    if recommended is None:
+        return doubt.can_see(limit) and not doubt.broken
+    worst = recommended.worst_stranger or recommended.worst
+    return doubt.can_see(limit) and doubt.agrees(limit, worst.beta, worst.beta_interval)

@@ -1,0 +1,99 @@
+"""How one detector fared against each attack."""
+
+from typing import Any, Literal
+
+from pydantic import PrivateAttr
+
+from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
+from phylink.errors import PhylinkError
+from phylink.studies.audit.survey_details import SurveyDetails
+from phylink.studies.stored import Record
+from phylink.theory.rates import Interval
+from phylink.trial.forger import Forger
+
+
+class _WhileInMemory:
+    """Holds an attack. It is no part of the result's value, so it is neither stored, pickled nor compared."""
+
+    def __init__(self, forger: Forger | None = None) -> None:
+        self.forger = forger
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _WhileInMemory)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _WhileInMemory, ()
+
+
+class Outcome(Record):
+    """One attack on one detector."""
+
+    attack: str
+    beta: float
+    """An estimate. 0 means that no forgery passed, and then only the interval's upper end counts."""
+    beta_interval: Interval
+    """95%, with the error of the threshold included."""
+    method: Literal["count", "importance"] = "count"
+    effective_samples: float | None = None
+    """Of importance sampling, if tried. Beside the method "count", it was tried and not trusted."""
+    beta_exact: float | None = None
+    """For a Gaussian attack, its exact curve at the target α."""
+    knows: str = ""
+    """What this Eve must know."""
+    _attack: _WhileInMemory = PrivateAttr(default_factory=_WhileInMemory)
+
+    @property
+    def forge(self) -> Forger:
+        """The attack itself: `forge(z, rng)` gives Eve's targets, and `forge.frames()` frames to train against."""
+        if self._attack.forger is None:
+            raise PhylinkError(
+                "a stored audit holds numbers, not attacks; keep an attack with export_attack(audit, path), or run the "
+                "audit again with the same seed"
+            )
+        return self._attack.forger
+
+
+def with_forger(outcome: Outcome, forger: Forger) -> Outcome:
+    """The same outcome, which now holds its attack."""
+    outcome._attack = _WhileInMemory(forger)
+    return outcome
+
+
+def strength(outcome: Outcome) -> tuple[float, float, bool]:
+    """The order of attacks, from the weakest to the worst."""
+    return outcome.beta, outcome.beta_interval[1], outcome.attack in ("best-reply", "mean")
+
+
+class DetectorAudit(Record):
+    """One detector against all the attacks."""
+
+    threshold: float
+    """Scores above it are rejected."""
+    alpha: float
+    """Measured on fresh frames."""
+    alpha_interval: Interval
+    attacks: dict[str, Outcome]
+    sequences: dict[str, Outcome]
+    """Eve's chance of one success in all her tries, by how she chooses them."""
+    guarantee: float | None = None
+    """No single try of any attack passes more often at the target α. None if the score is not quadratic."""
+    why_no_guarantee: str = ""
+    """The reason, if `guarantee` is None or 1."""
+    survey: SurveyDetails | None = None
+    """On a survey: α by age and by visit, which places are confused, and β by distance."""
+
+    @property
+    def worst(self) -> Outcome:
+        """The attack with the largest β."""
+        return max(self.attacks.values(), key=strength)
+
+    @property
+    def proved(self) -> float | None:
+        """The guarantee, if it says anything."""
+        return None if self.guarantee == 1 else self.guarantee
+
+    @property
+    def worst_stranger(self) -> Outcome | None:
+        """On a survey, the strongest attack that needs no recording of Alice's place."""
+        strangers = [outcome for name, outcome in self.attacks.items() if name not in NEED_ALICES_PACKETS]
+        return max(strangers, key=strength) if "other-place" in self.attacks else None

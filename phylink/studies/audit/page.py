@@ -1,0 +1,192 @@
+"""What an audit says, in sentences, tables and figures."""
+
+import math
+from typing import TYPE_CHECKING
+
+from phylink.report.dot_plot import Dot, DotPlot
+from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, rate_scale
+from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
+from phylink.report.page import Chart, Page, Table
+from phylink.studies.answers import best_possible, guarantee_word, whose
+from phylink.studies.audit.outcomes import DetectorAudit, Outcome
+
+if TYPE_CHECKING:
+    from phylink.studies.audit.result import Audit
+
+
+def everyone(audit: "Audit") -> dict[str, DetectorAudit]:
+    """The audited detectors, and then the recommended one unless it is among them."""
+    if audit.recommended is None or audit.recommended in audit.detectors.values():
+        return audit.detectors
+    taken = "recommended" in audit.detectors
+    return {**audit.detectors, "recommended (phylink's)" if taken else "recommended": audit.recommended}
+
+
+def answer(audit: "Audit") -> str:
+    """How often Eve passes the first detector, and what that means."""
+    (name, detector), worst = next(iter(audit.detectors.items())), audit.worst
+    alarms = at_false_alarms(audit.alpha_target, detector.alpha, detector.alpha_interval)
+    sentences = [f"Eve passes {whose(name)} {how_often(worst.beta, worst.beta_interval)}, {alarms}."]
+    if audit.limit > 0:
+        sentences.append(best_possible(audit.limit, audit.theory))
+    needs = f", for which she must know {worst.knows}" * bool(worst.knows and not _is_modelled(audit))
+    sentences.append(f"Her strongest attack was {worst.attack}{needs}.")
+    if (stranger := detector.worst_stranger) and stranger is not worst:
+        passes = how_often(stranger.beta, stranger.beta_interval)
+        sentences.append(f"Without a recording of Alice's place she passes {passes}, by {stranger.attack}.")
+    if detector.proved is None:
+        sentences.append("A stronger one may exist.")
+    else:
+        proof = "No attack can" if audit.guarantee_status == "proved" else "The model predicts that no attack can"
+        sentences.append(f"{proof} exceed {percent(detector.proved, up=True)}.")
+    if several := max(detector.sequences.values(), key=lambda outcome: outcome.beta, default=None):
+        sentences.append(f"With {audit.tries} tries she succeeds {how_often(several.beta, several.beta_interval)}.")
+    if audit.curve:
+        ends = (end(audit.curve, key=lambda each: each.alpha_target) for end in (max, min))
+        rates = [
+            f"{how_often(e.worst.beta, e.worst.beta_interval)} at {percent(e.alpha_target)} false alarms"
+            for e in ends
+            if e.alpha_target != audit.alpha_target
+        ]
+        sentences.append(f"She passes {', and '.join(rates)}.")
+    return " ".join(sentences)
+
+
+def page(audit: "Audit") -> Page:
+    """All but the answer."""
+    # Where the frames back no limit, D* of their covariance is mostly bias.
+    divergence = f" D* = {nats(audit.divergence)} nats," * (_is_modelled(audit) and math.isfinite(audit.divergence))
+    name, first = next(iter(audit.detectors.items()))
+    return Page(
+        f"Audit on {audit.source}",
+        [
+            f"n = {audit.n}, m = {audit.m},{divergence} seed {audit.seed}.",
+            f"Thresholds come from {audit.calibration_frames:,} frames, and each rate from {audit.frames:,} others.",
+        ],
+        [_summary(audit), *(table for name in audit.detectors for table in _tables(audit, name))],
+        [
+            *([_curve_chart(audit)] if audit.curve else []),
+            _attacks_chart(audit),
+            *(first.survey.charts(name) if first.survey else []),
+        ],
+        audit.notes,
+        audit.warnings,
+        _what_is_proved(audit),
+    )
+
+
+def _is_modelled(audit: "Audit") -> bool:
+    return any(outcome.beta_exact is not None for outcome in audit.attacks.values()) or audit.theory == "limit"
+
+
+def _limit_word(audit: "Audit") -> str:
+    return "limit" if audit.theory == "limit" else "predicted limit"
+
+
+def _summary(audit: "Audit") -> Table:
+    rows = [
+        [
+            name,
+            f"{each.alpha_target:g}",
+            estimate(d.alpha, d.alpha_interval),
+            d.worst.attack,
+            estimate(d.worst.beta, d.worst.beta_interval),
+            rate(each.limit),
+            "none" if d.proved is None else upper_rate(d.proved),
+        ]
+        for each in audit.curve or (audit,)
+        for name, d in everyone(each).items()
+    ]
+    words = [_limit_word(audit), guarantee_word(audit.guarantee_status)]
+    note = "Brackets are 95% intervals; those of β include the error of the threshold."
+    return Table("Detectors", ["detector", "target α", "measured α", "worst attack", "its β", *words], rows, note)
+
+
+def _tables(audit: "Audit", name: str) -> list[Table]:
+    detector = audit.detectors[name]
+    outcomes = detector.attacks.values()
+    columns = {
+        "attack": [o.attack for o in outcomes],
+        "β": [estimate(o.beta, o.beta_interval) for o in outcomes],
+        "exact curve": [rate(o.beta_exact) for o in outcomes],
+        "Eve must know": [o.knows or "–" for o in outcomes],
+        "method": [_method(o) for o in outcomes],
+    }
+    columns = {title: cells for title, cells in columns.items() if set(cells) - {"–", "counted"}}
+    note = "The exact curve is β of the detector built for that one attack: 0 if it could be told without error."
+    rows = [list(row) for row in zip(*columns.values(), strict=True)]
+    title = f"Attacks on {name} at α = {audit.alpha_target:g}"
+    tables = [Table(title, list(columns), rows, note * ("exact curve" in columns))]
+    tables += detector.survey.tables(name) if detector.survey else []
+    if detector.sequences:
+        rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.sequences.values()]
+        tables.append(Table(f"One success in {audit.tries} tries on {name}", ["guesses", "probability"], rows))
+    return tables
+
+
+def _method(outcome: Outcome) -> str:
+    if outcome.effective_samples is None:
+        return "counted" if outcome.method == "count" else "importance sampling, stopped early"
+    tried = f"{outcome.effective_samples:,.0f} effective samples"
+    return f"importance sampling, {tried}" if outcome.method == "importance" else f"counted ({tried} not trusted)"
+
+
+def _several_tries(outcome: Outcome, once: Outcome) -> str:
+    """Where too few succeeded to count, all that is known is that several tries do at least as well as one."""
+    if once.method == "importance" and 0 < outcome.beta == once.beta:
+        return f"between {rate(outcome.beta_interval[0])} and {rate(outcome.beta_interval[1])}"
+    return estimate(outcome.beta, outcome.beta_interval)
+
+
+def _attacks_chart(audit: "Audit") -> Chart:
+    detectors, guarantee = everyone(audit), guarantee_word(audit.guarantee_status)
+    dots = {name: {o.attack: Dot(o.beta, o.beta_interval) for o in d.attacks.values()} for name, d in detectors.items()}
+    guarantees, limit = {name: d.proved for name, d in detectors.items()}, audit.limit if audit.limit > 0 else None
+    caption = (
+        f"β of each attack at α = {audit.alpha_target:g}, with 95% intervals. An arrow means that β is below it."
+        + f" The {_limit_word(audit)} is for the strongest attack; weaker ones may fall below it." * bool(limit)
+        + f" A detector's true worst case lies between the limit and its {guarantee}." * any(guarantees.values())
+    )
+    plot = DotPlot(dots, limit, _limit_word(audit).capitalize(), guarantees, guarantee.capitalize())
+    return Chart("audit", caption, plot, (7.0, 1.8 + max(0.3, 0.11 * len(dots)) * len(audit.attacks)))
+
+
+def _curve_chart(audit: "Audit") -> Chart:
+    audits = sorted(audit.curve, key=lambda each: each.alpha_target)
+    alphas, guarantee = [each.alpha_target for each in audits], guarantee_word(audit.guarantee_status)
+    series = []
+    for look, name in enumerate(everyone(audit)):
+        results = [everyone(each)[name] for each in audits]
+        worst, proved = [d.worst for d in results], [d.proved or math.nan for d in results]
+        series.append(Line(name, alphas, [o.beta for o in worst], look, intervals=[o.beta_interval for o in worst]))
+        if any(d.proved for d in results):
+            series.append(Line(f"{name}, {guarantee}", alphas, proved, look, "--", "", kind=guarantee.capitalize()))
+    series.append(Line(_limit_word(audit).capitalize(), alphas, [each.limit for each in audits]))
+    scale = rate_scale([beta for line in series for beta in line.y])
+    settings = {"xscale": "log", "yscale": scale} | ({"ylim": (0, 1.02)} if scale == "linear" else {})
+    caption = "β of the worst attack found on each detector, with 95% intervals. An arrow means that β is below it."
+    return Chart("curve", caption, LinePlot(series, ALPHA_LABEL, BETA_LABEL, settings))
+
+
+def _what_is_proved(audit: "Audit") -> str:
+    status = "Proved" if audit.theory == "limit" else "Predicted"
+    limit = estimate(audit.limit, audit.limit_interval) if audit.limit_interval else rate(audit.limit)
+    sentences = [
+        f"{status}: at α = {audit.alpha_target:g} no detector gets β below {limit} against the "
+        f"{audit.limit_attack} attack."
+    ]
+    if math.isnan(audit.limit):
+        sentences = ["No limit is given, since these frames do not back the model's."]
+    if audit.limit_coherent is not None:
+        sentences[0] += f" Without the receiver's impairments that would be {rate(audit.limit_coherent)}."
+    for name, d in everyone(audit).items():
+        if d.proved is None:
+            why = f" It has no guarantee, since {d.why_no_guarantee}." if d.why_no_guarantee else ""
+            found = estimate(d.worst.beta, d.worst.beta_interval)
+            sentences.append(f"Searched, not proved: the worst attack found on {name} has β {found}.{why}")
+        else:
+            sentences.append(
+                f"{audit.guarantee_status.capitalize()}: against {name}, no attack gets β above "
+                f"{upper_rate(d.proved)}{' in one try' * (audit.tries > 1)}."
+            )
+    return "\n".join(sentences)

@@ -1,0 +1,166 @@
+"""The figures of a sweep, each at one α."""
+
+import math
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+from phylink.errors import PhylinkError, unknown
+from phylink.report.heat_map import HeatMap, Side
+from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, rate_scale
+from phylink.report.page import Chart
+from phylink.scenario.labels import axis_label, setting_in_words, shown
+
+Row = dict[str, Any]
+
+_MOST_SERIES = 8
+QUANTITIES = {
+    "beta": BETA_LABEL,
+    "alpha": f"{ALPHA_LABEL}, measured",
+    "divergence": "D* (nats)",
+    "beta_limit": "Limit on β",
+    "beta_guarantee": "Guaranteed β",
+    "beta_exact": "Exact curve's β",
+    "beta_bound": "Paper's bound on β",
+    "beta_ideal": "β of the ideal Eve",
+    "block_error_rate": "Alice's block error rate",
+    "accepted_and_decoded": "Forgeries accepted and decoded",
+    "eve_power_median_db": "Eve's median power (dB)",
+    "eve_power_p99_db": "Eve's 99% power (dB)",
+}
+_OF_THE_LINK = ("divergence", "beta_limit", "beta_guarantee", "block_error_rate")
+"""These do not depend on the detector."""
+
+
+def check_quantity(quantity: str | None) -> None:
+    """Refuse, before any point is computed, a quantity that no sweep has."""
+    if quantity is not None and quantity not in QUANTITIES:
+        raise PhylinkError(unknown("quantity", quantity, QUANTITIES))
+
+
+def strongest(rows: Sequence[Row], keys: Sequence[str]) -> list[Row]:
+    """For each point and detector, the row of the attack with the largest β."""
+    best: dict[str, Row] = {}
+    for row in rows:
+        place = str([row.get(key) for key in (*keys, "detector")])
+        best[place] = max(best.get(place, row), row, key=lambda each: each.get("beta", 0))
+    return list(best.values())
+
+
+def limit_of(row: Row) -> float:
+    """The limit for the strongest attack, or the exact curve where there is no other."""
+    return float(row.get("beta_limit") or row["beta_exact"] or 0.0)
+
+
+class SweepCharts:
+    """The figures of the rows at one α."""
+
+    def __init__(self, rows: Sequence[Row], vary: Mapping[str, Sequence[Any]], alpha: float) -> None:
+        self._vary, self._alpha = vary, alpha
+        self._keys = [key for key, values in vary.items() if len(values) > 1] or list(vary)[:1]
+        self._x, *self._others = sorted(self._keys, key=lambda key: (not _is_numeric(vary[key]), -len(vary[key])))
+        self._rows = [row for row in rows if row["alpha_target"] == alpha]
+        self._simulated = "beta" in self._rows[0]
+        self._by_attack = not any(row.get("worst") for row in self._rows)
+        if not self._by_attack or len(self._groups(["detector", "attack"])) > _MOST_SERIES:
+            self._rows, self._by_attack = strongest(self._rows, self._keys), False
+
+    def all(self) -> list[Chart]:
+        """With two keys and one detector, maps come first."""
+        lines = [self.of("beta"), self.of("divergence")]
+        if len(self._keys) != 2:
+            return lines
+        proved = any(row.get("beta_guarantee", 1) < 1 for row in self._rows)
+        names = {"guarantee_map": "beta_guarantee"} if proved else {}
+        maps = [self._map(*pair) for pair in (names | {"beta_map": "beta", "divergence_map": "divergence"}).items()]
+        return [*maps, *lines] if len({row.get("detector") for row in self._rows}) == 1 else [*lines, *maps]
+
+    def of(self, quantity: str) -> Chart:
+        """One quantity against the key with the most values."""
+        known = [name for name in QUANTITIES if name == "beta" or any(r.get(name) is not None for r in self._rows)]
+        if quantity not in known:
+            raise PhylinkError(unknown("quantity", quantity, known))
+        groups = self._groups([] if quantity in _OF_THE_LINK else ["detector", *["attack"] * self._by_attack])
+        shown_groups = list(enumerate(groups.items()))[:_MOST_SERIES]
+        if quantity == "beta" and not self._simulated:
+            series = [line for look, (label, rows) in shown_groups for line in self._band(label, rows, look)]
+            caption = "No detector gets β below the limit. Against the best one, no attack gets β above the guarantee."
+        else:
+            series = [self._line(label, rows, quantity, look) for look, (label, rows) in shown_groups]
+            caption = f"{QUANTITIES[quantity]}." + " Bars are 95% intervals." * bool(series[0].intervals)
+        if quantity == "beta" and self._simulated:
+            series += self._limits([rows[0] for _, (_, rows) in shown_groups])
+            caption += " An arrow means that no forgery passed." + " Each point is the worst attack tried." * (
+                not self._by_attack
+            )
+        caption += f" The first {_MOST_SERIES} of {len(groups)} series are shown." * (len(groups) > _MOST_SERIES)
+        is_rate = not quantity.endswith(("divergence", "_db"))
+        settings: dict[str, Any] = {"yscale": rate_scale([y for s in series for y in s.y]) if is_rate else "linear"}
+        if all(type(value) is int for value in self._vary[self._x]) and len(self._vary[self._x]) <= 10:
+            settings["xticks"] = self._vary[self._x]
+        return Chart(quantity, caption, LinePlot(series, axis_label(self._x), self._label(quantity), settings))
+
+    def _label(self, quantity: str) -> str:
+        depends = quantity.startswith(("beta", "accepted"))
+        return QUANTITIES[quantity] + f" at α = {self._alpha:g}" * depends
+
+    def _groups(self, by: Sequence[str]) -> dict[str, list[Row]]:
+        """Rows that differ only in the key on the x axis, with a label from whatever tells the groups apart."""
+        by = [name for name in by if self._simulated and (name == "detector" or len({r[name] for r in self._rows}) > 1)]
+        if self._others and len({row.get("detector") for row in self._rows}) == 1:
+            by = [name for name in by if name != "detector"]
+        groups: dict[str, dict[str, Row]] = {}
+        for row in self._rows:
+            label = ", ".join([*(row[name] for name in by), *(setting_in_words(k, row[k]) for k in self._others)])
+            groups.setdefault(label, {})[str(row[self._x])] = row
+        numeric = _is_numeric(self._vary[self._x])
+        return {label: sorted(rows.values(), key=lambda r: numeric and r[self._x]) for label, rows in groups.items()}
+
+    def _line(self, label: str, rows: Sequence[Row], column: str, look: int | None) -> Line:
+        numeric = _is_numeric(self._vary[self._x])
+        x = [row[self._x] if numeric else shown(row[self._x]) for row in rows]
+        y = [math.nan if (v := limit_of(row) if column == "limit" else row.get(column)) is None else v for row in rows]
+        measured = column != "divergence" and all(row.get(f"{column}_low") is not None for row in rows)
+        intervals = [(row[f"{column}_low"], row[f"{column}_high"]) for row in rows] if measured else None
+        joined = numeric and len(rows) > 1
+        marker = None if joined or look is not None else "_"
+        return Line(label, x, y, look, None if joined else "none", marker, intervals)
+
+    def _limit_word(self) -> str:
+        return "Limit" if all(row["theory"] == "limit" for row in self._rows) else "Predicted limit"
+
+    def _band(self, label: str, rows: Sequence[Row], look: int) -> list[Line]:
+        limit = self._line(label or self._limit_word(), rows, "limit", look)
+        upper = [math.nan if (value := row.get("beta_guarantee", 1)) == 1 else value for row in rows]
+        dash, name = ("none" if limit.dash else "--"), f"{label}, guarantee" if label else "Guarantee"
+        guarantee = Line(name, limit.x, upper, look, dash, "v", kind="Guarantee" * bool(label))
+        return [limit, guarantee._replace(shaded_to=None if limit.dash else limit.y)]
+
+    def _limits(self, firsts: Sequence[Row]) -> list[Line]:
+        """In black; or, where another key varies too, dotted in the colour of that value's first series."""
+        word, lines = self._limit_word(), []
+        for label, rows in self._groups([]).items():
+            looks = [i for i, row in enumerate(firsts) if all(row[key] == rows[0][key] for key in self._others)]
+            if not label:
+                lines.append(self._line(word, rows, "limit", None))
+            elif looks:
+                line = self._line(f"{word}, {label}", rows, "limit", looks[0])
+                lines.append(line._replace(dash=line.dash or ":", marker="_" if line.dash else "", kind=word))
+        return lines
+
+    def _map(self, name: str, column: str) -> Chart:
+        first = self._rows[0].get("detector")
+        rows = strongest([row for row in self._rows if row.get("detector") == first], self._keys)
+        label, across, up = self._label(column), *self._keys
+        if column == "beta" and not self._simulated:
+            label, rows = self._label("beta_limit"), [{**row, "beta": limit_of(row)} for row in rows]
+        cells = {(str(row[across]), str(row[up])): row.get(column, math.nan) for row in rows}
+        values = [[cells.get((str(a), str(b)), math.nan) for a in self._vary[across]] for b in self._vary[up]]
+        scale = rate_scale([value for value in cells.values() if math.isfinite(value)])
+        sides = (Side(axis_label(key), self._vary[key]) for key in self._keys)
+        caption = label + f" of {first}" * (column == "beta" and self._simulated) + "."
+        caption += " A blank cell had no miss." * (scale == "log" and 0 in cells.values())
+        return Chart(name, caption, HeatMap(next(sides), next(sides), values, label, {"norm": scale}))
+
+
+def _is_numeric(values: Sequence[Any]) -> bool:
+    return all(type(value) in (int, float) for value in values)

@@ -1,0 +1,146 @@
+"""The user's own detectors and attacks in a sweep: telling when they have changed, and sending them to workers."""
+
+import hashlib
+import inspect
+import pickle
+import site
+import sys
+import sysconfig
+from collections.abc import Iterator, Mapping
+from contextlib import suppress
+from functools import cache
+from pathlib import Path
+from types import CodeType, FunctionType, ModuleType
+from typing import Any
+
+import numpy as np
+
+from phylink.errors import PhylinkError, import_extra
+from phylink.theory.linalg import complex_normal
+from phylink.trial.lineup import Lineup
+
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic)
+
+
+def _is_installed(module: ModuleType | None) -> bool:
+    """Whether a module is a library's, so that its name and version stand for its code."""
+    if module is None or module.__name__ == "__main__":
+        return False
+    file = vars(module).get("__file__")
+    return file is None or module.__name__.partition(".")[0] == "phylink" or _is_in_a_library_folder(file)
+
+
+@cache
+def _is_in_a_library_folder(file: str) -> bool:
+    folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
+    return any(Path(file).is_relative_to(folder) for folder in folders)
+
+
+class _Contents:
+    """Walks through what an object's behaviour rests on: its code, the values that the code names, and its state."""
+
+    def __init__(self) -> None:
+        self.own_modules: set[ModuleType] = set()
+        self._seen: dict[int, Any] = {}
+
+    def __call__(self, item: Any) -> Iterator[bytes]:
+        if isinstance(item, _PLAIN):
+            yield repr(item).encode()
+        elif isinstance(item, np.ndarray) and item.dtype != object:
+            yield repr((item.dtype, item.shape)).encode() + item.tobytes()
+        elif id(item) not in self._seen:
+            self._seen[id(item)] = item
+            yield type(item).__name__.encode()
+            for part in self._parts(item):
+                yield from self(part)
+
+    def _parts(self, item: Any) -> list[Any]:
+        if isinstance(item, ModuleType | type) or inspect.isroutine(item):
+            module = item if isinstance(item, ModuleType) else sys.modules.get(getattr(item, "__module__", None) or "")
+            if inspect.ismethod(item):
+                return [item.__func__, item.__self__]
+            name = getattr(item, "__qualname__", "")
+            if _is_installed(module) and (item is module or getattr(module, name, None) is item):
+                return [name or vars(item)["__name__"], str(vars(module).get("__version__"))]
+            self.own_modules.update([module] if module and not _is_installed(module) else [])
+            if isinstance(item, FunctionType):
+                return self._of_function(item, named_values=not _is_installed(module))
+            members = getattr(item, "__dict__", {}).items()
+            hidden = ("__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
+            own = [v for key, v in members if key not in hidden and (isinstance(item, type) or key[:2] != "__")]
+            return [name, *getattr(item, "__bases__", ()), *own, getattr(item, "__func__", None)]
+        if isinstance(item, CodeType):
+            return [item.co_code, *item.co_consts, *item.co_names]
+        if isinstance(item, property):
+            return [item.fget]
+        if isinstance(item, Mapping):
+            return [part for pair in item.items() for part in pair]
+        if isinstance(item, list | tuple | set | frozenset):
+            return list(item) if isinstance(item, list | tuple) else sorted(item, key=repr)
+        if callable(getattr(type(item), "get_weights", None)):  # Keras puts the time of day into a pickle
+            return [type(item), *item.get_weights()]
+        with suppress(Exception):
+            return [list(part) if isinstance(part, Iterator) else part for part in item.__reduce_ex__(4)]
+        return [type(item), getattr(item, "__dict__", None)]
+
+    def _of_function(self, function: FunctionType, named_values: bool) -> list[Any]:
+        def names(code: CodeType) -> Iterator[str]:
+            yield from code.co_names
+            yield from (name for inner in code.co_consts if isinstance(inner, CodeType) for name in names(inner))
+
+        used = list(names(function.__code__)) if named_values else []
+        # A module that is imported within the function is not among its globals.
+        values = [
+            function.__globals__.get(name, None if _is_installed(sys.modules.get(name)) else sys.modules.get(name))
+            for name in used
+        ]
+        cells = []
+        for cell in function.__closure__ or ():
+            with suppress(ValueError):
+                cells.append(cell.cell_contents)
+        return [function.__code__, function.__defaults__, function.__kwdefaults__, *cells, *values]
+
+
+def fingerprint(lineup: Lineup, n: int) -> str:
+    """A name that changes with a label, the code, or a value that the code uses. Empty for the default lineup.
+
+    A plain function also scores a few frames of length n, which shows a change in a file that it reads.
+    """
+    if not (lineup.detectors or lineup.attacks):
+        return ""
+    digest = hashlib.sha256()
+    for part in _Contents()([lineup.detectors, lineup.attacks]):
+        digest.update(part + b"\0")
+    for detector in lineup.detectors.values():
+        if isinstance(detector, FunctionType):
+            with suppress(Exception), np.errstate(all="ignore"):
+                scores = np.ravel(detector(*complex_normal(np.random.default_rng(0), 2, 8, n)))
+                digest.update(" ".join(f"{score:.4g}" for score in scores).encode())
+    return digest.hexdigest()[:12]
+
+
+def packed(lineup: Lineup) -> bytes:
+    """The lineup with its code, so that a worker needs none of the user's files."""
+    cloudpickle, contents = import_extra("cloudpickle", "cluster", "a sweep on workers"), _Contents()
+    for _ in contents([lineup.detectors, lineup.attacks]):
+        pass
+    modules = [m for m in contents.own_modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
+    try:
+        for module in modules:
+            cloudpickle.register_pickle_by_value(module)
+        return bytes(cloudpickle.dumps(lineup))
+    except Exception as error:
+        raise PhylinkError(
+            f"your detector or attack cannot be sent to the workers ({error}); let a class create that part in its "
+            "__init__ and pass the class, or sweep without workers"
+        ) from error
+    finally:
+        for module in modules:
+            with suppress(ValueError):
+                cloudpickle.unregister_pickle_by_value(module)
+
+
+def unpacked(content: bytes) -> Lineup:
+    """On a worker: what `packed` made in the process that started the sweep."""
+    lineup: Lineup = pickle.loads(content)
+    return lineup

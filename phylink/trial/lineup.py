@@ -1,0 +1,75 @@
+"""The detectors and the attacks that a study is asked for."""
+
+import copy
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, replace
+from typing import Any
+
+from phylink.attacks.builtin import ATTACKS
+from phylink.detectors.builtin import DETECTORS
+from phylink.errors import PhylinkError, unknown
+
+WORST = "worst"
+"""In a list of attacks: try every built-in one that applies, and report the strongest."""
+
+
+@dataclass(frozen=True)
+class Lineup:
+    """Each by its label: the name of a built-in one, or the user's own object. Empty stands for the default."""
+
+    detectors: Mapping[str, Any] = field(default_factory=dict)
+    attacks: Mapping[str, Any] = field(default_factory=dict)
+
+    def fresh(self) -> "Lineup":
+        """With copies of the detectors that learn, so that what they learn on one link does not reach the next."""
+        try:
+            copies = {label: copy.deepcopy(item) for label, item in self.detectors.items() if hasattr(item, "fit")}
+        except Exception as error:
+            raise PhylinkError(
+                f"a detector with fit is copied for each link, but that failed ({error}); pass its class instead"
+            ) from error
+        return replace(self, detectors={**self.detectors, **copies})
+
+
+def lineup_of(detectors: Any, attacks: Any) -> Lineup:
+    """From what a user passes: for each None, one item, a list, or a dictionary by label."""
+    lineup = Lineup(_labelled(detectors, "detector", DETECTORS), _labelled(attacks, "attack", [*ATTACKS, WORST]))
+    for label, item in lineup.detectors.items():
+        if not (isinstance(item, str) or callable(item) or callable(getattr(item, "score", None))):
+            raise PhylinkError(
+                f"detector {label!r} must be a function of (x, u), or an object with fit(x, y) and score(x, u)"
+            )
+    for label, item in lineup.attacks.items():
+        if not (isinstance(item, str) or callable(item)):
+            raise PhylinkError(f"attack {label!r} must be a function of (z, rng), or the name of a built-in attack")
+    return lineup
+
+
+def built_in(items: Mapping[str, Any]) -> list[str]:
+    """The names among them."""
+    return [item for item in items.values() if isinstance(item, str)]
+
+
+def with_worst_spelled_out(attacks: Mapping[str, Any], possible: Collection[str]) -> dict[str, Any]:
+    """The attacks, with all the possible ones in place of `WORST`."""
+    named = {label: item for label, item in attacks.items() if not (isinstance(item, str) and item == WORST)}
+    more = [name for name in possible if name not in built_in(named)] if len(named) < len(attacks) else []
+    return named | {f"{name} (built in)" if name in named else name: name for name in more}
+
+
+def _labelled(given: Any, kind: str, known: Collection[str]) -> dict[str, Any]:
+    if given is None:
+        return {}
+    listed = given if isinstance(given, list | tuple) else [given]
+    pairs = given.items() if isinstance(given, Mapping) else [(None, item) for item in listed]
+    named: dict[str, Any] = {}
+    for label, entry in pairs:
+        item = entry.lower() if isinstance(entry, str) else entry
+        if isinstance(item, str) and item not in known:
+            raise PhylinkError(unknown(kind, item, known))
+        own = item if isinstance(item, str) else getattr(item, "__name__", type(item).__name__).strip("<>")
+        name = str(own if label is None else label)
+        named[f"{name} {len(named) + 1}" if name in named else name] = item
+    if not named:
+        raise PhylinkError(f"give at least one {kind}")
+    return named

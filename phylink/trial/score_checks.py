@@ -1,0 +1,66 @@
+"""Mistakes in a user's detector that one batch of frames shows."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from phylink.attacks.builtin.blind import blind_guess
+from phylink.attacks.definition import Attack
+from phylink.detectors.definition import Score
+from phylink.errors import PhylinkError
+from phylink.sources.source import Source
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array, ranks
+from phylink.theory.seeds import generator
+
+UNTRUSTED = "Do not trust the rates of"
+_FRAMES = 4096
+
+
+def check_score(name: str, score: Score, source: Source) -> Iterator[str]:
+    """Warnings that put its rates in doubt. A wrong shape, NaNs and a reversed sign are errors."""
+    batch, rng = next(source.batches("search", source.frames_for("search", _FRAMES))), generator(source.seed, "sanity")
+    genuine = score(batch.x, batch.y)
+    _check_sign(name, score, source, batch, genuine, rng)
+    finite = genuine[np.isfinite(genuine)]
+    tolerance = 1e-4 * np.median(np.abs(finite)) if len(finite) else 0.0
+
+    def repeats(rows: Array) -> bool:
+        return np.allclose(score(batch.x[rows], batch.y[rows]), genuine[rows], rtol=1e-4, atol=tolerance)
+
+    # Other neighbours, in a smaller batch, show any use of the other rows.
+    if repeats(rng.permutation(len(batch))[: len(batch) // 2 + 1]):
+        return
+    if repeats(np.arange(len(batch))):
+        yield (
+            f"{UNTRUSTED} {name!r}: it scores a frame differently in another batch, so it uses the other rows. Here "
+            "rows are unrelated channels, and a batch is all Alice's or all Eve's, so averaging over rows gives a β "
+            "that no receiver gets. Score each row alone. To average Bob's reference, set protocol.averaged_frames. "
+            "To decide on several packets, put them side by side in one row, with a sampler or load_data."
+        )
+    else:
+        yield (
+            f"{UNTRUSTED} {name!r}: it scores the same frame differently in another batch, so it is random or keeps "
+            "state. A batch here is all Alice's or all Eve's, so a memory of earlier rows gives a wrong β. Make the "
+            "score a function of its own row alone, and switch off dropout."
+        )
+
+
+def _check_sign(
+    name: str, score: Score, source: Source, batch: Frames, genuine: Array, rng: np.random.Generator
+) -> None:
+    model, frames = source.model, len(batch)
+
+    def outranks(attack: Attack) -> float:
+        """P(a forgery scores above Alice), with ties counted half."""
+        order = ranks(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
+        return float((order[:frames].mean() - (frames + 1) / 2) / frames)
+
+    blind, margin = outranks(blind_guess(model.cov, model.floor)), 2 / np.sqrt(frames * source.independence)
+    # On recorded frames the model's forgeries may be better than Alice's own packets. A stranger's are not.
+    others: list[Attack] = [model.optimal, *source.eve.guesses.get("random-channel", list)()]
+    if blind < 0.48 - margin and all(outranks(attack) < 0.5 + margin for attack in others):
+        raise PhylinkError(
+            f"detector {name!r} seems to have its sign reversed: Alice scores above a blind forgery "
+            f"{1 - blind:.0%} of the time, but high must mean forged; return the negative"
+        )
