@@ -9,6 +9,7 @@ from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, PhylinkWarning
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
+from phylink.sources.link import Link
 from phylink.sources.link_frames import analytic_covariance, link_frames
 from phylink.studies.audit import Audit, audit
 from phylink.studies.bound import Bound, bound
@@ -35,6 +36,7 @@ __all__ = [
     "Design",
     "GaussianAttack",
     "JointCovariance",
+    "Link",
     "PhylinkError",
     "PhylinkWarning",
     "QuadraticDetector",

@@ -54,9 +54,10 @@ def run(
     detectors: o.Detectors = None,
     attacks: o.Attacks = None,
     figures: o.Figures = None,
+    channel: o.Channel = None,
 ) -> None:
     """Simulate a scenario with Sionna, and set α and β beside the theory."""
-    chosen = o.scenario(scenario, settings)
+    chosen = o.link(scenario, settings, channel)
     terminal.deliver(
         lambda: phylink.run(chosen, detectors=o.labelled(detectors, "detector"), attacks=o.labelled(attacks, "attack")),
         out or Path("results", Path(scenario).stem),

@@ -18,6 +18,7 @@ from phylink.errors import PhylinkError, unknown
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import parse_values
+from phylink.sources.link import Link
 from phylink.sources.resolve import SourceLike, names_scenario
 
 ScenarioName = Annotated[
@@ -56,6 +57,12 @@ Attacks = Annotated[
         help=f"Separated by commas: FILE.py:NAME, worst (the strongest of them all), or {', '.join(ATTACKS)}.",
     ),
 ]
+Channel = Annotated[
+    str | None,
+    typer.Option(
+        metavar="FILE.py:NAME", help="Your own Sionna channel model, or a function that gives all three links."
+    ),
+]
 Settings = Annotated[
     list[str] | None,
     typer.Option(
@@ -86,11 +93,11 @@ SourceLoader = Callable[[], SourceLike]
 
 
 def takes_source(command: Callable[..., None]) -> Callable[..., None]:
-    """Give a command the SOURCE argument, `--set` and the data options.
+    """Give a command the SOURCE argument, `--set`, `--channel` and the data options.
 
     The command declares a parameter `source: SourceLoader`, and calls it to load what they name.
     """
-    extra: dict[str, Any] = {"settings": Settings}
+    extra: dict[str, Any] = {"settings": Settings, "channel": Channel}
     for name, (kind, text) in _DATA_OPTIONS.items():
         option = typer.Option(_flag(name), help=text, rich_help_panel="Data files", show_default=False)
         extra[name] = Annotated[kind | None, option]
@@ -101,9 +108,9 @@ def takes_source(command: Callable[..., None]) -> Callable[..., None]:
     ]
 
     @wraps(command)
-    def with_source(source: str, settings: list[str] | None, **arguments: Any) -> None:
+    def with_source(source: str, settings: list[str] | None, channel: str | None, **arguments: Any) -> None:
         given = {name: value for name in _DATA_OPTIONS if (value := arguments.pop(name)) is not None}
-        command(source=partial(_load_source, source, settings, given), **arguments)
+        command(source=partial(_load_source, source, settings, channel, given), **arguments)
 
     with_source.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_source.__annotations__ = {p.name: p.annotation for p in parameters}
@@ -132,15 +139,25 @@ def scenario(name: str, settings: list[str] | None) -> Scenario:
     return load_scenario(name).replace({key: v[0] if len(v) == 1 else v for key, v in changes.items()})
 
 
-def _load_source(name: str, settings: list[str] | None, data_options: dict[str, Any]) -> SourceLike:
+def link(name: str, settings: list[str] | None, channel: str | None) -> Link:
+    """The named scenario with `--set` and `--channel` applied."""
+    chosen = scenario(name, settings)
+    if channel is not None and ":" not in channel and not channel.lower().endswith(".py"):
+        raise PhylinkError(f"--channel takes FILE.py:NAME; for a built-in channel, use --set channel.model={channel}")
+    return Link(chosen, channel=channel and users_object(channel, "channel"))
+
+
+def _load_source(
+    name: str, settings: list[str] | None, channel: str | None, data_options: dict[str, Any]
+) -> SourceLike:
     path = Path(name)
     if not names_scenario(path) or (data_options and not path.suffix and path.exists()):
-        if settings:
-            raise PhylinkError(f"--set changes a scenario, but {name} is a data file")
+        if settings or channel:
+            raise PhylinkError(f"{'--set' if settings else '--channel'} changes a scenario, but {name} is a data file")
         return load_data(name, **data_options)
     if data_options:
         raise PhylinkError(f"{_flag(next(iter(data_options)))} is for data files, but {name} is taken as a scenario")
-    return scenario(name, settings)
+    return link(name, settings, channel)
 
 
 def labelled(references: Sequence[str] | None, kind: str) -> dict[str, Any] | None:
@@ -150,7 +167,9 @@ def labelled(references: Sequence[str] | None, kind: str) -> dict[str, Any] | No
     each = [
         part.strip()
         for text in references
-        for part in ([text] if Path(text.rpartition(":")[0]).is_file() else text.split(","))
+        for part in (
+            [text] if "," in text.rpartition(":")[0] and Path(text.rpartition(":")[0]).is_file() else text.split(",")
+        )
     ]
     each = list(dict.fromkeys(each))
     names = [reference.rpartition(":")[2] for reference in each]

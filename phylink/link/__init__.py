@@ -1,5 +1,5 @@
 """The radio link: channels, pilots, estimators and Eve's transmitter.
 
-`profiles`, `interpolation`, `analytic`, `eves_estimate`, `impairments` and `precoding` need NumPy alone.
-The other modules load Sionna and TensorFlow, through `backend`.
+`fading`, `standard_channels`, `sounding`, `payload`, `transmitter` and `simulator` load Sionna and TensorFlow, through
+`backend`. The other modules need NumPy alone.
 """

@@ -4,11 +4,15 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from phylink.errors import PhylinkError
-from phylink.link.interpolation import estimator_matrix
+from phylink.link.interpolation import estimate_noise, estimator_matrix
+from phylink.link.own_channel import OwnLinkSpec
+from phylink.link.pilots import error_share, noiseless_estimates
 from phylink.link.profiles import frequency_covariance, pairing, spatial_factor
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.covariance import JointCovariance
+from phylink.theory.covariance import JointCovariance, scatter
+from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, adjoint
+from phylink.theory.seeds import derive
 
 
 def analytic_covariance(spec: LinkSpec, eves_channel: bool = False) -> JointCovariance:
@@ -34,16 +38,52 @@ def line_of_sight(spec: LinkSpec, m: int) -> Array | None:
 
 
 def ls_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
-    """K for Rayleigh taps on the link's profile and LS estimates: (antennas and time) ⊗ frequency + noise."""
-    mixing = _mixing(spec, eves_channel)
-    K = np.kron(
-        spec.channel.scattered_share * mixing @ mixing.T,
-        frequency_covariance(spec.channel, spec.ofdm.frequencies[spec.ofdm.pilots]),
-    )
-    size, averaged = spec.ls_size, spec.protocol.averaged_frames
-    noise = [spec.bob.noise / averaged, spec.bob.noise, spec.eve.noise / averaged, 0.0]
-    K[np.diag_indices_from(K)] += np.repeat(noise, [size, size, spec.m, len(K) - 2 * size - spec.m])
+    """K of the LS estimates, with the pilots' effect and the noise."""
+    K = _channel_covariance(spec, eves_channel)
+    if spec.ofdm.pilot_pattern != "comb":  # the map is real, so it acts alike on rows and on columns
+        K = as_estimated(spec, as_estimated(spec, K).T).T
+    K[np.diag_indices_from(K)] += noise_variances(spec, len(K))
     return K
+
+
+def _channel_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
+    """Of the channels behind x, y and z at the pilots. For Rayleigh taps it is (antennas and time) ⊗ frequency."""
+    frequencies = spec.ofdm.frequencies[spec.ofdm.pilots]
+    if not isinstance(spec, OwnLinkSpec):
+        mixing = _mixing(spec, eves_channel)
+        return np.kron(
+            spec.channel.scattered_share * mixing @ mixing.T, frequency_covariance(spec.channel, frequencies)
+        )
+    frames, sums = max(20_000, 50 * spec.m), np.zeros(())
+    for span in spans(frames, 256 * spec.bob.antennas * spec.alice.antennas):
+        ab, ae, eb = spec.own(span.stop - span.start, derive(0, "statistics", span.start), frequencies, True)
+        be, later = (
+            eb[:, 0, :, : spec.eve.antennas].swapaxes(1, 2),
+            eb[:, 1, :, : informative_antennas(spec) * eves_channel],
+        )
+        sums = sums + scatter(*(part.reshape(len(ab), -1).astype(complex) for part in (ab, ae, be, later)))
+    return sums / frames
+
+
+def as_estimated(spec: LinkSpec, channels: Array) -> Array:
+    """Rows of the channels behind x, y and z at the pilots, as noiseless estimates. The rest stays as it is."""
+    alice, bob, eve, pilots = spec.alice.antennas, spec.bob.antennas, spec.eve.antennas, len(spec.ofdm.pilots)
+    *heard, rest = np.split(channels, np.cumsum([(2 * bob + eve) * alice * pilots, eve * bob * pilots]), axis=1)
+    estimates = (
+        noiseless_estimates(spec.ofdm, part.reshape(len(part), -1, streams, pilots)).reshape(len(part), -1)
+        for part, streams in zip(heard, (alice, 1), strict=True)
+    )
+    return np.hstack([*estimates, rest])
+
+
+def noise_variances(spec: LinkSpec, size: int) -> Array:
+    """Of each of the LS estimates in (x, y, z), and 0 for the rest of `size`. Bob's antennas sound one at a time."""
+    averaged, each = spec.protocol.averaged_frames, spec.eve.antennas * len(spec.ofdm.estimates)
+    at_eve = [spec.eve.noise * error_share(spec.ofdm, streams) / averaged for streams in (spec.alice.antennas, 1)]
+    counts = [spec.ls_size, spec.ls_size, each * spec.alice.antennas, each * spec.bob.antennas]
+    return np.repeat(
+        [estimate_noise(spec) / averaged, estimate_noise(spec), *at_eve, 0.0], [*counts, size - sum(counts)]
+    )
 
 
 def informative_antennas(spec: LinkSpec) -> int:
@@ -77,13 +117,13 @@ def noise_floor(spec: LinkSpec) -> Array | None:
     if spec.eve.capability == "ideal":
         return None
     estimator = estimator_matrix(spec)
-    floor: Array = spec.bob.noise * estimator @ adjoint(estimator)
+    floor: Array = estimate_noise(spec) * estimator @ adjoint(estimator)
     return floor
 
 
 def replay_gain(spec: LinkSpec) -> Array:
     """The G that shows Bob Eve's estimate of h_AE. With fewer antennas than his, she repeats hers."""
-    per_antenna = spec.alice.antennas * len(spec.ofdm.pilots)
+    per_antenna = spec.alice.antennas * len(spec.ofdm.estimates)
     chosen = np.eye(spec.eve.antennas)[np.arange(spec.bob.antennas) % spec.eve.antennas]
     from_ae = np.kron(chosen, np.eye(per_antenna))
     gain: Array = estimator_matrix(spec) @ np.pad(from_ae, ((0, 0), (0, spec.m - from_ae.shape[1])))
@@ -98,6 +138,8 @@ def plain_routing(spec: LinkSpec) -> Array:
 def plain_gain(spec: LinkSpec) -> Array:
     """Plain transmission as a G on z with her channel."""
     routing = np.pad(plain_routing(spec), ((0, informative_antennas(spec) - spec.eve.antennas), (0, 0)))
-    from_channel = np.kron(np.eye(spec.bob.antennas), np.kron(routing.T, np.eye(len(spec.ofdm.pilots))))
+    routed = np.kron(routing, np.eye(len(spec.ofdm.pilots)))
+    estimated = noiseless_estimates(spec.ofdm, routed.reshape(len(routed), spec.alice.antennas, -1))
+    from_channel = np.kron(np.eye(spec.bob.antennas), estimated.reshape(len(routed), -1).T)
     gain: Array = estimator_matrix(spec) @ np.pad(from_channel, ((0, 0), (spec.m, 0)))
     return gain

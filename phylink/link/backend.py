@@ -9,6 +9,9 @@ from typing import Any
 
 import numpy as np
 
+from phylink.link.installation import sionna_folder
+
+sionna_folder()  # refuses a wrong or mixed Sionna
 os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
 os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
@@ -24,16 +27,23 @@ Tensor = Any
 _LOCK = threading.RLock()
 
 
-def compiled(function: Callable[..., Any]) -> Callable[..., Any]:
-    """`function` as a graph, traced once for each set of shapes and plain arguments."""
+def compiled(function: Callable[..., Any], free_axes: int = 1) -> Callable[..., Any]:
+    """`function` as a graph, from and to NumPy arrays.
+
+    Tracing is slow, so it is done once for all values of the arrays, and all lengths of their first `free_axes` axes.
+    """
     traceable, graphs = tf.function(function, autograph=False), {}
 
+    def signature(argument: Any) -> Any:
+        if not isinstance(argument, np.ndarray):
+            return argument
+        return tf.TensorSpec([None] * min(free_axes, argument.ndim) + list(argument.shape[free_axes:]), argument.dtype)
+
     def call(*arguments: Any) -> Any:
-        key = tuple(getattr(argument, "shape", argument) for argument in arguments)
-        inputs = [tf.constant(a) if isinstance(a, np.ndarray) else a for a in arguments]
+        key = tuple((a.shape[free_axes:], a.dtype) if isinstance(a, np.ndarray) else a for a in arguments)
         if key not in graphs:
-            graphs[key] = traceable.get_concrete_function(*inputs)
-        return graphs[key](*inputs)
+            graphs[key] = traceable.get_concrete_function(*map(signature, arguments))
+        return graphs[key](*(tf.constant(a) if isinstance(a, np.ndarray) else a for a in arguments)).numpy()
 
     return call
 

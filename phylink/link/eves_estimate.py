@@ -3,6 +3,7 @@
 import numpy as np
 
 from phylink.link.analytic import informative_antennas, ls_covariance
+from phylink.link.pilots import on_the_pilots
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array, adjoint
 
@@ -10,7 +11,7 @@ from phylink.theory.linalg import Array, adjoint
 class EvesChannelEstimator:
     """The linear MMSE estimate ĥ of h_EB from z, and the statistics of its error Δh.
 
-    It is exact for Rayleigh channels. On others she treats the taps of the profile as Rayleigh.
+    It is exact for Rayleigh channels. On other built-in ones she treats the taps of the profile as Rayleigh.
     """
 
     def __init__(self, spec: LinkSpec) -> None:
@@ -21,7 +22,9 @@ class EvesChannelEstimator:
         self._shape = spec.bob.antennas, informative_antennas(spec), len(spec.ofdm.pilots)
 
         def moment(other: slice) -> Array:
-            blocks = (K[h, other] - self._gain @ K[z, other]).reshape(*self._shape, self._shape[0], -1, self._shape[2])
+            products = K[h, other] - self._gain @ K[z, other]
+            products = on_the_pilots(spec.ofdm, products) if other is y else products
+            blocks = products.reshape(*self._shape, self._shape[0], -1, self._shape[2])
             return np.asarray(np.einsum("bekbak->ea", blocks).conj()[: spec.eve.antennas] / self._shape[2])
 
         self.error: Array = moment(h)[:, : spec.eve.antennas]

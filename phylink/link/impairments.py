@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phylink.link.interpolation import estimator_matrix
+from phylink.link.interpolation import estimate_noise, estimator_matrix
 from phylink.scenario.link_keys import Impairments, LinkSpec
 from phylink.theory.distortions import Distortions
 from phylink.theory.linalg import Array
@@ -27,10 +27,10 @@ def distortions_of(spec: LinkSpec) -> Distortions | None:
     if not spec.impairments.active:
         return None
     return replace(
-        _of_receiver(spec.impairments, spec.bob.antennas, spec.ofdm.frequencies[spec.ofdm.pilots]),
+        _of_receiver(spec.impairments, spec.bob.antennas, spec.ofdm.frequencies[spec.ofdm.estimates]),
         pairs=spec.bob.antennas * spec.alice.antennas,
         estimator=None if spec.ofdm.estimator == "ls" else estimator_matrix(spec),
-        noise=spec.bob.noise,
+        noise=estimate_noise(spec),
     )
 
 
@@ -38,7 +38,7 @@ def as_eve_receives(spec: LinkSpec, z: Array, seed: int) -> Array:
     """z with the impairments of Eve's own receiver, if she has any. Alice's packet and Bob's each get a draw."""
     if not (spec.impairments.at_eve and spec.impairments.active):
         return z
-    frequencies, antennas = spec.ofdm.frequencies[spec.ofdm.pilots], spec.eve.antennas
+    frequencies, antennas = spec.ofdm.frequencies[spec.ofdm.estimates], spec.eve.antennas
     packets = np.split(z, [antennas * spec.alice.antennas * len(frequencies)], axis=1)
     for index, packet in enumerate(packets):
         factors = distortion(spec.impairments, antennas, frequencies, len(z), derive(seed, "eve", index))

@@ -1,31 +1,48 @@
-"""Bob's estimator after least squares: a fixed linear map from pilot subcarriers to all.
+"""Bob's estimator after least squares: a fixed linear map from the estimates at the pilots to all subcarriers in use.
 
 Sionna's interpolators compute the same maps for every frame anew; tests compare the two.
 """
 
 import numpy as np
 
+from phylink.link.own_channel import OwnLinkSpec
+from phylink.link.pilots import error_share, own_and_partners
 from phylink.link.profiles import tap_response
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, adjoint, power, psd_factor
+
+
+def estimate_noise(spec: LinkSpec) -> float:
+    """The variance of the noise in one of Bob's least squares estimates."""
+    return spec.bob.noise * error_share(spec.ofdm, spec.alice.antennas)
+
+
+def _factors(spec: LinkSpec) -> tuple[Array, Array, Array]:
+    """From white sources: an antenna's channel, and what it and its partner's put into its estimates."""
+    if isinstance(spec, OwnLinkSpec):
+        channel = psd_factor(spec.own.frequency_moment)
+    else:
+        share, response = spec.channel.scattered_share, tap_response(spec.channel, spec.ofdm.frequencies)
+        channel = np.column_stack([np.sqrt(share) * response, np.full(len(response), np.sqrt(1 - share))])
+    own, partners = own_and_partners(spec.ofdm, spec.alice.antennas)
+    return channel, own @ channel[spec.ofdm.pilots], partners @ channel[spec.ofdm.pilots]
 
 
 def interpolation_matrix(spec: LinkSpec, estimator: str) -> Array:
-    """The map from one antenna pair's LS estimates at the pilots to what `estimator` reports."""
-    pilots, every = spec.ofdm.pilots, np.arange(spec.ofdm.subcarriers)
-    identity = np.eye(len(pilots))
+    """The map from one antenna pair's LS estimates to what `estimator` reports."""
+    wanted = spec.ofdm.frequencies
+    known, identity = wanted[spec.ofdm.estimates], np.eye(len(spec.ofdm.estimates))
     if estimator == "ls":
         return identity
     if estimator == "lmmse":
-        response = tap_response(spec.channel, spec.ofdm.frequencies)
-        scattered = spec.channel.scattered_share
-        cross = scattered * response @ adjoint(response[pilots]) + (1 - scattered)
-        return adjoint(np.linalg.solve(cross[pilots] + spec.bob.noise * identity, adjoint(cross)))
-    if estimator == "nearest" or len(pilots) == 1:
-        nearest: Array = identity[np.abs(every[:, None] - pilots).argmin(axis=1)]
+        channel, own, leak = _factors(spec)
+        moment = own @ adjoint(own) + leak @ adjoint(leak) + estimate_noise(spec) * identity
+        return adjoint(np.linalg.solve(moment, own @ adjoint(channel)))
+    if estimator == "nearest" or len(known) == 1:
+        nearest: Array = identity[np.abs(wanted[:, None] - known).round(3).argmin(axis=1)]
         return nearest
-    left = np.minimum(every // spec.ofdm.pilot_spacing, len(pilots) - 2)
-    share = ((every - pilots[left]) / spec.ofdm.pilot_spacing)[:, None]
+    left = np.clip(np.searchsorted(known, wanted, side="right") - 1, 0, len(known) - 2)
+    share = ((wanted - known[left]) / (known[left + 1] - known[left]))[:, None]
     linear: Array = (1 - share) * identity[left] + share * identity[left + 1]
     return linear
 
@@ -33,6 +50,13 @@ def interpolation_matrix(spec: LinkSpec, estimator: str) -> Array:
 def data_interpolation_matrix(spec: LinkSpec) -> Array:
     """The map onto the data subcarriers: the estimator's own, or a linear one after `ls`."""
     return interpolation_matrix(spec, "linear" if spec.ofdm.estimator == "ls" else spec.ofdm.estimator)
+
+
+def data_error_variances(spec: LinkSpec) -> Array:
+    """E|ĥ − h|² on each data subcarrier: the noise in the estimates, and all that interpolating them gets wrong."""
+    matrix, (channel, own, leak) = data_interpolation_matrix(spec), _factors(spec)
+    errors = np.hstack([matrix @ own - channel, matrix @ leak, np.sqrt(estimate_noise(spec)) * matrix])
+    return np.asarray(power(errors).sum(axis=1))
 
 
 def estimator_matrix(spec: LinkSpec) -> Array:

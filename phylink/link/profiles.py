@@ -1,23 +1,18 @@
 """Power delay profiles and the correlations that follow from them, without loading TensorFlow."""
 
-import importlib.util
 import json
 from functools import cache
-from pathlib import Path
 
 import numpy as np
 
-from phylink.errors import PhylinkError
+from phylink.link.installation import sionna_folder
 from phylink.scenario.link_keys import Channel, Node
 from phylink.theory.linalg import Array, adjoint
 
 
 @cache
 def _sionna_table(model: str) -> tuple[Array, Array]:
-    package = importlib.util.find_spec("sionna")
-    if package is None or package.origin is None:
-        raise PhylinkError("TDL and CDL profiles need Sionna: pip install 'sionna-no-rt>=1.2.2,<2'")
-    path = Path(package.origin).parent / "phy" / "channel" / "tr38901" / "models" / f"{model}.json"
+    path = sionna_folder() / "phy" / "channel" / "tr38901" / "models" / f"{model}.json"
     table = json.loads(path.read_text())
     return np.array(table["delays"]), np.array(table["powers"])
 

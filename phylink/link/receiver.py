@@ -11,7 +11,7 @@ from phylink.theory.linalg import Array
 
 
 class BobsReceiver:
-    """Moves between LS estimates, of shape (frames, Bob, Alice, pilots), and the rows that Bob scores."""
+    """Moves between LS estimates, of shape (frames, Bob, Alice, estimates), and the rows that Bob scores."""
 
     def __init__(self, spec: LinkSpec) -> None:
         self._spec, self._matrix = spec, interpolation_matrix(spec, spec.ofdm.estimator)
@@ -25,7 +25,7 @@ class BobsReceiver:
         spec = self._spec
         if not spec.impairments.active:
             return ls
-        frequencies = spec.ofdm.frequencies[spec.ofdm.pilots]
+        frequencies = spec.ofdm.frequencies[spec.ofdm.estimates]
         impaired: Array = ls * distortion(spec.impairments, spec.bob.antennas, frequencies, len(ls), seed)
         return impaired
 

@@ -1,45 +1,112 @@
-"""Pilots through a channel and noise into Sionna's least squares estimator."""
+"""Pilots through a channel and noise into Sionna's least squares estimators."""
+
+import math
+from functools import lru_cache
+from typing import Any
 
 import numpy as np
 
-from phylink.link.backend import Tensor, phy, tf
+from phylink.link.backend import Tensor, compiled, phy, tf
+from phylink.link.pilots import DMRS_PORTS, dmrs_symbols
+from phylink.scenario.link_keys import Ofdm
+from phylink.theory.linalg import Array
 
 
 class Sounder:
-    """Orthogonal pilots of unit power: stream i sends on all pilot subcarriers of OFDM symbol i.
+    """Sends the pilots of some antennas. The grid holds nothing else, since no other symbol bears on the estimate."""
 
-    So an estimate's error variance is the noise variance for any number of streams. The grid holds
-    nothing but these pilots, since no other resource element bears on the estimate.
-    """
-
-    def __init__(self, streams: int, pilots: int, precision: str) -> None:
-        values = np.exp(0.5j * np.pi * (np.random.default_rng(0).integers(4, size=(streams, pilots)) + 0.5))
-        mask = np.repeat(np.eye(streams, dtype=bool)[None, :, :, None], pilots, axis=-1)
-        pattern = phy.ofdm.PilotPattern(mask, values[None], precision=precision)
-        grid = phy.ofdm.ResourceGrid(
-            streams, pilots, 1.0, num_streams_per_tx=streams, pilot_pattern=pattern, precision=precision
-        )
-        self._estimator = phy.ofdm.LSChannelEstimator(grid, interpolation_type=None, precision=precision)
+    def __init__(self, pattern: str, streams: int, pilots: int, precision: str) -> None:
+        self._dmrs, self._streams = pattern == "nr-dmrs", streams
+        grid, self._estimator = (_dmrs if self._dmrs else _comb)(streams, pilots, precision)
         self._air = phy.channel.ApplyOFDMChannel(precision=precision)
-        self._values = tf.constant(values, self._air.cdtype)
-        self._plain = tf.constant(np.eye(streams)[None, :, :, None], self._air.cdtype)
+        self._dtype = self._air.cdtype.as_numpy_dtype
+        # With DMRS the antennas share their power, as they do for data.
+        self._amplitude = 1 / math.sqrt(streams) if self._dmrs else 1.0
+        self._grid = (self._amplitude * grid).astype(self._dtype)
+        """What each stream sends, by OFDM symbol and subcarrier."""
+        self._graph = compiled(self._estimates, free_axes=2)
 
-    def __call__(self, channel: Tensor, noise: float | None, precoder: Tensor | None = None) -> Tensor:
-        """The estimate, of shape (frames, receive antennas, streams, pilots).
+    def __call__(self, channel: Array, noise: Array | None, precoder: Array | None = None) -> Array:
+        """The estimates, of shape (frames, receive antennas, streams, estimates).
 
         Args:
             channel: Shape (frames, receive antennas, transmit antennas, pilots).
-            noise: Variance at the receiver, or None for none.
+            noise: On each resource element, as `noise` draws it. None for none.
             precoder: Shape (frames, transmit antennas, streams, pilots). By default each antenna
                 sends its own stream.
         """
-        sent = (self._plain if precoder is None else precoder) * self._values
-        received = transmit(self._air, sent, channel, noise)
-        estimate, _ = self._estimator(received[:, None], tf.constant(noise or 0.0, self._air.rdtype))
-        return estimate[:, 0, :, 0]
+        arrays = (None if part is None else np.asarray(part, self._dtype) for part in (channel, noise, precoder))
+        return np.asarray(self._graph(*arrays))
+
+    def noise(self, frames: int, antennas: int, variance: float, rng: np.random.Generator) -> Array:
+        """White noise for so many frames and receive antennas."""
+        parts = rng.standard_normal((frames, antennas, *self._grid.shape[1:], 2), np.float32)
+        parts *= math.sqrt(variance / 2)
+        return parts.view(np.complex64)[..., 0]
+
+    def noise_causing(self, errors: Array) -> Array:
+        """The noise that gives the estimates these errors, and has nothing in it that the estimator ignores."""
+        wide = np.repeat(errors, self._grid.shape[-1] // errors.shape[-1], axis=-1)
+        return np.asarray(np.einsum("brak,ask->brsk", wide, self._grid))
+
+    def _estimates(self, channel: Tensor, noise: Tensor | None, precoder: Tensor | None) -> Tensor:
+        def widened(values: Tensor) -> Tensor:
+            """Onto the subcarriers between the pilots too, where nothing is sent."""
+            return tf.repeat(values, 2, axis=-1) if self._dmrs else values
+
+        if precoder is None:
+            sent = tf.constant(self._grid[None])
+        else:
+            sent = tf.add_n([widened(precoder[:, :, i, None]) * self._grid[i] for i in range(self._streams)])
+        received = through(self._air, sent, widened(channel))
+        received = received if noise is None else received + noise
+        estimates, _ = self._estimator(received[:, None], tf.zeros([], self._air.rdtype))
+        own = estimates[:, 0, :, 0]
+        return own[..., : self._grid.shape[-1] : 4] / self._amplitude if self._dmrs else own
 
 
-def transmit(air: phy.channel.ApplyOFDMChannel, sent: Tensor, channel: Tensor, noise: float | None) -> Tensor:
+def _comb(streams: int, pilots: int, precision: str) -> tuple[Array, Any]:
+    """Stream i sends on all pilot subcarriers of OFDM symbol i, so the error does not depend on their number."""
+    values = np.exp(0.5j * np.pi * (np.random.default_rng(0).integers(4, size=(streams, pilots)) + 0.5))
+    mask = np.repeat(np.eye(streams, dtype=bool)[:, :, None], pilots, axis=-1)
+    grid = _resource_grid(mask, values, precision)
+    return mask * values[:, None], phy.ofdm.LSChannelEstimator(grid, interpolation_type=None, precision=precision)
+
+
+def pusch_config(streams: int, subcarriers: int) -> Any:
+    """Sionna's description of a PUSCH slot with DMRS of type 1, and one layer for each antenna."""
+    config = phy.nr.PUSCHConfig()
+    config.carrier.n_size_grid = subcarriers // 12
+    config.num_antenna_ports = config.num_layers = streams
+    config.dmrs.length, config.dmrs.dmrs_port_set = dmrs_symbols(streams), list(DMRS_PORTS[:streams])
+    return config
+
+
+def _dmrs(streams: int, pilots: int, precision: str) -> tuple[Array, Any]:
+    config = pusch_config(streams, 2 * pilots)
+    dmrs, values = config.dmrs, config.dmrs_grid[:, :, config.dmrs_symbol_indices].transpose(0, 2, 1)
+    grid = _resource_grid(np.ones(values.shape, bool), values.reshape(streams, -1), precision)
+    return values, phy.nr.PUSCHLSChannelEstimator(
+        grid, dmrs.length, dmrs.additional_position, dmrs.num_cdm_groups_without_data, None, precision=precision
+    )
+
+
+def _resource_grid(mask: Array, values: Array, precision: str) -> Any:
+    pattern = phy.ofdm.PilotPattern(mask[None], values[None], precision=precision)
+    streams, symbols, subcarriers = mask.shape
+    return phy.ofdm.ResourceGrid(
+        symbols, subcarriers, 1.0, num_streams_per_tx=streams, pilot_pattern=pattern, precision=precision
+    )
+
+
+_shared = lru_cache(maxsize=16)(Sounder)
+
+
+def sounder(ofdm: Ofdm, streams: int, precision: str = "single") -> Sounder:
+    """The one for these pilots. All links that have them share it, and so its graphs."""
+    return _shared(ofdm.pilot_pattern, streams, len(ofdm.pilots), precision)
+
+
+def through(air: Any, sent: Tensor, channel: Tensor) -> Tensor:
     """(frames, receive antennas, symbols, subcarriers) for a channel that is constant over the frame."""
-    variance = None if noise is None else tf.constant(noise, air.rdtype)
-    return air(sent[:, None], channel[:, None, :, None, :, None, :], variance)[:, 0]
+    return air(sent[:, None], channel[:, None, :, None, :, None, :])[:, 0]

@@ -2,40 +2,32 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 from typing import ClassVar, Self
 
 import numpy as np
 
 from phylink.link.analytic import informative_antennas, plain_routing
-from phylink.link.backend import Tensor, compiled, seeded
 from phylink.link.eves_estimate import EvesChannelEstimator
-from phylink.link.payload import Modem
+from phylink.link.interpolation import data_error_variances
+from phylink.link.payload import modem
+from phylink.link.pilots import noiseless_estimates, on_the_pilots
 from phylink.link.precoding import CappedInverse, Precoder, ZeroForcing, relative_power
 from phylink.link.receiver import BobsReceiver
-from phylink.link.sounding import Sounder
+from phylink.link.sounding import sounder
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
-from phylink.theory.seeds import derive
-
-
-@lru_cache(maxsize=4)
-def _forged_sounder(streams: int, pilots: int) -> Callable[..., Tensor]:
-    """In double precision, since inverting a faded channel magnifies rounding."""
-    return compiled(Sounder(streams, pilots, "double").__call__)
+from phylink.theory.seeds import derive, generator
 
 
 class SharedBlocks:
-    """The Sionna blocks and the receiver that all batches of one link share."""
+    """What all batches of one link share."""
 
     def __init__(self, spec: LinkSpec) -> None:
-        self.spec, self.receiver = spec, BobsReceiver(spec)
-
-    @cached_property
-    def forged_sounder(self) -> Callable[..., Tensor]:
-        """Sends Eve's precoded pilots."""
-        return _forged_sounder(self.spec.alice.antennas, len(self.spec.ofdm.pilots))
+        self.spec, self.receiver, self.pilots = spec, BobsReceiver(spec), spec.ofdm.pilots
+        self.forged_sounder = sounder(spec.ofdm, spec.alice.antennas, "double")
+        """In double precision, since inverting a faded channel magnifies rounding."""
 
     @cached_property
     def eves_estimator(self) -> EvesChannelEstimator:
@@ -43,9 +35,9 @@ class SharedBlocks:
         return EvesChannelEstimator(self.spec)
 
     @cached_property
-    def modem(self) -> Modem:
-        """Built on first use, as only a payload needs it."""
-        return Modem(self.spec)
+    def disturbance(self) -> Array:
+        """On each data subcarrier: Bob's noise, and the error of his estimate, which he counts as noise too."""
+        return self.spec.bob.noise + data_error_variances(self.spec)
 
 
 @dataclass(frozen=True)
@@ -87,11 +79,21 @@ class LinkFrames(Frames):
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array]:
         """Eve precodes her pilots toward `target` and sends them. Returns u, and her power over Alice's."""
-        channel, receiver = self._channel_at_pilots, self.blocks.receiver
-        precoder = self._plain(channel) if target is None else self._pilot_precoder(receiver.at_pilots(target))
-        with seeded(derive(self.seed, "noise", attempt)):
-            ls = self.blocks.forged_sounder(channel[:, :, : precoder.shape[1]], self._noise, precoder).numpy()
-        return receiver.estimate(receiver.impair(ls, derive(self.seed, "u", attempt))), relative_power(precoder)
+        blocks, noise = self.blocks, None
+        if self._noise:
+            rng = generator(self.seed, "noise", attempt)
+            noise = blocks.forged_sounder.noise(len(self), blocks.spec.bob.antennas, self._noise, rng)
+        ls, spent = self.pilots_from_eve(target, noise)
+        return blocks.receiver.estimate(blocks.receiver.impair(ls, derive(self.seed, "u", attempt))), spent
+
+    def pilots_from_eve(self, target: Array | None, noise: Array | None) -> tuple[Array, Array]:
+        """Bob's LS estimates with this noise and before his impairments, and her power."""
+        channel, blocks = self._channel_at_pilots, self.blocks
+        if target is None:
+            precoder = self._plain(channel)
+        else:
+            precoder = self._pilot_precoder(on_the_pilots(blocks.spec.ofdm, blocks.receiver.at_pilots(target)))
+        return blocks.forged_sounder(channel[:, :, : precoder.shape[1]], noise, precoder), relative_power(precoder)
 
     def alice_decodes(self) -> Array:
         """Whether Bob decodes Alice's message with the estimate y."""
@@ -105,18 +107,25 @@ class LinkFrames(Frames):
         if target is None:
             precoder = self._plain(channel)
         else:
-            precoder = self._precoder(channel, receiver.at_data)(receiver.at_data(receiver.at_pilots(target)))
+            precoder = self._precoder(channel, self._onto_data)(receiver.at_data(receiver.at_pilots(target)))
         channel = channel[:, :, : precoder.shape[1]]
         return self._decodes(channel, precoder, self._noise, u, derive(self.seed, "u", 0))
 
-    def _decodes(self, channel: Array, precoder: Array, noise: float | None, u: Array, packet: int) -> Array:
+    def _onto_data(self, at_pilots: Array) -> Array:
+        """A channel at the pilots, interpolated as Bob interpolates."""
+        return self.blocks.receiver.at_data(
+            noiseless_estimates(self.blocks.spec.ofdm, at_pilots[..., None, :])[..., 0, :]
+        )
+
+    def _decodes(self, channel: Array, precoder: Array, noise: float, u: Array, packet: int) -> Array:
         receiver = self.blocks.receiver
         estimate, distortion = receiver.at_data(receiver.at_pilots(u)), receiver.distortion(len(u), packet)
-        return self.blocks.modem.decodes(channel, precoder, noise, distortion, estimate, derive(packet, "data"))
+        disturbance, seed = self.blocks.disturbance, derive(packet, "data")
+        return modem(self.blocks.spec).decodes(channel, precoder, noise, distortion, estimate, disturbance, seed)
 
     @property
-    def _noise(self) -> float | None:
-        return None if self.capability == "ideal" else self.blocks.spec.bob.noise
+    def _noise(self) -> float:
+        return 0.0 if self.capability == "ideal" else self.blocks.spec.bob.noise
 
     @property
     def _cap(self) -> float:
@@ -124,7 +133,7 @@ class LinkFrames(Frames):
 
     @cached_property
     def _channel_at_pilots(self) -> Array:
-        pilots = self.blocks.spec.ofdm.pilots
+        pilots = self.blocks.pilots
         return self.eve_to_bob if self.eve_to_bob.shape[-1] == len(pilots) else self.eve_to_bob[..., pilots]
 
     @cached_property

@@ -84,24 +84,49 @@ class Channel(Section):
 
 
 class Ofdm(Section):
-    """The grid and Bob's estimator."""
+    """The grid, the pilots and Bob's estimator."""
 
-    subcarriers: int = Field(64, ge=1, le=4096, description="Used subcarriers.")
+    subcarriers: int = Field(64, ge=1, le=4096, description="Size of the grid, with any guard carriers and null.")
     spacing_khz: float = Field(30.0, gt=0, le=1e5, description="Subcarrier spacing.")
-    pilot_spacing: int = Field(4, ge=1, le=4096, description="Every this many subcarriers carries a pilot.")
-    estimator: Literal["ls", "nearest", "linear", "lmmse"] = Field(
-        "ls", description="`ls` keeps the pilot subcarriers; the others interpolate onto all."
+    pilot_spacing: int = Field(
+        4, ge=1, le=4096, description="In a `comb`, every this many of the used subcarriers carries a pilot."
     )
+    estimator: Literal["ls", "nearest", "linear", "lmmse"] = Field(
+        "ls", description="`ls` keeps the estimates at the pilots; the others interpolate onto all used subcarriers."
+    )
+    pilot_pattern: Literal["comb", "nr-dmrs"] = Field(
+        "comb", description="`nr-dmrs` is the 5G PUSCH DMRS of type 1, which gives an estimate for every 4 subcarriers."
+    )
+    guard_carriers: tuple[Annotated[int, Field(ge=0, le=4096)], ...] = Field(
+        (0, 0), min_length=2, max_length=2, description="Unused subcarriers at the lower and the upper edge."
+    )
+    dc_null: bool = Field(False, description="Leave the subcarrier at the carrier frequency unused.")
 
-    @property
-    def pilots(self) -> Array:
-        """Indices of the pilot subcarriers."""
-        return np.arange(0, self.subcarriers, self.pilot_spacing)
+    @model_validator(mode="after")
+    def _check_grid(self) -> Self:
+        if not len(self.frequencies):
+            raise ValueError("guard_carriers and dc_null leave no subcarrier in use")
+        if self.pilot_pattern == "nr-dmrs" and (len(self.frequencies) % 12 or self.dc_null):
+            raise ValueError("nr-dmrs needs whole resource blocks of 12 used subcarriers, and no dc_null")
+        if self.pilot_pattern == "nr-dmrs" and self.pilot_spacing != 4:
+            raise ValueError('nr-dmrs has its own spacing; leave pilot_spacing out, or set pilot_pattern = "comb"')
+        return self
 
     @property
     def frequencies(self) -> Array:
-        """Of all subcarriers, in Hz from the carrier."""
-        return (np.arange(self.subcarriers) - self.subcarriers // 2) * (self.spacing_khz * 1e3)
+        """Of the subcarriers in use, in Hz from the carrier."""
+        numbers = np.arange(self.guard_carriers[0], self.subcarriers - self.guard_carriers[1]) - self.subcarriers // 2
+        return np.asarray((numbers[numbers != 0] if self.dc_null else numbers) * (self.spacing_khz * 1e3))
+
+    @property
+    def pilots(self) -> Array:
+        """Which of the subcarriers in use carry a pilot."""
+        return np.arange(0, len(self.frequencies), 2 if self.pilot_pattern == "nr-dmrs" else self.pilot_spacing)
+
+    @property
+    def estimates(self) -> Array:
+        """Which of the subcarriers in use get a least squares estimate. With DMRS, each lies between two pilots."""
+        return self.pilots[::2] + 1 if self.pilot_pattern == "nr-dmrs" else self.pilots
 
 
 class Protocol(Section):
@@ -124,7 +149,10 @@ class Receiver(Node):
     """The receiver who authenticates."""
 
     snr_db: float = Field(
-        10.0, ge=-30, le=80, description="An LS estimate from one frame has error variance 10^(−snr_db/10)."
+        10.0,
+        ge=-30,
+        le=80,
+        description="Per resource element. On a `comb`, an estimate has the error variance 10^(−snr_db/10).",
     )
 
     @property
@@ -218,6 +246,8 @@ class LinkSpec(Section):
             )
         if self.channel.model.startswith("CDL") and any(n.correlation for n in (self.alice, self.bob, self.eve)):
             raise ValueError("a CDL channel has its own spatial correlation; leave the correlation keys at 0")
+        if self.ofdm.pilot_pattern == "nr-dmrs" and self.alice.antennas not in (1, 2, 4):
+            raise ValueError("nr-dmrs needs 1, 2 or 4 as alice.antennas")
         if self.payload.bits_per_symbol and not 24 <= self.code_size[0] <= 8448:
             raise ValueError(
                 f"the payload has {self.code_size[0]} information bits, but a code word takes 24 to 8448; "
@@ -228,18 +258,18 @@ class LinkSpec(Section):
     @property
     def n(self) -> int:
         """Length of Bob's estimate, ordered by his antenna, then Alice's, then subcarrier."""
-        kept = len(self.ofdm.pilots) if self.ofdm.estimator == "ls" else self.ofdm.subcarriers
+        kept = len(self.ofdm.estimates if self.ofdm.estimator == "ls" else self.ofdm.frequencies)
         return self.bob.antennas * self.alice.antennas * kept
 
     @property
     def ls_size(self) -> int:
         """Length of Bob's LS estimate, which interpolation does not add information to."""
-        return self.bob.antennas * self.alice.antennas * len(self.ofdm.pilots)
+        return self.bob.antennas * self.alice.antennas * len(self.ofdm.estimates)
 
     @property
     def m(self) -> int:
-        """Length of z: Eve's LS estimates of h_AE and then of h_BE, on the pilot subcarriers."""
-        return self.eve.antennas * (self.alice.antennas + self.bob.antennas) * len(self.ofdm.pilots)
+        """Length of z: Eve's LS estimates of h_AE and then of h_BE."""
+        return self.eve.antennas * (self.alice.antennas + self.bob.antennas) * len(self.ofdm.estimates)
 
     @property
     def rhos(self) -> tuple[float, float]:
@@ -260,7 +290,7 @@ class LinkSpec(Section):
     @property
     def code_size(self) -> tuple[int, int]:
         """Information bits and coded bits of the payload."""
-        coded = self.payload.symbols * self.ofdm.subcarriers * self.alice.antennas * self.payload.bits_per_symbol
+        coded = self.payload.symbols * len(self.ofdm.frequencies) * self.alice.antennas * self.payload.bits_per_symbol
         return math.ceil(coded * self.payload.code_rate), coded
 
     @property

@@ -1,53 +1,106 @@
-"""A scenario's Sionna link as a source."""
+"""A Sionna link as a source."""
 
 from collections.abc import Iterator
+from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 from phylink.attacks.definition import EveAbilities
+from phylink.data.model_checks import Findings, examine
+from phylink.data.packets import Packets, whole_grid
+from phylink.files import PathLike
 from phylink.link import analytic
 from phylink.link.impairments import distortions_of
+from phylink.link.own_channel import check_channel, on_own_channel
 from phylink.progress import report_progress, tracked
+from phylink.scenario.files import load_scenario
+from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario
-from phylink.sources.source import IMPAIRED, Role, Source, Validity, shortage
-from phylink.theory.estimation import SampleCovariance
-from phylink.theory.frames import Frames
+from phylink.sources.source import IMPAIRED, ModelDoubt, Role, Source, Validity, shortage, why_no_guarantee
+from phylink.theory.covariance import means
+from phylink.theory.estimation import SampleCovariance, shared_mean
+from phylink.theory.frames import Frames, joined
+from phylink.theory.linalg import Array, power
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
 
 if TYPE_CHECKING:
     from phylink.link.simulator import LinkSimulator
 
+_CHECKED_FRAMES = 8192
+_LIMITED_EVE = (
+    "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are limits for "
+    "the over-the-air Eve, whose radio is perfect. Thresholds and α do not depend on her."
+)
+
+
+@dataclass(frozen=True, init=False)
+class Link:
+    """A scenario on a channel of your own. `run`, `bound` and `audit` take it in place of a scenario.
+
+    Args:
+        scenario: A `Scenario`, a TOML file, or the name of a shipped one. It gives the pilots, the antennas, the noise
+            and Eve's radio.
+        channel: A Sionna `ChannelModel` with Bob's receive antennas and Alice's transmit antennas; Eve's channels are
+            mixed from it by the scenario's correlations. Or a function `channel(frames, rng)` that returns
+            `(alice_to_bob, alice_to_eve, eve_to_bob)`. Each is a frequency response of shape (frames, 2 phases, receive
+            antennas, transmit antennas, used subcarriers), or a tuple of path gains, with paths as the last axis, and
+            delays in seconds, of shape (frames, paths).
+
+    All links are scaled by one constant, so that Alice's channel to Bob has a mean power of 1.
+    """
+
+    scenario: Scenario
+    channel: Any
+
+    def __init__(self, scenario: Scenario | PathLike, *, channel: Any = None) -> None:
+        if channel is not None:
+            check_channel(channel)
+        object.__setattr__(self, "scenario", load_scenario(scenario))
+        object.__setattr__(self, "channel", channel)
+
+
+def as_link(given: Link | Scenario | PathLike) -> Link:
+    """A scenario stands for the link on its own built-in channel."""
+    return given if isinstance(given, Link) else Link(given)
+
 
 class LinkSource(Source):
     """Frames from Sionna, where every attack goes through Eve's transmitter.
 
     Args:
-        scenario: The link.
+        link: The link, or its scenario.
         learned: Plan on the covariance of training frames even where there is an analytic one.
     """
 
     scenario: Scenario
 
-    def __init__(self, scenario: Scenario, *, learned: bool = False) -> None:
+    def __init__(self, link: Link | Scenario, *, learned: bool = False) -> None:
+        scenario, channel = as_link(link).scenario, as_link(link).channel
         super().__init__(f"a {scenario.channel.model} link", scenario.seed)
-        self.scenario, self._learned = scenario, learned or not scenario.gaussian_channel
-        self.distortions = distortions_of(scenario)
+        self.scenario, self._given, self._own = scenario, channel, None
+        self.spec: LinkSpec = scenario
+        if channel is not None:
+            self.spec = on_own_channel(scenario, channel, scenario.seed)
+            self._own, self.title = self.spec.own, f"a link on {self.spec.own.name}"
+            self.channel = self._own.description
+        self._learned = learned or not self.spec.gaussian_channel
+        self.distortions = distortions_of(self.spec)
         self.default_test_frames = scenario.simulation.test_frames
         self.eve = EveAbilities(
-            partial(analytic.plain_gain, scenario),
-            partial(analytic.replay_gain, scenario),
+            partial(analytic.plain_gain, self.spec),
+            partial(analytic.replay_gain, self.spec),
             hits_target=scenario.eve.capability != "limited",
-            line_of_sight=scenario.channel.turning_line_of_sight,
+            line_of_sight=self.spec.channel.turning_line_of_sight,
         )
 
     @cached_property
     def simulator(self) -> "LinkSimulator":
         """Its first use loads TensorFlow."""
         report_progress("Loading Sionna")
-        from phylink.link.simulator import link_for
+        from phylink.link.simulator import LinkSimulator
 
-        return link_for(self.scenario)
+        return LinkSimulator(self.spec)
 
     def training_batches(self, frames: int) -> Iterator[Frames]:
         """The frames from which a covariance is learned."""
@@ -55,37 +108,74 @@ class LinkSource(Source):
 
     @cached_property
     def model(self) -> GaussianModel:
-        floor, frames = analytic.noise_floor(self.scenario), self.scenario.simulation.training_frames
+        floor, frames = analytic.noise_floor(self.spec), self.scenario.simulation.training_frames
         if not self._learned:
-            return GaussianModel(analytic.analytic_covariance(self.scenario), floor)
-        sample = SampleCovariance(
-            self.training_batches(frames), frames, mean=analytic.line_of_sight(self.scenario, self.scenario.m)
-        )
+            return GaussianModel(analytic.analytic_covariance(self.spec), floor)
+        sample = SampleCovariance(self.training_batches(frames), frames, mean=self._mean(self.spec.m))
         return GaussianModel(sample.covariance, floor, sample)
 
     @cached_property
     def informed_model(self) -> GaussianModel:
         """Analytic wherever that exists, since a guarantee must not rest on the luck of the training frames."""
-        scenario, floor = self.scenario, analytic.noise_floor(self.scenario)
-        if scenario.gaussian_channel:
-            return GaussianModel(analytic.analytic_covariance(scenario, eves_channel=True), floor)
-        frames = scenario.simulation.training_frames
+        spec, floor, frames = self.spec, analytic.noise_floor(self.spec), self.scenario.simulation.training_frames
+        if spec.gaussian_channel:
+            return GaussianModel(analytic.analytic_covariance(spec, eves_channel=True), floor)
         batches = self.simulator.training_with_eves_channel(frames, derive(self.seed, "informed"))
-        sample = SampleCovariance(tracked("Training frames with Eve's channel", batches, frames), frames)
+        sample = SampleCovariance(
+            tracked("Training frames with Eve's channel", batches, frames), frames, mean=self._mean(None)
+        )
         return GaussianModel(sample.covariance, floor, sample)
 
-    @property
+    def _mean(self, m: int | None) -> Array | None:
+        """Of (x, y, z), with the first `m` entries of z or all that Eve knows."""
+        if self._own is None:
+            return None if m is None else analytic.line_of_sight(self.spec, m)
+        if not self._findings.mean_share:
+            return None
+        return shared_mean(self._checked_rows, len(self._checked_rows))[: None if m is None else 2 * self.spec.n + m]
+
+    @cached_property
+    def _checked_rows(self) -> Frames:
+        frames = int(min(_CHECKED_FRAMES, 2**22 // (2 * self.spec.n + 2 * self.spec.m)))
+        return joined(self.simulator.training_with_eves_channel(frames, derive(self.seed, "checks")))
+
+    @cached_property
+    def _findings(self) -> Findings:
+        """What the checks of the model make of the user's channel."""
+        rows, pairs = self._checked_rows, self.spec.bob.antennas * self.spec.alice.antennas
+        x, y = (part.reshape(len(rows), pairs, -1) for part in (rows.x, rows.y))
+        return examine(Packets(x, y, rows.z[:, None], whole_grid(x)), ())
+
+    @cached_property
+    def doubt(self) -> ModelDoubt | None:
+        if self._own is None or not self._findings.warnings:
+            return None
+        return ModelDoubt(self.scenario.simulation.training_frames, True, self._findings.offsets)
+
+    @cached_property
     def validity(self) -> Validity:
-        notes = _reasons_for_a_prediction(self.scenario)
-        doubt = IMPAIRED if self.distortions else ""
-        if not self.scenario.gaussian_channel:
-            doubt = f"{self.scenario.channel.model} is not jointly Gaussian"
+        notes, warnings, no_guarantee = list[str](), list[str](), IMPAIRED if self.distortions else ""
+        caveats = [_LIMITED_EVE] * (self.scenario.eve.capability == "limited")
+        if self._own:
+            share = power(means(self.model.cov)[0]).mean() / power(self._checked_rows.x).mean()
+            notes += [*self._own.notes(), *self._findings._replace(mean_share=share * (share > 0.01)).notes(self.spec.m)]
+            warnings += self._own.warnings()
+            no_guarantee = no_guarantee or why_no_guarantee(self.model.sample, not self.doubt)
+            if self.doubt:
+                found = " ".join(
+                    warning.partition(". ")[0].partition(", as with")[0] + "." for warning in self._findings.warnings
+                )
+                caveats.append(f"This channel breaks the Gaussian model, so go by the measured β. {found}")
+                warnings.append(caveats[-1])
+        elif not self.spec.gaussian_channel:
+            no_guarantee = f"{self.scenario.channel.model} is not jointly Gaussian"
+            caveats.insert(0, f"{no_guarantee}, so the curves are a prediction, not a limit.")
         return Validity(
-            "prediction" if notes else "limit",
-            notes + _on_impairments(self.scenario),
-            shortage(self.model.sample),
-            why_no_guarantee=doubt,
-            caveats=notes,
+            "prediction" if caveats else "limit",
+            (*(text for text in caveats if text not in warnings), *notes, *_on_impairments(self.scenario)),
+            (*warnings, *shortage(self.model.sample)),
+            why_no_guarantee=no_guarantee,
+            caveats=tuple(caveats),
         )
 
     @property
@@ -94,25 +184,16 @@ class LinkSource(Source):
 
     def with_ideal_eve(self) -> "LinkSource":
         """The same link, covariance and seed with the paper's Eve, who therefore meets the same channels."""
-        ideal = LinkSource(self.scenario.replace({"eve.capability": "ideal"}), learned=self._learned)
+        ideal = LinkSource(
+            Link(self.scenario.replace({"eve.capability": "ideal"}), channel=self._given), learned=self._learned
+        )
         ideal.model = GaussianModel(self.model.cov, None, self.model.sample)
+        if "informed_model" in vars(self):
+            ideal.informed_model = GaussianModel(self.informed_model.cov, None, self.informed_model.sample)
         return ideal
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
         return self.simulator.batches(frames, seed)
-
-
-def _reasons_for_a_prediction(scenario: Scenario) -> tuple[str, ...]:
-    reasons = {
-        f"{scenario.channel.model} is not jointly Gaussian, so the curves are a prediction, not a limit.": (
-            not scenario.gaussian_channel
-        ),
-        "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are "
-        "limits for the over-the-air Eve, whose radio is perfect. Thresholds and α do not depend on her.": (
-            scenario.eve.capability == "limited"
-        ),
-    }
-    return tuple(reason for reason, applies in reasons.items() if applies)
 
 
 def _on_impairments(scenario: Scenario) -> tuple[str, ...]:

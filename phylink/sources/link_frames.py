@@ -12,7 +12,7 @@ from phylink.link import analytic
 from phylink.link.impairments import as_eve_receives
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
-from phylink.sources.link import LinkSource
+from phylink.sources.link import Link, LinkSource, as_link
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, as_matrix
 from phylink.theory.seeds import derive
@@ -62,18 +62,18 @@ class LinkSample:
         return np.vstack(u), np.concatenate(power)
 
 
-def link_frames(scenario: Scenario | PathLike, frames: int, *, seed: int | None = None) -> LinkSample:
+def link_frames(scenario: Link | Scenario | PathLike, frames: int, *, seed: int | None = None) -> LinkSample:
     """Draw frames from a scenario's Sionna link, and keep them in memory so that Eve can forge on them.
 
     Args:
-        scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
+        scenario: A `Scenario`, a `Link`, a TOML file, or the name of a shipped scenario.
         frames: How many.
         seed: By default the scenario's. Use another for frames that are independent of these.
     """
-    scenario = load_scenario(scenario)
-    check_frames(scenario, frames)
-    stream = derive(scenario.seed if seed is None else seed, "frames")
-    return LinkSample(list(LinkSource(scenario).simulator.batches(frames, stream)), analytic.noise_floor(scenario))
+    source = LinkSource(as_link(scenario))
+    check_frames(source.scenario, frames)
+    stream = derive(source.seed if seed is None else seed, "frames")
+    return LinkSample(list(source.simulator.batches(frames, stream)), analytic.noise_floor(source.spec))
 
 
 def check_frames(scenario: Scenario, frames: int) -> None:

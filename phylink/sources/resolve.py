@@ -11,7 +11,7 @@ from phylink.files import PathLike, is_path
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
-from phylink.sources.link import LinkSource
+from phylink.sources.link import Link, LinkSource, as_link
 from phylink.sources.recording import RecordingSource
 from phylink.sources.sampler import Sampler, SamplerSource
 from phylink.sources.source import Source
@@ -20,7 +20,7 @@ from phylink.theory.covariance import JointCovariance
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
 
-SourceLike = Source | JointCovariance | Scenario | ChannelData | PathLike | Mapping[str, Any] | Sampler
+SourceLike = Source | JointCovariance | Scenario | Link | ChannelData | PathLike | Mapping[str, Any] | Sampler
 
 
 def names_scenario(path: PathLike) -> bool:
@@ -37,8 +37,9 @@ def resolve(given: SourceLike, seed: int | None = None) -> Source:
         given = load_scenario(given) if names_scenario(given) else load_data(given)
     elif isinstance(given, Mapping):
         given = load_data(given)
-    if isinstance(given, Scenario):
-        return LinkSource(given if seed is None else given.replace({"seed": seed}))
+    if isinstance(given, Scenario | Link):
+        link = as_link(given)
+        return LinkSource(link if seed is None else Link(link.scenario.replace({"seed": seed}), channel=link.channel))
     seed = seed or 0
     if isinstance(given, JointCovariance):
         return GaussianSource(GaussianModel(given), seed)
@@ -47,7 +48,7 @@ def resolve(given: SourceLike, seed: int | None = None) -> Source:
     if callable(given):
         return SamplerSource(given, seed)
     raise PhylinkError(
-        "expected a JointCovariance, a Scenario, ChannelData, a file or a function sampler(frames, rng), "
+        "expected a JointCovariance, a Scenario, a Link, ChannelData, a file or a function sampler(frames, rng), "
         f"not {type(given).__name__}"
     )
 

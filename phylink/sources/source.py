@@ -96,6 +96,8 @@ class Source(ABC):
     """Below this, the calibration frames are too alike to set a threshold, however many they are."""
     scenario: Scenario | None = None
     """For results to record."""
+    channel: str | None = None
+    """For results to record: the user's own channel, if the link has one."""
     columns: Array | None = None
     """For exports to record: where each entry of x stands in a frame of the user's file."""
     file: Path | None = None
@@ -120,7 +122,7 @@ class Source(ABC):
 
     @property
     def doubt(self) -> ModelDoubt | None:
-        """Set if `model` cannot be taken at its word. It is then a shrunk one."""
+        """Set if `model` cannot be taken at its word. For a recording it is then a shrunk one."""
         return None
 
     @property

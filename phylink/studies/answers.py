@@ -8,7 +8,7 @@ from phylink.errors import PhylinkError
 from phylink.report.numbers import at_least, percent
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
-from phylink.sources.source import GuaranteeStatus, Theory
+from phylink.sources.source import GuaranteeStatus, Source, Theory
 from phylink.theory.region import error_region
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
@@ -48,10 +48,11 @@ def guarantee_word(status: GuaranteeStatus) -> str:
     return "predicted guarantee" if status == "predicted" else "guarantee"
 
 
-def on_eves_antennas(scenario: Scenario | None, alpha: float) -> tuple[str, ...]:
+def on_eves_antennas(source: Source, alpha: float) -> tuple[str, ...]:
     """A caveat if the link looks safe because Eve was given fewer antennas than Alice or Bob."""
-    if scenario is None:
+    if not isinstance(source, LinkSource):
         return ()
+    scenario = source.scenario
     nodes = {
         "Bob": scenario.bob.antennas * bool(scenario.rhos[0]),
         "Alice": scenario.alice.antennas * bool(scenario.rhos[1]),
@@ -60,7 +61,7 @@ def on_eves_antennas(scenario: Scenario | None, alpha: float) -> tuple[str, ...]
     if antennas <= scenario.eve.antennas:
         return ()
     cause = f"{name} has {antennas} antennas and Eve only {scenario.eve.antennas}, which hides some of the channel."
-    if (limits := _limits_with(scenario, antennas, alpha)) is None:
+    if not source.spec.gaussian_channel or (limits := _limits_with(scenario, antennas, alpha)) is None:
         return (f"{cause} She may do much better with eve.antennas = {antennas}.",)
     if limits[1] <= _WORTH_SAYING * limits[0]:
         return ()
@@ -71,8 +72,8 @@ def on_eves_antennas(scenario: Scenario | None, alpha: float) -> tuple[str, ...]
 
 
 def _limits_with(scenario: Scenario, antennas: int, alpha: float) -> list[float] | None:
-    """For Eve as she is, and with this many antennas. None if that would take a simulation or a large solve."""
-    if not scenario.gaussian_channel or scenario.ls_size > MAX_SEARCH_SIZE:
+    """For Eve as she is, and with this many antennas. None if that is past a size limit."""
+    if scenario.ls_size > MAX_SEARCH_SIZE:
         return None
     try:
         stronger = scenario.replace({"eve.antennas": antennas, "simulation.training_frames": 10**6})

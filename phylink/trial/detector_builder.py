@@ -53,7 +53,7 @@ class DetectorBuilder:
                     alpha,
                     derive(source.seed, name),
                     source.fit_frames,
-                    self._rehearsal if source.doubt else None,
+                    self._rehearsal if source.doubt and source.eve.guesses else None,
                 )
             )
         return self._built[key]

@@ -1,30 +1,50 @@
 import numpy as np
 
 import phylink
-from phylink.link.backend import phy, seeded
-from phylink.link.transmitter import LinkFrames, SharedBlocks
-from tests.helpers import assert_rate
+from phylink.link.backend import phy, seeded, tf
+from phylink.link.simulator import LinkSimulator
+from tests.helpers import SIGMAS
 
-FRAMES = 600
+FRAMES = 500
 
 
-def test_two_streams_on_a_perfect_channel_fail_as_sionnas_plain_chain_does():
+def test_alices_blocks_fail_as_on_a_plain_sionna_link():
+    """At a high SNR with sparse pilots, nearly all of the estimate's error comes from interpolation."""
     link = phylink.Scenario(
-        ofdm={"subcarriers": 8, "pilot_spacing": 1},
+        channel={"model": "TDL-C", "delay_spread_ns": 700, "speed_mps": 0},
+        ofdm={"subcarriers": 24, "pilot_spacing": 6},
         alice={"antennas": 2},
-        bob={"antennas": 2, "snr_db": 5},
-        payload={"modulation": "QPSK"},
+        bob={"antennas": 2, "snr_db": 35},
+        payload={"modulation": "16-QAM", "symbols": 2},
     )
-    channel = np.tile(np.eye(2, dtype=complex)[:, :, None], (FRAMES, 1, 1, 8))
-    rows = channel.reshape(FRAMES, -1)
-    frames = LinkFrames(rows, rows, rows, SharedBlocks(link), 0, "over-the-air", channel, channel)
+    (batch,) = LinkSimulator(link).messages(FRAMES // 2, 0)
+    (more,) = LinkSimulator(link).messages(FRAMES // 2, 1)
+    ours = np.append(batch.alice_decodes(), more.alice_decodes())
+    channels = np.concatenate([batch.alice_to_bob, more.alice_to_bob])
 
-    noise = 2 * 10**-0.5  # the two streams share the power
-    encoder = phy.fec.ldpc.LDPC5GEncoder(64, 128)
+    mask = np.zeros((1, 2, 4, 24), bool)
+    mask[:, :, :2] = True
+    pilots = np.zeros((1, 2, 2, 24), np.complex64)
+    pilots[0, 0, 0, ::6] = pilots[0, 1, 1, ::6] = np.sqrt(2)  # each layer's data has unit power here, not a half
+    pattern = phy.ofdm.PilotPattern(mask, pilots.reshape(1, 2, -1))
+    grid = phy.ofdm.ResourceGrid(4, 24, 30e3, num_streams_per_tx=2, pilot_pattern=pattern)
+    encoder, noise = phy.fec.ldpc.LDPC5GEncoder(192, 384, num_bits_per_symbol=4), 2 * link.bob.noise
+    truth = tf.constant(channels[:, None, :, None, :, None], tf.complex64)
     with seeded(2**41):
-        bits = phy.mapping.BinarySource()([FRAMES, 64])
-        received = phy.channel.AWGN()(phy.mapping.Mapper("qam", 2)(encoder(bits)), noise)
-    ratios = phy.mapping.Demapper("maxlog", "qam", 2)(received, 2 * noise)  # Bob adds his estimate's noise
-    plain = np.all(phy.fec.ldpc.LDPC5GDecoder(encoder)(ratios) == bits, axis=1).mean()
-    assert 0.2 < plain < 0.8
-    assert_rate(frames.alice_decodes().mean(), plain, FRAMES / 2)
+        bits = phy.mapping.BinarySource()([FRAMES, 192])
+        layers = tf.transpose(tf.reshape(phy.mapping.Mapper("qam", 4)(encoder(bits)), [FRAMES, 1, -1, 2]), [0, 1, 3, 2])
+        received = phy.channel.ApplyOFDMChannel()(phy.ofdm.ResourceGridMapper(grid)(layers), truth, noise)
+    estimate, noise_alone = phy.ofdm.LSChannelEstimator(grid, interpolation_type="lin")(received, noise)
+    equaliser = phy.ofdm.LMMSEEqualizer(grid, phy.mimo.StreamManagement(np.ones((1, 1), int), 2))
+
+    def decoded(error_variance):
+        parts = equaliser(received, estimate, error_variance, noise)
+        symbols, variances = (tf.reshape(tf.transpose(part, [0, 1, 3, 2]), [FRAMES, -1]) for part in parts)
+        ratios = phy.mapping.Demapper("maxlog", "qam", 4)(symbols, variances)
+        return np.all(phy.fec.ldpc.LDPC5GDecoder(encoder)(ratios) == bits, axis=1)
+
+    plain = decoded(tf.reduce_mean(tf.abs(estimate - truth) ** 2, axis=[0, 2, 4], keepdims=True))
+    careless = decoded(noise_alone)
+    assert 0.2 < plain.mean() < 0.95
+    assert abs(ours.sum() - plain.sum()) < SIGMAS * np.sqrt(np.sum(ours != plain))
+    assert ours.sum() - careless.sum() > SIGMAS * np.sqrt(np.sum(ours != careless))

@@ -8,7 +8,8 @@ import phylink
 from benchmarks.plain_link import PlainLink
 from phylink.link.backend import phy, seeded
 from phylink.link.fading import Fading
-from phylink.link.simulator import link_for
+from phylink.link.quick_cdl import QuickCdl
+from phylink.link.simulator import LinkSimulator
 from phylink.scenario.link_keys import ChannelModel
 from tests.helpers import SIGMAS, assert_covariance, forged_covariance
 
@@ -59,7 +60,7 @@ def test_fast_path_has_the_statistics_of_the_plain_one(antennas):
     scenario = phylink.Scenario(**{node: {"antennas": antennas} for node in ("alice", "bob", "eve")})
     with seeded(2**40):
         plain = np.hstack(PlainLink(antennas).frames(1500 // antennas**2)).astype(complex)
-    fast = rows_of(next(link_for(scenario).training(2000, 0)))
+    fast = rows_of(next(LinkSimulator(scenario).training(2000, 0)))
     for rows in (plain, fast):
         assert_covariance(rows, phylink.analytic_covariance(scenario).matrix)
     fourth = [np.mean(np.abs(rows) ** 4, axis=1) for rows in (plain, fast)]
@@ -73,9 +74,8 @@ def test_every_model_has_unit_power_and_the_stated_correlations(small, model, an
     keys = {"channel.model": model, "bob.antennas": antennas, "bob.correlation": spatial, "eve.rho_be": 0}
     taps = {"channel.delays_ns": [0, 500], "channel.powers_db": [0, -3]} if model == "custom" else {}
     frames = 600 if model.startswith("CDL") else 3000
-    with seeded(2**42):
-        channels = Fading(small.replace({**keys, **taps}), np.zeros(1), forging=False)(frames)
-    ab, ae, eb = (channel.numpy()[:, 0, :, 0, 0] for channel in channels)
+    channels = Fading(small.replace({**keys, **taps}), np.zeros(1), forging=False)(frames, 2**42)
+    ab, ae, eb = (channel[:, 0, :, 0, 0] for channel in channels)
     error = SIGMAS / np.sqrt(frames)
     assert np.mean(np.abs(np.hstack([ab, ae, eb])) ** 2, axis=0) == pytest.approx(1, abs=error)
     assert np.mean(ab[:, 0] * ae[:, 0].conj()) == pytest.approx(0.7, abs=error)
@@ -133,3 +133,23 @@ def test_seeds_repeat_and_neighbours_are_independent(small):
     assert len(np.unique(first[:, 0])) == 6000
     assert abs(np.mean(first[:, 0] * second[:, 0].conj())) < SIGMAS * 1.1 / np.sqrt(6000)
     assert np.array_equal(phy.config.tf_rng.state.numpy(), state)
+
+
+@pytest.mark.parametrize("model", ["A", "D"])
+def test_the_quick_cdl_is_sionnas_cdl(model):
+    frames, quick = 1500, QuickCdl(model, 300e-9, 3.5e9, rx=2, tx=2, speed=12.0)
+    arrays = [phy.channel.tr38901.AntennaArray(1, 2, "single", "V", "omni", 3.5e9) for _ in range(2)]
+    plain = phy.channel.tr38901.CDL(model, 300e-9, 3.5e9, *arrays, "uplink", min_speed=12.0, max_speed=12.0)
+    with seeded(2**45):
+        (ours, delays), (theirs, their_delays) = quick(frames, 2, 500.0), plain(frames, 2, 500.0)
+    assert np.array_equal(delays, their_delays)
+    assert np.sort(quick.delays) == pytest.approx(delays.numpy()[0, 0, 0], abs=1e-12)
+
+    def products(taps):
+        """For each cluster, of the first antenna pair and time with each other; and the fourth moment."""
+        rows = np.moveaxis(taps.numpy()[:, 0, :, 0], 3, 1).reshape(frames, -1, 8)
+        return np.concatenate([rows * rows[..., :1].conj(), np.abs(rows[..., :1] * rows[..., -1:]) ** 2], axis=2)
+
+    ours, theirs = products(ours), products(theirs)
+    errors = np.sqrt((ours.var(axis=0) + theirs.var(axis=0)) / frames)
+    assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < SIGMAS * errors).all()

@@ -5,7 +5,7 @@ import phylink
 from phylink.link import analytic
 from phylink.link.eves_estimate import EvesChannelEstimator
 from phylink.link.precoding import CappedInverse, relative_power
-from phylink.link.simulator import link_for
+from phylink.link.simulator import LinkSimulator
 from tests.helpers import SIGMAS, assert_covariance, random_matrix
 
 MIMO = {
@@ -21,11 +21,11 @@ def stacked(batches, part):
 @pytest.mark.parametrize("changes", [MIMO, {**MIMO, "eve.antennas": 1, "protocol.delay_ms": 6}])
 def test_her_channel_has_its_analytic_covariance_and_gives_plain_transmission(small, changes):
     link = small.replace(changes)
-    batches = [batch.with_eves_channel() for batch in link_for(link).batches(8000, 0)]
+    batches = [batch.with_eves_channel() for batch in LinkSimulator(link).batches(8000, 0)]
     rows = stacked(batches, lambda batch: np.hstack([batch.x, batch.y, batch.z]))
     assert_covariance(rows, phylink.analytic_covariance(link, eves_channel=True).matrix)
     assert batches[0].forge(None) == pytest.approx(batches[0].z @ analytic.plain_gain(link).T, abs=1e-9)
-    training = next(link_for(link).training_with_eves_channel(8000, 0))
+    training = next(LinkSimulator(link).training_with_eves_channel(8000, 0))
     assert np.array_equal(training.z, batches[0].z)
 
 
@@ -36,7 +36,7 @@ def test_a_limited_eve_with_several_antennas_and_no_limits_hits_her_target(small
 
 
 def test_plain_transmission_keeps_a_cap_below_alices_power(small):
-    (batch,) = link_for(small.replace({"eve.capability": "limited", "eve.max_power_db": -3})).batches(10, 0)
+    (batch,) = LinkSimulator(small.replace({"eve.capability": "limited", "eve.max_power_db": -3})).batches(10, 0)
     assert batch.transmit(None)[1] == pytest.approx(10**-0.3)
 
 
@@ -54,7 +54,7 @@ def test_her_power_is_the_sum_over_her_antennas():
 
 def test_the_statistics_of_her_channel_error_are_those_of_the_frames(small):
     link = small.replace({**MIMO, "eve.capability": "limited", "eve.snr_db": 0})
-    estimator, batches = EvesChannelEstimator(link), list(link_for(link).batches(8000, 1))
+    estimator, batches = EvesChannelEstimator(link), list(LinkSimulator(link).batches(8000, 1))
     error = stacked(batches, lambda batch: batch.eve_to_bob[:, :, :2] - estimator(batch.z))
     for expected, other in ((estimator.error, error), (estimator.likeness, stacked(batches, lambda b: b.alice_to_bob))):
         products = np.einsum("fbek,fbak->fea", error.conj(), other) / error.shape[-1]
@@ -86,7 +86,7 @@ def test_capped_precoder_agrees_with_cvxpy(bob, eve, cap, doubt):
 
 def test_allowing_for_her_channel_error_passes_more_often_than_inverting_her_estimate(small):
     link = small.replace({"eve.capability": "limited", "bob.snr_db": 20, "protocol.delay_ms": 0.5})
-    cov, (batch,) = phylink.analytic_covariance(link), link_for(link).batches(4000, 2)
+    cov, (batch,) = phylink.analytic_covariance(link), LinkSimulator(link).batches(4000, 2)
     target = batch.z @ np.linalg.solve(cov.block("z", "z"), cov.block("z", "x")).conj()
     naive = CappedInverse(batch.z[:, None, None, 4:], 10, np.zeros((1, 1)), np.zeros((1, 1)))(target[:, None, None])
     noise = np.sqrt(0.005) * random_matrix(np.random.default_rng(0), 4000, 4)

@@ -24,7 +24,7 @@ def surface():
     for name in phylink.__all__:
         item = getattr(phylink, name)
         yield name
-        if inspect.isfunction(item) or name in ("JointCovariance", "GaussianAttack", "QuadraticDetector"):
+        if inspect.isfunction(item) or name in ("JointCovariance", "GaussianAttack", "QuadraticDetector", "Link"):
             for position, p in enumerate(inspect.signature(item).parameters.values()):
                 default = "" if p.default is p.empty else f" = {p.default!r}"
                 yield f"{name}({'*' if p.kind is p.KEYWORD_ONLY else position}: {p.name}{default})"

@@ -26,7 +26,7 @@ def test_the_interval_holds_under_the_stopping_rule():
     rng, beta, runs, hits = np.random.default_rng(0), 0.01, 300, 0
     for _ in range(runs):
         counter = AcceptanceCount(Alice(), lambda x, u: u, np.array([beta]))
-        rule = StoppingRule(64_000, 0.25, [counter])
+        rule = StoppingRule(64_000, 0.25, [[counter]])
         count(rule.until_met(Frames(*[rng.random(1000)] * 3) for _ in range(64)), [counter])
         low, high = clopper_pearson(counter.accepted[0], counter.frames, rule.risk)
         hits += low <= beta <= high

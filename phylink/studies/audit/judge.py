@@ -50,7 +50,7 @@ class Judge:
         self._limits_of = limits
         self._limits = {"optimal": limits(source.model.optimal, False)[alpha]}
         """The highest limit of each attack."""
-        antennas = on_eves_antennas(source.scenario, alpha)
+        antennas = on_eves_antennas(source, alpha)
         self.notes, self.caveats = [*validity.notes, *antennas], [*validity.caveats, *antennas]
         self.warnings = list(validity.warnings)
         if alpha < source.smallest_alpha:
@@ -70,6 +70,7 @@ class Judge:
         return Audit(
             source=source.title,
             scenario=source.scenario,
+            channel=source.channel,
             seed=source.seed,
             n=source.model.cov.n,
             m=source.model.cov.m,

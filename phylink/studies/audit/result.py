@@ -22,6 +22,8 @@ class Audit(StoredResult):
     kind: Literal["audit"] = "audit"
     source: str
     scenario: Scenario | None
+    channel: str | None = None
+    """The class or function of your own channel, if the link had one."""
     seed: int
     n: int
     m: int

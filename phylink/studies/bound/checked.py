@@ -39,12 +39,13 @@ def checked_fields(source: Source, doubt: ModelDoubt, rates: tuple[float, ...], 
     def backed(betas: tuple[float, ...]) -> list[bool]:
         return [holds and doubt.can_see(beta) for beta in betas]
 
+    shrunk = source.plain_model not in (None, source.model)
     return {
         "limits": limits.only_where(backed(limits.exact)),
         "curves": grid and grid.only_where(backed(grid.exact)),
         "measured": tuple(measured),
-        "divergence_shuffled": _shuffled_divergence(source),
-        "divergence_shrunk": source.plain_model and source.model.solution.divergence,
+        "divergence_shuffled": _shuffled_divergence(source) if shrunk else None,
+        "divergence_shrunk": source.model.solution.divergence if shrunk else None,
     }
 
 

@@ -36,6 +36,8 @@ class Bound(DivergenceFields, StoredResult):
     kind: Literal["bound"] = "bound"
     source: str
     scenario: Scenario | None
+    channel: str | None = None
+    """The class or function of your own channel, if the link had one."""
     n: int
     m: int
     theory: Theory

@@ -53,10 +53,11 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         fields = checked_fields(source, doubt, rates, curves)
     else:
         fields = {"limits": curves_at(source, rates), "curves": curves_around(source, rates) if curves else None}
-    antennas = on_eves_antennas(source.scenario, usual_alpha(rates)) if rates else ()
+    antennas = on_eves_antennas(source, usual_alpha(rates)) if rates else ()
     return Bound(
         source=source.title,
         scenario=source.scenario,
+        channel=source.channel,
         n=model.cov.n,
         m=model.cov.m,
         theory=validity.theory,

@@ -33,7 +33,7 @@ class Question(NamedTuple):
 
 def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
     """key: (the designer picks it, values are tried rising, the default values)."""
-    channel, step = scenario.channel, scenario.ofdm.pilot_spacing
+    channel, step = scenario.channel, 12 if scenario.ofdm.pilot_pattern == "nr-dmrs" else scenario.ofdm.pilot_spacing
     distances = _WAVELENGTHS * channel.wavelength
     correlations, decibels = np.linspace(0, 1, 51), np.arange(-10.0, 61.0)
     return {

@@ -77,7 +77,7 @@ def design(
     if met and status != "none":
         guaranteed = value if guarantee <= beta and asked.chosen else search.guaranteed_answer()
     audited = search.audits.get(value)
-    caveats = [*found.caveats, *(audited.caveats if audited else ()), *on_eves_antennas(chosen, alpha)]
+    caveats = [*found.caveats, *(audited.caveats if audited else ()), *on_eves_antennas(link, alpha)]
     warnings = [*found.warnings, *(audited.warnings if audited else ())]
     notes = list(dict.fromkeys(text for text in (*found.notes, *caveats) if text not in warnings))
     why_none = found.why_no_guarantee

@@ -86,7 +86,7 @@ def _slack(comparison: _Comparison, source: LinkSource) -> float:
     The training frames move it at random, and by a bias from fitting the detector to them. A threshold
     that was set on frames adds its own error.
     """
-    if comparison.name == "α" and source.scenario.gaussian_channel:
+    if comparison.name == "α" and source.spec.gaussian_channel:
         return 0.0  # its threshold comes from the analytic covariance
     simulation, form, alpha = source.scenario.simulation, canonical(source.model.cov), comparison.point.alpha_target
     fitted = len(form.from_u) * form.size / simulation.training_frames

@@ -50,10 +50,10 @@ def needs_frames_for_thresholds(scenario: Scenario, detector: Any) -> bool:
     return scenario.impairments.active or not isinstance(detector, QuadraticDetector)
 
 
-def _counts_threshold(scenario: Scenario, detector: Any, alpha: float) -> bool:
+def _counts_threshold(source: LinkSource, detector: Any, alpha: float) -> bool:
     """Whether a threshold is set on frames: always if no formula gives it, and where possible if K is estimated."""
-    countable = scenario.simulation.test_frames * alpha >= 10
-    return needs_frames_for_thresholds(scenario, detector) or (countable and not scenario.gaussian_channel)
+    countable = source.scenario.simulation.test_frames * alpha >= 10
+    return needs_frames_for_thresholds(source.scenario, detector) or (countable and not source.spec.gaussian_channel)
 
 
 def calibrated_detectors(
@@ -63,7 +63,7 @@ def calibrated_detectors(
     scenario, cov, items = source.scenario, best_known.cov, lineup.detectors
     alphas, frames = dict.fromkeys(scenario.simulation.alphas), scenario.simulation.test_frames
     scores = {(label, alpha): builder.score_of(label, item, alpha) for label, item in items.items() for alpha in alphas}
-    on_frames = [(label, alpha) for label, alpha in scores if _counts_threshold(scenario, items[label], alpha)]
+    on_frames = [(label, alpha) for label, alpha in scores if _counts_threshold(source, items[label], alpha)]
     batches = tracked("Calibration frames", source.batches("calibration", frames), frames)
     calibrated = calibrate(batches, frames, [(scores[key], key[1]) for key in on_frames])
     thresholds = {key: triple[1] for key, triple in zip(on_frames, calibrated, strict=True)}
@@ -151,7 +151,7 @@ def measured_point(
         alpha_target=detector.alpha,
         frames=frames,
         threshold=detector.threshold,
-        threshold_method="calibrated" if _counts_threshold(scenario, item, detector.alpha) else "analytic",
+        threshold_method="calibrated" if _counts_threshold(source, item, detector.alpha) else "analytic",
         eve_power_mean_db=mean,
         eve_power_median_db=median,
         eve_power_p99_db=high,

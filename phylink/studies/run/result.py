@@ -56,6 +56,8 @@ class Result(DivergenceFields, StoredResult):
 
     kind: Literal["result"] = "result"
     scenario: Scenario
+    channel: str | None = None
+    """The class or function of your own channel, if the link had one."""
     seed: int
     n: int
     m: int
@@ -89,7 +91,7 @@ class Result(DivergenceFields, StoredResult):
                 f"Alice's block error rate: {estimate(self.block_error_rate, self.block_error_rate_interval)}."
             )
         return Page(
-            f"Authentication on a {scenario.channel.model} channel",
+            f"Authentication on the channel {self.channel or scenario.channel.model}",
             facts,
             [self._rates(), *self._sampling_tables(bool(self.curves.coherent)), self._eve()],
             [self._figure()],

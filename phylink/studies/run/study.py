@@ -8,9 +8,8 @@ import numpy as np
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.progress import tracked
-from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
-from phylink.sources.link import LinkSource
+from phylink.sources.link import Link, LinkSource, as_link
 from phylink.studies.answers import on_eves_antennas, usual_alpha
 from phylink.studies.band import quick_limits
 from phylink.studies.curves import curves_around, curves_at
@@ -36,26 +35,26 @@ from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, poss
 from phylink.trial.stopping import StoppingRule
 
 
-def run(scenario: Scenario | PathLike, *, detectors: Any = None, attacks: Any = None) -> Result:
+def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks: Any = None) -> Result:
     """Simulate a scenario with Sionna, and set the measured α and β beside the theory.
 
     Training frames give the covariance, and from it the paper's attack and the detectors. On fresh
     frames Eve then precodes and transmits her pilots, and Bob's own estimator produces what he scores.
 
     Args:
-        scenario: A `Scenario`, a TOML file, or the name of a shipped scenario such as `"ofdm"`.
+        scenario: A `Scenario`, a `Link`, a TOML file, or the name of a shipped scenario such as `"ofdm"`.
         detectors: In place of the scenario's: your own or built-in ones, as `audit` takes them.
         attacks: In place of the scenario's, likewise. `"worst"` tries all the built-in attacks, and reports the
             strongest on each detector.
     """
-    result = simulate(load_scenario(scenario), lineup_of(detectors, attacks))
+    result = simulate(as_link(scenario), lineup_of(detectors, attacks))
     announce(result)
     return result
 
 
-def checked_lineup(scenario: Scenario, given: Lineup) -> Lineup:
+def checked_lineup(link: Link, given: Lineup) -> Lineup:
     """What was given, or else the scenario's own. What the run could not finish is refused before Sionna loads."""
-    simulation, source = scenario.simulation, LinkSource(scenario)
+    scenario, simulation, source = link.scenario, link.scenario.simulation, LinkSource(link)
     lineup = Lineup(
         given.detectors or {name: name for name in simulation.detectors},
         given.attacks or {name: name for name in simulation.attacks},
@@ -70,12 +69,13 @@ def checked_lineup(scenario: Scenario, given: Lineup) -> Lineup:
     return lineup
 
 
-def simulate(scenario: Scenario, given: Lineup) -> Result:
+def simulate(link: Link, given: Lineup) -> Result:
     """`run`, with warnings in the result only."""
-    lineup, simulation, alphas = checked_lineup(scenario, given), scenario.simulation, scenario.simulation.alphas
-    source = LinkSource(scenario, learned=True)
+    scenario = link.scenario
+    lineup, simulation, alphas = checked_lineup(link, given), scenario.simulation, scenario.simulation.alphas
+    source = LinkSource(link, learned=True)
     model, validity, builder = source.model, source.validity, DetectorBuilder(source)
-    truth = LinkSource(scenario).model if scenario.gaussian_channel else None
+    truth = LinkSource(scenario).model if source.spec.gaussian_channel else None
     _ = model.optimal  # refuses an infinite D*
     error = sampling_error(model, alphas, truth)
     counts = list(point_counts(source, lineup, calibrated_detectors(source, lineup, builder, truth or model)))
@@ -89,7 +89,7 @@ def simulate(scenario: Scenario, given: Lineup) -> Result:
 
     block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
     limits = cache(lambda eve: dict(zip(alphas, limits_on(source, eve.attack, eve.informed, alphas), strict=True)))
-    informed = truth is not None and source.search_size <= MAX_SEARCH_SIZE
+    informed = (truth is not None or source.channel is not None) and source.search_size <= MAX_SEARCH_SIZE
     best = dict(zip(alphas, quick_limits(source, alphas) if informed else curves_at(source, alphas).exact, strict=True))
     points = [
         measured_point(
@@ -103,10 +103,11 @@ def simulate(scenario: Scenario, given: Lineup) -> Result:
         for c, share in zip(counts, decoded, strict=True)
     ]
     agrees, sentence = verdict(points, source, bool(validity.warnings or error.warnings))
-    antennas = on_eves_antennas(scenario, usual_alpha(alphas))
+    antennas = on_eves_antennas(source, usual_alpha(alphas))
     eves_channel = _on_eves_channel(source, truth if informed else None)
     return Result(
         scenario=scenario,
+        channel=source.channel,
         seed=scenario.seed,
         n=scenario.n,
         m=scenario.m,

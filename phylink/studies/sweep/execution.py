@@ -13,7 +13,7 @@ from typing import Any
 from phylink.errors import PhylinkError, import_extra
 from phylink.progress import listening
 from phylink.scenario.schema import Scenario
-from phylink.sources.link import LinkSource
+from phylink.sources.link import Link, LinkSource
 from phylink.studies.bound import Bound, compute_bound
 from phylink.studies.run import Result, simulate
 from phylink.studies.sweep.grid import GridPoint
@@ -34,7 +34,7 @@ def evaluate(scenario: Scenario, analytic: bool, lineup: Lineup | bytes) -> Resu
         with one_blas_thread(), listening(None):
             if analytic:
                 return compute_bound(LinkSource(scenario), scenario.simulation.alphas, curves=False)
-            return simulate(scenario, unpacked(lineup) if isinstance(lineup, bytes) else lineup.fresh())
+            return simulate(Link(scenario), unpacked(lineup) if isinstance(lineup, bytes) else lineup.fresh())
     except Exception as error:
         return _reason(error)
 

@@ -10,6 +10,7 @@ from typing import Any, NamedTuple
 from phylink.errors import PhylinkError
 from phylink.scenario.schema import Scenario, known_key, value_of
 from phylink.scenario.values import MAX_POINTS, listed
+from phylink.sources.link import Link
 from phylink.studies.run import checked_lineup
 from phylink.theory.seeds import derive
 from phylink.trial.lineup import Lineup
@@ -46,7 +47,7 @@ def expand(base: Scenario, vary: Mapping[str, str | Iterable[Any]], analytic: bo
             if analytic and not scenario.gaussian_channel:
                 raise PhylinkError(f"{scenario.channel.model} has no analytic covariance; simulate it")
             if not analytic:
-                checked_lineup(scenario, lineup)
+                checked_lineup(Link(scenario), lineup)
         except PhylinkError as error:
             raise PhylinkError(f"at {describe(changes)}: {error}") from None
         name = fingerprint(scenario)

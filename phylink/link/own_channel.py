@@ -1,0 +1,200 @@
+"""A channel that the user brings: a Sionna `ChannelModel`, or a function that gives all three links."""
+
+import inspect
+import math
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from pydantic import ConfigDict
+
+from phylink.errors import PhylinkError
+from phylink.link import own_shapes
+from phylink.link.channels import Channels, link_shapes, with_eves_correlation, with_spatial_correlation
+from phylink.scenario.link_keys import Channel, LinkSpec
+from phylink.theory.frames import spans
+from phylink.theory.linalg import Array, complex_normal, power
+from phylink.theory.seeds import derive, generator
+
+_PROBE_FRAMES = 8192
+
+
+class OwnChannel:
+    """Draws the three links, all scaled by one constant so that Alice's channel to Bob has unit mean power."""
+
+    def __init__(self, given: Any, spec: LinkSpec, seed: int) -> None:
+        self._given, self._spec, self._seed = given, spec, seed
+        self._notes: dict[str, None] = {}
+        self.is_model = any(kind.__name__ == "ChannelModel" for kind in type(given).__mro__)
+        name = getattr(given, "__name__", type(given).__name__).strip("<>")
+        self.name = f"the channel model {name}" if self.is_model else f"the channel function {name!r}"
+
+    @property
+    def description(self) -> str:
+        """Its name, with the full name of its class or function, and a model's plain settings."""
+        named = self._given if hasattr(self._given, "__qualname__") else type(self._given)
+        settings = []
+        for key in ("delay_spread", "los", "num_clusters", "batch_size") if self.is_model else ():
+            if isinstance(getattr(type(self._given), key, None), property) and np.size(getattr(self._given, key)) == 1:
+                settings.append(f"{key} = {float(getattr(self._given, key) or 0):.4g}")
+        return ", ".join([f"{named.__module__}.{named.__qualname__}", *settings])
+
+    def __call__(self, frames: int, seed: int, frequencies: Array, forging: bool) -> Channels:
+        links = self._unscaled(frames, seed, frequencies, forging)
+        return Channels(*((link * self._scale).astype(np.complex64) for link in links))
+
+    @cached_property
+    def _probe(self) -> Channels:
+        """Some frames on all the subcarriers in use."""
+        frequencies = self._spec.ofdm.frequencies
+        pairs = sum(math.prod(shape) for shape in link_shapes(self._spec, False))
+        frames = int(np.clip(2**24 // (pairs * len(frequencies)), 500, _PROBE_FRAMES))
+        parts = [
+            self._unscaled(span.stop - span.start, derive(self._seed, "probe", span.start), frequencies, False)
+            for span in spans(frames, 128 * pairs // 4)
+        ]
+        return Channels(*map(np.concatenate, zip(*parts, strict=True)))
+
+    @cached_property
+    def _scale(self) -> float:
+        """A model that has unit power already is left as it is, and so spared the error of this estimate."""
+        powers = power(self._probe.alice_to_bob).mean(axis=(1, 2, 3, 4))
+        if not powers.any():
+            raise PhylinkError(f"{self.name} gives Alice no channel to Bob: it is zero in every frame")
+        error = min(4 * powers.std() / math.sqrt(len(powers)), 0.1)
+        return 1.0 if abs(powers.mean() - 1) <= error else float(powers.mean() ** -0.5)
+
+    @cached_property
+    def frequency_moment(self) -> Array:
+        """E[h h*] of Alice's channel to Bob over the subcarriers in use."""
+        rows = self._scale * self._probe.alice_to_bob[:, 0].reshape(-1, len(self._spec.ofdm.frequencies))
+        return np.asarray(rows.T @ rows.conj() / len(rows))
+
+    def notes(self) -> tuple[str, ...]:
+        """How the channel was used."""
+        gain = f"were scaled by {20 * math.log10(self._scale):+.1f} dB" if self._scale != 1 else "needed no scaling"
+        notes = [
+            f"The channels come from {self.name}, in place of the scenario's [channel]. They {gain} for Alice's "
+            "channel to Bob to have a mean power of 1. One factor serves all links and frames, so snr_db is a mean SNR."
+        ]
+        if self.is_model:
+            notes.append("Eve's channels are mixed from independent draws of it, by the scenario's correlations.")
+        else:
+            ab, ae, eb = (10 * np.log10(power(link).mean() + 1e-300) for link in self._probe)
+            notes.append(
+                f"Eve's channels are the function's, so the scenario's correlations and distances are not used. "
+                f"Beside Alice's channel to Bob, hers to Eve is at {ae - ab:+.1f} dB, and Eve's at {eb - ab:+.1f} dB."
+            )
+        return (*notes, *self._notes)
+
+    def warnings(self) -> tuple[str, ...]:
+        """A warning if frames repeat, as those of a small data set do."""
+        rows = (self._scale * self._probe.alice_to_bob[:, 0]).astype(np.complex64)
+        distinct = len({row.tobytes() if row.any() else index for index, row in enumerate(rows)})
+        if distinct > 0.99 * len(rows):
+            return ()
+        return (
+            f"Only {distinct:,} of {len(rows):,} channels from {self.name} differ. Rates are then measured on channels "
+            "that were trained on, and their intervals are too narrow. Give it more channels.",
+        )
+
+    def _unscaled(self, frames: int, seed: int, frequencies: Array, forging: bool) -> Channels:
+        shapes = link_shapes(self._spec, forging)
+        if not self.is_model:
+            return self._placed(frames, seed, frequencies, shapes)
+        links = [self._tiled(frames, seed, index, frequencies, *shape) for index, shape in enumerate(shapes)]
+        return with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *links))
+
+    def _tiled(self, frames: int, seed: int, link: int, frequencies: Array, phases: int, rx: int, tx: int) -> Array:
+        """An independent link. One with more antennas than the model is put together from several draws."""
+        counts = math.ceil(rx / self._spec.bob.antennas), math.ceil(tx / self._spec.alice.antennas)
+        rows = [
+            [self._aged(frames, seed, (link, i, j), frequencies, phases) for j in range(counts[1])]
+            for i in range(counts[0])
+        ]
+        return np.concatenate([np.concatenate(row, axis=3) for row in rows], axis=2)[:, :, :rx, :tx]
+
+    def _aged(self, frames: int, seed: int, label: object, frequencies: Array, phases: int) -> Array:
+        drawn = self._from_the_model(frames, seed, label, frequencies)
+        if drawn.shape[1] >= phases:
+            return drawn[:, :phases]
+        ageing = self._spec.ageing
+        self._notes[
+            f"It has one time step, so phase II is mixed from phase I and a new draw. They correlate by {ageing:.4g}, "
+            "as J0 gives for the scenario's speed, carrier and delay."
+        ] = None
+        fresh = self._from_the_model(frames, seed, (label, "later"), frequencies)
+        return np.concatenate([drawn, ageing * drawn + math.sqrt(1 - ageing**2) * fresh], axis=1)
+
+    def _from_the_model(self, frames: int, seed: int, label: object, frequencies: Array) -> Array:
+        """Some models fix their own batch size. Each link then takes the same rows, which share their path loss."""
+        from phylink.link.backend import seeded
+
+        delay, parts = self._spec.protocol.delay_ms, list[Array]()
+        with seeded(derive(seed, label)):
+            while (done := sum(map(len, parts))) < frames:
+                returned = self._call(frames, 2, 1e3 / delay if delay else 1e12)
+                taps, delays = own_shapes.of_a_model(self.name, returned, self._spec, self._notes)
+                rows = generator(seed, "rows", done).permutation(len(taps))[: frames - done]
+                parts.append(own_shapes.response(taps[rows], delays[rows], frequencies))
+        return np.concatenate(parts)
+
+    def _placed(self, frames: int, seed: int, frequencies: Array, shapes: list[tuple[int, int, int]]) -> Channels:
+        returned, names = self._call(frames, generator(seed)), Channels._fields
+        if isinstance(returned, Mapping) and set(returned) == set(names):
+            returned = [returned[name] for name in names]
+        if not isinstance(returned, tuple | list) or len(returned) != 3:
+            raise PhylinkError(f"{self.name} must return three links: {', '.join(names)}")
+        rng, links = generator(seed, "lent"), []
+        for name, given, (phases, rx, _), (_, _, own) in zip(
+            names, returned, shapes, link_shapes(self._spec, False), strict=True
+        ):
+            link = own_shapes.of_a_function(f"{name} of {self.name}", given, (frames, rx, own), self._spec, frequencies)
+            if link.shape[1] < phases:
+                self._notes[f"Its {name} has one phase, so that channel does not age, whatever the speed."] = None
+            links.append(np.broadcast_to(link[:, :phases], (frames, phases, *link.shape[2:])))
+        # Lent antennas see unrelated channels. A faint such channel on her own keeps a blocked link invertible.
+        eb, lent = links[2], shapes[2][2] - links[2].shape[3]
+        strength = np.repeat([1e-5, 1.0], [eb.shape[3], lent])[:, None] * np.sqrt(
+            power(eb).mean() or power(links[0]).mean()
+        )
+        padded = np.pad(eb, ((0, 0), (0, 0), (0, 0), (0, lent), (0, 0)))
+        return Channels(links[0], links[1], padded + strength * complex_normal(rng, *padded.shape))
+
+    def _call(self, *arguments: Any) -> Any:
+        try:
+            return self._given(*arguments)
+        except Exception as error:
+            how = "(batch_size, num_time_steps, sampling_frequency)" if self.is_model else "(frames, rng)"
+            hint = "; did you call set_topology?" * hasattr(self._given, "set_topology")
+            cause = f"{type(error).__name__}: {str(error).strip():.300}"
+            raise PhylinkError(f"{self.name}, called with {how}, raised {cause}{hint}") from error
+
+
+class OwnLinkSpec(LinkSpec):
+    """A link on the user's channel. Of its `channel`, only the carrier and the speed mean anything."""
+
+    model_config = ConfigDict(arbitrary_types_allowed=True)
+    own: OwnChannel
+
+    @property
+    def gaussian_channel(self) -> bool:
+        return False
+
+
+def check_channel(given: Any) -> None:
+    """Refuse what can be neither kind of channel."""
+    if inspect.isclass(given):
+        raise PhylinkError(f"channel is the class {given.__name__}; pass an object of it")
+    if not callable(given):
+        raise PhylinkError(
+            f"channel must be a Sionna ChannelModel or a function of (frames, rng), not {type(given).__name__}"
+        )
+
+
+def on_own_channel(spec: LinkSpec, given: Any, seed: int) -> OwnLinkSpec:
+    """The same link on this channel."""
+    keys = {name: getattr(spec, name) for name in LinkSpec.model_fields}
+    keys["channel"] = Channel(model="flat", carrier_ghz=spec.channel.carrier_ghz, speed_mps=spec.channel.speed_mps)
+    return OwnLinkSpec(**keys, own=OwnChannel(given, LinkSpec(**keys), seed))

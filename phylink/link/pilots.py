@@ -1,0 +1,48 @@
+"""What the pilots make of a channel, as linear maps. `sounding` sends them through Sionna, and tests compare the two.
+
+On a comb, each antenna sends in an OFDM symbol of its own, and each pilot gives an estimate. The 5G DMRS lets two
+antennas share each pair of pilots, with the signs (+, +) and (+, −). An estimate is then the mean of the antenna's
+channel over the pair, plus half of the change in its partner's.
+"""
+
+import numpy as np
+
+from phylink.scenario.link_keys import Ofdm
+from phylink.theory.linalg import Array
+
+DMRS_PORTS = (0, 1, 4, 5)
+"""These share the even subcarriers. The last two need a second DMRS symbol."""
+_DMRS_BOOST = 2
+"""The odd subcarriers of a DMRS symbol carry no data, and their power goes to the pilots."""
+
+
+def dmrs_symbols(streams: int) -> int:
+    """OFDM symbols that the DMRS of so many antennas takes."""
+    return 1 if streams <= 2 else 2
+
+
+def error_share(ofdm: Ofdm, streams: int) -> float:
+    """An estimate's error variance over the noise variance. With DMRS the antennas share their power, as data does."""
+    return 1.0 if ofdm.pilot_pattern == "comb" else streams / (_DMRS_BOOST * 2 * dmrs_symbols(streams))
+
+
+def own_and_partners(ofdm: Ofdm, streams: int) -> tuple[Array, Array]:
+    """The maps to an antenna's estimates from its own channel at the pilots, and from its partner's."""
+    identity = np.eye(len(ofdm.estimates))
+    if ofdm.pilot_pattern == "comb":
+        return identity, 0 * identity
+    return np.kron(identity, [0.5, 0.5]), np.kron(identity, [0.5, -0.5]) * (streams > 1)
+
+
+def noiseless_estimates(ofdm: Ofdm, channels: Array) -> Array:
+    """The estimates of channels whose last two axes are the sending antennas and the pilots."""
+    if ofdm.pilot_pattern == "comb":
+        return channels
+    streams, first, second = channels.shape[-2], channels[..., ::2], channels[..., 1::2]
+    leak = (first - second)[..., np.arange(streams) ^ 1, :] if streams > 1 else 0
+    return np.asarray((first + second + leak) / 2)
+
+
+def on_the_pilots(ofdm: Ofdm, estimates: Array) -> Array:
+    """The channel at the pilots that gives these estimates, and is the same on both pilots of a pair."""
+    return estimates if ofdm.pilot_pattern == "comb" else np.repeat(estimates, 2, axis=-1)

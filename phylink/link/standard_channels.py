@@ -1,0 +1,54 @@
+"""Sionna's TDL and CDL channels, as taps of shape (frames, phases, receive antennas, transmit antennas, taps)."""
+
+import math
+from functools import lru_cache
+
+import numpy as np
+
+from phylink.link.backend import Tensor, compiled, phy, tf
+from phylink.link.quick_cdl import QuickCdl
+from phylink.scenario.link_keys import Channel
+
+
+class StandardChannel:
+    """Both phases come from one call, since separate calls are independent."""
+
+    def __init__(self, channel: Channel, delay_ms: float, rx: int, tx: int) -> None:
+        models, carrier = phy.channel.tr38901, channel.carrier_ghz * 1e9
+        self._direct_path, self._antennas = None, [rx, tx]
+        self._needs_phase = channel.model.startswith("CDL") and channel.turning_line_of_sight
+        profile = (channel.model[-1], channel.delay_spread_ns * 1e-9, carrier)
+        # A range of speeds would make (x, y) a mixture of Gaussians.
+        fixed = {"min_speed": channel.speed_mps, "max_speed": channel.speed_mps, "precision": "single"}
+        if channel.model.startswith("TDL"):
+            self._model = models.TDL(*profile, num_rx_ant=rx, num_tx_ant=tx, **fixed)
+            if self._model.los:
+                # Sionna has no switch for either part alone, so each of two models has the other's power at zero.
+                self._direct_path = models.TDL(*profile, num_sinusoids=1, **fixed)
+                self._direct_path._mean_powers *= 0
+                self._model._los_power *= 0
+            delays = self._model.delays
+        else:
+            self._model = QuickCdl(*profile, rx, tx, channel.speed_mps)
+            delays = tf.sort(self._model.delays)  # the order in which it returns its taps
+        self._rate = 1e3 / delay_ms if delay_ms else math.inf
+        self.delays = delays.numpy().astype(float)
+        self.taps, self.line_of_sight = compiled(self._taps), compiled(self._line_of_sight)
+
+    def _taps(self, frames: int, phases: int) -> Tensor:
+        taps, _ = self._model(frames, phases, self._rate)
+        if self._needs_phase:
+            # Sionna gives every draw the same line-of-sight phase, which would make independent links alike.
+            phase = phy.config.tf_rng.uniform([frames, 1, 1, 1, 1, 1, 1], -np.pi, np.pi)
+            taps *= tf.exp(tf.complex(0.0, phase))
+        return tf.transpose(taps[:, 0, :, 0], [0, 4, 1, 2, 3])
+
+    def _line_of_sight(self, frames: int, phases: int) -> Tensor:
+        """That of a TDL, which `taps` leaves out. It is the same on all antennas and subcarriers."""
+        assert self._direct_path is not None
+        path = self._direct_path(frames, phases, self._rate)[0][:, 0, 0, 0, 0, 0, :, None, None, None]
+        return tf.broadcast_to(path, [frames, phases, *self._antennas, 1])
+
+
+standard_channel = lru_cache(maxsize=16)(StandardChannel)
+"""Links that differ only in their noise, their correlations or their pilots share these, and so their graphs."""

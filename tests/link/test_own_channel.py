@@ -1,0 +1,143 @@
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import phylink
+from examples import ray_tracing
+from phylink.link.backend import phy
+from phylink.link.installation import sionna_folder
+from phylink.theory.linalg import complex_normal
+from tests.helpers import SIGMAS, assert_covariance, assert_rate, assert_within, tolerate_warnings
+
+models = phy.channel.tr38901
+
+
+def tdl(**antennas):
+    return models.TDL("A", 300e-9, 3.5e9, min_speed=3.0, max_speed=3.0, **antennas)
+
+
+def rows_of(link, frames=3000):
+    sample = phylink.link_frames(link, frames)
+    return np.hstack([sample.x, sample.y, sample.z])
+
+
+def test_a_users_tdl_gives_the_numbers_of_the_built_in_one(small, tmp_path):
+    scenario = small.replace({"ofdm.estimator": "lmmse", "eve.capability": "over-the-air"})
+    result, built_in = phylink.run(phylink.Link(scenario, channel=tdl())), phylink.bound(scenario)
+    low, high = result.divergence_interval
+    assert abs(result.divergence_corrected - built_in.divergence) < high - low
+    assert_rate(result.points[0].beta, built_in.limits.exact[0], 8000 / 2)
+    assert (result.theory, result.agrees) == ("limit", True)
+    assert "needed no scaling" in " ".join(result.notes)
+    result.save(tmp_path / "result.json")
+    assert phylink.load(tmp_path).channel.startswith("sionna.phy.channel.tr38901.tdl.TDL, delay_spread = 3e-07")
+
+
+def test_eve_is_mixed_from_it_for_any_antennas_and_with_a_limited_radio(small):
+    keys = {
+        "bob.antennas": 2,
+        "eve.antennas": 3,
+        "eve.rho_be": -0.6,
+        "ofdm.subcarriers": 8,
+        "eve.capability": "limited",
+    }
+    scenario = small.replace(keys)
+    link = phylink.Link(scenario, channel=tdl(num_rx_ant=2))
+    assert_covariance(rows_of(link), phylink.analytic_covariance(scenario).matrix)
+    misses = []
+    for frames in (phylink.link_frames(source, 2000) for source in (link, scenario)):
+        misses.append(np.linalg.norm(frames.forge(frames.x)[0] - frames.x, axis=1))
+    assert abs(misses[0].mean() - misses[1].mean()) < SIGMAS * np.hypot(*map(np.std, misses)) / np.sqrt(2000)
+
+
+def test_a_data_set_with_its_own_delays_power_and_batch_size(small):
+    rng, spread = np.random.default_rng(0), 2e-6
+
+    def paths():
+        while True:
+            gains = 1e-4 * complex_normal(rng, 1, 1, 1, 1, 6, 1)
+            yield gains.astype(np.complex64), rng.uniform(0, spread, (1, 1, 6)).astype(np.float32)
+
+    class Batched(phy.channel.ChannelModel):
+        """As a CIRDataset behaves, without the cost of its generator."""
+
+        def __call__(self, batch_size, num_time_steps, sampling_frequency):
+            return 1e-4 * complex_normal(rng, 700, 1, 1, 1, 1, 6, 1), rng.uniform(0, spread, (700, 1, 1, 6))
+
+    gaps = np.subtract.outer(*[small.ofdm.frequencies[::4]] * 2) * spread
+    a, p, q = small.ageing, 0.7, 0.3
+    links = np.array([[1, a, p, q], [a, 1, a * p, a * q], [p, a * p, 1, p * q], [q, a * q, p * q, 1]])
+    K = np.kron(links, np.sinc(gaps) * np.exp(-1j * np.pi * gaps)) + 0.1 * np.eye(16)
+    assert_covariance(rows_of(phylink.Link(small, channel=Batched())), K)
+    with pytest.raises(phylink.PhylinkError, match=r"\(4, 1, 1, 1, 1, 6, 1\).*\(batch, receivers, 2, transmitters, 1,"):
+        rows_of(
+            phylink.Link(small.replace({"bob.antennas": 2}), channel=phy.channel.CIRDataset(paths, 4, 1, 1, 1, 1, 6, 1))
+        )
+
+
+def test_a_function_may_give_paths_or_responses_and_its_frames_are_checked(small):
+    delays, pool = np.array([0, 1e-6]), complex_normal(np.random.default_rng(0), 3, 50, 2, 1, 1, 2)
+
+    def as_paths(frames, rng):
+        return [(30 * gains, delays) for gains in pool[:, rng.integers(50, size=frames)]]
+
+    def as_responses(frames, rng):
+        steering = np.exp(-2j * np.pi * np.outer(delays, small.ofdm.frequencies))
+        names = ("alice_to_bob", "alice_to_eve", "eve_to_bob")
+        return {name: gains @ steering / 30 for name, (gains, _) in zip(names, as_paths(frames, rng), strict=True)}
+
+    one, other = (rows_of(phylink.Link(small, channel=channel), 100) for channel in (as_paths, as_responses))
+    assert one == pytest.approx(other, abs=1e-4)
+    with pytest.warns(phylink.PhylinkWarning, match="Only 50 of|breaks the Gaussian model"):
+        assert "Only 50 of 8,192 channels" in phylink.bound(phylink.Link(small, channel=as_paths)).warnings[0]
+
+
+@pytest.mark.parametrize(
+    ("channel", "message"),
+    [
+        (lambda frames, rng: [np.ones((frames, 16))] * 3, r"alice_to_bob .* shape \(\d+, 2, 1, 1, 16\)"),
+        (lambda frames, rng: [(np.ones((frames, 2, 1, 1, 2)), [0, 300])] * 3, "must be in seconds"),
+        (lambda frames, rng: [np.zeros((frames, 2, 1, 1, 16))] * 3, "no channel to Bob"),
+        (lambda frames, rng: np.ones(3), "must return three links"),
+        (lambda frames: None, r"called with \(frames, rng\), raised TypeError"),
+        (models.TDL, "pass an object of it"),
+    ],
+)
+def test_a_wrong_channel_is_explained(small, channel, message):
+    with pytest.raises(phylink.PhylinkError, match=message):
+        phylink.bound(phylink.Link(small, channel=channel))
+
+
+@tolerate_warnings
+def test_rays_from_all_sides_give_the_j0_model(small):
+    rng, angles = np.random.default_rng(0), np.linspace(0, 2 * np.pi, 99, endpoint=False)
+    directions, phases = np.column_stack([np.cos(angles), np.sin(angles), 0 * angles]), rng.random(99)
+
+    def plane_waves(places):
+        gains = 1e-4 * np.exp(2j * np.pi * (phases + places @ directions.T / small.channel.wavelength))
+        return ray_tracing.Rays(gains, np.tile([0, 3e-7, 6e-7], (len(places), 33)), np.tile(directions, (len(places), 1, 1)))
+
+    scenario = small.replace({"eve.rho_ae": 0, "eve.capability": "over-the-air"})
+    options = {"alpha": 0.1, "attacks": ["plain", "mmse"], "frames": 4000}
+    near, far = ray_tracing.audits(plane_waves, [0.01, 0.033], 3000, scenario, **options)
+    for traced, modelled in (near, far):
+        assert_rate(traced.attacks["plain"].beta, modelled.attacks["plain"].beta, 4000 / 4)
+    assert near[0].worst.beta > 2 * far[0].worst.beta
+
+
+@pytest.mark.parametrize(
+    ("installed", "message"),
+    [({"sionna": "2.0.1"}, "sionna 2.0.1 and sionna-no-rt 1"), ({"sionna_no_rt": "2.0.1"}, "but this is Sionna 2.0.1")],
+)
+def test_a_mixed_or_wrong_sionna_is_named(installed, message, tmp_path):
+    for name, version in installed.items():
+        (folder := tmp_path / f"{name}-{version}.dist-info").mkdir()
+        (folder / "METADATA").write_text(f"Metadata-Version: 2.1\nName: {name}\nVersion: {version}\n")
+    command = [sys.executable, "-m", "phylink", "run", "ofdm"]  # which puts its working folder first on the path
+    done = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True, check=False)
+    assert (done.returncode, len(done.stderr.splitlines())) == (2, 1)
+    assert message in done.stderr
+    assert "an environment of its own" in done.stderr
+    assert (sionna_folder() / "phy").is_dir()
