@@ -15,6 +15,7 @@ from phylink.attacks.builtin import ATTACKS
 from phylink.data.loader import load_data
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, unknown
+from phylink.link.installation import silence_tensorflow
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import parse_values
@@ -203,6 +204,7 @@ def _run_file(file: str) -> ModuleType:
         module = sys.modules[name] = ModuleType(name)
         module.__file__ = str(path)
         sys.path.append(str(path.parent))  # so that it can import its neighbours
+        silence_tensorflow()
         try:
             exec(compile(path.read_bytes(), file, "exec"), vars(module))
         except (Exception, SystemExit) as error:

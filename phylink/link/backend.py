@@ -1,6 +1,5 @@
 """Loads TensorFlow and Sionna quietly, and confines Sionna's global random state."""
 
-import os
 import threading
 import warnings
 from collections.abc import Callable, Iterator
@@ -9,11 +8,10 @@ from typing import Any
 
 import numpy as np
 
-from phylink.link.installation import sionna_folder
+from phylink.link.installation import silence_tensorflow, sionna_folder
 
 sionna_folder()  # refuses a wrong or mixed Sionna
-os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
-os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
+silence_tensorflow()
 
 with warnings.catch_warnings():
     warnings.simplefilter("ignore", DeprecationWarning)

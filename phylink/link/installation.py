@@ -1,6 +1,7 @@
 """Whether the Sionna that is installed is one that phylink can use. Nothing here imports it."""
 
 import importlib.util
+import os
 import re
 from functools import cache
 from importlib import metadata
@@ -12,6 +13,12 @@ _CURE = (
     "Give phylink an environment of its own: python -m venv .venv, and install it there. Frames from another Sionna "
     "can come in as arrays, through load_data"
 )
+
+
+def silence_tensorflow() -> None:
+    """Spare the user its log of the hardware. This works only before TensorFlow is imported."""
+    os.environ.setdefault("TF_CPP_MIN_LOG_LEVEL", "3")
+    os.environ.setdefault("TF_ENABLE_ONEDNN_OPTS", "0")
 
 
 @cache

@@ -33,7 +33,7 @@ def of_a_model(name: str, returned: Any, spec: LinkSpec, notes: dict[str, None])
     )
     if not isinstance(returned, tuple | list) or len(returned) < 2:
         raise PhylinkError(f"{name} must return (a, tau): {expected}")
-    a, tau = _numbers(name, returned[0]), _delays(name, returned[1])
+    a, tau = _numbers(name, returned[0]), _numbers(name, returned[1]).real
     fits = a.ndim == 7 and a.size and (a.shape[2], a.shape[4]) == (bob, alice)
     if not fits or tau.shape not in (a.shape[:6], tuple(a.shape[axis] for axis in (0, 1, 3, 5))):
         raise PhylinkError(f"{name} returned the shapes {a.shape} and {tau.shape}, but this link needs {expected}")
@@ -42,7 +42,8 @@ def of_a_model(name: str, returned: Any, spec: LinkSpec, notes: dict[str, None])
     if a.shape[6] != 2 and a.shape[6] > 1:
         notes[f"It returns {a.shape[6]} time steps of its own. The first is phase I, and the last is phase II."] = None
     steps = [0, -1][: a.shape[6]]
-    return np.moveaxis(a[:, 0, :, 0][..., steps], -1, 1), tau[:, 0, :, 0] if tau.ndim == 6 else tau[:, :1, :1]
+    taps = np.moveaxis(a[:, 0, :, 0][..., steps], -1, 1)
+    return taps, _in_seconds(name, taps, tau[:, 0, :, 0] if tau.ndim == 6 else tau[:, :1, :1])
 
 
 def of_a_function(name: str, given: Any, size: tuple[int, int, int], spec: LinkSpec, frequencies: Array) -> Array:
@@ -50,7 +51,7 @@ def of_a_function(name: str, given: Any, size: tuple[int, int, int], spec: LinkS
     (frames, rx, tx), used = size, spec.ofdm.frequencies
     as_paths = isinstance(given, tuple) and len(given) == 2
     values = _numbers(name, given[0] if as_paths else given)
-    delays = _delays(name, given[1]) if as_paths else None
+    delays = _numbers(name, given[1]).real if as_paths else None
     width = values.shape[-1] if as_paths and values.size else len(used)
     if values.shape not in ((frames, 1, rx, tx, width), (frames, 2, rx, tx, width)) or (
         delays is not None and delays.shape not in ((width,), (frames, width), (frames, rx, tx, width))
@@ -64,7 +65,7 @@ def of_a_function(name: str, given: Any, size: tuple[int, int, int], spec: LinkS
     if delays is None:
         return values[..., np.searchsorted(used, frequencies)]
     shared = delays if delays.ndim == 4 else np.broadcast_to(delays, (frames, width))[:, None, None]
-    return response(values, shared, frequencies)
+    return response(values, _in_seconds(name, values, shared), frequencies)
 
 
 def _numbers(name: str, given: Any) -> Array:
@@ -77,9 +78,8 @@ def _numbers(name: str, given: Any) -> Array:
     return values
 
 
-def _delays(name: str, given: Any) -> Array:
-    delays = _numbers(name, given).real
-    # Sionna RT gives a missing path the delay −1, and the gain 0.
-    if (longest := delays.max(initial=0.0)) > _LONGEST_DELAY:
+def _in_seconds(name: str, taps: Array, delays: Array) -> Array:
+    """A path without gain may have any delay: Sionna's UMi pads with delays of seconds, and its ray tracer with −1."""
+    if (longest := np.where(taps.any(axis=1), delays, 0.0).max(initial=0.0)) > _LONGEST_DELAY:
         raise PhylinkError(f"{name} has delays of up to {longest:.3g}, but they must be in seconds")
-    return np.asarray(delays)
+    return delays

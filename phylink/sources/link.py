@@ -158,7 +158,10 @@ class LinkSource(Source):
         caveats = [_LIMITED_EVE] * (self.scenario.eve.capability == "limited")
         if self._own:
             share = power(means(self.model.cov)[0]).mean() / power(self._checked_rows.x).mean()
-            notes += [*self._own.notes(), *self._findings._replace(mean_share=share * (share > 0.01)).notes(self.spec.m)]
+            notes += [
+                *self._own.notes(),
+                *self._findings._replace(mean_share=share * (share > 0.01)).notes(self.spec.m),
+            ]
             warnings += self._own.warnings()
             no_guarantee = no_guarantee or why_no_guarantee(self.model.sample, not self.doubt)
             if self.doubt:

@@ -9,7 +9,7 @@ from examples import ray_tracing
 from phylink.link.backend import phy
 from phylink.link.installation import sionna_folder
 from phylink.theory.linalg import complex_normal
-from tests.helpers import SIGMAS, assert_covariance, assert_rate, assert_within, tolerate_warnings
+from tests.helpers import SIGMAS, assert_covariance, assert_rate, tolerate_warnings
 
 models = phy.channel.tr38901
 
@@ -64,7 +64,9 @@ def test_a_data_set_with_its_own_delays_power_and_batch_size(small):
         """As a CIRDataset behaves, without the cost of its generator."""
 
         def __call__(self, batch_size, num_time_steps, sampling_frequency):
-            return 1e-4 * complex_normal(rng, 700, 1, 1, 1, 1, 6, 1), rng.uniform(0, spread, (700, 1, 1, 6))
+            gains, delays = 1e-4 * complex_normal(rng, 700, 1, 1, 1, 1, 7, 1), rng.uniform(0, spread, (700, 1, 1, 7))
+            gains[..., 6, :], delays[..., 6] = 0, 7.6  # UMi pads its paths like this
+            return gains, delays
 
     gaps = np.subtract.outer(*[small.ofdm.frequencies[::4]] * 2) * spread
     a, p, q = small.ageing, 0.7, 0.3
@@ -117,7 +119,9 @@ def test_rays_from_all_sides_give_the_j0_model(small):
 
     def plane_waves(places):
         gains = 1e-4 * np.exp(2j * np.pi * (phases + places @ directions.T / small.channel.wavelength))
-        return ray_tracing.Rays(gains, np.tile([0, 3e-7, 6e-7], (len(places), 33)), np.tile(directions, (len(places), 1, 1)))
+        return ray_tracing.Rays(
+            gains, np.tile([0, 3e-7, 6e-7], (len(places), 33)), np.tile(directions, (len(places), 1, 1))
+        )
 
     scenario = small.replace({"eve.rho_ae": 0, "eve.capability": "over-the-air"})
     options = {"alpha": 0.1, "attacks": ["plain", "mmse"], "frames": 4000}
