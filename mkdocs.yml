@@ -14,6 +14,8 @@ nav:
   - how-to/my-detector.md
   - how-to/figure.md
   - how-to/neural-detector.md
+  - how-to/my-channel.md
+  - how-to/ray-tracing.md
   - how-to/wifi-capture.md
   - how-to/survey.md
   - sweeps.md
