@@ -1,6 +1,7 @@
-"""Reading text as people save it, and writing files so that none is left half written."""
+"""Reading text as people save it, and writing files so that none is lost or left half written."""
 
 import codecs
+import itertools
 import os
 import tempfile
 import uuid
@@ -9,13 +10,14 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import TypeGuard
 
-from phylink.errors import PhylinkError
+from phylink.errors import PhylinkError, warn
 
 PathLike = str | os.PathLike[str]
 
 FORMAT_VERSION = 1
 """Of scenarios, results, sweep folders and exports."""
 
+_LONGEST_NAME = 240
 _MARKS = (
     (codecs.BOM_UTF32_LE, "utf-32"),
     (codecs.BOM_UTF32_BE, "utf-32"),
@@ -73,27 +75,85 @@ def check_format_version(what: object, version: object) -> None:
 
 def check_writable(folder: PathLike) -> None:
     """Fail now, not after a long run, if `folder` cannot take files. Creates nothing."""
-    existing = next(p for p in (Path(folder), *Path(folder).absolute().parents) if os.path.lexists(p))
-    with explained("write to", folder), tempfile.TemporaryFile(dir=existing):
-        pass
-
-
-def write_files(folder: PathLike, contents: Mapping[str, bytes | str]) -> None:
-    """Write a set of files. The old ones are replaced only once all the new ones are on disk."""
-    staged = {Path(folder, f".{name}.{uuid.uuid4().hex[:8]}.tmp"): name for name in contents}
     with explained("write to", folder):
-        Path(folder).mkdir(parents=True, exist_ok=True)
+        existing = next(p for p in (Path(folder), *Path(folder).absolute().parents) if os.path.lexists(p))
+        if not existing.is_dir():
+            raise PhylinkError(f"cannot write to {folder}: {existing} is a file, where a folder is needed")
+        if max(len(os.fsencode(part)) for part in Path(folder).absolute().parts) > _LONGEST_NAME:
+            raise PhylinkError(f"cannot write to {folder}: the name is too long")
+        tempfile.TemporaryFile(dir=existing).close()
+
+
+def check_writable_file(path: PathLike) -> None:
+    """The same for one file."""
+    if len(os.fsencode(Path(path).name)) > _LONGEST_NAME:
+        raise PhylinkError(f"cannot write {path}: the name is too long")
+    check_writable(Path(path).parent)
+    if Path(path).is_dir():
+        raise PhylinkError(f"cannot write {path}: a folder has that name")
+
+
+def write_file(path: PathLike, content: bytes | str) -> None:
+    """`write_files` for one file."""
+    write_files(Path(path).parent, {Path(path).name: content})
+
+
+def write_files(
+    folder: PathLike, contents: Mapping[str, bytes | str], earlier: Mapping[str, bytes | str | None] | None = None
+) -> None:
+    """Write a set of files, and lose none. Nothing changes until all the new ones are on disk.
+
+    A different file of the same name is kept, as NAME.old1.SUFFIX, and a warning says so.
+
+    Args:
+        folder: It is made if need be.
+        contents: By file name.
+        earlier: The files that these outdate, which make way even if no new one has their name. One that still has
+            the content given here can be made again, and is not kept.
+    """
+    folder, earlier = Path(folder), earlier or {}
+    with explained("write to", folder):
+        folder.mkdir(parents=True, exist_ok=True)
+        for name in contents:
+            if (folder / name).is_dir():
+                raise PhylinkError(f"cannot write {folder / name}: a folder has that name")
+        changed = [name for name, content in contents.items() if not _holds(folder / name, content)]
+        outdated = [name for name in earlier if name not in contents and (folder / name).is_file()]
+        in_the_way = [name for name in (*changed, *outdated) if os.path.lexists(folder / name)]
+        kept = _names_for_old(folder, [name for name in in_the_way if not _holds(folder / name, earlier.get(name))])
+        staged = {name: folder / f".{uuid.uuid4().hex[:12]}.tmp" for name in changed}
         try:
-            for temporary, name in staged.items():
-                if Path(folder, name).is_dir():
-                    raise PhylinkError(f"cannot write {Path(folder, name)}: a folder has that name")
-                content = contents[name]
+            for name, temporary in staged.items():
                 with temporary.open("wb") as file:
-                    file.write(content.encode(errors="replace") if isinstance(content, str) else content)
+                    file.write(_as_bytes(contents[name]))
                     file.flush()
                     os.fsync(file.fileno())
-            for temporary, name in staged.items():
-                temporary.replace(Path(folder, name))
+            for name in (*changed, *outdated):
+                if name in kept:
+                    (folder / name).rename(folder / kept[name])
+                if name in staged:
+                    staged[name].replace(folder / name)
+                else:
+                    (folder / name).unlink(missing_ok=True)
         finally:
-            for temporary in staged:
+            for temporary in staged.values():
                 temporary.unlink(missing_ok=True)
+    if kept:
+        moves = ", ".join(f"{folder / name} as {old}" for name, old in kept.items())
+        warn(f"Earlier files were in the way, and are kept: {moves}.")
+
+
+def _as_bytes(content: bytes | str) -> bytes:
+    return content.encode(errors="replace") if isinstance(content, str) else content
+
+
+def _holds(path: Path, content: bytes | str | None) -> bool:
+    if content is None or not path.is_file() or not os.access(path, os.R_OK):
+        return False
+    return path.stat().st_size == len(wanted := _as_bytes(content)) and path.read_bytes() == wanted
+
+
+def _names_for_old(folder: Path, names: list[str]) -> dict[str, str]:
+    """Files that go together get the same number."""
+    choices = ({name: f"{Path(name).stem}.old{i}{Path(name).suffix}" for name in names} for i in itertools.count(1))
+    return next(old for old in choices if not any(os.path.lexists(folder / name) for name in old.values()))

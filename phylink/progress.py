@@ -1,15 +1,121 @@
-"""Progress of long computations, for whoever listens."""
+"""Progress of long computations: for a listener such as a progress bar, and as forecasts in the log."""
 
+import logging
+import threading
+import time
 from collections.abc import Callable, Iterable, Iterator, Sized
 from contextlib import contextmanager
 from contextvars import ContextVar
+from dataclasses import dataclass, field
 from typing import TypeVar
 
 Listener = Callable[[str, int, int | None], None]
 """listener(stage, done, total); the total is None for a stage of unknown length."""
 
-_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+LOG = logging.getLogger("phylink")
+"""Forecasts are warnings, so that Python shows them even where logging is not set up."""
+
+_FIRST_FORECAST, _LONG, _SILENCE, _LONGEST_PAUSE, _TICK = 10.0, 60.0, 45.0, 1800.0, 0.5
+"""In seconds."""
+
 _Batch = TypeVar("_Batch", bound=Sized)
+
+
+@dataclass
+class _Stage:
+    """Its pace is taken from the first step on, since that one may have loaded or compiled something."""
+
+    name: str
+    total: int
+    marks: list[tuple[float, int]]
+    """The time and the steps done: at the start, after the first step, and now."""
+    frames: bool = False
+
+    @property
+    def left(self) -> int:
+        return self.total - self.marks[-1][1]
+
+    def seconds_each(self) -> float | None:
+        (then, before), (now, done) = self.marks[-2:] if len(self.marks) > 1 else self.marks * 2
+        return (now - then) / (done - before) if done > before else None
+
+
+@dataclass
+class _Task:
+    """A study, or one that is a step of another."""
+
+    began: float
+    doing: str = "Starting"
+    stages: dict[str, _Stage] = field(default_factory=dict)
+    """The latest comes last."""
+    frames_ahead: int = 0
+    """Of the stages that have not begun."""
+    frame_seconds: float = 0.0
+
+
+class Forecaster:
+    """Works out how long the rest will take, and when that is worth saying."""
+
+    def __init__(self, now: float) -> None:
+        self.tasks = [_Task(now)]
+        self._said: tuple[float, float] | None = None
+        """When, and how many seconds were then left."""
+
+    def report(self, now: float, name: str, done: int, total: int | None, frames: bool = False) -> None:
+        """Note a step of the innermost task."""
+        task = self.tasks[-1]
+        task.doing = name
+        if total is None:
+            return
+        stage = task.stages.get(name)
+        if stage is None or done < stage.marks[-1][1]:
+            stage = _Stage(name, total, [(now, done)], frames)
+            task.frames_ahead = max(task.frames_ahead - total * frames, 0)
+        elif done > stage.marks[-1][1]:
+            stage.total, stage.marks = total, [*stage.marks[:2], (now, done)]
+        task.frame_seconds = (stage.seconds_each() if frames else None) or task.frame_seconds
+        task.stages = {**{key: other for key, other in task.stages.items() if key != name}, name: stage}
+
+    def seconds_left(self, now: float) -> float | None:
+        """For the steps that are known of. None if none of those has been timed."""
+        left, inner_total = None, None
+        for task in reversed(self.tasks[:]):
+            stage = next(reversed(task.stages.values()), None)
+            each = stage and (stage.seconds_each() or inner_total)
+            if stage and each:
+                left = each * stage.left + task.frames_ahead * task.frame_seconds
+            elif task.frames_ahead and task.frame_seconds:
+                left = task.frames_ahead * task.frame_seconds
+            inner_total = left and left + now - task.began
+        return left
+
+    def message(self, now: float) -> str | None:
+        """What to say now, if anything: early for long work, then at growing intervals or when it gets much longer."""
+        task, left = self.tasks[0], self.seconds_left(now)
+        elapsed, stage = now - task.began, task.stages.get(task.doing)
+        if self._said is None:
+            due = elapsed >= _SILENCE or (elapsed >= _FIRST_FORECAST and left and elapsed + left > _LONG)
+        else:
+            pause, longer = now - self._said[0], left and left > max(3 * self._said[1], _LONG)
+            due = pause >= (_FIRST_FORECAST if longer else min(max(elapsed / 2, _LONG), _LONGEST_PAUSE))
+        if not due or (left and elapsed + left <= _LONG):
+            return None
+        self._said = now, left or 0.0
+        doing = task.doing + (f", {stage.total - stage.left:,} of {stage.total:,} done" if stage else "")
+        if not left:
+            return f"Still working after {duration(elapsed)} ({doing}). The length of this step is not known ahead."
+        return f"This will take about {duration(left)} more, after {duration(elapsed)} so far ({doing})."
+
+
+def duration(seconds: float) -> str:
+    """As in "3 hours"."""
+    units = {"days": 86400, "hours": 3600, "minutes": 60, "seconds": 1}
+    unit = next((name for name, length in units.items() if seconds >= 1.5 * length), "seconds")
+    return f"{max(seconds / units[unit], 2):,.0f} {unit}"
+
+
+_listener: ContextVar[Listener | None] = ContextVar("listener", default=None)
+_forecaster: ContextVar[Forecaster | None] = ContextVar("forecaster", default=None)
 
 
 @contextmanager
@@ -22,8 +128,51 @@ def listening(listener: Listener | None) -> Iterator[None]:
         _listener.reset(token)
 
 
-def report_progress(stage: str, done: int = 0, total: int | None = None) -> None:
-    """Tell the listener, if there is one."""
+@contextmanager
+def watched() -> Iterator[None]:
+    """Log how long the block will take, if that is over a minute. A thread does so, even during one long step."""
+    if _forecaster.get():
+        yield
+        return
+    forecaster, finished = Forecaster(time.monotonic()), threading.Event()
+
+    def watch() -> None:
+        while not finished.wait(_TICK):
+            if message := forecaster.message(time.monotonic()):
+                LOG.warning(message)
+
+    token, thread = _forecaster.set(forecaster), threading.Thread(target=watch, daemon=True)
+    thread.start()
+    try:
+        yield
+    finally:
+        _forecaster.reset(token)
+        finished.set()
+        thread.join()
+
+
+@contextmanager
+def one_step() -> Iterator[None]:
+    """A block whose own stages are only a step of the current one. The listener does not hear of them."""
+    tasks = forecaster.tasks if (forecaster := _forecaster.get()) else []
+    tasks.append(_Task(time.monotonic()))
+    try:
+        with listening(None):
+            yield
+    finally:
+        tasks.pop()
+
+
+def expect_frames(frames: int) -> None:
+    """Say how many frames the coming stages will draw in all."""
+    if forecaster := _forecaster.get():
+        forecaster.tasks[-1].frames_ahead = frames
+
+
+def report_progress(stage: str, done: int = 0, total: int | None = None, *, frames: bool = False) -> None:
+    """Tell the forecaster and the listener, if there are any."""
+    if forecaster := _forecaster.get():
+        forecaster.report(time.monotonic(), stage, done, total, frames)
     if listener := _listener.get():
         listener(stage, done, total)
 
@@ -31,8 +180,8 @@ def report_progress(stage: str, done: int = 0, total: int | None = None) -> None
 def tracked(stage: str, batches: Iterable[_Batch], total: int) -> Iterator[_Batch]:
     """The batches, with their frames counted as progress."""
     done = 0
-    report_progress(stage, done, total)
+    report_progress(stage, done, total, frames=True)
     for batch in batches:
         yield batch
         done += len(batch)
-        report_progress(stage, done, total)
+        report_progress(stage, done, total, frames=True)

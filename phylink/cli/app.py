@@ -11,13 +11,14 @@ import typer
 import phylink
 from phylink.cli import options as o
 from phylink.cli import terminal
+from phylink.data.containers.writing import check_archive_name
 from phylink.errors import PhylinkError, ResultWarning
-from phylink.files import write_files
+from phylink.files import check_writable, write_file
 from phylink.report import figures as figure_files
 from phylink.report.page import Table
 from phylink.scenario import files as scenario_files
 from phylink.scenario.values import parse_values
-from phylink.studies.exports import check_export_name
+from phylink.spelling import SPELLED_OUT
 from phylink.studies.paper import reproduce_paper
 from phylink.studies.sweep import QUANTITIES, check_quantity
 
@@ -81,7 +82,7 @@ def scenarios(
     target = out / original.name if out and (out.is_dir() or not out.suffix) else out or Path(original.name)
     if target.exists():
         raise PhylinkError(f"{target} exists already; choose another name with --out")
-    write_files(target.parent, {target.name: original.read_bytes()})
+    write_file(target, original.read_bytes())
     terminal.saved(target)
 
 
@@ -123,7 +124,7 @@ def audit(
     """Test a detector against the limit, and against an Eve who knows it."""
     alphas = [value for text in alpha or ["0.01"] for value in parse_values(text)]
     if export_attack:
-        check_export_name(export_attack)
+        check_archive_name(export_attack)
     detectors, chosen = o.labelled([detector, *(compare or [])], "detector"), o.labelled(attacks, "attack")
     result = terminal.deliver(
         lambda: phylink.audit(detectors, source(), alpha=alphas, seed=seed, attacks=chosen, frames=frames, tries=tries),
@@ -165,7 +166,7 @@ def sweep(
     if alpha is not None and alpha not in chosen.simulation.alphas:
         chosen = chosen.replace({"simulation.alphas": [alpha]})
     check_quantity(quantity)
-    terminal.check_paths(None, figures)
+    terminal.check_paths(out, figures)
     lineup = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     with terminal.progress():
         result = phylink.sweep(chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, **lineup)
@@ -250,7 +251,8 @@ def paper(
     figures: o.Figures = None,
 ) -> None:
     """Compute the tables and figures of Ferrante et al., beside the printed values. The main figure is the region."""
-    terminal.check_paths(out, figures)
+    check_writable(out)
+    terminal.check_paths(None, figures)
     with terminal.progress():
         page = reproduce_paper(out, draws, seed)
     print(page)
@@ -264,7 +266,7 @@ def main() -> None:
     """Run a command. Bad input gets one line on standard error and exit status 2."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
-            stream.reconfigure(errors="replace")  # a console that cannot show α still shows the numbers
+            stream.reconfigure(errors=SPELLED_OUT)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
         warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)

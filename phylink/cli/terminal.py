@@ -1,5 +1,6 @@
 """Progress on standard error, results on standard output."""
 
+import json
 import sys
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
@@ -9,10 +10,9 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
 
-from phylink.files import check_writable
 from phylink.progress import listening
 from phylink.report.figures import check_figure_name
-from phylink.studies.stored import StoredResult
+from phylink.studies.stored import StoredResult, check_result_path
 
 _Result = TypeVar("_Result", bound=StoredResult)
 
@@ -45,7 +45,7 @@ def deliver(
     check_paths(out, figures)
     with progress():
         result = compute()
-    print(result.model_dump_json(indent=1, exclude={"curves"}) if as_json else result, flush=True)
+    print(_as_json(result) if as_json else result, flush=True)
     if out is not None:
         result.save(out)
         saved(out)
@@ -55,10 +55,15 @@ def deliver(
     return result
 
 
+def _as_json(result: StoredResult) -> str:
+    """In ASCII, which any code page carries."""
+    return json.dumps(json.loads(result.model_dump_json(exclude={"curves"})), indent=1)
+
+
 def check_paths(out: Path | None, figures: Sequence[Path] | None) -> None:
     """Fail now, and not after a long run."""
     if out is not None:
-        check_writable(out.parent if out.suffix and out.is_file() else out)
+        check_result_path(out)
     for figure in figures or []:
         check_figure_name(figure)
 

@@ -3,40 +3,29 @@
 import math
 from collections.abc import Callable, Iterable
 from dataclasses import replace
-from pathlib import Path
 
 import numpy as np
 
-from phylink.data.archives import Variable
 from phylink.data.channel_data import ChannelData
+from phylink.data.containers.variable import Variable
 from phylink.data.layout import Shape, check_size, selection
-from phylink.data.matrix_text import parse_matrix
 from phylink.data.precision import precision_warning
+from phylink.data.text.matrix import parse_matrix
+from phylink.data.text.rows import Text
 from phylink.errors import PhylinkError
-from phylink.files import PathLike, read_text
-from phylink.theory.covariance import MAX_M, MAX_N, JointCovariance
+from phylink.theory.covariance import MAX_M, MAX_N, JointCovariance, canonical
 from phylink.theory.gaussian_attack import as_noise_floor
-from phylink.theory.linalg import Array
+from phylink.theory.linalg import Array, deviations
 
 _MAX_SIZE = 2 * MAX_N + MAX_M
-_MAX_TEXT_BYTES = 2**28
 
 Subcarriers = str | Iterable[int] | None
 
 
-def from_text(path: PathLike, n: int | None, subcarriers: Subcarriers) -> tuple[ChannelData, int]:
-    """K from a text file, and the length of x in it."""
-    binary = Path(path).suffix.lower() in (".npz", ".npy", ".mat")
-    try:
-        text = read_text(path, _MAX_TEXT_BYTES)
-        if n is None and not binary:
-            raise PhylinkError("a text file holds a covariance K; say how long x is with n (--n)")
-        values, rounding = parse_matrix(text, _MAX_SIZE)
-    except PhylinkError:
-        if binary:
-            raise PhylinkError("it is cut off, or is not a file that NumPy or MATLAB (v5 or later) wrote") from None
-        raise
-    return _from_matrix(Path(path).name, values.shape, lambda: values, n, subcarriers, rounding)
+def from_text(name: str, text: Text, n: int | None, subcarriers: Subcarriers) -> ChannelData:
+    """K from a text file."""
+    values, rounding = parse_matrix(text, _MAX_SIZE)
+    return _from_matrix(name, values.shape, lambda: values, n, subcarriers, rounding)[0]
 
 
 def from_variable(
@@ -58,12 +47,28 @@ def _from_matrix(
         raise PhylinkError(f"it holds a covariance of shape {shape}; say how long x is with n (--n)")
     check_size(n, shape[0] - 2 * n)
     K = read()
+    for row, column in np.argwhere(~np.isfinite(K))[:1]:
+        raise PhylinkError(f"K is not finite: it has {K[row, column].real} in row {row + 1}, column {column + 1}")
     cov, indices = JointCovariance(K, n, rounding=rounding), selection(subcarriers, n)
     if len(indices) < n:
         kept = np.concatenate([indices, n + indices, np.arange(2 * n, len(K))])
         cov = JointCovariance(K[np.ix_(kept, kept)], len(indices), rounding=rounding)
     notes = () if cov.m else ("Eve knows nothing: K has no z. An Eve with a correlated channel does better.",)
-    return ChannelData(name, cov, notes, precision_warning(cov), columns=indices), n
+    read_as = f"K is {shape[0]} × {shape[0]}, with n = {n} and m = {cov.m}."
+    return ChannelData(name, cov, (read_as, *notes), precision_warning(cov) + _over_frames(cov), columns=indices), n
+
+
+def _over_frames(cov: JointCovariance) -> tuple[str, ...]:
+    """A warning if K has so low a rank that x, y and z share directions with no noise between them."""
+    scale = deviations(cov.matrix)
+    values = np.linalg.eigvalsh(cov.matrix / np.outer(scale, scale))
+    rank = int(np.sum(values > max(cov.rounding, 1e-13) * values[-1]))
+    if rank > len(values) / 2 or rank >= canonical(cov).size - cov.n / 2:
+        return ()
+    return (
+        f"K has rank {rank} of {len(cov.matrix)}, so it may be a covariance over frames and not over entries. With a "
+        "frame in each row of S, K is S.T @ S.conj() / frames. It may also come from too few frames.",
+    )
 
 
 def with_floor(data: ChannelData, variable: Variable | None, width: int) -> ChannelData:

@@ -9,20 +9,24 @@ from typing import Any
 import numpy as np
 
 from phylink.data import covariances, survey_files
-from phylink.data.archives import in_memory, open_archive
 from phylink.data.captures import read_raw_capture
 from phylink.data.channel_data import ChannelData
 from phylink.data.cleaning import STEPS
+from phylink.data.containers.variable import from_values
+from phylink.data.opening import opened
 from phylink.data.packets import Grid, Packets, no_eve
 from phylink.data.reading import ReadingOptions, read_packets
 from phylink.data.samples import from_packets
+from phylink.data.streams import streams_in_rows
 from phylink.data.survey_data import from_labelled
 from phylink.data.variables import Variables
 from phylink.errors import PhylinkError, unknown
 from phylink.files import PathLike, is_path
+from phylink.progress import watched
 from phylink.theory.linalg import Array
 
 
+@watched()
 def load_data(
     path: PathLike | Mapping[str, Any] | Array,
     *,
@@ -86,7 +90,7 @@ def load_data(
     try:
         if is_path(path):
             return replace(request.of_file(path), _path=Path(path).resolve())
-        arrays = in_memory(path if isinstance(path, Mapping) else {"K": path})
+        arrays = from_values(path if isinstance(path, Mapping) else {"K": path})
         return request.of_variables("the arrays given", Variables(arrays, "the dictionary"))
     except PhylinkError as error:
         where = str(path) if is_path(path) else "the data given"
@@ -116,7 +120,7 @@ class _Request:
         if survey_files.is_pattern(path):
             self._refuse("a folder of captures", "n", "y", "z", "k", "rho", "place", "visit")
             labelled = survey_files.labelled_folder(path, self.x, self.reading)
-            locate = survey_files.locator(self.position, Variables({}, "a folder of captures"))
+            locate = survey_files.locator(self.position, Variables([], "a folder of captures"))
             return from_labelled(name, labelled, self.lag or 1, self.remove, locate)
         if Path(path).is_dir() or ("{" in name and not Path(path).exists()):
             example = Path(path if Path(path).is_dir() else Path(path).parent, "day{visit}_p{place}.dat")
@@ -124,11 +128,11 @@ class _Request:
         if raw := read_raw_capture(path, self.reading):
             self._refuse("a raw capture", "x", "y", "z", "k", "place", "visit", "position")
             return self._samples(name, {"x": raw[0]}, raw[1], raw[2], self.lag or 1)
-        with open_archive(path) as archive:
-            if archive is not None:
-                return self.of_variables(name, Variables(archive))
+        with opened(path, self.n, frames=bool(self.lag or self.x or self.y or self.place or self.visit)) as content:
+            if isinstance(content, Variables):
+                return self.of_variables(name, content)
         self._refuse_for_covariance()
-        return covariances.from_text(path, self.n, self.reading.subcarriers)[0]
+        return covariances.from_text(name, content, self.n, self.reading.subcarriers)
 
     def of_variables(self, name: str, variables: Variables) -> ChannelData:
         unnamed = not (self.k or self.x or self.lag or variables.array("x"))
@@ -141,16 +145,18 @@ class _Request:
         self._refuse("data that is no survey", "position")
         if self.k or (unnamed and variables.array("K")):
             self._refuse_for_covariance()
-            K = variables.require(self.k or "K")
-            data, width = covariances.from_variable(name, K, self.n, variables.number("n"), self.reading.subcarriers)
+            first = variables.require(self.k or "K")
+            stored_n = variables.number("n", first)
+            data, width = covariances.from_variable(name, first, self.n, stored_n, self.reading.subcarriers)
         else:
             chosen = (variables.capture if self.lag else variables.samples)(self.x, self.y, self.z)
             if self.rho is not None and "z" in chosen:
                 raise PhylinkError("it holds Eve's own z, so rho does not apply")
-            packets, grid, how = read_packets(chosen, self.reading)
-            data = self._samples(name, packets, grid, [f"{how}."], self.lag or 0)
-            width = grid.file_shape[0] * grid.file_shape[1]
-        return covariances.with_floor(data, variables.find("noise_floor"), width)
+            packets, grid, notes = read_packets(chosen, self.reading)
+            notes += variables.left_out(chosen.values()) if len(chosen) == 2 else []
+            data = self._samples(name, packets, grid, notes, self.lag or 0)
+            first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
+        return covariances.with_floor(data, variables.setting("noise_floor", first), width)
 
     def _samples(self, name: str, read: Mapping[str, Array], grid: Grid, notes: list[str], lag: int) -> ChannelData:
         first, width = read["x"], grid.file_shape[0] * grid.file_shape[1]
@@ -162,7 +168,7 @@ class _Request:
         if lag:
             notes[0] += f" x and y are its packets {lag} apart."
         packets = Packets(x, y, read.get("z", no_eve(len(x))), grid)
-        return from_packets(name, packets, self.remove, self.rho, notes, lag)
+        return from_packets(name, packets, self.remove, self.rho, notes, lag, streams_in_rows(first, lag))
 
     def _refuse(self, kind: str, *options: str) -> None:
         for option in options:

@@ -6,11 +6,13 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phylink.data import layout
-from phylink.data.archives import Variable
+from phylink.data.containers.variable import MAX_VALUES, Variable
 from phylink.data.packets import Grid, whole_grid
 from phylink.errors import PhylinkError
+from phylink.memory import memory_limit
 from phylink.theory.linalg import Array
 
+_BYTES_PER_VALUE = 40
 _PADDING = 8
 """Empty antennas and pairs of real numbers make a frame look up to this many times as long as it is."""
 
@@ -24,16 +26,20 @@ class ReadingOptions:
     subcarriers: str | Iterable[int] | None = None
 
 
-def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tuple[dict[str, Array], Grid, str]:
-    """Each of x, y and z that is given, as packets; the grid of x; and a sentence on how x was read."""
+def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tuple[dict[str, Array], Grid, list[str]]:
+    """Each of x, y and z that is given, as packets; the grid of x; and notes on what was read."""
     for variable in chosen.values():
         variable.check()
-    layouts, first = _layouts({role: variable.shape for role, variable in chosen.items()}, options), chosen["x"]
+    first = chosen["x"]
+    if options.frames_axis is None and len({variable.frames_axis for variable in chosen.values()}) == 1:
+        options = replace(options, frames_axis=first.frames_axis)
+    layouts = _layouts({role: variable.shape for role, variable in chosen.items()}, options)
     sizes = {role: (each.length("antenna"), each.length("subcarrier")) for role, each in layouts.items()}
     if sizes["x"] != sizes.get("y", sizes["x"]):
         raise PhylinkError(f"x and y must have the same shape, not {first.shape} and {chosen['y'].shape}")
     selected = len(layout.selection(options.subcarriers, sizes["x"][1]))
     layout.check_size(selected * max(sizes["x"][0] // _PADDING, 1), int(np.prod(sizes.get("z", 0))) // 2)
+    _check_memory(sum(variable.size for variable in chosen.values()) * (2 if len(chosen) == 1 else 1))
 
     packets = {}
     for role, variable in chosen.items():
@@ -51,7 +57,19 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
         if role != "z" and grid.selected:
             packets[role] = packets[role][..., grid.subcarriers]
         _check_values(variable.name, packets[role])
-    return packets, grid, f"{first.name} {first.shape} is read as {layouts['x']}"
+    others = [f"{v.name} {v.shape} as {role}" for role, v in chosen.items() if role != "x"]
+    how = f"{first.name} {first.shape} is read as {layouts['x']}" + f", with {' and '.join(others)}" * bool(others)
+    return packets, grid, [f"{how}.", *filter(None, [first.about])]
+
+
+def _check_memory(values: int) -> None:
+    """Refuse from the headers what could only end in a full memory. A capture counts as both x and y."""
+    most = int(min(2 * MAX_VALUES, memory_limit() / _BYTES_PER_VALUE))
+    if values > most:
+        raise PhylinkError(
+            f"x, y and z have {values:,} values together, which would take about {values * _BYTES_PER_VALUE / 1e9:.0f} "
+            f"GB to analyse; the limit here is {most:,} values, so save fewer frames"
+        )
 
 
 def selected_grid(grid: Grid, options: ReadingOptions) -> Grid:

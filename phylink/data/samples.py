@@ -29,9 +29,18 @@ ONE_PLACE = (
 
 
 def from_packets(
-    name: str, packets: Packets, remove: Collection[str], rho: float | None, notes: list[str], lag: int
+    name: str,
+    packets: Packets,
+    remove: Collection[str],
+    rho: float | None,
+    notes: list[str],
+    lag: int,
+    misread: str = "",
 ) -> ChannelData:
-    """Drop what is empty, remove what was asked for, check the model and sum the covariance."""
+    """Drop what is empty, remove what was asked for, check the model and sum the covariance.
+
+    `misread` is a warning that the file may have been read in the wrong way.
+    """
     packets = screened(packets, notes)[0]
     frames, n, m = len(packets.x), packets.x[0].size, packets.z[0].size
     check_size(n, m)
@@ -48,12 +57,13 @@ def from_packets(
         packets = replace(packets, x=packets.x - of_x, y=packets.y - of_y, z=packets.z - of_z)
         cleaning, z_mean = cleaning.without(of_y), of_z.ravel()
     findings = examine(packets, remove)
+    findings.warnings[:0] = filter(None, [misread])
     caveats: tuple[str, ...] = (ONE_PLACE,) * (
         lag > 0 or max(findings.mean_share, findings.hidden_share, removed_share) > 0.5
     )
     views = packets.views_of_z() if rho is None else [np.arange(n)]
     data = channel_data(name, packets, findings, rho, [*caveats, *notes])
-    caveats += tuple(filter(None, [findings.junk, findings.eves_radio]))
+    caveats += tuple(filter(None, [misread, findings.junk, findings.eves_radio]))
     recording = Recording(findings.offsets, cleaning, views, z_mean if rho is None else np.zeros(n), caveats)
     return replace(data, lag=lag, _recording=recording)
 

@@ -10,8 +10,9 @@ from typing import Any
 
 import numpy as np
 
-from phylink.data.archives import Variable, open_archive
 from phylink.data.captures import read_raw_capture
+from phylink.data.containers.variable import Variable
+from phylink.data.opening import opened
 from phylink.data.packets import Grid
 from phylink.data.reading import ReadingOptions, read_packets
 from phylink.data.survey_data import LabelledPackets, Locator
@@ -49,10 +50,10 @@ def labelled_file(
         )
     if options.axes is None and options.frames_axis is None:
         options = replace(options, frames_axis=capture.shape.index(len(places)))
-    packets, grid, how = read_packets({"x": capture}, options)
+    packets, grid, notes = read_packets({"x": capture}, options)
     if len(packets["x"]) != len(places):
-        raise PhylinkError(f"{how}, but {place} has {len(places)} labels")
-    return LabelledPackets(packets["x"], grid, places, visits, [f"{how}."])
+        raise PhylinkError(f"{notes[0][:-1]}, but {place} has {len(places)} labels")
+    return LabelledPackets(packets["x"], grid, places, visits, notes)
 
 
 def _labels(variable: Variable) -> Array:
@@ -131,9 +132,7 @@ def _matching(pattern: str) -> dict[str, tuple[str, str]]:
 def _one_capture(file: str, x: str | None, options: ReadingOptions) -> tuple[Array, Grid, list[str]]:
     if raw := read_raw_capture(file, options):
         return raw
-    with open_archive(file) as archive:
-        if archive is None:
-            raise PhylinkError("it is not a capture that phylink reads")
-        variables = Variables(archive)
-        packets, grid, how = read_packets({"x": variables.require(x) if x else variables.largest_array()}, options)
-        return packets["x"], grid, [f"{how}."]
+    with opened(file) as variables:
+        assert isinstance(variables, Variables)
+        packets, grid, notes = read_packets({"x": variables.require(x) if x else variables.largest_array()}, options)
+        return packets["x"], grid, [" ".join(notes)]

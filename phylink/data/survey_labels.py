@@ -1,12 +1,14 @@
 """Which place and which visit each packet belongs to, and where the places are."""
 
-import csv
+import math
 import re
 from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
 
+from phylink.data.text.numbers import decimal_mark, number
+from phylink.data.text.rows import Text
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, read_text
 from phylink.theory.linalg import Array
@@ -53,7 +55,8 @@ def positions_from_array(values: Array, places: tuple[str, ...], place_of: Array
     if len(table) != len(places):
         table = np.array([table[place_of == index].mean(axis=0) for index in range(len(places))])
     if not np.isfinite(table).all():
-        raise PhylinkError("a position is missing or is not finite")
+        place = places[np.argmin(np.isfinite(table).all(axis=1))]
+        raise PhylinkError(f"a coordinate of the place {place!r} is missing, or is not a finite number")
     return table
 
 
@@ -70,15 +73,21 @@ def positions_by_name(given: Mapping[Any, Any], places: tuple[str, ...]) -> Arra
 
 
 def read_positions(path: PathLike) -> dict[str, list[float]]:
-    """A text file with a line for each place: its label, and then its coordinates. Other lines are passed over."""
-    lines = read_text(path, 2**22).splitlines()
-    separator = next((mark for mark in ";\t," if any(mark in line for line in lines[-2:])), " ")
-    positions = {}
-    for label, *cells in filter(None, csv.reader(lines, delimiter=separator, skipinitialspace=True)):
-        try:
-            coordinates = [float(cell.replace(",", ".")) for cell in cells if cell.strip()]
-        except ValueError:
-            continue
-        if coordinates:
-            positions[label] = coordinates
+    """A text file with a line for each place: its label, and then its coordinates. Titles are passed over.
+
+    If a header names the columns place, x, y and z, they may stand anywhere.
+    """
+    rows = [row.trimmed() for row in Text(read_text(path, 2**22)).rows()]
+    label, wanted = min(next((i for i, cell in enumerate(row.cells) if cell), 99) for row in rows), list[int]()
+    for row in rows:
+        names = [re.sub(r"[\W_]+(m|metres|meters)\W*$", "", cell.lower()) for cell in row.cells]
+        label = next((i for i, name in enumerate(names) if name in ("place", "location", "label", "name")), label)
+        wanted = wanted or [names.index(axis) for axis in "xyz" if axis in names and "x" in names]
+    given = [(row, [row.cells[i] for i in wanted if i < len(row.cells)] or row.cells[label + 1 :]) for row in rows]
+    given = [(row, cells) for row, cells in given if any(number(cell) is not None for cell in cells)]
+    mark, positions = decimal_mark(cell for _, cells in given for cell in cells), dict[str, list[float]]()
+    for row, cells in given:
+        values = [math.nan if (value := number(cell, mark)) is None else value.real for cell in cells]
+        if positions.setdefault(row.cells[label], values) != values and not np.isnan(values).any():
+            raise PhylinkError(f"{path} gives the place {row.cells[label]!r} a second position, in line {row.line}")
     return positions

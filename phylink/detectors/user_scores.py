@@ -2,7 +2,12 @@
 
 import inspect
 import itertools
-from collections.abc import Callable, Iterable
+import signal
+import threading
+import warnings
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
+from types import FrameType
 from typing import Any
 
 import numpy as np
@@ -11,6 +16,8 @@ from phylink.detectors.definition import Score
 from phylink.errors import PhylinkError
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
+
+_INTERRUPTED = "Training interrupted by user"
 
 
 class CheckedScore:
@@ -82,8 +89,37 @@ def fitted_score(name: str, detector: Any, training: Callable[[], Frames]) -> Ch
     if hasattr(detector, "fit"):
         frames = training()
         wants_z = "z" in inspect.signature(detector.fit).parameters
-        _call(name, detector.fit, *(frames.x, frames.y, frames.z)[: 3 if wants_z else 2])
+        with _interruptible():
+            _call(name, detector.fit, *(frames.x, frames.y, frames.z)[: 3 if wants_z else 2])
     return CheckedScore(name, score)
+
+
+@contextmanager
+def _interruptible() -> Iterator[None]:
+    """scikit-learn catches Ctrl-C, and returns a half-trained model. This raises it again."""
+    pressed: list[int] = []
+
+    def note(number: int, frame: FrameType | None) -> None:
+        pressed.append(number)
+        raise KeyboardInterrupt
+
+    in_main = threading.current_thread() is threading.main_thread()
+    watching = in_main and signal.getsignal(signal.SIGINT) is signal.default_int_handler
+    if watching:
+        signal.signal(signal.SIGINT, note)
+    try:
+        with warnings.catch_warnings():
+            warnings.filterwarnings("error", _INTERRUPTED)
+            yield
+    except PhylinkError as error:
+        if pressed or _INTERRUPTED in str(error):
+            raise KeyboardInterrupt from None
+        raise
+    finally:
+        if watching:
+            signal.signal(signal.SIGINT, signal.default_int_handler)
+    if pressed:
+        raise KeyboardInterrupt
 
 
 def _call(name: str, function: Callable[..., Any], *arrays: Array) -> Any:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from phylink.errors import PhylinkError
-from phylink.files import PathLike, check_writable, write_files
+from phylink.files import PathLike, check_writable_file, write_file
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.page import Chart
 from phylink.report.style import setting
@@ -15,7 +15,13 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 IMAGE_SUFFIXES = (".pdf", ".svg", ".png")
-_FOR_A_REPORT = {"axes.grid": True, "grid.alpha": 0.25, "grid.linewidth": 0.6, "savefig.dpi": 200}
+_FOR_A_REPORT = {
+    "axes.grid": True,
+    "grid.alpha": 0.25,
+    "grid.linewidth": 0.6,
+    "savefig.dpi": 200,
+    "svg.hashsalt": "phylink",
+}
 _FOR_A_COLUMN = {**_FOR_A_REPORT, "figure.figsize": (3.5, 2.6), "font.size": 8, "savefig.dpi": 600, "pdf.fonttype": 42}
 """Publishers refuse the Type 3 fonts that Matplotlib embeds by default."""
 _NO_DATE: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
@@ -51,7 +57,7 @@ def check_figure_name(path: PathLike) -> None:
         raise PhylinkError(
             f"cannot write the figure {path}: its name must end in .pdf, .svg or .png, or .csv for its data"
         )
-    check_writable(Path(path).parent)
+    check_writable_file(path)
 
 
 def save(chart: Chart, path: PathLike) -> None:
@@ -59,4 +65,4 @@ def save(chart: Chart, path: PathLike) -> None:
     check_figure_name(path)
     suffix = Path(path).suffix.lower()
     content = csv_of_rows(chart.plot.rows()) if suffix == ".csv" else render(chart, suffix[1:], column=True)
-    write_files(Path(path).parent, {Path(path).name: content})
+    write_file(path, content)

@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
+from phylink.spelling import printable
+
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
@@ -24,8 +26,9 @@ class Table:
         if self.prose:
             items = ("\n".join(map("{}: {}".format, self.columns, row)) for row in self.rows)
             return "\n\n".join([self.title, *items])
-        widths = [max(map(len, column)) for column in zip(self.columns, *self.rows, strict=True)]
-        lines = [self.columns, ["-" * width for width in widths], *self.rows]
+        head, *rows = ([printable(cell) for cell in row] for row in (self.columns, *self.rows))
+        widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
+        lines = [head, ["-" * width for width in widths], *rows]
         body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]
         return "\n".join([self.title, *body, *textwrap.wrap(self.note, 100)])
 
@@ -74,4 +77,4 @@ class Page:
         remarks += [f"Warning: {text}" for text in self.others(self.warnings)]
         head = ["\n".join(self.answer), "\n".join([self.title, *self.facts])]
         blocks = [*head, *map(str, self.tables), "\n".join(remarks), self.verdict]
-        return "\n\n".join(block for block in blocks if block)
+        return printable("\n\n".join(block for block in blocks if block))

@@ -4,11 +4,24 @@ import re
 import tomllib
 from pathlib import Path
 
-from phylink.errors import PhylinkError, unknown
+from phylink.errors import PhylinkError, ResultWarning, unknown, warn
 from phylink.files import PathLike, is_path, read_text
 from phylink.scenario.schema import Scenario
+from phylink.scenario.units import warn_of_units
 
 _MAX_BYTES = 2**20
+_SLIPS = {
+    r"[“”‘’]": 'use plain quotes, as in "TDL-A"',  # noqa: RUF001
+    r"^\s*[%;/]": "a comment starts with #",
+    r"^[^=\[]*:": "write key = value",
+    r"[−–]\s*\d": "write a minus as -",
+    r"=.*\d\s*(?!e[-+]?\d)[^\W\d_][\w/]*\s*\]?\s*$(?<![\"'])": "leave the unit out, since the key's name gives it",
+    r"=\s*-?\d+,\d+\s*$": "use a decimal point, or brackets for a list",
+    r"=\s*-?(\.\d|\d+\.\s*$)": "a decimal point needs a digit on each side",
+    r"=\s*[A-Za-z]": "text needs quotes",
+    r";\s*$": "leave the semicolon out",
+}
+"""What a line that is not TOML may look like, and how to mend it."""
 
 
 def bundled_scenarios() -> dict[str, Path]:
@@ -44,13 +57,27 @@ def load_scenario(source: Scenario | PathLike) -> Scenario:
     path = Path(source)
     if not path.suffix and len(path.parts) == 1 and not path.is_file():
         path = bundled_path(path.name)
-    if path.suffix.lower() in (".npz", ".npy", ".mat", ".csv"):
+    if path.suffix.lower() in (".npz", ".npy", ".mat", ".csv", ".h5", ".hdf5"):
         raise PhylinkError(f"{source} is a data file, not a scenario; bound and audit take data files")
     text = read_text(path, _MAX_BYTES)
     text = re.sub(r"(?im)(=\s*)(true|false)\b", lambda match: match[1] + match[2].lower(), text)
     try:
-        return Scenario(**tomllib.loads(text))
+        keys = tomllib.loads(text)
+        scenario = Scenario(**keys)
     except (tomllib.TOMLDecodeError, RecursionError) as error:
-        raise PhylinkError(f"{source} is not valid TOML: {error}") from None
+        raise PhylinkError(f"{source} is not valid TOML: {_with_its_line(str(error), text)}") from None
     except PhylinkError as error:
         raise PhylinkError(f"{source}: {error}") from None
+    if not any(value != {} for key, value in keys.items() if key != "format_version"):
+        warn(f"{source} sets nothing, so this is the default link.")
+    warn_of_units(scenario, ResultWarning)
+    return scenario
+
+
+def _with_its_line(message: str, text: str) -> str:
+    lines = text.rstrip("\n").split("\n")
+    position = re.search(r"at line (\d+)", message)
+    number = min(int(position[1]), len(lines)) if position else len(lines)
+    line = lines[number - 1].strip()
+    hint = next((f"; {hint}" for pattern, hint in _SLIPS.items() if re.search(pattern, line.partition("#")[0])), "")
+    return f"{message.partition(' (at ')[0]}, in line {number}: {line!r:.120}{hint}"

@@ -13,6 +13,7 @@ from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, unknown
 from phylink.files import FORMAT_VERSION, check_format_version
+from phylink.scenario.labels import unit_of
 from phylink.scenario.link_keys import RIVAL_KEYS, LinkSpec, Section
 
 if TYPE_CHECKING:
@@ -167,4 +168,6 @@ def _explain(error: ErrorDetails) -> str:
     if error["type"] == "model_type":
         return f"{key} must be a table of keys, as under [{key}]"
     message = message.replace("Input should", "must").replace("Tuple should", "must")
-    return f"{key} {message.removesuffix(' after validation, not 0')}, not {error['input']!r:.60}"
+    hint = "; leave the unit out" if isinstance(error["input"], str) else ""
+    hint = f" (it is in {unit_of(key)}{hint})" * bool(unit_of(key))
+    return f"{key} {message.removesuffix(' after validation, not 0')}, not {error['input']!r:.60}{hint}"

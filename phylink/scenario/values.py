@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
@@ -14,9 +14,13 @@ MAX_POINTS = 100_000
 def parse_values(text: str) -> list[Any]:
     """Values from text such as "0.3,0.7", "0:30:5" (start, stop and step, the stop included) or "ls,lmmse"."""
     values: list[Any] = []
-    for part in (part.strip(" \"'") for part in text.strip(" []").split(",")):
+    for part in _parts(text):
         values += _parse_range(part) if ":" in part else [_parse_value(part)]
     return values
+
+
+def _parts(text: str) -> list[str]:
+    return [part.strip(" \"'") for part in text.replace("−", "-").strip(" []").split(",")]
 
 
 def _parse_value(text: str) -> Any:
@@ -28,17 +32,42 @@ def _parse_value(text: str) -> Any:
     return {"true": True, "false": False}.get(text.lower(), text)
 
 
+def _count(start: Decimal, stop: Decimal, step: Decimal) -> int:
+    try:
+        return max(math.floor(float((stop - start) / step)) + 1, 0)
+    except (ValueError, ArithmeticError):
+        return 0
+
+
 def _parse_range(text: str) -> list[Any]:
     try:
         start, stop, step = map(Decimal, text.split(":"))
-        count = math.floor(float((stop - start) / step)) + 1
-    except (ValueError, ArithmeticError, InvalidOperation):
-        count = 0
-    if not 1 <= count <= MAX_POINTS:
-        raise PhylinkError(f"{text!r} is not a range start:stop:step of 1 to {MAX_POINTS:,} values")
-    if count == 1 and start != stop:
-        raise PhylinkError(f"the step in {text!r} is larger than the range; the order is start:stop:step")
+    except (ValueError, InvalidOperation):
+        start = stop = step = Decimal(0)
+    count = _count(start, stop, step)
+    if not 1 <= count <= MAX_POINTS or (count == 1 and start != stop):
+        fault = f"{text!r} is not a range start:stop:step of 1 to {MAX_POINTS:,} values"
+        if count == 1:
+            fault = f"the step in {text!r} is larger than the range; the order is start:stop:step"
+        in_matlab = _count(start, step, stop) > 1
+        raise PhylinkError(fault + f"; for MATLAB's start:step:stop, write {start}:{step}:{stop}" * in_matlab)
     return [_parse_value(str(start + index * step)) for index in range(count)]
+
+
+def range_remarks(values: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+    """Notes on ranges that also make sense in MATLAB's order, and warnings where that order is the likelier one."""
+    notes, warnings = list[str](), list[str]()
+    for key, text in values.items():
+        for part in (part for part in (_parts(text) if isinstance(text, str) else []) if ":" in part):
+            start, stop, step = map(Decimal, part.split(":"))
+            ours, theirs = _count(start, stop, step), _count(start, step, stop)
+            if theirs > 1 and stop != step:
+                (warnings if theirs > ours else notes).append(
+                    f"{key} = {part} was read as start:stop:step, which gives {ours} value{'s' * (ours > 1)} from "
+                    f"{start} to {start + (ours - 1) * step}. MATLAB's order is start:step:stop; for its {theirs} "
+                    f"values, write {start}:{step}:{stop}."
+                )
+    return notes, warnings
 
 
 def listed(key: str, values: str | Iterable[Any]) -> list[Any]:

@@ -16,6 +16,7 @@ from phylink.progress import report_progress, tracked
 from phylink.scenario.files import load_scenario
 from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario
+from phylink.scenario.units import doubtful_units
 from phylink.sources.source import IMPAIRED, ModelDoubt, Role, Source, Validity, shortage, why_no_guarantee
 from phylink.theory.covariance import means
 from phylink.theory.estimation import SampleCovariance, shared_mean
@@ -173,12 +174,13 @@ class LinkSource(Source):
         elif not self.spec.gaussian_channel:
             no_guarantee = f"{self.scenario.channel.model} is not jointly Gaussian"
             caveats.insert(0, f"{no_guarantee}, so the curves are a prediction, not a limit.")
+        units = doubtful_units(self.scenario)
         return Validity(
             "prediction" if caveats else "limit",
             (*(text for text in caveats if text not in warnings), *notes, *_on_impairments(self.scenario)),
-            (*warnings, *shortage(self.model.sample)),
+            (*units, *warnings, *shortage(self.model.sample)),
             why_no_guarantee=no_guarantee,
-            caveats=tuple(caveats),
+            caveats=(*units, *caveats),
         )
 
     @property

@@ -12,6 +12,7 @@ from phylink.link import analytic
 from phylink.link.impairments import as_eve_receives
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
+from phylink.scenario.units import warn_of_units
 from phylink.sources.link import Link, LinkSource, as_link
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, as_matrix
@@ -33,7 +34,8 @@ def analytic_covariance(scenario: Scenario | PathLike, *, eves_channel: bool = F
         eves_channel: Extend z by Eve's true channel to Bob in phase II, through which all that she sends
             arrives. The paper's z lacks it. Guarantees and the recommended detector need it.
     """
-    return analytic.analytic_covariance(load_scenario(scenario), eves_channel)
+    warn_of_units(loaded := load_scenario(scenario))
+    return analytic.analytic_covariance(loaded, eves_channel)
 
 
 class LinkSample:
@@ -72,6 +74,7 @@ def link_frames(scenario: Link | Scenario | PathLike, frames: int, *, seed: int 
     """
     source = LinkSource(as_link(scenario))
     check_frames(source.scenario, frames)
+    warn_of_units(source.scenario)
     stream = derive(source.seed if seed is None else seed, "frames")
     return LinkSample(list(source.simulator.batches(frames, stream)), analytic.noise_floor(source.spec))
 

@@ -3,16 +3,18 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from phylink.data.archives import check_archive_name, write_archive
+from phylink.data.containers.writing import check_archive_name, write_archive
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.builtin.recommended import recommend
 from phylink.detectors.impaired import MIN_COUNTED_ALPHA, ImpairedDetector, allowing_for
 from phylink.errors import PhylinkError, unknown, warn
-from phylink.files import FORMAT_VERSION, PathLike, check_writable
+from phylink.files import FORMAT_VERSION, PathLike
 from phylink.link.analytic import noise_floor
+from phylink.progress import watched
 from phylink.report.numbers import rate
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
+from phylink.scenario.units import warn_of_units
 from phylink.sources.link import LinkSource
 from phylink.sources.link_frames import check_frames, link_frames
 from phylink.sources.resolve import SourceLike, resolve
@@ -25,12 +27,7 @@ from phylink.trial.requirements import check_requirements
 _FORGED_FRAMES = 20_000
 
 
-def check_export_name(path: PathLike) -> None:
-    """Refuse now a path that an export would refuse later."""
-    check_archive_name(path)
-    check_writable(Path(path).parent)
-
-
+@watched()
 def export_attack(
     source: SourceLike | Audit,
     path: PathLike,
@@ -56,7 +53,7 @@ def export_attack(
     if attack not in ("optimal", "maximin"):
         raise PhylinkError(unknown("attack", str(attack), ["optimal", "maximin"]))
     check_rate(alpha, "alpha")
-    check_export_name(path)
+    check_archive_name(path)
     if isinstance(source, Audit):
         if (alpha, attack) != (0.01, "optimal"):
             raise PhylinkError(
@@ -131,6 +128,7 @@ def _worst_attack_of(audit: Audit) -> dict[str, Any]:
     return arrays | {"attack": worst.attack, "alpha": audit.alpha_target, "beta": worst.beta, "threshold": threshold}
 
 
+@watched()
 def export_frames(
     scenario: Scenario | PathLike, path: PathLike, *, frames: int | None = None, impaired: bool = False
 ) -> None:
@@ -147,7 +145,8 @@ def export_frames(
     scenario = load_scenario(scenario)
     count = scenario.simulation.training_frames if frames is None else frames
     check_frames(scenario, count)
-    check_export_name(path)
+    check_archive_name(path)
+    warn_of_units(scenario)
     rows = link_frames(scenario, count) if impaired else joined(LinkSource(scenario).training_batches(count))
     _write(path, {"x": rows.x, "y": rows.y, "z": rows.z, "noise_floor": noise_floor(scenario)})
 

@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from phylink.detectors.builtin.recommended import recommend
 from phylink.detectors.impaired import allowing_for
 from phylink.errors import PhylinkError, unknown
+from phylink.progress import watched
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.distortions import Distortions
@@ -26,6 +27,7 @@ _IMPAIRMENTS = {
 }
 
 
+@watched()
 def recommended_detector(
     cov: SourceLike, alpha: float, *, noise_floor: ArrayLike | None = None, impairments: Mapping[str, Any] | None = None
 ) -> Any:

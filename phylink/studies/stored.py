@@ -2,18 +2,29 @@
 
 import json
 import math
+import os
 import platform
 from collections.abc import Mapping, Sequence
+from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
 
 from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
 
 from phylink.data.samples import ONE_PLACE
 from phylink.errors import PhylinkError, ResultWarning, unknown, warn
-from phylink.files import FORMAT_VERSION, PathLike, check_format_version, read_text, write_files
+from phylink.files import (
+    FORMAT_VERSION,
+    PathLike,
+    check_format_version,
+    check_writable,
+    check_writable_file,
+    read_text,
+    write_file,
+    write_files,
+)
 from phylink.report import figures, html
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.page import Chart, Page
@@ -135,19 +146,17 @@ class StoredResult(Record):
         A name that ends in `.json` gets the result, and `.csv` the main table. One that ends in `.pdf`, `.svg` or
         `.png` gets a figure at the size of a journal's column. The other arguments choose the figure, as in `plot`;
         with any of them, `.csv` gets that figure's data.
-        Earlier files are replaced only once all the new ones are on disk.
+        No file is lost: a different one of the same name is kept as NAME.old1.SUFFIX, and a warning says so.
         """
-        target, suffix = Path(path), "" if Path(path).is_dir() else Path(path).suffix.lower()
+        suffix = file_suffix(path)
         if suffix in figures.IMAGE_SUFFIXES or (figure, alpha, quantity) != (None, None, None):
-            figures.save(self._chart(figure, alpha, quantity), target)
-            return
-        text = self.model_dump_json(indent=1) + "\n"
-        if suffix == ".json":
-            write_files(target.parent, {target.name: text})
+            figures.save(self._chart(figure, alpha, quantity), path)
+        elif suffix == ".json":
+            write_file(path, as_json(self))
         elif suffix == ".csv":
-            write_files(target.parent, {target.name: csv_of_rows([flattened(row) for row in self._rows()])})
+            write_file(path, csv_of_rows([flattened(row) for row in self._rows()]))
         else:
-            write_files(target, {**html.files(self._page()), **self._other_files(), self._file: text})
+            save_folder(self, path)
 
     @classmethod
     def load(cls, path: PathLike) -> Self:
@@ -155,11 +164,7 @@ class StoredResult(Record):
         kinds = {kind.model_fields["kind"].default: kind for kind in cls.__subclasses__() or [cls]}
         file = Path(path)
         if file.is_dir():
-            found = [file / kind._file for kind in kinds.values() if (file / kind._file).is_file()]
-            if len(found) != 1:
-                names = ", ".join(kind._file for kind in kinds.values())
-                raise PhylinkError(f"{path} holds {len(found)} of {names}; give the file that you mean")
-            file = found[0]
+            file = _newest(file, [kind._file for kind in kinds.values()])
         content = read_versioned(file)
         if not isinstance(content.get("kind"), str) or content["kind"] not in kinds:
             raise PhylinkError(f"{file} is not a stored {' or '.join(kinds)}")
@@ -179,9 +184,60 @@ class StoredResult(Record):
         return html.fragment(self._page())
 
 
+_Result = TypeVar("_Result", bound=StoredResult)
+
+
 def load(path: PathLike) -> Any:
     """Open a stored `Result`, `Bound`, `Audit`, `Sweep` or `Design`, from its JSON file or its folder."""
     return StoredResult.load(path)
+
+
+def _newest(folder: Path, names: Sequence[str]) -> Path:
+    found = sorted((folder / name for name in names if (folder / name).is_file()), key=lambda f: f.stat().st_mtime_ns)
+    if not found:
+        raise PhylinkError(f"{folder} holds none of {', '.join(names)}")
+    if len(found) > 1:
+        others = ", ".join(file.name for file in found[:-1])
+        warn(f"{folder} holds several results. This is the newest, {found[-1].name}; to open {others}, name the file.")
+    return found[-1]
+
+
+def file_suffix(path: PathLike) -> str:
+    """The suffix of a path at which `save` writes one file. Empty where it writes a folder."""
+    suffix = Path(path).suffix.lower()
+    return suffix if suffix in (".json", ".csv", *figures.IMAGE_SUFFIXES) and not os.path.isdir(path) else ""  # noqa: PTH112
+
+
+def check_result_path(path: PathLike) -> None:
+    """Refuse now a path that `save` would refuse later."""
+    (check_writable_file if file_suffix(path) else check_writable)(path)
+
+
+def as_json(result: StoredResult) -> str:
+    """The content of a result's JSON file."""
+    return result.model_dump_json(indent=1) + "\n"
+
+
+def save_folder(result: StoredResult, folder: PathLike, *, replaces_earlier: bool = False) -> None:
+    """Write all the files of a result. The figures of an earlier one of its kind make way too.
+
+    With `replaces_earlier`, that result's files are not kept, unless someone has changed them.
+    """
+
+    def files(of: StoredResult) -> dict[str, bytes | str]:
+        return {**html.files(of._page()), **of._other_files(), of._file: as_json(of)}
+
+    earlier: Mapping[str, bytes | str | None] = {}
+    with suppress(PhylinkError):
+        if (old := type(result).load(Path(folder, result._file))) != result:
+            earlier = files(old) if replaces_earlier else {f"{chart.name}.png": None for chart in old._page().charts}
+    write_files(folder, files(result), earlier)
+
+
+def with_remarks(result: _Result, notes: Sequence[str], doubts: Sequence[str]) -> _Result:
+    """A result with more notes, and with more warnings, which also stand beside its answer."""
+    more = {"notes": notes, "warnings": doubts, "caveats": doubts}
+    return result.model_copy(update={name: (*texts, *getattr(result, name)) for name, texts in more.items()})
 
 
 def read_versioned(file: Path) -> dict[str, Any]:

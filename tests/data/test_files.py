@@ -101,8 +101,13 @@ def savetxt(**options):
         text(matlab, " ").replace(".", ",").encode(),
         ("K = [" + text(matlab, " ").strip().replace("\n", ";") + "];").encode(),
         repr(K).encode(),
+        pd.read_csv(io.StringIO(pd.DataFrame(K).to_csv())).to_csv().encode(),
+        text(matlab).replace("\n", ";\n").encode(),
+        text(lambda v: f"({v.real:.6E},{v.imag:.6E})", " ").replace("E", "D").encode(),
+        ("# " + "x" * 124 + "MIMO\n" + text(matlab)).encode(),
+        ("|" + "---|" * 16 + "\n" + "".join(f"| {line} |\n" for line in text(matlab, " | ").splitlines())).encode(),
     ],
-    ids=range(22),
+    ids=range(27),
 )
 def test_csv_as_people_save_it(content, tmp_path):
     (tmp_path / "K.CSV").write_bytes(content)
@@ -125,12 +130,21 @@ def test_a_rounded_k_is_judged_by_its_own_precision(tmp_path):
     [
         ("1,0,0,5\n0,5,1,0\n", "commas also mark decimals"),
         ("1,250;500\n500;1,250\n", "decimals or thousands"),
-        ("1,0.5,0\n0.5,1,0\n0,0", "line 1 has 3 entries, but line 3 has 2"),
+        ("1,0.5,0\n0.5,1,0\n0,0", "line 3 has 2 entries, but most lines have 3; it seems cut off"),
         ("1,0,0\n0,one,0\n0,0,1\n", "line 2 has 'one'"),
         ("1,nan\nnan,1\n", "not finite"),
         ("1,2\n2,1\n", "not positive semidefinite"),
         ("", "no numbers"),
-        ("1,0\n#DIV/0!,1\n", "#div/0!"),
+        ("1,0\n#DIV/0!,1\n", "'#DIV/0!', which is not a number, in row 2, column 1"),
+        (",,,\n,2,1,0\n,1,2,1\n,0,1,2\n", r"row 1 \(line 1\) and column 1 are empty"),
+        ("2,1,0,\n1,2,1,\n0,1,2,\n,,,\n", r"row 4 \(line 4\) and column 4 are empty"),
+        ("2,,,\n,2,1,0\n,1,2,1\n,0,1,2\n", "column 1 are empty"),
+        (",a,b,c\na,2,,1\nb,,,\nc,1,,2\n", "column 3 are empty"),
+        ("#N/A,#N/A,#N/A\n#N/A,2,1\n#N/A,1,2\n", "row 1, column 1"),
+        (",0,1,2\n0,2,1,0\n1,1,2,\n2,0,1,2\n", "row 2, column 3 of K is empty"),
+        ("2,1.o,0\n1,2,1\n0,1,2\n", "line 1 has '1.o'"),
+        ("2,1,0\n1,2,1\n", "2 rows of 3 entries"),
+        ("2;0.5\n0,5;2\n", "mixes decimal points and commas"),
         ("1.19699,0.5\n0.5,1", "cut off in its last entry"),
     ],
 )
@@ -293,3 +307,28 @@ def test_arrays_in_memory_read_like_a_file(tmp_path):
 def test_unusable_arrays_in_memory(given, message):
     with pytest.raises(phylink.PhylinkError, match=message):
         phylink.load_data(given)
+
+
+@pytest.mark.parametrize("content", ["2,(0.5)\n(0.5),1000\n", "2;(0,5)\n0,5-;1.000,0\n", '2,−0.5\n-0.5,"1,000.0"\n'])
+def test_a_spreadsheets_negatives_and_thousands(content, tmp_path):
+    (tmp_path / "K.csv").write_text(content, "utf-8")
+    assert phylink.load_data(tmp_path / "K.csv", n=1).covariance.matrix.real.tolist() == [[2, -0.5], [-0.5, 1000]]
+
+
+def test_a_covariance_over_frames_gets_a_warning():
+    rows = np.hstack([X, Y, Z])[:60]
+    assert "covariance over frames" in phylink.load_data(rows @ rows.conj().T, n=4).warnings[0]
+    assert not phylink.load_data(rows.T @ rows.conj(), n=4).warnings
+    interpolated = phylink.analytic_covariance(phylink.Scenario(ofdm={"estimator": "linear"}))
+    assert not phylink.load_data(interpolated.matrix, n=64).warnings
+
+
+def test_arrays_that_would_fill_the_memory_are_refused_from_their_headers(tmp_path):
+    with zipfile.ZipFile(tmp_path / "a.npz", "w") as archive:
+        for name in "xyz":
+            with archive.open(f"{name}.npy", "w") as file:
+                np.lib.format.write_array_header_1_0(
+                    file, {"descr": "|i1", "fortran_order": False, "shape": (2**23, 16)}
+                )
+    with pytest.raises(phylink.PhylinkError, match="402,653,184 values together"):
+        phylink.load_data(tmp_path / "a.npz")

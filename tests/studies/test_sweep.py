@@ -12,7 +12,7 @@ import pytest
 import phylink
 from phylink.report.csv_files import csv_text
 from phylink.scenario.values import parse_values
-from phylink.studies.sweep import execution
+from phylink.studies.sweep import cluster
 from tests.helpers import cli
 
 GRID = {"eve.rho_ae": "0:0.6:0.1", "bob.snr_db": "0:18:3"}
@@ -79,7 +79,7 @@ def test_simulated_table_is_the_same_for_any_workers_and_order(small, tmp_path):
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning", "ignore::pytest.PytestUnraisableExceptionWarning")
 def test_a_killed_worker_changes_nothing(reference, tmp_path):
-    with execution.local_client(2) as client:
+    with cluster.local_client(2) as client:
         pids = list(client.run(os.getpid).values())
         sockets = [c for pid in (os.getpid(), *pids) for c in psutil.Process(pid).net_connections()]
         assert {c.laddr.ip for c in sockets if c.status == "LISTEN"} == {"127.0.0.1"}

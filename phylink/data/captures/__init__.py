@@ -2,8 +2,8 @@
 
 from pathlib import Path
 
-from phylink.data.archives import MAX_VALUES
 from phylink.data.captures import intel, nexmon
+from phylink.data.containers.variable import MAX_VALUES
 from phylink.data.packets import Grid, whole_grid
 from phylink.data.reading import ReadingOptions, selected_grid
 from phylink.errors import PhylinkError

@@ -11,7 +11,7 @@ from phylink.detectors.chosen import ChosenDetector
 from phylink.detectors.definition import Score
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
-from phylink.progress import tracked
+from phylink.progress import expect_frames, one_step, report_progress, tracked
 from phylink.sources.source import Source
 from phylink.studies.audit.judge import Contest, Judge
 from phylink.studies.audit.result import Audit
@@ -48,7 +48,10 @@ class Auditor:
         reference = self._add_reference(scores)
         calibration = self._calibration_frames([by_alpha[alphas[0]] for _, by_alpha in scores])
         alice = Alice()
-        contests = [[self._contest(d, alice) for d in row] for row in self._calibrated(scores, calibration)]
+        expect_frames(calibration + self._frames)
+        detectors = self._calibrated(scores, calibration)
+        self._planned, self._to_plan = 0, sum(map(len, detectors)) * len(self._lineup.attacks)
+        contests = [[self._contest(detector, alice) for detector in row] for row in detectors]
         batches = tracked("Test frames", source.batches("test", self._frames), self._frames)
         count(batches, [counter for row in contests for c in row for counter in (c.genuine, *c.forged.values())])
 
@@ -112,7 +115,10 @@ class Auditor:
         # An attack that fell back on an earlier one is counted once, so that it cannot win by chance.
         forged, by_attack = {}, dict[int, AcceptanceCount]()
         for label, item in self._lineup.attacks.items():
-            eve = self._planner.sender(label, item, detector)
+            report_progress("Attacks planned", self._planned, self._to_plan)
+            with one_step():
+                eve = self._planner.sender(label, item, detector)
+            self._planned += 1
             counter = AcceptanceCount(eve, detector.score, detector.thresholds, keep)
             forged[label] = by_attack.setdefault(id(eve.attack), counter)
         either_side = np.array([np.nextafter(detector.threshold, -np.inf), detector.threshold])

@@ -8,6 +8,7 @@ import numpy as np
 
 from phylink.attacks.definition import Attack
 from phylink.errors import PhylinkError
+from phylink.progress import watched
 from phylink.scenario.schema import MAX_FRAMES
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.studies.audit.auditor import Auditor
@@ -20,6 +21,7 @@ from phylink.trial.requirements import check_requirements, possible_attacks
 MIN_ALPHA, MAX_ALPHAS, MAX_TRIES = 1e-6, 100, 1000
 
 
+@watched()
 def audit(
     score: Any,
     source: SourceLike,

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phylink.progress import watched
 from phylink.scenario.schema import Scenario
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.sources.source import Source
@@ -19,6 +20,7 @@ from phylink.theory.rates import check_rate
 _PLOTTED = (1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 0.6)
 
 
+@watched()
 def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound:
     """D*, the limits on β against the paper's attack, and the band between the limit and the guarantee.
 

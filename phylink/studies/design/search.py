@@ -12,7 +12,7 @@ from phylink.attacks.builtin.fixed_norm import at_fixed_norm
 from phylink.attacks.definition import Attack
 from phylink.detectors.builtin.recommended import Recommendation, recommend
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.progress import listening, report_progress
+from phylink.progress import one_step, report_progress
 from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
@@ -57,10 +57,15 @@ class ValueSearch:
     def scenario(self, value: Any) -> Scenario:
         return self._base.replace({self._asked.key: value})
 
+    def _report(self, attacked: int) -> None:
+        """A search attacks about as many values as two bisections take."""
+        likely = 2 * (len(self._asked.candidates) - 1).bit_length() + _REFINEMENTS
+        report_progress("Values attacked", attacked, max(likely, attacked + 1))
+
     def limit(self, value: Any) -> float:
         if value not in self.limits:
             report_progress(f"Trying {self._asked.key} = {value:.4g}")
-            with listening(None):
+            with one_step():
                 model = LinkSource(self.scenario(value)).informed_model
             self.limits[value] = float(error_region(model.cov, model.solution).exact(self._alpha))
         return self.limits[value]
@@ -70,14 +75,14 @@ class ValueSearch:
         if value not in self.strongest:
             if self._needs_audits:
                 self.limit(value)
-                report_progress(f"Attacking {self._asked.key} = {value:.4g}")
-                with listening(None):
+                self._report(len(self.strongest))
+                with one_step():
                     self.strongest[value] = self._audited(value, give_up)
                 return self.strongest[value]
             found = self.detector(value)
             self.strongest[value] = _Strongest(found.beta, "best-reply")
             if found.beta <= give_up:
-                with listening(None):
+                with one_step():
                     fixed = _Strongest(_fixed_norm_beta(self.scenario(value), found, self._alpha), "fixed-norm")
                 self.strongest[value] = max(self.strongest[value], fixed)
         return self.strongest[value]
@@ -86,8 +91,8 @@ class ValueSearch:
         """The recommended detector, with its best linear reply and its guarantee."""
         if value not in self.recommended:
             self.limit(value)
-            report_progress(f"Attacking {self._asked.key} = {value:.4g}")
-            with listening(None):
+            self._report(len(self.recommended))
+            with one_step():
                 link = LinkSource(self.scenario(value))
                 found = recommend(link.informed_model, self._alpha)
                 self.recommended[value] = found._replace(guarantee=1.0) if link.guarantee_status == "none" else found
@@ -109,7 +114,7 @@ class ValueSearch:
         if any(audit.guarantee is None for audit in self.audits.values()):  # the score is not quadratic
             return 1.0
         if value not in self.audits:
-            with listening(None):
+            with one_step():
                 self.audits[value] = self._audit(value, {"mmse": "mmse"}, 2000)
         return self.audits[value].guarantee or 1.0
 
@@ -144,7 +149,7 @@ class ValueSearch:
         for value, scenario in self._asked.candidates.items():
             if value >= answer if self._asked.rising else value <= answer:
                 break
-            with listening(None):
+            with one_step():
                 quick = band_of(LinkSource(scenario), [self._alpha]).guarantee[0] if self._is_recommended else 1.0
             if quick > self._target and not self.guaranteed(value):
                 return last

@@ -5,9 +5,11 @@ from typing import Any
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
+from phylink.progress import watched
 from phylink.report.numbers import how_often, percent
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
+from phylink.scenario.values import range_remarks
 from phylink.sources.link import LinkSource
 from phylink.sources.source import GuaranteeStatus, Theory
 from phylink.studies.answers import on_eves_antennas, whose
@@ -15,7 +17,7 @@ from phylink.studies.audit import MIN_ALPHA, DetectorAudit, Outcome, compute_aud
 from phylink.studies.design.questions import Question, question
 from phylink.studies.design.result import Basis, Design, TriedValue
 from phylink.studies.design.search import ValueSearch
-from phylink.studies.stored import announce
+from phylink.studies.stored import announce, with_remarks
 from phylink.theory.rates import check_rate
 from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of
 from phylink.trial.requirements import check_requirements
@@ -23,6 +25,7 @@ from phylink.trial.requirements import check_requirements
 _COUNTABLE = 10
 
 
+@watched()
 def design(
     scenario: Scenario | PathLike,
     key: str,
@@ -128,6 +131,7 @@ def design(
         notes=tuple(notes),
         warnings=tuple(warnings),
     )
+    result = with_remarks(result, *range_remarks({asked.key: values}))
     announce(result)
     return result
 

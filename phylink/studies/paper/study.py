@@ -5,7 +5,7 @@ from collections import Counter
 from threadpoolctl import threadpool_limits
 
 from phylink.files import PathLike, check_writable, write_files
-from phylink.progress import report_progress
+from phylink.progress import report_progress, watched
 from phylink.report import figures, html
 from phylink.report.page import Chart, Page, Table
 from phylink.studies.paper import correlated, uncorrelated
@@ -16,6 +16,7 @@ CITATION = (
 )
 
 
+@watched()
 def reproduce_paper(out: PathLike, draws: int, seed: int) -> Page:
     """Write every table and figure into `out`, and return the page that compares them with the printed ones."""
     check_writable(out)

@@ -7,9 +7,10 @@ import numpy as np
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
-from phylink.progress import tracked
+from phylink.progress import expect_frames, tracked, watched
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import Link, LinkSource, as_link
+from phylink.sources.source import shortage
 from phylink.studies.answers import on_eves_antennas, usual_alpha
 from phylink.studies.band import quick_limits
 from phylink.studies.curves import curves_around, curves_at
@@ -35,6 +36,7 @@ from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, poss
 from phylink.trial.stopping import StoppingRule
 
 
+@watched()
 def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks: Any = None) -> Result:
     """Simulate a scenario with Sionna, and set the measured α and β beside the theory.
 
@@ -74,6 +76,10 @@ def simulate(link: Link, given: Lineup) -> Result:
     scenario = link.scenario
     lineup, simulation, alphas = checked_lineup(link, given), scenario.simulation, scenario.simulation.alphas
     source = LinkSource(link, learned=True)
+    calibrates = not source.spec.gaussian_channel or any(
+        needs_frames_for_thresholds(scenario, detector) for detector in lineup.detectors.values()
+    )
+    expect_frames(simulation.training_frames + simulation.test_frames * (1 + calibrates))
     model, validity, builder = source.model, source.validity, DetectorBuilder(source)
     truth = LinkSource(scenario).model if source.spec.gaussian_channel else None
     _ = model.optimal  # refuses an infinite D*
@@ -102,7 +108,7 @@ def simulate(link: Link, given: Lineup) -> Result:
         )
         for c, share in zip(counts, decoded, strict=True)
     ]
-    agrees, sentence = verdict(points, source, bool(validity.warnings or error.warnings))
+    agrees, sentence = verdict(points, source, bool(shortage(model.sample) or error.warnings))
     antennas = on_eves_antennas(source, usual_alpha(alphas))
     eves_channel = _on_eves_channel(source, truth if informed else None)
     return Result(

@@ -9,7 +9,7 @@ from phylink.files import FORMAT_VERSION, PathLike, check_writable, write_files
 from phylink.scenario.schema import Scenario, schema, value_of
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
-from phylink.studies.stored import read_versioned
+from phylink.studies.stored import as_json, read_versioned
 
 _OUTPUTS = ("sweep.csv", "sweep.json", "report.html", "points/*.json")
 
@@ -53,7 +53,9 @@ class PointStore:
 
     def put(self, name: str, point: Result | Bound) -> None:
         """Store a point, whole or not at all."""
-        point.save(self._points / (name + self._ending))
+        file = self._points / (name + self._ending)
+        damaged = {file.name: file.read_bytes()} if file.is_file() else None
+        write_files(self._points, {file.name: as_json(point)}, damaged)
 
     def made_with_others(self, names: Iterable[str]) -> int:
         """How many of these points are stored with other detectors or attacks."""

@@ -8,12 +8,15 @@ from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 from phylink.errors import PhylinkError
+from phylink.progress import report_progress
 from phylink.scenario.schema import Scenario, known_key, value_of
 from phylink.scenario.values import MAX_POINTS, listed
 from phylink.sources.link import Link
 from phylink.studies.run import checked_lineup
 from phylink.theory.seeds import derive
 from phylink.trial.lineup import Lineup
+
+_CHECKED_AT_ONCE = 1000
 
 
 class GridPoint(NamedTuple):
@@ -40,7 +43,9 @@ def expand(base: Scenario, vary: Mapping[str, str | Iterable[Any]], analytic: bo
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise PhylinkError(f"the grid has {size:,} points, past the limit of {MAX_POINTS:,}")
     points = {}
-    for combination in itertools.product(*axes.values()):
+    for done, combination in enumerate(itertools.product(*axes.values())):
+        if size > _CHECKED_AT_ONCE:
+            report_progress("Checking the points", done, size)
         changes = dict(zip(axes, combination, strict=True))
         try:
             scenario = base.replace(changes)

@@ -6,14 +6,16 @@ from typing import Any
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
-from phylink.progress import report_progress
+from phylink.progress import report_progress, watched
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
+from phylink.scenario.values import range_remarks
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
-from phylink.studies.stored import announce
+from phylink.studies.stored import announce, check_result_path, file_suffix, save_folder, with_remarks
 from phylink.studies.sweep.assembly import assemble
-from phylink.studies.sweep.execution import check_executor, compute
+from phylink.studies.sweep.cluster import check_executor
+from phylink.studies.sweep.execution import compute
 from phylink.studies.sweep.folder import PointStore
 from phylink.studies.sweep.grid import expand
 from phylink.studies.sweep.result import Sweep
@@ -21,6 +23,7 @@ from phylink.studies.sweep.user_code import fingerprint
 from phylink.trial.lineup import lineup_of
 
 
+@watched()
 def sweep(
     scenario: Scenario | PathLike,
     vary: Mapping[str, str | Iterable[Any]],
@@ -41,7 +44,7 @@ def sweep(
         scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
         vary: Dotted keys with their values, as lists or as text: `{"bob.snr_db": "0:30:5"}`.
         out: A folder for the table, the report and each finished point. A later sweep of the same
-            scenario into it reuses the points that it has.
+            scenario into it reuses the points that it has. A file name, as `save` takes it, gets that file alone.
         analytic: Take D*, the limits and the guarantee from the analytic covariance, and simulate nothing.
         workers: Start a local Dask cluster of this many processes. A script must then call `sweep`
             under `if __name__ == "__main__":`. By default points run in this process.
@@ -54,9 +57,13 @@ def sweep(
     base, lineup = load_scenario(scenario), lineup_of(detectors, attacks)
     if analytic and (lineup.detectors or lineup.attacks):
         raise PhylinkError("an analytic sweep simulates nothing, so it takes no detectors or attacks")
-    points = expand(base, vary, analytic, lineup)
     check_executor(workers, scheduler)
-    store = None if out is None else PointStore(out, base, analytic, fingerprint(lineup, points[0].scenario.n))
+    if out is not None:
+        check_result_path(out)
+    points = expand(base, vary, analytic, lineup)
+    on_ranges, doubts = range_remarks(vary)
+    folder = None if out is None or file_suffix(out) else out
+    store = None if folder is None else PointStore(folder, base, analytic, fingerprint(lineup, points[0].scenario.n))
     done: dict[str, Result | Bound | str] = {p.name: found for p in points if store and (found := store.get(p.name))}
     missing = [point for point in points if point.name not in done]
     notes = []
@@ -73,7 +80,10 @@ def sweep(
             done[point.name] = outcome
             report_progress("Points", len(done), len(points))
     result = assemble(base, analytic, [(point, done[point.name]) for point in points], notes)
-    if out is not None:
+    result = with_remarks(result, on_ranges, doubts)
+    if folder is not None:
+        save_folder(result, folder, replaces_earlier=True)  # the points of the earlier grid are still there
+    elif out is not None:
         result.save(out)
     announce(result)
     return result

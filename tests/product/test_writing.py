@@ -1,0 +1,70 @@
+"""No command loses a file, and output survives any console."""
+
+import io
+import json
+import sys
+
+import pytest
+
+import phylink
+from tests.helpers import cli
+
+
+@pytest.fixture(scope="module")
+def bound(small):
+    return phylink.bound(small)
+
+
+def names(folder):
+    return sorted(path.name for path in folder.iterdir())
+
+
+def test_an_export_keeps_the_file_in_its_way(small, tmp_path):
+    (path := tmp_path / "measured.mat").write_text("a week of measurements")
+    with pytest.warns(phylink.PhylinkWarning, match=r"measured\.old1\.mat"):
+        phylink.export_attack(small, path)
+    phylink.export_attack(small, path)  # the same again changes nothing
+    with pytest.warns(phylink.PhylinkWarning, match=r"measured\.old2\.mat"):
+        phylink.export_attack(small, path, alpha=0.1)
+    assert names(tmp_path) == ["measured.mat", "measured.old1.mat", "measured.old2.mat"]
+    assert (tmp_path / "measured.old1.mat").read_text() == "a week of measurements"
+
+
+def test_a_sweep_replaces_its_own_files_and_keeps_all_others(small, bound, tmp_path):
+    phylink.sweep(small, {"bob.snr_db": [0, 10], "eve.rho_ae": [0.1, 0.5]}, analytic=True, out=tmp_path)
+    maps = set(names(tmp_path))
+    sweep = phylink.sweep(small, {"bob.snr_db": [0, 10]}, analytic=True, out=tmp_path)
+    assert set(names(tmp_path)) < maps
+    report = (tmp_path / "report.html").read_bytes()
+    with pytest.warns(phylink.PhylinkWarning, match=r"report\.old1\.html"):
+        bound.save(tmp_path)
+    assert (tmp_path / "report.old1.html").read_bytes() == report
+    assert phylink.Sweep.load(tmp_path) == sweep
+    with pytest.warns(phylink.PhylinkWarning, match="sweep.json"):
+        assert phylink.load(tmp_path) == bound
+    (tmp_path / "sweep.csv").write_text("my notes")
+    with pytest.warns(phylink.PhylinkWarning, match=r"sweep\.old2\.csv"):
+        phylink.sweep(small, {"bob.snr_db": [0]}, analytic=True, out=tmp_path)
+    assert (tmp_path / "sweep.old2.csv").read_text() == "my notes"
+
+
+def test_a_sweep_checks_its_path_first_and_takes_a_file_name(small, tmp_path):
+    sweep = phylink.sweep(small, {"bob.snr_db": [0]}, analytic=True, out=tmp_path / "res.json")
+    assert phylink.load(tmp_path / "res.json") == sweep
+    with pytest.raises(phylink.PhylinkError, match=r"res\.json is a file"):
+        phylink.sweep(small, {"bob.snr_db": ["never looked at"]}, out=tmp_path / "res.json" / "more")
+
+
+@pytest.mark.parametrize("encoding", ["cp1252", "ascii"])
+def test_printing_in_a_legacy_code_page(encoding, bound, monkeypatch):
+    monkeypatch.setattr(sys, "stdout", stream := io.TextIOWrapper(io.BytesIO(), encoding))
+    print(bound, flush=True)
+    printed = stream.buffer.getvalue().decode(encoding)
+    assert ("alpha" in printed, "beta" in printed, "?" in printed) == (True, True, False)
+
+
+def test_commands_in_a_legacy_code_page(monkeypatch):
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    assert "target alpha and beta" in cli("design", "--help").stdout
+    done = cli("bound", "ofdm", "--json", "--set", "channel.delay_spread_ns=3e-7")
+    assert "1 µs is" in json.loads(done.stdout)["warnings"][0]
