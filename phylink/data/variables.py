@@ -157,7 +157,8 @@ def _with_complex(variables: list[Variable]) -> list[Variable]:
             else:
                 continue
             stem, imaginary = stem.rstrip("._- ") or f"{first}_{second}", lowered.get(other)
-            if imaginary and imaginary.shape == real.shape and stem.lower() not in lowered:
+            alike = imaginary and (imaginary.shape == real.shape or (len(first) > 1 and real.size > 1))
+            if imaginary and alike and stem.lower() not in lowered:
                 by_name |= {part.name: replace(part, secondary=True) for part in (real, imaginary)}
                 by_name[stem] = _joined(stem, real, imaginary)
     return list(by_name.values())
@@ -165,6 +166,11 @@ def _with_complex(variables: list[Variable]) -> list[Variable]:
 
 def _joined(name: str, real: Variable, imaginary: Variable) -> Variable:
     def fetch() -> Array:
+        if real.shape != imaginary.shape:
+            raise PhylinkError(
+                f"{real.name} {real.shape} and {imaginary.name} {imaginary.shape} are named as parts of {name}, "
+                "but differ in shape; is a column missing?"
+            )
         parts = real.read(), imaginary.read()
         if any(map(np.iscomplexobj, parts)):
             raise PhylinkError(f"{real.name} and {imaginary.name} are named as parts of {name}, but are complex")

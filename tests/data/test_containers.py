@@ -205,3 +205,19 @@ def test_streams_that_take_turns_in_the_rows():
     advised, clean = phylink.load_data(rows, lag=1, axes="frame*3,subcarrier"), phylink.load_data(capture, lag=1)
     assert np.array_equal(advised.frames.y, clean.frames.y)
     assert not any("take turns" in text for text in clean.warnings)
+
+
+def test_a_dataset_for_each_packet_is_a_capture_in_the_order_of_their_numbers(tmp_path):
+    packets = np.random.default_rng(0).standard_normal((120, 8)).view(complex)
+    with h5py.File(tmp_path / "packets.h5", "w") as file:
+        for number, packet in enumerate(packets):
+            file[f"run/packet_{number}"] = packet
+    np.testing.assert_array_equal(phylink.load_data(tmp_path / "packets.h5", lag=1).frames.x, packets[:-1])
+
+
+def test_a_missing_imaginary_column_does_not_cost_eve_her_z(tmp_path):
+    parts = {"re": np.real, "im": np.imag}
+    columns = {f"{k}{i}_{p}": f(a[:, i]) for k, a in SAMPLES.items() for i in range(2) for p, f in parts.items()}
+    pd.DataFrame(columns).drop(columns="z1_im").to_csv(tmp_path / "a.csv")
+    with pytest.raises(phylink.PhylinkError, match="z_re .* and z_im .* differ in shape"):
+        phylink.load_data(tmp_path / "a.csv")

@@ -1,5 +1,7 @@
 """HDF5, as h5py, Octave and MATLAB's v7.3 write it. MATLAB and Octave store the axes in reverse order."""
 
+import re
+from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager
 from functools import cache
@@ -8,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from phylink.data.containers.matlab import NUMBER_CLASSES
-from phylink.data.containers.variable import Variable, from_fields, from_list
+from phylink.data.containers.variable import FEWEST_PACKETS, Variable, from_fields, from_list
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.theory.linalg import Array
@@ -30,7 +32,22 @@ def _members(group: Any, reverse: bool) -> list[Variable]:
     import h5py
 
     own = [name for name in group if isinstance(group.get(name, getlink=True), h5py.HardLink)]
-    return [_variable(name, group[name], reverse) for name in own if not name.startswith("#")]
+    members = [_variable(name, group[name], reverse) for name in own if not name.startswith("#")]
+    return _with_numbered_packets(members)
+
+
+def _with_numbered_packets(members: list[Variable]) -> list[Variable]:
+    """Many members such as packet_1, packet_2 and so on become one list, in the order of their numbers."""
+    series = defaultdict[str, dict[int, Variable]](dict)
+    for member in members:
+        if match := re.fullmatch(r"(\D*?)[_ -]?(\d+)", member.name):
+            series[match[1]][int(match[2])] = member
+    for stem, numbered in series.items():
+        if len(numbered) >= FEWEST_PACKETS:
+            taken = {member.name for member in numbered.values()}
+            packets = from_list(stem or "packets", [numbered[number] for number in sorted(numbered)])
+            members = [packets, *(member for member in members if member.name not in taken)]
+    return members
 
 
 def _variable(name: str, item: Any, reverse: bool) -> Variable:
