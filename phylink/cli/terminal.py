@@ -30,7 +30,7 @@ def progress() -> Iterator[None]:
             if stage != current:
                 bar.remove_task(task)
                 current, task = stage, bar.add_task(stage, total=total)
-                if total and not console.is_terminal:
+                if total and total > done and not console.is_terminal:
                     print(f"{stage}: {total - done:,} to do", file=sys.stderr, flush=True)
             bar.update(task, completed=done)
 

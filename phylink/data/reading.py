@@ -12,7 +12,8 @@ from phylink.errors import PhylinkError
 from phylink.memory import memory_limit
 from phylink.theory.linalg import Array
 
-_BYTES_PER_VALUE = 40
+_BYTES_PER_VALUE = 64
+"""At the peak, for a capture whose phase and slope are removed. Plain frames take half of it."""
 _PADDING = 8
 """Empty antennas and pairs of real numbers make a frame look up to this many times as long as it is."""
 

@@ -1,6 +1,7 @@
 """A scenario: the link, and what to simulate on it."""
 
 import json
+import re
 from collections.abc import Iterator, Mapping
 from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
 
@@ -85,7 +86,8 @@ class Scenario(LinkSpec):
 
         Setting one of Eve's correlations drops the distance that stood for it, and the reverse.
         """
-        keys, changed = self.model_dump(), {known_key(key): value for key, value in changes.items()}
+        keys, changed = dict(self), {known_key(key): value for key, value in changes.items()}
+        keys |= {section: dict(keys[section]) for key in changed if (section := key.rpartition(".")[0])}
         for pair in RIVAL_KEYS.items():
             if any(f"eve.{name}" in changed for name in pair):
                 keys["eve"].update(dict.fromkeys(pair))
@@ -115,10 +117,12 @@ def schema() -> Iterator[tuple[str, FieldInfo]]:
             yield name, field
 
 
+_KEYS = tuple(key for key, _ in schema())
+
+
 def known_key(key: str) -> str:
     """A dotted key in its own spelling, or an error that names the nearest one."""
-    keys, lowered = dict(schema()), str(key).strip().lower()
-    if lowered not in keys:
+    if (lowered := str(key).strip().lower()) not in _KEYS:
         raise PhylinkError(_unknown_key(lowered))
     return lowered
 
@@ -130,7 +134,7 @@ def value_of(scenario: Scenario, key: str) -> Any:
 
 
 def _unknown_key(key: str) -> str:
-    keys = list(dict(schema()))
+    keys = list(_KEYS)
     misplaced = [known for known in keys if known.rpartition(".")[2] == key.rpartition(".")[2]]
     candidates = misplaced or (keys if "." in key else [*Scenario.model_fields, *keys])
     return unknown("key", key, candidates, always_nearest=True)
@@ -168,6 +172,9 @@ def _explain(error: ErrorDetails) -> str:
     if error["type"] == "model_type":
         return f"{key} must be a table of keys, as under [{key}]"
     message = message.replace("Input should", "must").replace("Tuple should", "must")
-    hint = "; leave the unit out" if isinstance(error["input"], str) else ""
-    hint = f" (it is in {unit_of(key)}{hint})" * bool(unit_of(key))
+    text = error["input"] if isinstance(error["input"], str) else None
+    if text and error["type"] in ("float_type", "int_type") and re.fullmatch(r"[-+.\deE ]+", text):
+        hint = " (leave the quotes out)"
+    else:
+        hint = f" (it is in {unit_of(key)}{'; leave the unit out' * bool(text)})" * bool(unit_of(key))
     return f"{key} {message.removesuffix(' after validation, not 0')}, not {error['input']!r:.60}{hint}"

@@ -219,5 +219,5 @@ def test_a_missing_imaginary_column_does_not_cost_eve_her_z(tmp_path):
     parts = {"re": np.real, "im": np.imag}
     columns = {f"{k}{i}_{p}": f(a[:, i]) for k, a in SAMPLES.items() for i in range(2) for p, f in parts.items()}
     pd.DataFrame(columns).drop(columns="z1_im").to_csv(tmp_path / "a.csv")
-    with pytest.raises(phylink.PhylinkError, match="z_re .* and z_im .* differ in shape"):
+    with pytest.raises(phylink.PhylinkError, match=r"z_re .* and z_im .* differ in shape"):
         phylink.load_data(tmp_path / "a.csv")

@@ -99,3 +99,9 @@ def test_a_cluster_with_another_phylink_is_refused(small, monkeypatch):
         monkeypatch.setattr(phylink, "__version__", "0.0.1")  # the scheduler runs in this process
         with pytest.raises(phylink.PhylinkError, match=r"the Dask scheduler has phylink 0\.0\.1"):
             phylink.sweep(small, {"bob.snr_db": [0]}, analytic=True, scheduler=client)
+
+
+def test_a_huge_sweep_gives_its_forecast_before_all_points_are_checked(caplog):
+    with pytest.raises(phylink.PhylinkError, match=r"eve\.rho_ae = 2"):
+        phylink.sweep("ofdm", {"seed": range(10_001), "eve.rho_ae": [0.5, 2]}, analytic=True)
+    assert "all 20,002 points will take about" in caplog.text

@@ -74,4 +74,6 @@ def test_ranges_in_matlabs_order(small):
     with pytest.warns(phylink.PhylinkWarning, match="for its 11 values, write -10:10:2"):
         assert phylink.sweep(small, {"bob.snr_db": "-10:2:10"}, analytic=True).vary == {"bob.snr_db": [-10, 0]}
     with pytest.warns(phylink.PhylinkWarning, match="write 1:8:1"):
-        assert "MATLAB" in str(phylink.design(small, "bob.antennas", alpha=0.1, beta=0.01, values="1:1:8", confirm=False))
+        assert "MATLAB" in str(
+            phylink.design(small, "bob.antennas", alpha=0.1, beta=0.01, values="1:1:8", confirm=False)
+        )

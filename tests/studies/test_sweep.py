@@ -12,7 +12,7 @@ import pytest
 import phylink
 from phylink.report.csv_files import csv_text
 from phylink.scenario.values import parse_values
-from phylink.studies.sweep import cluster
+from phylink.studies.sweep import cluster, execution
 from tests.helpers import cli
 
 GRID = {"eve.rho_ae": "0:0.6:0.1", "bob.snr_db": "0:18:3"}

@@ -100,8 +100,8 @@ def _not_square(cells: Sequence[Sequence[str]], columns: Sequence[int]) -> str:
             "have columns of their own, write each entry as in 0.5+0.1i"
         )
     elif height > 1.5 * width:
-        hint = "; if each row is a packet, give --lag"
-    return f"it has {height} rows of {width} entries, but K must be square{hint}"
+        hint = "; if each row is a packet, give --lag, and if each holds x, y and z side by side, give --n"
+    return f"it has {height} row{'s' * (height != 1)} of {width} entries, but K must be square{hint}"
 
 
 def _refuse_empty_cross(rows: Sequence[Row]) -> None:

@@ -1,12 +1,13 @@
 """Computing points: in this process, or on a Dask cluster."""
 
 import pickle
+import time
 from collections.abc import Callable, Generator, Sequence
 from importlib import metadata
 from typing import Any
 
 from phylink.errors import PhylinkError
-from phylink.progress import one_step
+from phylink.progress import LOG, duration, one_step
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import Link, LinkSource
 from phylink.studies.bound import Bound, compute_bound
@@ -30,6 +31,15 @@ def evaluate(scenario: Scenario, analytic: bool, lineup: Lineup | bytes) -> Resu
             return simulate(Link(scenario), unpacked(lineup) if isinstance(lineup, bytes) else lineup.fresh())
     except Exception as error:
         return _reason(error)
+
+
+def forecast(scenario: Scenario, points: int, analytic: bool, lineup: Lineup) -> None:
+    """Log how long so many points like this one take. It is timed on a second go, since the first loads libraries."""
+    evaluate(scenario, analytic, lineup)
+    began = time.monotonic()
+    if not isinstance(evaluate(scenario, analytic, lineup), str):
+        total = duration(points * (time.monotonic() - began))
+        LOG.warning(f"Going by the first of them, all {points:,} points will take about {total} on one worker.")
 
 
 def _reason(error: BaseException) -> str:

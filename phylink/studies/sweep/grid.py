@@ -4,7 +4,7 @@ import hashlib
 import itertools
 import json
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from phylink.errors import PhylinkError
@@ -16,7 +16,7 @@ from phylink.studies.run import checked_lineup
 from phylink.theory.seeds import derive
 from phylink.trial.lineup import Lineup
 
-_CHECKED_AT_ONCE = 1000
+_CHECKED_AT_ONCE, _SLOW_TO_CHECK = 1000, 20_000
 
 
 class GridPoint(NamedTuple):
@@ -33,8 +33,17 @@ def fingerprint(scenario: Scenario) -> str:
     return hashlib.sha256(keys.encode()).hexdigest()[:24]
 
 
-def expand(base: Scenario, vary: Mapping[str, str | Iterable[Any]], analytic: bool, lineup: Lineup) -> list[GridPoint]:
-    """Every combination, each validated. The last key changes fastest."""
+def expand(
+    base: Scenario,
+    vary: Mapping[str, str | Iterable[Any]],
+    analytic: bool,
+    lineup: Lineup,
+    forecast: Callable[[Scenario, int], None],
+) -> list[GridPoint]:
+    """Every combination, each validated. The last key changes fastest.
+
+    If validating them is itself a long wait, `forecast` is first called with one point and their number.
+    """
     if not isinstance(vary, Mapping) or not vary:
         raise PhylinkError('vary at least one key, as in {"bob.snr_db": [0, 10]} or --vary bob.snr_db=0,10')
     axes = {known_key(key): listed(key, values) for key, values in vary.items()}
@@ -55,6 +64,8 @@ def expand(base: Scenario, vary: Mapping[str, str | Iterable[Any]], analytic: bo
                 checked_lineup(Link(scenario), lineup)
         except PhylinkError as error:
             raise PhylinkError(f"at {describe(changes)}: {error}") from None
+        if not done and size > _SLOW_TO_CHECK:
+            forecast(scenario, size)
         name = fingerprint(scenario)
         seeded = scenario.model_copy(update={"seed": derive(scenario.seed, "point", name)})
         points[name] = GridPoint({key: value_of(scenario, key) for key in axes}, name, seeded)

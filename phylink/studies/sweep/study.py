@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from contextlib import closing
+from functools import partial
 from typing import Any
 
 from phylink.errors import PhylinkError
@@ -15,7 +16,7 @@ from phylink.studies.run import Result
 from phylink.studies.stored import announce, check_result_path, file_suffix, save_folder, with_remarks
 from phylink.studies.sweep.assembly import assemble
 from phylink.studies.sweep.cluster import check_executor
-from phylink.studies.sweep.execution import compute
+from phylink.studies.sweep.execution import compute, forecast
 from phylink.studies.sweep.folder import PointStore
 from phylink.studies.sweep.grid import expand
 from phylink.studies.sweep.result import Sweep
@@ -60,7 +61,7 @@ def sweep(
     check_executor(workers, scheduler)
     if out is not None:
         check_result_path(out)
-    points = expand(base, vary, analytic, lineup)
+    points = expand(base, vary, analytic, lineup, partial(forecast, analytic=analytic, lineup=lineup))
     on_ranges, doubts = range_remarks(vary)
     folder = None if out is None or file_suffix(out) else out
     store = None if folder is None else PointStore(folder, base, analytic, fingerprint(lineup, points[0].scenario.n))
