@@ -136,7 +136,7 @@ class _Request:
 
     def of_variables(self, name: str, variables: Variables) -> ChannelData:
         unnamed = not (self.k or self.x or self.lag or variables.array("x"))
-        if self.place or self.visit or (unnamed and variables.array("place") and variables.array("visit")):
+        if self.place or self.visit or (unnamed and variables.find("place") and variables.find("visit")):
             self._refuse("a survey", "n", "y", "z", "k", "rho")
             labels = self.place or "place", self.visit or "visit"
             labelled = survey_files.labelled_file(variables, self.x, *labels, self.reading)

@@ -1,6 +1,7 @@
 """The built-in channels of Alice, Bob and Eve, drawn by Sionna and evaluated at some frequencies."""
 
 import math
+from collections.abc import Callable
 
 import numpy as np
 
@@ -46,18 +47,32 @@ class Fading:
             if channel.model in ("TDL-D", "TDL-E"):
                 direct = (model.line_of_sight(frames, shape[0]) for model, shape in links if model)
                 return Channels(*map(np.add, scattered, with_eves_correlation(spec, *direct)))
-        if (share := channel.scattered_share) < 1:
+        return self._with_fixed_path(scattered)
+
+    def from_taps(self, unit_taps: Callable[..., Array]) -> Channels:
+        """For a Gaussian channel. `unit_taps(*shape)` gives independent CN(0, 1) values, of shape (frames, *shape)."""
+        independent = [self._rayleigh(unit_taps(*shape, self._response.shape[1])) for shape in self._shapes]
+        correlated = with_eves_correlation(self._spec, *independent)
+        return self._with_fixed_path(with_spatial_correlation(self._spec, correlated))
+
+    def _with_fixed_path(self, scattered: Channels) -> Channels:
+        if (share := self._spec.channel.scattered_share) < 1:
             return Channels(*(math.sqrt(share) * link + math.sqrt(1 - share) for link in scattered))
         return scattered
 
     def _drawn(self, model: StandardChannel | None, frames: int, phases: int, rx: int, tx: int) -> Array:
         if model:
-            taps, response = model.taps(frames, phases), steering(self._frequencies, model.delays)
-        else:
-            response, ageing = self._response, self._spec.ageing
-            shape = (frames, phases, rx, tx, response.shape[1])
-            taps = _rayleigh_taps(np.array(math.prod(shape), np.int32)).reshape(shape)
-            if phases == 2:
-                taps = np.stack([taps[:, 0], ageing * taps[:, 0] + math.sqrt(1 - ageing**2) * taps[:, 1]], axis=1)
-        flat = taps.reshape(-1, taps.shape[-1]) @ response.T.astype(np.complex64)
-        return np.asarray(flat.reshape(frames, phases, rx, tx, -1))
+            return _at_frequencies(model.taps(frames, phases), steering(self._frequencies, model.delays))
+        shape = (frames, phases, rx, tx, self._response.shape[1])
+        return self._rayleigh(_rayleigh_taps(np.array(math.prod(shape), np.int32)).reshape(shape))
+
+    def _rayleigh(self, taps: Array) -> Array:
+        if taps.shape[1] == 2:
+            ageing = self._spec.ageing
+            taps = np.stack([taps[:, 0], ageing * taps[:, 0] + math.sqrt(1 - ageing**2) * taps[:, 1]], axis=1)
+        return _at_frequencies(taps, self._response)
+
+
+def _at_frequencies(taps: Array, response: Array) -> Array:
+    flat = taps.reshape(-1, taps.shape[-1]) @ response.T.astype(np.complex64)
+    return np.asarray(flat.reshape(*taps.shape[:-1], -1))

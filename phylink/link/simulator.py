@@ -1,6 +1,7 @@
 """The Sionna link as a source of frames."""
 
-from collections.abc import Iterator
+import itertools
+from collections.abc import Callable, Iterator
 from functools import partial
 from typing import Literal
 
@@ -10,7 +11,7 @@ from phylink.link.analytic import informative_antennas
 from phylink.link.channels import Channels, Drawer
 from phylink.link.fading import Fading
 from phylink.link.own_channel import OwnLinkSpec
-from phylink.link.sounding import sounder
+from phylink.link.sounding import Sounder, sounder
 from phylink.link.transmitter import LinkFrames, SharedBlocks
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import Frames
@@ -57,12 +58,15 @@ class LinkSimulator:
         return self._received("message", frames, seed)
 
     def _received(self, purpose: _Purpose, frames: int, seed: int) -> Iterator[LinkFrames]:
-        receiver = self.blocks.receiver
-        for own, (ab, _, eb), (x, y, z) in self._draws(purpose, frames, seed):
-            x = receiver.estimate(receiver.impair(x, derive(own, "x")))
-            y = receiver.estimate(receiver.impair(y, derive(own, "y")))
-            later = (link[:, 1].astype(complex) for link in (ab, eb))
-            yield LinkFrames(x, y, z, self.blocks, own, self._spec.eve.capability, *later)
+        return itertools.starmap(self.received, self._draws(purpose, frames, seed))
+
+    def received(self, seed: int, channels: Channels, estimates: list[Array]) -> LinkFrames:
+        """The frames that Bob's receiver makes of some channels and their `estimates`."""
+        receiver, (x, y, z) = self.blocks.receiver, estimates
+        x = receiver.estimate(receiver.impair(x, derive(seed, "x")))
+        y = receiver.estimate(receiver.impair(y, derive(seed, "y")))
+        later = (link[:, 1].astype(complex) for link in (channels.alice_to_bob, channels.eve_to_bob))
+        return LinkFrames(x, y, z, self.blocks, seed, self._spec.eve.capability, *later)
 
     def _draws(self, purpose: _Purpose, frames: int, seed: int) -> Iterator[tuple[int, Channels, list[Array]]]:
         spec, size, pilots = self._spec, batch_size(self._spec, purpose), self.blocks.pilots
@@ -74,16 +78,16 @@ class LinkSimulator:
             own = derive(seed, start)
             channels = Channels(*(link[: frames - start] for link in draw(size, own)))
             at_pilots = Channels(*(link[..., pilots] for link in channels)) if purpose == "message" else channels
-            yield own, channels, self._estimates(at_pilots, own)
+            yield own, channels, self.estimates(at_pilots, partial(_random_noise, len(channels[0]), own))
 
-    def _estimates(self, channels: Channels, seed: int) -> list[Array]:
-        """Bob's LS estimates in both phases, and z."""
+    def estimates(self, channels: Channels, noise: Callable[[str, Sounder, int, float], Array]) -> list[Array]:
+        """Bob's LS estimates in both phases, and z. `noise` is given a label, the pilots, antennas and a variance."""
         spec, (ab, ae, eb), averaged = self._spec, channels, self._spec.protocol.averaged_frames
         frames, pilots = len(ab), ab.shape[-1]
 
-        def estimated(label: str, channel: Array, noise: float) -> Array:
+        def estimated(label: str, channel: Array, variance: float) -> Array:
             pilots_of = sounder(spec.ofdm, channel.shape[2])
-            return pilots_of(channel, pilots_of.noise(frames, channel.shape[1], noise, generator(seed, label)))
+            return pilots_of(channel, noise(label, pilots_of, channel.shape[1], variance))
 
         # The mean of L estimates of one channel is one estimate with 1/L of the noise.
         x, y = estimated("x noise", ab[:, 0], spec.bob.noise / averaged), estimated("y noise", ab[:, 1], spec.bob.noise)
@@ -92,3 +96,7 @@ class LinkSimulator:
             estimated(f"z noise {i}", link, spec.eve.noise / averaged) for i, link in enumerate((ae[:, 0], from_bob))
         ]
         return [x, y, np.hstack([part.reshape(frames, -1) for part in heard], dtype=complex)]
+
+
+def _random_noise(frames: int, seed: int, label: str, pilots: Sounder, antennas: int, variance: float) -> Array:
+    return pilots.noise(frames, antennas, variance, generator(seed, label))

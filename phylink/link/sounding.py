@@ -24,6 +24,8 @@ class Sounder:
         self._amplitude = 1 / math.sqrt(streams) if self._dmrs else 1.0
         self._grid = (self._amplitude * grid).astype(self._dtype)
         """What each stream sends, by OFDM symbol and subcarrier."""
+        self.shape: tuple[int, ...] = self._grid.shape[1:]
+        """OFDM symbols and subcarriers."""
         self._graph = compiled(self._estimates, free_axes=2)
 
     def __call__(self, channel: Array, noise: Array | None, precoder: Array | None = None) -> Array:
@@ -40,14 +42,9 @@ class Sounder:
 
     def noise(self, frames: int, antennas: int, variance: float, rng: np.random.Generator) -> Array:
         """White noise for so many frames and receive antennas."""
-        parts = rng.standard_normal((frames, antennas, *self._grid.shape[1:], 2), np.float32)
+        parts = rng.standard_normal((frames, antennas, *self.shape, 2), np.float32)
         parts *= math.sqrt(variance / 2)
         return parts.view(np.complex64)[..., 0]
-
-    def noise_causing(self, errors: Array) -> Array:
-        """The noise that gives the estimates these errors, and has nothing in it that the estimator ignores."""
-        wide = np.repeat(errors, self._grid.shape[-1] // errors.shape[-1], axis=-1)
-        return np.asarray(np.einsum("brak,ask->brsk", wide, self._grid))
 
     def _estimates(self, channel: Tensor, noise: Tensor | None, precoder: Tensor | None) -> Tensor:
         def widened(values: Tensor) -> Tensor:

@@ -6,6 +6,7 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 from phylink.attacks.definition import EveAbilities
+from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack
 from phylink.data.model_checks import Findings, examine
 from phylink.data.packets import Packets, whole_grid
 from phylink.files import PathLike
@@ -17,6 +18,7 @@ from phylink.scenario.files import load_scenario
 from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import doubtful_units
+from phylink.sources.link_law import MAX_DRAWS, law_on_link
 from phylink.sources.source import IMPAIRED, ModelDoubt, Role, Source, Validity, shortage, why_no_guarantee
 from phylink.theory.covariance import means
 from phylink.theory.estimation import SampleCovariance, shared_mean
@@ -26,6 +28,7 @@ from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
 
 if TYPE_CHECKING:
+    from phylink.link.from_draws import LinkFromDraws
     from phylink.link.simulator import LinkSimulator
 
 _CHECKED_FRAMES = 8192
@@ -186,6 +189,18 @@ class LinkSource(Source):
     @property
     def search_size(self) -> int:
         return self.scenario.ls_size
+
+    def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
+        return law_on_link(self._from_draws, attack) if self._from_draws else None
+
+    @cached_property
+    def _from_draws(self) -> "LinkFromDraws | None":
+        if self.distortions or not (self.spec.gaussian_channel and self.eve.hits_target):
+            return None
+        from phylink.link.from_draws import LinkFromDraws
+
+        link = LinkFromDraws(self.simulator)
+        return link if link.size <= MAX_DRAWS else None
 
     def with_ideal_eve(self) -> "LinkSource":
         """The same link, covariance and seed with the paper's Eve, who therefore meets the same channels."""

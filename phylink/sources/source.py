@@ -8,6 +8,7 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from phylink.attacks.definition import EveAbilities
+from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack, law_on_model
 from phylink.scenario.schema import Scenario
 from phylink.theory.alignment import Alignment
 from phylink.theory.distortions import Distortions
@@ -157,6 +158,12 @@ class Source(ABC):
     def search_size(self) -> int:
         """The number of dimensions that a search for an attack has to cover."""
         return self.search_model.rank
+
+    def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
+        """This attack's frames as a function of Gaussian draws, where they are one."""
+        if self.distortions or not self.validity.frames_follow_model:
+            return None
+        return law_on_model(self.model.cov, attack)
 
     def units(self, role: Role, frames: int) -> Units | None:
         """How a role's frames depend on each other, if `independence` does not say it all."""

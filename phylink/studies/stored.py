@@ -229,8 +229,13 @@ def save_folder(result: StoredResult, folder: PathLike, *, replaces_earlier: boo
 
     earlier: Mapping[str, bytes | str | None] = {}
     with suppress(PhylinkError):
-        if (old := type(result).load(Path(folder, result._file))) != result:
+        if (old := type(result).load(stored := Path(folder, result._file))) != result:
             earlier = files(old) if replaces_earlier else {f"{chart.name}.png": None for chart in old._page().charts}
+        if replaces_earlier:
+            earlier = {
+                **earlier,
+                stored.name: stored.read_bytes(),
+            }  # an older release spelled the same result otherwise
     write_files(folder, files(result), earlier)
 
 

@@ -9,7 +9,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError, unknown, warn
-from phylink.theory import barrier, fixed_point
+from phylink.theory import barrier, dual_newton, fixed_point
 from phylink.theory.canonical import CanonicalForm
 from phylink.theory.convex import ConvexProblem
 from phylink.theory.covariance import JointCovariance, canonical
@@ -74,7 +74,8 @@ class _Reduction:
 def solve_whitened(form: CanonicalForm, floor: Array, tolerance: float) -> tuple[Pair, float, float]:
     """The optimal pair for the whitened noise floor, with its divergence and a lower bound on D*."""
     reduction = _Reduction(form, floor, tolerance / 100)
-    best, lower = barrier.minimise(reduction.problem, 0.9 * tolerance, reduction.offset)
+    task = reduction.problem, 0.9 * tolerance, reduction.offset
+    best, lower = dual_newton.maximise(*task) or barrier.minimise(*task)
     pair = Pair(reduction.theta(best.gain), best.basis * np.sqrt(np.maximum(1 - best.e, 0.0)))
     return pair, best.cost + reduction.offset, lower + reduction.offset - reduction.forgone
 

@@ -1,4 +1,4 @@
-"""β far below what counting reaches, by importance sampling on a Gaussian model.
+"""β far below what counting reaches, by importance sampling of the Gaussian draws behind the frames.
 
 Forgeries are drawn from the attack's own law tilted by exp(−s Q), where Q is a quadratic stand-in
 for the detector, and the real detector scores them. A poor stand-in mostly costs precision, which
@@ -11,16 +11,13 @@ from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import block_diag
 from scipy.special import i0e
 
-from phylink.attacks.builtin.fixed_norm import FixedNorm
+from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack, stretched
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import form_on
 from phylink.detectors.stand_in import QuadraticStandIn
-from phylink.theory.covariance import JointCovariance, canonical, means
 from phylink.theory.frames import spans
-from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, forged_factor, linear_attack, own_noise
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 
 _PILOT_FRAMES = 2000
@@ -41,31 +38,19 @@ class TiltedForgeries:
 
     def __init__(
         self,
-        cov: JointCovariance,
-        attack: GaussianAttack | FixedNorm,
+        law: ForgeryLaw,
+        attack: LinearAttack,
         guide: QuadraticStandIn,
         score: Score,
         threshold: float,
         rng: np.random.Generator,
     ) -> None:
-        self._n, self._attack, self._score, self._means = cov.n, attack, score, means(cov)
-        linear = attack.linear if isinstance(attack, FixedNorm) else attack
-        own = own_noise(linear)
-        aimed = forged_factor(cov, linear_attack(cov, linear.gain, own @ adjoint(own), None))
-        # Rows give x, Eve's target and Bob's noise apart, since a stretch acts on the target alone.
-        factor = block_diag(aimed, floor_factor(linear.noise_floor, cov.n))
-        x, target, noise = np.split(factor, 3)
-        weights, vectors = np.linalg.eigh(form_on(guide.detector, np.vstack([x, target + noise])))
+        self._law, self._attack, self._score = law, attack, score
+        x, target, noise = np.split(law.factor, 3)
+        weights, self._vectors = np.linalg.eigh(form_on(guide.detector, np.vstack([x, target + noise])))
         self._weights = weights / (np.abs(weights).max() or 1.0)
-        self._factor = (factor if noise.any() else factor[: 2 * cov.n]) @ vectors
-        # The part of the white vector that turns when x does and u stays.
-        size = len(canonical(cov).from_x)
-        turning = np.zeros((len(weights), len(weights)), complex)
-        turning[:size, :size] = np.eye(size)
-        turning[size : aimed.shape[1], :size] = (
-            -np.linalg.pinv(aimed[cov.n :, size:], rcond=1e-6) @ aimed[cov.n :, :size]
-        )
-        self._turning = None if guide.exact else adjoint(vectors) @ turning @ vectors
+        self._factor = (law.factor if noise.any() else law.factor[: 2 * len(x)]) @ self._vectors
+        self._turning = None if guide.exact else adjoint(self._vectors) @ _turning(law) @ self._vectors
         pilot = complex_normal(rng, _PILOT_FRAMES, len(weights))
 
         def accepted(tilt: float) -> Array:
@@ -90,7 +75,8 @@ class TiltedForgeries:
     def _draw(self, white: Array, tilt: float, rng: np.random.Generator | None = None) -> tuple[Array, Array, Array]:
         """x and u of tilted frames, and ln of each one's true density over its sampled one.
 
-        With `rng`, and a stand-in that is not exact, about half are turned by a random phase.
+        With `rng`, they go through the link if there is one, and about half are turned by a random phase if the
+        stand-in is not exact.
         """
         variances = 1 / (1 + tilt * self._weights)
         latent, log_density = white * np.sqrt(variances), -power(white).sum(axis=1)
@@ -101,11 +87,12 @@ class TiltedForgeries:
             cross = 2 * np.abs((still.conj() * moving) @ (1 / variances))
             over_phases = cross + np.log(i0e(cross)) - (power(still) + power(moving)) @ (1 / variances)
             log_density = np.logaddexp(-power(latent) @ (1 / variances), over_phases) - np.log(2)
-        rows = latent @ self._factor.T
-        x, target, *noise = np.split(rows, rows.shape[1] // self._n, axis=1)
-        x, target = x + self._means[0], target + self._means[1]
-        target = self._attack.stretch(target) if isinstance(self._attack, FixedNorm) else target
-        return x, sum(noise, target), np.log(variances).sum() - power(latent).sum(axis=1) - log_density
+        log_ratios = np.log(variances).sum() - power(latent).sum(axis=1) - log_density
+        if rng is not None and self._law.transmit:
+            return *self._law.transmit(latent @ self._vectors.T, rng), log_ratios
+        rows = latent @ self._factor.T + self._law.mean[: len(self._factor)]
+        x, target, *noise = np.split(rows, 3 * rows.shape[1] // len(self._law.mean), axis=1)
+        return x, sum(noise, stretched(self._attack, target)), log_ratios
 
     def estimate(self, thresholds: Array, frames: int, rng: np.random.Generator) -> Weighted:
         """β at a low, a middle and a high threshold from fresh frames."""
@@ -128,6 +115,15 @@ class TiltedForgeries:
         effective = float(sums[1] ** 2 / squares)
         trusted = self._reaches and effective >= 100 and largest <= 0.05 * sums[1]
         return Weighted(sums * scale, float(error), effective, bool(trusted))
+
+
+def _turning(law: ForgeryLaw) -> Array:
+    """The map onto the part of the white vector that turns when x does and u stays."""
+    size, end, target = law.x_size, law.aimed_size, np.split(law.factor, 3)[1]
+    turning = np.zeros((law.factor.shape[1],) * 2, complex)
+    turning[:size, :size] = np.eye(size)
+    turning[size:end, :size] = -np.linalg.pinv(target[:, size:end], rcond=1e-6) @ target[:, :size]
+    return turning
 
 
 def _ignores_more_than_phase(score: Score, x: Array, u: Array, threshold: float) -> bool:

@@ -1,17 +1,17 @@
 """From counts to a β with an interval, and importance sampling where counts run out."""
 
 import math
+from collections.abc import Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
 
-from phylink.attacks.builtin.fixed_norm import FixedNorm
 from phylink.attacks.definition import Attack
+from phylink.attacks.forgery_law import LinearAttack
 from phylink.attacks.user_attacks import CheckedAttack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.sources.source import Source
-from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
 from phylink.theory.seeds import generator
@@ -19,7 +19,7 @@ from phylink.trial.importance import TiltedForgeries
 from phylink.trial.independence import independence_on
 from phylink.trial.splitting import split
 
-_ENOUGH_MISSES, _ENOUGH_FOR_SPLITTING = 1000, 100
+_ENOUGH_MISSES, _ENOUGH_FOR_SLOW_METHODS = 1000, 100
 _Z_95 = 1.959964
 
 
@@ -59,17 +59,23 @@ def measure(
     negligible: float | None = None,
     passes: Array | None = None,
 ) -> Measured:
-    """The count; or, where misses are few and the frames follow the model, a sampled β that can be trusted.
+    """The count; or, where misses are few and the frames come from Gaussian draws, a sampled β that can be trusted.
 
-    Tilting is tried first. With `negligible`, splitting is tried next, and it stops once β is below that.
+    Tilting is tried first, and then splitting, which needs the model's own frames. `negligible` is a β below which
+    the slow methods may stop. Without it the result only ranks attacks, and they are not used.
     `passes` are the outcomes of the test frames, for a source that has units.
     """
-    plain = counted(accepted, frames, independence_on(source, "test", passes))
-    rare = accepted[1] < min(_ENOUGH_MISSES, frames / 20)
-    if not (rare and source.validity.frames_follow_model) or attack is None or isinstance(attack, CheckedAttack):
+    plain, on_model = (
+        counted(accepted, frames, independence_on(source, "test", passes)),
+        source.validity.frames_follow_model,
+    )
+    rare = accepted[1] < min(_ENOUGH_MISSES if on_model else _ENOUGH_FOR_SLOW_METHODS, frames / 20)
+    if not rare or attack is None or isinstance(attack, CheckedAttack):
+        return plain
+    if not on_model and negligible is not None and plain.interval[1] < negligible:
         return plain
     rng, (low, high) = generator(source.seed, "importance", stream), clopper_pearson(accepted[1], frames, 1e-4)
-    exact, cov, thresholds = detector.stand_in.exact, source.model.cov, detector.thresholds
+    thresholds = detector.thresholds
 
     def sampled(betas: Array, margin: float, effective: float) -> Measured | None:
         """The estimate, if it fits the count."""
@@ -80,15 +86,19 @@ def measure(
             betas[2] = 1.0
         return Measured(beta, _widened(betas, (beta - margin, beta + margin)), "importance", effective)
 
-    if isinstance(attack, GaussianAttack | FixedNorm) and not source.distortions and (exact or not cov.mean.any()):
-        sampler = TiltedForgeries(cov, attack, detector.stand_in, detector.score, detector.threshold, rng)
+    law = source.forgery_law(attack) if isinstance(attack, LinearAttack) else None
+    if isinstance(attack, LinearAttack) and law and (detector.stand_in.exact or not law.mean.any()):
+        law = law._replace(transmit=None) if negligible is None else law
+        sampler = TiltedForgeries(law, attack, detector.stand_in, detector.score, detector.threshold, rng)
         weighted = sampler.estimate(thresholds, frames, rng)
         if weighted.trusted and (
             found := sampled(weighted.betas, _Z_95 * weighted.standard_error, weighted.effective_samples)
         ):
             return found
         plain = plain._replace(effective_samples=weighted.effective_samples)
-    if negligible is None or accepted[1] >= _ENOUGH_FOR_SPLITTING or (exact and not source.distortions):
+    if negligible is None or not on_model or accepted[1] >= _ENOUGH_FOR_SLOW_METHODS:
+        return plain
+    if detector.stand_in.exact and not source.distortions:
         return plain
     result = split(
         source.model, source.distortions, attack, rejecting_nan(detector.score), thresholds, frames, negligible, rng
@@ -98,3 +108,15 @@ def measure(
     if result and 0 < (margin := result.relative_margin) < 0.8:
         return sampled(result.betas, margin * result.betas[1], (_Z_95 / margin) ** 2) or plain
     return plain if accepted[1] else plain._replace(effective_samples=plain.effective_samples or 0.0)
+
+
+def on_unsampled(name: str, outcomes: Mapping[str, Measured]) -> tuple[str, ...]:
+    """A caveat if the worst attack was sampled, while others that could only be counted may be stronger."""
+    worst = max(outcomes.values(), key=lambda outcome: outcome.beta)
+    unseen = {attack: o.interval[1] for attack, o in outcomes.items() if not o.beta and o.interval[1] > worst.beta}
+    if worst.method == "count" or not unseen:
+        return ()
+    return (
+        f"Against {name!r}, these attacks never passed and could not be sampled: {', '.join(unseen)}. Their β is only "
+        f"known to be below {max(unseen.values()):.1g}, so it may be above the β shown.",
+    )

@@ -6,6 +6,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from phylink.theory.frames import Frames
 from phylink.theory.rates import clopper_pearson
 from phylink.trial.counting import AcceptanceCount
+from phylink.trial.measuring import Measured
 
 _FIRST_LOOK = 2000
 
@@ -35,12 +36,14 @@ class StoppingRule:
                     return
 
     def _met(self) -> bool:
-        for counter in (max(counts, key=lambda c: c.accepted[0]) for counts in self._rivals):
-            beta = counter.accepted[0] / counter.frames
-            low, high = clopper_pearson(counter.accepted[0], counter.frames, self.risk)
-            if max(beta - low, high - beta) > (self._precision or 0.0) * beta:
-                return False
-        return True
+        highest = (max(counts, key=lambda c: c.accepted[0]) for counts in self._rivals)
+        return self._precise(
+            Measured(c.accepted[0] / c.frames, clopper_pearson(c.accepted[0], c.frames, self.risk)) for c in highest
+        )
+
+    def _precise(self, betas: Iterable[Measured]) -> bool:
+        share = self._precision or 0.0
+        return all(max(beta - low, high - beta) <= share * beta for beta, (low, high), *_ in betas)
 
     def notes(self) -> tuple[str, ...]:
         """What the rule did to the intervals."""
@@ -51,8 +54,8 @@ class StoppingRule:
             "hold with 95% under that rule.",
         )
 
-    def warnings(self) -> tuple[str, ...]:
+    def warnings(self, reported: Iterable[Measured]) -> tuple[str, ...]:
         """A warning if the budget ran out first."""
-        if not self._precision or self._met():
+        if not self._precision or self._precise(reported):
             return ()
         return (f"Not every β is within ±{self._precision:.0%} after all of simulation.test_frames; raise that.",)

@@ -102,6 +102,7 @@ def test_eve_induces_the_covariance_that_the_solver_asked_for(small, changes):
         assert_covariance(u - targets, frames.noise_floor)
 
 
+@pytest.mark.filterwarnings("ignore:.*Check the unit")
 def test_a_limited_eve_keeps_her_cap_and_misses_only_through_her_limits(small):
     def forge(changes):
         frames = phylink.link_frames(small.replace({"eve.capability": "limited", "bob.snr_db": 80, **changes}), 2000)

@@ -39,6 +39,7 @@ def test_dmrs_estimates_are_those_of_a_plain_pusch_slot(small, antennas, gain_db
     assert errors.mean(axis=(0, 1)) == pytest.approx(data_error_variances(link), rel=SIGMAS / np.sqrt(FRAMES))
 
 
+@pytest.mark.filterwarnings("ignore:.*Check the unit")
 def test_eve_forges_through_the_dmrs(small):
     keys = {"alice.antennas": 2, "alice.correlation": 0.6, "bob.antennas": 2, "eve.antennas": 2, "eve.rho_be": 0.8}
     link = small.replace({**DMRS, **keys, "eve.capability": "over-the-air"})

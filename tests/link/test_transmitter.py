@@ -29,6 +29,7 @@ def test_her_channel_has_its_analytic_covariance_and_gives_plain_transmission(sm
     assert np.array_equal(training.z, batches[0].z)
 
 
+@pytest.mark.filterwarnings("ignore:.*Check the unit")
 def test_a_limited_eve_with_several_antennas_and_no_limits_hits_her_target(small):
     free = {"eve.capability": "limited", "eve.snr_db": 80, "bob.snr_db": 80, "eve.max_power_db": 120}
     frames = phylink.link_frames(small.replace({**MIMO, **free, "eve.antennas": 3, "channel.speed_mps": 0}), 200)

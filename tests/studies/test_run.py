@@ -54,7 +54,7 @@ def test_an_interrupted_save_leaves_the_earlier_result_whole(result, tmp_path, m
 
     def interrupt(descriptor):
         synced.append(descriptor)
-        if len(synced) == 3:
+        if len(synced) == 2:
             raise KeyboardInterrupt
 
     monkeypatch.setattr(os, "fsync", interrupt)

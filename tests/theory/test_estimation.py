@@ -44,7 +44,7 @@ def test_the_corrected_limit_is_unbiased_and_its_interval_covers():
 
 def test_a_curve_that_is_clearly_too_low_warns_even_with_the_frames_asked_for():
     cov = phylink.analytic_covariance("5g-uplink")
-    sample = SampleCovariance(gaussian_batches(cov, 12_800, 0), 12_800)
+    sample = SampleCovariance(gaussian_batches(cov, 16_800, 0), 16_800)
     assert sample.shortage() is None
     (warning,) = sampling_error(GaussianModel(sample.covariance, None, sample), [0.1]).warnings
     assert "looks safer than it is" in warning

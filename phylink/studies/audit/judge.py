@@ -22,7 +22,7 @@ from phylink.trial.guarantees import guarantee_on
 from phylink.trial.independence import independence_on
 from phylink.trial.limits import Limit
 from phylink.trial.lineup import Lineup
-from phylink.trial.measuring import Measured, measure
+from phylink.trial.measuring import Measured, measure, on_unsampled
 from phylink.trial.senders import Eve
 from phylink.trial.several_tries import measure_tries
 
@@ -128,6 +128,10 @@ class Judge:
             if source.eve.hits_target:
                 self.warnings += detector_checks.check_against_curves(detector.name, result, bool(source.distortions))
             self.notes += detector_checks.notes_on_rare_misses(detector, result)
+            if not result.proved:
+                found = {name: Measured(o.beta, o.beta_interval, o.method) for name, o in outcomes.items()}
+                self.notes += (unsampled := on_unsampled(detector.name, found))
+                self.caveats += unsampled
             self.notes += detector_checks.note_on_power(
                 detector.name, result.worst, senders[result.worst.attack], source
             )

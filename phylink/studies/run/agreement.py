@@ -46,7 +46,7 @@ class _Comparison(NamedTuple):
 def verdict(points: Sequence[Point], source: LinkSource, too_few_frames: bool) -> tuple[bool | None, str]:
     """True if each predicted α and β is met, False if one is refuted, and None if the run cannot tell.
 
-    A measured rate gets a Clopper–Pearson interval, at a risk of 0.1% over all comparisons. A prediction
+    A measured rate gets an interval, at a risk of 0.1% over all comparisons. A prediction
     is refuted only if the error of the training frames cannot explain the difference either.
     """
     pairs = [("α", p, p.alpha, p.alpha_target) for p in points if p.threshold_method == "analytic"]
@@ -54,7 +54,7 @@ def verdict(points: Sequence[Point], source: LinkSource, too_few_frames: bool) -
     if not pairs:
         return None, "Cannot tell whether simulation and theory match: the theory predicts none of these points."
     comparisons = [
-        _Comparison(name, p, found, predicted, clopper_pearson(round(found * p.frames), p.frames, _RISK / len(pairs)))
+        _Comparison(name, p, found, predicted, _interval(name, p, found, _RISK / len(pairs)))
         for name, p, found, predicted in pairs
     ]
     for c in comparisons:
@@ -68,12 +68,24 @@ def verdict(points: Sequence[Point], source: LinkSource, too_few_frames: bool) -
         return None, f"{unsure}: the training frames are too few for the curves to be those of this link."
     names = list(dict.fromkeys(c.name for c in comparisons))
     for name in names:
-        if all(c.predicted * c.point.frames < _ENOUGH_EVENTS for c in comparisons if c.name == name):
+        own = [c for c in comparisons if c.name == name]
+        if not any(c.predicted * c.point.frames >= _ENOUGH_EVENTS or _sampled(name, c.point) for c in own):
             return None, f"{unsure}: every {name} is too rare to count; raise simulation.test_frames."
     return True, (
         f"Simulation and theory agree: every predicted {' and '.join(names)} lies in the measured rate's interval, "
         f"or within {_ALLOWANCE - 1:.0%} of it."
     )
+
+
+def _sampled(name: str, point: Point) -> bool:
+    return name == "β" and point.method == "importance"
+
+
+def _interval(name: str, point: Point, found: float, risk: float) -> Interval:
+    if not _sampled(name, point):
+        return clopper_pearson(round(found * point.frames), point.frames, risk)
+    margin = (point.beta_interval[1] - found) * _deviate(risk / 2) / _deviate(0.025)
+    return max(found - margin, 0.0), found + margin
 
 
 def _deviate(probability: float) -> float:

@@ -22,6 +22,7 @@ from phylink.trial.counting import AcceptanceCount
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.limits import Limit
 from phylink.trial.lineup import WORST, Lineup, built_in, with_worst_spelled_out
+from phylink.trial.measuring import Measured, measure
 from phylink.trial.requirements import possible_attacks
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.thresholds import calibrate
@@ -29,7 +30,7 @@ from phylink.trial.thresholds import calibrate
 _QUICK_SEARCH = 64
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class PointCounts:
     """The counts behind one point: of Alice's frames, of Eve's, and of the ideal Eve's for comparison."""
 
@@ -110,6 +111,19 @@ def rivals(counts: Sequence[PointCounts]) -> list[list[PointCounts]]:
     return [[c for c in counts if c.detector is detector] for detector in sought]
 
 
+def measured_betas(source: LinkSource, counts: Sequence[PointCounts], risk: float) -> dict[PointCounts, Measured]:
+    """Each β as counted, or as sampled where it is too rare to count."""
+    betas: dict[PointCounts, Measured] = {}
+    for c in counts:
+        passed, frames = c.forged.accepted[0], c.forged.frames
+        rivals = [found.beta for other, found in betas.items() if other.detector is c.detector and not c.asked]
+        negligible, stream = max(rivals, default=0.0) / 10, c.attack
+        found = measure(source, c.detector, c.eve.attack, np.full(3, passed), frames, stream, negligible)
+        counted = Measured(passed / frames, clopper_pearson(passed, frames, risk))
+        betas[c] = found if found.method == "importance" else counted
+    return betas
+
+
 def _reaches_its_limit(source: LinkSource) -> bool:
     """Whether impairments leave the Neyman–Pearson detector exact: a common phase on a channel with no mean does."""
     distortions = source.distortions
@@ -121,6 +135,7 @@ def measured_point(
     source: LinkSource,
     lineup: Lineup,
     counts: PointCounts,
+    beta: Measured,
     limits: Callable[[Eve], dict[float, Limit]],
     risk: float,
     more: dict[str, Any],
@@ -129,7 +144,7 @@ def measured_point(
     detector, attack, frames = counts.detector, counts.eve.attack, counts.forged.frames
     scenario, cov, score = source.scenario, source.model_for(counts.eve.informed).cov, detector.score
     item = lineup.detectors[detector.name]
-    events = {"alpha": frames - counts.genuine.accepted[0], "beta": counts.forged.accepted[0]}
+    events = {"alpha": frames - counts.genuine.accepted[0]}
     if counts.ideal:
         events["beta_ideal"] = counts.ideal.accepted[0]
     fields: dict[str, Any] = dict.fromkeys(["beta_bound", "beta_exact", "beta_predicted"])
@@ -149,6 +164,9 @@ def measured_point(
         detector=detector.name,
         attack=counts.attack,
         alpha_target=detector.alpha,
+        beta=beta.beta,
+        beta_interval=beta.interval,
+        method=beta.method,
         frames=frames,
         threshold=detector.threshold,
         threshold_method="calibrated" if _counts_threshold(source, item, detector.alpha) else "analytic",

@@ -47,6 +47,7 @@ class Point(Record):
     accepted_and_decoded_interval: Interval | None = None
     beta_limit: float | None = None
     worst: bool = False
+    method: Literal["count", "importance"] = "count"
 
 
 class Result(DivergenceFields, StoredResult):
@@ -190,8 +191,10 @@ class Result(DivergenceFields, StoredResult):
                 "paper's bound",
             ],
             rows,
-            f"Brackets are 95% Clopper–Pearson intervals. The exact curve and the bound are {what}, against that row's "
-            "attack at the target α. The optimal attack is the paper's, and often not the strongest.",
+            f"Brackets are 95% intervals. The exact curve and the bound are {what}, against that row's attack at the "
+            "target α. The optimal attack is the paper's, and often not the strongest."
+            + " Where β is too rare to count, it was measured by importance sampling through the same link."
+            * any(p.method == "importance" for p in self.points),
         )
 
     def _eve(self) -> Table:

@@ -1,5 +1,6 @@
 """A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
 
+import itertools
 from functools import cache
 from typing import Any
 
@@ -19,6 +20,7 @@ from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
 from phylink.studies.run.points import (
     calibrated_detectors,
+    measured_betas,
     measured_point,
     needs_frames_for_thresholds,
     point_counts,
@@ -32,6 +34,7 @@ from phylink.trial.counting import count
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.limits import limits_on
 from phylink.trial.lineup import Lineup, built_in, lineup_of, with_worst_spelled_out
+from phylink.trial.measuring import on_unsampled
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, possible_attacks
 from phylink.trial.stopping import StoppingRule
 
@@ -90,8 +93,11 @@ def simulate(link: Link, given: Lineup) -> Result:
     rule = StoppingRule(simulation.test_frames, simulation.beta_precision, watched)
     batches = tracked("Test frames", source.batches("test", simulation.test_frames), simulation.test_frames)
     count(rule.until_met(batches), [counter for c in counts for counter in (c.genuine, c.forged, c.ideal) if counter])
-    winners = {id(max(group, key=lambda c: c.forged.accepted[0])) for group in rivals(counts)}
-    counts = [c for c in counts if c.asked or id(c) in winners]
+    betas = measured_betas(source, counts, rule.risk)
+    winners = {max(group, key=lambda c: betas[c].beta) for group in rivals(counts)}
+    unsampled = [on_unsampled(group[0].detector.name, {c.attack: betas[c] for c in group}) for group in rivals(counts)]
+    on_rare = tuple(dict.fromkeys(itertools.chain(*unsampled)))
+    counts = [c for c in counts if c.asked or c in winners]
 
     block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
     limits = cache(lambda eve: dict(zip(alphas, limits_on(source, eve.attack, eve.informed, alphas), strict=True)))
@@ -102,9 +108,10 @@ def simulate(link: Link, given: Lineup) -> Result:
             source,
             lineup,
             c,
+            betas[c],
             limits,
             rule.risk,
-            {**share, "beta_limit": best[c.detector.alpha], "worst": id(c) in winners},
+            {**share, "beta_limit": best[c.detector.alpha], "worst": c in winners},
         )
         for c, share in zip(counts, decoded, strict=True)
     ]
@@ -123,9 +130,9 @@ def simulate(link: Link, given: Lineup) -> Result:
         curves=curves_around(source, alphas),
         agrees=agrees,
         verdict=sentence,
-        notes=validity.notes + antennas + eves_channel + rule.notes(),
-        warnings=(*builder.warnings, *validity.warnings, *error.warnings, *rule.warnings()),
-        caveats=(*builder.warnings, *validity.caveats, *antennas, *eves_channel * (not winners)),
+        notes=validity.notes + antennas + eves_channel + on_rare + rule.notes(),
+        warnings=(*builder.warnings, *validity.warnings, *error.warnings, *rule.warnings(betas[c] for c in counts)),
+        caveats=(*builder.warnings, *validity.caveats, *antennas, *eves_channel * (not winners), *on_rare),
         **error.fields,
         **block_errors,
     )

@@ -41,6 +41,8 @@ def assemble(
         disagreement = [outcome.verdict] if isinstance(outcome, Result) and outcome.agrees is False else []
         doubts = [text for text in (*outcome.warnings, *disagreement) if text not in everywhere]
         warnings += [f"At {describe(values)}: {text}" for text in doubts]
+    if all(row.get("method") != "importance" for row in rows):
+        rows = [{name: value for name, value in row.items() if name != "method"} for row in rows]
     if len(warnings) > _SHOWN_WARNINGS:
         warnings[_SHOWN_WARNINGS:] = [f"There are {len(warnings) - _SHOWN_WARNINGS} more warnings like these."]
     caveats = [*_caveats(finished), *on_versions]

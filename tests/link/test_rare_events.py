@@ -1,0 +1,81 @@
+"""A β far too rare to count, measured through Sionna's blocks and Eve's transmitter."""
+
+import numpy as np
+import pytest
+
+import phylink
+from phylink.link.transmitter import LinkFrames
+from phylink.sources.link import LinkSource
+from phylink.theory.gaussian_attack import forged_factor
+from phylink.trial.measuring import Measured, on_unsampled
+
+STRONG = {"bob.snr_db": 20, "eve.rho_ae": 0.3, "channel.speed_mps": 0.3, "channel.delay_spread_ns": 1000}
+
+
+def strong_link(**changes):
+    return phylink.load_scenario("ofdm").replace(STRONG | changes)
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {},
+        {"eve.capability": "ideal", "ofdm.estimator": "lmmse", "channel.k_factor_db": 3},
+        {"alice.antennas": 2, "bob.antennas": 2, "bob.correlation": 0.5, "protocol.averaged_frames": 3},
+    ],
+)
+def test_the_law_that_is_read_off_the_link_is_the_analytic_one(changes):
+    source = LinkSource(strong_link(**changes))
+    cov, attack = source.informed_model.cov, source.informed_model.optimal
+    law = source.forgery_law(attack)
+    x, target, noise = np.split(law.factor, 3)
+    ours, analytic = np.vstack([x, target + noise]), forged_factor(cov, attack)
+    assert ours @ ours.conj().T == pytest.approx(analytic @ analytic.conj().T, abs=1e-4)
+    assert law.mean[: 2 * cov.n] == pytest.approx(cov.mean[: 2 * cov.n], abs=1e-4)
+    white = np.random.default_rng(0).standard_normal((20, ours.shape[1]))
+    sent = np.hstack(law.transmit(white, np.random.default_rng(1)))
+    assert sent == pytest.approx(white @ ours.T + law.mean[: 2 * cov.n], abs=1e-3)
+
+
+def test_an_audit_meets_the_exact_curve_near_one_in_a_billion():
+    scenario = strong_link()
+    source = LinkSource(scenario)
+    cov, attack = source.model.cov, source.model.optimal
+    detector = phylink.neyman_pearson(cov, attack)
+    audit = phylink.audit({"best": detector}, scenario, attacks=["optimal"], frames=30_000)
+    exact = detector.beta(cov, attack, audit.detectors["best"].threshold)
+    assert 1e-11 < exact < 1e-7
+    assert audit.worst.method == "importance"
+    assert audit.worst.beta == pytest.approx(exact, rel=4 / np.sqrt(audit.worst.effective_samples))
+    assert audit.worst.effective_samples > 1600  # so the tolerance is below 10%
+
+
+def test_a_run_samples_through_the_transmitter(monkeypatch):
+    """A transmitter that is 3% too loud must show in β, which sampling the model would never notice."""
+    scenario = strong_link(**{"simulation.test_frames": 20_000, "simulation.alphas": [0.01]})
+    cov = phylink.analytic_covariance(scenario)
+    attack = LinkSource(scenario).model.optimal
+    detector = phylink.neyman_pearson(cov, attack)
+    exact = phylink.error_region(cov, attack).exact(0.01)
+
+    def measured():
+        return phylink.run(scenario, detectors={"best": detector}, attacks={"paper": attack}).points[0]
+
+    point = measured()
+    assert point.method == "importance"
+    margin = point.beta_interval[1] - point.beta
+    assert abs(point.beta - exact) < 2 * margin < 0.15 * exact
+    sound = LinkFrames.pilots_from_eve
+    monkeypatch.setattr(LinkFrames, "pilots_from_eve", lambda self, target, noise: sound(self, 1.03 * target, noise))
+    assert abs(measured().beta - exact) > 2 * margin
+
+
+def test_a_limited_eve_is_only_counted():
+    source = LinkSource(strong_link(**{"eve.capability": "limited"}))
+    assert source.forgery_law(source.model.optimal) is None
+
+
+def test_attacks_that_could_only_be_counted_are_named():
+    outcomes = {"optimal": Measured(1e-9, (9e-10, 1.1e-9), "importance"), "flood": Measured(0.0, (0.0, 3e-5))}
+    assert "flood. Their β is only known to be below 3e-05" in on_unsampled("mine", outcomes)[0]
+    assert not on_unsampled("mine", outcomes | {"plain": Measured(1e-3, (5e-4, 2e-3))})
