@@ -1,5 +1,6 @@
 """The one exception and the one warning that phylink raises on purpose."""
 
+import contextlib
 import difflib
 import importlib
 import inspect
@@ -25,7 +26,8 @@ def warn(message: str, category: type[PhylinkWarning] = PhylinkWarning) -> None:
     """Issue a `PhylinkWarning` that points at the first caller outside the package."""
     frame: FrameType | None = inspect.currentframe()
     level = 1
-    while frame is not None and Path(frame.f_code.co_filename).is_relative_to(Path(__file__).parent):
+    ours = Path(__file__).parent, Path(contextlib.__file__)  # the latter wraps our decorated functions
+    while frame is not None and any(map(Path(frame.f_code.co_filename).is_relative_to, ours)):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, category, stacklevel=level)
 

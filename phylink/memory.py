@@ -1,10 +1,12 @@
-"""How much memory this process may take."""
+"""How much memory this process may take, and how it reuses it."""
 
+import ctypes
 import os
 from contextlib import suppress
 from pathlib import Path
 
 _CONTAINER_LIMITS = ("/sys/fs/cgroup/memory.max", "/sys/fs/cgroup/memory/memory.limit_in_bytes")
+_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
 
 
 def memory_limit() -> float:
@@ -20,3 +22,14 @@ def memory_limit() -> float:
 
         limits.append(resource.getrlimit(resource.RLIMIT_AS)[0])
     return min(limit for limit in limits if limit > 0)
+
+
+def keep_freed_memory() -> None:
+    """Let glibc reuse the memory of large arrays. For our own processes and workers; elsewhere it does nothing.
+
+    By default, and more so under Dask's settings, each batch's arrays go back to the system and are faulted in anew.
+    """
+    with suppress(OSError, AttributeError, TypeError):
+        set_option = ctypes.CDLL(None).mallopt
+        set_option(_TRIM_THRESHOLD, 2**28)
+        set_option(_MMAP_THRESHOLD, 2**25)

@@ -14,6 +14,7 @@ from phylink.cli import terminal
 from phylink.data.containers.writing import check_archive_name
 from phylink.errors import PhylinkError, ResultWarning
 from phylink.files import check_writable, write_file
+from phylink.memory import keep_freed_memory
 from phylink.report import figures as figure_files
 from phylink.report.page import Table
 from phylink.scenario import files as scenario_files
@@ -264,6 +265,7 @@ def paper(
 
 def main() -> None:
     """Run a command. Bad input gets one line on standard error and exit status 2."""
+    keep_freed_memory()
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors=SPELLED_OUT)

@@ -1,15 +1,18 @@
 """Pilots through a channel and noise into Sionna's least squares estimators."""
 
 import math
-from functools import lru_cache
+from functools import cached_property, lru_cache
 from typing import Any
 
 import numpy as np
+from scipy.sparse import csr_array, vstack
 
 from phylink.link.backend import Tensor, compiled, phy, tf
 from phylink.link.pilots import DMRS_PORTS, dmrs_symbols
 from phylink.scenario.link_keys import Ofdm
 from phylink.theory.linalg import Array
+
+_PROBES = 256
 
 
 class Sounder:
@@ -37,8 +40,44 @@ class Sounder:
             precoder: Shape (frames, transmit antennas, streams, pilots). By default each antenna
                 sends its own stream.
         """
+        if self._dmrs:
+            return self._by_matrices(channel, noise, precoder)
+        return self.through_sionna(channel, noise, precoder)
+
+    def through_sionna(self, channel: Array, noise: Array | None, precoder: Array | None = None) -> Array:
+        """The same estimates, with every frame sent through Sionna's blocks."""
         arrays = (None if part is None else np.asarray(part, self._dtype) for part in (channel, noise, precoder))
         return np.asarray(self._graph(*arrays))
+
+    def _by_matrices(self, channel: Array, noise: Array | None, precoder: Array | None) -> Array:
+        if precoder is not None:
+            channel = np.moveaxis(np.moveaxis(channel, -1, 1) @ np.moveaxis(precoder, -1, 1), 1, -1)
+        rows, (of_channel, of_noise) = math.prod(channel.shape[:2]), self._matrices
+        estimates = channel.reshape(rows, -1) @ of_channel
+        if noise is not None:
+            estimates += noise.reshape(rows, -1) @ of_noise
+        return np.asarray(estimates, self._dtype, order="C").reshape(*channel.shape[:3], -1)
+
+    @cached_property
+    def _matrices(self) -> list[csr_array]:
+        """What Sionna's blocks make of each entry of the channel, and of the noise.
+
+        The PUSCH estimator is linear, and many times slower than these sparse matrices.
+        """
+        shapes = (self._streams, self.shape[1] // 2), self.shape
+        split, rows = math.prod(shapes[0]), []
+        size = split + math.prod(shapes[1])
+        # The estimator drops what is exactly zero, so each probe rides on a constant that is then taken off.
+        constant = np.where(np.arange(size) < split, 0.0, 4.0)
+        for start in range(0, size, _PROBES):
+            probes = constant + np.vstack([np.zeros(size), np.eye(min(_PROBES, size - start), size, start)])
+            parts = (
+                part.reshape(-1, 1, *shape) for part, shape in zip(np.split(probes, [split], 1), shapes, strict=True)
+            )
+            estimates = self.through_sionna(*parts).reshape(len(probes), -1)
+            rows.append(csr_array(estimates[1:] - estimates[0]))
+        matrix = vstack(rows, format="csr")
+        return [matrix[:split], matrix[split:]]
 
     def noise(self, frames: int, antennas: int, variance: float, rng: np.random.Generator) -> Array:
         """White noise for so many frames and receive antennas."""

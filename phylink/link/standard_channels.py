@@ -7,6 +7,7 @@ import numpy as np
 
 from phylink.link.backend import Tensor, compiled, phy, tf
 from phylink.link.quick_cdl import QuickCdl
+from phylink.link.quick_tdl import QuickTdl
 from phylink.scenario.link_keys import Channel
 
 
@@ -21,12 +22,11 @@ class StandardChannel:
         # A range of speeds would make (x, y) a mixture of Gaussians.
         fixed = {"min_speed": channel.speed_mps, "max_speed": channel.speed_mps, "precision": "single"}
         if channel.model.startswith("TDL"):
-            self._model = models.TDL(*profile, num_rx_ant=rx, num_tx_ant=tx, **fixed)
+            self._model = QuickTdl(*profile, num_rx_ant=rx, num_tx_ant=tx, **fixed)
             if self._model.los:
-                # Sionna has no switch for either part alone, so each of two models has the other's power at zero.
+                # Sionna has no switch for the line of sight alone, so the scattered part gets no power.
                 self._direct_path = models.TDL(*profile, num_sinusoids=1, **fixed)
                 self._direct_path._mean_powers *= 0
-                self._model._los_power *= 0
             delays = self._model.delays
         else:
             self._model = QuickCdl(*profile, rx, tx, channel.speed_mps)

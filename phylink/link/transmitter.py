@@ -75,7 +75,14 @@ class LinkFrames(Frames):
 
     def with_ideal_eve(self) -> Self:
         """The same frames, with the paper's Eve at the transmitter."""
-        return replace(self, capability="ideal")
+        return self._ideal
+
+    @cached_property
+    def _ideal(self) -> Self:
+        ideal = replace(self, capability="ideal")
+        if self.capability != "limited":
+            vars(ideal)["_pilot_precoder"] = self._pilot_precoder  # the same inverse, which is slow to take
+        return ideal
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array]:
         """Eve precodes her pilots toward `target` and sends them. Returns u, and her power over Alice's."""

@@ -18,9 +18,9 @@ from phylink.theory.canonical import CanonicalForm
 from phylink.theory.covariance import JointCovariance, canonical, scatter
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian_attack import triangular_factor, whitened_floor
-from phylink.theory.linalg import Array, adjoint, power, psd_factor
+from phylink.theory.linalg import Array, adjoint, blas_threads_for, power, psd_factor
 from phylink.theory.rates import Interval
-from phylink.theory.region import ErrorRegion
+from phylink.theory.region import exact_curves
 from phylink.theory.solver import infinite_cause, solve_whitened
 
 FRAMES_PER_DIMENSION = 50
@@ -100,36 +100,48 @@ class SampleCovariance:
         """The corrected value of `plain`, the D* of `covariance`; None if half the frames give no D*."""
         if not math.isfinite(plain) or self._counts.sum() < 4 * canonical(self.covariance).size:
             return None
-        folds = len(self._sums)
-        halves = np.array(
-            [[self._solve(signs == side, floor, alphas) for side in (1, -1)] for signs in hadamard(folds)[1:]]
-        )
-        if not np.isfinite(halves[..., 0]).all():
+        signs = hadamard(len(self._sums))
+        choices = np.stack([signs == 1, signs == -1], axis=1).reshape(-1, len(signs))
+        with blas_threads_for(len(self._sums[0])):
+            solved = [self._solve(chosen, floor, bool(alphas)) for chosen in choices[2:]]
+        divergences = np.array([divergence for divergence, _ in solved])
+        if not np.isfinite(divergences).all():
             return None
-        centre, half_width = _corrected(plain, halves[..., 0])
+        centre, half_width = _corrected(plain, divergences.reshape(-1, 2))
         half_width += 1e-8 * max(plain, 1.0)
         interval = max(centre - half_width, 0.0), max(centre, 0.0) + half_width
         limits = []
-        for index, log_beta in enumerate(self._solve(np.ones(folds, bool), floor, alphas)[1:] if alphas else ()):
-            middle, margin = _corrected(log_beta, halves[..., 1 + index])
+        ratios = [found for _, found in (self._solve(choices[0], floor, True), *solved)] if alphas else []
+        for index, log_betas in enumerate(_log_curves(ratios, alphas) if alphas else ()):
+            middle, margin = _corrected(log_betas[0], log_betas[1:].reshape(-1, 2))
             low, beta, high = np.exp(np.minimum(middle + np.array([-margin, 0, margin]), math.log1p(-alphas[index])))
             limits.append((float(beta), (float(low), float(high))))
         return DivergenceEstimate(max(centre, 0.0), interval, tuple(limits))
 
-    def _solve(self, chosen: Array, floor: Array | None, alphas: Sequence[float]) -> Array:
-        """From some of the folds: D*, and then ln β of the exact curve at each α."""
-        K = np.tensordot(chosen / self._counts[chosen].sum(), self._sums, axes=1)
+    def _solve(self, chosen: Array, floor: Array | None, with_ratios: bool) -> tuple[float, Array]:
+        """From some of the folds: D*, and the eigenvalues of K_0⁻¹ K_1 under the attack that reaches it."""
+        weights = chosen / self._counts[chosen].sum()
+        K = np.tensordot(weights, self._sums.view(float), axes=1).view(complex)
         form = CanonicalForm(self._extend(K), self.covariance.n, self.covariance.rounding)
         if infinite_cause(form, floor):
-            return np.full(1 + len(alphas), math.inf)
+            return math.inf, np.zeros(0)
         noise_floor = whitened_floor(form, floor)
         (theta, noise), divergence, _ = solve_whitened(form, noise_floor, 1e-5)
-        if not alphas:
-            return np.array([divergence])
+        if not with_ratios:
+            return divergence, np.zeros(0)
         spread = (theta * form.b) @ adjoint(theta) + noise @ adjoint(noise) + noise_floor
         factor = triangular_factor(form.mismatch(theta), np.linalg.cholesky(spread))
-        betas = ErrorRegion(np.linalg.svd(factor, compute_uv=False) ** 2).exact(alphas)
-        return np.append(divergence, np.log(np.maximum(betas, 1e-300)))
+        return divergence, np.linalg.svd(factor, compute_uv=False) ** 2
+
+
+def _log_curves(ratios: Sequence[Array], alphas: Sequence[float]) -> Array:
+    """ln β of the exact curve, with a row for each α and a column for each set of eigenvalues."""
+    padded = np.array([np.pad(row, (0, max(map(len, ratios)) - len(row)), constant_values=1.0) for row in ratios])
+    rates, differ = np.tile(alphas, (len(padded), 1)), (np.abs(padded - 1) > 1e-12).any(axis=1)
+    betas = 1 - rates
+    if differ.any():
+        betas[differ] = np.minimum(exact_curves(padded[differ], rates[differ]), betas[differ])
+    return np.asarray(np.log(np.maximum(betas, 1e-300)).T)
 
 
 def is_a_mean(mean: Array, moment: Array, frames: float) -> bool:

@@ -4,6 +4,7 @@ They use NumPy alone: SciPy has a BLAS thread pool of its own, and alternating b
 several times slower.
 """
 
+from contextlib import nullcontext
 from functools import cache
 from typing import Any
 
@@ -27,6 +28,11 @@ def _thread_pools() -> ThreadpoolController:
 def one_blas_thread() -> Any:
     """A context for code that alternates between NumPy and SciPy, whose thread pools would fight over the cores."""
     return _thread_pools().limit(limits=1, user_api="blas")
+
+
+def blas_threads_for(size: int) -> Any:
+    """A context for work on matrices of this size. On small ones a second thread spins, and slows all else."""
+    return one_blas_thread() if size <= 256 else nullcontext()
 
 
 def adjoint(a: Array) -> Array:

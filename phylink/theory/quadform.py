@@ -41,11 +41,17 @@ class _Path(NamedTuple):
 
 
 class _UpperTail:
-    """P(Q > t), for weights scaled to at most 1. The saddle point is c = 1 / (top + exp θ)."""
+    """P(Q > t), for weights scaled to at most 1. The saddle point is c = 1 / (top + exp θ).
+
+    The weights are one column for all thresholds, or a column for each.
+    """
 
     def __init__(self, weights: Array) -> None:
-        self._weights = weights[:, None]
-        self._top = max(float(weights.max()), 0.0)
+        self._weights, self._top = weights, weights.max(axis=0, initial=0.0)
+
+    def of(self, columns: Array) -> "_UpperTail":
+        """The same for some of the thresholds."""
+        return self if len(self._top) == 1 else _UpperTail(self._weights[:, columns])
 
     def _saddle(self, theta: Array) -> tuple[Array, Array, Array]:
         """1/c, the tilted weights times c, and ln of the Chernoff-like factor exp(φ(c)) · c."""
@@ -54,26 +60,38 @@ class _UpperTail:
         tilted = self._weights / distance
         return inverse, tilted, np.log(inverse / distance).sum(axis=0) - tilted.sum(axis=0) + 1
 
-    def _theta_at(self, threshold: Array) -> Array:
-        def miss(theta: Array, target: Array) -> Array:
-            gap = np.exp(theta)
-            reached = (self._top + gap) * ((self._weights / ((self._top - self._weights) + gap)).sum(axis=0) - 1)
-            result: Array = np.arcsinh(reached) - np.arcsinh(target)
-            return result
+    def _threshold_miss(self, theta: Array, target: Array) -> Array:
+        gap = np.exp(theta)
+        reached = (self._top + gap) * ((self._weights / ((self._top - self._weights) + gap)).sum(axis=0) - 1)
+        return np.asarray(np.arcsinh(reached) - np.arcsinh(target))
 
-        return _roots(miss, self._bracket(), threshold, 1e-13)
+    def _rough_tail_miss(self, theta: Array, target: Array) -> Array:
+        _, tilted, log_scale = self._saddle(theta)
+        estimate = log_scale - np.log(2 * np.pi * (1 + (tilted**2).sum(axis=0))) / 2
+        return np.asarray(np.arcsinh(estimate - target))
 
-    def _bracket(self) -> tuple[float, float]:
-        return (np.log(self._top) - 25 if self._top else _BRACKET[0], _BRACKET[1])
+    def _roots(self, miss: Callable[["_UpperTail", Array, Array], Array], targets: Array, within: float) -> Array:
+        """The θ at which `miss` is zero. The vectorised solver has a fixed cost that only many targets repay."""
+        low, columns = np.where(self._top > 0, np.log(self._top + 1e-300) - 25, _BRACKET[0]), np.arange(len(targets))
+        if len(targets) <= 8 and len(low) == 1:
+            with suppress(ValueError):  # raised if there is no root, where the other solver returns NaN
+                ends = low[0], _BRACKET[1]
+                return np.array([brentq(lambda x, t: miss(self, x, t)[0], *ends, (t,), within) for t in targets])
+        found = find_root(
+            lambda theta, i: miss(self.of(i.astype(int)), theta, targets[i.astype(int)]),
+            (low, _BRACKET[1]),
+            args=(columns,),
+            tolerances={"xatol": within},
+        )
+        return np.asarray(found.x)
 
     def reaches(self, threshold: Array) -> Array:
         """Where the tail is large enough for a double."""
-        reached: Array = threshold < (self._top * (1e4 + 10 * len(self._weights)) if self._top else -1e-290)
-        return reached
+        return np.asarray(threshold < np.where(self._top > 0, self._top * (1e4 + 10 * len(self._weights)), -1e-290))
 
     def path_at(self, threshold: Array) -> _Path:
         """The path for thresholds that the tail `reaches`."""
-        return self._path(self._theta_at(threshold))
+        return self._path(self._roots(_UpperTail._threshold_miss, threshold, 1e-13))
 
     def _path(self, theta: Array) -> _Path:
         inverse, tilted, log_scale = self._saddle(theta)
@@ -86,14 +104,7 @@ class _UpperTail:
 
     def quantile(self, log_p: Array) -> Array:
         """The t with ln P(Q > t) = log_p, for p ≤ 1/2."""
-
-        def miss(theta: Array, target: Array) -> Array:
-            _, tilted, log_scale = self._saddle(theta)
-            estimate = log_scale - np.log(2 * np.pi * (1 + (tilted**2).sum(axis=0))) / 2
-            result: Array = np.arcsinh(estimate - target)
-            return result
-
-        guess = _roots(miss, self._bracket(), log_p, 1e-6)
+        guess = self._roots(_UpperTail._rough_tail_miss, log_p, 1e-6)
         path, threshold, todo = self._path(guess), np.empty_like(log_p), np.arange(len(log_p))
         for _ in range(50):
             # A path also serves thresholds near its own, so most points need no second one.
@@ -112,16 +123,8 @@ class _UpperTail:
             todo = todo[~near & (np.abs(error) > 1e-10)]
             if not len(todo):
                 break
-            path = self.path_at(threshold[todo])
+            path = self.of(todo).path_at(threshold[todo])
         return threshold
-
-
-def _roots(miss: Callable[[Array, Array], Array], bracket: tuple[float, float], targets: Array, within: float) -> Array:
-    """Where `miss` is zero, for each target. The vectorised solver has a fixed cost that only many targets repay."""
-    if len(targets) <= 8:
-        with suppress(ValueError):  # raised if there is no root, where the other solver returns NaN
-            return np.array([brentq(lambda x, t: miss(np.array([x]), t)[0], *bracket, (t,), within) for t in targets])
-    return np.asarray(find_root(miss, bracket, args=(targets,), tolerances={"xatol": within}).x)
 
 
 def _descend(poles: Array) -> tuple[Array, Array]:
@@ -157,26 +160,37 @@ def _bounded(value: Array, limit: Array | float) -> Array:
 
 
 class QuadraticForm:
-    """The distribution of Σ w_i E_i. Methods take and return arrays of any shape."""
+    """The distribution of Σ w_i E_i. Methods take and return arrays of any shape.
+
+    A matrix of weights stands for one such sum in each row, none of them zero. The arrays then have a row for each.
+    """
 
     def __init__(self, weights: ArrayLike) -> None:
-        self.weights = np.asarray(weights, float).ravel()
-        self._scale = float(np.abs(self.weights).max(initial=0.0))
-        kept = self.weights[np.abs(self.weights) > 1e-17 * self._scale] / (self._scale or 1.0)
-        self._mean, self._chunk = kept.sum(), max(_CHUNK // max(len(kept), 1), 16)
+        self.weights = np.asarray(weights, float)
+        columns = np.atleast_2d(self.weights).T
+        self._scale = np.abs(columns).max(axis=0, initial=0.0)
+        self._scale[self._scale == 0] = 1.0
+        kept = columns[(np.abs(columns) > 1e-17 * self._scale).any(axis=1)] / self._scale
+        self._mean, self._chunk = kept.sum(axis=0), max(_CHUNK // max(len(kept), 1), 16)
         self._tails = {sign: _UpperTail(sign * kept) for sign in (1, -1)} if len(kept) else {}
 
     def _chunks(self, mask: Array) -> list[Array]:
         indices = np.flatnonzero(mask)
         return [indices[i : i + self._chunk] for i in range(0, len(indices), self._chunk)]
 
+    def _flat(self, values: ArrayLike) -> tuple[Array, Array]:
+        """The values in one row, and the sum that each belongs to."""
+        flat, sums = np.asarray(values, float).ravel(), len(self._scale)
+        return flat, np.repeat(np.arange(sums), len(flat) // sums)
+
     def _log_tails(self, t: ArrayLike) -> tuple[Array, Array]:
         """ln P(Q ≤ t) and ln P(Q > t). The smaller side is integrated, and the other is its complement."""
-        scaled = np.asarray(t, float).ravel() / (self._scale or 1.0)
-        upper, small = scaled >= self._mean, np.full(len(scaled), -np.inf)
+        flat, sums = self._flat(t)
+        scaled = flat / self._scale[sums]
+        upper, small = scaled >= self._mean[sums], np.full(len(scaled), -np.inf)
         for sign, tail in self._tails.items():
-            for chunk in self._chunks((upper == (sign > 0)) & tail.reaches(sign * scaled)):
-                small[chunk] = tail.path_at(sign * scaled[chunk]).log_tail
+            for chunk in self._chunks((upper == (sign > 0)) & tail.of(sums).reaches(sign * scaled)):
+                small[chunk] = tail.of(sums[chunk]).path_at(sign * scaled[chunk]).log_tail
         large = np.log1p(-np.exp(small))
         return tuple(np.where(side, large, small).reshape(np.shape(t)) for side in (upper, ~upper))  # type: ignore[return-value]
 
@@ -190,18 +204,18 @@ class QuadraticForm:
 
     def isf(self, p: ArrayLike) -> Array:
         """The t with P(Q > t) = p, for 0 < p < 1."""
-        flat = np.asarray(p, float).ravel()
+        flat, sums = self._flat(p)
         threshold = np.zeros(len(flat))
         for sign, tail in self._tails.items():
             for chunk in self._chunks((flat <= 0.5) == (sign > 0)):
                 log_p = np.log(np.maximum(flat[chunk], 1e-280)) if sign > 0 else np.log1p(-flat[chunk])
-                threshold[chunk] = sign * self._scale * tail.quantile(log_p)
+                threshold[chunk] = sign * self._scale[sums[chunk]] * tail.of(sums[chunk]).quantile(log_p)
         return threshold.reshape(np.shape(p))
 
     def log_cdf_gradient(self, t: float) -> tuple[float, Array]:
-        """ln P(Q ≤ t), and its derivative by each weight."""
-        scaled = t / (self._scale or 1.0)
-        sign = 1 if scaled >= self._mean else -1
+        """ln P(Q ≤ t), and its derivative by each weight, for a single sum."""
+        scaled = t / self._scale[0]
+        sign = 1 if scaled >= self._mean[0] else -1
         threshold = np.array([sign * scaled])
         if not self._tails or not self._tails[sign].reaches(threshold)[0]:
             return (0.0 if sign > 0 else -np.inf), np.zeros(len(self.weights))

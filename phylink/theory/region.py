@@ -54,12 +54,7 @@ class ErrorRegion:
 
     def exact(self, alpha: ArrayLike) -> float | Array:
         """β of the Neyman–Pearson detector for this attack, which is the best there is."""
-
-        def beta(a: Array) -> Array:
-            assert self._ratios is not None
-            return QuadraticForm(self._ratios - 1).cdf(QuadraticForm(1 - 1 / self._ratios).isf(a))
-
-        return self._curve(alpha, beta, 1.0)
+        return self._curve(alpha, lambda a: exact_curves(np.asarray(self._ratios), a), 1.0)
 
     def _curve(self, alpha: ArrayLike, inside: Callable[[Array], Array], at_zero: float) -> float | Array:
         try:
@@ -79,6 +74,11 @@ class ErrorRegion:
 
     def __repr__(self) -> str:
         return f"ErrorRegion(divergence={self.divergence:.6g}, reverse_divergence={self.reverse_divergence:.6g})"
+
+
+def exact_curves(ratios: Array, alphas: Array) -> Array:
+    """β of the Neyman–Pearson test for these eigenvalues of K_0⁻¹ K_1, or for each row of them and of `alphas`."""
+    return QuadraticForm(ratios - 1).cdf(QuadraticForm(1 - 1 / ratios).isf(alphas))
 
 
 def _binary_divergence(log_p: Array, log_q: Array) -> Array:

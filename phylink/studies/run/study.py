@@ -28,6 +28,7 @@ from phylink.studies.run.points import (
 )
 from phylink.studies.run.result import Result
 from phylink.studies.stored import announce
+from phylink.theory.linalg import blas_threads_for
 from phylink.theory.model import GaussianModel
 from phylink.theory.region import error_region
 from phylink.trial.counting import count
@@ -52,7 +53,9 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
         attacks: In place of the scenario's, likewise. `"worst"` tries all the built-in attacks, and reports the
             strongest on each detector.
     """
-    result = simulate(as_link(scenario), lineup_of(detectors, attacks))
+    link = as_link(scenario)
+    with blas_threads_for(2 * link.scenario.n):
+        result = simulate(link, lineup_of(detectors, attacks))
     announce(result)
     return result
 

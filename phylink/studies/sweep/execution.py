@@ -7,6 +7,7 @@ from importlib import metadata
 from typing import Any
 
 from phylink.errors import PhylinkError
+from phylink.memory import keep_freed_memory
 from phylink.progress import LOG, duration, one_step
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import Link, LinkSource
@@ -57,6 +58,7 @@ def _task(analytic: bool, lineup: bytes) -> Callable[[bytes], Any]:
             return f"its worker cannot import phylink {ours} ({error})"
         if (theirs := metadata.version("phylink")) != ours:
             return f"its worker has phylink {theirs}, and not {ours}"
+        keep_freed_memory()
         return evaluate(pickle.loads(scenario), analytic, lineup)
 
     return point
