@@ -14,24 +14,30 @@ def score(x, u):
     return np.sum(np.abs(u - 0.9 * x) ** 2, axis=1)
 
 
-def plain_count(attack):
-    rng = np.random.default_rng(0)
-    alice, eve = (gaussian_rows(COV.matrix, 100_000, rng) for _ in range(2))
-    threshold = np.quantile(score(alice[:, :N], alice[:, N : 2 * N]), 0.99)
-    return np.mean(score(eve[:, :N], attack(eve[:, 2 * N :], rng)) <= threshold)
+def plain_count(cov, attack):
+    rng, n = np.random.default_rng(0), cov.n
+    alice, eve = (gaussian_rows(cov.matrix, 100_000, rng) for _ in range(2))
+    threshold = np.quantile(score(alice[:, :n], alice[:, n : 2 * n]), 0.99)
+    return np.mean(score(eve[:, :n], attack(eve[:, 2 * n :], rng)) <= threshold)
+
+
+def audit_over_count(n):
+    cov = phylink.JointCovariance(ofdm_covariance(n), n)
+    attack = phylink.optimal_attack(cov)
+    plain, full = seconds(lambda: plain_count(cov, attack), lambda: phylink.audit(score, cov), repeats=1 + (n < 64))
+    return full / plain
 
 
 def main():
-    attack = phylink.optimal_attack(COV)
-    plain, full = seconds(lambda: plain_count(attack), lambda: phylink.audit(score, COV), repeats=2)
-    row("Full audit / plain count of 100,000 frames per hypothesis, n = 16", f"{full / plain:.0f}", "≤ 100")
+    for n in (16, 64, 256):
+        row(f"Full audit / plain count of 100,000 frames per hypothesis, n = {n}", f"{audit_over_count(n):.1f}")
     large = phylink.JointCovariance(ofdm_covariance(64), 64)
     detector = phylink.recommended_detector(large, 0.01)
     proof, search = seconds(lambda: detector.guarantee(large, 0.01), lambda: phylink.recommended_detector(large, 0.01))
-    row("The guarantee / recommended_detector, n = 64", f"{proof / search:.2f}", "≤ 1")
+    row("The guarantee / recommended_detector, n = 64", f"{proof / search:.2f}")
     code = "from benchmarks.audit import *; phylink.audit(score, COV, frames={})"
     default, larger = (peak_megabytes(code.format(frames)) for frames in (100_000, 2_000_000))
-    row("Peak memory of an audit at 20 times the frames / the default's", f"{larger / default:.2f}", "no growth")
+    row("Peak memory of an audit at 20 times the frames / the default's", f"{larger / default:.2f}")
 
 
 if __name__ == "__main__":

@@ -34,8 +34,8 @@ def own_peak():
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e6
 
 
-def row(what, figure, target=""):
-    print(f"| {what} | {figure} | {target} |", flush=True)
+def row(what, figure):
+    print(f"| {what} | {figure} |", flush=True)
 
 
 def ofdm_covariance(n, snr_db=10, a=0.95, p=0.7, q=0.3):

@@ -31,7 +31,7 @@ def main():
     for name, (cov, frames) in CASES.items():
         with threadpool_limits(1):
             share = covered(cov, frames, SEEDS) / SEEDS
-        row(f"{name} (D* = {phylink.optimal_attack(cov).divergence:.2g})", f"{share:.0%}", "about 95%")
+        row(f"{name} (D* = {phylink.optimal_attack(cov).divergence:.2g})", f"{share:.0%}")
 
 
 if __name__ == "__main__":

@@ -31,11 +31,11 @@ def main():
     with tempfile.TemporaryDirectory() as folder:
         files = [write(Path(folder, f"{k}.npz"), ofdm_covariance(16), 16, 50_000 * k, rng) for k in (1, 10)]
         usual, long = seconds(*(lambda file=file: phylink.bound(file) for file in files), repeats=2)
-        row("Time of `bound` on 500,000 frames / on 50,000", f"{long / usual:.1f}", "≤ 10")
+        row("Time of `bound` on 500,000 frames / on 50,000", f"{long / usual:.1f}")
         usual, long = (peak_megabytes(f"import phylink; phylink.bound({str(file)!r})") for file in files)
-        row("Its peak memory, likewise", f"{long / usual:.1f}", "≤ 10")
+        row("Its peak memory, likewise", f"{long / usual:.1f}")
         flagged = sum(not phylink.load_data(sound_file(Path(folder, "sound.npz"), rng)).fits_model for _ in range(500))
-        row("Sound files with a finding (n from 1 to 32, up to 50,000 frames)", f"{flagged} of 500", "rare")
+        row("Sound files with a finding (n from 1 to 32, up to 50,000 frames)", f"{flagged} of 500")
 
 
 if __name__ == "__main__":

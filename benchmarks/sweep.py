@@ -1,6 +1,9 @@
 """Two workers against one, and an analytic sweep against a plain loop."""
 
 import itertools
+import os
+import subprocess
+import sys
 import tempfile
 
 import numpy as np
@@ -24,6 +27,19 @@ def on_single_threads(workers):
     return seconds(sweep, repeats=1)[0]
 
 
+def in_processes(count):
+    """The same runs, shared among plain processes that know nothing of each other."""
+    code = "import phylink; phylink.sweep('ofdm', {{'bob.snr_db': range({}, 24, {})}})"
+    threads = dict.fromkeys(["TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"], "1")
+
+    def sweep():
+        commands = ([sys.executable, "-c", code.format(i, count)] for i in range(count))
+        for process in [subprocess.Popen(command, env=os.environ | threads) for command in commands]:
+            process.wait()
+
+    return seconds(sweep, repeats=1)[0]
+
+
 def analytic():
     base, grid = phylink.load_scenario("ofdm"), {"bob.snr_db": range(0, 40, 4), "eve.rho_ae": np.linspace(0, 0.96, 20)}
 
@@ -40,17 +56,15 @@ def analytic():
             phylink.sweep(base, grid, analytic=True, out=folder)
 
     bare, plain, swept = seconds(lambda: loop(False), lambda: loop(True), sweep, repeats=1)
-    row("200 analytic points, stored and reported / a plain loop", f"{swept / plain:.2f}", "≤ 1.5")
-    row("That loop / one without the band of limit and guarantee", f"{plain / bare:.1f}", "")
+    row("200 analytic points, stored and reported / a plain loop", f"{swept / plain:.2f}")
+    row("That loop / one without the band of limit and guarantee", f"{plain / bare:.1f}")
 
 
 def main():
     analytic()
-    row(
-        "Speed of two single-thread workers / one, 24 runs",
-        f"{on_single_threads(1) / on_single_threads(2):.2f}",
-        "≥ 1.7",
-    )
+    one, two = on_single_threads(1), on_single_threads(2)
+    row("Speed of two single-thread workers / one, 24 runs", f"{one / two:.2f}")
+    row("Their speed / that of two independent processes", f"{in_processes(2) / two:.2f}")
 
 
 if __name__ == "__main__":

@@ -34,7 +34,7 @@ def main():
             lambda K=sample, n=n: solve(K, n),
             repeats=15 if n == 64 else 3,
         )
-        row(f"Certified solve / 100 iterations, OFDM covariance, n = {n}", f"{exact / plain:.2f}", "≤ 1, toward 0.25")
+        row(f"Certified solve / 100 iterations, OFDM covariance, n = {n}", f"{exact / plain:.2f}")
         row(f"The same for its sample covariance from 20,000 frames, n = {n}", f"{estimated / plain:.2f}")
 
     K, alphas = ofdm_covariance(64), np.geomspace(1e-12, 0.99, 200)
@@ -43,11 +43,16 @@ def main():
     plain, curve = seconds(
         lambda: paper_iterations(K, 64), lambda: phylink.error_region(cov, attack).exact(alphas), repeats=15
     )
-    row("200-point exact curve / 100 iterations, n = 64", f"{curve / plain:.2f}", "≤ 1")
+    row("200-point exact curve / 100 iterations, n = 64", f"{curve / plain:.2f}")
+
+    plain, search = seconds(
+        lambda: paper_iterations(K, 64), lambda: phylink.recommended_detector(phylink.JointCovariance(K, 64), 0.01)
+    )
+    row("recommended_detector / 100 iterations, n = 64", f"{search / plain:.1f}")
 
     K = phylink.wishart_model(24, seed=0, real=False).matrix
     (general,), (ours,) = seconds(lambda: cvxpy_divergence(K, 24), repeats=1), seconds(lambda: solve(K, 24))
-    row("CVXPY / certified solve, Wishart matrix, n = 24", f"{general / ours:.0f}", "≥ 100")
+    row("CVXPY / certified solve, Wishart matrix, n = 24", f"{general / ours:.0f}")
 
     sizes = (64, 128, 256, 512, 1024)
     times = [seconds(lambda n=n: solve(ofdm_covariance(n), n), repeats=1 if n > 256 else 3)[0] for n in sizes]
@@ -56,7 +61,7 @@ def main():
         ", ".join(f"{t / times[0]:.0f}" for t in times),
     )
     peak = peak_megabytes("from benchmarks.theory import *; solve(ofdm_covariance(1024), 1024)")
-    row("Peak memory at n = 1024, m = 2048", f"{peak / 1e3:.2f} GB", "≤ 2 GB")
+    row("Peak memory at n = 1024, m = 2048", f"{peak / 1e3:.2f} GB")
 
 
 if __name__ == "__main__":

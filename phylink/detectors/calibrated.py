@@ -11,6 +11,8 @@ from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 
+StandIns = Callable[[float], QuadraticStandIn]
+
 
 @dataclass(frozen=True, eq=False)
 class CalibratedDetector:
@@ -26,6 +28,8 @@ class CalibratedDetector:
     seed: int
     guide: "CalibratedDetector | None" = None
     """The same detector at a nearby α. What was found by searching against that one serves here too."""
+    stand_ins: StandIns | None = None
+    """The score's, if they have been worked out already."""
 
     @property
     def threshold(self) -> float:
@@ -38,10 +42,17 @@ class CalibratedDetector:
         return self._stand_in_at(self.threshold)
 
     @cached_property
-    def _stand_in_at(self) -> Callable[[float], QuadraticStandIn]:
+    def _stand_in_at(self) -> StandIns:
+        if self.stand_ins:
+            return self.stand_ins
         if self.guide and self.guide.score is self.score:
             return self.guide._stand_in_at
-        return quadratic_stand_in(self.cov, self.score, generator(self.seed, "surrogate"))
+        return stand_ins_of(self.cov, self.score, self.seed)
+
+
+def stand_ins_of(cov: JointCovariance, score: Score, seed: int) -> StandIns:
+    """The quadratic detector that a score resembles most, by threshold."""
+    return quadratic_stand_in(cov, score, generator(seed, "surrogate"))
 
 
 def guiding_alphas(alphas: Sequence[float]) -> dict[float, float]:

@@ -49,10 +49,14 @@ class _LogBeta:
     def attack(self, pair: Pair) -> GaussianAttack:
         return linear_attack(self._cov, *from_whitened(self._cov, *pair, self._floor), self._floor)
 
+    def _factor(self, pair: Pair) -> tuple[Array, Array]:
+        """F, and the rotation that took the three parts of her noise to F's triangle."""
+        noises = np.hstack([pair.theta * np.sqrt(self._form.b), pair.noise, self._floor_factor])
+        rotation, triangle = np.linalg.qr(adjoint(noises))
+        return triangular_factor(self._form.mismatch(pair.theta), adjoint(triangle)), rotation
+
     def __call__(self, pair: Pair) -> tuple[float, Pair]:
-        form, root = self._form, np.sqrt(self._form.b)
-        rotation, triangle = np.linalg.qr(adjoint(np.hstack([pair.theta * root, pair.noise, self._floor_factor])))
-        factor = triangular_factor(form.mismatch(pair.theta), adjoint(triangle))
+        form, root, (factor, rotation) = self._form, np.sqrt(self._form.b), self._factor(pair)
         weights, vectors, images, threshold = self._test(factor)
         value, by_weight = QuadraticForm(weights).log_cdf_gradient(threshold)
         size, seen = len(form.from_x), len(root)
@@ -61,27 +65,56 @@ class _LogBeta:
         by_theta = by_factor[:, :seen] * form.rho + by_noise[:, :seen] * root
         return max(value, _HOPELESS), Pair(by_theta, by_noise[:, seen : seen + len(by_noise)])
 
-    def climb(self, starts: Iterable[Pair]) -> tuple[float, Pair]:
-        """The best pair found from the best start, which is first nudged off its symmetries and off C = 0."""
-        best = max(((self(start)[0], start) for start in starts), key=lambda result: result[0])
-        start = best[1]
-        seen, first = (start.theta.shape[1], np.hstack([start.theta, start.noise + 0.05 * np.eye(len(start.noise))]))
+    def climb(self, start: Pair, nudge: float, steps: Array | None = None) -> tuple[float, Pair]:
+        """The best pair found from a start, which is first nudged off its symmetries and off C = 0.
+
+        The search moves along the columns of `steps`, by default the unit vectors of r.
+        """
+        best, seen = (self(start)[0], start), start.theta.shape[1]
+        first = np.hstack([start.theta, start.noise + nudge * np.eye(len(start.noise))])
         first = first + 1e-3 * complex_normal(np.random.default_rng(0), *first.shape) / np.sqrt(first.size or 1)
+        along = np.eye(len(first)) if steps is None else steps
 
         def descent(vector: Array) -> tuple[float, Array]:
             nonlocal best
-            both = vector.view(complex).reshape(first.shape).copy()
+            both = first + along @ vector.view(complex).reshape(first.shape)
             pair = Pair(both[:, :seen], both[:, seen:])
             value, gradient = self(pair)
             if value > best[0]:
                 best = value, pair
-            return -value, -np.hstack(gradient).ravel().view(float)
+            return -value, -(adjoint(along) @ np.hstack(gradient)).ravel().view(float)
 
         if first.size:
             with one_blas_thread():
                 options = {"maxfun": 300, "maxcor": 20, "ftol": 1e-7, "gtol": 1e-7}
-                minimize(descent, first.ravel().view(float), jac=True, method="L-BFGS-B", options=options)
+                minimize(descent, np.zeros(2 * first.size), jac=True, method="L-BFGS-B", options=options)
         return best
+
+
+class _Reply(_LogBeta):
+    """ln β against one detector, which has this matrix on (x̃, r)."""
+
+    def __init__(self, cov: JointCovariance, matrix: Array, threshold: float, floor: Array | None) -> None:
+        def test(factor: Array) -> tuple[Array, Array, Array, float]:
+            images = matrix @ factor
+            weights, vectors = np.linalg.eigh(adjoint(factor) @ images)
+            return weights, vectors, images @ vectors, threshold
+
+        super().__init__(cov, floor, test)
+        self._matrix, self._threshold, size = matrix, threshold, len(self._form.from_x)
+        self.watch, self.directions = np.linalg.eigh(matrix[size:, size:])
+        """How much the detector weighs each direction of u, from the least to the most."""
+
+    def value(self, pair: Pair) -> float:
+        """ln β without its gradient."""
+        factor = self._factor(pair)[0]
+        weights = np.linalg.eigvalsh(adjoint(factor) @ self._matrix @ factor)
+        return QuadraticForm(weights).log_cdf_gradient(self._threshold)[0]
+
+    def climb_from_best(self, starts: Iterable[Pair]) -> tuple[float, Pair]:
+        """β hardly changes along a direction that the detector hardly watches, so steps there are longer."""
+        share = np.abs(self.watch) / (np.abs(self.watch).max() or 1.0)
+        return self.climb(max(starts, key=self.value), 0.05, self.directions / np.sqrt(share + 1e-4))
 
 
 def maximin_attack(cov: JointCovariance, alpha: float, *, noise_floor: ArrayLike | None = None) -> GaussianAttack:
@@ -109,24 +142,17 @@ def maximin_from(cov: JointCovariance, optimal: GaussianAttack, alpha: float) ->
         return (weights * ratios, adjoint(right), left * (singular * weights), float(QuadraticForm(weights).isf(alpha)))
 
     log_beta = _LogBeta(cov, optimal.noise_floor, test)
-    return log_beta.attack(log_beta.climb([log_beta.pair(optimal)])[1])
-
-
-def _against(cov: JointCovariance, matrix: Array, threshold: float, floor: Array | None) -> _LogBeta:
-    def test(factor: Array) -> tuple[Array, Array, Array, float]:
-        images = matrix @ factor
-        weights, vectors = np.linalg.eigh(adjoint(factor) @ images)
-        return weights, vectors, images @ vectors, threshold
-
-    return _LogBeta(cov, floor, test)
+    return log_beta.attack(log_beta.climb(log_beta.pair(optimal), 0.003)[1])
 
 
 def refined_reply(
     cov: JointCovariance, matrix: Array, threshold: float, near: Sequence[GaussianAttack]
 ) -> GaussianAttack:
     """Like `best_linear_reply`, but with one climb, from the best of some attacks that are known to be near it."""
-    log_beta = _against(cov, matrix, threshold, near[0].noise_floor)
-    return log_beta.attack(log_beta.climb(map(log_beta.pair, near))[1]) if len(canonical(cov).from_u) else near[0]
+    if not len(canonical(cov).from_u):
+        return near[0]
+    log_beta = _Reply(cov, matrix, threshold, near[0].noise_floor)
+    return log_beta.attack(log_beta.climb_from_best(map(log_beta.pair, near))[1])
 
 
 def best_linear_reply(
@@ -139,25 +165,25 @@ def best_linear_reply(
     noise in the direction that the detector watches least.
     """
     form, attacks = canonical(cov), list(known)
-    size, log_beta = len(form.from_x), _against(cov, matrix, threshold, attacks[0].noise_floor)
+    size, log_beta = len(form.from_x), _Reply(cov, matrix, threshold, attacks[0].noise_floor)
     if not len(form.from_u):
         return attacks[0]
     pairs = [log_beta.pair(attack) for attack in attacks]
     multiples = [Pair(gain * theta, noise * (gain == 1)) for theta, noise in pairs for gain in (1, 0.5, 1.5, 2.5)]
-    best = log_beta.climb(multiples)
+    best = log_beta.climb_from_best(multiples)
 
-    watch, directions = np.linalg.eigh(matrix[size:, size:])
+    watch, directions = log_beta.watch, log_beta.directions
     unit, seen = np.abs(matrix).max() or 1.0, len(form.rho)
     pull = adjoint(directions) @ matrix[size:, :seen]
     minimisers = [
         Pair((form.H[:, :seen] - (directions / (np.abs(watch) + ridge)) @ pull) * form.rho, 0 * directions)
         for ridge in unit * np.array([1e12, 1, 1e-1, 1e-2, 1e-3, 1e-5])
     ]
-    best = max(best, log_beta.climb(minimisers), key=lambda result: result[0])
+    best = max(best, log_beta.climb_from_best(minimisers), key=lambda result: result[0])
 
     theta, noise = best[1]
     blind_spot = np.outer(directions[:, 0], directions[:, 0].conj())
     floods = [Pair(theta, noise + level * blind_spot) for level in (10, 1e2, 1e3, 1e4)]
-    if max(log_beta(flood)[0] for flood in floods) > best[0] + 1e-3:
-        best = log_beta.climb(floods)
+    if max(map(log_beta.value, floods)) > best[0] + 1e-3:
+        best = log_beta.climb_from_best(floods)
     return log_beta.attack(best[1])

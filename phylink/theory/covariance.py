@@ -124,8 +124,9 @@ def as_frames(x: ArrayLike, y: ArrayLike, z: ArrayLike | None) -> tuple[Array, A
 def scatter(*parts: Array) -> Array:
     """Σ s s* over the rows s of the parts side by side, summed in complex128 a block at a time."""
     size = sum(part.shape[1] for part in parts)
-    total = np.zeros((size, size), complex)
+    total = np.zeros((2 * size, 2 * size))
     for start in range(0, len(parts[0]), _BLOCK_ROWS):
-        rows = np.hstack([part[start : start + _BLOCK_ROWS] for part in parts], dtype=complex)
-        total += rows.T @ rows.conj()
-    return total
+        rows = np.ascontiguousarray(np.hstack([part[start : start + _BLOCK_ROWS] for part in parts], dtype=complex))
+        pairs = rows.view(float)
+        total += pairs.T @ pairs  # NumPy sees that this is symmetric, and does half the work
+    return np.asarray(total[::2, ::2] + total[1::2, 1::2] + 1j * (total[1::2, ::2] - total[::2, 1::2]))

@@ -32,7 +32,7 @@ def _maximise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[
     for step in range(_MAX_STEPS):
         rotate = adjoint(basis)
         H, floor = rotate @ problem.H, rotate @ problem.floor @ basis if has_floor else problem.floor
-        lam = _best_eigenvalues(squares, power(H), floor.diagonal().real, np.clip(x, 0, _HIGHEST), 2 if step else 8)
+        lam = _best_eigenvalues(squares, power(H), floor.diagonal().real, _allowed(x), 2 if step else 8)
         lower, before = problem.dual(basis, H, lam / (1 - lam)), lower
         allowed = tolerance * max(lower + offset, 1.0)
         if not lower > before - allowed:
@@ -43,7 +43,7 @@ def _maximise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[
         if not step:
             x = c * (residual.diagonal().real - 1)
         x = np.where(lam > 0, lam, np.minimum(x, -1e-3 * c))
-        residual[np.diag_indices_from(residual)] += (lam - x) / c - 1 / (1 - lam)
+        residual.flat[:: len(x) + 1] += (lam - x) / c - 1 / (1 - lam)
         change, moved, rise = _newton_step(G, inverse, x, c, residual)
         if rise < allowed:
             point = problem.evaluate(basis @ moved)
@@ -52,6 +52,10 @@ def _maximise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[
         x, rotation = np.linalg.eigh(np.diag(x) + change)
         basis = basis @ rotation
     return None
+
+
+def _allowed(lam: Array) -> Array:
+    return np.asarray(np.minimum(np.maximum(lam, 0.0), _HIGHEST))
 
 
 def _best_eigenvalues(squares: Array, powers: Array, floor: Array, lam: Array, steps: int) -> Array:
@@ -66,7 +70,7 @@ def _best_eigenvalues(squares: Array, powers: Array, floor: Array, lam: Array, s
         e = terms.sum(axis=1) + floor + 1e-100
         slope = np.einsum("ij,ij->i", terms, inverse) / e
         b, miss = 2 * slope + e, 1 - e * (1 - lam)
-        lam = np.clip(lam - 2 * miss / (b + np.sqrt(np.maximum(b * b - 4 * slope**2 * miss, 0.0))), 0, _HIGHEST)
+        lam = _allowed(lam - 2 * miss / (b + np.sqrt(np.maximum(b * b - 4 * slope**2 * miss, 0.0))))
     return lam
 
 

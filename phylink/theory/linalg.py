@@ -77,7 +77,7 @@ def deviations(a: Array) -> Array:
 def exceeds(a: Array, floor: float) -> bool:
     """Whether every eigenvalue of a Hermitian matrix is above `floor`."""
     shifted = a.copy()
-    shifted[np.diag_indices_from(a)] -= floor
+    shifted.flat[:: len(a) + 1] -= floor
     try:
         np.linalg.cholesky(shifted)
     except np.linalg.LinAlgError:

@@ -64,13 +64,17 @@ class TiltedForgeries:
                 low, high = (middle, high) if enough(1 / (pole + np.exp(middle))) else (low, middle)
             return float(1 / (pole + np.exp(low)))
 
-        # Tilt until half the frames pass: once by the stand-in's arithmetic, once by the real score.
-        by_guide = least_tilt(lambda s: bool(np.sum(weights / (1 + s * self._weights)) < guide.threshold))
-        by_score = least_tilt(lambda s: len(accepted(s)) > _PILOT_FRAMES / 2)
-        tilts = np.outer([by_guide, by_score], [1, 0.85, 0.65, 0.4]).ravel()
-        self._tilt = max(tilts, key=lambda tilt: _effective(accepted(tilt)))
-        x, u, _ = self._draw(pilot, self._tilt)
-        self._reaches = guide.exact or not _ignores_more_than_phase(score, x, u, threshold)
+        def best_near(tilt: float) -> tuple[float, float]:
+            return max((_effective(accepted(share * tilt)), share * tilt) for share in (1, 0.85, 0.65, 0.4))
+
+        # Tilt until half the frames pass: by the stand-in's arithmetic, and by the real score unless that did well.
+        best = best_near(least_tilt(lambda s: bool(np.sum(weights / (1 + s * self._weights)) < guide.threshold)))
+        if not (guide.exact and best[0] > _PILOT_FRAMES / 20):
+            best = max(best, best_near(least_tilt(lambda s: len(accepted(s)) > _PILOT_FRAMES / 2)))
+        self._tilt = best[1]
+        self._reaches = guide.exact or not _ignores_more_than_phase(
+            score, *self._draw(pilot, self._tilt)[:2], threshold
+        )
 
     def _draw(self, white: Array, tilt: float, rng: np.random.Generator | None = None) -> tuple[Array, Array, Array]:
         """x and u of tilted frames, and ln of each one's true density over its sampled one.

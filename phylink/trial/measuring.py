@@ -58,12 +58,14 @@ def measure(
     stream: str,
     negligible: float | None = None,
     passes: Array | None = None,
+    sampled_frames: int | None = None,
 ) -> Measured:
     """The count; or, where misses are few and the frames come from Gaussian draws, a sampled β that can be trusted.
 
     Tilting is tried first, and then splitting, which needs the model's own frames. `negligible` is a β below which
     the slow methods may stop. Without it the result only ranks attacks, and they are not used.
-    `passes` are the outcomes of the test frames, for a source that has units.
+    `passes` are the outcomes of the test frames, for a source that has units. Tilting draws `sampled_frames`, by
+    default as many as were counted.
     """
     plain, on_model = (
         counted(accepted, frames, independence_on(source, "test", passes)),
@@ -90,7 +92,7 @@ def measure(
     if isinstance(attack, LinearAttack) and law and (detector.stand_in.exact or not law.mean.any()):
         law = law._replace(transmit=None) if negligible is None else law
         sampler = TiltedForgeries(law, attack, detector.stand_in, detector.score, detector.threshold, rng)
-        weighted = sampler.estimate(thresholds, frames, rng)
+        weighted = sampler.estimate(thresholds, sampled_frames or frames, rng)
         if weighted.trusted and (
             found := sampled(weighted.betas, _Z_95 * weighted.standard_error, weighted.effective_samples)
         ):

@@ -1,12 +1,14 @@
-"""Thresholds from Alice's frames."""
+"""Thresholds from Alice's frames, and from the formula where those bear it out."""
 
 from collections.abc import Iterable, Sequence
 
 import numpy as np
 
+from phylink.detectors.calibrated import StandIns
 from phylink.detectors.definition import Score
 from phylink.progress import tracked
 from phylink.sources.source import Source
+from phylink.theory.covariance import JointCovariance
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson
@@ -48,6 +50,15 @@ def calibrate(
             merged = np.append(highest[key], score(batch.x, batch.y))
             highest[key] = np.partition(merged, -depth)[-depth:] if len(merged) > 2 * depth else merged
     return [_at_ranks(highest[id(score)], rank) for (score, _), rank in zip(wanted, ranks, strict=True)]
+
+
+def sharpened(counted: Array, cov: JointCovariance, stand_ins: StandIns, alpha: float) -> Array:
+    """For a quadratic score on the model's own frames: its exact threshold, unless the counted one contradicts it."""
+    form, minus_offset, exact = stand_ins(0.0)
+    if not exact:
+        return counted
+    threshold, (low, middle, high) = form.threshold(cov, alpha) - minus_offset, counted
+    return np.full(3, threshold) if 2.5 * (low - middle) <= threshold - middle <= 2.5 * (high - middle) else counted
 
 
 def _ranks(alpha: float, frames: int, independence: float) -> list[int]:

@@ -4,16 +4,15 @@ import numpy as np
 import pytest
 
 import phylink
+from benchmarks.rare_events import STRONG_LINK
 from phylink.link.transmitter import LinkFrames
 from phylink.sources.link import LinkSource
 from phylink.theory.gaussian_attack import forged_factor
 from phylink.trial.measuring import Measured, on_unsampled
 
-STRONG = {"bob.snr_db": 20, "eve.rho_ae": 0.3, "channel.speed_mps": 0.3, "channel.delay_spread_ns": 1000}
-
 
 def strong_link(**changes):
-    return phylink.load_scenario("ofdm").replace(STRONG | changes)
+    return phylink.load_scenario("ofdm").replace(STRONG_LINK | changes)
 
 
 @pytest.mark.parametrize(

@@ -9,6 +9,7 @@ from benchmarks.plain_link import PlainLink
 from phylink.link.backend import phy, seeded
 from phylink.link.fading import Fading
 from phylink.link.quick_cdl import QuickCdl
+from phylink.link.quick_tdl import QuickTdl
 from phylink.link.simulator import LinkSimulator
 from phylink.scenario.link_keys import ChannelModel
 from tests.helpers import SIGMAS, assert_covariance, forged_covariance
@@ -154,3 +155,16 @@ def test_the_quick_cdl_is_sionnas_cdl(model):
     ours, theirs = products(ours), products(theirs)
     errors = np.sqrt((ours.var(axis=0) + theirs.var(axis=0)) / frames)
     assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < SIGMAS * errors).all()
+
+
+def test_the_quick_tdl_has_the_moments_of_the_plain_one():
+    """Second moments over antennas, taps and time, and the fourth moment that a finite sum of sinusoids leaves."""
+    profile, options = ("C", 300e-9, 3.5e9), {"min_speed": 9.0, "max_speed": 9.0, "num_rx_ant": 2, "num_sinusoids": 4}
+    with seeded(1):
+        plain, quick = (
+            model(*profile, **options)(FRAMES, 2, 500.0)[0].numpy()[:, 0, :, 0, 0, 3:6].reshape(FRAMES, -1)
+            for model in (phy.channel.tr38901.TDL, QuickTdl)
+        )
+    scale = np.sqrt(np.mean(abs(plain) ** 2, axis=0))
+    for moment in (lambda h: h.T @ h.conj() / FRAMES, lambda h: np.mean(abs(h) ** 4, axis=0) / 3):
+        assert abs(moment(quick / scale) - moment(plain / scale)).max() < SIGMAS * np.sqrt(2 / FRAMES)

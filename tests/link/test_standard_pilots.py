@@ -8,7 +8,8 @@ from phylink.link import analytic
 from phylink.link.backend import phy, seeded, tf
 from phylink.link.interpolation import data_error_variances, data_interpolation_matrix
 from phylink.link.simulator import LinkSimulator
-from phylink.link.sounding import pusch_config
+from phylink.link.sounding import Sounder, pusch_config
+from phylink.theory.linalg import complex_normal
 from tests.helpers import SIGMAS, assert_covariance
 
 FRAMES = 3000
@@ -90,3 +91,11 @@ def test_the_training_field_is_that_of_a_plain_grid_with_guards_and_a_null():
 def test_an_impossible_grid(small, changes, message):
     with pytest.raises(phylink.PhylinkError, match=message):
         small.replace(changes)
+
+
+@pytest.mark.parametrize("streams", [1, 2, 4, 8])
+def test_the_quick_dmrs_estimates_are_sionnas(streams):
+    pilots, rng = Sounder("nr-dmrs", streams, 12, "double"), np.random.default_rng(0)
+    channel, precoder = complex_normal(rng, 5, 3, streams, 12), complex_normal(rng, 5, streams, streams, 12)
+    for extra in ((None, None), (pilots.noise(5, 3, 0.1, rng), precoder)):
+        assert pilots(channel, *extra) == pytest.approx(pilots.through_sionna(channel, *extra), abs=1e-6)

@@ -5,7 +5,9 @@ from scipy import stats
 import phylink
 from phylink.detectors.builtin.distance import distance as builtin_distance
 from phylink.detectors.builtin.glrt import glrt
+from phylink.detectors.calibrated import stand_ins_of
 from phylink.theory.linalg import complex_normal
+from phylink.trial.thresholds import sharpened
 from tests.helpers import assert_rate, assert_within, cli, ofdm
 
 COV = ofdm(3)
@@ -231,3 +233,18 @@ def test_command(small, tmp_path):
     assert (tmp_path / "out" / "audit.png").exists()
     wrong = cli("audit", "mine.py:scor", "ofdm", cwd=tmp_path)
     assert (wrong.returncode, wrong.stderr) == (2, "Error: mine.py: unknown name 'scor'; did you mean 'score'?\n")
+
+
+def test_a_quadratic_score_gets_its_exact_threshold_unless_the_frames_contradict_it():
+    cov = phylink.identity_model(4, rho=0.3)
+    exact = phylink.QuadraticDetector(np.kron([[1, -1], [-1, 1]], np.eye(4))).threshold(cov, 0.01)
+
+    def threshold(score):
+        return phylink.audit({"s": score}, cov, attacks=["optimal"], frames=20_000).detectors["s"].threshold
+
+    def squared(x, u):
+        return np.sum(abs(u - x) ** 2, axis=1)
+
+    assert threshold(lambda x, u: squared(x, u) + 3) == pytest.approx(exact + 3, rel=1e-9)
+    counted = exact * np.array([1.19, 1.2, 1.21])
+    assert sharpened(counted, cov, stand_ins_of(cov, squared, 0), 0.01) is counted

@@ -117,3 +117,12 @@ def test_an_attack_confined_to_a_subspace_is_always_caught():
     cov = ofdm(2)
     region = phylink.error_region(cov, phylink.GaussianAttack(np.zeros((2, 4)), np.diag([1.0, 0.0])))
     assert (region.divergence, region.exact(1e-6), region.kl_bound(1e-6)) == (np.inf, 0, 0)
+
+
+def test_rows_of_weights_are_sums_of_their_own():
+    weights = np.random.default_rng(0).standard_normal((6, 5)) * np.geomspace(1e-3, 1e3, 6)[:, None]
+    weights[0], weights[1], weights[2, 1:] = abs(weights[0]), -abs(weights[1]), 0
+    rates = np.tile([1e-9, 0.01, 0.7], (6, 1))
+    thresholds = QuadraticForm(weights).isf(rates)
+    assert thresholds == pytest.approx(np.array([QuadraticForm(row).isf(rates[0]) for row in weights]), rel=1e-6)
+    assert QuadraticForm(weights).sf(thresholds) == pytest.approx(rates, rel=1e-5)

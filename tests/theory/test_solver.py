@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 import phylink
 from benchmarks.common import cvxpy_divergence, gaussian_rows, ofdm_covariance
-from phylink.theory import barrier
+from phylink.theory import barrier, dual_newton
 from tests.helpers import divergence, forged_covariance, kl, ofdm, random_covariance, random_matrix
 
 problems = given(st.integers(1, 4), st.integers(0, 6), st.integers(0, 10**6))
@@ -121,7 +121,19 @@ def test_certified_at_60_db_and_any_scale(scale, ageing):
     assert attack.gap <= 1e-8 * attack.divergence < math.inf
 
 
+@pytest.mark.parametrize("floor", [None, 0.1])
+def test_the_dual_method_alone_solves_a_sample_covariance_as_the_barrier_does(floor, monkeypatch):
+    rows = gaussian_rows(ofdm_covariance(24), 5000, np.random.default_rng(0))
+    K = rows.T @ rows.conj() / len(rows)
+    with monkeypatch.context() as patch:
+        patch.setattr(dual_newton, "_MAX_STEPS", 0)
+        by_barrier = divergence(K, 24, noise_floor=floor)
+    monkeypatch.setattr(barrier, "_MAX_STEPS", 0)
+    assert divergence(K, 24, noise_floor=floor) == pytest.approx(by_barrier, rel=2e-8)
+
+
 def test_warns_with_the_gap_when_it_stops_short(monkeypatch):
+    monkeypatch.setattr(dual_newton, "_MAX_STEPS", 0)
     cov = phylink.wishart_model(6, seed=0)
     optimum = phylink.optimal_attack(cov).divergence
     monkeypatch.setattr(barrier, "_MAX_STEPS", 2)

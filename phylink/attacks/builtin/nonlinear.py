@@ -44,11 +44,11 @@ def nonlinear_reply(eve: EvesKnowledge) -> Attack:
 
 
 def _little_to_gain(eve: EvesKnowledge, linear: GaussianAttack) -> bool:
-    """Whether a guarantee shows that no attack does much better than the linear one, or well enough to be counted."""
+    """Whether a guarantee shows that no attack beats the linear one by much, or by enough to be counted."""
     form, threshold, exact = eve.detector.stand_in
     if not (exact and eve.model_holds):
         return False
-    enough = max(1.05 * form.beta(eve.model.cov, linear, threshold), 1e-4)
+    enough = 1.05 * form.beta(eve.model.cov, linear, threshold) + 1e-4
     return proof_for(eve.model.cov, form, eve.model.floor).at(threshold, enough).beta <= enough
 
 

@@ -1,5 +1,6 @@
 """The detector that we recommend: close to the limit, both against the best attack found and by its guarantee."""
 
+from functools import cache
 from typing import NamedTuple
 
 from phylink.detectors.builtin.chernoff import chernoff_detector
@@ -8,14 +9,16 @@ from phylink.detectors.chosen import chosen_detector
 from phylink.detectors.definition import BobsKnowledge, BuiltinDetector, Score
 from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, proof_for, whitened_form, with_weight_floor
-from phylink.theory.ascent import best_linear_reply
+from phylink.theory.ascent import best_linear_reply, refined_reply
 from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.linalg import blas_threads_for
 from phylink.theory.model import GaussianModel
 from phylink.theory.region import error_region
 
 _SHARES = (1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3)
 _CLOSE_ENOUGH = 1.002
 _WORTH_A_CHANGE = 1.02
+_LITTLE_TO_GAIN = 1.1
 
 
 class Recommendation(NamedTuple):
@@ -27,21 +30,27 @@ class Recommendation(NamedTuple):
     guarantee: float
 
 
-def recommend(model: GaussianModel, alpha: float) -> Recommendation:
+def recommend(model: GaussianModel, alpha: float, *, for_its_beta: bool = False) -> Recommendation:
     """The maximin attack's test, guarded for as long as that weakens the best reply; or the Chernoff detector.
 
-    The latter wins if its guarantee is lower by more than its best reply is stronger.
+    The latter wins if its guarantee is lower by more than its best reply is stronger. Where a guarantee leaves a reply
+    little to gain, one climb serves to choose the detector. `for_its_beta` asks for the whole search even then.
     """
+    with blas_threads_for(2 * model.rank):
+        return _recommend(model, alpha, for_its_beta)
+
+
+def _recommend(model: GaussianModel, alpha: float, for_its_beta: bool) -> Recommendation:
     cov, maximin = model.cov, model.maximin(alpha)
     test, limit = neyman_pearson(cov, maximin), error_region(cov, maximin).exact(alpha)
-
-    def guarantee(detector: QuadraticDetector) -> float:
-        return proof_for(cov, detector, model.floor).at(detector.threshold(cov, alpha)).beta
+    threshold = cache(lambda detector: detector.threshold(cov, alpha))
+    guarantee = cache(lambda detector: proof_for(cov, detector, model.floor).at(threshold(detector)).beta)
 
     def tried(detector: QuadraticDetector) -> Recommendation:
-        threshold = detector.threshold(cov, alpha)
-        reply = best_linear_reply(cov, whitened_form(cov, detector), threshold, [maximin])
-        return Recommendation(detector.beta(cov, reply, threshold), detector, reply, guarantee(detector))
+        settled = not for_its_beta and guarantee(detector) <= min(_LITTLE_TO_GAIN * limit, 0.99)
+        search = refined_reply if settled else best_linear_reply
+        reply = search(cov, whitened_form(cov, detector), threshold(detector), [maximin])
+        return Recommendation(detector.beta(cov, reply, threshold(detector)), detector, reply, guarantee(detector))
 
     best = tried(with_weight_floor(cov, test, _SHARES[0]))
     for share in _SHARES[1:]:
@@ -50,6 +59,8 @@ def recommend(model: GaussianModel, alpha: float) -> Recommendation:
         if (trial := tried(with_weight_floor(cov, test, share))).beta > best.beta * (1 + 1e-6):
             break
         best = trial
+    if best.guarantee <= _WORTH_A_CHANGE * limit:
+        return best  # no guarantee lies below the limit
     rival = chernoff_detector(model, alpha)
     if guarantee(rival) * _WORTH_A_CHANGE < best.guarantee:
         trial = tried(rival)

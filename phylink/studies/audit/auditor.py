@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from phylink.detectors.calibrated import CalibratedDetector, guiding_alphas, with_guides
+from phylink.detectors.calibrated import CalibratedDetector, StandIns, guiding_alphas, stand_ins_of, with_guides
 from phylink.detectors.chosen import ChosenDetector
 from phylink.detectors.definition import Score
 from phylink.detectors.user_scores import CheckedScore
@@ -22,10 +22,11 @@ from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.limits import limits_on
 from phylink.trial.lineup import Lineup, built_in
 from phylink.trial.senders import Alice
-from phylink.trial.thresholds import thresholds_on
+from phylink.trial.thresholds import sharpened, thresholds_on
 
 _Scores = dict[float, Score]
 """One detector, by α."""
+_BY_FORMULA = "A quadratic score gets its exact threshold from a formula here. The calibration frames only check it."
 
 
 class Auditor:
@@ -36,6 +37,8 @@ class Auditor:
         self._wanted, self._frames = frames, source.frames_for("test", frames)
         # A search learns no more by scoring a few recorded rows again and again.
         self._builder, self._planner = DetectorBuilder(source), AttackPlanner(source, min(frames, 10 * self._frames))
+        self._on_model = source.validity.frames_follow_model and not source.distortions
+        self._known_stand_ins: dict[int, StandIns] = {}
 
     def audit(self) -> Audit:
         """The result for the first α. If there are several, its `curve` holds that of each."""
@@ -46,7 +49,7 @@ class Auditor:
             for label, item in self._lineup.detectors.items()
         ]
         reference = self._add_reference(scores)
-        calibration = self._calibration_frames([by_alpha[alphas[0]] for _, by_alpha in scores])
+        calibration = self._calibration_frames([score for _, by_alpha in scores for score in by_alpha.values()])
         alice = Alice()
         expect_frames(calibration + self._frames)
         detectors = self._calibrated(scores, calibration)
@@ -61,6 +64,11 @@ class Auditor:
         error = SamplingError({}) if source.validity.why_no_guarantee else sampling_error(source.model, alphas)
         chosen = [score for _, by_alpha in scores for score in by_alpha.values() if isinstance(score, ChosenDetector)]
         notes = [f"Here the recommended detector is {s.description}. Training rows chose it." for s in chosen]
+        notes += [_BY_FORMULA] * any(
+            d.thresholds[0] == d.thresholds[2] and d.stand_ins is not None and d.stand_in.exact
+            for row in detectors
+            for d in row
+        )
         audits = []
         for alpha, row in zip(alphas, zip(*contests, strict=True), strict=True):
             judge = Judge(source, alpha, self._tries, self._lineup, limits)
@@ -90,7 +98,9 @@ class Auditor:
     def _calibration_frames(self, scores: Sequence[Score]) -> int:
         """10,000 false alarms fix α to 1%. They are cheap only for our own scores on a Gaussian model."""
         source, alpha, most = self._source, min(self._alphas), 2.0 * self._wanted
-        if source.validity.frames_follow_model and not source.distortions:
+        if self._on_model and all(self._stand_ins(score)(0.0).exact for score in scores):
+            most = 0.0  # the frames only check the formula
+        elif self._on_model:
             most = min(10 * self._wanted, 1e6) if any(isinstance(score, CheckedScore) for score in scores) else 1e6
         frames = source.frames_for("calibration", math.ceil(max(self._wanted, min(1e4 / alpha, most), 20 / alpha)))
         if alpha * (frames + 1) < 1:
@@ -105,10 +115,18 @@ class Auditor:
         wanted = [(score, alpha) for _, by_alpha in scores for alpha, score in by_alpha.items()]
         thresholds = iter(thresholds_on(source, frames, wanted))
         cov = (source.search_model if source.doubt else source.model).cov
-        return [
-            with_guides([CalibratedDetector(label, s, a, next(thresholds), cov, source.seed) for a, s in row.items()])
-            for label, row in scores
-        ]
+
+        def detector(label: str, score: Score, alpha: float) -> CalibratedDetector:
+            counted, stand_ins = next(thresholds), self._stand_ins(score) if self._on_model else None
+            final = sharpened(counted, cov, stand_ins, alpha) if stand_ins else counted
+            return CalibratedDetector(label, score, alpha, final, cov, source.seed, stand_ins=stand_ins)
+
+        return [with_guides([detector(label, s, a) for a, s in row.items()]) for label, row in scores]
+
+    def _stand_ins(self, score: Score) -> StandIns:
+        if id(score) not in self._known_stand_ins:
+            self._known_stand_ins[id(score)] = stand_ins_of(self._source.model.cov, score, self._source.seed)
+        return self._known_stand_ins[id(score)]
 
     def _contest(self, detector: CalibratedDetector, alice: Alice) -> Contest:
         keep = self._source.units("test", self._frames) is not None

@@ -26,6 +26,9 @@ from phylink.trial.measuring import Measured, measure, on_unsampled
 from phylink.trial.senders import Eve
 from phylink.trial.several_tries import measure_tries
 
+_SAMPLED_FOR_COMPARISON = 40_000
+"""Tilted frames for each attack on the recommended detector, where it only stands beside the user's: about ±2%."""
+
 
 class Contest(NamedTuple):
     """One detector at one α, with the counts of Alice's frames and of each attack's."""
@@ -106,7 +109,7 @@ class Judge:
         for name, eve in senders.items():
             twin = next((other for other in outcomes if forged[other] is forged[name]), None)
             negligible = max((outcome.beta for outcome in outcomes.values()), default=0.0) / 10
-            outcome = outcomes[twin] if twin else self._outcome(name, detector, eve, forged[name], negligible)
+            outcome = outcomes[twin] if twin else self._outcome(name, detector, eve, forged[name], negligible, audited)
             knows = ATTACKS[item].knows if isinstance(item := self._lineup.attacks[name], str) else "z"
             outcome = outcome.model_copy(update={"attack": name, "knows": knows})
             outcomes[name] = with_forger(outcome, Forger(name, eve, source))
@@ -138,10 +141,19 @@ class Judge:
         return result
 
     def _outcome(
-        self, name: str, detector: CalibratedDetector, eve: Eve, passed: AcceptanceCount, negligible: float
+        self,
+        name: str,
+        detector: CalibratedDetector,
+        eve: Eve,
+        passed: AcceptanceCount,
+        negligible: float,
+        audited: bool,
     ) -> Outcome:
         source, attack = self._source, eve.attack
-        measured = measure(source, detector, attack, passed.accepted, passed.frames, name, negligible, passed.passes)
+        sampled = passed.frames if audited else min(passed.frames, _SAMPLED_FOR_COMPARISON)
+        measured = measure(
+            source, detector, attack, passed.accepted, passed.frames, name, negligible, passed.passes, sampled
+        )
         has_curve = isinstance(attack, GaussianAttack) and not source.doubt
         limit = self._limits_of(attack, eve.informed)[self._alpha] if has_curve else None
         if limit:

@@ -94,7 +94,7 @@ class ValueSearch:
             self._report(len(self.recommended))
             with one_step():
                 link = LinkSource(self.scenario(value))
-                found = recommend(link.informed_model, self._alpha)
+                found = recommend(link.informed_model, self._alpha, for_its_beta=True)
                 self.recommended[value] = found._replace(guarantee=1.0) if link.guarantee_status == "none" else found
         return self.recommended[value]
 

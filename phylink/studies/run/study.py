@@ -8,7 +8,7 @@ import numpy as np
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
-from phylink.progress import expect_frames, tracked, watched
+from phylink.progress import expect_frames, report_progress, tracked, watched
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import Link, LinkSource, as_link
 from phylink.sources.source import shortage
@@ -90,6 +90,7 @@ def simulate(link: Link, given: Lineup) -> Result:
     truth = LinkSource(scenario).model if source.spec.gaussian_channel else None
     _ = model.optimal  # refuses an infinite D*
     error = sampling_error(model, alphas, truth)
+    report_progress("Building the detectors and attacks")
     counts = list(point_counts(source, lineup, calibrated_detectors(source, lineup, builder, truth or model)))
 
     watched = [[c.forged for c in group] for group in (*([c] for c in counts if c.asked), *rivals(counts))]
