@@ -5,26 +5,35 @@ theme:
   font: false
   features: [content.code.copy]
 nav:
-  - index.md
+  - Overview: index.md
   - guarantee.md
-  - scenarios.md
-  - receivers.md
-  - audit.md
-  - data.md
-  - how-to/my-detector.md
-  - how-to/figure.md
-  - how-to/neural-detector.md
-  - how-to/my-channel.md
-  - how-to/ray-tracing.md
-  - how-to/wifi-capture.md
-  - how-to/survey.md
-  - sweeps.md
-  - theory.md
-  - limits.md
-  - formats.md
-  - benchmarks.md
-  - architecture.md
-  - api.md
+  - How to:
+      - how-to/my-detector.md
+      - how-to/figure.md
+      - how-to/neural-detector.md
+      - how-to/unknown-phase.md
+      - how-to/my-channel.md
+      - how-to/ray-tracing.md
+      - how-to/wifi-capture.md
+      - how-to/survey.md
+      - how-to/sizing.md
+      - how-to/cluster.md
+  - Reference:
+      - scenarios.md
+      - receivers.md
+      - audit.md
+      - attacks.md
+      - detectors.md
+      - data.md
+      - sweeps.md
+      - formats.md
+      - limits.md
+      - api.md
+  - Background:
+      - theory.md
+      - benchmarks.md
+      - architecture.md
+      - references.md
 exclude_docs: |
   *.py
   __pycache__/

@@ -63,7 +63,7 @@ def main():
         ratios = rows(over_the_limit, receivers[1:], [""])
         write("receivers.md", "ratio table", [["receiver", *names], *(row[1:] for row in ratios)])
         betas = rows(on_the_link, receivers[:2], [*(f"`{name}`" for name in DETECTORS), "*limit*"])
-        write("audit.md", "detector table", [["detector", "receiver", *names], *betas])
+        write("detectors.md", "detector table", [["detector", "receiver", *names], *betas])
 
 
 if __name__ == "__main__":

@@ -4,7 +4,7 @@ import phylink
 from benchmarks.common import row
 from phylink.sources.link import LinkSource
 
-STRONG_LINK = {"bob.snr_db": 20, "eve.rho_ae": 0.3, "channel.speed_mps": 0.3, "channel.delay_spread_ns": 1000}
+STRONG_LINK = {"bob.snr_db": 18, "eve.rho_ae": 0.3, "channel.speed_mps": 0.3, "channel.delay_spread_ns": 1000}
 
 
 def main():

@@ -55,10 +55,8 @@ def pages():
     detectors = [[f"`{name}`", d.summary, d.reference] for name, d in DETECTORS.items()]
     parts = {
         "scenarios.md": {"keys": reference()},
-        "audit.md": {
-            "attacks": table(["name", "what Eve sends", "what she must know"], attacks),
-            "detectors": table(["name", "score", "reference"], detectors),
-        },
+        "attacks.md": {"attacks": table(["name", "what Eve sends", "what she must know"], attacks)},
+        "detectors.md": {"detectors": table(["name", "score", "see also"], detectors)},
     }
     texts = {}
     for page, blocks in parts.items():

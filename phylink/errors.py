@@ -11,11 +11,27 @@ from types import FrameType, ModuleType
 
 
 class PhylinkError(ValueError):
-    """Input that phylink cannot use. The message names the cause."""
+    """Raised for input that phylink cannot use. It is a `ValueError`, and its message names the cause.
+
+    Examples:
+        >>> try:
+        ...     phylink.Scenario(bob={"antenas": 2})
+        ... except phylink.PhylinkError as error:
+        ...     print(error)
+        unknown key 'bob.antenas'; did you mean 'bob.antennas'?
+    """
 
 
 class PhylinkWarning(UserWarning):
-    """A result that stands, but with a caveat."""
+    """Issued when a result stands, but there is a reason to doubt it. The result lists the same text in `warnings`.
+
+    Examples:
+        >>> import warnings
+        >>> with warnings.catch_warnings(record=True, action="always") as caught:
+        ...     result = phylink.bound(phylink.Scenario(channel={"carrier_ghz": 900}))
+        >>> issubclass(caught[0].category, phylink.PhylinkWarning), str(caught[0].message) in result.warnings
+        (True, True)
+    """
 
 
 class ResultWarning(PhylinkWarning):

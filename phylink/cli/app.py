@@ -25,10 +25,11 @@ from phylink.studies.sweep import QUANTITIES, check_quantity
 
 app = typer.Typer(
     help="Physical layer authentication, end to end: links, attacks, detectors and their limits.",
+    context_settings={"max_content_width": 110},
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
-    rich_markup_mode="markdown",
+    rich_markup_mode=None,
 )
 Alpha = Annotated[float, typer.Option(help="The false alarm rate.")]
 
@@ -58,7 +59,15 @@ def run(
     figures: o.Figures = None,
     channel: o.Channel = None,
 ) -> None:
-    """Simulate a scenario with Sionna, and set α and β beside the theory."""
+    """Simulate a link with Sionna, and measure how often Alice is rejected (α) and Eve accepted (β).
+
+    The default attack is the paper's, named optimal. It is often not the strongest.
+
+    \b
+    Examples:
+        phylink run ofdm --set bob.snr_db=20 --out results/run
+        phylink run ofdm --detector recommended --attacks worst
+    """
     chosen = o.link(scenario, settings, channel)
     terminal.deliver(
         lambda: phylink.run(chosen, detectors=o.labelled(detectors, "detector"), attacks=o.labelled(attacks, "attack")),
@@ -74,7 +83,12 @@ def scenarios(
         Path | None, typer.Option(metavar="FILE", help="The file or folder to copy it to; by default NAME.toml.")
     ] = None,
 ) -> None:
-    """List the shipped scenarios, or copy one out to edit."""
+    """List the shipped scenarios, or copy one out to edit.
+
+    \b
+    Example:
+        phylink scenarios vehicle --out my-link.toml
+    """
     if name is None:
         rows = [[key, scenario_files.summary(path)] for key, path in scenario_files.bundled_scenarios().items()]
         print(Table("Shipped scenarios", ["name", "link"], rows, "Copy one out with: phylink scenarios NAME"))
@@ -96,7 +110,13 @@ def bound(
     out: o.Out = None,
     figures: o.Figures = None,
 ) -> None:
-    """D* and the limits on β, for a scenario or for your own channel estimates."""
+    """Work out how well the best detector can do, on a scenario or on your own channel estimates.
+
+    \b
+    Examples:
+        phylink bound ofdm --alpha 0.01
+        phylink bound channels.mat --out results/bound
+    """
     terminal.deliver(lambda: phylink.bound(source(), alphas=alpha or None), out, figures, as_json)
 
 
@@ -122,7 +142,13 @@ def audit(
         Path | None, typer.Option(metavar="FILE", help="Write the worst attack and its forgeries, as .npz or .mat.")
     ] = None,
 ) -> None:
-    """Test a detector against the limit, and against an Eve who knows it."""
+    """Test a detector against an Eve who knows it, and compare it with the best possible one.
+
+    \b
+    Examples:
+        phylink audit detector.py:score ofdm --compare glrt
+        phylink audit recommended capture.pcap --alpha 0.1
+    """
     alphas = [value for text in alpha or ["0.01"] for value in parse_values(text)]
     if export_attack:
         check_archive_name(export_attack)
@@ -162,7 +188,12 @@ def sweep(
     ] = None,
     quantity: Annotated[str | None, typer.Option(help=f"What the figure shows: {', '.join(QUANTITIES)}.")] = None,
 ) -> None:
-    """Run a scenario over a grid of values. Exits with 1 if a point failed."""
+    """Run a scenario over a grid of values. Exits with 1 if a point failed.
+
+    \b
+    Example:
+        phylink sweep ofdm --vary bob.snr_db=0:30:5 --analytic --figure beta.pdf
+    """
     chosen, grid = o.scenario(scenario, settings), o.assignments(vary)
     if alpha is not None and alpha not in chosen.simulation.alphas:
         chosen = chosen.replace({"simulation.alphas": [alpha]})
@@ -199,7 +230,12 @@ def design(
     ] = None,
     figures: o.Figures = None,
 ) -> None:
-    """Find the value of one key that meets a target α and β. Exits with 1 if none does."""
+    """Find the value of one key that meets a target α and β. Exits with 1 if none does.
+
+    \b
+    Example:
+        phylink design ofdm bob.snr_db --alpha 0.01 --beta 0.05
+    """
     chosen = o.scenario(scenario, settings)
     lineup = {"detector": o.labelled([detector], "detector"), "attacks": o.labelled(attacks, "attack")}
     result = terminal.deliver(
@@ -220,10 +256,19 @@ def export_attack(
     out: Archive,
     alpha: Alpha = 0.01,
     attack: Annotated[
-        Literal["optimal", "maximin"], typer.Option(help="The paper's and its best detector, or the recommended pair.")
+        Literal["optimal", "maximin"],
+        typer.Option(
+            help="optimal is the paper's attack, often not the strongest, with its best detector. "
+            "maximin comes with the recommended detector."
+        ),
     ] = "optimal",
 ) -> None:
-    """Write an attack (G, W) and its detector (Q, threshold) for another simulator."""
+    """Write the matrices of an attack and of its detector, for use in another simulator.
+
+    \b
+    Example:
+        phylink export-attack ofdm --attack maximin --out attack.mat
+    """
     with terminal.progress():
         phylink.export_attack(source(), out, alpha=alpha, attack=attack)
     terminal.saved(out)
@@ -237,7 +282,12 @@ def export_frames(
     impaired: Annotated[bool, typer.Option("--impaired", help="Apply the scenario's impairments.")] = False,
     settings: o.Settings = None,
 ) -> None:
-    """Write a scenario's estimates x, y and z, one frame per row."""
+    """Write simulated channel estimates: Bob's x and y and Eve's z, one frame per row.
+
+    \b
+    Example:
+        phylink export-frames ofdm --frames 10000 --out frames.npz
+    """
     chosen = o.scenario(scenario, settings)
     with terminal.progress():
         phylink.export_frames(chosen, out, frames=frames, impaired=impaired)
@@ -251,7 +301,14 @@ def paper(
     seed: Annotated[int, typer.Option(min=0, help="Seed of the random matrices.")] = 0,
     figures: o.Figures = None,
 ) -> None:
-    """Compute the tables and figures of Ferrante et al., beside the printed values. The main figure is the region."""
+    """Compute the tables and figures of Ferrante et al., beside the printed values.
+
+    The main figure is the error region.
+
+    \b
+    Example:
+        phylink paper --out results/paper
+    """
     check_writable(out)
     terminal.check_paths(None, figures)
     with terminal.progress():
@@ -261,6 +318,10 @@ def paper(
     for figure in figures or []:
         figure_files.save(next(chart for chart in page.charts if chart.name.endswith("region")), figure)
         terminal.saved(figure)
+
+
+for _command in app.registered_commands:  # or the list of commands would cut their first lines short
+    _command.short_help = (_command.callback.__doc__ or "").partition("\n")[0]
 
 
 def main() -> None:

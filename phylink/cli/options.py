@@ -23,7 +23,7 @@ from phylink.sources.link import Link
 from phylink.sources.resolve import SourceLike, names_scenario
 
 ScenarioName = Annotated[
-    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name from `phylink scenarios`.")
+    str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name that 'phylink scenarios' lists.")
 ]
 SourceName = Annotated[
     str,
@@ -55,7 +55,8 @@ Attacks = Annotated[
         "--attacks",
         "--attack",
         metavar="ATTACKS",
-        help=f"Separated by commas: FILE.py:NAME, worst (the strongest of them all), or {', '.join(ATTACKS)}.",
+        help=f"Separated by commas: FILE.py:NAME, worst (the strongest of them all), or {', '.join(ATTACKS)}. "
+        "optimal is the paper's attack, and often not the strongest.",
     ),
 ]
 Channel = Annotated[
@@ -100,7 +101,7 @@ def takes_source(command: Callable[..., None]) -> Callable[..., None]:
     """
     extra: dict[str, Any] = {"settings": Settings, "channel": Channel}
     for name, (kind, text) in _DATA_OPTIONS.items():
-        option = typer.Option(_flag(name), help=text, rich_help_panel="Data files", show_default=False)
+        option = typer.Option(_flag(name), help=f"[data file] {text}", show_default=False)
         extra[name] = Annotated[kind | None, option]
     own = inspect.signature(command).parameters.values()
     parameters = [p.replace(annotation=SourceName) if p.name == "source" else p for p in own] + [

@@ -30,7 +30,16 @@ class Recording:
 
 @dataclass(frozen=True, repr=False)
 class ChannelData:
-    """What `load_data` returns. `bound`, `audit` and `export_attack` take it."""
+    """What `load_data` returns: your frames or your covariance, checked. `bound`, `audit` and `export_attack` take it.
+
+    The values keep the scale that they had in the file.
+
+    Examples:
+        >>> h, e1, e2 = np.random.default_rng(0).standard_normal((3, 2000, 8)).view(complex)
+        >>> data = phylink.load_data({"x": h + 0.3 * e1, "y": h + 0.3 * e2})
+        >>> data.covariance, data.warnings
+        (JointCovariance(n=4, m=0), ())
+    """
 
     name: str
     """The file's name."""

@@ -71,6 +71,16 @@ def load_data(
         place: For a survey, the variable that labels each packet's place.
         visit: For a survey, the variable that labels each packet's visit.
         position: For a survey, where the places are, in metres: a variable, a CSV file or a dictionary.
+
+    Returns:
+        `ChannelData`, with the frames as arrays of shape (frames, n) and (frames, m), their covariance, and notes on
+        what was read.
+
+    Examples:
+        >>> h, e1, e2 = np.random.default_rng(0).standard_normal((3, 2000, 8)).view(complex)
+        >>> data = phylink.load_data({"x": h + 0.3 * e1, "y": h + 0.3 * e2})
+        >>> data.frames.x.shape, data.fits_model
+        ((2000, 4), True)
     """
     steps = [step.strip().lower() for step in (remove.split(",") if isinstance(remove, str) else remove) if step]
     for step in set(steps) - set(STEPS):

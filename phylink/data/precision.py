@@ -40,7 +40,7 @@ def precision_warning(cov: JointCovariance) -> tuple[str, ...]:
     if smallest > 20 * error:
         return ()
     return (
-        f"K is rounded: its smallest eigenvalue, {smallest:.1e} at unit power, is near the {error:.0e} that the "
-        "file's precision can move it by. Weaker directions are left out, and D* may be far off. Save K in "
-        "double precision.",
+        f"K is rounded too coarsely: its smallest eigenvalue is {smallest:.1e} of an entry's power, and the file's "
+        f"rounding errors reach {error:.0e}. Parts of K weaker than that are left out, and D* may be far off. "
+        "Save K in double precision.",
     )

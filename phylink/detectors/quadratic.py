@@ -16,11 +16,20 @@ from phylink.theory.rates import check_rate
 
 
 class QuadraticDetector:
-    """The score s* Q s of the stacked estimates s = (x, u). Call it as `detector(x, u)`.
+    """The score s* Q s of the stacked estimates s = (x, u).
+
+    Call it as `detector(x, u)` on arrays of shape (frames, n). It returns real scores of shape (frames,).
 
     Args:
         matrix: Q, Hermitian and of size 2n.
         centre: Subtracted from s first; by default zero. For a model with a mean, that of (x, y).
+
+    Examples:
+        >>> distance = phylink.QuadraticDetector(np.kron([[1, -1], [-1, 1]], np.eye(2)))  # the score ‖u − x‖²
+        >>> distance(np.zeros((1, 2)), np.array([[3.0, 4.0]])).round(6).tolist()
+        [25.0]
+        >>> round(distance.guarantee(phylink.identity_model(2, rho=0.3), alpha=0.1), 2)
+        0.71
     """
 
     def __init__(self, matrix: ArrayLike, *, centre: ArrayLike | None = None) -> None:

@@ -10,7 +10,7 @@ from scipy.sparse import csr_array, vstack
 from phylink.link.backend import Tensor, compiled, phy, tf
 from phylink.link.pilots import DMRS_PORTS, dmrs_symbols
 from phylink.scenario.link_keys import Ofdm
-from phylink.theory.linalg import Array
+from phylink.theory.linalg import Array, complex_normal
 
 _PROBES = 256
 
@@ -67,10 +67,10 @@ class Sounder:
         shapes = (self._streams, self.shape[1] // 2), self.shape
         split, rows = math.prod(shapes[0]), []
         size = split + math.prod(shapes[1])
-        # The estimator drops what is exactly zero, so each probe rides on a constant that is then taken off.
-        constant = np.where(np.arange(size) < split, 0.0, 4.0)
+        # The estimator drops what is exactly zero, so each probe rides on a random frame that is then taken off.
+        carrier = complex_normal(np.random.default_rng(0), size)
         for start in range(0, size, _PROBES):
-            probes = constant + np.vstack([np.zeros(size), np.eye(min(_PROBES, size - start), size, start)])
+            probes = carrier + np.vstack([np.zeros(size), np.eye(min(_PROBES, size - start), size, start)])
             parts = (
                 part.reshape(-1, 1, *shape) for part, shape in zip(np.split(probes, [split], 1), shapes, strict=True)
             )

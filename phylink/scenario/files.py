@@ -48,6 +48,16 @@ def load_scenario(source: Scenario | PathLike) -> Scenario:
     """Read a scenario from a TOML file, or by the name of a shipped one, such as `"ofdm"`.
 
     Keys and named values may be in any letter case.
+
+    Args:
+        source: The file or the name. A `Scenario` is returned as it is.
+
+    Returns:
+        The `Scenario`, with defaults for the keys that the file leaves out.
+
+    Examples:
+        >>> phylink.load_scenario("vehicle").channel.carrier_ghz
+        5.9
     """
     if isinstance(source, Scenario):
         return source

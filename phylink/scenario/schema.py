@@ -46,13 +46,19 @@ class Simulation(Section):
 
 
 class Scenario(LinkSpec):
-    """A link and what to simulate on it. Every key has a default.
+    """A link and what to simulate on it. Every key has a default, and its name ends in its unit.
 
     Pass sections as dictionaries, as in `Scenario(seed=2, eve={"rho_ae": 0.9})`, or read a file with
-    `load_scenario`. A scenario is immutable; `replace` makes a changed copy.
+    `load_scenario`. A scenario is immutable; `replace` makes a changed copy. `n` is the number of entries in one of
+    Bob's estimates, and `m` the number in Eve's observation.
 
     Raises:
         PhylinkError: For a wrong key, type or value, in one line that names it.
+
+    Examples:
+        >>> scenario = phylink.Scenario(bob={"antennas": 2, "snr_db": 20})
+        >>> scenario.n, scenario.replace({"ofdm.pilot_spacing": 8}).n
+        (32, 16)
     """
 
     format_version: Literal[1] = Field(1, description="Version of this file format.")

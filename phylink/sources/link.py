@@ -52,6 +52,14 @@ class Link:
             delays in seconds, of shape (frames, paths).
 
     All links are scaled by one constant, so that Alice's channel to Bob has a mean power of 1.
+
+    Examples:
+        >>> def channel(frames, rng):
+        ...     shape = (3, frames, 1, 1, 1, 4)  # links, frames, phases, receive and transmit antennas, subcarriers
+        ...     return tuple(rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
+        >>> link = phylink.Link(phylink.Scenario(ofdm={"subcarriers": 4, "pilot_spacing": 1}), channel=channel)
+        >>> phylink.link_frames(link, 100).x.shape
+        (100, 4)
     """
 
     scenario: Scenario
@@ -220,7 +228,8 @@ def _on_impairments(scenario: Scenario) -> tuple[str, ...]:
     if not scenario.impairments.active:
         return ()
     return (
-        "The exact curve and the limit allow for the receiver's impairments, and are sampled on the model. They credit "
-        "Bob with a clean x. D* and the paper's bound are those of the same link without impairments.",
+        "The exact curve and the limit allow for the receiver's impairments, and are estimated on Gaussian frames. "
+        "They assume that Bob's trusted estimate x has no impairments, so they can be low. D* and the paper's bound "
+        "are those of the same link without impairments.",
         *["Eve is assumed to remove her own receiver's impairments exactly."] * scenario.impairments.at_eve,
     )

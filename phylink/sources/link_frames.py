@@ -33,6 +33,15 @@ def analytic_covariance(scenario: Scenario | PathLike, *, eves_channel: bool = F
         scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
         eves_channel: Extend z by Eve's true channel to Bob in phase II, through which all that she sends
             arrives. The paper's z lacks it. Guarantees and the recommended detector need it.
+
+    Returns:
+        A `JointCovariance` of size 2n + m. Its scale is that of a channel with a mean power of 1.
+
+    Examples:
+        >>> phylink.analytic_covariance("ofdm")
+        JointCovariance(n=16, m=32)
+        >>> phylink.analytic_covariance("ofdm", eves_channel=True)
+        JointCovariance(n=16, m=48)
     """
     warn_of_units(loaded := load_scenario(scenario))
     return analytic.analytic_covariance(loaded, eves_channel)
@@ -71,6 +80,16 @@ def link_frames(scenario: Link | Scenario | PathLike, frames: int, *, seed: int 
         scenario: A `Scenario`, a `Link`, a TOML file, or the name of a shipped scenario.
         frames: How many.
         seed: By default the scenario's. Use another for frames that are independent of these.
+
+    Returns:
+        A `LinkSample`, with complex arrays `x` and `y` of shape (frames, n) and `z` of shape (frames, m). Its
+        `forge(targets)` gives Bob's estimates of the forgeries, and Eve's power as a ratio to Alice's.
+
+    Examples:
+        >>> frames = phylink.link_frames("ofdm", 100)
+        >>> u, power = frames.forge(frames.x)  # as if Eve knew x
+        >>> frames.z.shape, u.shape, power.shape
+        ((100, 32), (100, 16), (100,))
     """
     source = LinkSource(as_link(scenario))
     check_frames(source.scenario, frames)

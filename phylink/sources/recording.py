@@ -113,7 +113,7 @@ class _HeldOutRecording(RecordingSource):
         )
         # Rates are counted, so few training rows cast no doubt on them.
         warnings = tuple(text for text in data.warnings if text not in shortage(sample_of(data)))
-        shrunk = "The covariance of the training rows is shrunk, by as much as a third of them support."
+        shrunk = "To damp chance correlations, the training covariance is shrunk toward a simpler one."
         return Validity(
             "prediction",
             (*data.notes, split, shrunk if self.doubt else "The limit comes from the training rows' covariance."),

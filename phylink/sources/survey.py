@@ -38,7 +38,7 @@ class SurveySource(RecordingSource):
 
     @property
     def validity(self) -> Validity:
-        reason = "a survey's places are too few, or too unlike a Gaussian ensemble, to prove one"
+        reason = "the proof needs Gaussian channels, and a survey has too few places to stand for those"
         return Validity("prediction", self._data.notes, self._data.warnings, why_no_guarantee=reason)
 
     def for_measuring(self, alpha: float) -> Source:
@@ -103,7 +103,7 @@ class HeldOutSurvey(SurveySource):
         fitted, calibrated, tested = map(self._span, self._visits)
         notes = [
             f"Detectors learned from {fitted}, thresholds were set on {calibrated}, and rates were measured on "
-            f"{tested}. Intervals take visits and places as the units, not packets, so more packets do not narrow them."
+            f"{tested}. The intervals count visits and places, so more packets do not narrow them."
         ]
         if not self._separate:
             notes.append("With so few visits, a part's enrolments come from the part before it.")

@@ -47,8 +47,17 @@ def export_attack(
         source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, a sampler, or an `Audit`.
         path: The file to write.
         alpha: The false alarm rate that the threshold gives under the Gaussian model.
-        attack: `"optimal"` for the paper's attack and its Neyman–Pearson detector, or `"maximin"` for
-            that attack and the recommended detector.
+        attack: `"optimal"` for the paper's attack, which is often not the strongest, and its Neyman–Pearson
+            detector. Or `"maximin"` for that attack and the recommended detector.
+
+    Returns:
+        Nothing. The file holds `G` of shape (n, m), `W` of shape (n, n), `Q` of shape (2n, 2n), `threshold` and more.
+
+    Examples:
+        >>> phylink.export_attack(phylink.identity_model(4, rho=0.3), "attack.npz", alpha=0.01)
+        >>> with np.load("attack.npz") as file:
+        ...     file["G"].shape, file["Q"].shape
+        ((4, 4), (8, 8))
     """
     if attack not in ("optimal", "maximin"):
         raise PhylinkError(unknown("attack", str(attack), ["optimal", "maximin"]))
@@ -141,6 +150,15 @@ def export_frames(
         path: The file to write.
         frames: How many. By default `simulation.training_frames`.
         impaired: Write frames with the scenario's impairments, which training frames lack.
+
+    Returns:
+        Nothing. In the file, x and y are complex arrays of shape (frames, n), and z has the shape (frames, m).
+
+    Examples:
+        >>> phylink.export_frames("ofdm", "frames.npz", frames=100)
+        >>> with np.load("frames.npz") as file:
+        ...     file["x"].shape, file["z"].shape
+        ((100, 16), (100, 32))
     """
     scenario = load_scenario(scenario)
     count = scenario.simulation.training_frames if frames is None else frames

@@ -33,10 +33,8 @@ def recommended_detector(
 ) -> Any:
     """The detector that holds up best against an Eve who knows it.
 
-    It is the Neyman–Pearson detector for the maximin attack, with its blind spots closed. On correlated
-    channels the bare test can give a direction of u a weight of zero or less, and loud noise there passes.
-    Such weights are raised to a small positive value. If the `chernoff` detector has a clearly lower
-    guarantee, that one is used.
+    It is the best detector against the maximin attack, with a small penalty on every pattern in u. Without that, a
+    very loud forgery could pass. If the `chernoff` detector has a clearly lower guarantee, that one is used.
 
     Args:
         cov: The joint covariance of x, y and all that Eve knows. Or a scenario, which brings Eve's own
@@ -49,7 +47,14 @@ def recommended_detector(
 
     Returns:
         A `QuadraticDetector`, or with impairments an `ImpairedDetector`. For recorded frames that break the
-        model, it is the plain score that an audit would choose. Call any of them as `detector(x, u)`.
+        model, it is the plain score that an audit would choose. Call any of them as `detector(x, u)`, on
+        arrays of shape (frames, n), to get scores of shape (frames,).
+
+    Examples:
+        >>> cov = phylink.analytic_covariance("ofdm", eves_channel=True)
+        >>> detector = phylink.recommended_detector(cov, alpha=0.01)
+        >>> round(detector.guarantee(cov, alpha=0.01), 2)
+        0.46
     """
     check_rate(alpha, "alpha")
     if isinstance(cov, JointCovariance):

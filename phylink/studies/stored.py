@@ -188,7 +188,19 @@ _Result = TypeVar("_Result", bound=StoredResult)
 
 
 def load(path: PathLike) -> Any:
-    """Open a stored `Result`, `Bound`, `Audit`, `Sweep` or `Design`, from its JSON file or its folder."""
+    """Open a stored `Result`, `Bound`, `Audit`, `Sweep` or `Design`, from its JSON file or its folder.
+
+    Args:
+        path: What `save` or `--out` was given.
+
+    Returns:
+        The result, of the class that was saved. An audit keeps its numbers, but not its attacks.
+
+    Examples:
+        >>> phylink.bound(phylink.identity_model(4, rho=0.3)).save("bound.json")
+        >>> type(phylink.load("bound.json")).__name__
+        'Bound'
+    """
     return StoredResult.load(path)
 
 

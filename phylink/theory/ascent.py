@@ -118,15 +118,24 @@ class _Reply(_LogBeta):
 
 
 def maximin_attack(cov: JointCovariance, alpha: float, *, noise_floor: ArrayLike | None = None) -> GaussianAttack:
-    """The linear attack with the largest exact β found at this α, over general (G, W).
+    """The linear attack that passes most often at this α, if Bob uses the best detector against it.
 
-    Its exact curve is a proved limit for every detector, and at `alpha` at least as tight as that of
-    the paper's attack. `recommended_detector` is built on it.
+    It is the best that a search finds. Its exact curve is a proved limit for every detector, and at `alpha` it is
+    no lower than that of the paper's attack. `recommended_detector` is built on it.
 
     Args:
         cov: The joint covariance of x, y and z.
         alpha: The false alarm rate that Bob accepts.
         noise_floor: As in `optimal_attack`.
+
+    Returns:
+        A `GaussianAttack` with `gain` of shape (n, m) and `noise_covariance` of shape (n, n).
+
+    Examples:
+        >>> cov = phylink.identity_model(16, rho=0.3)
+        >>> attacks = phylink.optimal_attack(cov), phylink.maximin_attack(cov, alpha=0.01)
+        >>> [round(phylink.error_region(cov, attack).exact(0.01), 4) for attack in attacks]
+        [0.1105, 0.115]
     """
     check_rate(alpha, "alpha")
     return maximin_from(cov, optimal_attack(cov, noise_floor=noise_floor), alpha)

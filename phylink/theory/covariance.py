@@ -18,7 +18,7 @@ _BLOCK_ROWS = 4096
 
 
 class JointCovariance:
-    """The covariance K of s = (x, y, z), a proper complex Gaussian vector.
+    """The covariance K of s = (x, y, z), a circularly symmetric complex Gaussian vector.
 
     x is Bob's trusted estimate of Alice's channel, y his next one when Alice sends, and z is all
     that Eve has observed. Blocks may be singular and of any scale.
@@ -33,6 +33,12 @@ class JointCovariance:
 
     Raises:
         PhylinkError: If K is not finite, Hermitian and positive semidefinite within rounding.
+
+    Examples:
+        >>> K = [[1.0, 0.9, 0.5], [0.9, 1.0, 0.45], [0.5, 0.45, 1.0]]  # one entry each for x, y and z
+        >>> cov = phylink.JointCovariance(K, n=1)
+        >>> cov.m, cov.block("x", "z").real.tolist()
+        (1, [[0.5]])
     """
 
     def __init__(self, K: ArrayLike, n: int, *, rounding: float = 0.0, mean: ArrayLike | None = None) -> None:

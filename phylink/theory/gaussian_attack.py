@@ -22,16 +22,21 @@ from phylink.theory.linalg import (
 
 
 class GaussianAttack:
-    """The strategy under which Bob's estimate is v = G z + offset + w, with w ~ CN(0, W).
+    """A linear attack. Under it, Bob's estimate is v = G z + offset + w, with w ~ CN(0, W).
 
-    Call it as `attack(z, rng)` to draw Eve's targets, one per row of z. A target leaves out the
-    noise floor, which Bob's receiver adds.
+    Call it as `attack(z, rng)` on z of shape (frames, m). It returns Eve's targets, of shape (frames, n).
+    A target leaves out the noise floor, which Bob's receiver adds.
 
     Args:
         gain: G, of shape (n, m).
         noise_covariance: W, of shape (n, n), the noise floor included.
         noise_floor: The part of W that Bob's own receiver adds, if any.
         offset: By default zero. For a model with a mean, E[y] − G E[z].
+
+    Examples:
+        >>> attack = phylink.GaussianAttack(gain=0.5 * np.eye(2), noise_covariance=0.1 * np.eye(2))
+        >>> attack(np.ones((100, 2)), np.random.default_rng(0)).shape
+        (100, 2)
     """
 
     def __init__(

@@ -25,6 +25,14 @@ def identity_model(
         rho: Correlation of x with Eve's z.
         sigma: Correlation of x with y. The paper does not state it; 1/√2 gives its Table I.
         tau: Correlation of y with z, which does not affect D*. The default σ*ρ keeps K valid.
+
+    Returns:
+        A `JointCovariance` of size 3n.
+
+    Examples:
+        >>> cov = phylink.identity_model(2, rho=0.3)
+        >>> cov.matrix.shape, cov.block("x", "z").real.tolist()
+        ((6, 6), [[0.3, 0.0], [0.0, 0.3]])
     """
     _check_size(n)
     tau = sigma.conjugate() * rho if tau is None else tau
@@ -39,6 +47,13 @@ def wishart_model(n: int, *, seed: int | np.random.Generator, real: bool = True)
         n: Length of x, y and z.
         seed: A seed or a NumPy generator.
         real: Real entries, as in the paper, or circularly symmetric complex ones.
+
+    Returns:
+        A `JointCovariance` of size 3n.
+
+    Examples:
+        >>> phylink.wishart_model(3, seed=0)
+        JointCovariance(n=3, m=3)
     """
     _check_size(n)
     rng = np.random.default_rng(seed)

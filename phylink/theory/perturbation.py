@@ -22,6 +22,15 @@ def perturbation_analysis(
         trials: Number of neighbours.
         size: Relative size of a perturbation.
         seed: Seed of the directions.
+
+    Returns:
+        The divergences in nats, of shape (trials,).
+
+    Examples:
+        >>> cov = phylink.identity_model(4, rho=0.3)
+        >>> attack = phylink.optimal_attack(cov)
+        >>> bool(phylink.perturbation_analysis(cov, attack, trials=20).min() > attack.divergence)
+        True
     """
     rng = np.random.default_rng(seed)
     Z, C = attack.gain @ cov.block("z", "z"), own_noise(attack)

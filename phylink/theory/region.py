@@ -100,6 +100,16 @@ def error_region(cov: JointCovariance, attack: GaussianAttack) -> ErrorRegion:
     Args:
         cov: The joint covariance of x, y and z.
         attack: Any `GaussianAttack`, such as the one from `optimal_attack`.
+
+    Returns:
+        An `ErrorRegion`. Its `exact(alpha)` is the least β of any detector against this attack, and `kl_bound(alpha)`
+        is the paper's lower bound on that. Both take a number or an array, and return the same shape.
+
+    Examples:
+        >>> cov = phylink.identity_model(4, rho=0.3)
+        >>> region = phylink.error_region(cov, phylink.optimal_attack(cov))
+        >>> round(region.exact(0.01), 3), round(region.kl_bound(0.01), 3)
+        (0.659, 0.463)
     """
     factor = whitened_forged_factor(cov, attack)
     if not has_alices_mean(cov, attack):

@@ -109,8 +109,9 @@ def optimal_attack(
     max_iterations: int | None = None,
     relative_change: float | None = None,
 ) -> OptimalAttack:
-    """The forging strategy with the least divergence D* = D(p_xv ‖ p_xy), which the paper calls optimal.
+    """The paper's attack: the forgery with the least divergence from Alice, D* = D(p_xv ‖ p_xy).
 
+    The paper calls it optimal, but it is often not the attack that passes most often. `audit` finds stronger ones.
     The default method reaches a gap of 1e-8 · max(D*, 1), or warns with the gap that it reached.
 
     Args:
@@ -122,6 +123,15 @@ def optimal_attack(
         relative_change: Its second: stop once an iteration changes the divergence by less than
             this share of it. Default 1e-13; 0 turns the rule off. With neither rule given, the
             method warns if it has not reached the gap above.
+
+    Returns:
+        A `GaussianAttack` with `gain` of shape (n, m) and `noise_covariance` of shape (n, n). It also has D* in nats as
+        `divergence`, and `gap`: no attack has a divergence below `divergence - gap`.
+
+    Examples:
+        >>> attack = phylink.optimal_attack(phylink.identity_model(4, rho=0.3))
+        >>> round(attack.divergence, 3), attack.gap < 1e-7, attack.gain.shape
+        (1.788, True, (4, 4))
     """
     form, floor = canonical(cov), as_noise_floor(noise_floor, cov.n)
     own_rule = max_iterations is not None or relative_change is not None

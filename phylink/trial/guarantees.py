@@ -7,6 +7,7 @@ from phylink.detectors.quadratic import QuadraticDetector, proof_for
 from phylink.sources.source import Source
 from phylink.theory.covariance import canonical
 
+_NOT_PROBED = "x predicts a part of y without error, where a function cannot be examined; pass a QuadraticDetector"
 _REASONS = {
     "flooded": "it can be flooded: a loud enough forgery passes half the time or more",
     "unproved": "the proof gives nothing below 1, as is usual when β is above about 0.8",
@@ -33,6 +34,6 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> SourceGuarante
         return SourceGuarantee(1.0, source.validity.why_no_guarantee)
     model = source.informed_model
     if canonical(model.cov).to_fixed.size and not isinstance(detector.score, QuadraticDetector):
-        return SourceGuarantee(1.0, "x fixes a part of y, where a function is not probed; pass a QuadraticDetector")
+        return SourceGuarantee(1.0, _NOT_PROBED)
     beta, basis = proof_for(model.cov, form, model.floor).at(form.threshold(model.cov, detector.alpha))
     return SourceGuarantee(beta, _REASONS.get(basis, ""))

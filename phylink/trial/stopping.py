@@ -50,8 +50,8 @@ class StoppingRule:
         if not self._precision:
             return ()
         return (
-            f"The run could stop at any of {self._early_looks + 1} looks. Its intervals are widened so that they "
-            "hold with 95% under that rule.",
+            f"The run had {self._early_looks + 1} chances to stop once β was precise enough. Its intervals are "
+            "widened, so that they still hold 95% of the time.",
         )
 
     def warnings(self, reported: Iterable[Measured]) -> tuple[str, ...]:

@@ -43,7 +43,7 @@ def test_an_audit_meets_the_exact_curve_near_one_in_a_billion():
     detector = phylink.neyman_pearson(cov, attack)
     audit = phylink.audit({"best": detector}, scenario, attacks=["optimal"], frames=30_000)
     exact = detector.beta(cov, attack, audit.detectors["best"].threshold)
-    assert 1e-11 < exact < 1e-7
+    assert 3e-10 < exact < 3e-9
     assert audit.worst.method == "importance"
     assert audit.worst.beta == pytest.approx(exact, rel=4 / np.sqrt(audit.worst.effective_samples))
     assert audit.worst.effective_samples > 1600  # so the tolerance is below 10%

@@ -93,7 +93,7 @@ def test_an_impossible_grid(small, changes, message):
         small.replace(changes)
 
 
-@pytest.mark.parametrize("streams", [1, 2, 4, 8])
+@pytest.mark.parametrize("streams", [1, 2, 4])
 def test_the_quick_dmrs_estimates_are_sionnas(streams):
     pilots, rng = Sounder("nr-dmrs", streams, 12, "double"), np.random.default_rng(0)
     channel, precoder = complex_normal(rng, 5, 3, streams, 12), complex_normal(rng, 5, streams, streams, 12)

@@ -1,3 +1,5 @@
+import doctest
+import inspect
 import re
 import shlex
 import subprocess
@@ -5,8 +7,10 @@ import sys
 import warnings
 
 import matplotlib.pyplot as plt
+import numpy as np
 import pytest
 import typer
+from typer.testing import CliRunner
 
 import phylink
 from docs import generate
@@ -34,6 +38,9 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     if page == "neural-detector.md":
         before, after = names["before"], names["after"]
         assert 3 * before.attacks["blind"].beta < after.worst.beta < before.worst.beta
+    if page == "unknown-phase.md":
+        naive, turned, recommended = (found.worst.beta for found in names["audit"].detectors.values())
+        assert naive > 0.95 > turned + 0.1 > recommended + 0.1
     if page == "README.md":
         worst = names["audit"].worst
         assert f"# {worst.attack}, {worst.beta:.2f}, {names['audit'].limit:.2f}" in PAGES[page]
@@ -56,3 +63,29 @@ def test_manual_builds_strictly_with_every_key_and_name(tmp_path):
     keys, api = ((tmp_path / name).read_text() for name in ("scenarios.html", "api.html"))
     assert all(f"<td><code>{key.rpartition('.')[2]}</code></td>" in keys for key, _ in schema())
     assert all(f'id="phylink.{name}"' in api for name in phylink.__all__)
+
+
+@pytest.mark.parametrize("name", phylink.__all__)
+def test_each_public_name_has_an_example_that_runs(name, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    thing = getattr(phylink, name)
+    assert inspect.isclass(thing) or "Returns:" in thing.__doc__
+    example = doctest.DocTestParser().get_doctest(thing.__doc__, {"np": np, "phylink": phylink}, name, None, 0)
+    assert any(step.want for step in example.examples)
+    assert not doctest.DocTestRunner().run(example).failed
+
+
+@pytest.mark.parametrize("name", typer.main.get_command(app).commands)
+def test_each_help_has_an_example_that_parses(name):
+    command = typer.main.get_command(app).commands[name]
+    examples = re.findall(rf"(?m)^ *phylink {name}\b(.*)$", command.help)
+    assert examples
+    for arguments in examples:
+        assert command.make_context(name, shlex.split(arguments)).params
+    shown = CliRunner().invoke(app, [name, "--help"]).output
+    assert f"phylink {name}" in shown.partition("Example")[2]
+    assert "bool" not in shown.lower()
+
+
+def test_the_citation_names_this_version():
+    assert f"version: {phylink.__version__}\n" in (ROOT / "CITATION.cff").read_text()

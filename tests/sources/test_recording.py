@@ -115,7 +115,9 @@ def test_a_recent_packet_follows_a_channel_that_drifts():
 def test_chance_correlations_are_not_taken_for_a_secret():
     x, y = complex_normal(np.random.default_rng(0), 2, 300, 64)
     bound = phylink.bound({"x": x, "y": y}, alphas=[0.01])
-    assert bound.divergence == phylink.optimal_attack(phylink.JointCovariance.from_samples(x, y)).divergence > 20
+    plain = phylink.optimal_attack(phylink.JointCovariance.from_samples(x, y)).divergence
+    assert bound.divergence == pytest.approx(plain, rel=1e-12)
+    assert plain > 20
     assert bound.divergence_shuffled == pytest.approx(bound.divergence, rel=0.1)
     assert bound.limits.exact[0] == pytest.approx(0.99, abs=0.01)
 

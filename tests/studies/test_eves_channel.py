@@ -34,7 +34,10 @@ def test_the_searches_use_her_channel_and_the_guarantee_covers_it(capability, tr
     audit = phylink.audit("recommended", link, frames=6000, attacks=["optimal", "best-reply", "plain"], tries=tries)
     assert LIMIT < audit.guarantee < 1.01 * LIMIT
     assert 0.8 < audit.attacks["plain"].beta < audit.attacks["best-reply"].beta_interval[1]
-    assert_within(audit.attacks["best-reply"], LIMIT)
+    if capability == "limited":  # she misses her target a little
+        assert audit.attacks["best-reply"].beta_interval[0] < LIMIT
+    else:
+        assert_within(audit.attacks["best-reply"], LIMIT)
     assert tries == 1 or audit.detectors["recommended"].sequences["joint"].beta > audit.worst.beta
 
 

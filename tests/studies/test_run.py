@@ -78,7 +78,7 @@ def test_unreadable_results_are_explained(text, cause, tmp_path):
 
 
 def test_no_miss_is_reported_as_below(small):
-    result = phylink.run(small.replace({"bob.snr_db": 60, "protocol.delay_ms": 0}))
+    result = phylink.run(small.replace({"bob.snr_db": 60, "protocol.delay_ms": 0, "eve.capability": "limited"}))
     assert result.points[0].beta_interval == pytest.approx((0, 1 - 0.025 ** (1 / 8000)))
     assert "below 4.61e-4" in str(result)
 

@@ -42,7 +42,7 @@ def best_reply(eve: EvesKnowledge) -> GaussianAttack:
 
 BUILTIN = BuiltinAttack(
     name="best-reply",
-    summary="The linear attack with the largest β against the audited detector.",
+    summary="The linear attack that passes the audited detector most often.",
     plan=best_reply,
     position=3,
     searches=True,

@@ -19,7 +19,7 @@ def blind_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
 
 BUILTIN = BuiltinAttack(
     name="blind",
-    summary="v ~ CN(0, K_yy).",
+    summary="A random channel with the same statistics as Alice's.",
     plan=lambda eve: blind_guess(eve.model.cov, eve.model.floor),
     position=11,
     adapts_to="model",

@@ -76,7 +76,7 @@ def _plan(eve: EvesKnowledge) -> FixedNorm:
 
 BUILTIN = BuiltinAttack(
     name="fixed-norm",
-    summary="The best reply at one tuned length ‖A^(-1/2) v‖, or at fixed moduli entry by entry if that does better.",
+    summary="`best-reply`, scaled to the same strength in every frame, or in every entry if that does better.",
     plan=_plan,
     position=4,
     searches=True,

@@ -61,7 +61,7 @@ def flood(eve: EvesKnowledge) -> Constant:
 
 BUILTIN = BuiltinAttack(
     name="flood",
-    summary="One constant, 10 to 80 dB louder than Alice, with its shape searched for.",
+    summary="The same target in every frame, 10 to 80 dB louder than Alice, in the shape that scores lowest.",
     plan=flood,
     position=6,
     informed=False,

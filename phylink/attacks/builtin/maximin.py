@@ -4,7 +4,7 @@ from phylink.attacks.definition import BuiltinAttack
 
 BUILTIN = BuiltinAttack(
     name="maximin",
-    summary="The linear attack with the largest β against its own best detector, at this α.",
+    summary="The linear attack that passes most often if Bob uses the best detector against it, at this α.",
     plan=lambda eve: eve.model.maximin(eve.detector.alpha),
     position=2,
     adapts_to="alpha",

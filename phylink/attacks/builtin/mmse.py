@@ -13,7 +13,7 @@ def mmse_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
 
 BUILTIN = BuiltinAttack(
     name="mmse",
-    summary="K_yx K_xx⁻¹ E[x|z]. No strategy does better against the GLRT.",
+    summary="Her best guess at the estimate that Bob expects. No attack does better against `glrt`.",
     plan=lambda eve: mmse_guess(eve.model.cov, eve.model.floor),
     position=10,
     adapts_to="model",

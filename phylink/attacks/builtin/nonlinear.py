@@ -54,7 +54,7 @@ def _little_to_gain(eve: EvesKnowledge, linear: GaussianAttack) -> bool:
 
 BUILTIN = BuiltinAttack(
     name="nonlinear",
-    summary="A nonlinear function of z, trained against the score; or the better of the last two if they win.",
+    summary="A nonlinear function of z that is trained against the detector, if it beats the two above.",
     plan=nonlinear_reply,
     position=5,
     searches=True,

@@ -4,7 +4,7 @@ from phylink.attacks.definition import BuiltinAttack
 
 BUILTIN = BuiltinAttack(
     name="plain",
-    summary="None: she transmits like Alice, with no precoding. Scenarios only.",
+    summary="Ordinary pilots, like Alice's, with no precoding. Scenarios only.",
     plan=lambda eve: None,
     position=13,
     adapts_to="model",

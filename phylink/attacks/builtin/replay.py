@@ -12,7 +12,7 @@ def _plan(eve: EvesKnowledge) -> Attack:
 
 BUILTIN = BuiltinAttack(
     name="replay",
-    summary="What she measured: her estimate of h_AE on a link, and z as it is on recorded frames.",
+    summary="What she measured: on a link her estimate of Alice's channel to her, and on recorded frames z.",
     plan=_plan,
     position=12,
     adapts_to="model",

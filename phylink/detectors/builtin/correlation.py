@@ -18,6 +18,5 @@ BUILTIN = BuiltinDetector(
     name="correlation",
     summary="1 − |x* u| / (‖x‖ ‖u‖)",
     build=lambda bob: correlation,
-    reference="`phase-invariant` on estimates of unit norm",
     position=7,
 )

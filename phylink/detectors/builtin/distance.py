@@ -15,8 +15,6 @@ BUILTIN = BuiltinDetector(
     name="distance",
     summary="‖u − x‖²",
     build=lambda bob: distance(bob.model.cov.n),
-    reference='Xiao, Greenstein, Mandayam and Trappe, "Using the physical layer for wireless authentication in '
-    'time-variant channels", 2008',
     position=4,
     quadratic=True,
 )

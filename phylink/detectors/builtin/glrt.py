@@ -16,11 +16,11 @@ def glrt(cov: JointCovariance) -> QuadraticDetector:
 
 BUILTIN = BuiltinDetector(
     name="glrt",
-    summary="(u − E[y|x])* A⁻¹ (u − E[y|x])",
+    summary="how far u is from the estimate that x predicts, with each direction weighted by the inverse "
+    "of Alice's own spread in it; the generalised likelihood ratio test",
     build=lambda bob: (
         ImpairedDetector(bob.model.cov, bob.distortions, None) if bob.distortions else glrt(bob.model.cov)
     ),
-    reference='Baracca, Laurenti and Tomasin, "Physical layer authentication over MIMO fading wiretap channels", 2012',
     position=3,
     quadratic=True,
 )

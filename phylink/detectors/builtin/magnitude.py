@@ -14,8 +14,8 @@ def magnitude(x: Array, u: Array) -> Array:
 
 BUILTIN = BuiltinDetector(
     name="magnitude",
-    summary="‖ |u| − |x| ‖²",
+    summary="‖ |u| − |x| ‖², which ignores the phase of every entry",
     build=lambda bob: magnitude,
-    reference='Faria and Cheriton, "Detecting identity-based attacks in wireless networks using signalprints", 2006',
+    reference="Patwari and Kasera, 2011",
     position=6,
 )

@@ -44,7 +44,7 @@ BUILTIN = BuiltinDetector(
     name="neural-network",
     summary="64 hidden units on |x|, |u| and |u − x|, trained against other frames' channels",
     build=lambda bob: fitted_score("neural-network", NeuralNetwork(bob.seed), bob.training_frames),
-    reference="a binary classifier, as in the same comparison",
+    reference="Ardizzon and Tomasin",
     position=9,
     check_installed=require_sklearn,
 )

@@ -12,9 +12,24 @@ from phylink.theory.gaussian_attack import GaussianAttack, whitened_forged_facto
 
 
 def neyman_pearson(cov: JointCovariance, attack: GaussianAttack) -> QuadraticDetector:
-    """The likelihood ratio test for one attack, Q = K_0⁻¹ − K_1⁻¹. Against it no detector is better.
+    """The likelihood ratio test for one attack, Q = K_0⁻¹ − K_1⁻¹. Against that attack no detector is better.
 
+    Other attacks may beat it easily, so use `recommended_detector` to protect a link.
     Against an attack that matches Alice perfectly all tests are alike, and this returns the GLRT.
+
+    Args:
+        cov: The joint covariance of x, y and z.
+        attack: Any `GaussianAttack`.
+
+    Returns:
+        A `QuadraticDetector`, whose `matrix` has the shape (2n, 2n).
+
+    Examples:
+        >>> cov = phylink.identity_model(4, rho=0.3)
+        >>> attack = phylink.optimal_attack(cov)
+        >>> detector = phylink.neyman_pearson(cov, attack)
+        >>> round(detector.beta(cov, attack, detector.threshold(cov, 0.01)), 3)
+        0.659
     """
     factor = whitened_forged_factor(cov, attack)
     if factor is None:
@@ -29,7 +44,7 @@ def neyman_pearson(cov: JointCovariance, attack: GaussianAttack) -> QuadraticDet
 
 BUILTIN = BuiltinDetector(
     name="neyman-pearson",
-    summary="the likelihood ratio for the paper's attack; `phylink.neyman_pearson` builds it for any",
+    summary="the likelihood ratio against the paper's attack: the best detector for that attack, but not for others",
     build=lambda bob: allowing_for(bob.distortions, bob.model.cov, neyman_pearson(bob.model.cov, bob.model.optimal)),
     reference="[the exact curve](theory.md#three-limits)",
     position=1,

@@ -33,8 +33,7 @@ BUILTIN = BuiltinDetector(
     name="one-class-svm",
     summary="a Gaussian-kernel SVM on u − x, phase removed",
     build=lambda bob: fitted_score("one-class-svm", OneClassSvm(), bob.training_frames),
-    reference='Senigagliesi, Baldi and Gambi, "Comparison of statistical and machine learning techniques for '
-    'physical layer authentication", 2020',
+    reference="Senigagliesi et al.",
     position=8,
     check_installed=require_sklearn,
 )

@@ -15,8 +15,8 @@ def phase_invariant(x: Array, u: Array) -> Array:
 
 BUILTIN = BuiltinDetector(
     name="phase-invariant",
-    summary="the least ‖u − e^(jφ) x‖²",
+    summary="‖u − x‖² after turning u by the phase that fits best",
     build=lambda bob: phase_invariant,
-    reference='Zhang, Firooz, Patwari and Kasera, "Advancing wireless link signatures for location distinction", 2008',
+    reference="Zhang et al., 2008",
     position=5,
 )

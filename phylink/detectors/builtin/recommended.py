@@ -78,8 +78,8 @@ def _build(bob: BobsKnowledge) -> Score:
 
 BUILTIN = BuiltinDetector(
     name="recommended",
-    summary="the likelihood ratio for the maximin attack, with its blind spots closed; on data that breaks the "
-    "model, the best of a few sturdy scores on held-out rows",
+    summary="the best detector against `maximin`, guarded against loud forgeries; on recorded frames that are not "
+    "Gaussian, the best of a few simple scores",
     build=_build,
     position=2,
     quadratic=True,

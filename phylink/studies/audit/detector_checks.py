@@ -23,7 +23,7 @@ def check_rates(detector: CalibratedDetector, result: DetectorAudit, tied: bool)
     if result.alpha_interval[0] > 2 * alpha:
         yield (
             f"Detector {name!r} rejects Alice at a rate of {rate(result.alpha)}, far above the target of {alpha:g}: "
-            "the test frames differ from the calibration frames, or its scores are mere rounding."
+            "the test frames differ from the calibration frames, or its scores differ only by rounding errors."
         )
     if tied:
         yield (

@@ -113,7 +113,10 @@ def _tables(audit: "Audit", name: str) -> list[Table]:
         "method": [_method(o) for o in outcomes],
     }
     columns = {title: cells for title, cells in columns.items() if set(cells) - {"–", "counted"}}
-    note = "The exact curve is β of the detector built for that one attack: 0 if it could be told without error."
+    note = (
+        "The exact curve is β of the best detector against that one attack. It is 0 if such a detector would always "
+        "catch it."
+    )
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     title = f"Attacks on {name} at α = {audit.alpha_target:g}"
     tables = [Table(title, list(columns), rows, note * ("exact curve" in columns))]

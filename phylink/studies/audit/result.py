@@ -15,7 +15,17 @@ from phylink.theory.rates import Interval
 
 
 class Audit(StoredResult):
-    """What `audit` returns. `alpha`, `attacks`, `worst`, `guarantee` and `limit_ratio` describe the first detector."""
+    """What `audit` returns: how each detector fared against each attack.
+
+    `alpha`, `attacks`, `worst`, `guarantee` and `limit_ratio` describe the first detector, and `detectors` has them
+    all. Rates are probabilities from 0 to 1, and intervals are (low, high) at 95%.
+
+    Examples:
+        >>> cov = phylink.identity_model(4, rho=0.3)
+        >>> result = phylink.audit("distance", cov, attacks=["mmse", "blind"], frames=5000)
+        >>> result.attacks["mmse"].beta > result.attacks["blind"].beta
+        True
+    """
 
     _file: ClassVar[str] = "audit.json"
 

@@ -35,8 +35,9 @@ def audit(
     """Set a detector's threshold, attack it, and measure α and β on fresh frames.
 
     Args:
-        score: A function `score(x, u)` that returns one real number per row, high for a forgery. Or an
-            object or class with `fit(x, y)` and such a call or `score` method; or the name of a
+        score: A function `score(x, u)` of two complex arrays of shape (frames, n), which returns one real
+            number per row, high for a forgery.
+            Or an object or class with `fit(x, y)` and such a call or `score` method; or the name of a
             built-in detector. A list or a dictionary of these compares them.
         source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, or your own simulator
             as a function `sampler(frames, rng) -> (x, y, z)`. On a scenario every attack goes through
@@ -50,6 +51,18 @@ def audit(
         frames: Test frames per attack. By default 100,000, or the scenario's `test_frames`. Of recorded
             frames, at most the quarter that is held out for it.
         tries: If above 1, also measure Eve's chance of one success in this many tries on one channel.
+
+    Returns:
+        An `Audit`. `worst.beta` is how often the strongest attack passed, `limit` the least β of any detector, and
+        `guarantee` the most that any attack can reach against this one.
+
+    Examples:
+        >>> def score(x, u):  # both of shape (frames, n)
+        ...     return np.sum(np.abs(u - x) ** 2, axis=1)
+        >>> cov = phylink.identity_model(4, rho=0.3)
+        >>> result = phylink.audit(score, cov, alpha=0.1, attacks=["optimal", "best-reply"], frames=5000)
+        >>> result.worst.attack, round(result.worst.beta, 1)
+        ('best-reply', 0.6)
     """
     result = compute_audit(score, source, alpha, seed, attacks, frames, tries)
     announce(result)

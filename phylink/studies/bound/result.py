@@ -29,7 +29,16 @@ class MeasuredRate(Record):
 
 
 class Bound(DivergenceFields, StoredResult):
-    """What `bound` returns."""
+    """What `bound` returns: D* in nats, and curves of β against α.
+
+    `band` has the limit and the guarantee. `limits` has the curves for the paper's attack alone. Each curve has one
+    probability for each α.
+
+    Examples:
+        >>> result = phylink.bound(phylink.identity_model(4, rho=0.3), alphas=[0.1, 0.01])
+        >>> [round(beta, 2) for beta in result.limits.exact]
+        [0.32, 0.66]
+    """
 
     _file: ClassVar[str] = "bound.json"
 
@@ -102,7 +111,9 @@ class Bound(DivergenceFields, StoredResult):
         limit, guarantee = (self.band.limit[index], self.band.guarantee[index]) if self.band else (exact, 1.0)
         claim = f"Eve passes any detector {at_least(limit)}, at {percent(alpha)} false alarms."
         if math.isinf(self.divergence):
-            claim = "D* is infinite, so the model puts no limit on how well a detector can do. That shows no link safe."
+            claim = (
+                "D* is infinite, so the model sets no limit on a detector. That does not mean that the link is safe."
+            )
         elif self.theory != "limit":
             claim = (
                 f"The model predicts that Eve passes the best detector {how_often(limit)}, at {percent(alpha)} false "
@@ -117,7 +128,7 @@ class Bound(DivergenceFields, StoredResult):
 
     def _measured_answer(self, alpha: float) -> str:
         if not self.measured:
-            return "These frames support no β: the model does not hold or they are too few, and none could be measured."
+            return "No β can be given: the frames are not Gaussian or are too few, and none could be measured on them."
         nearest = min(self.measured, key=lambda m: abs(math.log(m.alpha_target / alpha))).alpha_target
         worst, *others = (m for m in self.measured if m.alpha_target == nearest)
         passes = how_often(worst.beta, worst.beta_interval)
@@ -135,7 +146,7 @@ class Bound(DivergenceFields, StoredResult):
         if self.divergence_shrunk is None:
             return []
         shuffled = self.divergence_shuffled
-        control = f"With each y moved to a far-off row, D* should be 0 but is {nats(shuffled)}: that much is bias. "
+        control = f"If each y is paired with an unrelated x, D* should be 0. It is {nats(shuffled)}, which is bias. "
         if math.isinf(self.divergence):
             control = "That comes from too few or degenerate frames, and says nothing of the channel. "
         return [f"{control}The covariance as far as held-out rows support it gives D* = {self.divergence_shrunk:.3g}."]

@@ -22,7 +22,7 @@ _PLOTTED = (1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 0.6)
 
 @watched()
 def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound:
-    """D*, the limits on β against the paper's attack, and the band between the limit and the guarantee.
+    """How well the best detector can do on a link or on your data: the limit, the guarantee and D*.
 
     A scenario with an analytic covariance needs no simulation and does not load TensorFlow. Other
     scenarios simulate their training frames.
@@ -31,6 +31,14 @@ def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound
         source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, or your own simulator
             as a function `sampler(frames, rng) -> (x, y, z)`.
         alphas: False alarm rates for the table. By default the scenario's, or 0.1, 0.01 and 0.001.
+
+    Returns:
+        A `Bound`, with D* in nats as `divergence`, and the limit and the guarantee at each α in `band`.
+
+    Examples:
+        >>> result = phylink.bound("ofdm", alphas=[0.01])
+        >>> round(result.divergence, 2), round(result.band.limit[0], 3), round(result.band.guarantee[0], 3)
+        (3.65, 0.451, 0.461)
     """
     resolved = resolve(source)
     rates = (resolved.scenario or Scenario()).simulation.alphas if alphas is None else tuple(np.ravel(alphas).tolist())

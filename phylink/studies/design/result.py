@@ -28,7 +28,16 @@ class TriedValue(Record):
 
 
 class Design(StoredResult):
-    """What `design` returns."""
+    """What `design` returns: the value of one key that meets a target α and β.
+
+    `value` holds against the attacks that were found, and `guaranteed_value` against every attack. Both are in the unit
+    that the key's name gives.
+
+    Examples:
+        >>> answer = phylink.design("ofdm", "bob.antennas", alpha=0.01, beta=0.5, values=[1, 2], confirm=False)
+        >>> answer.value, answer.guaranteed_value, answer.basis
+        (1, 1, 'guarantee')
+    """
 
     _file: ClassVar[str] = "design.json"
 

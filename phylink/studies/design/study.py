@@ -54,6 +54,15 @@ def design(
         confirm: Audit the answer on the Sionna link, if `simulation.test_frames` can measure α and β.
         detector: Your own or a built-in one, as `audit` takes it. One that has `fit` is fitted anew at each value.
         attacks: Your own, to try beside the built-in ones.
+
+    Returns:
+        A `Design`. `value` is the answer, in the unit that the key's name gives, and `met` says whether it meets the
+        target.
+
+    Examples:
+        >>> answer = phylink.design("ofdm", "alice.antennas", alpha=0.01, beta=0.2, values=[1, 2], confirm=False)
+        >>> answer.met, answer.value
+        (True, 2)
     """
     check_rate(alpha, "alpha")
     check_rate(beta, "beta")

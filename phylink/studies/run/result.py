@@ -51,7 +51,16 @@ class Point(Record):
 
 
 class Result(DivergenceFields, StoredResult):
-    """What `run` returns."""
+    """What `run` returns: the measured error rates of a simulated link, beside the theory.
+
+    Rates are probabilities from 0 to 1, intervals are (low, high) at 95%, and divergences are in nats.
+
+    Examples:
+        >>> frames = {"training_frames": 5000, "test_frames": 5000}
+        >>> small = phylink.Scenario(ofdm={"subcarriers": 16}, simulation=frames)
+        >>> phylink.run(small).to_pandas()["attack"].unique().tolist()
+        ['optimal']
+    """
 
     _file: ClassVar[str] = "result.json"
 

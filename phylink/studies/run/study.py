@@ -50,8 +50,18 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
     Args:
         scenario: A `Scenario`, a `Link`, a TOML file, or the name of a shipped scenario such as `"ofdm"`.
         detectors: In place of the scenario's: your own or built-in ones, as `audit` takes them.
-        attacks: In place of the scenario's, likewise. `"worst"` tries all the built-in attacks, and reports the
-            strongest on each detector.
+        attacks: In place of the scenario's, likewise. The default, `"optimal"`, is the paper's and often not the
+            strongest. `"worst"` tries all the built-in attacks, and reports the strongest on each detector.
+
+    Returns:
+        A `Result`. Its `points` hold the measured α and β, with 95% intervals, for each detector, attack and target α.
+
+    Examples:
+        >>> frames = {"training_frames": 5000, "test_frames": 5000}
+        >>> small = phylink.Scenario(ofdm={"subcarriers": 16}, simulation=frames)
+        >>> result = phylink.run(small)
+        >>> [point.alpha_target for point in result.points]
+        [0.1, 0.01, 0.001]
     """
     link = as_link(scenario)
     with blas_threads_for(2 * link.scenario.n):

@@ -25,7 +25,15 @@ class Failure(Record):
 
 
 class Sweep(StoredResult):
-    """What `sweep` returns. `to_pandas()` gives the table of sweep.csv."""
+    """What `sweep` returns: one table for all the points. `to_pandas()` gives it, as in sweep.csv.
+
+    The varied keys are in the units that their names give, rates are probabilities, and D* is in nats.
+
+    Examples:
+        >>> result = phylink.sweep("ofdm", {"eve.rho_ae": [0.3, 0.7]}, analytic=True)
+        >>> result.vary, len(result.rows), result.failures
+        ({'eve.rho_ae': [0.3, 0.7]}, 6, ())
+    """
 
     _file: ClassVar[str] = "sweep.json"
 

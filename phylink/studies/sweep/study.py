@@ -54,6 +54,14 @@ def sweep(
             `fit` is copied and fitted anew at each point.
         attacks: In place of the scenario's, likewise. `"worst"` tries all the built-in attacks, and reports the
             strongest at each point.
+
+    Returns:
+        A `Sweep`, whose table has a row for each point, target α, detector and attack.
+
+    Examples:
+        >>> result = phylink.sweep("ofdm", {"bob.snr_db": [0, 10]}, analytic=True)
+        >>> result.to_pandas().query("alpha_target == 0.01")["beta_limit"].round(2).tolist()
+        [0.84, 0.45]
     """
     base, lineup = load_scenario(scenario), lineup_of(detectors, attacks)
     if analytic and (lineup.detectors or lineup.attacks):
