@@ -18,7 +18,7 @@ from phylink.scenario.files import load_scenario
 from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import doubtful_units
-from phylink.sources.link_law import MAX_DRAWS, law_on_link
+from phylink.sources.link_law import MAX_DRAWS, MAX_ESTIMATES, law_on_link
 from phylink.sources.source import IMPAIRED, ModelDoubt, Role, Source, Validity, shortage, why_no_guarantee
 from phylink.theory.covariance import means
 from phylink.theory.estimation import SampleCovariance, shared_mean
@@ -203,7 +203,11 @@ class LinkSource(Source):
 
     @cached_property
     def _from_draws(self) -> "LinkFromDraws | None":
-        if self.distortions or not (self.spec.gaussian_channel and self.eve.hits_target):
+        if (
+            self.distortions
+            or not (self.spec.gaussian_channel and self.eve.hits_target)
+            or self.search_size > MAX_ESTIMATES
+        ):
             return None
         from phylink.link.from_draws import LinkFromDraws
 

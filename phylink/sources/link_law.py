@@ -11,8 +11,8 @@ from phylink.theory.linalg import Array, adjoint, complex_normal
 if TYPE_CHECKING:
     from phylink.link.from_draws import LinkFromDraws
 
-MAX_DRAWS = 4096
-"""Per frame. The work on each frame grows with their number."""
+MAX_DRAWS, MAX_ESTIMATES = 4096, 256
+"""In one frame: the taps and noise samples, and the entries of x before interpolation. Larger links are only counted."""
 
 
 def law_on_link(link: "LinkFromDraws", attack: LinearAttack) -> ForgeryLaw:

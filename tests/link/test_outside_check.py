@@ -14,7 +14,7 @@ def test_plain_transmission_meets_the_published_form_and_the_best_reply_beats_it
     threshold = -np.log(alpha) * (2 * (1 - rho) + 2 * noise)
     published = 1 - np.exp(-threshold / (2 + 2 * noise))
     silent = 1 - np.exp(-threshold / (1 + 2 * noise))  # Eve sends nothing, so u is Bob's noise alone
-    assert (published, silent) == pytest.approx((0.132, 0.246), abs=5e-4)
+    assert (published, silent) == pytest.approx((0.132, 0.245), abs=5e-4)
     scenario = phylink.Scenario(
         channel={"model": "flat", "carrier_ghz": 2.5, "speed_mps": speed},
         ofdm={"subcarriers": 1, "pilot_spacing": 1},

@@ -61,7 +61,7 @@ def page(audit: "Audit") -> Page:
         f"Audit on {audit.source}",
         [
             f"n = {audit.n}, m = {audit.m},{divergence} seed {audit.seed}.",
-            f"Thresholds come from {audit.calibration_frames:,} frames, and each rate from {audit.frames:,} others.",
+            f"{audit.calibration_frames:,} frames served to set thresholds, and {audit.frames:,} others to measure.",
         ],
         [_summary(audit), *(table for name in audit.detectors for table in _tables(audit, name))],
         [

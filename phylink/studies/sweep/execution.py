@@ -7,7 +7,6 @@ from importlib import metadata
 from typing import Any
 
 from phylink.errors import PhylinkError
-from phylink.memory import keep_freed_memory
 from phylink.progress import LOG, duration, one_step
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import Link, LinkSource
@@ -53,6 +52,7 @@ def _task(analytic: bool, lineup: bytes) -> Callable[[bytes], Any]:
 
     def point(scenario: bytes) -> Any:
         try:
+            from phylink.memory import keep_freed_memory
             from phylink.studies.sweep.execution import evaluate
         except ImportError as error:
             return f"its worker cannot import phylink {ours} ({error})"
