@@ -12,7 +12,7 @@ if TYPE_CHECKING:
     from phylink.link.from_draws import LinkFromDraws
 
 MAX_DRAWS, MAX_ESTIMATES = 4096, 256
-"""In one frame: the taps and noise samples, and the entries of x before interpolation. Larger links are only counted."""
+"""In one frame: taps and noise samples, and entries of x before interpolation. Larger links are only counted."""
 
 
 def law_on_link(link: "LinkFromDraws", attack: LinearAttack) -> ForgeryLaw:
