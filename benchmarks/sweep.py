@@ -28,8 +28,9 @@ def on_single_threads(workers):
 
 
 def in_processes(count):
-    """The same runs, shared among plain processes that know nothing of each other."""
-    code = "import phylink; phylink.sweep('ofdm', {{'bob.snr_db': range({}, 24, {})}})"
+    """The same runs, shared among plain processes that know nothing of each other, and reuse memory as workers do."""
+    code = "import phylink.memory; phylink.memory.keep_freed_memory(); "
+    code += "phylink.sweep('ofdm', {{'bob.snr_db': range({}, 24, {})}})"
     threads = dict.fromkeys(["TF_NUM_INTRAOP_THREADS", "TF_NUM_INTEROP_THREADS", "OPENBLAS_NUM_THREADS"], "1")
 
     def sweep():
