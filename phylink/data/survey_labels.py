@@ -77,7 +77,11 @@ def read_positions(path: PathLike) -> dict[str, list[float]]:
 
     If a header names the columns place, x, y and z, they may stand anywhere.
     """
-    rows = [row.trimmed() for row in Text(read_text(path, 2**22)).rows()]
+    text = read_text(path, 2**22)
+    try:
+        rows = [row.trimmed() for row in Text(text).rows()]
+    except PhylinkError as error:
+        raise PhylinkError(f"cannot read positions from {path}: {error}") from None
     label, wanted = min(next((i for i, cell in enumerate(row.cells) if cell), 99) for row in rows), list[int]()
     for row in rows:
         names = [re.sub(r"[\W_]+(m|metres|meters)\W*$", "", cell.lower()) for cell in row.cells]
@@ -87,6 +91,8 @@ def read_positions(path: PathLike) -> dict[str, list[float]]:
     given = [(row, cells) for row, cells in given if any(number(cell) is not None for cell in cells)]
     mark, positions = decimal_mark(cell for _, cells in given for cell in cells), dict[str, list[float]]()
     for row, cells in given:
+        if not any(row.cells[label : label + 1]):
+            raise PhylinkError(f"line {row.line} of {path} has a position, but names no place")
         values = [math.nan if (value := number(cell, mark)) is None else value.real for cell in cells]
         if positions.setdefault(row.cells[label], values) != values and not np.isnan(values).any():
             raise PhylinkError(f"{path} gives the place {row.cells[label]!r} a second position, in line {row.line}")

@@ -141,3 +141,17 @@ def test_places_may_be_missing_from_some_visits():
 def test_an_unusable_survey(changes, options, message):
     with pytest.raises(phylink.PhylinkError, match=message):
         phylink.load_data({**ARRAYS, **changes}, **options)
+
+
+@pytest.mark.parametrize(
+    ("text", "cause"),
+    [
+        ("place,x,y\n", "positions from .*at.csv: it holds no numbers"),
+        ("place,x,y\n,1,2\n", "line 2 of .* names no place"),
+        ("x,y,place\n0,1,a\n1,2\n", "line 3 of .* names no place"),
+    ],
+)
+def test_a_faulty_file_of_positions_is_named(text, cause, tmp_path):
+    (tmp_path / "at.csv").write_text(text)
+    with pytest.raises(phylink.PhylinkError, match=cause):
+        phylink.load_data(ARRAYS, position=tmp_path / "at.csv")
