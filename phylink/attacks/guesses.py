@@ -7,6 +7,7 @@ from functools import cache
 import numpy as np
 
 from phylink.attacks.definition import Attack
+from phylink.attacks.predictions import predictions
 from phylink.theory.alignment import Alignment
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
@@ -101,6 +102,7 @@ def guesses_from(
     z_mean: Array,
     removed_mean: Array | float,
     recent: Earlier | None = None,
+    z_width: int = 0,
 ) -> dict[str, Callable[[], Sequence[Attack]]]:
     """What Eve can make of one place's earlier frames.
 
@@ -111,9 +113,11 @@ def guesses_from(
         z_mean: What was subtracted from z.
         removed_mean: What was subtracted from y.
         recent: If the frames are a series in time, the attack that sends a recent one.
+        z_width: The number of subcarriers in z, if she is to learn a prediction from it. On Gaussian frames the
+            model's attacks do that.
     """
     mean = cache(lambda: OneOf(alignment.mean(past.y)[None]))
-    old = OneOf(_thinned(past.y))
+    old, predicts = OneOf(_thinned(past.y)), bool(z_width and past.z.any())
 
     def tuned_mean() -> list[Attack]:
         latest: list[Attack] = [OneOf(alignment.mean(past.y[-1 - len(past) // 10 :])[None])]
@@ -134,6 +138,11 @@ def guesses_from(
         ]
         return [PartOfZ(views[i], z_mean[views[i]] - removed_mean) for i in np.argsort(likeness)[::-1]]
 
+    @cache
+    def predicted() -> list[Attack]:
+        found = predictions(past.y, past.z, alignment, views, z_width, z_mean, removed_mean) if predicts else []
+        return [variant for each in found for variant in (each, *blends([each], mean(), alignment, (1.0, 0.6)))]
+
     def tuned_replay() -> list[Attack]:
         first, rows = replays()[0], _thinned(past.y)
         directions = adjoint(np.linalg.svd(rows.conj(), full_matrices=False)[2])
@@ -152,7 +161,11 @@ def guesses_from(
     }
     if recent:
         guesses["recent-packet"] = lambda: [recent]
-    return guesses | ({"replay": lambda: replays()[:1], "tuned-replay": tuned_replay} if views else {})
+    if views:
+        guesses |= {"replay": lambda: replays()[:1], "tuned-replay": lambda: [*tuned_replay(), *predicted()]}
+    elif predicts:
+        guesses["tuned-replay"] = predicted
+    return guesses
 
 
 def _running_mean(rows: Array, alignment: Alignment, template: Array) -> Array:

@@ -26,6 +26,8 @@ class Recording:
     caveats: tuple[str, ...] = ()
     """Those of the notes and warnings that change what the answer means."""
     survey: Survey | None = None
+    z_width: int = 0
+    """The number of subcarriers in z."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -84,9 +84,9 @@ def examine(packets: Packets, removed: Collection[str]) -> Findings:
         warnings += _of_bobs_radio(packets, twin, offsets, removed)
         if own := own_offsets(uncentred.x, uncentred.z, independent):
             about_eve = (
-                f"Eve's radio seems to have a {own} of its own in each packet. That hides from the covariance how much "
-                "z tells her about x, so D* is too hopeful. An audit tries sending z as it is. An Eve who calibrates "
-                "her radio may do better still."
+                f"Eve's radio seems to have a {own} of its own in each packet, or her channel has. That hides from the "
+                "covariance how much z tells her about x, so D* is too hopeful: go by a measured β. An Eve who "
+                "calibrates her radio may do better still."
             )
             warnings.append(about_eve)
     if offsets.steps:

@@ -64,7 +64,8 @@ def from_packets(
     views = packets.views_of_z() if rho is None else [np.arange(n)]
     data = channel_data(name, packets, findings, rho, [*caveats, *notes])
     caveats += tuple(filter(None, [misread, findings.junk, findings.eves_radio]))
-    recording = Recording(findings.offsets, cleaning, views, z_mean if rho is None else np.zeros(n), caveats)
+    z_mean, z_width = (z_mean, packets.z.shape[2]) if rho is None else (np.zeros(n), packets.x.shape[2])
+    recording = Recording(findings.offsets, cleaning, views, z_mean, caveats, z_width=z_width)
     return replace(data, lag=lag, _recording=recording)
 
 

@@ -95,7 +95,8 @@ class _HeldOutRecording(RecordingSource):
         self._rows, made = self._parts["fit"], self._recording
         past = rows.part(slice(spans["search"].stop))
         recent = Earlier(rows.x, _RECENT * max(data.lag, 1))
-        guesses = guesses_from(past, made.offsets, made.views_of_z, made.z_mean, made.cleaning.mean, recent)
+        z_width = 0 if data.fits_model else made.z_width
+        guesses = guesses_from(past, made.offsets, made.views_of_z, made.z_mean, made.cleaning.mean, recent, z_width)
         self.eve = EveAbilities(guesses=guesses, hits_target=made.cleaning.aligner is None)
 
     @cached_property

@@ -50,7 +50,9 @@ class SamplerSource(Source):
         self._findings = examine(packets, ())
         self.independence = self._findings.independent / len(self._checked_rows)
         views = packets.views_of_z() if m else []
-        self.eve = EveAbilities(guesses=guesses_from(self._checked_rows, self._findings.offsets, views, np.zeros(m), 0))
+        z_width = packets.z.shape[2] if self._findings.warnings else 0
+        guesses = guesses_from(self._checked_rows, self._findings.offsets, views, np.zeros(m), 0, z_width=z_width)
+        self.eve = EveAbilities(guesses=guesses)
 
     @cached_property
     def doubt(self) -> ModelDoubt | None:

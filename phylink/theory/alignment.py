@@ -13,14 +13,14 @@ from phylink.theory.linalg import Array, power
 _TEMPLATE_PACKETS = 1000
 
 
-def best_slopes(products: Array, positions: Array) -> Array:
-    """For each packet, the s that maximises Σ_g |Σ_k products_gk exp(−j s positions_k)|."""
+def best_slopes(products: Array, positions: Array, exponent: int = 1) -> Array:
+    """For each packet, the s that maximises Σ_g |Σ_k products_gk exp(−j s positions_k)| ** exponent."""
     size = 8 * 2 ** int(np.ceil(np.log2(np.ptp(positions) + 1)))
     slopes = np.empty(len(products))
     for span in spans(len(products), size * products.shape[1]):
         grid = np.zeros((span.stop - span.start, products.shape[1], size), np.complex128)
         grid[..., positions % size] = products[span]
-        spectrum = np.abs(np.fft.fft(grid)).sum(axis=1)
+        spectrum = (np.abs(np.fft.fft(grid)) ** exponent).sum(axis=1)
         peak = spectrum.argmax(axis=1)
         left, top, right = (spectrum[np.arange(len(peak)), (peak + shift) % size] for shift in (-1, 0, 1))
         bend = 2 * top - left - right

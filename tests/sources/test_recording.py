@@ -57,6 +57,27 @@ def test_each_offset_of_eves_radio_is_found(change, says):
     assert says in " ".join(data.warnings + data.notes)
 
 
+RIPPLE = np.exp(0.35 * np.cos(0.8 * np.arange(16)) - 0.8j * np.arange(16))
+HEARD = {
+    "every second subcarrier": lambda z, rng: z[:, ::2],
+    "through a filter": lambda z, rng: z * RIPPLE,
+    "with her own timing": lambda z, rng: (z * np.exp(0.6j * (rng.random((len(z), 1)) - 0.5) * np.arange(16)))[:, ::2],
+    "on two antennas": lambda z, rng: np.stack([z[:, ::2], z[:, 1::2]], axis=1) * phases(rng, len(z), 2, 1),
+    "nothing of use": lambda z, rng: rng.permutation(z)[:, ::2],
+}
+
+
+@pytest.mark.parametrize("heard", HEARD)
+def test_random_phases_do_not_hide_a_z_that_is_no_copy_of_x(heard):
+    """With four taps and little noise, z gives the channel about as well as y does."""
+    rng = np.random.default_rng(0)
+    channel = np.fft.fft(complex_normal(rng, 3000, 4), 16) / 2
+    x, y, z = (channel + 0.05 * complex_normal(rng, 3, 3000, 16)) * phases(rng, 3, 3000, 1)
+    data = {"x": x, "y": y, "z": HEARD[heard](z, rng)}
+    beta = phylink.audit("phase-invariant", data, alpha=0.05, attacks=["tuned-replay"]).worst.beta
+    assert beta < 0.01 if heard == "nothing of use" else beta > 0.8
+
+
 @pytest.mark.parametrize("remove", ["phase", "phase,slope,gain,mean"])
 def test_cleaning_neither_blinds_eve_nor_informs_her(remove):
     rng = np.random.default_rng(0)

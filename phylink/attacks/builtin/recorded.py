@@ -88,9 +88,9 @@ BUILTINS = (
     _builtin(
         21,
         "tuned-replay",
-        "z with its noise reduced, mixed with Alice's mean, and scaled.",
+        "z with its noise reduced, or Alice's channel as predicted from z, mixed with Alice's mean and scaled.",
         "z, Alice's old packets",
-        "recorded frames whose z has the shape of x",
+        "recorded frames with a z that has the shape of x, or that are not Gaussian",
         tuned=True,
     ),
     _builtin(
