@@ -1,5 +1,6 @@
 """The user's detectors and attacks in every study."""
 
+import functools
 import json
 import pickle
 from collections import Counter
@@ -10,7 +11,7 @@ from scipy import stats
 
 import phylink
 from phylink.detectors.calibrated import guiding_alphas
-from phylink.studies.sweep.user_code import fingerprint
+from phylink.studies.sweep.user_code import code_fingerprint
 from phylink.trial.lineup import lineup_of
 from tests.helpers import assert_rate, assert_within, ofdm, tolerate_warnings
 
@@ -166,7 +167,7 @@ def test_a_fingerprint_follows_code_values_and_files(tmp_path):
     def of(code):
         names = {}
         exec(f"import numpy as np\n{code}", names)
-        return fingerprint(lineup_of({"mine": names["score"]}, None), 2)
+        return code_fingerprint(lineup_of({"mine": names["score"]}, None), 2, 2)
 
     np.save(file := tmp_path / "w.npy", [1.0, 2.0])
     reads = f"def score(x, u):\n    return abs(u - x) @ np.load({str(file)!r})"
@@ -175,6 +176,51 @@ def test_a_fingerprint_follows_code_values_and_files(tmp_path):
     assert (of(reads), of("\n\n# a remark\n" + helper)) == (prints[0], prints[1])
     np.save(file, [1.0, 3.0])
     assert len({*prints, of(reads)}) == 5
+
+
+@pytest.mark.parametrize(
+    "code",
+    [
+        "class mine:\n    def fit(self, x, y): self.w = np.load('w1.npy')\n    def score(self, x, u): ...",
+        "class mine:\n    def __init__(self): self.w = np.load(f'w{0 + 1}.npy')\n    def score(self, x, u): ...",
+        "def attack(z, rng): return z * np.load(f'w{0 + 1}.npy') * rng.random()",
+        "gain = functools.cache(lambda: GAIN)\nclass mine:\n    def score(self, x, u): return gain()",
+    ],
+)
+def test_a_fingerprint_sees_into_classes_attacks_and_cached_helpers(code, tmp_path, monkeypatch):
+    def at(gain):
+        np.save("w1.npy", gain)
+        names = {"np": np, "functools": functools, "__name__": "__main__"}
+        exec(code.replace("GAIN", str(gain)), names)
+        return code_fingerprint(lineup_of(names.get("mine"), names.get("attack")), 2, 2)
+
+    monkeypatch.chdir(tmp_path)
+    assert at(1.0) == at(1.0) != at(0.4)
+
+
+def test_random_first_weights_do_not_change_a_fingerprint():
+    class Network:
+        def __init__(self):
+            self.weights = np.random.default_rng().random(3)
+
+        def score(self, x, u): ...
+
+    assert len({code_fingerprint(lineup_of(Network, None), 2, 2) for _ in range(2)}) == 1
+
+
+def test_a_sweep_keeps_another_that_was_saved_into_its_folder(small, tmp_path):
+    def own(values):
+        phylink.sweep(small, {"bob.snr_db": values}, analytic=True, out=tmp_path)
+
+    own([0])
+    own([0, 10])
+    assert not list(tmp_path.glob("*old*"))
+    other = phylink.sweep(small, {"eve.snr_db": [3, 4]}, analytic=True)
+    with pytest.warns(phylink.PhylinkWarning, match="old"):
+        other.save(tmp_path)
+    with pytest.warns(phylink.PhylinkWarning, match="old"):
+        own([0, 10])
+    assert other in [phylink.load(file) for file in tmp_path.glob("sweep*old*.json")]
 
 
 @tolerate_warnings

@@ -1,5 +1,6 @@
 """A sweep's folder: one file per finished point, and a record of the scenario that they belong to."""
 
+import itertools
 import json
 from collections.abc import Iterable
 from pathlib import Path
@@ -10,6 +11,8 @@ from phylink.scenario.schema import Scenario, schema, value_of
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
 from phylink.studies.stored import as_json, read_versioned
+from phylink.studies.sweep.grid import fingerprint
+from phylink.studies.sweep.result import Sweep
 
 _OUTPUTS = ("sweep.csv", "sweep.json", "report.html", "points/*.json")
 
@@ -59,4 +62,17 @@ class PointStore:
 
     def made_with_others(self, names: Iterable[str]) -> int:
         """How many of these points are stored with other detectors or attacks."""
-        return len({file.stem.partition("-")[0] for file in self._points.glob("*.json")} & set(names))
+        return len(self._stored() & set(names))
+
+    def can_rebuild_summary(self) -> bool:
+        """Whether the folder's sweep.json, if any, sums up points that are stored here. It may then be replaced."""
+        try:
+            summary = Sweep.load(self._points.with_name("sweep.json"))
+            grid = (dict(zip(summary.vary, row, strict=True)) for row in itertools.product(*summary.vary.values()))
+            missing = {fingerprint(summary.scenario.replace(values)) for values in grid} - self._stored()
+        except PhylinkError:
+            return False
+        return len(missing) <= len(summary.failures) and summary.analytic == (self._kind is Bound)
+
+    def _stored(self) -> set[str]:
+        return {file.stem.partition("-")[0] for file in self._points.glob("*.json")}

@@ -20,7 +20,7 @@ from phylink.studies.sweep.execution import compute, forecast
 from phylink.studies.sweep.folder import PointStore
 from phylink.studies.sweep.grid import expand
 from phylink.studies.sweep.result import Sweep
-from phylink.studies.sweep.user_code import fingerprint
+from phylink.studies.sweep.user_code import code_fingerprint
 from phylink.trial.lineup import lineup_of
 
 
@@ -72,7 +72,8 @@ def sweep(
     points = expand(base, vary, analytic, lineup, partial(forecast, analytic=analytic, lineup=lineup))
     on_ranges, doubts = range_remarks(vary)
     folder = None if out is None or file_suffix(out) else out
-    store = None if folder is None else PointStore(folder, base, analytic, fingerprint(lineup, points[0].scenario.n))
+    first = points[0].scenario
+    store = None if folder is None else PointStore(folder, base, analytic, code_fingerprint(lineup, first.n, first.m))
     done: dict[str, Result | Bound | str] = {p.name: found for p in points if store and (found := store.get(p.name))}
     missing = [point for point in points if point.name not in done]
     notes = []
@@ -90,8 +91,8 @@ def sweep(
             report_progress("Points", len(done), len(points))
     result = assemble(base, analytic, [(point, done[point.name]) for point in points], notes)
     result = with_remarks(result, on_ranges, doubts)
-    if folder is not None:
-        save_folder(result, folder, replaces_earlier=True)  # the points of the earlier grid are still there
+    if store and folder is not None:
+        save_folder(result, folder, replaces_earlier=store.can_rebuild_summary())
     elif out is not None:
         result.save(out)
     announce(result)

@@ -2,14 +2,15 @@
 
 import hashlib
 import inspect
+import os
 import pickle
 import site
 import sys
 import sysconfig
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import suppress
-from functools import cache
-from pathlib import Path
+from functools import cache, partial
+from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
 
@@ -19,7 +20,8 @@ from phylink.errors import PhylinkError, import_extra
 from phylink.theory.linalg import complex_normal
 from phylink.trial.lineup import Lineup
 
-_PLAIN = (type(None), bool, int, float, complex, str, bytes, np.generic)
+_PLAIN = (type(None), bool, int, float, complex, str, bytes, PurePath, np.generic)
+_WRAPPED = ("__func__", "__wrapped__")
 
 
 def _is_installed(module: ModuleType | None) -> bool:
@@ -37,7 +39,7 @@ def _is_in_a_library_folder(file: str) -> bool:
 
 
 class _Contents:
-    """Walks through what an object's behaviour rests on: its code, the values that the code names, and its state."""
+    """Walks through what an object's behaviour rests on: its code and state, and the values and files it names."""
 
     def __init__(self) -> None:
         self.own_modules: set[ModuleType] = set()
@@ -46,6 +48,7 @@ class _Contents:
     def __call__(self, item: Any) -> Iterator[bytes]:
         if isinstance(item, _PLAIN):
             yield repr(item).encode()
+            yield from self._named_files(item)
         elif isinstance(item, np.ndarray) and item.dtype != object:
             yield repr((item.dtype, item.shape)).encode() + item.tobytes()
         elif id(item) not in self._seen:
@@ -53,6 +56,16 @@ class _Contents:
             yield type(item).__name__.encode()
             for part in self._parts(item):
                 yield from self(part)
+
+    def _named_files(self, name: Any) -> Iterator[bytes]:
+        """The digest of a file of this name, in the working folder or beside the user's code."""
+        if isinstance(name, str | PurePath) and PurePath(name).suffix:
+            beside = {Path(file).parent for module in self.own_modules if (file := vars(module).get("__file__"))}
+            for path in sorted({os.path.abspath(folder / name) for folder in {Path(), *beside}}):  # noqa: PTH100
+                with suppress(OSError, ValueError):
+                    if Path(path).is_file():
+                        with Path(path).open("rb") as stream:
+                            yield hashlib.file_digest(stream, "sha256").digest()
 
     def _parts(self, item: Any) -> list[Any]:
         if isinstance(item, ModuleType | type) or inspect.isroutine(item):
@@ -68,7 +81,7 @@ class _Contents:
             members = getattr(item, "__dict__", {}).items()
             hidden = ("__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
             own = [v for key, v in members if key not in hidden and (isinstance(item, type) or key[:2] != "__")]
-            return [name, *getattr(item, "__bases__", ()), *own, getattr(item, "__func__", None)]
+            return [name, *getattr(item, "__bases__", ()), *own, *(getattr(item, key, None) for key in _WRAPPED)]
         if isinstance(item, CodeType):
             return [item.co_code, *item.co_consts, *item.co_names]
         if isinstance(item, property):
@@ -101,22 +114,36 @@ class _Contents:
         return [function.__code__, function.__defaults__, function.__kwdefaults__, *cells, *values]
 
 
-def fingerprint(lineup: Lineup, n: int) -> str:
-    """A name that changes with a label, the code, or a value that the code uses. Empty for the default lineup.
+def code_fingerprint(lineup: Lineup, n: int, m: int) -> str:
+    """A name that changes with a label, the code, or a value or file that the code uses. Empty for the default lineup.
 
-    A plain function also scores a few frames of length n, which shows a change in a file that it reads.
+    A file's name may be put together as the code runs. So each function is also tried on a few frames, and each class
+    makes an object. What comes out counts if it is the same twice.
     """
     if not (lineup.detectors or lineup.attacks):
         return ""
+    code = _digest([lineup.detectors, lineup.attacks])
+    trials: list[Callable[[], str]] = [partial(_tried, item, n, m, False) for item in lineup.detectors.values()]
+    trials += [partial(_tried, item, n, m, True) for item in lineup.attacks.values()]
+    return _digest([code, *(outcome for trial in trials if (outcome := trial()) == trial())])
+
+
+def _digest(item: Any) -> str:
     digest = hashlib.sha256()
-    for part in _Contents()([lineup.detectors, lineup.attacks]):
+    for part in _Contents()(item):
         digest.update(part + b"\0")
-    for detector in lineup.detectors.values():
-        if isinstance(detector, FunctionType):
-            with suppress(Exception), np.errstate(all="ignore"):
-                scores = np.ravel(detector(*complex_normal(np.random.default_rng(0), 2, 8, n)))
-                digest.update(" ".join(f"{score:.4g}" for score in scores).encode())
     return digest.hexdigest()[:12]
+
+
+def _tried(item: Any, n: int, m: int, is_attack: bool) -> str:
+    rng = np.random.default_rng(0)
+    with suppress(Exception), np.errstate(all="ignore"):
+        if isinstance(item, type):
+            return _digest(item())
+        if isinstance(item, FunctionType):
+            output = item(complex_normal(rng, 8, m), rng) if is_attack else item(*complex_normal(rng, 2, 8, n))
+            return " ".join(f"{value:.4g}" for value in np.ravel(output))
+    return ""
 
 
 def packed(lineup: Lineup) -> bytes:
