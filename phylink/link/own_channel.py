@@ -13,11 +13,13 @@ from phylink.errors import PhylinkError
 from phylink.link import own_shapes
 from phylink.link.channels import Channels, link_shapes, with_eves_correlation, with_spatial_correlation
 from phylink.scenario.link_keys import Channel, LinkSpec
+from phylink.theory.covariance import scatter
+from phylink.theory.estimation import is_a_mean
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import derive, generator
 
-_PROBE_FRAMES = 8192
+_PROBE_FRAMES, _MEAN_FRAMES = 8192, 2048
 
 
 class OwnChannel:
@@ -104,10 +106,35 @@ class OwnChannel:
         if not self.is_model:
             return self._placed(frames, seed, frequencies, shapes)
         links = [self._tiled(frames, seed, index, frequencies, *shape) for index, shape in enumerate(shapes)]
-        return with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *links))
+        mixed = with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *links))
+        fixed = self._fixed_part_at(frequencies)
+        return Channels(*(link + fixed[np.ix_(*map(_repeating, link.shape[1:], fixed.shape))] for link in mixed))
+
+    @cached_property
+    def _fixed_part(self) -> Array:
+        """A model's mean, or zeros if that is only chance. Mixing draws would make it grow, so it is set aside."""
+        frequencies = self._spec.ofdm.frequencies
+        entries = len(frequencies) * self._spec.bob.antennas * self._spec.alice.antennas
+        frames = int(np.clip(2**22 // entries, 500, _MEAN_FRAMES))
+        parts = [
+            self._from_the_model(span.stop - span.start, derive(self._seed, "mean", span.start), 0, frequencies)
+            for span in spans(frames, 32 * entries // len(frequencies))
+        ]
+        drawn = np.concatenate(parts).astype(complex)
+        rows = drawn[:, 0].reshape(frames, -1)[:, :: 1 + entries // 32]
+        if not (rows.any() and is_a_mean(rows.mean(axis=0), scatter(rows) / frames, frames)):
+            return np.zeros(drawn.shape[1:], np.complex64)
+        self._notes["It has a fixed part, which all three links share. Correlations and ageing apply to the rest."] = (
+            None
+        )
+        return np.asarray(drawn.mean(axis=0), np.complex64)
+
+    def _fixed_part_at(self, frequencies: Array) -> Array:
+        nearest = np.abs(frequencies[:, None] - self._spec.ofdm.frequencies).argmin(axis=1)
+        return self._fixed_part[..., nearest]
 
     def _tiled(self, frames: int, seed: int, link: int, frequencies: Array, phases: int, rx: int, tx: int) -> Array:
-        """An independent link. One with more antennas than the model is put together from several draws."""
+        """An independent link, less its fixed part. One with more antennas than the model takes several draws."""
         counts = math.ceil(rx / self._spec.bob.antennas), math.ceil(tx / self._spec.alice.antennas)
         rows = [
             [self._aged(frames, seed, (link, i, j), frequencies, phases) for j in range(counts[1])]
@@ -116,7 +143,8 @@ class OwnChannel:
         return np.concatenate([np.concatenate(row, axis=3) for row in rows], axis=2)[:, :, :rx, :tx]
 
     def _aged(self, frames: int, seed: int, label: object, frequencies: Array, phases: int) -> Array:
-        drawn = self._from_the_model(frames, seed, label, frequencies)
+        fixed = self._fixed_part_at(frequencies)
+        drawn = self._from_the_model(frames, seed, label, frequencies) - fixed
         if drawn.shape[1] >= phases:
             return drawn[:, :phases]
         ageing = self._spec.ageing
@@ -124,7 +152,7 @@ class OwnChannel:
             f"It has one time step, so phase II is mixed from phase I and a new draw. They correlate by {ageing:.4g}, "
             "as J0 gives for the scenario's speed, carrier and delay."
         ] = None
-        fresh = self._from_the_model(frames, seed, (label, "later"), frequencies)
+        fresh = self._from_the_model(frames, seed, (label, "later"), frequencies) - fixed
         return np.concatenate([drawn, ageing * drawn + math.sqrt(1 - ageing**2) * fresh], axis=1)
 
     def _from_the_model(self, frames: int, seed: int, label: object, frequencies: Array) -> Array:
@@ -170,6 +198,10 @@ class OwnChannel:
             hint = "; did you call set_topology?" * hasattr(self._given, "set_topology")
             cause = f"{type(error).__name__}: {str(error).strip():.300}"
             raise PhylinkError(f"{self.name}, called with {how}, raised {cause}{hint}") from error
+
+
+def _repeating(wanted: int, available: int) -> Array:
+    return np.arange(wanted) % available
 
 
 class OwnLinkSpec(LinkSpec):

@@ -52,6 +52,22 @@ def test_eve_is_mixed_from_it_for_any_antennas_and_with_a_limited_radio(small):
     assert abs(misses[0].mean() - misses[1].mean()) < SIGMAS * np.hypot(*map(np.std, misses)) / np.sqrt(2000)
 
 
+@pytest.mark.parametrize("steps", [1, 2])
+def test_mixing_leaves_a_models_line_of_sight_as_strong_as_it_is(steps):
+    rng, share = np.random.default_rng(0), 1 / (1 + 10**0.6)
+
+    class Rician(phy.channel.ChannelModel):
+        def __call__(self, batch_size, num_time_steps, sampling_frequency):
+            taps = np.sqrt(1 - share) + np.sqrt(share) * complex_normal(rng, batch_size, 1, 1, 1, 1, 1, 1)
+            return np.repeat(taps, steps, axis=-1), np.zeros((batch_size, 1, 1, 1))
+
+    channel = {"model": "flat", "k_factor_db": 6, "speed_mps": 5.0 if steps == 1 else 0.0}
+    scenario = phylink.Scenario(channel=channel, ofdm={"subcarriers": 4, "pilot_spacing": 2}, eve={"antennas": 2})
+    rows, cov = rows_of(phylink.Link(scenario, channel=Rician())), phylink.analytic_covariance(scenario)
+    assert np.abs(rows.mean(axis=0) - cov.mean).max() < SIGMAS * np.sqrt((share + 0.1) / 3000 + share / 2048)
+    assert_covariance(rows - rows.mean(axis=0), cov.matrix)
+
+
 def test_a_data_set_with_its_own_delays_power_and_batch_size(small):
     rng, spread = np.random.default_rng(0), 2e-6
 
