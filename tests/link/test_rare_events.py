@@ -78,3 +78,10 @@ def test_attacks_that_could_only_be_counted_are_named():
     outcomes = {"optimal": Measured(1e-9, (9e-10, 1.1e-9), "importance"), "flood": Measured(0.0, (0.0, 3e-5))}
     assert "flood. Their β is only known to be below 3e-05" in on_unsampled("mine", outcomes)[0]
     assert not on_unsampled("mine", outcomes | {"plain": Measured(1e-3, (5e-4, 2e-3))})
+
+
+def test_a_run_names_a_listed_attack_that_could_only_be_counted():
+    frames = {"simulation.training_frames": 20_000, "simulation.test_frames": 5000, "simulation.alphas": [0.01]}
+    result = phylink.run(strong_link(**frames), attacks=["optimal", "plain"])
+    assert [point.method for point in result.points] == ["importance", "count"]
+    assert "could not be sampled: plain" in " ".join(result.caveats)

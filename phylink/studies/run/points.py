@@ -116,8 +116,8 @@ def measured_betas(source: LinkSource, counts: Sequence[PointCounts], risk: floa
     betas: dict[PointCounts, Measured] = {}
     for c in counts:
         passed, frames = c.forged.accepted[0], c.forged.frames
-        rivals = [found.beta for other, found in betas.items() if other.detector is c.detector and not c.asked]
-        negligible, stream = max(rivals, default=0.0) / 10, c.attack
+        others = [found.beta for other, found in betas.items() if other.detector is c.detector and not c.asked]
+        negligible, stream = max(others, default=0.0) / 10, c.attack
         found = measure(source, c.detector, c.eve.attack, np.full(3, passed), frames, stream, negligible)
         counted = Measured(passed / frames, clopper_pearson(passed, frames, risk))
         betas[c] = found if found.method == "importance" else counted

@@ -109,7 +109,10 @@ def simulate(link: Link, given: Lineup) -> Result:
     count(rule.until_met(batches), [counter for c in counts for counter in (c.genuine, c.forged, c.ideal) if counter])
     betas = measured_betas(source, counts, rule.risk)
     winners = {max(group, key=lambda c: betas[c].beta) for group in rivals(counts)}
-    unsampled = [on_unsampled(group[0].detector.name, {c.attack: betas[c] for c in group}) for group in rivals(counts)]
+    unsampled = [
+        on_unsampled(detector.name, {c.attack: betas[c] for c in counts if c.detector is detector})
+        for detector in dict.fromkeys(c.detector for c in counts)
+    ]
     on_rare = tuple(dict.fromkeys(itertools.chain(*unsampled)))
     counts = [c for c in counts if c.asked or c in winners]
 
