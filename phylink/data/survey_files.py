@@ -18,6 +18,7 @@ from phylink.data.reading import ReadingOptions, read_packets
 from phylink.data.survey_data import LabelledPackets, Locator
 from phylink.data.survey_labels import (
     label_text,
+    may_be_unordered_date,
     natural_order,
     positions_by_name,
     positions_from_array,
@@ -124,8 +125,10 @@ def _matching(pattern: str) -> dict[str, tuple[str, str]]:
             files[file] = place, visit
     if not files:
         raise PhylinkError(f"no file matches {pattern}")
-    if re.search(r"\b\d\d?([-./])\d\d?\1\d{4}", next(iter(files.values()))[1]):
-        raise PhylinkError("the time order of dates with the year last is unclear; name the files as in 2026-03-14")
+    if all(may_be_unordered_date(visit) for _, visit in files.values()):
+        raise PhylinkError(
+            "dates that do not start with the full year have no clear order; write them as in 2026-03-14"
+        )
     return files
 
 

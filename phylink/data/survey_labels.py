@@ -14,6 +14,11 @@ from phylink.files import PathLike, read_text
 from phylink.theory.linalg import Array
 
 
+def may_be_unordered_date(text: str) -> bool:
+    """Whether it may be a date that does not start with its year, such as 28.11.24, 11/28/2024 or 28.11."""
+    return bool(re.match(r"\D*(\d\d?([-./_])\d\d?\2\d\d|\d\d[./]\d\d(?!\d))", text))
+
+
 def label_text(label: object) -> str:
     """One spelling for 3, 3.0 and "03"."""
     text = (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
@@ -28,14 +33,14 @@ def natural_order(text: str) -> list[Any]:
 def numbered(labels: Array) -> tuple[tuple[str, ...], Array]:
     """The distinct labels in order, and each packet's number in that order.
 
-    Numbers rise. So do texts that differ only in their numbers, unless they are dates with the year last.
+    Numbers rise. So do texts that differ only in their numbers, unless they may be dates without the year first.
     Other texts keep the order in which they first appear.
     """
     distinct, first, numbers = np.unique(labels, return_index=True, return_inverse=True)
     texts, order = [label_text(label) for label in distinct], np.arange(len(distinct))
     if labels.dtype.kind in "US":
         alike = len({re.sub(r"\d+", "0", text) for text in texts}) == 1
-        if alike and not re.search(r"\b\d\d?([-./])\d\d?\1\d{4}", texts[0]):
+        if alike and not all(map(may_be_unordered_date, texts)):
             order = np.array(sorted(order.tolist(), key=lambda index: natural_order(texts[index])))
         else:
             order = np.argsort(first)

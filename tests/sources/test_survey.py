@@ -109,6 +109,10 @@ def test_a_folder_reads_like_a_file(tmp_path):
         (["day10", "day9", "day11"], "day9, day10, day11"),
         (["mon", "tue", "fri"], "mon, tue, fri"),
         (["30.01.2026", "02.02.2026", "01.03.2026"], "30.01.2026, 02.02.2026, 01.03.2026"),
+        (["28.11.24", "05.12.24", "02.01.25"], "28.11.24, 05.12.24, 02.01.25"),
+        (["12/28/24", "1/4/25", "1/11/25"], "12/28/24, 1/4/25, 1/11/25"),
+        (["28.11.", "05.12.", "12.12."], "28.11., 05.12., 12.12."),
+        (["2025-01-02", "2024-11-28", "2024-12-05"], "2024-11-28, 2024-12-05, 2025-01-02"),
         ([3.5, -1.0, 2.0], "-1, 2, 3.5"),
     ],
 )
@@ -155,3 +159,10 @@ def test_a_faulty_file_of_positions_is_named(text, cause, tmp_path):
     (tmp_path / "at.csv").write_text(text)
     with pytest.raises(phylink.PhylinkError, match=cause):
         phylink.load_data(ARRAYS, position=tmp_path / "at.csv")
+
+
+def test_files_named_by_ambiguous_dates_are_refused(tmp_path):
+    for date in ("28.11.24", "05.12.24"):
+        (tmp_path / f"{date}_p1.npz").touch()
+    with pytest.raises(phylink.PhylinkError, match="as in 2026-03-14"):
+        phylink.load_data(tmp_path / "{visit}_p{place}.npz")
