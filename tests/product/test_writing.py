@@ -64,7 +64,8 @@ def test_printing_in_a_legacy_code_page(encoding, bound, monkeypatch):
 
 
 def test_commands_in_a_legacy_code_page(monkeypatch):
-    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
+    monkeypatch.setenv("PYTHONIOENCODING", "cp1252")  # Click takes plain ASCII for a mistake, and writes help as UTF-8
     assert "target alpha and beta" in cli("design", "--help").stdout
+    monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     done = cli("bound", "ofdm", "--json", "--set", "channel.delay_spread_ns=3e-7")
     assert "1 µs is" in json.loads(done.stdout)["warnings"][0]
