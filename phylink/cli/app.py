@@ -105,7 +105,10 @@ def scenarios(
 @o.takes_source
 def bound(
     source: o.SourceLoader,
-    alpha: Annotated[list[float] | None, typer.Option(help="A false alarm rate for the table. Repeatable.")] = None,
+    alpha: Annotated[
+        list[str] | None,
+        typer.Option(metavar="RATES", help="False alarm rates for the table, as in 0.1,0.01. Repeatable."),
+    ] = None,
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
     out: o.Out = None,
     figures: o.Figures = None,
@@ -117,7 +120,8 @@ def bound(
         phylink bound ofdm --alpha 0.01
         phylink bound channels.mat --out results/bound
     """
-    terminal.deliver(lambda: phylink.bound(source(), alphas=alpha or None), out, figures, as_json)
+    alphas = [value for text in alpha or [] for value in parse_values(text)]
+    terminal.deliver(lambda: phylink.bound(source(), alphas=alphas or None), out, figures, as_json)
 
 
 @app.command()

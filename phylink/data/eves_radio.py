@@ -63,6 +63,23 @@ def with_best_z(packets: Packets, bobs: Aligner | None, independent: float, note
     return replace(packets, z=best)
 
 
+def on_rows_of_z(x: Array, z: Array, independent: float) -> tuple[str, ...]:
+    """A caveat if z tells nothing about x, or only at one end of the file. One lost packet in Eve's log does that."""
+
+    def told(rows: slice) -> float:
+        """The share beyond what chance could give."""
+        count = min(len(x[rows]) * independent / len(x), _SAMPLE_ROWS / 2)
+        return _explained(x[rows], z[rows]) - 2 * (min(z[0].size, _DIRECTIONS) + 2) / count
+
+    check = "check that the rows of z line up with those of x."
+    first, last = told(slice(len(x) // 4)), told(slice(-(len(x) // 4), None))
+    if max(first, last) > 0.1 and min(first, last) < 0:
+        return (f"z tells Eve about x at only one end of the file, so she may know more than this shows: {check}",)
+    if told(slice(None)) < 0:
+        return (f"z tells Eve almost nothing about how x varies from frame to frame. If she should know more, {check}",)
+    return ()
+
+
 def _explained(x: Array, z: Array) -> float:
     """The share of the varying power of x that the strongest directions of z predict."""
     x, z = (flat(part[:: 1 + len(part) // _SAMPLE_ROWS]).astype(complex) for part in (x, z))

@@ -1,6 +1,6 @@
 """One entry for every kind of data: files, folders of captures, and arrays in memory."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
@@ -24,6 +24,11 @@ from phylink.errors import PhylinkError, unknown
 from phylink.files import PathLike, is_path
 from phylink.progress import watched
 from phylink.theory.linalg import Array
+
+_UNREAD_LABELS = (
+    "The variables place and visit were not read, so packets of different places count as one capture. That can make "
+    "Eve look far weaker than she is. To read a survey, add --place place --visit visit."
+)
 
 
 @watched()
@@ -163,12 +168,22 @@ class _Request:
             if self.rho is not None and "z" in chosen:
                 raise PhylinkError("it holds Eve's own z, so rho does not apply")
             packets, grid, notes = read_packets(chosen, self.reading)
-            notes += variables.left_out(chosen.values()) if len(chosen) == 2 else []
-            data = self._samples(name, packets, grid, notes, self.lag or 0)
+            unread = variables.left_out(chosen.values()) if len(chosen) == 2 else []
+            labelled_too = bool(variables.find("place") and variables.find("visit"))
+            data = self._samples(name, packets, grid, notes + unread, self.lag or 0, unread, labelled_too)
             first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
         return covariances.with_floor(data, variables.setting("noise_floor", first), width)
 
-    def _samples(self, name: str, read: Mapping[str, Array], grid: Grid, notes: list[str], lag: int) -> ChannelData:
+    def _samples(
+        self,
+        name: str,
+        read: Mapping[str, Array],
+        grid: Grid,
+        notes: list[str],
+        lag: int,
+        unread: Sequence[str] = (),
+        labelled: bool = False,
+    ) -> ChannelData:
         first, width = read["x"], grid.file_shape[0] * grid.file_shape[1]
         if self.n not in (None, width):
             raise PhylinkError(f"n is given as {self.n}, but a frame has {width} entries")
@@ -178,7 +193,8 @@ class _Request:
         if lag:
             notes[0] += f" x and y are its packets {lag} apart."
         packets = Packets(x, y, read.get("z", no_eve(len(x))), grid)
-        return from_packets(name, packets, self.remove, self.rho, notes, lag, streams_in_rows(first, lag))
+        misread = _UNREAD_LABELS if labelled and lag else streams_in_rows(first, lag)
+        return from_packets(name, packets, self.remove, self.rho, notes, lag, misread, unread)
 
     def _refuse(self, kind: str, *options: str) -> None:
         for option in options:

@@ -24,6 +24,7 @@ REAL_VALUES = (
     "have no D*; an audit still measures a detector on them. If they are real and imaginary parts, say where those "
     "are, as in --axes frame,subcarrier*complex."
 )
+BLIND_EVE = "Eve knows nothing: there is no z. An Eve with a correlated channel does better."
 
 
 class Findings(NamedTuple):
@@ -45,12 +46,12 @@ class Findings(NamedTuple):
 
     def notes(self, m: int) -> list[str]:
         """What Eve is taken to know, if z has `m` entries."""
+        cause = ": a line of sight or a static channel" * (REAL_VALUES not in self.warnings)
         mean = (
-            f"The estimates have a mean, which holds {100 * self.mean_share:.3g}% of their power: a line of sight or a "
-            "static channel. Eve is taken to know it, so only the rest protects Alice."
+            f"The estimates have a mean, which holds {100 * self.mean_share:.3g}% of their power{cause}. Eve is taken "
+            "to know it, so only the rest protects Alice."
         )
-        blind = "Eve knows nothing: there is no z. An Eve with a correlated channel does better."
-        return [mean] * bool(self.mean_share) + [blind] * (not m)
+        return [mean] * bool(self.mean_share) + [BLIND_EVE] * (not m)
 
 
 def phase_groups(packets: Packets) -> Array:
@@ -122,10 +123,10 @@ def _of_bobs_radio(
     warnings = []
     if offsets.steps:
         missing = ",".join(sorted(offsets.steps - set(removed)))
-        cure = "Audit a detector that ignores it."
+        cure = "Audit a detector that ignores it, such as recommended."
         if missing:
             how = f"by removing {missing} too" if removed else f"with --remove {missing}"
-            cure = f"Get rid of it {how}, or audit a detector that ignores it."
+            cure = f"Get rid of it {how}, or audit a detector that ignores it, such as recommended."
         warnings.append(
             f"Each packet {'still ' * (not missing)}has a random {describe(offsets)}. That hides how alike x and y "
             f"are, so D* does not describe this channel. {cure}"
@@ -137,8 +138,8 @@ def _of_bobs_radio(
         elif removed:
             cure = "Try removing the gain too, and measure rates with an audit."
         warnings.append(
-            f"The tails are not Gaussian: packet power spreads {ratio:.2f} times as widely as the covariance "
-            f"implies, as with {cause}. The curves are then no limit, and analytic thresholds miss their α. {cure}"
+            f"The tails are not Gaussian: packet power varies {ratio:.2f} times as much as in Gaussian "
+            f"fading, as with {cause}. The curves are then no limit, and analytic thresholds miss their α. {cure}"
         )
     z = packets.z[:: 1 + len(packets.z) // _SAMPLE_ROWS]
     if improper := gaussianity.improperness(_joined(*twin.data, z), twin.independent):

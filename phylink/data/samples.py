@@ -1,6 +1,6 @@
 """From arrays of packets to checked frames and their covariance."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import partial
 
@@ -8,9 +8,9 @@ import numpy as np
 
 from phylink.data.channel_data import ChannelData, Recording
 from phylink.data.cleaning import STEPS, Cleaning, fit_aligner
-from phylink.data.eves_radio import with_best_z
+from phylink.data.eves_radio import on_rows_of_z, with_best_z
 from phylink.data.layout import check_size
-from phylink.data.model_checks import Findings, examine, independent_frames, phase_groups
+from phylink.data.model_checks import BLIND_EVE, REAL_VALUES, Findings, examine, independent_frames, phase_groups
 from phylink.data.packets import Packets
 from phylink.data.screening import screened
 from phylink.errors import PhylinkError
@@ -36,10 +36,12 @@ def from_packets(
     notes: list[str],
     lag: int,
     misread: str = "",
+    unread: Sequence[str] = (),
 ) -> ChannelData:
     """Drop what is empty, remove what was asked for, check the model and sum the covariance.
 
-    `misread` is a warning that the file may have been read in the wrong way.
+    `misread` is a warning that the file may have been read in the wrong way. `unread` are those of the notes
+    that name arrays which may be Eve's.
     """
     packets = screened(packets, notes)[0]
     frames, n, m = len(packets.x), packets.x[0].size, packets.z[0].size
@@ -58,12 +60,16 @@ def from_packets(
         cleaning, z_mean = cleaning.without(of_y), of_z.ravel()
     findings = examine(packets, remove)
     findings.warnings[:0] = filter(None, [misread])
-    caveats: tuple[str, ...] = (ONE_PLACE,) * (
-        lag > 0 or max(findings.mean_share, findings.hidden_share, removed_share) > 0.5
-    )
+    # The mean of amplitudes holds 79% of their power even in Rayleigh fading.
+    static = max(findings.mean_share, findings.hidden_share, removed_share) > (0.9 if cleaning.real else 0.5)
+    caveats: tuple[str, ...] = (ONE_PLACE,) * (lag > 0 or static)
+    if m and not findings.warnings:
+        caveats += on_rows_of_z(packets.x, packets.z, findings.independent)
     views = packets.views_of_z() if rho is None else [np.arange(n)]
     data = channel_data(name, packets, findings, rho, [*caveats, *notes])
-    caveats += tuple(filter(None, [misread, findings.junk, findings.eves_radio]))
+    if not (m or caveats or rho is not None):
+        caveats = (BLIND_EVE,)
+    caveats += tuple(filter(None, [*unread, misread, findings.junk, findings.eves_radio, REAL_VALUES * cleaning.real]))
     z_mean, z_width = (z_mean, packets.z.shape[2]) if rho is None else (np.zeros(n), packets.x.shape[2])
     recording = Recording(findings.offsets, cleaning, views, z_mean, caveats, z_width=z_width)
     return replace(data, lag=lag, _recording=recording)

@@ -180,7 +180,9 @@ class OwnChannel:
         ):
             link = own_shapes.of_a_function(f"{name} of {self.name}", given, (frames, rx, own), self._spec, frequencies)
             if link.shape[1] < phases:
-                self._notes[f"Its {name} has one phase, so that channel does not age, whatever the speed."] = None
+                self._notes[
+                    f"Its {name} is given at one time only, so that channel does not age, whatever the speed."
+                ] = None
             links.append(np.broadcast_to(link[:, :phases], (frames, phases, *link.shape[2:])))
         # Lent antennas see unrelated channels. A faint such channel on her own keeps a blocked link invertible.
         eb, lent = links[2], shapes[2][2] - links[2].shape[3]

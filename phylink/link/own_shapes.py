@@ -59,7 +59,7 @@ def of_a_function(name: str, given: Any, size: tuple[int, int, int], spec: LinkS
         found = f"the shapes {values.shape} and {delays.shape}" if delays is not None else f"the shape {values.shape}"
         raise PhylinkError(
             f"{name} has {found}. It must be a frequency response of shape {frames, 2, rx, tx, len(used)}: frames, "
-            f"phases, receive antennas, transmit antennas and used subcarriers. Or it must be a tuple of path gains "
+            f"times, receive antennas, transmit antennas and used subcarriers. Or it must be a tuple of path gains "
             f"({frames}, 2, {rx}, {tx}, paths) and delays ({frames}, paths)"
         )
     if delays is None:

@@ -36,6 +36,7 @@ class DotPlot:
     limit_label: str
     guarantees: Mapping[str, float | None]
     guarantee_label: str
+    alpha: float
 
     def rows(self) -> list[dict[str, Any]]:
         """One for each dot."""
@@ -65,7 +66,7 @@ class DotPlot:
             entries[self.guarantee_label] = Line2D([], [], color=ink, linestyle="--", linewidth=sizes["linewidth"])
         if self.limit:
             entries[self.limit_label] = ax.axvline(self.limit, color=ink, **sizes)
-        style.label_axes(ax, BETA_LABEL)
+        style.label_axes(ax, f"{BETA_LABEL} at α = {self.alpha:g}")
         width, height = style.room(ax)
         height -= style.legend(ax, entries, margin=9 * font) + 5 * font
         attacks = self._strongest(max(int(height / (font * max(1.25, 0.4 * len(self.dots)))), 2))

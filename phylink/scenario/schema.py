@@ -79,7 +79,8 @@ class Scenario(LinkSpec):
             raise ValueError(f"simulation.training_frames must be more than 2n + m = {size}")
         if any(map(self.calibrates, simulation.detectors)) and simulation.test_frames * min(simulation.alphas) < 10:
             raise ValueError(
-                "simulation.test_frames must be at least 10/α, since a threshold here is set on as many frames"
+                f"simulation.test_frames must be at least {10 / min(simulation.alphas):,.0f} to set a threshold for "
+                f"α = {min(simulation.alphas):g}; raise it, or choose larger simulation.alphas"
             )
         return self
 

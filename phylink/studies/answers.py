@@ -9,6 +9,7 @@ from phylink.report.numbers import at_least, percent
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
 from phylink.sources.source import GuaranteeStatus, Source, Theory
+from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
@@ -25,8 +26,10 @@ def whose(detector: str) -> str:
     return f"the {detector} detector" if detector in DETECTORS else f"your detector ({detector})"
 
 
-def best_possible(limit: float, theory: Theory) -> str:
-    """The limit, to follow a measured β."""
+def best_possible(limit: float, theory: Theory, measured: Interval | None = None) -> str:
+    """The limit, to follow a measured β with this interval."""
+    if theory == "limit" and measured and measured[1] < 0.95 * limit:
+        return f"With a better attack she passes any detector {at_least(limit)}."
     if theory == "limit":
         return f"The best possible on this link is {percent(limit)}."
     return f"For the best detector, the model predicts {percent(limit)}."

@@ -19,7 +19,7 @@ class Curves(Record):
     kl_bound: tuple[MaybeNumber, ...]
     reverse_kl_bound: tuple[MaybeNumber, ...]
     exact: tuple[MaybeNumber, ...]
-    """NaN, like the two bounds, where recorded frames do not back the model's value."""
+    """NaN, like the two bounds, where the Gaussian model does not describe recorded frames."""
     exact_interval: tuple[Interval, ...] | None = None
     """With impairments the exact curve is sampled, and these are its 95% intervals."""
     coherent: tuple[float, ...] | None = None

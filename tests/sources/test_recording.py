@@ -158,3 +158,26 @@ def test_a_prediction_below_what_the_frames_can_show_is_left_out():
     bound = phylink.bound({"x": x, "y": y}, alphas=[0.1])
     assert np.isnan(bound.limits.exact[0])
     assert (bound.measured[0].beta, "e-" in bound._answer()) == (0, False)
+
+
+@pytest.mark.parametrize(
+    ("heard", "says"),
+    [
+        (lambda z: {"z": z}, None),
+        (lambda z: {"z": np.roll(z, 1, axis=0)}, "almost nothing about how x varies"),
+        (lambda z: {"z": np.delete(np.vstack([z, z[:1]]), 1500, axis=0)}, "at only one end of the file"),
+        (lambda z: {}, "there is no z"),
+        (lambda z: {"H_eve": z}, "Not read: H_eve"),
+    ],
+)
+def test_an_eve_who_is_blind_by_accident_is_named_beside_the_answer(heard, says):
+    x, y, z = noisy_copies(np.random.default_rng(0), n=2)
+    caveats = phylink.bound({"x": x, "y": y, **heard(z)}, alphas=[0.1]).caveats
+    assert says in " ".join(caveats) if says else not caveats
+
+
+def test_amplitudes_are_not_taken_for_a_static_channel():
+    x, y, z = np.abs(noisy_copies(np.random.default_rng(0), n=2))
+    text = str(phylink.bound({"x": x, "y": y, "z": z}, alphas=[0.1]))
+    assert text.splitlines()[1].startswith("The values are real numbers")
+    assert "static channel" not in text

@@ -166,3 +166,7 @@ def test_files_named_by_ambiguous_dates_are_refused(tmp_path):
         (tmp_path / f"{date}_p1.npz").touch()
     with pytest.raises(phylink.PhylinkError, match="as in 2026-03-14"):
         phylink.load_data(tmp_path / "{visit}_p{place}.npz")
+
+
+def test_a_survey_that_is_read_as_one_capture_says_so():
+    assert "place and visit were not read" in phylink.load_data(ARRAYS, lag=1).warnings[0]

@@ -63,7 +63,7 @@ class Auditor:
         )
         error = SamplingError({}) if source.validity.why_no_guarantee else sampling_error(source.model, alphas)
         chosen = [score for _, by_alpha in scores for score in by_alpha.values() if isinstance(score, ChosenDetector)]
-        notes = [f"Here the recommended detector is {s.description}. Training rows chose it." for s in chosen]
+        notes = [f"Here the recommended detector is {s.description}. It did best on the training rows." for s in chosen]
         notes += [_BY_FORMULA] * any(
             d.thresholds[0] == d.thresholds[2] and d.stand_ins is not None and d.stand_in.exact
             for row in detectors

@@ -23,6 +23,7 @@ from phylink.trial.independence import independence_on
 from phylink.trial.limits import Limit
 from phylink.trial.lineup import Lineup
 from phylink.trial.measuring import Measured, measure, on_unsampled
+from phylink.trial.requirements import MAX_SEARCH_SIZE
 from phylink.trial.senders import Eve
 from phylink.trial.several_tries import measure_tries
 
@@ -66,6 +67,9 @@ class Judge:
         """The audited detectors come first. `reference` is the index of the recommended one."""
         source, labels = self._source, self._lineup.detectors
         results = [self._of_detector(*contest, audited=index < len(labels)) for index, contest in enumerate(contests)]
+        if "maximin" not in self._limits and not source.doubt and source.search_size <= MAX_SEARCH_SIZE:
+            # The link's limit does not depend on the attacks that were chosen. This one is nearly maximin, and quick.
+            self._limits["maximin"] = self._limits_of(source.informed_model.chernoff(self._alpha), True)[self._alpha]
         limit_attack = max(self._limits, key=lambda name: self._limits[name].beta * (1 + 1e-6 * (name == "maximin")))
         limit, recommended = self._limits[limit_attack], None if reference is None else results[reference]
         if source.doubt and not _backed(limit.beta, source.doubt, recommended):

@@ -28,17 +28,20 @@ def answer(audit: "Audit") -> str:
     alarms = at_false_alarms(audit.alpha_target, detector.alpha, detector.alpha_interval)
     sentences = [f"Eve passes {whose(name)} {how_often(worst.beta, worst.beta_interval)}, {alarms}."]
     if audit.limit > 0:
-        sentences.append(best_possible(audit.limit, audit.theory))
+        sentences.append(best_possible(audit.limit, audit.theory, worst.beta_interval))
     needs = f", for which she must know {worst.knows}" * bool(worst.knows and not _is_modelled(audit))
     sentences.append(f"Her strongest attack was {worst.attack}{needs}.")
     if (stranger := detector.worst_stranger) and stranger is not worst:
         passes = how_often(stranger.beta, stranger.beta_interval)
-        sentences.append(f"Without a recording of Alice's place she passes {passes}, by {stranger.attack}.")
+        sentences.append(f"Without a recording of Alice's place she passes {passes}, by the {stranger.attack} attack.")
     if detector.proved is None:
-        sentences.append("A stronger one may exist.")
+        sentences.append("A stronger attack may exist.")
     else:
         proof = "No attack can" if audit.guarantee_status == "proved" else "The model predicts that no attack can"
-        sentences.append(f"{proof} exceed {percent(detector.proved, up=True)}.")
+        most = percent(detector.proved, up=True)
+        by_chance = worst.beta > detector.proved and percent(worst.beta) != most
+        why = f" at exactly {percent(audit.alpha_target)} false alarms; the measured rate is higher by chance"
+        sentences.append(f"{proof} exceed {most}{why * by_chance}.")
     if several := max(detector.sequences.values(), key=lambda outcome: outcome.beta, default=None):
         sentences.append(f"With {audit.tries} tries she succeeds {how_often(several.beta, several.beta_interval)}.")
     if audit.curve:
@@ -150,7 +153,7 @@ def _attacks_chart(audit: "Audit") -> Chart:
         + f" The {_limit_word(audit)} is for the strongest attack; weaker ones may fall below it." * bool(limit)
         + f" A detector's true worst case lies between the limit and its {guarantee}." * any(guarantees.values())
     )
-    plot = DotPlot(dots, limit, _limit_word(audit).capitalize(), guarantees, guarantee.capitalize())
+    plot = DotPlot(dots, limit, _limit_word(audit).capitalize(), guarantees, guarantee.capitalize(), audit.alpha_target)
     return Chart("audit", caption, plot, (7.0, 1.8 + max(0.3, 0.11 * len(dots)) * len(audit.attacks)))
 
 
@@ -179,7 +182,7 @@ def _what_is_proved(audit: "Audit") -> str:
         f"{audit.limit_attack} attack."
     ]
     if math.isnan(audit.limit):
-        sentences = ["No limit is given, since these frames do not back the model's."]
+        sentences = ["No limit is given, since the Gaussian model does not describe these frames well enough."]
     if audit.limit_coherent is not None:
         sentences[0] += f" Without the receiver's impairments that would be {rate(audit.limit_coherent)}."
     for name, d in everyone(audit).items():

@@ -48,7 +48,7 @@ class Audit(StoredResult):
     limit: MaybeNumber
     """Proved under the model: at the target α no detector has a β below this against `limit_attack`.
 
-    NaN on recorded frames that do not back the model's value.
+    NaN on recorded frames that the Gaussian model does not describe.
     """
     limit_attack: str
     limit_interval: Interval | None = None

@@ -140,7 +140,7 @@ class Bound(DivergenceFields, StoredResult):
         for other in others:
             text += f" Without a recording of Alice's place, she passes {how_often(other.beta, other.beta_interval)}."
         withheld = all(map(math.isnan, self.limits.exact))
-        return text + " The model's own β is left out, since these frames do not back it." * withheld
+        return text + " The Gaussian model's β is left out, since these frames do not confirm it." * withheld
 
     def _control_facts(self) -> list[str]:
         if self.divergence_shrunk is None:
@@ -149,7 +149,7 @@ class Bound(DivergenceFields, StoredResult):
         control = f"If each y is paired with an unrelated x, D* should be 0. It is {nats(shuffled)}, which is bias. "
         if math.isinf(self.divergence):
             control = "That comes from too few or degenerate frames, and says nothing of the channel. "
-        return [f"{control}The covariance as far as held-out rows support it gives D* = {self.divergence_shrunk:.3g}."]
+        return [f"{control}With only the correlations that held-out rows confirm, D* = {self.divergence_shrunk:.3g}."]
 
     def _band_tables(self) -> list[Table]:
         if not (band := self.band):
@@ -160,7 +160,7 @@ class Bound(DivergenceFields, StoredResult):
         ]
         note = "No detector gets β below the limit."
         if band.status != "none":
-            note += " Against the chernoff detector, no attack gets β above the guarantee."
+            note += " Against the built-in chernoff detector, no attack gets β above the guarantee."
         if self.scenario:
             note += " Here Eve also knows her own channel to Bob, which the paper's attack does not use."
         columns = ["α", "limit" if self.theory == "limit" else "predicted limit", guarantee_word(band.status)]
@@ -184,7 +184,8 @@ class Bound(DivergenceFields, StoredResult):
                 for r in self._rows()
                 if not math.isnan(r["exact"])
             ],
-            "An Eve who knows the detector can do better than this attack, so these numbers do not show a link safe.",
+            "The exact curve is β of the best detector against this attack. The two bounds lie below it, and need only "
+            "a divergence. An Eve who knows the detector can do better, so these numbers do not show a link safe.",
         )
         shaded = " The best detector's β against the worst attack lies in the coloured band." * bool(
             self.band and self.band.status != "none"

@@ -106,7 +106,7 @@ def design(
     answer += f" There Eve passes {whose(label)} {how_often(reached)}, at {percent(alpha)} false alarms."
     basis: Basis = "guarantee" if met and guaranteed == value else "search"
     if met:
-        answer += " " + _assurance(asked, value, guaranteed, status, why_none)
+        answer += " " + _assurance(asked, value, guaranteed, status, why_none, guarantee)
     elif (min(search.limits.values()) if asked.chosen else search.limit(next(iter(asked.candidates)))) > beta:
         reach = "the limit, so no other detector meets it either" if found.theory == "limit" else "a predicted limit"
         basis, answer = "limit", f"{answer} That rests on {reach}."
@@ -185,17 +185,19 @@ def _answer(asked: Question, value: Any, met: bool, met_there: bool, target: str
     if not met:
         return f"No value {span} meets {target}. The best is {setting}."
     if asked.chosen:
-        return f"{setting} is the {'smallest' if asked.rising else 'largest'} value {span} that meets {target}."
+        return f"{setting} is the {'smallest' if asked.rising else 'largest'} value tried {span} that meets {target}."
     if value == last:
         return f"Every value of {asked.key} tried {span} meets {target}."
     return f"Every {asked.key} from {first:.4g} {'up' if asked.rising else 'down'} to {value:.6g} meets {target}."
 
 
-def _assurance(asked: Question, value: Any, guaranteed: Any, status: GuaranteeStatus, why_none: str) -> str:
+def _assurance(
+    asked: Question, value: Any, guaranteed: Any, status: GuaranteeStatus, why_none: str, guarantee: float
+) -> str:
     """What an answer that meets the target rests on."""
     word = "guarantee" if status == "proved" else "guarantee that an estimated covariance predicts"
     if guaranteed == value:
-        return f"That rests on the {word}, which covers every attack."
+        return f"That rests on the {word}, which covers every attack and is {percent(guarantee, up=True)} there."
     searched = "That rests on the strongest attack found, and is not proved."
     if why_none:
         return f"{searched} No value is guaranteed, since {why_none}."

@@ -7,7 +7,7 @@ import numpy as np
 from phylink.attacks.builtin import ATTACKS
 from phylink.report.error_region import error_region_plot
 from phylink.report.line_plot import Line
-from phylink.report.numbers import at_false_alarms, at_least, estimate, how_often, nats, rate
+from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
 from phylink.sources.source import Theory
@@ -118,14 +118,11 @@ class Result(DivergenceFields, StoredResult):
         point = max(tried, key=lambda p: p.beta)
         alarms, limit = at_false_alarms(alpha, point.alpha, point.alpha_interval), point.beta_limit
         sentences = [f"Eve passes {whose(first)} {how_often(point.beta, point.beta_interval)}, {alarms}."]
-        if limit and self.theory == "limit" and point.beta_interval[1] < 0.95 * limit:
-            sentences.append(f"With a better attack she passes any detector {at_least(limit)}.")
-        elif (
-            limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and point.beta_interval[0] < 1.02 * limit
-        ):
+        low, high = point.beta_interval
+        if limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and low / 1.02 < limit <= high / 0.95:
             sentences.append("No detector can do better on this link.")
         elif limit:
-            sentences.append(best_possible(limit, self.theory))
+            sentences.append(best_possible(limit, self.theory, point.beta_interval))
         if point.beta_ideal is not None and self.scenario.eve.capability == "limited":
             sentences.append(
                 f"With a perfect radio she passes {how_often(point.beta_ideal, point.beta_ideal_interval)}."

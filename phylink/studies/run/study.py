@@ -82,7 +82,8 @@ def checked_lineup(link: Link, given: Lineup) -> Lineup:
     for label, detector in lineup.detectors.items():
         if needs_frames_for_thresholds(scenario, detector) and simulation.test_frames * min(simulation.alphas) < 10:
             raise PhylinkError(
-                f"simulation.test_frames must be at least 10/α, since {label!r} gets its threshold from as many"
+                f"simulation.test_frames must be at least {10 / min(simulation.alphas):,.0f} to set the threshold of "
+                f"{label!r} for α = {min(simulation.alphas):g}; raise it, or choose larger simulation.alphas"
             )
     return lineup
 
