@@ -16,7 +16,7 @@ from docs import generate
 from phylink.sources.shuffled import ShuffledSource
 
 phylink.Scenario(simulation={"detectors": ["largest-error"], "attacks": ["silence"]})
-print(generate.pages()["audit.md"])
+print(*generate.pages().values())
 source = ShuffledSource(phylink.identity_model(2, 0.5))
 print(phylink.audit("largest-error", source, alpha=0.1, frames=20_000, attacks=["silence"]).worst.beta)
 """
