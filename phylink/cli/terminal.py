@@ -23,14 +23,15 @@ def progress() -> Iterator[None]:
     console = Console(stderr=True)
     columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        current, task = "", bar.add_task("Starting", total=None)
+        current, task, logged = "", bar.add_task("Starting", total=None), set[str]()
 
         def show(stage: str, done: int, total: int | None) -> None:
             nonlocal current, task
             if stage != current:
                 bar.remove_task(task)
                 current, task = stage, bar.add_task(stage, total=total)
-                if total and total > done and not console.is_terminal:
+                if total and total > done and not console.is_terminal and stage not in logged:
+                    logged.add(stage)
                     print(f"{stage}: {total - done:,} to do", file=sys.stderr, flush=True)
             bar.update(task, completed=done)
 

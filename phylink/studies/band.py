@@ -63,8 +63,13 @@ def quick_limits(source: Source, alphas: Sequence[float]) -> tuple[float, ...]:
     return tuple(limit.beta for limit in limits_on(source, attack, True, alphas))
 
 
+def quick_guarantee(model: GaussianModel, alpha: float, enough: float) -> float:
+    """The upper edge alone. The proof stops once it is down to `enough`."""
+    detector = chernoff_detector(model, alpha)
+    return proof_for(model.cov, detector, model.floor).at(detector.threshold(model.cov, alpha), enough).beta
+
+
 def _edges(model: GaussianModel, alpha: float) -> tuple[float, float]:
     """The limit and the guarantee at one α."""
-    cov, detector = model.cov, chernoff_detector(model, alpha)
-    limit = float(error_region(cov, model.chernoff(alpha)).exact(alpha))
-    return limit, proof_for(cov, detector, model.floor).at(detector.threshold(cov, alpha), _TIGHT_ENOUGH * limit).beta
+    limit = float(error_region(model.cov, model.chernoff(alpha)).exact(alpha))
+    return limit, quick_guarantee(model, alpha, _TIGHT_ENOUGH * limit)

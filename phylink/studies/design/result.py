@@ -80,7 +80,7 @@ class Design(StoredResult):
 
         series = [
             line(
-                "Limit" if self.theory == "limit" else "Predicted limit",
+                "Limit, paper's attack" if self.theory == "limit" else "Predicted, paper's attack",
                 "beta_exact",
                 None,
                 "-",

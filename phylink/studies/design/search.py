@@ -17,7 +17,7 @@ from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.studies.audit import Audit, compute_audit
-from phylink.studies.band import band_of, quick_limits
+from phylink.studies.band import quick_guarantee, quick_limits
 from phylink.studies.design.questions import Question
 from phylink.theory.linalg import Array
 from phylink.theory.region import error_region
@@ -146,11 +146,14 @@ class ValueSearch:
         answer, last = self.answer(self.guaranteed), None
         if answer is None or self._asked.chosen:
             return answer
-        for value, scenario in self._asked.candidates.items():
-            if value >= answer if self._asked.rising else value <= answer:
-                break
+        safer = [
+            value for value in self._asked.candidates if (value < answer if self._asked.rising else value > answer)
+        ]
+        for done, value in enumerate(safer):
+            report_progress("Values proved", done, len(safer))
             with one_step():
-                quick = band_of(LinkSource(scenario), [self._alpha]).guarantee[0] if self._is_recommended else 1.0
+                model = LinkSource(self.scenario(value)).informed_model
+                quick = quick_guarantee(model, self._alpha, self._target) if self._is_recommended else 1.0
             if quick > self._target and not self.guaranteed(value):
                 return last
             last = value
