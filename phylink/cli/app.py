@@ -206,7 +206,7 @@ def sweep(
     lineup = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     with terminal.progress():
         result = phylink.sweep(chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, **lineup)
-    print(result)
+    terminal.show(result)
     if out:
         terminal.saved(out)
     for figure in (figures or []) if result.rows else []:
@@ -317,7 +317,7 @@ def paper(
     terminal.check_paths(None, figures)
     with terminal.progress():
         page = reproduce_paper(out, draws, seed)
-    print(page)
+    terminal.show(page)
     terminal.saved(out)
     for figure in figures or []:
         figure_files.save(next(chart for chart in page.charts if chart.name.endswith("region")), figure)

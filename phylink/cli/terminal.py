@@ -1,9 +1,10 @@
 """Progress on standard error, results on standard output."""
 
 import json
+import os
 import sys
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeVar
 
@@ -25,7 +26,7 @@ def progress() -> Iterator[None]:
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
         current, task, logged = "", bar.add_task("Starting", total=None), set[str]()
 
-        def show(stage: str, done: int, total: int | None) -> None:
+        def advance(stage: str, done: int, total: int | None) -> None:
             nonlocal current, task
             if stage != current:
                 bar.remove_task(task)
@@ -35,7 +36,7 @@ def progress() -> Iterator[None]:
                     print(f"{stage}: {total - done:,} to do", file=sys.stderr, flush=True)
             bar.update(task, completed=done)
 
-        with listening(show):
+        with listening(advance):
             yield
 
 
@@ -46,7 +47,7 @@ def deliver(
     check_paths(out, figures)
     with progress():
         result = compute()
-    print(_as_json(result) if as_json else result, flush=True)
+    show(_as_json(result) if as_json else result)
     if out is not None:
         result.save(out)
         saved(out)
@@ -54,6 +55,14 @@ def deliver(
         result.save(path, figure="main")
         saved(path)
     return result
+
+
+def show(result: object) -> None:
+    """Print a result. If the reader has left, as `head` does, the command goes on and saves its files."""
+    try:
+        print(result, flush=True)
+    except BrokenPipeError:
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
 
 
 def _as_json(result: StoredResult) -> str:
@@ -71,5 +80,5 @@ def check_paths(out: Path | None, figures: Sequence[Path] | None) -> None:
 
 def saved(path: Path) -> None:
     """Say where the output is."""
-    sys.stdout.flush()
-    print(f"Saved in {path}", file=sys.stderr)
+    with suppress(BrokenPipeError):
+        print(f"Saved in {path}", file=sys.stderr, flush=True)

@@ -2,6 +2,7 @@
 
 import io
 import json
+import subprocess
 import sys
 
 import pytest
@@ -69,3 +70,10 @@ def test_commands_in_a_legacy_code_page(monkeypatch):
     monkeypatch.setenv("PYTHONIOENCODING", "ascii")
     done = cli("bound", "ofdm", "--json", "--set", "channel.delay_spread_ns=3e-7")
     assert "1 µs is" in json.loads(done.stdout)["warnings"][0]
+
+
+def test_a_closed_pipe_does_not_lose_the_result(tmp_path):
+    command = [sys.executable, "-m", "phylink", "bound", "ofdm", "--alpha", "0.1,0.01", "--out", tmp_path / "b.json"]
+    with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
+        process.stdout.close()
+    assert (process.returncode, phylink.load(tmp_path / "b.json").limits.alpha) == (0, (0.1, 0.01))

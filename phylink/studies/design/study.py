@@ -102,7 +102,7 @@ def design(
     )
     if confirm and confirmation is None:
         notes.append("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
-    answer = _answer(asked, value, met, reached <= beta, f"the target of β = {percent(beta)}")
+    answer = _answer(asked, value, met, reached <= beta, f"the target of β = {beta:g}")
     answer += f" There Eve passes {whose(label)} {how_often(reached)}, at {percent(alpha)} false alarms."
     basis: Basis = "guarantee" if met and guaranteed == value else "search"
     if met:
