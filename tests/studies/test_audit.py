@@ -248,3 +248,13 @@ def test_a_quadratic_score_gets_its_exact_threshold_unless_the_frames_contradict
     assert threshold(lambda x, u: squared(x, u) + 3) == pytest.approx(exact + 3, rel=1e-9)
     counted = exact * np.array([1.19, 1.2, 1.21])
     assert sharpened(counted, cov, stand_ins_of(cov, squared, 0), 0.01) is counted
+
+
+def test_the_limit_does_not_depend_on_the_attacks_that_were_chosen():
+    cov = phylink.identity_model(16, rho=0.1)
+    papers, strongest = (
+        phylink.error_region(cov, attack).exact(0.01)
+        for attack in (phylink.optimal_attack(cov), phylink.maximin_attack(cov, alpha=0.01))
+    )
+    audit = phylink.audit("distance", cov, attacks=["optimal"], frames=2000)
+    assert 1.2 * papers < audit.limit == pytest.approx(strongest, rel=0.02)
