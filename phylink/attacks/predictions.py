@@ -49,10 +49,10 @@ def predictions(
     """
     step = 1 + len(y) // _ROWS
     y, z = y[::step].astype(complex) + removed_mean, z[::step].astype(complex) + z_mean
-    corrections = list(_corrections(y, z, alignment, views, z_width))
+    corrected = [(correction(z), correction) for correction in _corrections(y, z, alignment, views, z_width)]
     found: list[Attack] = []
     for steps in ({"phase"} | alignment.steps - {"gain"}, set()):
-        fits = [(*_fit(correction(z), y, alignment.with_steps(*steps)), correction) for correction in corrections]
+        fits = [(*_fit(rows, y, alignment.with_steps(*steps)), correction) for rows, correction in corrected]
         _, weights, correction = min(fits, key=lambda fit: fit[0])
         found.append(Prediction(z_mean, correction, weights, -removed_mean))
     return found
@@ -103,9 +103,10 @@ def _timings(z: Array, usual: Array, parts: Sequence[Array], positions: Array, r
     """Corrections that give each part of z the slope at which it looks most like the rows of `usual`."""
     for _ in range(rounds):
         usual = _retimed(_shapes(usual), parts, positions, 0.0, z)
+    shapes = _shapes(usual)
     # A timing error leaves the phase of one frequency alone, and a file does not say of which.
     for pivot in {positions[0], np.sort(positions)[len(positions) // 2], 0}:
-        yield partial(_retimed, _shapes(usual), parts, positions, pivot)
+        yield partial(_retimed, shapes, parts, positions, pivot)
 
 
 def _shapes(rows: Array) -> Array:

@@ -4,7 +4,7 @@ import io
 import sys
 import warnings
 from pathlib import Path
-from typing import Annotated, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -120,7 +120,7 @@ def bound(
         phylink bound ofdm --alpha 0.01
         phylink bound channels.mat --out results/bound
     """
-    alphas = [value for text in alpha or [] for value in parse_values(text)]
+    alphas = _rates(alpha or [])
     terminal.deliver(lambda: phylink.bound(source(), alphas=alphas or None), out, figures, as_json)
 
 
@@ -153,7 +153,7 @@ def audit(
         phylink audit detector.py:score ofdm --compare glrt
         phylink audit recommended capture.pcap --alpha 0.1
     """
-    alphas = [value for text in alpha or ["0.01"] for value in parse_values(text)]
+    alphas = _rates(alpha or ["0.01"])
     if export_attack:
         check_archive_name(export_attack)
     detectors, chosen = o.labelled([detector, *(compare or [])], "detector"), o.labelled(attacks, "attack")
@@ -322,6 +322,10 @@ def paper(
     for figure in figures or []:
         figure_files.save(next(chart for chart in page.charts if chart.name.endswith("region")), figure)
         terminal.saved(figure)
+
+
+def _rates(options: list[str]) -> list[Any]:
+    return [value for text in options for value in parse_values(text)]
 
 
 for _command in app.registered_commands:  # or the list of commands would cut their first lines short

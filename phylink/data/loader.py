@@ -151,7 +151,8 @@ class _Request:
 
     def of_variables(self, name: str, variables: Variables) -> ChannelData:
         unnamed = not (self.k or self.x or self.lag or variables.array("x"))
-        if self.place or self.visit or (unnamed and variables.find("place") and variables.find("visit")):
+        has_labels = bool(variables.find("place") and variables.find("visit"))
+        if self.place or self.visit or (unnamed and has_labels):
             self._refuse("a survey", "n", "y", "z", "k", "rho")
             labels = self.place or "place", self.visit or "visit"
             labelled = survey_files.labelled_file(variables, self.x, *labels, self.reading)
@@ -169,8 +170,7 @@ class _Request:
                 raise PhylinkError("it holds Eve's own z, so rho does not apply")
             packets, grid, notes = read_packets(chosen, self.reading)
             unread = variables.left_out(chosen.values()) if len(chosen) == 2 else []
-            labelled_too = bool(variables.find("place") and variables.find("visit"))
-            data = self._samples(name, packets, grid, notes + unread, self.lag or 0, unread, labelled_too)
+            data = self._samples(name, packets, grid, notes + unread, self.lag or 0, unread, has_labels)
             first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
         return covariances.with_floor(data, variables.setting("noise_floor", first), width)
 

@@ -130,8 +130,7 @@ class OwnChannel:
         return np.asarray(drawn.mean(axis=0), np.complex64)
 
     def _fixed_part_at(self, frequencies: Array) -> Array:
-        nearest = np.abs(frequencies[:, None] - self._spec.ofdm.frequencies).argmin(axis=1)
-        return self._fixed_part[..., nearest]
+        return self._fixed_part[..., np.searchsorted(self._spec.ofdm.frequencies, frequencies)]
 
     def _tiled(self, frames: int, seed: int, link: int, frequencies: Array, phases: int, rx: int, tx: int) -> Array:
         """An independent link, less its fixed part. One with more antennas than the model takes several draws."""

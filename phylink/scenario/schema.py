@@ -45,6 +45,17 @@ class Simulation(Section):
     )
 
 
+def too_few_to_set(simulation: Simulation, threshold: str) -> str:
+    """A message if the test frames are too few to set this threshold on as many. Otherwise empty."""
+    alpha = min(simulation.alphas)
+    if simulation.test_frames * alpha >= 10:
+        return ""
+    return (
+        f"simulation.test_frames must be at least {10 / alpha:,.0f} to set {threshold} for α = {alpha:g}; raise it, "
+        "or choose larger simulation.alphas"
+    )
+
+
 class Scenario(LinkSpec):
     """A link and what to simulate on it. Every key has a default, and its name ends in its unit.
 
@@ -77,11 +88,8 @@ class Scenario(LinkSpec):
         simulation, size = self.simulation, 2 * self.n + self.m
         if simulation.training_frames <= size:
             raise ValueError(f"simulation.training_frames must be more than 2n + m = {size}")
-        if any(map(self.calibrates, simulation.detectors)) and simulation.test_frames * min(simulation.alphas) < 10:
-            raise ValueError(
-                f"simulation.test_frames must be at least {10 / min(simulation.alphas):,.0f} to set a threshold for "
-                f"α = {min(simulation.alphas):g}; raise it, or choose larger simulation.alphas"
-            )
+        if any(map(self.calibrates, simulation.detectors)) and (cause := too_few_to_set(simulation, "a threshold")):
+            raise ValueError(cause)
         return self
 
     def calibrates(self, detector: str) -> bool:

@@ -152,8 +152,8 @@ class ValueSearch:
         for done, value in enumerate(safer):
             report_progress("Values proved", done, len(safer))
             with one_step():
-                model = LinkSource(self.scenario(value)).informed_model
-                quick = quick_guarantee(model, self._alpha, self._target) if self._is_recommended else 1.0
+                link = LinkSource(self._asked.candidates[value])
+                quick = quick_guarantee(link.informed_model, self._alpha, self._target) if self._is_recommended else 1.0
             if quick > self._target and not self.guaranteed(value):
                 return last
             last = value

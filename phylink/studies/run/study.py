@@ -9,7 +9,7 @@ import numpy as np
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.progress import expect_frames, report_progress, tracked, watched
-from phylink.scenario.schema import Scenario
+from phylink.scenario.schema import Scenario, too_few_to_set
 from phylink.sources.link import Link, LinkSource, as_link
 from phylink.sources.source import shortage
 from phylink.studies.answers import on_eves_antennas, usual_alpha
@@ -80,11 +80,9 @@ def checked_lineup(link: Link, given: Lineup) -> Lineup:
     attacks = with_worst_spelled_out(lineup.attacks, possible_attacks(source))
     check_requirements(source, built_in(lineup.detectors), built_in(attacks))
     for label, detector in lineup.detectors.items():
-        if needs_frames_for_thresholds(scenario, detector) and simulation.test_frames * min(simulation.alphas) < 10:
-            raise PhylinkError(
-                f"simulation.test_frames must be at least {10 / min(simulation.alphas):,.0f} to set the threshold of "
-                f"{label!r} for α = {min(simulation.alphas):g}; raise it, or choose larger simulation.alphas"
-            )
+        cause = too_few_to_set(simulation, f"the threshold of {label!r}")
+        if cause and needs_frames_for_thresholds(scenario, detector):
+            raise PhylinkError(cause)
     return lineup
 
 

@@ -7,9 +7,9 @@ import pickle
 import site
 import sys
 import sysconfig
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Iterator, Mapping
 from contextlib import suppress
-from functools import cache, partial
+from functools import cache
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -123,9 +123,13 @@ def code_fingerprint(lineup: Lineup, n: int, m: int) -> str:
     if not (lineup.detectors or lineup.attacks):
         return ""
     code = _digest([lineup.detectors, lineup.attacks])
-    trials: list[Callable[[], str]] = [partial(_tried, item, n, m, False) for item in lineup.detectors.values()]
-    trials += [partial(_tried, item, n, m, True) for item in lineup.attacks.values()]
-    return _digest([code, *(outcome for trial in trials if (outcome := trial()) == trial())])
+    outcomes = [
+        outcome
+        for items, is_attack in ((lineup.detectors, False), (lineup.attacks, True))
+        for item in items.values()
+        if (outcome := _tried(item, n, m, is_attack)) == _tried(item, n, m, is_attack)
+    ]
+    return _digest([code, *outcomes])
 
 
 def _digest(item: Any) -> str:
