@@ -125,7 +125,7 @@ def _matching(pattern: str) -> dict[str, tuple[str, str]]:
             files[file] = place, visit
     if not files:
         raise PhylinkError(f"no file matches {pattern}")
-    if all(may_be_unordered_date(visit) for _, visit in files.values()):
+    if any(may_be_unordered_date(visit) for _, visit in files.values()):
         raise PhylinkError(
             "dates that do not start with the full year have no clear order; write them as in 2026-03-14"
         )

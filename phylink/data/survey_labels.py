@@ -16,7 +16,8 @@ from phylink.theory.linalg import Array
 
 def may_be_unordered_date(text: str) -> bool:
     """Whether it may be a date that does not start with its year, such as 28.11.24, 11/28/2024 or 28.11."""
-    return bool(re.match(r"\D*(\d\d?([-./_])\d\d?\2\d\d|\d\d[./]\d\d(?!\d))", text))
+    year_last = re.search(r"\b\d\d?([-./])\d\d?\1\d{4}", text)
+    return bool(year_last or re.match(r"\D*(\d\d?([-./_])\d\d?\2\d\d|\d\d[./]\d\d(?!\d))", text))
 
 
 def label_text(label: object) -> str:
@@ -40,7 +41,7 @@ def numbered(labels: Array) -> tuple[tuple[str, ...], Array]:
     texts, order = [label_text(label) for label in distinct], np.arange(len(distinct))
     if labels.dtype.kind in "US":
         alike = len({re.sub(r"\d+", "0", text) for text in texts}) == 1
-        if alike and not all(map(may_be_unordered_date, texts)):
+        if alike and not any(map(may_be_unordered_date, texts)):
             order = np.array(sorted(order.tolist(), key=lambda index: natural_order(texts[index])))
         else:
             order = np.argsort(first)
