@@ -52,12 +52,18 @@ def holds(now, then):
     return now == then
 
 
-@pytest.mark.parametrize("name", ["result.json", "bound.json", "audit.json", "design.json", "sweep/sweep.json"])
-def test_stored_results_open_whole(name, tmp_path):
-    result = phylink.load(STORED / name)
-    result.save(tmp_path)
-    assert holds(json.loads((tmp_path / Path(name).name).read_text()), json.loads((STORED / name).read_text()))
+RESULTS = [file for file in sorted(STORED.parent.rglob("*.json")) if file.name != "origin.json"]
+
+
+@pytest.mark.parametrize("file", RESULTS, ids=lambda file: file.relative_to(STORED.parent).as_posix())
+def test_stored_results_open_whole(file, tmp_path):
+    result = phylink.load(file)
+    result.save(tmp_path / "again.json")
+    assert holds(json.loads((tmp_path / "again.json").read_text()), json.loads(file.read_text()))
     assert len(result.to_pandas())
+    if file.parent.name != "points":
+        result.save(tmp_path / "page")
+        assert all(text in str(result) for text in (*result.notes, *result.warnings))
 
 
 def test_a_stored_scenario_and_exports_open():
