@@ -92,3 +92,32 @@ def test_a_missing_extra_names_its_command(module, call, extra, monkeypatch):
     monkeypatch.setitem(sys.modules, module, None)
     with pytest.raises(phylink.PhylinkError, match=rf'pip install "\.\[{extra}\]"'):
         call()
+
+
+OF_A_POINT = "divergence,divergence_corrected,divergence_low,divergence_high,n,m,theory,block_error_rate,"
+OF_A_POINT += "block_error_rate_low,block_error_rate_high,point_seed,detector,attack,alpha_target,alpha,beta,alpha_low,"
+OF_A_POINT += "alpha_high,beta_low,beta_high,beta_bound,beta_exact,beta_predicted,frames,threshold,threshold_method,"
+OF_A_POINT += "eve_power_mean_db,eve_power_median_db,eve_power_p99_db"
+OF_EVES_RADIO = "beta_ideal,beta_ideal_low,beta_ideal_high,"
+OF_EVES_RADIO += "accepted_and_decoded,accepted_and_decoded_low,accepted_and_decoded_high"
+OF_A_BOUND = "divergence,n,m,theory,alpha_target,beta_bound,beta_exact,beta_limit,beta_guarantee"
+IMPAIRED = "beta_exact_low,beta_exact_high,beta_coherent"
+TURNING = {"impairments.random_phase": True}
+RARE = {"bob.snr_db": 40, "protocol.delay_ms": 0.02}
+
+
+@pytest.mark.parametrize(
+    ("changes", "options", "columns"),
+    [
+        ({}, {"analytic": True}, [OF_A_BOUND]),
+        (TURNING, {"analytic": True}, [OF_A_BOUND, IMPAIRED]),
+        ({}, {}, [OF_A_POINT, OF_EVES_RADIO, "beta_limit"]),
+        (TURNING, {}, [OF_A_POINT, IMPAIRED, OF_EVES_RADIO, "beta_limit"]),
+        (RARE, {"detectors": "distance", "attacks": "worst"}, [OF_A_POINT, OF_EVES_RADIO, "beta_limit,worst,method"]),
+    ],
+)
+def test_the_columns_of_a_sweep_keep_their_order(small, changes, options, columns, tmp_path):
+    """New columns go last."""
+    phylink.sweep(small.replace(changes), {"seed": [1]}, out=tmp_path, **options)
+    header = (tmp_path / "sweep.csv").read_text().partition("\n")[0]
+    assert f"{header},".startswith(",".join(["seed", *columns, ""]))
