@@ -1,10 +1,13 @@
 """What a user's file amounts to, once it is read and checked."""
 
-from dataclasses import dataclass
+from collections.abc import Iterable
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from phylink.data.cleaning import Cleaning
 from phylink.data.survey import Survey
+from phylink.findings.finding import Finding, as_texts
+from phylink.findings.validity import Validity
 from phylink.theory.alignment import Alignment
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.estimation import SampleCovariance
@@ -23,8 +26,6 @@ class Recording:
     """The sets of columns of z that Eve could send as they are."""
     z_mean: Array
     """What was subtracted from z."""
-    caveats: tuple[str, ...] = ()
-    """Those of the notes and warnings that change what the answer means."""
     survey: Survey | None = None
     z_width: int = 0
     """The number of subcarriers in z."""
@@ -66,6 +67,8 @@ class ChannelData:
     _sample: SampleCovariance | None = None
     _path: Path | None = None
     _recording: Recording | None = None
+    findings: tuple[Finding, ...] = ()
+    """The notes and the warnings, each with its code and its weight."""
 
     def __repr__(self) -> str:
         rows = f", frames={len(self.frames.x)}" if self.frames else ""
@@ -75,6 +78,14 @@ class ChannelData:
             f"ChannelData({self.name!r}, n={self.covariance.n}, m={self.covariance.m}{rows}, "
             f"{len(self.warnings)} warnings)"
         )
+
+
+def with_findings(data: ChannelData, more: Iterable[Finding]) -> ChannelData:
+    """The data with more findings, from which its notes, its warnings and `fits_model` follow."""
+    findings = (*data.findings, *more)
+    texts = as_texts(findings)
+    fits_model = Validity(findings).fits_model
+    return replace(data, findings=findings, notes=texts["notes"], warnings=texts["warnings"], fits_model=fits_model)
 
 
 def sample_of(data: ChannelData) -> SampleCovariance | None:

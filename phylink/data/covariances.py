@@ -1,18 +1,21 @@
 """Files that hold a covariance, and the noise floor that any file may hold."""
 
 import math
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
 
-from phylink.data.channel_data import ChannelData
+from phylink.data.channel_data import ChannelData, with_findings
 from phylink.data.containers.variable import Variable
 from phylink.data.layout import Shape, check_size, selection
+from phylink.data.model_checks import NO_Z
 from phylink.data.precision import precision_warning
 from phylink.data.text.matrix import parse_matrix
 from phylink.data.text.rows import Text
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.theory.covariance import MAX_M, MAX_N, JointCovariance, canonical
 from phylink.theory.gaussian_attack import as_noise_floor
 from phylink.theory.linalg import Array, deviations
@@ -53,21 +56,23 @@ def _from_matrix(
     if len(indices) < n:
         kept = np.concatenate([indices, n + indices, np.arange(2 * n, len(K))])
         cov = JointCovariance(K[np.ix_(kept, kept)], len(indices), rounding=rounding)
-    notes = () if cov.m else ("Eve knows nothing: K has no z. An Eve with a correlated channel does better.",)
-    read_as = f"K is {shape[0]} × {shape[0]}, with n = {n} and m = {cov.m}."
-    return ChannelData(name, cov, (read_as, *notes), precision_warning(cov) + _over_frames(cov), columns=indices), n
+    findings = [codes.READING(f"K is {shape[0]} × {shape[0]}, with n = {n} and m = {cov.m}.")]
+    if not cov.m:
+        findings.append(NO_Z)
+    findings += [*precision_warning(cov), *_over_frames(cov)]
+    return with_findings(ChannelData(name, cov, columns=indices), findings), n
 
 
-def _over_frames(cov: JointCovariance) -> tuple[str, ...]:
+def _over_frames(cov: JointCovariance) -> Iterator[Finding]:
     """A warning if K has so low a rank that x, y and z share directions with no noise between them."""
     scale = deviations(cov.matrix)
     values = np.linalg.eigvalsh(cov.matrix / np.outer(scale, scale))
     rank = int(np.sum(values > max(cov.rounding, 1e-13) * values[-1]))
     if rank > len(values) / 2 or rank >= canonical(cov).size - cov.n / 2:
-        return ()
-    return (
+        return
+    yield codes.LOW_RANK(
         f"K has rank {rank} of {len(cov.matrix)}, so it may be a covariance over frames and not over entries. With a "
-        "frame in each row of S, K is S.T @ S.conj() / frames. It may also come from too few frames.",
+        "frame in each row of S, K is S.T @ S.conj() / frames. It may also come from too few frames."
     )
 
 
@@ -79,5 +84,5 @@ def with_floor(data: ChannelData, variable: Variable | None, width: int) -> Chan
         raise PhylinkError(f"noise_floor must be a number or have shape {width, width}, not {variable.shape}")
     floor = variable.read()
     kept = floor.item() if floor.size == 1 else floor[data.columns][:, data.columns]
-    notes = (*data.notes, "The file's noise_floor adds to every forgery.")
-    return replace(data, noise_floor=as_noise_floor(kept, data.covariance.n), notes=notes)
+    data = with_findings(data, [codes.READING("The file's noise_floor adds to every forgery.")])
+    return replace(data, noise_floor=as_noise_floor(kept, data.covariance.n))

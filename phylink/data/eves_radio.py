@@ -3,6 +3,7 @@
 z is never aligned to the x of its row. That would hand her the phase of x, which she cannot know.
 """
 
+from collections.abc import Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,8 @@ import numpy as np
 from phylink.data.cleaning import Aligner, fit_aligner
 from phylink.data.gaussianity import GaussianTwin
 from phylink.data.packets import Packets, flat, whole_grid
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array, power
 
 _SAMPLE_ROWS, _COLUMNS, _DIRECTIONS = 3000, 128, 32
@@ -63,7 +66,7 @@ def with_best_z(packets: Packets, bobs: Aligner | None, independent: float, note
     return replace(packets, z=best)
 
 
-def on_rows_of_z(x: Array, z: Array, independent: float) -> tuple[str, ...]:
+def on_rows_of_z(x: Array, z: Array, independent: float) -> Iterator[Finding]:
     """A caveat if z tells nothing about x, or only at one end of the file. One lost packet in Eve's log does that."""
 
     def told(rows: slice) -> float:
@@ -74,10 +77,13 @@ def on_rows_of_z(x: Array, z: Array, independent: float) -> tuple[str, ...]:
     check = "check that the rows of z line up with those of x."
     first, last = told(slice(len(x) // 4)), told(slice(-(len(x) // 4), None))
     if max(first, last) > 0.1 and min(first, last) < 0:
-        return (f"z tells Eve about x at only one end of the file, so she may know more than this shows: {check}",)
-    if told(slice(None)) < 0:
-        return (f"z tells Eve almost nothing about how x varies from frame to frame. If she should know more, {check}",)
-    return ()
+        yield codes.MISALIGNED_Z(
+            f"z tells Eve about x at only one end of the file, so she may know more than this shows: {check}"
+        )
+    elif told(slice(None)) < 0:
+        yield codes.MISALIGNED_Z(
+            f"z tells Eve almost nothing about how x varies from frame to frame. If she should know more, {check}"
+        )
 
 
 def _explained(x: Array, z: Array) -> float:

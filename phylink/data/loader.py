@@ -22,10 +22,12 @@ from phylink.data.survey_data import from_labelled
 from phylink.data.variables import Variables
 from phylink.errors import PhylinkError, unknown
 from phylink.files import PathLike, is_path
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.progress import watched
 from phylink.theory.linalg import Array
 
-_UNREAD_LABELS = (
+_UNREAD_LABELS = codes.UNREAD_LABELS(
     "The variables place and visit were not read, so packets of different places count as one capture. That can make "
     "Eve look far weaker than she is. To read a survey, add --place place --visit visit."
 )
@@ -170,7 +172,7 @@ class _Request:
                 raise PhylinkError("it holds Eve's own z, so rho does not apply")
             packets, grid, notes = read_packets(chosen, self.reading)
             unread = variables.left_out(chosen.values()) if len(chosen) == 2 else []
-            data = self._samples(name, packets, grid, notes + unread, self.lag or 0, unread, has_labels)
+            data = self._samples(name, packets, grid, notes, self.lag or 0, unread, has_labels)
             first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
         return covariances.with_floor(data, variables.setting("noise_floor", first), width)
 
@@ -181,7 +183,7 @@ class _Request:
         grid: Grid,
         notes: list[str],
         lag: int,
-        unread: Sequence[str] = (),
+        unread: Sequence[Finding] = (),
         labelled: bool = False,
     ) -> ChannelData:
         first, width = read["x"], grid.file_shape[0] * grid.file_shape[1]
@@ -193,8 +195,8 @@ class _Request:
         if lag:
             notes[0] += f" x and y are its packets {lag} apart."
         packets = Packets(x, y, read.get("z", no_eve(len(x))), grid)
-        misread = _UNREAD_LABELS if labelled and lag else streams_in_rows(first, lag)
-        return from_packets(name, packets, self.remove, self.rho, notes, lag, misread, unread)
+        misread = [_UNREAD_LABELS] if labelled and lag else streams_in_rows(first, lag)
+        return from_packets(name, packets, self.remove, self.rho, notes, lag, [*unread, *misread])
 
     def _refuse(self, kind: str, *options: str) -> None:
         for option in options:

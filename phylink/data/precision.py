@@ -1,10 +1,12 @@
 """How coarsely a file has rounded K, and whether that matters."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 
 import numpy as np
 
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, deviations, power
 
@@ -30,17 +32,17 @@ def text_rounding(cells: Sequence[str], values: Array) -> float:
     return float(min(max(5 * 10.0**-digits, by_place, _SINGLE * single), _COARSEST))
 
 
-def precision_warning(cov: JointCovariance) -> tuple[str, ...]:
+def precision_warning(cov: JointCovariance) -> Iterator[Finding]:
     """A warning if K's smallest eigenvalue comes near what its rounding can do."""
     if cov.rounding < 1e-12:
-        return ()
+        return
     scale, used = deviations(cov.matrix), cov.matrix.any(axis=0)
     correlation = (cov.matrix / np.outer(scale, scale))[np.ix_(used, used)]
     smallest, error = np.linalg.eigvalsh(correlation)[0], cov.rounding * np.sqrt(power(correlation).sum(axis=1).max())
     if smallest > 20 * error:
-        return ()
-    return (
+        return
+    yield codes.ROUNDED_COVARIANCE(
         f"K is rounded too coarsely: its smallest eigenvalue is {smallest:.1e} of an entry's power, and the file's "
         f"rounding errors reach {error:.0e}. Parts of K weaker than that are left out, and D* may be far off. "
-        "Save K in double precision.",
+        "Save K in double precision."
     )

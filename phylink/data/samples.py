@@ -1,27 +1,32 @@
 """From arrays of packets to checked frames and their covariance."""
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from dataclasses import replace
 from functools import partial
 
 import numpy as np
 
-from phylink.data.channel_data import ChannelData, Recording
+from phylink.data.channel_data import ChannelData, Recording, sample_of, with_findings
 from phylink.data.cleaning import STEPS, Cleaning, fit_aligner
 from phylink.data.eves_radio import on_rows_of_z, with_best_z
 from phylink.data.layout import check_size
-from phylink.data.model_checks import BLIND_EVE, REAL_VALUES, Findings, examine, independent_frames, phase_groups
+from phylink.data.model_checks import NO_Z, Examination, examine, independent_frames, phase_groups
 from phylink.data.packets import Packets
 from phylink.data.screening import screened
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.findings.validity import Validity
 from phylink.theory.covariance import canonical
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, in_batches
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 
 _FEWEST_FRAMES = 40
+_STATIC, _STATIC_AMPLITUDES = 0.5, 0.9
+"""The share of the power in the mean from which a channel is static. Rayleigh amplitudes already have 79% there."""
 
-ONE_PLACE = (
+_ONE_PLACE = codes.ONE_PLACE(
     "One capture of one place cannot show that the place is secret. At one place the channel is mostly its mean, "
     "and what matters is whether Eve can learn that mean, or match it from elsewhere. To find out, record several "
     "places several times, and read them as a survey with --place and --visit."
@@ -35,13 +40,11 @@ def from_packets(
     rho: float | None,
     notes: list[str],
     lag: int,
-    misread: str = "",
-    unread: Sequence[str] = (),
+    doubts: Sequence[Finding],
 ) -> ChannelData:
     """Drop what is empty, remove what was asked for, check the model and sum the covariance.
 
-    `misread` is a warning that the file may have been read in the wrong way. `unread` are those of the notes
-    that name arrays which may be Eve's.
+    `notes` say how the file was read, and `doubts` how that may have gone wrong.
     """
     packets = screened(packets, notes)[0]
     frames, n, m = len(packets.x), packets.x[0].size, packets.z[0].size
@@ -58,20 +61,22 @@ def from_packets(
         removed_share = float(np.linalg.norm(of_x) / np.linalg.norm(packets.x.astype(complex))) ** 2 * frames
         packets = replace(packets, x=packets.x - of_x, y=packets.y - of_y, z=packets.z - of_z)
         cleaning, z_mean = cleaning.without(of_y), of_z.ravel()
-    findings = examine(packets, remove)
-    findings.warnings[:0] = filter(None, [misread])
-    # The mean of amplitudes holds 79% of their power even in Rayleigh fading.
-    static = max(findings.mean_share, findings.hidden_share, removed_share) > (0.9 if cleaning.real else 0.5)
-    caveats: tuple[str, ...] = (ONE_PLACE,) * (lag > 0 or static)
-    if m and not findings.warnings:
-        caveats += on_rows_of_z(packets.x, packets.z, findings.independent)
-    views = packets.views_of_z() if rho is None else [np.arange(n)]
-    data = channel_data(name, packets, findings, rho, [*caveats, *notes])
-    if not (m or caveats or rho is not None):
-        caveats = (BLIND_EVE,)
-    caveats += tuple(filter(None, [*unread, misread, findings.junk, findings.eves_radio, REAL_VALUES * cleaning.real]))
-    z_mean, z_width = (z_mean, packets.z.shape[2]) if rho is None else (np.zeros(n), packets.x.shape[2])
-    recording = Recording(findings.offsets, cleaning, views, z_mean, caveats, z_width=z_width)
+    checked = examine(packets, remove)
+    mean_share = max(checked.mean_share, checked.hidden_share, removed_share)
+    one_place = lag > 0 or mean_share > (_STATIC_AMPLITUDES if cleaning.real else _STATIC)
+    findings = [_ONE_PLACE] if one_place else []
+    if m and Validity((*doubts, *checked.faults)).fits_model:
+        findings += on_rows_of_z(packets.x, packets.z, checked.independent)
+    findings += [*map(codes.READING, notes), *doubts, *checked.faults, *checked.on_the_mean()]
+    if not m and rho is None:
+        # In one capture Eve has Alice's earlier packets, so the answer does not rest on a z.
+        findings.append(codes.READING(NO_Z.text) if one_place else NO_Z)
+    data = with_findings(summed(name, packets, checked, rho), findings)
+    data = with_findings(data, _on_the_covariance(data, rho))
+    if rho is None:
+        recording = Recording(checked.offsets, cleaning, packets.views_of_z(), z_mean, z_width=packets.z.shape[2])
+    else:
+        recording = Recording(checked.offsets, cleaning, [np.arange(n)], np.zeros(n), z_width=packets.x.shape[2])
     return replace(data, lag=lag, _recording=recording)
 
 
@@ -93,39 +98,42 @@ def fit_cleaning(packets: Packets, remove: Collection[str], notes: list[str]) ->
     return Cleaning(fit_aligner(packets.x, remove, packets.grid, groups) if set(remove) - {"mean"} else None, real=real)
 
 
-def channel_data(name: str, packets: Packets, findings: Findings, rho: float | None, notes: list[str]) -> ChannelData:
+def summed(name: str, packets: Packets, checked: Examination, rho: float | None) -> ChannelData:
     """Sum the covariance of packets that are ready."""
-    rows, frames = packets.rows(), len(packets.x)
+    rows = packets.rows()
     if all((part == part[0]).all() for part in (rows.x, rows.y)):
         raise PhylinkError("all packets are the same, so there is no channel to learn")
     extend = None if rho is None else partial(_with_eve, rho=rho)
-    mean = shared_mean(rows, findings.independent) if findings.mean_share else None
+    mean = shared_mean(rows, checked.independent) if checked.mean_share else None
     if mean is not None and rho is not None:
         mean = np.append(mean, rho * mean[: rows.x.shape[1]])
-    sample = SampleCovariance(in_batches(rows, frames), frames, findings.independent, extend, mean)
-    cov = sample.covariance
-    notes += findings.notes(cov.m)
+    sample = SampleCovariance(in_batches(rows, len(rows)), len(rows), checked.independent, extend, mean)
     if rho is not None:
-        factor = psd_factor(cov.block("x", "x"))
-        own = complex_normal(np.random.default_rng(0), frames, factor.shape[1]) @ factor.T
+        factor = psd_factor(sample.covariance.block("x", "x"))
+        own = complex_normal(np.random.default_rng(0), len(rows), factor.shape[1]) @ factor.T
         rows = Frames(rows.x, rows.y, rho * rows.x + np.sqrt(1 - rho**2) * own)
-        notes.append(f"Eve is assumed, not measured: her estimate is like x, and correlates with it by {rho:g}.")
-    if (rank := len(canonical(cov).from_x)) < min(cov.n, frames - 1):
-        notes.append(
-            f"The covariance is singular: x spans {rank} of its {cov.n} dimensions, and the rest are left out."
-        )
-    shortage = sample.shortage()
     return ChannelData(
         name,
-        cov,
-        tuple(notes),
-        (*findings.warnings, *([shortage] if shortage else [])),
-        rows,
-        findings.independent,
+        sample.covariance,
+        frames=rows,
+        effective_frames=checked.independent,
         columns=packets.grid.columns,
-        fits_model=not findings.warnings,
         _sample=sample,
     )
+
+
+def _on_the_covariance(data: ChannelData, rho: float | None) -> Iterator[Finding]:
+    cov = data.covariance
+    sample = sample_of(data)
+    assert sample
+    assert data.frames
+    if rho is not None:
+        yield codes.READING(f"Eve is assumed, not measured: her estimate is like x, and correlates with it by {rho:g}.")
+    if (rank := len(canonical(cov).from_x)) < min(cov.n, len(data.frames) - 1):
+        yield codes.READING(
+            f"The covariance is singular: x spans {rank} of its {cov.n} dimensions, and the rest are left out."
+        )
+    yield from sample.shortage()
 
 
 def _with_eve(K: Array, rho: float) -> Array:

@@ -6,16 +6,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.data.channel_data import ChannelData, Recording
+from phylink.data.channel_data import ChannelData, Recording, with_findings
 from phylink.data.layout import check_size
 from phylink.data.model_checks import examine
 from phylink.data.offsets import describe
 from phylink.data.packets import Grid, Packets, flat, no_eve
-from phylink.data.samples import channel_data, fit_cleaning
+from phylink.data.samples import fit_cleaning, summed
 from phylink.data.screening import screened
 from phylink.data.survey import Survey
 from phylink.data.survey_labels import numbered
 from phylink.errors import PhylinkError
+from phylink.findings import codes
 from phylink.theory.linalg import Array
 
 _MODEL_VALUES, _CHECKED_ROWS = 2**19, 2000
@@ -45,11 +46,13 @@ def from_labelled(name: str, given: LabelledPackets, lag: int, remove: Collectio
     counts = np.bincount(cell, minlength=len(visits) * len(places)).reshape(len(visits), -1)
     survey = Survey(flat(sound.x)[np.argsort(cell, kind="stable")], counts, places, visits, positions)
     _check_extent(survey, lag)
-    notes.append(
+    findings = [codes.READING(note) for note in notes]
+    extent = (
         f"The survey has {len(places)} places and {len(visits)} visits, taken to be in this time order: "
         f"{', '.join(visits if len(visits) <= 8 else (*visits[:4], '…', *visits[-3:]))}. Bob enrols a place in one "
         f"visit, and tests it {'in the next' if lag == 1 else f'{lag} visits later'}."
     )
+    findings.append(codes.SURVEY(extent))
 
     shape = (-1, *sound.x.shape[1:])
 
@@ -60,7 +63,9 @@ def from_labelled(name: str, given: LabelledPackets, lag: int, remove: Collectio
         rows = survey.frames(trials.part(order), rng)
         return Packets(rows.x.reshape(shape), rows.y.reshape(shape), rows.z.reshape(shape), sound.grid)
 
-    cleaning = fit_cleaning(pairs(survey, _CHECKED_ROWS, True), remove, notes)
+    removals: list[str] = []
+    cleaning = fit_cleaning(pairs(survey, _CHECKED_ROWS, True), remove, removals)
+    findings += map(codes.READING, removals)
     rows = flat(cleaning.aligner(survey.rows.reshape(shape))) if cleaning.aligner else survey.rows
     mean = rows.mean(axis=0, dtype=complex) * ("mean" in remove)
     survey, cleaning = replace(survey, rows=rows - mean if mean.any() else rows), cleaning.without(mean)
@@ -68,19 +73,14 @@ def from_labelled(name: str, given: LabelledPackets, lag: int, remove: Collectio
     checked = pairs(survey, _CHECKED_ROWS, True)
     found = examine(replace(checked, z=no_eve(len(checked.x))), remove)
     if found.offsets.steps:
-        notes.append(f"Each packet has a random {describe(found.offsets)}. The recommended detector allows for that.")
+        text = f"Each packet has a random {describe(found.offsets)}. The recommended detector allows for that."
+        findings.append(codes.KNOWN_OFFSETS(text))
     # A survey's rates are measured, so only junk needs a warning. Its places are what is independent.
-    findings = found._replace(warnings=[], independent=len(places), mean_share=0.0 if found.offsets.steps else 1.0)
+    findings += [fault for fault in found.faults if fault.code == codes.JUNK_SUBCARRIERS.name]
+    of_places = found._replace(independent=len(places), mean_share=0.0 if found.offsets.steps else 1.0)
     model_rows = pairs(survey, max(_MODEL_VALUES // rows.shape[1], _CHECKED_ROWS), False)
-    data = channel_data(name, model_rows, findings, None, [])
-    return replace(
-        data,
-        notes=tuple(notes),
-        warnings=(found.junk,) * bool(found.junk),
-        lag=lag,
-        fits_model=False,
-        _recording=Recording(found.offsets, cleaning, [], mean, survey=survey),
-    )
+    data = with_findings(summed(name, model_rows, of_places, None), findings)
+    return replace(data, lag=lag, _recording=Recording(found.offsets, cleaning, [], mean, survey=survey))
 
 
 def _check_extent(survey: Survey, lag: int) -> None:

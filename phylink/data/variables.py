@@ -10,6 +10,8 @@ import numpy as np
 from phylink.data.containers.variable import Variable, as_damage
 from phylink.errors import PhylinkError
 from phylink.files import check_format_version
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array
 
 _MAX_VARIABLES, _MAX_DEPTH = 20_000, 12
@@ -106,12 +108,16 @@ class Variables:
             return arrays[0] if sizes[0] >= 2 * sizes[1] or max(arrays[1].shape) == sizes[1] else self.require("x")
         return self.require("x")
 
-    def left_out(self, chosen: Iterable[Variable]) -> list[str]:
+    def left_out(self, chosen: Iterable[Variable]) -> list[Finding]:
         """A note on arrays that look like x and were not read, since one of them may be Eve's."""
         first, *_ = used = list(chosen)
         others = [v for v in self._all if v.numeric and not v.secondary and v.name not in {u.name for u in used}]
         alike = [v.name for v in others if max(first.shape) in v.shape and 2 * v.size > first.size]
-        return [f"Not read: {', '.join(alike[:10])}. If one of those is Eve's, name it with --z."] * bool(alike)
+        if not alike:
+            return []
+        return [
+            codes.UNREAD_VARIABLE(f"Not read: {', '.join(alike[:10])}. If one of those is Eve's, name it with --z.")
+        ]
 
 
 def _flattened(variables: Sequence[Variable], holder: str, depth: int) -> Iterator[Variable]:

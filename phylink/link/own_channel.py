@@ -2,7 +2,7 @@
 
 import inspect
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from functools import cached_property
 from typing import Any
 
@@ -10,6 +10,8 @@ import numpy as np
 from pydantic import ConfigDict
 
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.link import own_shapes
 from phylink.link.channels import Channels, link_shapes, with_eves_correlation, with_spatial_correlation
 from phylink.scenario.link_keys import Channel, LinkSpec
@@ -73,8 +75,11 @@ class OwnChannel:
         rows = self._scale * self._probe.alice_to_bob[:, 0].reshape(-1, len(self._spec.ofdm.frequencies))
         return np.asarray(rows.T @ rows.conj() / len(rows))
 
-    def notes(self) -> tuple[str, ...]:
-        """How the channel was used."""
+    def findings(self) -> list[Finding]:
+        """How the channel was used, and what is wrong with it."""
+        return [*map(codes.METHOD, self._how_it_was_used()), *self._on_repeats()]
+
+    def _how_it_was_used(self) -> tuple[str, ...]:
         gain = f"were scaled by {20 * math.log10(self._scale):+.1f} dB" if self._scale != 1 else "needed no scaling"
         notes = [
             f"The channels come from {self.name}, in place of the scenario's [channel]. They {gain} for Alice's "
@@ -90,15 +95,15 @@ class OwnChannel:
             )
         return (*notes, *self._notes)
 
-    def warnings(self) -> tuple[str, ...]:
+    def _on_repeats(self) -> Iterator[Finding]:
         """A warning if frames repeat, as those of a small data set do."""
         rows = (self._scale * self._probe.alice_to_bob[:, 0]).astype(np.complex64)
         distinct = len({row.tobytes() if row.any() else index for index, row in enumerate(rows)})
         if distinct > 0.99 * len(rows):
-            return ()
-        return (
+            return
+        yield codes.REPEATED_FRAMES(
             f"Only {distinct:,} of {len(rows):,} channels from {self.name} differ. Rates are then measured on channels "
-            "that were trained on, and their intervals are too narrow. Give it more channels.",
+            "that were trained on, and their intervals are too narrow. Give it more channels."
         )
 
     def _unscaled(self, frames: int, seed: int, frequencies: Array, forging: bool) -> Channels:

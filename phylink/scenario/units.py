@@ -6,6 +6,8 @@ from operator import attrgetter
 from typing import Any
 
 from phylink.errors import PhylinkWarning, warn
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.scenario.labels import shown, unit_of
 from phylink.scenario.link_keys import LinkSpec
 
@@ -39,11 +41,13 @@ _DOUBTS: dict[str, list[_Doubt]] = {
 }
 
 
-def doubtful_units(spec: LinkSpec) -> list[str]:
+def doubtful_units(spec: LinkSpec) -> list[Finding]:
     """A warning for each such value."""
     values = {key: attrgetter(key)(spec) for key in _DOUBTS}
     return [
-        f"{key} = {shown(values[key])} is read in {unit_of(key)}, which makes it unusual. Check the unit: {hint}."
+        codes.DOUBTFUL_UNIT(
+            f"{key} = {shown(values[key])} is read in {unit_of(key)}, which makes it unusual. Check the unit: {hint}."
+        )
         for key, doubts in _DOUBTS.items()
         for is_doubtful, hint in doubts
         if is_doubtful(values[key])
@@ -52,5 +56,5 @@ def doubtful_units(spec: LinkSpec) -> list[str]:
 
 def warn_of_units(spec: LinkSpec, category: type[PhylinkWarning] = PhylinkWarning) -> None:
     """Raise those as Python warnings."""
-    for message in doubtful_units(spec):
-        warn(message, category)
+    for finding in doubtful_units(spec):
+        warn(finding.text, category)

@@ -2,11 +2,13 @@
 
 import itertools
 import math
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping
 from decimal import Decimal, InvalidOperation
 from typing import Any
 
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 
 MAX_POINTS = 100_000
 
@@ -54,20 +56,19 @@ def _parse_range(text: str) -> list[Any]:
     return [_parse_value(str(start + index * step)) for index in range(count)]
 
 
-def range_remarks(values: Mapping[str, Any]) -> tuple[list[str], list[str]]:
+def range_remarks(values: Mapping[str, Any]) -> Iterator[Finding]:
     """Notes on ranges that also make sense in MATLAB's order, and warnings where that order is the likelier one."""
-    notes, warnings = list[str](), list[str]()
     for key, text in values.items():
         for part in (part for part in (_parts(text) if isinstance(text, str) else []) if ":" in part):
             start, stop, step = map(Decimal, part.split(":"))
             ours, theirs = _count(start, stop, step), _count(start, step, stop)
             if theirs > 1 and stop != step:
-                (warnings if theirs > ours else notes).append(
+                code = codes.RANGE_ORDER if theirs > ours else codes.READING
+                yield code(
                     f"{key} = {part} was read as start:stop:step, which gives {ours} value{'s' * (ours > 1)} from "
                     f"{start} to {start + (ours - 1) * step}. MATLAB's order is start:step:stop; for its {theirs} "
                     f"values, write {start}:{step}:{stop}."
                 )
-    return notes, warnings
 
 
 def listed(key: str, values: str | Iterable[Any]) -> list[Any]:

@@ -1,8 +1,10 @@
 """A covariance as a source: frames are drawn from the Gaussian model itself."""
 
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 
-from phylink.sources.source import IMPAIRED, TOO_FEW_FRAMES, GuaranteeStatus, Role, Source, Validity
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.sources.source import Role, Source
 from phylink.theory.covariance import JointCovariance, canonical, estimated_from, without_eve
 from phylink.theory.distortions import Distortions, with_distortions
 from phylink.theory.estimation import FRAMES_PER_DIMENSION, is_a_mean
@@ -11,33 +13,32 @@ from phylink.theory.model import GaussianModel
 
 
 class GaussianSource(Source):
-    """Frames of a Gaussian model, with whatever there is to say about where its covariance came from."""
+    """Frames of a Gaussian model. `findings` say where its covariance came from."""
+
+    draws_from_model = True
 
     def __init__(
         self,
         model: GaussianModel,
         seed: int,
         title: str = "a covariance",
-        notes: tuple[str, ...] = (),
-        warnings: tuple[str, ...] = (),
+        findings: Iterable[Finding] = (),
         distortions: Distortions | None = None,
     ) -> None:
         super().__init__(title, seed)
-        self._model, self.distortions = model, distortions
-        self._validity = Validity("limit", notes, warnings, True, IMPAIRED if distortions else _doubt(model.cov))
-
-    @property
-    def guarantee_status(self) -> GuaranteeStatus:
-        status = super().guarantee_status
-        return "predicted" if status == "proved" and estimated_from(self.model.cov) else status
+        self._model = model
+        self._given_findings = tuple(findings)
+        self.distortions = distortions
 
     @property
     def model(self) -> GaussianModel:
         return self._model
 
-    @property
-    def validity(self) -> Validity:
-        return self._validity
+    def _findings(self) -> Iterator[Finding]:
+        yield from self._given_findings
+        if self.distortions:
+            yield codes.IMPAIRMENTS("The receiver has impairments.")
+        yield from _on_samples(self.model.cov)
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
         cov = without_eve(self.model.cov) if role == "calibration" else self.model.cov  # thresholds need Alice alone
@@ -45,11 +46,15 @@ class GaussianSource(Source):
         return with_distortions(batches, self.distortions, seed)
 
 
-def _doubt(cov: JointCovariance) -> str:
-    """The reason to give no guarantee for a covariance of `from_samples`, if there is one."""
+def _on_samples(cov: JointCovariance) -> Iterator[Finding]:
+    """For a covariance of `from_samples`, which has passed none of the checks of `load_data`."""
     if (origin := estimated_from(cov)) is None:
-        return ""
+        return
     frames, mean = origin
+    text = f"The covariance comes from {frames:,} frames."
     if frames < FRAMES_PER_DIMENSION * canonical(cov).size:
-        return TOO_FEW_FRAMES
-    return "its frames have a mean, which load_data would allow for" if is_a_mean(mean, cov.matrix, frames) else ""
+        yield codes.FEW_SAMPLES(text)
+    elif is_a_mean(mean, cov.matrix, frames):
+        yield codes.SAMPLE_MEAN(f"{text} Their mean was not removed.")
+    else:
+        yield codes.ESTIMATED_COVARIANCE(text)

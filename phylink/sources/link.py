@@ -7,9 +7,13 @@ from typing import TYPE_CHECKING, Any
 
 from phylink.attacks.definition import EveAbilities
 from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack
-from phylink.data.model_checks import Findings, examine
+from phylink.data.model_checks import Examination, examine
+from phylink.data.offsets import describe
 from phylink.data.packets import Packets, whole_grid
 from phylink.files import PathLike
+from phylink.findings import codes
+from phylink.findings.finding import Effect, Finding
+from phylink.findings.validity import Validity
 from phylink.link import analytic
 from phylink.link.impairments import distortions_of
 from phylink.link.own_channel import check_channel, on_own_channel
@@ -19,7 +23,7 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import doubtful_units
 from phylink.sources.link_law import MAX_DRAWS, MAX_ESTIMATES, law_on_link
-from phylink.sources.source import IMPAIRED, ModelDoubt, Role, Source, Validity, shortage, why_no_guarantee
+from phylink.sources.source import Role, Source
 from phylink.theory.covariance import means
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, joined
@@ -32,7 +36,9 @@ if TYPE_CHECKING:
     from phylink.link.simulator import LinkSimulator
 
 _CHECKED_FRAMES = 8192
-_LIMITED_EVE = (
+_NOTABLE_MEAN = 0.01
+"""The share of the power from which a mean gets a note."""
+_LIMITED_EVE = codes.LIMITED_EVE(
     "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are limits for "
     "the over-the-air Eve, whose radio is perfect. Thresholds and α do not depend on her."
 )
@@ -142,7 +148,7 @@ class LinkSource(Source):
         """Of (x, y, z), with the first `m` entries of z or all that Eve knows."""
         if self._own is None:
             return None if m is None else analytic.line_of_sight(self.spec, m)
-        if not self._findings.mean_share:
+        if not self._examination.mean_share:
             return None
         return shared_mean(self._checked_rows, len(self._checked_rows))[: None if m is None else 2 * self.spec.n + m]
 
@@ -152,47 +158,40 @@ class LinkSource(Source):
         return joined(self.simulator.training_with_eves_channel(frames, derive(self.seed, "checks")))
 
     @cached_property
-    def _findings(self) -> Findings:
+    def _examination(self) -> Examination:
         """What the checks of the model make of the user's channel."""
         rows, pairs = self._checked_rows, self.spec.bob.antennas * self.spec.alice.antennas
         x, y = (part.reshape(len(rows), pairs, -1) for part in (rows.x, rows.y))
         return examine(Packets(x, y, rows.z[:, None], whole_grid(x)), ())
 
-    @cached_property
-    def doubt(self) -> ModelDoubt | None:
-        if self._own is None or not self._findings.warnings:
-            return None
-        return ModelDoubt(self.scenario.simulation.training_frames, True, self._findings.offsets)
-
-    @cached_property
-    def validity(self) -> Validity:
-        notes, warnings, no_guarantee = list[str](), list[str](), IMPAIRED if self.distortions else ""
-        caveats = [_LIMITED_EVE] * (self.scenario.eve.capability == "limited")
+    def _findings(self) -> Iterator[Finding]:
+        scenario = self.scenario
+        yield from doubtful_units(scenario)
+        if not (self._own or self.spec.gaussian_channel):
+            text = f"{scenario.channel.model} is not jointly Gaussian, so the curves are a prediction, not a limit."
+            yield codes.NOT_GAUSSIAN(text)
+        if scenario.eve.capability == "limited":
+            yield _LIMITED_EVE
+        yield from _on_impairments(scenario)
         if self._own:
-            share = power(means(self.model.cov)[0]).mean() / power(self._checked_rows.x).mean()
-            notes += [
-                *self._own.notes(),
-                *self._findings._replace(mean_share=share * (share > 0.01)).notes(self.spec.m),
-            ]
-            warnings += self._own.warnings()
-            no_guarantee = no_guarantee or why_no_guarantee(self.model.sample, not self.doubt)
-            if self.doubt:
-                found = " ".join(
-                    warning.partition(". ")[0].partition(", as with")[0] + "." for warning in self._findings.warnings
-                )
-                caveats.append(f"This channel breaks the Gaussian model, so go by the measured β. {found}")
-                warnings.append(caveats[-1])
-        elif not self.spec.gaussian_channel:
-            no_guarantee = f"{self.scenario.channel.model} is not jointly Gaussian"
-            caveats.insert(0, f"{no_guarantee}, so the curves are a prediction, not a limit.")
-        units = doubtful_units(self.scenario)
-        return Validity(
-            "prediction" if caveats else "limit",
-            (*(text for text in caveats if text not in warnings), *notes, *_on_impairments(self.scenario)),
-            (*units, *warnings, *shortage(self.model.sample)),
-            why_no_guarantee=no_guarantee,
-            caveats=(*units, *caveats),
-        )
+            checks = list(self._on_the_users_channel())  # these draw channels, which shows how the channel is used
+            yield from self._own.findings()
+            yield from checks
+        if self._learned and self.model.sample:
+            yield from self.model.sample.shortage()
+
+    def _on_the_users_channel(self) -> Iterator[Finding]:
+        checked = self._examination
+        if reasons := Validity(tuple(checked.faults)).reasons(Effect.MISFIT):
+            text = f"This channel breaks the Gaussian model, so go by the measured β: {'; '.join(reasons)}."
+            yield codes.MISFIT_CHANNEL(text)
+        if checked.offsets.steps:
+            yield codes.KNOWN_OFFSETS(f"Each packet has a random {describe(checked.offsets)}.")
+        share = power(means(self.model.cov)[0]).mean() / power(self._checked_rows.x).mean()
+        if share > _NOTABLE_MEAN:
+            yield from checked._replace(mean_share=share).on_the_mean()
+        frames = self.scenario.simulation.training_frames
+        yield codes.ESTIMATED_COVARIANCE(f"The covariance comes from {frames:,} frames of the link.")
 
     @property
     def search_size(self) -> int:
@@ -228,12 +227,13 @@ class LinkSource(Source):
         return self.simulator.batches(frames, seed)
 
 
-def _on_impairments(scenario: Scenario) -> tuple[str, ...]:
+def _on_impairments(scenario: Scenario) -> Iterator[Finding]:
     if not scenario.impairments.active:
-        return ()
-    return (
+        return
+    yield codes.IMPAIRMENTS(
         "The exact curve and the limit allow for the receiver's impairments, and are estimated on Gaussian frames. "
         "They assume that Bob's trusted estimate x has no impairments, so they can be low. D* and the paper's bound "
-        "are those of the same link without impairments.",
-        *["Eve is assumed to remove her own receiver's impairments exactly."] * scenario.impairments.at_eve,
+        "are those of the same link without impairments."
     )
+    if scenario.impairments.at_eve:
+        yield codes.METHOD("Eve is assumed to remove her own receiver's impairments exactly.")

@@ -10,8 +10,10 @@ from phylink.attacks.definition import EveAbilities
 from phylink.attacks.guesses import Earlier, guesses_from
 from phylink.data.channel_data import ChannelData, recording_of, sample_of
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.sources.received import as_received
-from phylink.sources.source import ModelDoubt, Role, Source, Theory, Units, Validity, shortage, why_no_guarantee
+from phylink.sources.source import Role, Source, Units
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, in_batches
 from phylink.theory.model import GaussianModel
@@ -40,29 +42,21 @@ class RecordingSource(Source):
         return sample
 
     @cached_property
-    def plain_model(self) -> GaussianModel | None:
-        real = self._recording.cleaning.real
-        return None if real else GaussianModel(self._sample.covariance, self._data.noise_floor, self._sample)
-
-    @cached_property
-    def doubt(self) -> ModelDoubt | None:
-        if self._data.fits_model and not self._sample.shortage():
-            return None
-        independent = self._data.effective_frames * (not self._recording.cleaning.real)
-        return ModelDoubt(independent, not self._data.fits_model, self._recording.offsets)
-
-    @cached_property
     def model(self) -> GaussianModel:
-        if self.plain_model and not self.doubt:
-            return self.plain_model
-        return GaussianModel(shrunk_covariance(self._rows, self._sample.covariance.mean), self._data.noise_floor)
+        cov = self._sample.covariance
+        if self.validity.in_doubt:
+            cov = shrunk_covariance(self._rows, cov.mean)
+        return GaussianModel(cov, self._data.noise_floor, self._sample)
 
-    @property
-    def validity(self) -> Validity:
-        data = self._data
-        theory: Theory = "prediction" if self.doubt else "limit"
-        reason = why_no_guarantee(self._sample, data.fits_model)
-        return Validity(theory, data.notes, data.warnings, why_no_guarantee=reason, caveats=self._recording.caveats)
+    def _findings(self) -> Iterator[Finding]:
+        yield from self._data.findings
+        yield self._on_the_covariance()
+
+    def _on_the_covariance(self) -> Finding:
+        text = f"The model is the covariance of {len(self._rows):,} rows"
+        if self._data.fits_model and not self._sample.shortage():
+            return codes.ESTIMATED_COVARIANCE(f"{text}.")
+        return codes.SHRUNK_COVARIANCE(f"{text}. To damp chance correlations, it is shrunk toward a simpler one.")
 
     def for_measuring(self, alpha: float) -> Source:
         return _HeldOutRecording(self._data, self.seed, alpha)
@@ -97,7 +91,7 @@ class _HeldOutRecording(RecordingSource):
         recent = Earlier(rows.x, _RECENT * max(data.lag, 1))
         z_width = 0 if data.fits_model else made.z_width
         guesses = guesses_from(past, made.offsets, made.views_of_z, made.z_mean, made.cleaning.mean, recent, z_width)
-        self.eve = EveAbilities(guesses=guesses, hits_target=made.cleaning.aligner is None)
+        self.eve = EveAbilities(guesses=guesses, offsets=made.offsets, hits_target=made.cleaning.aligner is None)
 
     @cached_property
     def _sample(self) -> SampleCovariance:
@@ -105,23 +99,15 @@ class _HeldOutRecording(RecordingSource):
         mean = shared_mean(fit, independent) if self._data.covariance.mean.any() else None
         return SampleCovariance(in_batches(fit, len(fit)), len(fit), independent, mean=mean)
 
-    @property
-    def validity(self) -> Validity:
-        data, rows = self._data, {role: len(part) for role, part in self._parts.items()}
-        split = (
+    def _findings(self) -> Iterator[Finding]:
+        # Rates are counted, so few training rows cast no doubt on them.
+        yield from (finding for finding in self._data.findings if finding.code != codes.FEW_FRAMES.name)
+        rows = {role: len(part) for role, part in self._parts.items()}
+        yield codes.HELD_OUT(
             f"In file order, {rows['fit']} rows trained the model and the detectors, {rows['calibration']} set the "
             f"threshold, {rows['search']} served Eve's search and {rows['test']} were measured."
         )
-        # Rates are counted, so few training rows cast no doubt on them.
-        warnings = tuple(text for text in data.warnings if text not in shortage(sample_of(data)))
-        shrunk = "To damp chance correlations, the training covariance is shrunk toward a simpler one."
-        return Validity(
-            "prediction",
-            (*data.notes, split, shrunk if self.doubt else "The limit comes from the training rows' covariance."),
-            warnings,
-            why_no_guarantee=why_no_guarantee(self._sample, data.fits_model),
-            caveats=self._recording.caveats,
-        )
+        yield self._on_the_covariance()
 
     def frames_for(self, role: Role, wanted: int) -> int:
         """A threshold takes all the rows that are set aside for it."""

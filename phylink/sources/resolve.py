@@ -57,7 +57,7 @@ def _of_data(data: ChannelData, seed: int) -> Source:
     source: Source
     if data.frames is None:
         model = GaussianModel(data.covariance, data.noise_floor)
-        source = GaussianSource(model, seed, data.name, data.notes, data.warnings)
+        source = GaussianSource(model, seed, data.name, data.findings)
     else:
         source = (SurveySource if recording_of(data).survey else RecordingSource)(data, seed)
     source.columns, source.file = data.columns, file_of(data)

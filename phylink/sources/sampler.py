@@ -1,9 +1,9 @@
 """A user's function `sampler(frames, rng) -> (x, y, z)` as a source."""
 
+import copy
 import itertools
 import math
 from collections.abc import Callable, Iterator
-from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -12,11 +12,14 @@ import numpy as np
 from phylink.attacks.definition import EveAbilities
 from phylink.attacks.guesses import guesses_from
 from phylink.data.layout import check_size
-from phylink.data.model_checks import REAL_VALUES, examine
+from phylink.data.model_checks import NO_Z, examine
 from phylink.data.packets import Packets, whole_grid
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.findings.validity import Validity
 from phylink.progress import tracked
-from phylink.sources.source import ModelDoubt, Role, Source, Validity, shortage, why_no_guarantee
+from phylink.sources.source import Role, Source
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.linalg import Array
@@ -28,6 +31,7 @@ Sampler = Callable[[int, np.random.Generator], Any]
 _PROBE_FRAMES = 251
 """A prime, so that it is unlikely to be the length of another axis too."""
 _TRAINING_FRAMES, _FRAMES_PER_DIMENSION, _CHECKED_BATCHES = 100_000, 200, 4
+_TOLERATED_REPEATS = 0.01
 
 
 class SamplerSource(Source):
@@ -47,57 +51,48 @@ class SamplerSource(Source):
         self._refuse_repeats(first, self._call(_PROBE_FRAMES, rng))
         self._checked_rows = joined(itertools.islice(self._training_batches(), _CHECKED_BATCHES))
         packets = self._as_packets(self._checked_rows)
-        self._findings = examine(packets, ())
-        self.independence = self._findings.independent / len(self._checked_rows)
+        self._checked = examine(packets, ())
+        self.independence = self._checked.independent / len(self._checked_rows)
         views = packets.views_of_z() if m else []
-        z_width = packets.z.shape[2] if self._findings.warnings else 0
-        guesses = guesses_from(self._checked_rows, self._findings.offsets, views, np.zeros(m), 0, z_width=z_width)
-        self.eve = EveAbilities(guesses=guesses)
-
-    @cached_property
-    def doubt(self) -> ModelDoubt | None:
-        independent = self.independence * self._training_frames * (self.plain_model is not None)
-        return ModelDoubt(independent, True, self._findings.offsets) if self._findings.warnings else None
-
-    @property
-    def plain_model(self) -> GaussianModel | None:
-        return None if REAL_VALUES in self._findings.warnings else self.model
+        z_width = packets.z.shape[2] if self._checked.faults else 0
+        guesses = guesses_from(self._checked_rows, self._checked.offsets, views, np.zeros(m), 0, z_width=z_width)
+        self.eve = EveAbilities(guesses=guesses, offsets=self._checked.offsets)
 
     @cached_property
     def model(self) -> GaussianModel:
         frames = self._training_frames
         batches = tracked("Training frames", self._training_batches(), frames)
-        mean = shared_mean(self._checked_rows, self._findings.independent) if self._findings.mean_share else None
+        mean = shared_mean(self._checked_rows, self._checked.independent) if self._checked.mean_share else None
         sample = SampleCovariance(batches, frames, self.independence * frames, mean=mean)
         return GaussianModel(sample.covariance, None, sample)
 
-    @cached_property
-    def validity(self) -> Validity:
-        warnings, rows = self._findings.warnings, self._checked_rows
-        notes = [f"The covariance comes from {self._training_frames:,} frames of the sampler."]
-        notes += self._findings.notes(self.model.cov.m)
-        if any("--" in text for text in warnings):
-            notes.append("To use the options that a warning names, pass frames of the sampler to load_data.")
-        if (share := _share_of_repeats(rows.x, rows.y, rows.z)) > 0.01:
-            warnings = [
-                *warnings,
+    def _findings(self) -> Iterator[Finding]:
+        rows = self._checked_rows
+        yield codes.ESTIMATED_COVARIANCE(f"The covariance comes from {self._training_frames:,} frames of the sampler.")
+        yield from self._checked.on_the_mean()
+        if not rows.z.size:
+            yield NO_Z
+        if self._checked.faults:
+            yield from self._checked.faults
+            yield codes.METHOD("To use an option that a warning names, pass frames of the sampler to load_data.")
+        if (share := _share_of_repeats(rows.x, rows.y, rows.z)) > _TOLERATED_REPEATS:
+            yield codes.REPEATED_FRAMES(
                 f"{share:.0%} of {len(rows):,} frames of the sampler repeat an earlier one. Rates are then measured "
                 "on frames that were trained on, and their intervals are too narrow. Pass recorded frames to "
-                "load_data, which holds rows out.",
-            ]
-        return Validity(
-            "prediction" if warnings else "limit",
-            tuple(notes),
-            (*warnings, *shortage(self.model.sample)),
-            why_no_guarantee=why_no_guarantee(self.model.sample, not warnings),
-            caveats=tuple(filter(None, [self._findings.eves_radio])),
-        )
+                "load_data, which holds rows out."
+            )
+        assert self.model.sample
+        yield from self.model.sample.shortage()
 
     def for_measuring(self, alpha: float) -> Source:
         """As with a file, an audit calls the limit of an estimated covariance a prediction."""
-        note = "The limit comes from that covariance, so it is a prediction."
-        self.validity = replace(self.validity, theory="prediction", notes=(*self.validity.notes, note))
-        return self
+        findings = (
+            *self.validity.findings,
+            codes.HELD_OUT("The limit comes from that covariance, so it is a prediction."),
+        )
+        measuring = copy.copy(self)
+        measuring.validity = Validity(findings)
+        return measuring
 
     @property
     def _training_frames(self) -> int:
@@ -132,7 +127,7 @@ class SamplerSource(Source):
             raise PhylinkError(f"{self.title} must return (x, y, z), where z may be None, but it returned {found}")
         x, y, z = returned[0], returned[1], returned[2] if len(returned) == 3 else None
         given = {"x": x, "y": y, "z": np.zeros((frames, 0)) if z is None else z}
-        parts = [self._checked(name, value, frames) for name, value in given.items()]
+        parts = [self._as_array(name, value, frames) for name, value in given.items()]
         shapes = [part.shape[1:] for part in parts]
         if shapes[0] != shapes[1] or not parts[0].size:
             raise PhylinkError(
@@ -142,7 +137,7 @@ class SamplerSource(Source):
             raise PhylinkError(f"{self.title} changed a frame's shapes from {self._shapes} to {shapes}")
         return parts
 
-    def _checked(self, name: str, value: Any, frames: int) -> Array:
+    def _as_array(self, name: str, value: Any, frames: int) -> Array:
         try:
             part = np.array(value, complex)
         except (TypeError, ValueError, RuntimeError):

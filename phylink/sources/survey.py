@@ -1,7 +1,6 @@
 """A survey of several places as a source."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
@@ -10,9 +9,11 @@ from phylink.attacks.definition import EveAbilities
 from phylink.data.channel_data import ChannelData, recording_of
 from phylink.data.survey import Trials
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.sources.received import ReceivedFrames
 from phylink.sources.recording import RecordingSource
-from phylink.sources.source import ModelDoubt, Role, Source, Units, Validity
+from phylink.sources.source import Role, Source, Units
 from phylink.sources.survey_guesses import survey_guesses
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, in_batches, joined, spans
@@ -32,14 +33,8 @@ class SurveySource(RecordingSource):
         assert survey is not None
         self.survey = survey
 
-    @cached_property
-    def doubt(self) -> ModelDoubt:
-        return ModelDoubt(len(self.survey.places) * (not self._recording.cleaning.real), True, self._recording.offsets)
-
-    @property
-    def validity(self) -> Validity:
-        reason = "the proof needs Gaussian channels, and a survey has too few places to stand for those"
-        return Validity("prediction", self._data.notes, self._data.warnings, why_no_guarantee=reason)
+    def _findings(self) -> Iterator[Finding]:
+        yield from self._data.findings
 
     def for_measuring(self, alpha: float) -> Source:
         return HeldOutSurvey(self._data, self.seed)
@@ -77,7 +72,9 @@ class HeldOutSurvey(SurveySource):
         self.independence = self.units("fit", len(self._rows)).most / len(self._rows)
         self.smallest_alpha = 1 / units_of(self._trials["calibration"]).most
         guesses = survey_guesses(self.survey, self._recording, self._rows)
-        self.eve = EveAbilities(hits_target=False, guesses=guesses, follows_model=False)
+        self.eve = EveAbilities(
+            hits_target=False, guesses=guesses, offsets=self._recording.offsets, follows_model=False
+        )
 
     def trials(self, tested: Sequence[int], age: int, shuffled: bool = False) -> Trials:
         """Rows for these visits. Shuffled, any number of the first are a fair sample."""
@@ -98,16 +95,15 @@ class HeldOutSurvey(SurveySource):
         mean = shared_mean(rows, len(self.survey.places)) if self._data.covariance.mean.any() else None
         return SampleCovariance(in_batches(rows, len(rows)), len(rows), len(self.survey.places), mean=mean)
 
-    @property
-    def validity(self) -> Validity:
+    def _findings(self) -> Iterator[Finding]:
+        yield from self._data.findings
         fitted, calibrated, tested = map(self._span, self._visits)
-        notes = [
+        yield codes.HELD_OUT(
             f"Detectors learned from {fitted}, thresholds were set on {calibrated}, and rates were measured on "
             f"{tested}. The intervals count visits and places, so more packets do not narrow them."
-        ]
+        )
         if not self._separate:
-            notes.append("With so few visits, a part's enrolments come from the part before it.")
-        return replace(super().validity, notes=(*self._data.notes, *notes))
+            yield codes.METHOD("With so few visits, a part's enrolments come from the part before it.")
 
     def _span(self, visits: range) -> str:
         first, last = self.survey.visits[visits[0]], self.survey.visits[visits[-1]]

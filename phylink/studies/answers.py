@@ -1,14 +1,17 @@
 """Sentences and caveats that the answers of several studies share."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Iterator
 
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.findings.validity import GuaranteeStatus, Theory
 from phylink.report.numbers import at_least, percent
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
-from phylink.sources.source import GuaranteeStatus, Source, Theory
+from phylink.sources.source import Source
 from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
 from phylink.trial.requirements import MAX_SEARCH_SIZE
@@ -51,10 +54,10 @@ def guarantee_word(status: GuaranteeStatus) -> str:
     return "predicted guarantee" if status == "predicted" else "guarantee"
 
 
-def on_eves_antennas(source: Source, alpha: float) -> tuple[str, ...]:
+def on_eves_antennas(source: Source, alpha: float) -> Iterator[Finding]:
     """A caveat if the link looks safe because Eve was given fewer antennas than Alice or Bob."""
     if not isinstance(source, LinkSource):
-        return ()
+        return
     scenario = source.scenario
     nodes = {
         "Bob": scenario.bob.antennas * bool(scenario.rhos[0]),
@@ -62,16 +65,15 @@ def on_eves_antennas(source: Source, alpha: float) -> tuple[str, ...]:
     }
     name, antennas = max(nodes.items(), key=lambda node: node[1])
     if antennas <= scenario.eve.antennas:
-        return ()
+        return
     cause = f"{name} has {antennas} antennas and Eve only {scenario.eve.antennas}, which hides some of the channel."
     if not source.spec.gaussian_channel or (limits := _limits_with(scenario, antennas, alpha)) is None:
-        return (f"{cause} She may do much better with eve.antennas = {antennas}.",)
-    if limits[1] <= _WORTH_SAYING * limits[0]:
-        return ()
-    return (
-        f"{cause} With eve.antennas = {antennas} she passes any detector {at_least(limits[1])}, at "
-        f"{percent(alpha)} false alarms.",
-    )
+        yield codes.EVES_ANTENNAS(f"{cause} She may do much better with eve.antennas = {antennas}.")
+    elif limits[1] > _WORTH_SAYING * limits[0]:
+        yield codes.EVES_ANTENNAS(
+            f"{cause} With eve.antennas = {antennas} she passes any detector {at_least(limits[1])}, at "
+            f"{percent(alpha)} false alarms."
+        )
 
 
 def _limits_with(scenario: Scenario, antennas: int, alpha: float) -> list[float] | None:

@@ -6,8 +6,9 @@ import numpy as np
 
 from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.quadratic import proof_for
+from phylink.findings.validity import GuaranteeStatus
 from phylink.progress import report_progress
-from phylink.sources.source import GuaranteeStatus, Source
+from phylink.sources.source import Source
 from phylink.studies.stored import Record
 from phylink.theory.model import GaussianModel
 from phylink.theory.region import error_region
@@ -48,13 +49,13 @@ def band_of(source: Source, alphas: Sequence[float]) -> Band:
     """The band at these α."""
     report_progress("Proving the guarantee")
     model = source.informed_model
-    if source.guarantee_status == "none":
+    if source.validity.guarantee == "none":
         return Band(
             alpha=tuple(alphas), limit=quick_limits(source, alphas), guarantee=(1.0,) * len(alphas), status="none"
         )
     limit, guarantee = zip(*(_edges(model, alpha) for alpha in alphas), strict=True)
     limit = tuple(np.maximum(limit, error_region(model.cov, model.optimal).exact(alphas)).tolist())
-    return Band(alpha=tuple(alphas), limit=limit, guarantee=guarantee, status=source.guarantee_status)
+    return Band(alpha=tuple(alphas), limit=limit, guarantee=guarantee, status=source.validity.guarantee)
 
 
 def quick_limits(source: Source, alphas: Sequence[float]) -> tuple[float, ...]:

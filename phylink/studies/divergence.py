@@ -1,18 +1,18 @@
 """D* as a result stores and states it, and how far off a sample covariance leaves it and the curves."""
 
 import math
-from collections.abc import Sequence
-from typing import Any, NamedTuple
+from collections.abc import Iterator, Sequence
+from typing import Any
 
-import numpy as np
-
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.progress import report_progress
 from phylink.report.numbers import estimate, nats, rate
 from phylink.report.page import Table
+from phylink.sources.source import Source
 from phylink.studies.stored import MaybeNumber, Record
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import Interval
-from phylink.theory.region import error_region
 
 _TOLERATED, _AIM, _SMALLEST = 1.1, 1.04, 1e-12
 """A curve that is off by this factor gets a warning, which asks for the frames to reach the second."""
@@ -36,6 +36,14 @@ class LimitEstimate(Record):
         truth = self.corrected if self.analytic is None else self.analytic
         return self.plain / truth if truth else 1.0
 
+    def in_words(self) -> Finding:
+        """For a result that does not store it."""
+        return codes.METHOD(
+            f"At α = {self.alpha:g} the sample covariance gives the paper's attack an exact curve of "
+            f"{rate(self.plain)}; corrected for bias, that is {estimate(self.corrected, self.corrected_interval)}. "
+            "Other limits and guarantees are about as far off."
+        )
+
 
 class DivergenceFields(Record):
     """The fields on D* that `Result` and `Bound` share."""
@@ -44,9 +52,9 @@ class DivergenceFields(Record):
     """D* of the covariance as it stands, in nats. NaN for real values, such as amplitudes."""
     gap: float
     """The solver's certificate: no attack has a divergence below `divergence - gap`."""
-    divergence_corrected: float | None
+    divergence_corrected: float | None = None
     """For a covariance from frames, D* with the bias of a finite sample removed."""
-    divergence_interval: Interval | None
+    divergence_interval: Interval | None = None
     """For a covariance from frames, a 95% interval for the true D*."""
     limit_estimates: tuple[LimitEstimate, ...] = ()
     """For a covariance from frames, how far off the exact curve is at each α."""
@@ -84,59 +92,51 @@ class DivergenceFields(Record):
         ]
 
 
-class SamplingError(NamedTuple):
-    """The values of `DivergenceFields` for a model, and what to say about them."""
-
-    fields: dict[str, Any]
-    notes: tuple[str, ...] = ()
-    """The table of `limit_estimates` in words, for a result that does not store it."""
-    warnings: tuple[str, ...] = ()
+def plain_model(source: Source) -> GaussianModel | None:
+    """The covariance as it stands, which gives D*. None for real values, which have no D*."""
+    return None if source.validity.has(codes.REAL_VALUES) else source.model.unshrunk
 
 
-def sampling_error(
+def divergence_of(
     model: GaussianModel | None, alphas: Sequence[float], truth: GaussianModel | None = None
-) -> SamplingError:
-    """How far off the model's D* and exact curve are, if its covariance was estimated. `truth` is the analytic one."""
-    fields: dict[str, Any] = dict.fromkeys(["divergence_corrected", "divergence_interval"])
+) -> DivergenceFields:
+    """D*, and how far off it and the exact curve are if the covariance was estimated. `truth` is the analytic one."""
     if model is None:
-        return SamplingError(fields | {"divergence": math.nan, "gap": 0.0})
-    solution, sample = model.solution, model.sample
-    fields |= {"divergence": solution.divergence, "gap": solution.gap}
-    if sample is None or solution.cause:
-        return SamplingError(fields)
+        return DivergenceFields(divergence=math.nan, gap=0.0)
+    solution = model.solution
+    fields: dict[str, Any] = {"divergence": solution.divergence, "gap": solution.gap}
+    if model.sample is None or solution.cause:
+        return DivergenceFields(**fields)
     report_progress("Estimating the uncertainty of D*")
-    found = sample.divergence(solution.divergence, model.floor, alphas)
+    found = model.sample.divergence(solution.divergence, model.floor, alphas)
+    if found is None and truth is None:
+        return DivergenceFields(**fields)
+    estimates = []
+    for index, alpha in enumerate(alphas):
+        corrected, interval = found.limits[index] if found else (None, None)
+        estimates.append(
+            LimitEstimate(
+                alpha=alpha,
+                plain=model.papers_curve(alpha),
+                corrected=corrected,
+                corrected_interval=interval,
+                analytic=truth.papers_curve(alpha) if truth else None,
+            )
+        )
     if found:
         fields |= {"divergence_corrected": found.corrected, "divergence_interval": found.interval}
-    elif truth is None:
-        return SamplingError(fields)
-    plain, analytic = (
-        [None] * len(alphas) if m is None else np.ravel(error_region(m.cov, m.solution).exact(alphas)).tolist()
-        for m in (model, truth)
-    )
-    corrected = found.limits if found else [(None, None)] * len(alphas)
-    estimates = [
-        LimitEstimate(alpha=alpha, plain=value, corrected=middle, corrected_interval=interval, analytic=known)
-        for alpha, value, (middle, interval), known in zip(alphas, plain, corrected, analytic, strict=True)
-    ]
-    notes = tuple(
-        f"At α = {e.alpha:g} the sample covariance gives the paper's attack an exact curve of {rate(e.plain)}; "
-        f"corrected for bias, that is {estimate(e.corrected, e.corrected_interval)}. Other limits and guarantees "
-        "are about as far off."
-        for e in estimates
-    )
-    warnings = () if sample.shortage() else _too_far_off(estimates, sample.effective_frames)
-    return SamplingError(fields | {"limit_estimates": tuple(estimates)}, notes, warnings)
+    return DivergenceFields(**fields, limit_estimates=tuple(estimates))
 
 
-def _too_far_off(estimates: Sequence[LimitEstimate], frames: float) -> tuple[str, ...]:
-    """A warning if the curve is clearly too low at an α where β is large enough to matter."""
+def on_the_bias(model: GaussianModel | None, estimates: Sequence[LimitEstimate]) -> Iterator[Finding]:
+    """A warning if the curve is clearly too low, at an α where β is large enough to matter."""
     relevant = [e for e in estimates if e.plain > _SMALLEST * e.error and e.error * _TOLERATED < 1]
-    if not relevant:
-        return ()
+    if not (relevant and model and model.sample) or model.sample.shortage():
+        return
+    frames = model.sample.effective_frames
     worst = min(relevant, key=lambda e: e.error)
     needed = float(f"{frames * -math.log(worst.error) / math.log(_AIM):.1e}")  # the bias falls as 1 / frames
-    return (
+    yield codes.BIASED_CURVE(
         f"{frames:,.0f} independent frames leave the exact curve {1 - worst.error:.0%} too low at α = {worst.alpha:g}, "
-        f"so the link looks safer than it is. Quote the corrected value, or use about {needed:,.0f} frames.",
+        f"so the link looks safer than it is. Quote the corrected value, or use about {needed:,.0f} frames."
     )

@@ -9,6 +9,7 @@ from phylink.detectors.builtin.recommended import recommend
 from phylink.detectors.impaired import MIN_COUNTED_ALPHA, ImpairedDetector, allowing_for
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike
+from phylink.findings.finding import as_texts
 from phylink.link.analytic import noise_floor
 from phylink.progress import watched
 from phylink.report.numbers import rate
@@ -88,12 +89,12 @@ def export_attack(
         "n": model.cov.n,
         "noise_floor": model.floor,
         "columns": resolved.columns,
-        "guarantee_is_proved": int(resolved.guarantee_status == "proved"),
+        "guarantee_is_proved": int(resolved.validity.guarantee == "proved"),
         "guarantee": 1.0
-        if resolved.guarantee_status == "none"
+        if resolved.validity.guarantee == "none"
         else detector.guarantee(informed.cov, alpha, model.floor),
     }
-    warnings = list(resolved.validity.warnings)
+    warnings = list(as_texts(resolved.validity.findings)["warnings"])
     if model.cov.mean.any():
         arrays |= {"mean": model.cov.mean, "offset": strategy.offset, "centre": detector.centre}
     impaired = allowing_for(resolved.distortions, model.cov, detector)

@@ -4,16 +4,15 @@ import json
 import math
 import os
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
 from functools import cache
 from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError
+from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
 
-from phylink.data.samples import ONE_PLACE
 from phylink.errors import PhylinkError, ResultWarning, unknown, warn
 from phylink.files import (
     FORMAT_VERSION,
@@ -25,11 +24,12 @@ from phylink.files import (
     write_file,
     write_files,
 )
+from phylink.findings import codes
+from phylink.findings.finding import Finding, Weight, as_texts
 from phylink.report import figures, html
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.page import Chart, Page
 from phylink.scenario.schema import Scenario
-from phylink.trial.score_checks import UNTRUSTED
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -74,6 +74,19 @@ class StoredResult(Record):
     """Reasons to doubt them."""
     caveats: tuple[str, ...] = ()
     """Those of the notes and warnings that change what the answer means."""
+    findings: tuple[Finding, ...] = ()
+    """The notes and the warnings, each with its code and its weight."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_texts_and_findings(cls, fields: Any) -> Any:
+        """A study gives the findings alone, and a file of a release before 0.4 the texts alone."""
+        if not isinstance(fields, dict) or {"notes", "findings"} <= set(fields):
+            return fields
+        if "findings" in fields:
+            findings = tuple(dict.fromkeys(fields["findings"]))
+            return {**fields, **as_texts(findings), "findings": findings}
+        return {**fields, "findings": tuple(_uncoded(fields))}
 
     def _page(self) -> Page:
         raise NotImplementedError
@@ -86,7 +99,8 @@ class StoredResult(Record):
 
     def _with_caveats(self, answer: str) -> list[str]:
         """The opening of the page. A reason why there can be no true answer is given before the answer."""
-        return sorted([answer, *self.caveats], key=lambda text: not text.startswith((ONE_PLACE, UNTRUSTED)))
+        first = [finding.text for finding in self.findings if finding.code in codes.BEFORE_THE_ANSWER]
+        return list(dict.fromkeys([*first, answer, *self.caveats]))
 
     def _details(self, scenario: Scenario | None) -> list[tuple[str, str]]:
         versions = "\n".join(f"{package} {version}" for package, version in self.versions.items())
@@ -184,7 +198,16 @@ class StoredResult(Record):
         return html.fragment(self._page())
 
 
-_Result = TypeVar("_Result", bound=StoredResult)
+def _uncoded(fields: Mapping[str, Any]) -> Iterator[Finding]:
+    notes, warnings, caveats = (_texts_in(fields.get(name)) for name in ("notes", "warnings", "caveats"))
+    for text in dict.fromkeys([*notes, *warnings, *caveats]):
+        weights: tuple[Weight, Weight] = ("warning", "alarm") if text in warnings else ("note", "caveat")
+        yield Finding(codes.UNCODED.name, weights[text in caveats], text)
+
+
+def _texts_in(stored: Any) -> list[str]:
+    """A damaged field gives none here, and is reported when it is validated."""
+    return [text for text in stored if isinstance(text, str)] if isinstance(stored, list | tuple) else []
 
 
 def load(path: PathLike) -> Any:
@@ -249,12 +272,6 @@ def save_folder(result: StoredResult, folder: PathLike, *, replaces_earlier: boo
                 stored.name: stored.read_bytes(),
             }  # an older release spelled the same result otherwise
     write_files(folder, files(result), earlier)
-
-
-def with_remarks(result: _Result, notes: Sequence[str], doubts: Sequence[str]) -> _Result:
-    """A result with more notes, and with more warnings, which also stand beside its answer."""
-    more = {"notes": notes, "warnings": doubts, "caveats": doubts}
-    return result.model_copy(update={name: (*texts, *getattr(result, name)) for name, texts in more.items()})
 
 
 def read_versioned(file: Path) -> dict[str, Any]:

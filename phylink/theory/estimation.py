@@ -14,6 +14,8 @@ from scipy.linalg import hadamard
 from scipy.special import stdtrit
 
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.theory.canonical import CanonicalForm
 from phylink.theory.covariance import JointCovariance, canonical, scatter
 from phylink.theory.frames import Frames
@@ -83,16 +85,17 @@ class SampleCovariance:
         self._sums, self._counts = sums, np.diff(edges)
         self.covariance = JointCovariance(self._extend(sums.sum(axis=0) / frames), n, mean=mean)
 
-    def shortage(self) -> str | None:
+    def shortage(self) -> list[Finding]:
         """A warning if the frames are too few for the dimensions, with the number needed."""
         cov = self.covariance
         needed = FRAMES_PER_DIMENSION * canonical(cov).size
         if self.effective_frames >= needed:
-            return None
-        return (
+            return []
+        text = (
             f"{self.effective_frames:.0f} independent training frames are too few for n = {cov.n} and m = {cov.m}: "
             f"D* comes out too high and the learned attack too weak. A covariance of this size takes at least {needed}."
         )
+        return [codes.FEW_FRAMES(text)]
 
     def divergence(
         self, plain: float, floor: Array | None = None, alphas: Sequence[float] = ()

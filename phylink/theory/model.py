@@ -10,6 +10,7 @@ from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.linalg import Array
+from phylink.theory.region import error_region
 from phylink.theory.solver import OptimalAttack, optimal_attack
 
 
@@ -19,7 +20,7 @@ class GaussianModel:
     Args:
         cov: The joint covariance of x, y and z.
         floor: Covariance of the noise that Bob's receiver adds to every forgery, if any.
-        sample: The frames behind `cov`, if it was estimated.
+        sample: The frames behind `cov`, if it was estimated. `cov` is their covariance, or a shrunk form of it.
     """
 
     def __init__(
@@ -37,6 +38,13 @@ class GaussianModel:
         return len(canonical(self.cov).from_u)
 
     @cached_property
+    def unshrunk(self) -> "GaussianModel":
+        """The model of the frames' covariance as it stands."""
+        if self.sample is None or self.sample.covariance is self.cov:
+            return self
+        return GaussianModel(self.sample.covariance, self.floor, self.sample)
+
+    @cached_property
     def solution(self) -> OptimalAttack:
         """What the solver returns. Its divergence may be infinite."""
         return optimal_attack(self.cov, noise_floor=self.floor)
@@ -47,6 +55,10 @@ class GaussianModel:
         if self.solution.cause:
             raise PhylinkError(f"D* is infinite, so there is nothing to measure: {self.solution.cause}")
         return self.solution
+
+    def papers_curve(self, alpha: float) -> float:
+        """β of the best detector against the paper's attack."""
+        return float(error_region(self.cov, self.solution).exact(alpha))
 
     def _maximin(self, alpha: float) -> GaussianAttack:
         report_progress("Searching for the maximin attack")

@@ -9,6 +9,7 @@ from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.definition import BobsKnowledge, Rehearsal, Score
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.detectors.user_scores import fitted_score
+from phylink.findings.finding import Finding
 from phylink.sources.source import Source
 from phylink.theory.frames import joined
 from phylink.theory.seeds import derive
@@ -27,7 +28,7 @@ class DetectorBuilder:
         self._source = source
         self._built: dict[tuple[str, float | None], Score] = {}
         self._fitted: dict[str, Score] = {}
-        self.warnings: list[str] = []
+        self.findings: list[Finding] = []
         """About mistakes in the user's own detectors."""
 
     def score_of(self, label: str, detector: Any, alpha: float) -> Score:
@@ -37,7 +38,7 @@ class DetectorBuilder:
         if label not in self._fitted:
             known = isinstance(detector, QuadraticDetector)
             self._fitted[label] = detector if known else fitted_score(label, detector, self._source.fit_frames)
-            self.warnings += check_score(label, self._fitted[label], self._source)
+            self.findings += check_score(label, self._fitted[label], self._source)
         return self._fitted[label]
 
     def score(self, name: str, alpha: float) -> Score:
@@ -53,7 +54,7 @@ class DetectorBuilder:
                     alpha,
                     derive(source.seed, name),
                     source.fit_frames,
-                    self._rehearsal if source.doubt and source.eve.guesses else None,
+                    self._rehearsal if source.validity.in_doubt and source.eve.guesses else None,
                 )
             )
         return self._built[key]
@@ -61,10 +62,10 @@ class DetectorBuilder:
     def _rehearsal(self) -> Rehearsal:
         """In a survey no detector stops an Eve who has Alice's packets, so only the others' attacks are rehearsed."""
         source, guesses = self._source, self._source.eve.guesses
-        assert source.doubt
+        assert source.eve.offsets
         names = [name for name in _OUTSIDERS if name in guesses] or [name for name in _SIMPLE if name in guesses]
         batches = list(source.batches("fit", min(_REHEARSED_FRAMES, 2**19 // source.model.cov.n)))
         senders = [Eve(guesses[name]()[0], derive(source.seed, "rehearsal", name), ATTACKS[name]) for name in names]
         forgeries = [np.vstack([eve.send(batch) for batch in batches]) for eve in senders]
         frames = joined(batches)
-        return Rehearsal(frames, forgeries, source.doubt.offsets, source.independence * len(frames))
+        return Rehearsal(frames, forgeries, source.eve.offsets, source.independence * len(frames))

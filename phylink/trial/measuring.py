@@ -1,7 +1,7 @@
 """From counts to a β with an interval, and importance sampling where counts run out."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
 from typing import Literal, NamedTuple
 
 import numpy as np
@@ -11,6 +11,8 @@ from phylink.attacks.forgery_law import LinearAttack
 from phylink.attacks.user_attacks import CheckedAttack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.sources.source import Source
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
@@ -69,7 +71,7 @@ def measure(
     """
     plain, on_model = (
         counted(accepted, frames, independence_on(source, "test", passes)),
-        source.validity.frames_follow_model,
+        source.draws_from_model,
     )
     rare = accepted[1] < min(_ENOUGH_MISSES if on_model else _ENOUGH_FOR_SLOW_METHODS, frames / 20)
     if not rare or attack is None or isinstance(attack, CheckedAttack):
@@ -112,13 +114,13 @@ def measure(
     return plain if accepted[1] else plain._replace(effective_samples=plain.effective_samples or 0.0)
 
 
-def on_unsampled(name: str, outcomes: Mapping[str, Measured]) -> tuple[str, ...]:
+def on_unsampled(name: str, outcomes: Mapping[str, Measured]) -> Iterator[Finding]:
     """A caveat if the worst attack was sampled, while others that could only be counted may be stronger."""
     worst = max(outcomes.values(), key=lambda outcome: outcome.beta)
     unseen = {attack: o.interval[1] for attack, o in outcomes.items() if not o.beta and o.interval[1] > worst.beta}
     if worst.method == "count" or not unseen:
-        return ()
-    return (
+        return
+    yield codes.UNSAMPLED_ATTACK(
         f"Against {name!r}, these attacks never passed and could not be sampled: {', '.join(unseen)}. Their β is only "
-        f"known to be below {max(unseen.values()):.1g}, so it may be above the β shown.",
+        f"known to be below {max(unseen.values()):.1g}, so it may be above the β shown."
     )

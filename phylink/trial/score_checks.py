@@ -8,16 +8,17 @@ from phylink.attacks.builtin.blind import blind_guess
 from phylink.attacks.definition import Attack
 from phylink.detectors.definition import Score
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.sources.source import Source
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array, ranks
 from phylink.theory.seeds import generator
 
-UNTRUSTED = "Do not trust the rates of"
 _FRAMES = 4096
 
 
-def check_score(name: str, score: Score, source: Source) -> Iterator[str]:
+def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
     """Warnings that put its rates in doubt. A wrong shape, NaNs and a reversed sign are errors."""
     batch, rng = next(source.batches("search", source.frames_for("search", _FRAMES))), generator(source.seed, "sanity")
     genuine = score(batch.x, batch.y)
@@ -32,17 +33,18 @@ def check_score(name: str, score: Score, source: Source) -> Iterator[str]:
     if repeats(rng.permutation(len(batch))[: len(batch) // 2 + 1]):
         return
     if repeats(np.arange(len(batch))):
-        yield (
-            f"{UNTRUSTED} {name!r}: it scores a frame differently in another batch, so it uses the other rows. Here "
-            "rows are unrelated channels, and a batch is all Alice's or all Eve's, so averaging over rows gives a β "
-            "that no receiver gets. Score each row alone. To average Bob's reference, set protocol.averaged_frames. "
-            "To decide on several packets, put them side by side in one row, with a sampler or load_data."
+        yield codes.UNTRUSTED_SCORE(
+            f"Do not trust the rates of {name!r}: it scores a frame differently in another batch, so it uses the "
+            "other rows. Here rows are unrelated channels, and a batch is all Alice's or all Eve's, so averaging over "
+            "rows gives a β that no receiver gets. Score each row alone. To average Bob's reference, set "
+            "protocol.averaged_frames. To decide on several packets, put them side by side in one row, with a "
+            "sampler or load_data."
         )
     else:
-        yield (
-            f"{UNTRUSTED} {name!r}: it scores the same frame differently in another batch, so it is random or keeps "
-            "state. A batch here is all Alice's or all Eve's, so a memory of earlier rows gives a wrong β. Make the "
-            "score a function of its own row alone, and switch off dropout."
+        yield codes.UNTRUSTED_SCORE(
+            f"Do not trust the rates of {name!r}: it scores the same frame differently in another batch, so it is "
+            "random or keeps state. A batch here is all Alice's or all Eve's, so a memory of earlier rows gives a "
+            "wrong β. Make the score a function of its own row alone, and switch off dropout."
         )
 
 

@@ -3,6 +3,8 @@
 import math
 from collections.abc import Iterable, Iterator, Sequence
 
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.theory.frames import Frames
 from phylink.theory.rates import clopper_pearson
 from phylink.trial.counting import AcceptanceCount
@@ -45,17 +47,15 @@ class StoppingRule:
         share = self._precision or 0.0
         return all(max(beta - low, high - beta) <= share * beta for beta, (low, high), *_ in betas)
 
-    def notes(self) -> tuple[str, ...]:
-        """What the rule did to the intervals."""
+    def findings(self, reported: Iterable[Measured]) -> Iterator[Finding]:
+        """What the rule did to the intervals, and a warning if the budget ran out first."""
         if not self._precision:
-            return ()
-        return (
+            return
+        yield codes.METHOD(
             f"The run had {self._early_looks + 1} chances to stop once β was precise enough. Its intervals are "
-            "widened, so that they still hold 95% of the time.",
+            "widened, so that they still hold 95% of the time."
         )
-
-    def warnings(self, reported: Iterable[Measured]) -> tuple[str, ...]:
-        """A warning if the budget ran out first."""
-        if not self._precision or self._precise(reported):
-            return ()
-        return (f"Not every β is within ±{self._precision:.0%} after all of simulation.test_frames; raise that.",)
+        if not self._precise(reported):
+            yield codes.IMPRECISE_BETA(
+                f"Not every β is within ±{self._precision:.0%} after all of simulation.test_frames; raise that."
+            )

@@ -76,8 +76,8 @@ def test_a_limited_eve_is_only_counted():
 
 def test_attacks_that_could_only_be_counted_are_named():
     outcomes = {"optimal": Measured(1e-9, (9e-10, 1.1e-9), "importance"), "flood": Measured(0.0, (0.0, 3e-5))}
-    assert "flood. Their β is only known to be below 3e-05" in on_unsampled("mine", outcomes)[0]
-    assert not on_unsampled("mine", outcomes | {"plain": Measured(1e-3, (5e-4, 2e-3))})
+    assert "flood. Their β is only known to be below 3e-05" in next(on_unsampled("mine", outcomes)).text
+    assert not list(on_unsampled("mine", outcomes | {"plain": Measured(1e-3, (5e-4, 2e-3))}))
 
 
 def test_a_run_names_a_listed_attack_that_could_only_be_counted():

@@ -32,7 +32,7 @@ WRONG_UNITS = {
 def test_every_key_with_a_unit_has_a_warning(key):
     custom = phylink.Scenario(channel={"model": "custom", "delays_ns": [0, 310], "powers_db": [0, -3]})
     (warning,) = units.doubtful_units(custom.replace({key: WRONG_UNITS[key]}))
-    assert warning.startswith(key)
+    assert warning.text.startswith(key)
 
 
 def test_the_shipped_scenarios_have_none_and_a_result_lists_its_own(small):
@@ -67,8 +67,8 @@ def test_a_file_that_sets_nothing(tmp_path):
 
 
 def test_ranges_in_matlabs_order(small):
-    assert range_remarks({"a": "0:30:5", "b": "0:10:10", "c": [1, 2]}) == ([], [])
-    assert "for its 3 values, write -20:5:10" in range_remarks({"a": "-20:10:5"})[0][0]
+    assert list(range_remarks({"a": "0:30:5", "b": "0:10:10", "c": [1, 2]})) == []
+    assert "for its 3 values, write -20:5:10" in next(range_remarks({"a": "-20:10:5"})).text
     with pytest.raises(phylink.PhylinkError, match="write 0:30:5"):
         parse_values("0:5:30")
     with pytest.warns(phylink.PhylinkWarning, match="for its 11 values, write -10:10:2"):

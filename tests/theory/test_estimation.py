@@ -5,7 +5,7 @@ from scipy import stats
 import phylink
 from benchmarks.coverage import covered
 from phylink.attacks.builtin.blind import blind_guess
-from phylink.studies.divergence import sampling_error
+from phylink.studies.divergence import divergence_of, on_the_bias
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import gaussian_batches, with_noise_floor
 from phylink.theory.model import GaussianModel
@@ -33,8 +33,8 @@ def test_the_corrected_limit_is_unbiased_and_its_interval_covers():
     cov, seeds = phylink.identity_model(12, 0.3), 12
     truth = phylink.error_region(cov, phylink.optimal_attack(cov)).exact(0.01)
     samples = [SampleCovariance(gaussian_batches(cov, 1800, seed), 1800) for seed in range(seeds)]
-    errors = [sampling_error(GaussianModel(sample.covariance, None, sample), [0.01]) for sample in samples]
-    estimates = [error.fields["limit_estimates"][0] for error in errors]
+    errors = [divergence_of(GaussianModel(sample.covariance, None, sample), [0.01]) for sample in samples]
+    estimates = [error.limit_estimates[0] for error in errors]
     plain, corrected = np.log([(e.plain / truth, e.corrected / truth) for e in estimates]).T
     assert abs(corrected.mean()) < 3 * corrected.std(ddof=1) / np.sqrt(seeds)
     assert (corrected > plain).all()
@@ -45,9 +45,10 @@ def test_the_corrected_limit_is_unbiased_and_its_interval_covers():
 def test_a_curve_that_is_clearly_too_low_warns_even_with_the_frames_asked_for():
     cov = phylink.analytic_covariance("5g-uplink")
     sample = SampleCovariance(gaussian_batches(cov, 16_800, 0), 16_800)
-    assert sample.shortage() is None
-    (warning,) = sampling_error(GaussianModel(sample.covariance, None, sample), [0.1]).warnings
-    assert "looks safer than it is" in warning
+    assert not sample.shortage()
+    model = GaussianModel(sample.covariance, None, sample)
+    (warning,) = on_the_bias(model, divergence_of(model, [0.1]).limit_estimates)
+    assert "looks safer than it is" in warning.text
 
 
 def test_folds_add_up_to_the_sample_covariance():
@@ -68,8 +69,8 @@ def test_a_blind_forgery_has_alices_covariance_with_bobs_noise_in_it():
 
 
 def test_too_few_frames_are_told_the_number_needed():
-    assert "at least 800" in SampleCovariance(gaussian_batches(ofdm(4), 799, 0), 799).shortage()
-    assert SampleCovariance(gaussian_batches(ofdm(4), 800, 0), 800).shortage() is None
+    assert "at least 800" in SampleCovariance(gaussian_batches(ofdm(4), 799, 0), 799).shortage()[0].text
+    assert not SampleCovariance(gaussian_batches(ofdm(4), 800, 0), 800).shortage()
 
 
 @pytest.mark.parametrize("events", [0, 1, 37, 100])

@@ -11,11 +11,13 @@ from phylink.detectors.chosen import ChosenDetector
 from phylink.detectors.definition import Score
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import as_texts
 from phylink.progress import expect_frames, one_step, report_progress, tracked
 from phylink.sources.source import Source
 from phylink.studies.audit.judge import Contest, Judge
 from phylink.studies.audit.result import Audit
-from phylink.studies.divergence import SamplingError, sampling_error
+from phylink.studies.divergence import divergence_of, on_the_bias
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount, count
 from phylink.trial.detector_builder import DetectorBuilder
@@ -37,7 +39,7 @@ class Auditor:
         self._wanted, self._frames = frames, source.frames_for("test", frames)
         # A search learns no more by scoring a few recorded rows again and again.
         self._builder, self._planner = DetectorBuilder(source), AttackPlanner(source, min(frames, 10 * self._frames))
-        self._on_model = source.validity.frames_follow_model and not source.distortions
+        self._on_model = source.draws_from_model and not source.distortions
         self._known_stand_ins: dict[int, StandIns] = {}
 
     def audit(self) -> Audit:
@@ -61,7 +63,7 @@ class Auditor:
         limits = cache(
             lambda attack, informed: dict(zip(alphas, limits_on(source, attack, informed, alphas), strict=True))
         )
-        error = SamplingError({}) if source.validity.why_no_guarantee else sampling_error(source.model, alphas)
+        estimates = () if source.validity.why_no_guarantee else divergence_of(source.model, alphas).limit_estimates
         chosen = [score for _, by_alpha in scores for score in by_alpha.values() if isinstance(score, ChosenDetector)]
         notes = [f"Here the recommended detector is {s.description}. It did best on the training rows." for s in chosen]
         notes += [_BY_FORMULA] * any(
@@ -72,17 +74,13 @@ class Auditor:
         audits = []
         for alpha, row in zip(alphas, zip(*contests, strict=True), strict=True):
             judge = Judge(source, alpha, self._tries, self._lineup, limits)
-            judge.notes += [*notes, *error.notes]
-            judge.warnings += [*self._builder.warnings, *error.warnings]
-            judge.caveats += self._builder.warnings
+            judge.findings += [*map(codes.METHOD, notes), *(each.in_words() for each in estimates)]
+            judge.findings += [*self._builder.findings, *on_the_bias(source.model, estimates)]
             audits.append(judge.result(row, reference, calibration))
         if len(audits) == 1:
             return audits[0]
-        remarks = {
-            name: tuple(dict.fromkeys(text for audit in audits for text in getattr(audit, name)))
-            for name in ("notes", "warnings")
-        }
-        return audits[0].model_copy(update={**remarks, "curve": tuple(audits)})
+        findings = tuple(dict.fromkeys(finding for audit in audits for finding in audit.findings))
+        return audits[0].model_copy(update={**as_texts(findings), "findings": findings, "curve": tuple(audits)})
 
     def _add_reference(self, scores: list[tuple[str, _Scores]]) -> int | None:
         """Where the attacks can test the limit, the recommended detector is measured too. Returns its index."""
@@ -114,7 +112,7 @@ class Auditor:
         source = self._source
         wanted = [(score, alpha) for _, by_alpha in scores for alpha, score in by_alpha.items()]
         thresholds = iter(thresholds_on(source, frames, wanted))
-        cov = (source.search_model if source.doubt else source.model).cov
+        cov = (source.search_model if source.validity.in_doubt else source.model).cov
 
         def detector(label: str, score: Score, alpha: float) -> CalibratedDetector:
             counted, stand_ins = next(thresholds), self._stand_ins(score) if self._on_model else None

@@ -6,14 +6,17 @@ from typing import Any, NamedTuple
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.findings import codes
 from phylink.progress import report_progress
-from phylink.sources.source import ModelDoubt, Source
+from phylink.sources.source import Source
 from phylink.sources.survey import HeldOutSurvey
 from phylink.studies.answers import on_eves_antennas
 from phylink.studies.audit import detector_checks
 from phylink.studies.audit.outcomes import DetectorAudit, Outcome, strength, with_forger
 from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
+from phylink.studies.backing import can_show, is_near
+from phylink.studies.divergence import plain_model
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import clopper_pearson
 from phylink.trial.counting import AcceptanceCount
@@ -54,25 +57,25 @@ class Judge:
         self._limits_of = limits
         self._limits = {"optimal": limits(source.model.optimal, False)[alpha]}
         """The highest limit of each attack."""
-        antennas = on_eves_antennas(source, alpha)
-        self.notes, self.caveats = [*validity.notes, *antennas], [*validity.caveats, *antennas]
-        self.warnings = list(validity.warnings)
+        self.findings = [*validity.findings, *on_eves_antennas(source, alpha)]
         if alpha < source.smallest_alpha:
-            self.warnings.append(
-                f"The threshold rests on {1 / source.smallest_alpha:.0f} recordings, which are too few for α = "
-                f"{alpha:g}. Go by the measured α, or choose a larger one."
+            self.findings.append(
+                codes.FEW_RECORDINGS(
+                    f"The threshold rests on {1 / source.smallest_alpha:.0f} recordings, which are too few for α = "
+                    f"{alpha:g}. Go by the measured α, or choose a larger one."
+                )
             )
 
     def result(self, contests: Sequence[Contest], reference: int | None, calibration_frames: int) -> Audit:
         """The audited detectors come first. `reference` is the index of the recommended one."""
         source, labels = self._source, self._lineup.detectors
         results = [self._of_detector(*contest, audited=index < len(labels)) for index, contest in enumerate(contests)]
-        if "maximin" not in self._limits and not source.doubt and source.search_size <= MAX_SEARCH_SIZE:
+        if "maximin" not in self._limits and not source.validity.in_doubt and source.search_size <= MAX_SEARCH_SIZE:
             # The link's limit does not depend on the attacks that were chosen. This one is nearly maximin, and quick.
             self._limits["maximin"] = self._limits_of(source.informed_model.chernoff(self._alpha), True)[self._alpha]
         limit_attack = max(self._limits, key=lambda name: self._limits[name].beta * (1 + 1e-6 * (name == "maximin")))
         limit, recommended = self._limits[limit_attack], None if reference is None else results[reference]
-        if source.doubt and not _backed(limit.beta, source.doubt, recommended):
+        if source.validity.in_doubt and not _backed(limit.beta, source, recommended):
             limit = Limit(math.nan)
         return Audit(
             source=source.title,
@@ -82,7 +85,7 @@ class Judge:
             n=source.model.cov.n,
             m=source.model.cov.m,
             theory=source.validity.theory,
-            divergence=source.plain_model.solution.divergence if source.plain_model else math.nan,
+            divergence=plain.solution.divergence if (plain := plain_model(source)) else math.nan,
             alpha_target=self._alpha,
             frames=contests[0].genuine.frames,
             calibration_frames=calibration_frames,
@@ -93,10 +96,8 @@ class Judge:
             limit_coherent=limit.coherent,
             limit_attack=limit_attack,
             recommended=recommended,
-            guarantee_status=source.guarantee_status,
-            notes=tuple(dict.fromkeys(self.notes)),
-            caveats=tuple(self.caveats),
-            warnings=tuple(dict.fromkeys(self.warnings)),
+            guarantee_status=source.validity.guarantee,
+            findings=tuple(self.findings),
         )
 
     def _of_detector(
@@ -131,15 +132,14 @@ class Judge:
             survey=survey_details(source, detector) if audited and isinstance(source, HeldOutSurvey) else None,
         )
         if audited:
-            self.warnings += detector_checks.check_rates(detector, result, ties > max(0.1 * self._alpha * frames, 2))
+            self.findings += detector_checks.check_rates(detector, result, ties > max(0.1 * self._alpha * frames, 2))
             if source.eve.hits_target:
-                self.warnings += detector_checks.check_against_curves(detector.name, result, bool(source.distortions))
-            self.notes += detector_checks.notes_on_rare_misses(detector, result)
+                self.findings += detector_checks.check_against_curves(detector.name, result, bool(source.distortions))
+            self.findings += detector_checks.notes_on_rare_misses(detector, result)
             if not result.proved:
                 found = {name: Measured(o.beta, o.beta_interval, o.method) for name, o in outcomes.items()}
-                self.notes += (unsampled := on_unsampled(detector.name, found))
-                self.caveats += unsampled
-            self.notes += detector_checks.note_on_power(
+                self.findings += on_unsampled(detector.name, found)
+            self.findings += detector_checks.note_on_power(
                 detector.name, result.worst, senders[result.worst.attack], source
             )
         return result
@@ -158,7 +158,7 @@ class Judge:
         measured = measure(
             source, detector, attack, passed.accepted, passed.frames, name, negligible, passed.passes, sampled
         )
-        has_curve = isinstance(attack, GaussianAttack) and not source.doubt
+        has_curve = isinstance(attack, GaussianAttack) and not source.validity.in_doubt
         limit = self._limits_of(attack, eve.informed)[self._alpha] if has_curve else None
         if limit:
             self._limits[name] = max(limit, self._limits.get(name, limit), key=lambda found: found.beta)
@@ -179,13 +179,15 @@ class Judge:
         eve = aiming[0] if aiming else Eve(self._source.model.optimal, 0)
         once, plain = Measured(worst.beta, worst.beta_interval), senders[worst.attack].attack is None
         measured = measure_tries(self._source, detector, eve, once, self._tries, frames, plain)
-        self.notes.append(f"The {self._tries} tries on {detector.name!r} build on the {worst.attack} attack.")
+        self.findings.append(
+            codes.METHOD(f"The {self._tries} tries on {detector.name!r} build on the {worst.attack} attack.")
+        )
         return {name: Outcome(attack=name, beta=m.beta, beta_interval=m.interval) for name, m in measured.items()}
 
 
-def _backed(limit: float, doubt: ModelDoubt, recommended: DetectorAudit | None) -> bool:
+def _backed(limit: float, source: Source, recommended: DetectorAudit | None) -> bool:
     """Whether the frames back a predicted limit: the recommended detector must come near it."""
     if recommended is None:
-        return doubt.can_see(limit) and not doubt.broken
+        return can_show(source, limit) and source.validity.fits_model
     worst = recommended.worst_stranger or recommended.worst
-    return doubt.can_see(limit) and doubt.agrees(limit, worst.beta, worst.beta_interval)
+    return can_show(source, limit) and is_near(source, limit, worst.beta, worst.beta_interval)

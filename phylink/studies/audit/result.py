@@ -5,9 +5,9 @@ from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 from phylink.errors import PhylinkError
+from phylink.findings.validity import GuaranteeStatus, Theory
 from phylink.report.page import Chart, Page
 from phylink.scenario.schema import Scenario
-from phylink.sources.source import GuaranteeStatus, Theory
 from phylink.studies.audit import page
 from phylink.studies.audit.outcomes import DetectorAudit, Outcome
 from phylink.studies.stored import MaybeNumber, StoredResult

@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 
 from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
-from phylink.sources.source import ModelDoubt, Source
+from phylink.sources.source import Source
+from phylink.studies.backing import can_show, is_near
 from phylink.studies.bound.result import MeasuredRate
 from phylink.studies.curves import curves_around, curves_at
+from phylink.studies.divergence import plain_model
 from phylink.theory.covariance import JointCovariance, scatter
 from phylink.theory.frames import joined
 from phylink.theory.solver import optimal_attack
@@ -17,7 +19,7 @@ from phylink.trial.spot_check import spot_check
 _ALWAYS_CHECKED, _SHUFFLED_FRAMES = 0.1, 100_000
 
 
-def checked_fields(source: Source, doubt: ModelDoubt, rates: tuple[float, ...], curves: bool) -> dict[str, Any]:
+def checked_fields(source: Source, rates: tuple[float, ...], curves: bool) -> dict[str, Any]:
     """The fields of a `Bound` that differ where the model is in doubt."""
     checks = spot_check(source, sorted({*rates, _ALWAYS_CHECKED}, reverse=True))
     measured, compared = [], {}
@@ -32,14 +34,14 @@ def checked_fields(source: Source, doubt: ModelDoubt, rates: tuple[float, ...], 
             for name, (beta, interval, *_) in ((name, check.attacks[name]) for name in dict.fromkeys([worst, rival]))
         ]
     predicted = curves_at(source, tuple(compared)).exact if compared else ()
-    agreed = [doubt.agrees(beta, *found) for beta, found in zip(predicted, compared.values(), strict=True)]
-    holds = all(agreed) if agreed else not doubt.broken
+    agreed = [is_near(source, beta, *found) for beta, found in zip(predicted, compared.values(), strict=True)]
+    holds = all(agreed) if agreed else source.validity.fits_model
     limits, grid = curves_at(source, rates), curves_around(source, rates) if curves else None
 
     def backed(betas: tuple[float, ...]) -> list[bool]:
-        return [holds and doubt.can_see(beta) for beta in betas]
+        return [holds and can_show(source, beta) for beta in betas]
 
-    shrunk = source.plain_model not in (None, source.model)
+    shrunk = plain_model(source) not in (None, source.model)
     return {
         "limits": limits.only_where(backed(limits.exact)),
         "curves": grid and grid.only_where(backed(grid.exact)),
@@ -51,8 +53,9 @@ def checked_fields(source: Source, doubt: ModelDoubt, rates: tuple[float, ...], 
 
 def _shuffled_divergence(source: Source) -> float | None:
     """D* once each y is paired with a far-off x. y keeps its order, so that the bias of slow changes shows too."""
-    if source.plain_model is None or not math.isfinite(source.plain_model.solution.divergence):
+    plain = source.model.unshrunk
+    if not math.isfinite(plain.solution.divergence):
         return None
-    cov, rows = source.plain_model.cov, joined(source.batches("fit", _SHUFFLED_FRAMES))
+    cov, rows = plain.cov, joined(source.batches("fit", _SHUFFLED_FRAMES))
     centred = np.hstack([rows.x, np.roll(rows.y, len(rows) // 2, axis=0), rows.z]) - cov.mean
     return optimal_attack(JointCovariance(scatter(centred) / len(centred), cov.n)).divergence

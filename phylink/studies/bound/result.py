@@ -4,12 +4,12 @@ import math
 from typing import Any, ClassVar, Literal
 
 from phylink.attacks.builtin import ATTACKS
+from phylink.findings.validity import Theory
 from phylink.report.error_region import error_region_plot
 from phylink.report.line_plot import Line, LinePlot
 from phylink.report.numbers import at_false_alarms, at_least, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
-from phylink.sources.source import Theory
 from phylink.studies.answers import guarantee_word, usual_alpha
 from phylink.studies.band import Band
 from phylink.studies.curves import Curves

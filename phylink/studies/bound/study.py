@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phylink.findings import codes
 from phylink.progress import watched
 from phylink.scenario.schema import Scenario
 from phylink.sources.resolve import SourceLike, resolve
@@ -13,7 +14,7 @@ from phylink.studies.band import band_of, why_no_band
 from phylink.studies.bound.checked import checked_fields
 from phylink.studies.bound.result import Bound
 from phylink.studies.curves import curves_around, curves_at
-from phylink.studies.divergence import sampling_error
+from phylink.studies.divergence import divergence_of, on_the_bias, plain_model
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 
@@ -51,19 +52,28 @@ def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound
 
 def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = True) -> Bound:
     """`bound`, with warnings in the result only."""
-    model, plain, validity, doubt = source.model, source.plain_model, source.validity, source.doubt
-    cause = plain and plain.solution.cause
-    infinite = f"D* is infinite: {cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
-    error, no_band = sampling_error(plain, () if doubt else rates), why_no_band(source)
-    unproved = no_band or validity.why_no_guarantee
+    model = source.model
+    plain = plain_model(source)
+    validity = source.validity
+    divergence = divergence_of(plain, () if validity.in_doubt else rates)
+    no_band = why_no_band(source)
     # The figure gets more points of the band than the table, where they are cheap.
     more = _PLOTTED if curves and source.search_size <= 64 and not source.distortions else ()
     band = None if no_band or not rates else band_of(source, sorted({*rates, *more}))
-    if doubt:
-        fields = checked_fields(source, doubt, rates, curves)
+    if validity.in_doubt:
+        fields = checked_fields(source, rates, curves)
     else:
         fields = {"limits": curves_at(source, rates), "curves": curves_around(source, rates) if curves else None}
-    antennas = on_eves_antennas(source, usual_alpha(rates)) if rates else ()
+    findings = list(validity.findings)
+    if rates:
+        findings += on_eves_antennas(source, usual_alpha(rates))
+    if unproved := no_band or validity.why_no_guarantee:
+        findings.append(codes.NO_GUARANTEE(f"There is no guarantee, since {unproved}."))
+    if not no_band:
+        findings += on_the_bias(plain, divergence.limit_estimates)
+    if (cause := model.solution.cause) and not validity.in_doubt:
+        text = f"D* is infinite: {cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
+        findings.append(codes.INFINITE_DIVERGENCE(text))
     return Bound(
         source=source.title,
         scenario=source.scenario,
@@ -74,13 +84,7 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         effective_frames=plain and plain.sample and plain.sample.effective_frames,
         band=band and band.at(rates),
         band_curve=band if curves else None,
-        notes=(*validity.notes, *antennas, *([f"There is no guarantee, since {unproved}."] if unproved else [])),
-        warnings=(
-            *validity.warnings,
-            *(() if no_band else error.warnings),
-            *([infinite] if cause and not doubt else []),
-        ),
-        caveats=(*validity.caveats, *antennas),
+        findings=tuple(findings),
         **fields,
-        **error.fields,
+        **dict(divergence),
     )

@@ -95,7 +95,7 @@ class ValueSearch:
             with one_step():
                 link = LinkSource(self.scenario(value))
                 found = recommend(link.informed_model, self._alpha, for_its_beta=True)
-                self.recommended[value] = found._replace(guarantee=1.0) if link.guarantee_status == "none" else found
+                self.recommended[value] = found._replace(guarantee=1.0) if link.validity.guarantee == "none" else found
         return self.recommended[value]
 
     def meets(self, value: Any) -> bool:

@@ -5,19 +5,20 @@ from typing import Any
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
+from phylink.findings import codes
+from phylink.findings.validity import GuaranteeStatus, Theory
 from phylink.progress import watched
 from phylink.report.numbers import how_often, percent
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
 from phylink.sources.link import LinkSource
-from phylink.sources.source import GuaranteeStatus, Theory
 from phylink.studies.answers import on_eves_antennas, whose
 from phylink.studies.audit import MIN_ALPHA, DetectorAudit, Outcome, compute_audit
 from phylink.studies.design.questions import Question, question
 from phylink.studies.design.result import Basis, Design, TriedValue
 from phylink.studies.design.search import ValueSearch
-from phylink.studies.stored import announce, with_remarks
+from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of
 from phylink.trial.requirements import check_requirements
@@ -84,14 +85,14 @@ def design(
     chosen, (reached, attack) = search.scenario(value), search.attacked(value)
     guarantee = search.guarantee(value)
     link = LinkSource(chosen)
-    found, status = link.validity, link.guarantee_status
+    found, status = link.validity, link.validity.guarantee
     guaranteed = None
     if met and status != "none":
         guaranteed = value if guarantee <= beta and asked.chosen else search.guaranteed_answer()
     audited = search.audits.get(value)
-    caveats = [*found.caveats, *(audited.caveats if audited else ()), *on_eves_antennas(link, alpha)]
-    warnings = [*found.warnings, *(audited.warnings if audited else ())]
-    notes = list(dict.fromkeys(text for text in (*found.notes, *caveats) if text not in warnings))
+    findings = [*range_remarks({asked.key: values}), *found.findings, *on_eves_antennas(link, alpha)]
+    if audited:
+        findings += [finding for finding in audited.findings if finding.weight != "note"]
     why_none = found.why_no_guarantee
     if audited and audited.guarantee is None:
         why_none = why_none or audited.detectors[label].why_no_guarantee
@@ -101,7 +102,9 @@ def design(
         else None
     )
     if confirm and confirmation is None:
-        notes.append("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
+        findings.append(
+            codes.UNCONFIRMED("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
+        )
     answer = _answer(asked, value, met, reached <= beta, f"the target of β = {beta:g}")
     answer += f" There Eve passes {whose(label)} {how_often(reached)}, at {percent(alpha)} false alarms."
     basis: Basis = "guarantee" if met and guaranteed == value else "search"
@@ -121,7 +124,6 @@ def design(
     result = Design(
         key=asked.key,
         detector=label,
-        caveats=tuple(caveats),
         alpha_target=alpha,
         beta_target=beta,
         met=met,
@@ -137,10 +139,8 @@ def design(
         answer=answer,
         trials=tuple(_tried(search, tried) for tried in sorted(search.limits)),
         confirmation=confirmation,
-        notes=tuple(notes),
-        warnings=tuple(warnings),
+        findings=tuple(findings),
     )
-    result = with_remarks(result, *range_remarks({asked.key: values}))
     announce(result)
     return result
 

@@ -5,12 +5,12 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from phylink.attacks.builtin import ATTACKS
+from phylink.findings.validity import Theory
 from phylink.report.error_region import error_region_plot
 from phylink.report.line_plot import Line
 from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
-from phylink.sources.source import Theory
 from phylink.studies.answers import attacks_tried, best_possible, usual_alpha, whose
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields

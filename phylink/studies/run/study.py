@@ -1,6 +1,7 @@
 """A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
 
 import itertools
+from collections.abc import Iterator
 from functools import cache
 from typing import Any
 
@@ -8,14 +9,15 @@ import numpy as np
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.progress import expect_frames, report_progress, tracked, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
 from phylink.sources.link import Link, LinkSource, as_link
-from phylink.sources.source import shortage
 from phylink.studies.answers import on_eves_antennas, usual_alpha
 from phylink.studies.band import quick_limits
 from phylink.studies.curves import curves_around, curves_at
-from phylink.studies.divergence import sampling_error
+from phylink.studies.divergence import divergence_of, on_the_bias
 from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
 from phylink.studies.run.points import (
@@ -98,7 +100,8 @@ def simulate(link: Link, given: Lineup) -> Result:
     model, validity, builder = source.model, source.validity, DetectorBuilder(source)
     truth = LinkSource(scenario).model if source.spec.gaussian_channel else None
     _ = model.optimal  # refuses an infinite D*
-    error = sampling_error(model, alphas, truth)
+    divergence = divergence_of(model, alphas, truth)
+    bias = list(on_the_bias(model, divergence.limit_estimates))
     report_progress("Building the detectors and attacks")
     counts = list(point_counts(source, lineup, calibrated_detectors(source, lineup, builder, truth or model)))
 
@@ -131,7 +134,7 @@ def simulate(link: Link, given: Lineup) -> Result:
         )
         for c, share in zip(counts, decoded, strict=True)
     ]
-    agrees, sentence = verdict(points, source, bool(shortage(model.sample) or error.warnings))
+    agrees, sentence = verdict(points, source, validity.has(codes.FEW_FRAMES) or bool(bias))
     antennas = on_eves_antennas(source, usual_alpha(alphas))
     eves_channel = _on_eves_channel(source, truth if informed else None)
     return Result(
@@ -146,20 +149,28 @@ def simulate(link: Link, given: Lineup) -> Result:
         curves=curves_around(source, alphas),
         agrees=agrees,
         verdict=sentence,
-        notes=validity.notes + antennas + eves_channel + on_rare + rule.notes(),
-        warnings=(*builder.warnings, *validity.warnings, *error.warnings, *rule.warnings(betas[c] for c in counts)),
-        caveats=(*builder.warnings, *validity.caveats, *antennas, *eves_channel * (not winners), *on_rare),
-        **error.fields,
+        findings=(
+            *builder.findings,
+            *validity.findings,
+            *antennas,
+            *eves_channel,
+            *bias,
+            *on_rare,
+            *rule.findings(betas[c] for c in counts),
+        ),
+        **dict(divergence),
         **block_errors,
     )
 
 
-def _on_eves_channel(source: LinkSource, truth: GaussianModel | None) -> tuple[str, ...]:
+def _on_eves_channel(source: LinkSource, truth: GaussianModel | None) -> Iterator[Finding]:
     """A caveat if the paper's attack, which uses z alone, is clearly not all that Eve can do."""
     if truth is None:
-        return ()
+        return
     alphas = source.scenario.simulation.alphas
     alone, informed = (error_region(m.cov, m.solution).exact(alphas) for m in (truth, source.informed_model))
     if np.all(informed <= 1.1 * alone):
-        return ()
-    return ("On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out.",)
+        return
+    yield codes.EVES_CHANNEL(
+        "On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out."
+    )

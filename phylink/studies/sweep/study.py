@@ -7,13 +7,14 @@ from typing import Any
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
+from phylink.findings import codes
 from phylink.progress import report_progress, watched
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
-from phylink.studies.stored import announce, check_result_path, file_suffix, save_folder, with_remarks
+from phylink.studies.stored import announce, check_result_path, file_suffix, save_folder
 from phylink.studies.sweep.assembly import assemble
 from phylink.studies.sweep.cluster import check_executor
 from phylink.studies.sweep.execution import compute, forecast
@@ -70,18 +71,18 @@ def sweep(
     if out is not None:
         check_result_path(out)
     points = expand(base, vary, analytic, lineup, partial(forecast, analytic=analytic, lineup=lineup))
-    on_ranges, doubts = range_remarks(vary)
+    findings = list(range_remarks(vary))
     folder = None if out is None or file_suffix(out) else out
     first = points[0].scenario
     store = None if folder is None else PointStore(folder, base, analytic, code_fingerprint(lineup, first.n, first.m))
     done: dict[str, Result | Bound | str] = {p.name: found for p in points if store and (found := store.get(p.name))}
     missing = [point for point in points if point.name not in done]
-    notes = []
     if store and (stale := store.made_with_others(point.name for point in missing)):
-        notes.append(
+        text = (
             f"The folder held {stale} of these points for other detectors or attacks, or for another version of their "
             "code. They were computed anew."
         )
+        findings.append(codes.METHOD(text))
     report_progress("Points", len(done), len(points))
     with closing(compute(missing, analytic, lineup, workers, scheduler)) as finished:
         for point, outcome in finished:
@@ -89,8 +90,7 @@ def sweep(
                 store.put(point.name, outcome)
             done[point.name] = outcome
             report_progress("Points", len(done), len(points))
-    result = assemble(base, analytic, [(point, done[point.name]) for point in points], notes)
-    result = with_remarks(result, on_ranges, doubts)
+    result = assemble(base, analytic, [(point, done[point.name]) for point in points], findings)
     if store and folder is not None:
         save_folder(result, folder, replaces_earlier=store.can_rebuild_summary())
     elif out is not None:

@@ -1,0 +1,1 @@
+"""What there is to say about a source or a result, as data, and what the theory is worth in view of it."""

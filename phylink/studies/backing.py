@@ -1,0 +1,24 @@
+"""Where the model is in doubt, its β is given only if the frames back it."""
+
+from phylink.findings import codes
+from phylink.sources.source import Source
+from phylink.theory.rates import Interval
+
+_FACTOR, _SLACK = 1.25, 1e-3
+"""A prediction is near a measured β within this factor, and then this much more."""
+
+
+def can_show(source: Source, predicted: float) -> bool:
+    """Whether a predicted β is large enough to show in the independent frames behind the model."""
+    sample = source.model.sample
+    if sample is None or source.validity.has(codes.REAL_VALUES):
+        return False
+    return predicted * sample.effective_frames >= 1
+
+
+def is_near(source: Source, predicted: float, measured: float, interval: Interval) -> bool:
+    """Whether it is near a measured β. A model that is known to be wrong gets no benefit of the interval."""
+    if source.validity.has(codes.PACKET_OFFSETS, codes.KNOWN_OFFSETS):
+        return False  # the covariance misses most of the channel, so any likeness is chance
+    low, high = interval if source.validity.fits_model else (measured, measured)
+    return low / _FACTOR - _SLACK <= predicted <= _FACTOR * high + _SLACK
