@@ -23,6 +23,7 @@ from phylink.studies.audit import Audit
 from phylink.theory.frames import joined
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import check_rate
+from phylink.trial.limits import eves_channel_matters
 from phylink.trial.requirements import check_requirements
 
 _FORGED_FRAMES = 20_000
@@ -114,10 +115,9 @@ def export_attack(
             "W_informed": stronger.noise_covariance,
             "K_informed": informed.cov.matrix,
         }
-        without, with_channel = (
-            detector.beta(m.cov, a, arrays["threshold"]) for m, a in ((model, strategy), (informed, stronger))
-        )
-        if with_channel > 1.1 * without:
+        if eves_channel_matters(resolved, [alpha]):
+            without = detector.beta(model.cov, strategy, arrays["threshold"])
+            with_channel = detector.beta(informed.cov, stronger, arrays["threshold"])
             warnings.append(
                 f"Eve's own channel to Bob matters on this link. Against the exported detector, G and W pass "
                 f"{rate(without)} of the time, but G_informed and W_informed, which use that channel, pass "

@@ -112,7 +112,12 @@ def means(cov: JointCovariance) -> tuple[Array, Array, Array]:
 
 def without_eve(cov: JointCovariance) -> JointCovariance:
     """The law of x and y alone."""
-    size = 2 * cov.n
+    return with_z_cut_to(cov, 0)
+
+
+def with_z_cut_to(cov: JointCovariance, m: int) -> JointCovariance:
+    """The law of x, y and the first `m` entries of z."""
+    size = 2 * cov.n + m
     return JointCovariance(cov.matrix[:size, :size], cov.n, rounding=cov.rounding, mean=cov.mean[:size])
 
 

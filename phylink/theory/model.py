@@ -6,7 +6,7 @@ from phylink.errors import PhylinkError
 from phylink.progress import report_progress
 from phylink.theory.ascent import maximin_from
 from phylink.theory.chernoff import chernoff_attack
-from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.covariance import JointCovariance, canonical, with_z_cut_to
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.linalg import Array
@@ -55,6 +55,10 @@ class GaussianModel:
         if self.solution.cause:
             raise PhylinkError(f"D* is infinite, so there is nothing to measure: {self.solution.cause}")
         return self.solution
+
+    def with_z_cut_to(self, m: int) -> "GaussianModel":
+        """The model in which Eve has only the first `m` entries of z."""
+        return GaussianModel(with_z_cut_to(self.cov, m), self.floor)
 
     def papers_curve(self, alpha: float) -> float:
         """β of the best detector against the paper's attack."""

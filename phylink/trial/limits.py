@@ -11,6 +11,8 @@ from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
 
+_CLEARLY = 1.1
+
 
 class Limit(NamedTuple):
     """β of the best detector at one α. The last two are given only for a receiver with impairments."""
@@ -29,3 +31,11 @@ def limits_on(source: Source, attack: GaussianAttack, informed: bool, alphas: Se
         return [Limit(beta) for beta in coherent.tolist()]
     sampled = np.maximum(distorted_limit(cov, attack, source.distortions, alphas, source.seed), coherent)
     return [Limit(beta, (low, high), clean) for beta, low, high, clean in np.vstack([sampled, coherent]).T.tolist()]
+
+
+def eves_channel_matters(source: Source, alphas: Sequence[float] = (0.01,)) -> bool:
+    """Whether Eve does clearly better with her own channel to Bob than with the paper's z alone, at any of these α."""
+    if source.informed_model is source.model:
+        return False
+    alone = source.informed_model.with_z_cut_to(source.model.cov.m)
+    return any(source.informed_model.papers_curve(alpha) > _CLEARLY * alone.papers_curve(alpha) for alpha in alphas)

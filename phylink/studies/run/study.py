@@ -1,16 +1,12 @@
 """A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
 
 import itertools
-from collections.abc import Iterator
 from functools import cache
 from typing import Any
-
-import numpy as np
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.findings import codes
-from phylink.findings.finding import Finding
 from phylink.progress import expect_frames, report_progress, tracked, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
 from phylink.sources.link import Link, LinkSource, as_link
@@ -31,15 +27,17 @@ from phylink.studies.run.points import (
 from phylink.studies.run.result import Result
 from phylink.studies.stored import announce
 from phylink.theory.linalg import blas_threads_for
-from phylink.theory.model import GaussianModel
-from phylink.theory.region import error_region
 from phylink.trial.counting import count
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.limits import limits_on
+from phylink.trial.limits import eves_channel_matters, limits_on
 from phylink.trial.lineup import Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.measuring import on_unsampled
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, possible_attacks
 from phylink.trial.stopping import StoppingRule
+
+_EVES_CHANNEL = codes.EVES_CHANNEL(
+    "On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out."
+)
 
 
 @watched()
@@ -136,7 +134,7 @@ def simulate(link: Link, given: Lineup) -> Result:
     ]
     agrees, sentence = verdict(points, source, validity.has(codes.FEW_FRAMES) or bool(bias))
     antennas = on_eves_antennas(source, usual_alpha(alphas))
-    eves_channel = _on_eves_channel(source, truth if informed else None)
+    eves_channel = [_EVES_CHANNEL] if informed and eves_channel_matters(source, alphas) else []
     return Result(
         scenario=scenario,
         channel=source.channel,
@@ -160,17 +158,4 @@ def simulate(link: Link, given: Lineup) -> Result:
         ),
         **dict(divergence),
         **block_errors,
-    )
-
-
-def _on_eves_channel(source: LinkSource, truth: GaussianModel | None) -> Iterator[Finding]:
-    """A caveat if the paper's attack, which uses z alone, is clearly not all that Eve can do."""
-    if truth is None:
-        return
-    alphas = source.scenario.simulation.alphas
-    alone, informed = (error_region(m.cov, m.solution).exact(alphas) for m in (truth, source.informed_model))
-    if np.all(informed <= 1.1 * alone):
-        return
-    yield codes.EVES_CHANNEL(
-        "On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out."
     )
