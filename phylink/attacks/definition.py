@@ -4,16 +4,12 @@ from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
-import numpy as np
-
+from phylink.attacks.observation import Attack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.theory.alignment import Alignment
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
-
-Attack = Callable[[Array, np.random.Generator], Array]
-"""attack(z, rng): z of shape (frames, m); returns Eve's targets, of shape (frames, n)."""
 
 
 @dataclass(frozen=True)
@@ -89,8 +85,6 @@ class BuiltinAttack:
     """The most specific thing that `plan` uses. Detectors that agree in it share one attack."""
     informed: bool = True
     """Whether it uses all that Eve knows. Otherwise it gets the paper's z, which lacks her own channel to Bob."""
-    labelled: bool = False
-    """Whether it looks up recorded packets, and so gets the z of `Frames.with_labels`."""
     searches: bool = False
     """Whether planning it takes a search, which limits n."""
     refines: bool = False
@@ -100,8 +94,3 @@ class BuiltinAttack:
     possible: Callable[[EveAbilities], bool] = lambda abilities: abilities.follows_model
     needs: str = "a Gaussian model of what Eve knows, which a survey lacks"
     """What a source lacks where the attack is not `possible`."""
-
-
-def as_seen(batch: Frames, informed: bool, labelled: bool) -> Frames:
-    """The frames with the z that an attack is given."""
-    return batch.with_labels() if labelled else batch.with_eves_channel() if informed else batch

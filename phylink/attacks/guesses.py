@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from phylink.attacks.definition import Attack
+from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim
 from phylink.attacks.predictions import predictions
 from phylink.theory.alignment import Alignment
 from phylink.theory.frames import Frames
@@ -40,14 +40,15 @@ class PartOfZ:
 
 
 @dataclass(frozen=True, eq=False)
-class Earlier:
-    """The row that stands `delay` before the frame's own, whose number is the last column of z."""
+class Earlier(ObservingAttack):
+    """The row that stands `delay` before the frame's own. Frames without labels are the capture's, from its first."""
 
     rows: Array
     delay: int
 
-    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        return np.asarray(self.rows[(z[:, -1].real.astype(int) - self.delay).clip(0)], complex)
+    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+        own = seen.labels[0] if seen.labels else np.arange(len(seen.z))
+        return np.asarray(self.rows[(own - self.delay).clip(0)], complex)
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,7 +64,7 @@ class RandomChannel:
 
 
 @dataclass(frozen=True, eq=False)
-class Blend:
+class Blend(ObservingAttack):
     """scale · (centre + weight · (guess − centre)), once the centre is turned to the guess's phase and slope."""
 
     guess: Attack
@@ -72,10 +73,10 @@ class Blend:
     weight: float
     scale: float
 
-    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        guess, centre = (self.alignment.packets(part(z, rng)) for part in (self.guess, self.centre))
+    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+        guess, centre = (self.alignment.packets(aim(part, seen, rng)) for part in (self.guess, self.centre))
         centre = self.alignment.with_steps(*self.alignment.steps - {"gain"})(centre, guess)
-        return np.asarray(self.scale * (centre + self.weight * (guess - centre)).reshape(len(z), -1))
+        return np.asarray(self.scale * (centre + self.weight * (guess - centre)).reshape(len(seen.z), -1))
 
 
 def blends(guesses: Iterable[Attack], centre: Attack, alignment: Alignment, weights: Sequence[float]) -> list[Attack]:

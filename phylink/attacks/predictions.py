@@ -9,7 +9,7 @@ from functools import partial
 
 import numpy as np
 
-from phylink.attacks.definition import Attack
+from phylink.attacks.observation import Attack
 from phylink.theory.alignment import Alignment, best_slopes
 from phylink.theory.linalg import Array, adjoint, power
 
@@ -30,7 +30,7 @@ class Prediction:
     shift: Array | float
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        corrected = self.correction(z[:, : len(self.z_mean)] + self.z_mean)
+        corrected = self.correction(z + self.z_mean)
         return np.asarray(_with_ones(corrected) @ self.weights + self.shift)
 
 

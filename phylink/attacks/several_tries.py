@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.attacks.definition import Attack
+from phylink.attacks.observation import Attack, Observation, aim
 from phylink.detectors.definition import Score
 from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.frames import Frames
@@ -28,15 +28,15 @@ class Guess(NamedTuple):
     plain: bool = False
     """Send no target at all, and just transmit."""
 
-    def target(self, aim: Array, rng: np.random.Generator) -> Array | None:
+    def target(self, aimed: Array, rng: np.random.Generator) -> Array | None:
         """What Eve aims at in this try."""
         if self.plain:
             return None
-        moved: Array = aim + self.offset
+        moved: Array = aimed + self.offset
         if self.outward is not None:
-            moved += np.exp(1j * np.angle(aim)) * np.maximum(self.outward, -np.abs(aim))
+            moved += np.exp(1j * np.angle(aimed)) * np.maximum(self.outward, -np.abs(aimed))
         if self.scatter is not None:
-            moved += complex_normal(rng, len(aim), self.scatter.shape[1]) @ self.scatter.T
+            moved += complex_normal(rng, len(aimed), self.scatter.shape[1]) @ self.scatter.T
         return moved
 
 
@@ -48,15 +48,15 @@ class Tries:
     guesses: Sequence[Guess]
     redraw: bool = True
 
-    def scores(self, score: Score, batch: Frames, z: Array, rng: np.random.Generator) -> Iterator[Array]:
-        """Each try's scores on a batch, for which the attack is given `z`."""
+    def scores(self, score: Score, batch: Frames, seen: Observation, rng: np.random.Generator) -> Iterator[Array]:
+        """Each try's scores on a batch, for which the attack is given `seen`."""
         unused = rng.bit_generator.state
-        aim = self.attack(z, rng)
+        aimed = aim(self.attack, seen, rng)
         is_random = rng.bit_generator.state != unused
         for attempt, guess in enumerate(self.guesses):
             if attempt and self.redraw and is_random:
-                aim = self.attack(z, rng)
-            yield score(batch.x, batch.forge(guess.target(aim, rng), attempt))
+                aimed = aim(self.attack, seen, rng)
+            yield score(batch.x, batch.forge(guess.target(aimed, rng), attempt))
 
 
 def scattered(cov: JointCovariance, count: int) -> Iterator[list[Guess]]:

@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from phylink.attacks.definition import Attack
+from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim
 from phylink.errors import PhylinkError
 from phylink.theory.gaussian_attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack
 from phylink.theory.linalg import Array
@@ -12,16 +12,17 @@ from phylink.theory.model import GaussianModel
 
 
 @dataclass(frozen=True)
-class CheckedAttack:
+class CheckedAttack(ObservingAttack):
     """A user's attack. It gets a copy of z, and what it returns is checked."""
 
     name: str
     attack: Attack
     n: int
 
-    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
+    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+        z = seen.z
         try:
-            target = np.asarray(self.attack(z.copy(), rng), complex)
+            target = np.asarray(aim(self.attack, Observation(z.copy(), seen.labels), rng), complex)
         except Exception as error:
             raise PhylinkError(f"attack {self.name!r} raised {type(error).__name__}: {error}") from error
         if target.shape != (len(z), self.n) or not np.isfinite(target).all():

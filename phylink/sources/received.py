@@ -1,7 +1,7 @@
 """Recorded frames on which Bob treats a forgery as he treated Alice's packets."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
@@ -21,15 +21,17 @@ class ReceivedFrames(Frames):
     sent: Frames
     recording: Recording
     seed: int
-    labels: Array
-    """Columns that say where each frame stands in its file."""
+    where: tuple[Array, ...]
+    """The labels."""
+
+    @property
+    def labels(self) -> tuple[Array, ...]:
+        return self.where
 
     def part(self, rows: slice) -> "ReceivedFrames":
-        sent, seed = self.sent.part(rows), derive(self.seed, rows.start)
-        return ReceivedFrames(sent.x, sent.y, self.z[rows], sent, self.recording, seed, self.labels[rows])
-
-    def with_labels(self) -> "ReceivedFrames":
-        return replace(self, z=np.hstack([self.sent.z, self.labels]))
+        sent = self.sent.part(rows)
+        where = tuple(label[rows] for label in self.where)
+        return ReceivedFrames(sent.x, sent.y, sent.z, sent, self.recording, derive(self.seed, rows.start), where)
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, None]:
         u, cleaning = self.sent.forge(target, attempt), self.recording.cleaning
@@ -44,5 +46,6 @@ def as_received(
 ) -> Iterator[ReceivedFrames]:
     """The batches, with forgeries that pass through Bob's receiver. `first` is the number of their first row."""
     for index, batch in enumerate(with_noise_floor(batches, floor, seed)):
-        labels, first = first + np.arange(len(batch))[:, None], first + len(batch)
+        labels = (first + np.arange(len(batch)),)
+        first += len(batch)
         yield ReceivedFrames(batch.x, batch.y, batch.z, batch, recording, derive(seed, "received", index), labels)

@@ -86,7 +86,8 @@ class HeldOutSurvey(SurveySource):
         """The frames of these rows."""
         rng = generator(seed)
         for span in spans(len(trials.alice), 3 * self.survey.rows.shape[1]):
-            rows, labels = self.survey.frames(trials.part(span), rng), np.column_stack(trials.part(span))
+            labels = trials.part(span)
+            rows = self.survey.frames(labels, rng)
             yield ReceivedFrames(rows.x, rows.y, rows.z, rows, self._recording, derive(seed, span.start), labels)
 
     @cached_property

@@ -1,4 +1,4 @@
-"""Eve's attacks in a survey. Their z is a packet from her place, followed by the four labels of `Trials`."""
+"""Eve's attacks in a survey. Her z is a packet from her own place."""
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
@@ -6,46 +6,50 @@ from functools import cache
 
 import numpy as np
 
-from phylink.attacks.definition import Attack
 from phylink.attacks.guesses import PartOfZ, blends, random_channel
+from phylink.attacks.observation import Attack, Observation, ObservingAttack
 from phylink.data.channel_data import Recording
 from phylink.data.survey import Survey, Trials
+from phylink.errors import PhylinkError
 from phylink.theory.alignment import Alignment
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 
 
-def _labels(z: Array) -> Trials:
-    return Trials(*z[:, -len(Trials._fields) :].real.astype(int).T)
+def _trials(seen: Observation) -> Trials:
+    if len(seen.labels) != len(Trials._fields):
+        raise PhylinkError("this attack looks up packets of a survey, so take its z from forge.frames()")
+    return Trials(*seen.labels)
 
 
 @dataclass(frozen=True, eq=False)
-class _Lookup:
+class _Lookup(ObservingAttack):
     """The row that a table has for the visit of the enrolment and for Alice's place."""
 
     table: Array
 
-    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        return np.asarray(self.table[_labels(z).enrolled, _labels(z).alice])
+    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+        trials = _trials(seen)
+        return np.asarray(self.table[trials.enrolled, trials.alice])
 
 
 @dataclass(frozen=True, eq=False)
-class _OldPacket:
+class _OldPacket(ObservingAttack):
     survey: Survey
     earlier: Array
 
-    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        trials = _labels(z)
+    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+        trials = _trials(seen)
         return self.survey.draw(self.earlier[trials.enrolled, trials.alice], trials.alice, rng)
 
 
 @dataclass(frozen=True, eq=False)
-class _FromNearestPlace:
+class _FromNearestPlace(ObservingAttack):
     survey: Survey
     nearest: Array
 
-    def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        trials = _labels(z)
+    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+        trials = _trials(seen)
         return self.survey.draw(trials.tested, self.nearest[trials.tested, trials.alice], rng)
 
 

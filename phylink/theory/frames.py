@@ -32,9 +32,10 @@ class Frames:
         """The same frames, with z extended by what Eve knows of her own channel to Bob, if she has one."""
         return self
 
-    def with_labels(self) -> Self:
-        """The same frames, with z followed by columns that say where a recorded frame stands in its file."""
-        return self
+    @property
+    def labels(self) -> tuple[Array, ...]:
+        """For recorded frames, the numbers that say where each stands in its file."""
+        return ()
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array | None]:
         """Bob's estimate u when Eve aims at `target`, and her power over Alice's if that is simulated.

@@ -4,7 +4,8 @@ from collections.abc import Sequence
 from typing import Any
 
 from phylink.attacks.builtin import ATTACKS
-from phylink.attacks.definition import Attack, BuiltinAttack, as_seen
+from phylink.attacks.definition import BuiltinAttack
+from phylink.attacks.observation import Attack
 from phylink.attacks.user_attacks import checked_attack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan
@@ -33,8 +34,8 @@ class AttackPlanner:
         if not isinstance(item, str) and label not in self._checked:
             self._checked[label] = checked_attack(label, item, self.source.model)
         attack = self.attack(item, detector) if isinstance(item, str) else self._checked[label]
-        view = ATTACKS[item] if isinstance(item, str) else item if isinstance(item, Forger) else None
-        eve = Eve(attack, derive(self.source.seed, "attack", label), view, ideal=ideal)
+        informed = ATTACKS[item].informed if isinstance(item, str) else isinstance(item, Forger) and item.informed
+        eve = Eve(attack, derive(self.source.seed, "attack", label), informed=informed, ideal=ideal)
         return self._senders.setdefault((label, id(attack)), eve)
 
     def attack(self, name: str, detector: CalibratedDetector) -> Attack | None:
@@ -59,7 +60,8 @@ class KnownDetector:
 
     @property
     def search_frames(self) -> Sequence[Frames]:
-        return [as_seen(batch, self._builtin.informed, self._builtin.labelled) for batch in self._source.search_frames]
+        frames = self._source.search_frames
+        return [batch.with_eves_channel() for batch in frames] if self._builtin.informed else frames
 
     def search_beta(self, attack: Attack) -> float:
         detector = self.detector

@@ -4,7 +4,6 @@ from typing import Any
 
 import numpy as np
 
-from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.definition import BobsKnowledge, Rehearsal, Score
 from phylink.detectors.quadratic import QuadraticDetector
@@ -65,7 +64,7 @@ class DetectorBuilder:
         assert source.eve.offsets
         names = [name for name in _OUTSIDERS if name in guesses] or [name for name in _SIMPLE if name in guesses]
         batches = list(source.batches("fit", min(_REHEARSED_FRAMES, 2**19 // source.model.cov.n)))
-        senders = [Eve(guesses[name]()[0], derive(source.seed, "rehearsal", name), ATTACKS[name]) for name in names]
+        senders = [Eve(guesses[name]()[0], derive(source.seed, "rehearsal", name)) for name in names]
         forgeries = [np.vstack([eve.send(batch) for batch in batches]) for eve in senders]
         frames = joined(batches)
         return Rehearsal(frames, forgeries, source.eve.offsets, source.independence * len(frames))

@@ -6,8 +6,8 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from phylink.attacks.definition import Attack
 from phylink.attacks.forgery_law import LinearAttack
+from phylink.attacks.observation import Attack
 from phylink.attacks.user_attacks import CheckedAttack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan

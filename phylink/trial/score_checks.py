@@ -5,7 +5,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from phylink.attacks.builtin.blind import blind_guess
-from phylink.attacks.definition import Attack
+from phylink.attacks.observation import Attack
 from phylink.detectors.definition import Score
 from phylink.errors import PhylinkError
 from phylink.findings import codes

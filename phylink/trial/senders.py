@@ -1,25 +1,13 @@
 """Alice and Eve, who turn a batch of frames into the estimates that Bob scores."""
 
-from typing import Protocol
-
 import numpy as np
 
-from phylink.attacks.definition import Attack, as_seen
+from phylink.attacks.observation import Attack, aim, observe
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 
 _POWER_EDGES_DB = np.linspace(-100, 200, 30_001)
-
-
-class View(Protocol):
-    """Which z an attack gets, as `BuiltinAttack` describes it."""
-
-    @property
-    def informed(self) -> bool: ...
-
-    @property
-    def labelled(self) -> bool: ...
 
 
 class Alice:
@@ -33,22 +21,20 @@ class Alice:
 class Eve:
     """Eve with one attack, or with None for plain transmission. She records her power where frames give it.
 
-    `view` says which z the attack gets; by default the paper's. An `ideal` Eve is the paper's, whatever the
-    scenario says.
+    An `informed` Eve also knows her own channel to Bob. An `ideal` one is the paper's, whatever the scenario says.
     """
 
-    def __init__(self, attack: Attack | None, seed: int, view: View | None = None, *, ideal: bool = False) -> None:
-        self.attack, self._rng, self._ideal = attack, generator(seed), ideal
-        self.informed, self.labelled = (view.informed, view.labelled) if view else (False, False)
-        self._power_counts, self._power_sum = np.zeros(len(_POWER_EDGES_DB) - 1, int), 0.0
-
-    def observation(self, batch: Frames) -> Array:
-        """The z that her attack is given."""
-        return as_seen(batch, self.informed, self.labelled).z
+    def __init__(self, attack: Attack | None, seed: int, *, informed: bool = False, ideal: bool = False) -> None:
+        self.attack = attack
+        self.informed = informed
+        self._ideal = ideal
+        self._rng = generator(seed)
+        self._power_counts = np.zeros(len(_POWER_EDGES_DB) - 1, int)
+        self._power_sum = 0.0
 
     def target(self, batch: Frames) -> Array | None:
         """What she aims at in these frames."""
-        return None if self.attack is None else self.attack(self.observation(batch), self._rng)
+        return None if self.attack is None else aim(self.attack, observe(batch, self.informed), self._rng)
 
     def send(self, batch: Frames) -> Array:
         """Bob's estimates of this sender's frames."""

@@ -5,6 +5,7 @@ from functools import reduce
 
 import numpy as np
 
+from phylink.attacks.observation import observe
 from phylink.attacks.several_tries import Guess, Tries, best_cover, candidates, scattered, spread
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan
@@ -39,7 +40,7 @@ def measure_tries(
 
     def scores(tries: Tries, batches: Iterable[Frames], stream: str) -> Iterator[Iterator[Array]]:
         rng = generator(source.seed, "tries", stream)
-        return (tries.scores(score, batch, eve.observation(batch), rng) for batch in batches)
+        return (tries.scores(score, batch, observe(batch, eve.informed), rng) for batch in batches)
 
     def successes(tries: Tries) -> int:
         lowest = (reduce(np.minimum, each) for each in scores(tries, search_frames, "search"))

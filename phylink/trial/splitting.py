@@ -13,7 +13,7 @@ from typing import Any, NamedTuple, cast
 import numpy as np
 from scipy.special import stdtrit
 
-from phylink.attacks.definition import Attack
+from phylink.attacks.observation import Attack
 from phylink.detectors.definition import Score
 from phylink.theory.distortions import Distortions
 from phylink.theory.gaussian_attack import floor_factor

@@ -5,7 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylink.attacks.builtin.mmse import mmse_guess
-from phylink.attacks.definition import Attack, BuiltinAttack, EvesKnowledge
+from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
+from phylink.attacks.observation import Attack
 from phylink.theory.linalg import Array
 
 

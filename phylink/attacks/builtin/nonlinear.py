@@ -2,8 +2,9 @@
 
 import numpy as np
 
-from phylink.attacks.definition import Attack, BuiltinAttack, EvesKnowledge
+from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.learned_reply import BATCH, learn_reply
+from phylink.attacks.observation import Attack
 from phylink.attacks.summaries import ChannelSummaries
 from phylink.detectors.quadratic import proof_for
 from phylink.detectors.user_scores import rejecting_nan

@@ -7,7 +7,8 @@ from functools import partial
 
 import numpy as np
 
-from phylink.attacks.definition import Attack, BuiltinAttack, EvesKnowledge
+from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
+from phylink.attacks.observation import Attack, aim, observe
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.theory.frames import first_rows
 from phylink.theory.seeds import generator
@@ -24,7 +25,7 @@ def _best_variant(name: str, eve: EvesKnowledge) -> Attack:
 
     def failure(attack: Attack) -> tuple[float, float]:
         rng = generator(eve.seed, "variants")
-        scores = np.concatenate([score(batch.x, batch.forge(attack(batch.z, rng))) for batch in batches])
+        scores = np.concatenate([score(batch.x, batch.forge(aim(attack, observe(batch), rng))) for batch in batches])
         rejected = np.mean(scores > eve.detector.threshold)
         # Where all pass or none does, the scores nearest to the threshold decide.
         return float(rejected), float(np.sort(scores)[int(len(scores) * (0.1 if rejected > 0.5 else 0.9))])
@@ -40,7 +41,6 @@ def _builtin(position: int, name: str, summary: str, knows: str, needs: str, tun
         position=position,
         adapts_to="detector" if tuned else "model",
         informed=False,
-        labelled=True,
         knows=knows + " and the detector" * tuned,
         possible=lambda abilities: name in abilities.guesses,
         needs=needs,

@@ -1,6 +1,7 @@
 """Eve shows Bob what she measured herself."""
 
-from phylink.attacks.definition import Attack, BuiltinAttack, EvesKnowledge
+from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
+from phylink.attacks.observation import Attack
 from phylink.theory.gaussian_attack import noiseless
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Iterator
 
 import numpy as np
 
+from phylink.attacks.observation import aim, observe
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -86,7 +87,7 @@ def note_on_power(name: str, worst: Outcome, eve: Eve, source: Source) -> Iterat
     if eve.attack is None or not worst.beta:
         return
     batch = source.search_frames[0]
-    forged = batch.forge(eve.attack(eve.observation(batch), generator(source.seed, "power")))
+    forged = batch.forge(aim(eve.attack, observe(batch, eve.informed), generator(source.seed, "power")))
     ratio = np.median(power(forged).sum(axis=1)) / power(batch.y).sum(axis=1).mean()
     if ratio > 10 ** (_FLOOD_DB / 10):
         yield codes.LOUD_ATTACK(

@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phylink.attacks.definition import Attack
+from phylink.attacks.observation import Attack
 from phylink.errors import PhylinkError
 from phylink.progress import watched
 from phylink.scenario.schema import MAX_FRAMES

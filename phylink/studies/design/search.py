@@ -9,7 +9,7 @@ import numpy as np
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.attacks.builtin.fixed_norm import at_fixed_norm
-from phylink.attacks.definition import Attack
+from phylink.attacks.observation import Attack
 from phylink.detectors.builtin.recommended import Recommendation, recommend
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.progress import one_step, report_progress
