@@ -34,6 +34,10 @@ class GaussianSource(Source):
     def model(self) -> GaussianModel:
         return self._model
 
+    @property
+    def exact_model(self) -> GaussianModel:
+        return self._model
+
     def _findings(self) -> Iterator[Finding]:
         yield from self._given_findings
         if self.distortions:

@@ -125,10 +125,17 @@ class LinkSource(Source):
         return tracked("Training frames", self.simulator.training(frames, derive(self.seed, "training")), frames)
 
     @cached_property
+    def exact_model(self) -> GaussianModel | None:
+        if not self.spec.gaussian_channel:
+            return None
+        return GaussianModel(analytic.analytic_covariance(self.spec), analytic.noise_floor(self.spec))
+
+    @cached_property
     def model(self) -> GaussianModel:
-        floor, frames = analytic.noise_floor(self.spec), self.scenario.simulation.training_frames
-        if not self._learned:
-            return GaussianModel(analytic.analytic_covariance(self.spec), floor)
+        if not self._learned and self.exact_model:
+            return self.exact_model
+        floor = analytic.noise_floor(self.spec)
+        frames = self.scenario.simulation.training_frames
         sample = SampleCovariance(self.training_batches(frames), frames, mean=self._mean(self.spec.m))
         return GaussianModel(sample.covariance, floor, sample)
 

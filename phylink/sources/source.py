@@ -79,6 +79,11 @@ class Source(ABC):
         """The model with all that Eve knows: its z is that of `Frames.with_eves_channel`."""
         return self.model
 
+    @property
+    def exact_model(self) -> GaussianModel | None:
+        """The model that the frames are known to follow, but for `distortions`. None if there is only an estimate."""
+        return None
+
     @cached_property
     def search_model(self) -> GaussianModel:
         """The model on which attacks are searched for. A large one that is in doubt is cut to its strongest part."""

@@ -9,11 +9,11 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.findings.validity import GuaranteeStatus, Theory
 from phylink.report.numbers import at_least, percent
-from phylink.scenario.schema import Scenario
+from phylink.scenario.schema import MAX_FRAMES, Scenario
 from phylink.sources.link import LinkSource
 from phylink.sources.source import Source
 from phylink.theory.rates import Interval
-from phylink.theory.region import error_region
+from phylink.trial.limits import limit_on
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _WORTH_SAYING = 1.25
@@ -67,22 +67,22 @@ def on_eves_antennas(source: Source, alpha: float) -> Iterator[Finding]:
     if antennas <= scenario.eve.antennas:
         return
     cause = f"{name} has {antennas} antennas and Eve only {scenario.eve.antennas}, which hides some of the channel."
-    if not source.spec.gaussian_channel or (limits := _limits_with(scenario, antennas, alpha)) is None:
+    stronger = _with_antennas(scenario, antennas) if source.spec.gaussian_channel else None
+    if stronger is None:
         yield codes.EVES_ANTENNAS(f"{cause} She may do much better with eve.antennas = {antennas}.")
-    elif limits[1] > _WORTH_SAYING * limits[0]:
+    elif stronger.informed_model.papers_curve(alpha) > _WORTH_SAYING * source.informed_model.papers_curve(alpha):
+        passes = at_least(limit_on(stronger, alpha).beta)
         yield codes.EVES_ANTENNAS(
-            f"{cause} With eve.antennas = {antennas} she passes any detector {at_least(limits[1])}, at "
+            f"{cause} With eve.antennas = {antennas} she passes any detector {passes}, at "
             f"{percent(alpha)} false alarms."
         )
 
 
-def _limits_with(scenario: Scenario, antennas: int, alpha: float) -> list[float] | None:
-    """For Eve as she is, and with this many antennas. None if that is past a size limit."""
+def _with_antennas(scenario: Scenario, antennas: int) -> LinkSource | None:
+    """The link on which Eve has this many antennas. None if that is past a size limit."""
     if scenario.ls_size > MAX_SEARCH_SIZE:
         return None
     try:
-        stronger = scenario.replace({"eve.antennas": antennas, "simulation.training_frames": 10**6})
+        return LinkSource(scenario.replace({"eve.antennas": antennas, "simulation.training_frames": MAX_FRAMES}))
     except PhylinkError:
         return None
-    models = (LinkSource(link).informed_model for link in (scenario, stronger))
-    return [float(error_region(model.cov, model.solution).exact(alpha)) for model in models]

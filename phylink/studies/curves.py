@@ -9,7 +9,7 @@ from phylink.sources.source import Source
 from phylink.studies.stored import MaybeNumber, Record
 from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
-from phylink.trial.limits import limits_on
+from phylink.trial.limits import exact_curve
 
 
 class Curves(Record):
@@ -38,7 +38,7 @@ def curves_at(source: Source, alphas: tuple[float, ...]) -> Curves:
     """The limits at these α."""
     region = error_region(source.model.cov, source.model.solution)
     fields = {name: getattr(region, name)(alphas).tolist() for name in ("kl_bound", "reverse_kl_bound")}
-    limits = limits_on(source, source.model.solution, False, alphas) if alphas else []
+    limits = exact_curve(source, source.model, source.model.solution, alphas) if alphas else []
     if source.distortions:
         fields |= {
             "exact_interval": [limit.interval for limit in limits],

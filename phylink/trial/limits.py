@@ -1,4 +1,4 @@
-"""The limit on β against one attack on a source, with its receiver's impairments allowed for."""
+"""The limit on β, and the exact curve of any one attack. Both allow for the receiver's impairments."""
 
 from collections.abc import Sequence
 from typing import NamedTuple
@@ -8,34 +8,55 @@ import numpy as np
 from phylink.sources.source import Source
 from phylink.theory.distorted_limit import distorted_limit
 from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.model import GaussianModel
 from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
+from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _CLEARLY = 1.1
+"""A β is clearly higher than another if it is so by this factor."""
 
 
-class Limit(NamedTuple):
-    """β of the best detector at one α. The last two are given only for a receiver with impairments."""
+class BestBeta(NamedTuple):
+    """β of the best detector against one attack at one α."""
 
     beta: float
     interval: Interval | None = None
+    """With impairments β is sampled, and this is its 95% interval."""
     coherent: float | None = None
-    """The same without the impairments."""
+    """With impairments, the same β without them."""
 
 
-def limits_on(source: Source, attack: GaussianAttack, informed: bool, alphas: Sequence[float]) -> list[Limit]:
-    """The limit at each α, against an attack on the paper's z or on all that Eve knows."""
-    cov = source.model_for(informed).cov
-    coherent = np.ravel(error_region(cov, attack).exact(alphas))
+def exact_curve(
+    source: Source, model: GaussianModel, attack: GaussianAttack, alphas: Sequence[float]
+) -> list[BestBeta]:
+    """At each α, for an attack on the z of one of the source's models."""
+    coherent = np.ravel(error_region(model.cov, attack).exact(alphas))
     if source.distortions is None:
-        return [Limit(beta) for beta in coherent.tolist()]
-    sampled = np.maximum(distorted_limit(cov, attack, source.distortions, alphas, source.seed), coherent)
-    return [Limit(beta, (low, high), clean) for beta, low, high, clean in np.vstack([sampled, coherent]).T.tolist()]
+        return [BestBeta(beta) for beta in coherent.tolist()]
+    # Impairments cannot help Bob, so a sample below the coherent curve is there by chance.
+    sampled = np.maximum(distorted_limit(model.cov, attack, source.distortions, alphas, source.seed), coherent)
+    rows = np.vstack([sampled, coherent]).T.tolist()
+    return [BestBeta(beta, (low, high), clean) for beta, low, high, clean in rows]
+
+
+def limiting_attack(source: Source) -> str:
+    """The attack behind the limit. It is the paper's only where no stronger one is searched for."""
+    return "optimal" if source.search_size > MAX_SEARCH_SIZE or source.validity.in_doubt else "maximin"
+
+
+def limit_on(source: Source, alpha: float) -> BestBeta:
+    """The limit: no detector gets β below it. Every study takes it from here."""
+    too_large = source.search_size > MAX_SEARCH_SIZE
+    model = (source.exact_model or source.model) if too_large else source.informed_model
+    attack = model.maximin(alpha) if limiting_attack(source) == "maximin" else model.optimal
+    return exact_curve(source, model, attack, [alpha])[0]
 
 
 def eves_channel_matters(source: Source, alphas: Sequence[float] = (0.01,)) -> bool:
     """Whether Eve does clearly better with her own channel to Bob than with the paper's z alone, at any of these α."""
-    if source.informed_model is source.model:
+    informed = source.informed_model
+    if informed is source.model:
         return False
-    alone = source.informed_model.with_z_cut_to(source.model.cov.m)
-    return any(source.informed_model.papers_curve(alpha) > _CLEARLY * alone.papers_curve(alpha) for alpha in alphas)
+    alone = source.exact_model or informed.with_z_cut_to(source.model.cov.m)
+    return any(informed.papers_curve(alpha) > _CLEARLY * alone.papers_curve(alpha) for alpha in alphas)

@@ -9,7 +9,7 @@ from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.theory.distortions import Distortions
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.limits import limits_on
+from phylink.trial.limits import exact_curve
 from tests.helpers import assert_rate, ofdm, random_matrix
 
 ALL = {"impairments.random_phase": True, "impairments.timing_offset_ns": 100, "impairments.gain_std_db": 2}
@@ -146,4 +146,4 @@ def test_the_model_of_an_lmmse_receiver_gives_the_rates_of_the_link(others):
     beta = np.mean(on_model[1] <= threshold)
     assert_rate(np.mean(on_link[0] > threshold), 0.1, 2000)
     assert_rate(np.mean(on_link[1] <= threshold), beta, 2000)
-    assert beta < 1.6 * limits_on(link, link.model.optimal, False, [0.1])[0].beta
+    assert beta < 1.6 * exact_curve(link, link.model, link.model.optimal, [0.1])[0].beta

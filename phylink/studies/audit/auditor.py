@@ -21,7 +21,7 @@ from phylink.studies.divergence import divergence_of, on_the_bias
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount, count
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.limits import limits_on
+from phylink.trial.limits import exact_curve
 from phylink.trial.lineup import Lineup, built_in
 from phylink.trial.senders import Alice
 from phylink.trial.thresholds import sharpened, thresholds_on
@@ -61,7 +61,9 @@ class Auditor:
         count(batches, [counter for row in contests for c in row for counter in (c.genuine, *c.forged.values())])
 
         limits = cache(
-            lambda attack, informed: dict(zip(alphas, limits_on(source, attack, informed, alphas), strict=True))
+            lambda attack, informed: dict(
+                zip(alphas, exact_curve(source, source.model_for(informed), attack, alphas), strict=True)
+            )
         )
         estimates = () if source.validity.why_no_guarantee else divergence_of(source.model, alphas).limit_estimates
         chosen = [score for _, by_alpha in scores for score in by_alpha.values() if isinstance(score, ChosenDetector)]

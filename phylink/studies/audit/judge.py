@@ -23,10 +23,9 @@ from phylink.trial.counting import AcceptanceCount
 from phylink.trial.forger import Forger
 from phylink.trial.guarantees import guarantee_on
 from phylink.trial.independence import independence_on
-from phylink.trial.limits import Limit
+from phylink.trial.limits import BestBeta, limit_on, limiting_attack
 from phylink.trial.lineup import Lineup
 from phylink.trial.measuring import Measured, measure, on_unsampled
-from phylink.trial.requirements import MAX_SEARCH_SIZE
 from phylink.trial.senders import Eve
 from phylink.trial.several_tries import measure_tries
 
@@ -51,12 +50,10 @@ class Judge:
         alpha: float,
         tries: int,
         lineup: Lineup,
-        limits: Callable[[Any, bool], Mapping[float, Limit]],
+        limits: Callable[[Any, bool], Mapping[float, BestBeta]],
     ) -> None:
         self._source, self._alpha, self._tries, self._lineup, validity = source, alpha, tries, lineup, source.validity
         self._limits_of = limits
-        self._limits = {"optimal": limits(source.model.optimal, False)[alpha]}
-        """The highest limit of each attack."""
         self.findings = [*validity.findings, *on_eves_antennas(source, alpha)]
         if alpha < source.smallest_alpha:
             self.findings.append(
@@ -70,13 +67,9 @@ class Judge:
         """The audited detectors come first. `reference` is the index of the recommended one."""
         source, labels = self._source, self._lineup.detectors
         results = [self._of_detector(*contest, audited=index < len(labels)) for index, contest in enumerate(contests)]
-        if "maximin" not in self._limits and not source.validity.in_doubt and source.search_size <= MAX_SEARCH_SIZE:
-            # The link's limit does not depend on the attacks that were chosen. This one is nearly maximin, and quick.
-            self._limits["maximin"] = self._limits_of(source.informed_model.chernoff(self._alpha), True)[self._alpha]
-        limit_attack = max(self._limits, key=lambda name: self._limits[name].beta * (1 + 1e-6 * (name == "maximin")))
-        limit, recommended = self._limits[limit_attack], None if reference is None else results[reference]
+        limit, recommended = limit_on(source, self._alpha), None if reference is None else results[reference]
         if source.validity.in_doubt and not _backed(limit.beta, source, recommended):
-            limit = Limit(math.nan)
+            limit = BestBeta(math.nan)
         return Audit(
             source=source.title,
             scenario=source.scenario,
@@ -94,7 +87,7 @@ class Judge:
             limit=limit.beta,
             limit_interval=limit.interval,
             limit_coherent=limit.coherent,
-            limit_attack=limit_attack,
+            limit_attack=limiting_attack(source),
             recommended=recommended,
             guarantee_status=source.validity.guarantee,
             findings=tuple(self.findings),
@@ -160,8 +153,6 @@ class Judge:
         )
         has_curve = isinstance(attack, GaussianAttack) and not source.validity.in_doubt
         limit = self._limits_of(attack, eve.informed)[self._alpha] if has_curve else None
-        if limit:
-            self._limits[name] = max(limit, self._limits.get(name, limit), key=lambda found: found.beta)
         return Outcome(
             attack=name,
             beta=measured.beta,

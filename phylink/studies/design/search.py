@@ -17,7 +17,7 @@ from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.studies.audit import Audit, compute_audit
-from phylink.studies.band import quick_guarantee, quick_limits
+from phylink.studies.band import quick_guarantee
 from phylink.studies.design.questions import Question
 from phylink.theory.linalg import Array
 from phylink.theory.region import error_region
@@ -25,6 +25,7 @@ from phylink.theory.seeds import derive
 from phylink.trial.attack_planner import AttackPlanner, KnownDetector
 from phylink.trial.counting import AcceptanceCount, count
 from phylink.trial.forger import Forger
+from phylink.trial.limits import limit_on
 from phylink.trial.lineup import Lineup, built_in
 from phylink.trial.measuring import measure
 from phylink.trial.senders import Eve
@@ -121,7 +122,7 @@ class ValueSearch:
     def _audited(self, value: Any, give_up: float) -> _Strongest:
         """An audit on the model; or the limit with impairments, if that alone passes `give_up`."""
         link = LinkSource(self.scenario(value))
-        limit = quick_limits(link, [self._alpha])[0]
+        limit = limit_on(link, self._alpha).beta
         if limit > give_up:
             return _Strongest(limit, "maximin")
         attacks = {name: name for name in ("best-reply", "fixed-norm", "nonlinear", "flood")}

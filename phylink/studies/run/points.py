@@ -20,7 +20,7 @@ from phylink.theory.region import error_region
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.counting import AcceptanceCount
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.limits import Limit
+from phylink.trial.limits import BestBeta
 from phylink.trial.lineup import WORST, Lineup, built_in, with_worst_spelled_out
 from phylink.trial.measuring import Measured, measure
 from phylink.trial.requirements import possible_attacks
@@ -136,7 +136,7 @@ def measured_point(
     lineup: Lineup,
     counts: PointCounts,
     beta: Measured,
-    limits: Callable[[Eve], dict[float, Limit]],
+    limits: Callable[[Eve], dict[float, BestBeta]],
     risk: float,
     more: dict[str, Any],
 ) -> Point:

@@ -11,8 +11,7 @@ from phylink.progress import expect_frames, report_progress, tracked, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
 from phylink.sources.link import Link, LinkSource, as_link
 from phylink.studies.answers import on_eves_antennas, usual_alpha
-from phylink.studies.band import quick_limits
-from phylink.studies.curves import curves_around, curves_at
+from phylink.studies.curves import curves_around
 from phylink.studies.divergence import divergence_of, on_the_bias
 from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
@@ -29,7 +28,7 @@ from phylink.studies.stored import announce
 from phylink.theory.linalg import blas_threads_for
 from phylink.trial.counting import count
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.limits import eves_channel_matters, limits_on
+from phylink.trial.limits import eves_channel_matters, exact_curve, limit_on
 from phylink.trial.lineup import Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.measuring import on_unsampled
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, possible_attacks
@@ -96,7 +95,7 @@ def simulate(link: Link, given: Lineup) -> Result:
     )
     expect_frames(simulation.training_frames + simulation.test_frames * (1 + calibrates))
     model, validity, builder = source.model, source.validity, DetectorBuilder(source)
-    truth = LinkSource(scenario).model if source.spec.gaussian_channel else None
+    truth = source.exact_model
     _ = model.optimal  # refuses an infinite D*
     divergence = divergence_of(model, alphas, truth)
     bias = list(on_the_bias(model, divergence.limit_estimates))
@@ -117,9 +116,13 @@ def simulate(link: Link, given: Lineup) -> Result:
     counts = [c for c in counts if c.asked or c in winners]
 
     block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
-    limits = cache(lambda eve: dict(zip(alphas, limits_on(source, eve.attack, eve.informed, alphas), strict=True)))
-    informed = (truth is not None or source.channel is not None) and source.search_size <= MAX_SEARCH_SIZE
-    best = dict(zip(alphas, quick_limits(source, alphas) if informed else curves_at(source, alphas).exact, strict=True))
+    limits = cache(
+        lambda eve: dict(
+            zip(alphas, exact_curve(source, source.model_for(eve.informed), eve.attack, alphas), strict=True)
+        )
+    )
+    informed = source.search_size <= MAX_SEARCH_SIZE
+    best = {alpha: limit_on(source, alpha).beta for alpha in alphas}
     points = [
         measured_point(
             source,
