@@ -1,17 +1,16 @@
 """A detector with its threshold set."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
 from phylink.detectors.definition import Score
-from phylink.detectors.stand_in import QuadraticStandIn, quadratic_stand_in
-from phylink.theory.covariance import JointCovariance
+from phylink.detectors.stand_in import QuadraticStandIn, StandIns
 from phylink.theory.linalg import Array
-from phylink.theory.seeds import generator
 
-StandIns = Callable[[float], QuadraticStandIn]
+_MOST_APART = 10.01
+"""An attack that was searched for at one α serves at others within this factor."""
 
 
 @dataclass(frozen=True, eq=False)
@@ -23,13 +22,9 @@ class CalibratedDetector:
     alpha: float
     thresholds: Array
     """The low end of the threshold's 95% interval, the threshold, and the high end."""
-    cov: JointCovariance
-    """The model of the frames that it scores."""
-    seed: int
+    stand_ins: StandIns
     guide: "CalibratedDetector | None" = None
     """The same detector at a nearby α. What was found by searching against that one serves here too."""
-    stand_ins: StandIns | None = None
-    """The score's, if they have been worked out already."""
 
     @property
     def threshold(self) -> float:
@@ -39,20 +34,7 @@ class CalibratedDetector:
     @cached_property
     def stand_in(self) -> QuadraticStandIn:
         """The quadratic detector that it resembles most."""
-        return self._stand_in_at(self.threshold)
-
-    @cached_property
-    def _stand_in_at(self) -> StandIns:
-        if self.stand_ins:
-            return self.stand_ins
-        if self.guide and self.guide.score is self.score:
-            return self.guide._stand_in_at
-        return stand_ins_of(self.cov, self.score, self.seed)
-
-
-def stand_ins_of(cov: JointCovariance, score: Score, seed: int) -> StandIns:
-    """The quadratic detector that a score resembles most, by threshold."""
-    return quadratic_stand_in(cov, score, generator(seed, "surrogate"))
+        return self.stand_ins.at(self.threshold)
 
 
 def guiding_alphas(alphas: Sequence[float]) -> dict[float, float]:
@@ -60,7 +42,7 @@ def guiding_alphas(alphas: Sequence[float]) -> dict[float, float]:
     falling = sorted(alphas, reverse=True)
     middle = math.sqrt(falling[0] * falling[-1])
     guide = min(falling, key=lambda alpha: round(abs(math.log(alpha / middle)), 6))
-    if max(falling[0] / guide, guide / falling[-1]) < 10.01:
+    if max(falling[0] / guide, guide / falling[-1]) < _MOST_APART:
         return dict.fromkeys(falling, guide)
     return guiding_alphas([a for a in falling if a > middle]) | guiding_alphas([a for a in falling if a <= middle])
 

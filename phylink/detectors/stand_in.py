@@ -4,6 +4,7 @@ A stand-in only proposes. Every β that is reported comes from the real score.
 """
 
 from collections.abc import Callable
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
@@ -13,7 +14,15 @@ from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import QuadraticDetector, from_whitened_form, is_centred
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.frames import BATCH_VALUES
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, ranks
+from phylink.theory.seeds import generator
+
+_PROBES = 64
+_GAINS = (1, 30, 1e4)
+"""Amplitudes of u at which a quadratic score must still be quadratic: up to 80 dB above Alice."""
+_FRAMES_PER_ENTRY, _FEWEST_FRAMES, _MOST_VALUES = 8, 30_000, 2**24
+"""For a fit: frames for each entry of Q, within bounds that its accuracy and memory set."""
 
 
 class QuadraticStandIn(NamedTuple):
@@ -25,38 +34,69 @@ class QuadraticStandIn(NamedTuple):
     """Whether the real score is this form plus a constant."""
 
 
-def quadratic_stand_in(
-    cov: JointCovariance, score: Score, rng: np.random.Generator
-) -> Callable[[float], QuadraticStandIn]:
-    """The stand-in for each threshold. A quadratic score is read off exactly, and any other is fitted by its ranks."""
-    if isinstance(score, QuadraticDetector) and is_centred(score, cov):
-        return lambda threshold: QuadraticStandIn(score, threshold, True)
-    form, scored = canonical(cov), rejecting_nan(score)
-    lift = form.lift()
-    size = lift.shape[1]
+class ExactForm(NamedTuple):
+    """A score that is this quadratic detector plus a constant."""
 
-    def probe(white: Array) -> Array:
-        batches = (rows @ lift.T + cov.mean[: 2 * cov.n] for rows in np.array_split(white, 1 + white.size // 2**19))
-        return np.concatenate([scored(rows[:, : cov.n], rows[:, cov.n :]) for rows in batches])
+    detector: QuadraticDetector
+    offset: float
 
-    # A score can be quadratic near Alice's frames alone, so it is also probed where u is nothing like x,
-    # and where u is far louder.
-    near, far = complex_normal(rng, 2, 2, 64, size)
-    on_u = np.arange(size) >= len(form.from_x)
-    unlike = (far * np.where(on_u, gain * (3 + 3 * np.abs(form.H).max(initial=0.0)), 1) for gain in (1, 30, 1e4))
-    offset = _offset_if_quadratic(probe, near)
-    if offset is not None and all(_offset_if_quadratic(probe, points) is not None for points in unlike):
-        detector = from_whitened_form(cov, *np.linalg.eigh(_polarise(lambda white: probe(white) - offset, size)))
-        return lambda threshold: QuadraticStandIn(detector, threshold - offset, True)
-    white = complex_normal(rng, min(max(8 * size**2, 30_000), 2**24 // size), size).astype(np.complex64)
-    scores = probe(white)
-    detector = from_whitened_form(cov, *np.linalg.eigh(_fit_ranks(white, scores)))
 
-    def rejecting_as_often(threshold: float) -> QuadraticStandIn:
+class StandIns:
+    """The stand-ins of one score on the model `cov`. The score is probed when they are first needed."""
+
+    def __init__(self, cov: JointCovariance, score: Score, seed: int) -> None:
+        self.cov = cov
+        self._score = score
+        self._rng = generator(seed, "surrogate")
+
+    def at(self, threshold: float) -> QuadraticStandIn:
+        """A quadratic score is read off exactly, and any other is fitted by its ranks."""
+        if self.exact:
+            return QuadraticStandIn(self.exact.detector, threshold - self.exact.offset, True)
+        detector, scores = self._fitted
         rejected = (np.sum(scores > threshold) + 0.5) / (len(scores) + 1)
-        return QuadraticStandIn(detector, detector.threshold(cov, float(rejected)), False)
+        return QuadraticStandIn(detector, detector.threshold(self.cov, float(rejected)), False)
 
-    return rejecting_as_often
+    @cached_property
+    def exact(self) -> ExactForm | None:
+        """The score's own form, if it is quadratic."""
+        if isinstance(self._score, QuadraticDetector) and is_centred(self._score, self.cov):
+            return ExactForm(self._score, 0.0)
+        form = canonical(self.cov)
+        size = self._lift.shape[1]
+        near, far = complex_normal(self._rng, 2, 2, _PROBES, size)
+        offset = _offset_if_quadratic(self._probe, near)
+        if offset is None:
+            return None
+        # A score can be quadratic near Alice's frames alone, so it is also probed where u is nothing like x,
+        # and where u is far louder.
+        on_u = np.arange(size) >= len(form.from_x)
+        unlike = 3 + 3 * np.abs(form.H).max(initial=0.0)
+        if any(_offset_if_quadratic(self._probe, far * np.where(on_u, gain * unlike, 1)) is None for gain in _GAINS):
+            return None
+        matrix = _polarise(lambda white: self._probe(white) - offset, size)
+        return ExactForm(from_whitened_form(self.cov, *np.linalg.eigh(matrix)), offset)
+
+    @cached_property
+    def _fitted(self) -> tuple[QuadraticDetector, Array]:
+        """The form that ranks Alice's frames most like the score, and her scores."""
+        size = self._lift.shape[1]
+        frames = min(max(_FRAMES_PER_ENTRY * size**2, _FEWEST_FRAMES), _MOST_VALUES // size)
+        white = complex_normal(self._rng, frames, size).astype(np.complex64)
+        scores = self._probe(white)
+        return from_whitened_form(self.cov, *np.linalg.eigh(_fit_ranks(white, scores))), scores
+
+    @cached_property
+    def _lift(self) -> Array:
+        return canonical(self.cov).lift()
+
+    def _probe(self, white: Array) -> Array:
+        """The scores of the frames with these whitened coordinates."""
+        n = self.cov.n
+        score = rejecting_nan(self._score)
+        parts = np.array_split(white, 1 + white.size // BATCH_VALUES)
+        batches = (part @ self._lift.T + self.cov.mean[: 2 * n] for part in parts)
+        return np.concatenate([score(rows[:, :n], rows[:, n:]) for rows in batches])
 
 
 def _offset_if_quadratic(probe: Callable[[Array], Array], points: Array) -> float | None:

@@ -10,6 +10,9 @@ from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 from phylink.theory.seeds import derive, generator
 
+BATCH_VALUES = 2**19
+"""About how many numbers a batch holds, so that memory does not grow with the frames."""
+
 
 @dataclass(frozen=True)
 class Frames:
@@ -56,8 +59,8 @@ class Frames:
 
 
 def spans(frames: int, width: int) -> Iterator[slice]:
-    """Batches of rows that hold about 2^19 numbers each."""
-    size = max(2**19 // width, 256)
+    """Batches of rows that hold about `BATCH_VALUES` numbers each."""
+    size = max(BATCH_VALUES // width, 256)
     return (slice(start, min(start + size, frames)) for start in range(0, frames, size))
 
 

@@ -28,7 +28,9 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> SourceGuarante
         return SourceGuarantee(None, source.validity.why_no_guarantee)
     if not is_quadratic:
         return SourceGuarantee(
-            None, "its score is not a quadratic form of (x, u)" + " less their mean" * bool(detector.cov.mean.any())
+            None,
+            "its score is not a quadratic form of (x, u)"
+            + " less their mean" * bool(detector.stand_ins.cov.mean.any()),
         )
     if source.validity.why_no_guarantee:
         return SourceGuarantee(1.0, source.validity.why_no_guarantee)

@@ -7,6 +7,7 @@ import numpy as np
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.stand_in import StandIns
 from phylink.errors import PhylinkError
 from phylink.progress import tracked
 from phylink.sources.source import Source
@@ -42,7 +43,9 @@ def spot_check(whole: Source, alphas: Sequence[float]) -> dict[float, SpotCheck]
     names = [name for name in possible_attacks(source) if not ATTACKS[name].searches and name != "flood"]
     alice, keep, counts = Alice(), source.units("test", frames) is not None, {}
     for alpha, thresholds in zip(alphas, triples, strict=True):
-        detector = CalibratedDetector("recommended", score, alpha, thresholds, source.model.cov, source.seed)
+        detector = CalibratedDetector(
+            "recommended", score, alpha, thresholds, StandIns(source.model.cov, score, source.seed)
+        )
         forged = {
             name: AcceptanceCount(planner.sender(name, name, detector), score, thresholds, keep) for name in names
         }

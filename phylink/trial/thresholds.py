@@ -4,8 +4,8 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from phylink.detectors.calibrated import StandIns
 from phylink.detectors.definition import Score
+from phylink.detectors.stand_in import StandIns
 from phylink.progress import tracked
 from phylink.sources.source import Source
 from phylink.theory.covariance import JointCovariance
@@ -54,7 +54,7 @@ def calibrate(
 
 def sharpened(counted: Array, cov: JointCovariance, stand_ins: StandIns, alpha: float) -> Array:
     """For a quadratic score on the model's own frames: its exact threshold, unless the counted one contradicts it."""
-    form, minus_offset, exact = stand_ins(0.0)
+    form, minus_offset, exact = stand_ins.at(0.0)
     if not exact:
         return counted
     threshold, (low, middle, high) = form.threshold(cov, alpha) - minus_offset, counted

@@ -6,9 +6,10 @@ from functools import cache
 
 import numpy as np
 
-from phylink.detectors.calibrated import CalibratedDetector, StandIns, guiding_alphas, stand_ins_of, with_guides
+from phylink.detectors.calibrated import CalibratedDetector, guiding_alphas, with_guides
 from phylink.detectors.chosen import ChosenDetector
 from phylink.detectors.definition import Score
+from phylink.detectors.stand_in import StandIns
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
 from phylink.findings import codes
@@ -69,9 +70,7 @@ class Auditor:
         chosen = [score for _, by_alpha in scores for score in by_alpha.values() if isinstance(score, ChosenDetector)]
         notes = [f"Here the recommended detector is {s.description}. It did best on the training rows." for s in chosen]
         notes += [_BY_FORMULA] * any(
-            d.thresholds[0] == d.thresholds[2] and d.stand_ins is not None and d.stand_in.exact
-            for row in detectors
-            for d in row
+            d.thresholds[0] == d.thresholds[2] and self._on_model and d.stand_in.exact for row in detectors for d in row
         )
         audits = []
         for alpha, row in zip(alphas, zip(*contests, strict=True), strict=True):
@@ -98,7 +97,7 @@ class Auditor:
     def _calibration_frames(self, scores: Sequence[Score]) -> int:
         """10,000 false alarms fix α to 1%. They are cheap only for our own scores on a Gaussian model."""
         source, alpha, most = self._source, min(self._alphas), 2.0 * self._wanted
-        if self._on_model and all(self._stand_ins(score)(0.0).exact for score in scores):
+        if self._on_model and all(self._stand_ins(score).exact for score in scores):
             most = 0.0  # the frames only check the formula
         elif self._on_model:
             most = min(10 * self._wanted, 1e6) if any(isinstance(score, CheckedScore) for score in scores) else 1e6
@@ -114,18 +113,18 @@ class Auditor:
         source = self._source
         wanted = [(score, alpha) for _, by_alpha in scores for alpha, score in by_alpha.items()]
         thresholds = iter(thresholds_on(source, frames, wanted))
-        cov = (source.search_model if source.validity.in_doubt else source.model).cov
 
         def detector(label: str, score: Score, alpha: float) -> CalibratedDetector:
-            counted, stand_ins = next(thresholds), self._stand_ins(score) if self._on_model else None
-            final = sharpened(counted, cov, stand_ins, alpha) if stand_ins else counted
-            return CalibratedDetector(label, score, alpha, final, cov, source.seed, stand_ins=stand_ins)
+            counted, stand_ins = next(thresholds), self._stand_ins(score)
+            final = sharpened(counted, stand_ins.cov, stand_ins, alpha) if self._on_model else counted
+            return CalibratedDetector(label, score, alpha, final, stand_ins)
 
         return [with_guides([detector(label, s, a) for a, s in row.items()]) for label, row in scores]
 
     def _stand_ins(self, score: Score) -> StandIns:
         if id(score) not in self._known_stand_ins:
-            self._known_stand_ins[id(score)] = stand_ins_of(self._source.model.cov, score, self._source.seed)
+            model = self._source.search_model if self._source.validity.in_doubt else self._source.model
+            self._known_stand_ins[id(score)] = StandIns(model.cov, score, self._source.seed)
         return self._known_stand_ins[id(score)]
 
     def _contest(self, detector: CalibratedDetector, alice: Alice) -> Contest:

@@ -12,6 +12,7 @@ from phylink.attacks.builtin.fixed_norm import at_fixed_norm
 from phylink.attacks.observation import Attack
 from phylink.detectors.builtin.recommended import Recommendation, recommend
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.stand_in import StandIns
 from phylink.progress import one_step, report_progress
 from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
@@ -199,7 +200,7 @@ def _fixed_norm_beta(scenario: Scenario, found: Recommendation, alpha: float) ->
     """β of the best linear reply at a fixed norm, sampled on the model. Chance does not lift it past the guarantee."""
     model, score = LinkSource(scenario).informed_model, found.detector
     source, thresholds = GaussianSource(model, scenario.seed), np.full(3, score.threshold(model.cov, alpha))
-    detector = CalibratedDetector("recommended", score, alpha, thresholds, model.cov, scenario.seed)
+    detector = CalibratedDetector("recommended", score, alpha, thresholds, StandIns(model.cov, score, scenario.seed))
     attack = at_fixed_norm(KnownDetector(AttackPlanner(source, _FRAMES), detector, ATTACKS["fixed-norm"]), found.reply)
     passed = AcceptanceCount(Eve(attack, derive(scenario.seed, "design")), score, thresholds)
     count(source.batches("test", _FRAMES), [passed])

@@ -9,6 +9,7 @@ import numpy as np
 
 from phylink.detectors.calibrated import CalibratedDetector, with_guides
 from phylink.detectors.quadratic import QuadraticDetector
+from phylink.detectors.stand_in import StandIns
 from phylink.progress import tracked
 from phylink.scenario.schema import Scenario
 from phylink.sources.link import LinkSource
@@ -75,7 +76,13 @@ def calibrated_detectors(
     detectors = []
     for label in items:
         row = [
-            CalibratedDetector(label, scores[label, a], a, np.full(3, thresholds[label, a]), cov, source.seed)
+            CalibratedDetector(
+                label,
+                scores[label, a],
+                a,
+                np.full(3, thresholds[label, a]),
+                StandIns(cov, scores[label, a], source.seed),
+            )
             for a in alphas
         ]
         detectors += with_guides(row) if WORST in built_in(lineup.attacks) else row
