@@ -23,6 +23,8 @@ class CalibratedDetector:
     thresholds: Array
     """The low end of the threshold's 95% interval, the threshold, and the high end."""
     stand_ins: StandIns
+    by_formula: bool = False
+    """Whether a formula gave the threshold. Otherwise frames did."""
     guide: "CalibratedDetector | None" = None
     """The same detector at a nearby α. What was found by searching against that one serves here too."""
 
@@ -48,7 +50,10 @@ def guiding_alphas(alphas: Sequence[float]) -> dict[float, float]:
 
 
 def with_guides(detectors: Sequence[CalibratedDetector]) -> list[CalibratedDetector]:
-    """One detector at several α, where each has a guide unless it is one."""
-    by_alpha = {detector.alpha: detector for detector in detectors}
-    guides = {alpha: by_alpha[guide] for alpha, guide in guiding_alphas(list(by_alpha)).items() if guide != alpha}
-    return [replace(d, guide=guides[d.alpha]) if d.alpha in guides else d for d in detectors]
+    """Detectors at the same several α. Each gets a guide, unless it is one."""
+    by_key = {(detector.name, detector.alpha): detector for detector in detectors}
+    guides = guiding_alphas(list({detector.alpha for detector in detectors}))
+    return [
+        detector if guides[alpha] == alpha else replace(detector, guide=by_key[name, guides[alpha]])
+        for (name, alpha), detector in by_key.items()
+    ]

@@ -56,6 +56,7 @@ EVES_CHANNEL = Code("eves-channel", "caveat")
 
 # Detectors and their rates
 UNTRUSTED_SCORE = Code("untrusted-score", "alarm")
+PREDICTED_THRESHOLD = Code("predicted-threshold", "alarm")
 TIED_SCORES = Code("tied-scores", "warning")
 MISSED_ALPHA = Code("missed-alpha", "warning")
 FEW_RECORDINGS = Code("few-recordings", "warning")

@@ -21,11 +21,10 @@ class GaussianSource(Source):
         self,
         model: GaussianModel,
         seed: int,
-        title: str = "a covariance",
         findings: Iterable[Finding] = (),
         distortions: Distortions | None = None,
     ) -> None:
-        super().__init__(title, seed)
+        super().__init__("a covariance", seed)
         self._model = model
         self._given_findings = tuple(findings)
         self.distortions = distortions

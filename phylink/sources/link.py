@@ -23,7 +23,7 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import doubtful_units
 from phylink.sources.link_law import MAX_DRAWS, MAX_ESTIMATES, law_on_link
-from phylink.sources.source import Role, Source
+from phylink.sources.source import Origin, Role, Source
 from phylink.theory.covariance import means
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, joined
@@ -91,20 +91,19 @@ class LinkSource(Source):
         learned: Plan on the covariance of training frames even where there is an analytic one.
     """
 
-    scenario: Scenario
-
     def __init__(self, link: Link | Scenario, *, learned: bool = False) -> None:
-        scenario, channel = as_link(link).scenario, as_link(link).channel
+        self._link = as_link(link)
+        self.scenario = scenario = self._link.scenario
         super().__init__(f"a {scenario.channel.model} link", scenario.seed)
-        self.scenario, self._given, self._own = scenario, channel, None
+        self.origin = self.origin._replace(scenario=scenario)
         self.spec: LinkSpec = scenario
-        if channel is not None:
-            self.spec = on_own_channel(scenario, channel, scenario.seed)
-            self._own, self.title = self.spec.own, f"a link on {self.spec.own.name}"
-            self.channel = self._own.description
+        self._own = None
+        if self._link.channel is not None:
+            self.spec = on_own_channel(scenario, self._link.channel, scenario.seed)
+            self._own = self.spec.own
+            self.origin = Origin(f"a link on {self._own.name}", scenario, self._own.description)
         self._learned = learned or not self.spec.gaussian_channel
         self.distortions = distortions_of(self.spec)
-        self.default_test_frames = scenario.simulation.test_frames
         self.eve = EveAbilities(
             partial(analytic.plain_gain, self.spec),
             partial(analytic.replay_gain, self.spec),
@@ -222,9 +221,8 @@ class LinkSource(Source):
 
     def with_ideal_eve(self) -> "LinkSource":
         """The same link, covariance and seed with the paper's Eve, who therefore meets the same channels."""
-        ideal = LinkSource(
-            Link(self.scenario.replace({"eve.capability": "ideal"}), channel=self._given), learned=self._learned
-        )
+        link = Link(self.scenario.replace({"eve.capability": "ideal"}), channel=self._link.channel)
+        ideal = LinkSource(link, learned=self._learned)
         ideal.model = GaussianModel(self.model.cov, None, self.model.sample)
         if "informed_model" in vars(self):
             ideal.informed_model = GaussianModel(self.informed_model.cov, None, self.informed_model.sample)

@@ -21,7 +21,10 @@ from phylink.theory.shrinkage import shrunk_covariance
 
 _SHARES: dict[Role, float] = {"fit": 0.4, "calibration": 0.25, "search": 0.1, "test": 0.25}
 """Of the rows, in file order."""
-_MOST_FOR_CALIBRATION, _STRETCHES, _RECENT = 0.5, 20, 10
+_MOST_FOR_CALIBRATION = 0.5
+_STRETCHES, _SHORTEST_STRETCH = 20, 5
+_RECENT = 10
+"""The age of a recent packet, in lags."""
 
 
 class RecordingSource(Source):
@@ -33,7 +36,7 @@ class RecordingSource(Source):
         self._data, self._recording = data, recording_of(data)
         self._rows = data.frames
         """Those from which the model is learned."""
-        self.independence = data.effective_frames / len(data.frames)
+        self._independence = data.effective_frames / len(data.frames)
 
     @cached_property
     def _sample(self) -> SampleCovariance:
@@ -95,7 +98,7 @@ class _HeldOutRecording(RecordingSource):
 
     @cached_property
     def _sample(self) -> SampleCovariance:
-        fit, independent = self._rows, self.independence * len(self._rows)
+        fit, independent = self._rows, self._independence * len(self._rows)
         mean = shared_mean(fit, independent) if self._data.covariance.mean.any() else None
         return SampleCovariance(in_batches(fit, len(fit)), len(fit), independent, mean=mean)
 
@@ -113,13 +116,13 @@ class _HeldOutRecording(RecordingSource):
         """A threshold takes all the rows that are set aside for it."""
         return len(self._parts[role]) if role == "calibration" else min(wanted, len(self._parts[role]))
 
-    def units(self, role: Role, frames: int) -> Units | None:
-        """On a real capture errors come in bursts, so stretches of rows are the units."""
+    def units(self, role: Role, frames: int) -> Units:
+        """On a real capture errors come in bursts, so stretches of rows are the groups."""
         if self._data.fits_model:
-            return None
-        count = min(_STRETCHES, 1 + frames // 5)
-        most = max(self.independence * frames, count)
-        return Units([np.arange(frames)[:, None] * count // frames], most, most)
+            return Units(self._independence)
+        count = min(_STRETCHES, 1 + frames // _SHORTEST_STRETCH)
+        worth = max(self._independence * frames, count)
+        return Units(worth / frames, [np.arange(frames)[:, None] * count // frames], worth)
 
     def for_measuring(self, alpha: float) -> Source:
         return self

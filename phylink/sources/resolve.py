@@ -14,7 +14,7 @@ from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import Link, LinkSource, as_link
 from phylink.sources.recording import RecordingSource
 from phylink.sources.sampler import Sampler, SamplerSource
-from phylink.sources.source import Source
+from phylink.sources.source import Origin, Source
 from phylink.sources.survey import SurveySource
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.model import GaussianModel
@@ -57,8 +57,8 @@ def _of_data(data: ChannelData, seed: int) -> Source:
     source: Source
     if data.frames is None:
         model = GaussianModel(data.covariance, data.noise_floor)
-        source = GaussianSource(model, seed, data.name, data.findings)
+        source = GaussianSource(model, seed, data.findings)
     else:
         source = (SurveySource if recording_of(data).survey else RecordingSource)(data, seed)
-    source.columns, source.file = data.columns, file_of(data)
+    source.origin = Origin(data.name, file=file_of(data), columns=data.columns)
     return source

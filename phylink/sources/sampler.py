@@ -19,7 +19,7 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.progress import tracked
-from phylink.sources.source import Role, Source
+from phylink.sources.source import Role, Source, Units
 from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.linalg import Array
@@ -52,7 +52,7 @@ class SamplerSource(Source):
         self._checked_rows = joined(itertools.islice(self._training_batches(), _CHECKED_BATCHES))
         packets = self._as_packets(self._checked_rows)
         self._checked = examine(packets, ())
-        self.independence = self._checked.independent / len(self._checked_rows)
+        self._independence = self._checked.independent / len(self._checked_rows)
         views = packets.views_of_z() if m else []
         z_width = packets.z.shape[2] if self._checked.faults else 0
         guesses = guesses_from(self._checked_rows, self._checked.offsets, views, np.zeros(m), 0, z_width=z_width)
@@ -63,7 +63,7 @@ class SamplerSource(Source):
         frames = self._training_frames
         batches = tracked("Training frames", self._training_batches(), frames)
         mean = shared_mean(self._checked_rows, self._checked.independent) if self._checked.mean_share else None
-        sample = SampleCovariance(batches, frames, self.independence * frames, mean=mean)
+        sample = SampleCovariance(batches, frames, self._independence * frames, mean=mean)
         return GaussianModel(sample.covariance, None, sample)
 
     def _findings(self) -> Iterator[Finding]:
@@ -84,11 +84,14 @@ class SamplerSource(Source):
         assert self.model.sample
         yield from self.model.sample.shortage()
 
+    def units(self, role: Role, frames: int) -> Units:
+        return Units(self._independence)
+
     def for_measuring(self, alpha: float) -> Source:
         """As with a file, an audit calls the limit of an estimated covariance a prediction."""
         findings = (
             *self.validity.findings,
-            codes.HELD_OUT("The limit comes from that covariance, so it is a prediction."),
+            codes.HELD_OUT("The limit comes from an estimate, so it is a prediction."),
         )
         measuring = copy.copy(self)
         measuring.validity = Validity(findings)
@@ -120,42 +123,45 @@ class SamplerSource(Source):
             returned = self._sampler(frames, rng)
         except Exception as error:
             raise PhylinkError(
-                f"{self.title}, called as sampler({frames}, rng), raised {type(error).__name__}: {error}"
+                f"{self.origin.title}, called as sampler({frames}, rng), raised {type(error).__name__}: {error}"
             ) from error
         if not isinstance(returned, tuple | list) or len(returned) not in (2, 3):
             found = f"{len(returned)} values" if isinstance(returned, tuple | list) else type(returned).__name__
-            raise PhylinkError(f"{self.title} must return (x, y, z), where z may be None, but it returned {found}")
+            raise PhylinkError(
+                f"{self.origin.title} must return (x, y, z), where z may be None, but it returned {found}"
+            )
         x, y, z = returned[0], returned[1], returned[2] if len(returned) == 3 else None
         given = {"x": x, "y": y, "z": np.zeros((frames, 0)) if z is None else z}
         parts = [self._as_array(name, value, frames) for name, value in given.items()]
         shapes = [part.shape[1:] for part in parts]
         if shapes[0] != shapes[1] or not parts[0].size:
             raise PhylinkError(
-                f"{self.title} must return x and y of one shape (frames, n), not {parts[0].shape} and {parts[1].shape}"
+                f"{self.origin.title} must return x and y of one shape (frames, n), not {parts[0].shape} and "
+                f"{parts[1].shape}"
             )
         if self._shapes and shapes != self._shapes:
-            raise PhylinkError(f"{self.title} changed a frame's shapes from {self._shapes} to {shapes}")
+            raise PhylinkError(f"{self.origin.title} changed a frame's shapes from {self._shapes} to {shapes}")
         return parts
 
     def _as_array(self, name: str, value: Any, frames: int) -> Array:
         try:
             part = np.array(value, complex)
         except (TypeError, ValueError, RuntimeError):
-            raise PhylinkError(f"{self.title} returned a {name} that is not an array of numbers") from None
+            raise PhylinkError(f"{self.origin.title} returned a {name} that is not an array of numbers") from None
         if part.shape[:1] != (frames,):
             raise PhylinkError(
-                f"{self.title} was asked for {frames} frames, but returned {name} of shape {part.shape}; "
+                f"{self.origin.title} was asked for {frames} frames, but returned {name} of shape {part.shape}; "
                 "the first axis must count the frames"
             )
         if not np.isfinite(part).all():
-            raise PhylinkError(f"{self.title} returned NaN or infinity in {name}")
+            raise PhylinkError(f"{self.origin.title} returned NaN or infinity in {name}")
         return part
 
     def _refuse_repeats(self, first: list[Array], second: list[Array]) -> None:
         for name, one, other in zip("xyz", first, second, strict=True):
             if one.any() and np.array_equal(one, other):
                 raise PhylinkError(
-                    f"{self.title} returns the same frames of {name} each time, so test frames would repeat "
+                    f"{self.origin.title} returns the same frames of {name} each time, so test frames would repeat "
                     "training frames; draw from the rng that it is given, or pass fixed arrays to load_data"
                 )
 

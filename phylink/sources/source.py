@@ -12,27 +12,44 @@ from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.scenario.schema import Scenario
 from phylink.theory.distortions import Distortions
-from phylink.theory.frames import Frames, joined
+from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
-from phylink.theory.shrinkage import strongest_part
 
 Role = Literal["fit", "search", "calibration", "test"]
 """What frames are for: a detector learns, attacks are searched, thresholds are set, rates are measured."""
 
-_KEPT_FRAMES, _FULL_SEARCH = 20_000, 64
+SEARCHED_IN_DOUBT = 64
+"""The most dimensions of a doubtful model that a search covers."""
+_KEPT_FRAMES, _KEPT_VALUES = 20_000, 2**20
 
 
 class Units(NamedTuple):
-    """Groups of rows whose outcomes go together, such as those of one visit or one place."""
+    """How some frames depend on each other."""
 
-    families: Sequence[Array]
-    """For each kind of group, an array of shape (rows, k) with the numbers of the groups that each row touches."""
-    most: float
-    """The rows are worth at most this many independent ones."""
-    fewest: float
-    """What they are taken to be worth while hardly any event is seen."""
+    share: float
+    """They are worth at most this many independent frames per frame."""
+    families: Sequence[Array] = ()
+    """Groups of rows whose outcomes go together, such as those of one visit or one place.
+
+    For each kind of group, an array of shape (rows, k) has the numbers of the groups that each row touches.
+    """
+    fewest: float = 0.0
+    """With groups, the independent frames that they are taken to be worth while hardly any event is seen."""
+
+
+class Origin(NamedTuple):
+    """Where the frames come from, for results and exports to record."""
+
+    title: str
+    scenario: Scenario | None = None
+    channel: str | None = None
+    """The user's own channel, if the link has one."""
+    file: Path | None = None
+    """The file that was read, which no export may replace."""
+    columns: Array | None = None
+    """Where each entry of x stands in a frame of that file."""
 
 
 class Source(ABC):
@@ -48,22 +65,10 @@ class Source(ABC):
     """What Bob's receiver does to each packet. The frames have it, and the models do not."""
     draws_from_model = False
     """Whether the frames are drawn from `model` itself, so that sampling the model measures them."""
-    independence = 1.0
-    """Independent frames per frame."""
-    default_test_frames = 100_000
-    smallest_alpha = 0.0
-    """Below this, the calibration frames are too alike to set a threshold, however many they are."""
-    scenario: Scenario | None = None
-    """For results to record."""
-    channel: str | None = None
-    """For results to record: the user's own channel, if the link has one."""
-    columns: Array | None = None
-    """For exports to record: where each entry of x stands in a frame of the user's file."""
-    file: Path | None = None
-    """The file that the frames or the covariance were read from, which no export may replace."""
 
     def __init__(self, title: str, seed: int) -> None:
-        self.title, self.seed = title, seed
+        self.origin = Origin(title)
+        self.seed = seed
 
     @abstractmethod
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
@@ -84,13 +89,6 @@ class Source(ABC):
         """The model that the frames are known to follow, but for `distortions`. None if there is only an estimate."""
         return None
 
-    @cached_property
-    def search_model(self) -> GaussianModel:
-        """The model on which attacks are searched for. A large one that is in doubt is cut to its strongest part."""
-        model = self.informed_model
-        large = self.validity.in_doubt and model.rank > _FULL_SEARCH
-        return GaussianModel(strongest_part(model.cov, _FULL_SEARCH // 2)) if large else model
-
     def model_for(self, informed: bool) -> GaussianModel:
         """One of the two."""
         return self.informed_model if informed else self.model
@@ -107,7 +105,8 @@ class Source(ABC):
     @property
     def search_size(self) -> int:
         """The number of dimensions that a search for an attack has to cover."""
-        return self.search_model.rank
+        rank = self.informed_model.rank
+        return min(rank, SEARCHED_IN_DOUBT) if self.validity.in_doubt else rank
 
     def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
         """This attack's frames as a function of Gaussian draws, where they are one."""
@@ -115,9 +114,9 @@ class Source(ABC):
             return None
         return law_on_model(self.model.cov, attack)
 
-    def units(self, role: Role, frames: int) -> Units | None:
-        """How a role's frames depend on each other, if `independence` does not say it all."""
-        return None
+    def units(self, role: Role, frames: int) -> Units:
+        """How a role's frames depend on each other."""
+        return Units(share=1.0)
 
     def frames_for(self, role: Role, wanted: int) -> int:
         """How many frames a role gets when it asks for `wanted`."""
@@ -131,14 +130,7 @@ class Source(ABC):
         """The frames of one role."""
         return self._draw(role, frames, derive(self.seed, role))
 
-    @cached_property
-    def search_frames(self) -> list[Frames]:
-        """The frames on which attacks are searched and compared."""
-        return list(self._kept("search"))
 
-    def fit_frames(self) -> Frames:
-        """The frames on which a detector learns."""
-        return joined(self._kept("fit"))
-
-    def _kept(self, role: Role) -> Iterator[Frames]:
-        return self.batches(role, min(_KEPT_FRAMES, 2**20 // self.model.cov.n))
+def held_in_memory(source: Source, role: Role) -> list[Frames]:
+    """As many of a role's frames as a fit or a search keeps."""
+    return list(source.batches(role, min(_KEPT_FRAMES, _KEPT_VALUES // source.model.cov.n)))

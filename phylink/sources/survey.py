@@ -37,15 +37,17 @@ class SurveySource(RecordingSource):
         yield from self._data.findings
 
     def for_measuring(self, alpha: float) -> Source:
-        return HeldOutSurvey(self._data, self.seed)
+        return HeldOutSurvey(self._data, self.seed, alpha)
 
 
 class HeldOutSurvey(SurveySource):
     """The visits in three consecutive parts: to fit, to set thresholds and to measure. Eve tunes on the first two."""
 
-    def __init__(self, data: ChannelData, seed: int) -> None:
+    def __init__(self, data: ChannelData, seed: int, alpha: float) -> None:
         super().__init__(data, seed)
-        self.lag, count = data.lag, len(self.survey.visits)
+        self._alpha = alpha
+        self.lag = data.lag
+        count = len(self.survey.visits)
         self._separate = count >= 3 * (self.lag + 1)
         least = self.lag + 1 if self._separate else 1
         fit = max(round(_FIT_SHARE * count), least, self.lag)
@@ -69,8 +71,6 @@ class HeldOutSurvey(SurveySource):
                 )
         by_place = self._trials["fit"].part(np.argsort(self._trials["fit"].alice, kind="stable"))
         self._rows = joined(self.frames(by_place, derive(seed, "model")))
-        self.independence = self.units("fit", len(self._rows)).most / len(self._rows)
-        self.smallest_alpha = 1 / units_of(self._trials["calibration"]).most
         guesses = survey_guesses(self.survey, self._recording, self._rows)
         self.eve = EveAbilities(
             hits_target=False, guesses=guesses, offsets=self._recording.offsets, follows_model=False
@@ -105,6 +105,11 @@ class HeldOutSurvey(SurveySource):
         )
         if not self._separate:
             yield codes.METHOD("With so few visits, a part's enrolments come from the part before it.")
+        if (recordings := _recordings(self._trials["calibration"])) * self._alpha < 1:
+            yield codes.FEW_RECORDINGS(
+                f"The threshold rests on {recordings} recordings, which are too few for α = {self._alpha:g}. Go by the "
+                "measured α, or choose a larger one."
+            )
 
     def _span(self, visits: range) -> str:
         first, last = self.survey.visits[visits[0]], self.survey.visits[visits[-1]]
@@ -129,7 +134,13 @@ class HeldOutSurvey(SurveySource):
 
 def units_of(trials: Trials) -> Units:
     """A row depends on both of its visits and on both of its places."""
-    visits, places = np.column_stack([trials.enrolled, trials.tested]), np.column_stack([trials.alice, trials.eve])
-    cells = len(set(zip(trials.tested.tolist(), trials.alice.tolist(), strict=True)))
+    visits = np.column_stack([trials.enrolled, trials.tested])
+    places = np.column_stack([trials.alice, trials.eve])
+    recordings = _recordings(trials)
     fewest = min(len(np.unique(visits)), len(np.unique(places)))
-    return Units([visits, places], cells, min(2 * fewest, cells))
+    return Units(recordings / len(visits), [visits, places], min(2 * fewest, recordings))
+
+
+def _recordings(trials: Trials) -> int:
+    """How many of Alice's recordings, each of one place in one visit, the rows test."""
+    return len(set(zip(trials.tested.tolist(), trials.alice.tolist(), strict=True)))

@@ -1,8 +1,10 @@
 """Where the model is in doubt, its β is given only if the frames back it."""
 
+from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
 from phylink.findings import codes
 from phylink.sources.source import Source
-from phylink.theory.rates import Interval
+from phylink.trial.contest import Contest
+from phylink.trial.tally import Rate
 
 _FACTOR, _SLACK = 1.25, 1e-3
 """A prediction is near a measured β within this factor, and then this much more."""
@@ -16,9 +18,15 @@ def can_show(source: Source, predicted: float) -> bool:
     return predicted * sample.effective_frames >= 1
 
 
-def is_near(source: Source, predicted: float, measured: float, interval: Interval) -> bool:
+def is_near(source: Source, predicted: float, measured: Rate) -> bool:
     """Whether it is near a measured β. A model that is known to be wrong gets no benefit of the interval."""
     if source.validity.has(codes.PACKET_OFFSETS, codes.KNOWN_OFFSETS):
         return False  # the covariance misses most of the channel, so any likeness is chance
-    low, high = interval if source.validity.fits_model else (measured, measured)
+    low, high = measured.interval if source.validity.fits_model else (measured.value, measured.value)
     return low / _FACTOR - _SLACK <= predicted <= _FACTOR * high + _SLACK
+
+
+def modelled_worst(source: Source, contest: Contest) -> str:
+    """The strongest attack that the model describes. A survey's is a model of places that Eve has not recorded."""
+    strangers = [label for label in contest.betas if label not in NEED_ALICES_PACKETS]
+    return contest.ranked(strangers)[0] if strangers and source.validity.has(codes.SURVEY) else contest.worst

@@ -73,13 +73,13 @@ def export_attack(
         _write(path, _worst_attack_of(source))
         return
     resolved = resolve(source)
-    if resolved.file == Path(path).resolve():
+    if resolved.origin.file == Path(path).resolve():
         raise PhylinkError(f"{path} is the data itself; choose another file for the attack")
     check_requirements(resolved, attacks=[attack])
     model = resolved.model
     informed = resolved.informed_model
     strategy, stronger = (m.optimal if attack == "optimal" else m.maximin(alpha) for m in (model, informed))
-    detector = neyman_pearson(model.cov, strategy) if attack == "optimal" else recommend(informed, alpha).detector
+    detector = neyman_pearson(model.cov, strategy) if attack == "optimal" else recommend(informed, alpha)
     arrays: dict[str, Any] = {
         "G": strategy.gain,
         "W": strategy.noise_covariance,
@@ -89,7 +89,7 @@ def export_attack(
         "K": model.cov.matrix,
         "n": model.cov.n,
         "noise_floor": model.floor,
-        "columns": resolved.columns,
+        "columns": resolved.origin.columns,
         "guarantee_is_proved": int(resolved.validity.guarantee == "proved"),
         "guarantee": 1.0
         if resolved.validity.guarantee == "none"

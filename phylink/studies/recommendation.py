@@ -63,10 +63,10 @@ def recommended_detector(
         raise PhylinkError("noise_floor and impairments go with a JointCovariance; a scenario has its own")
     else:
         source = resolve(cov)
-        if source.validity.in_doubt and source.scenario is None:
+        if source.validity.in_doubt and source.origin.scenario is None:
             return DetectorBuilder(source.for_measuring(max(alpha, 0.1))).score("recommended", alpha)
         model, distortions = source.informed_model, source.distortions
-    return allowing_for(distortions, model.cov, recommend(model, alpha).detector)
+    return allowing_for(distortions, model.cov, recommend(model, alpha))
 
 
 def _distortions(given: Mapping[str, Any] | None, n: int) -> Distortions | None:

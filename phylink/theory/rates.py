@@ -1,11 +1,16 @@
 """Error rates: checking one that is given, and the confidence interval of one that is counted."""
 
 import numpy as np
-from scipy.special import betaincinv
+from scipy.special import betaincinv, ndtri
 
 from phylink.errors import PhylinkError
 
 Interval = tuple[float, float]
+
+RISK = 0.05
+"""How often an interval may miss the truth."""
+Z_95 = float(ndtri(1 - RISK / 2))
+"""Half of such an interval, in standard deviations."""
 
 
 def check_rate(rate: float, name: str) -> None:
@@ -14,7 +19,7 @@ def check_rate(rate: float, name: str) -> None:
         raise PhylinkError(f"{name} must be a number between 0 and 1, not {rate!r}")
 
 
-def clopper_pearson(events: float, trials: float, risk: float = 0.05) -> Interval:
+def clopper_pearson(events: float, trials: float, risk: float = RISK) -> Interval:
     """The exact two-sided binomial interval, which misses the true rate with probability at most `risk`.
 
     The counts may be fractions, as effective counts of dependent trials are.
@@ -22,3 +27,11 @@ def clopper_pearson(events: float, trials: float, risk: float = 0.05) -> Interva
     low = betaincinv(events, trials - events + 1, risk / 2) if events > 0 else 0.0
     high = betaincinv(events + 1, trials - events, 1 - risk / 2) if events < trials else 1.0
     return float(low), float(high)
+
+
+def wilson(rate: float, trials: float) -> Interval:
+    """Wilson's 95% interval. It stays clear of 0 even where the trials are worth very few."""
+    weight = Z_95**2 / trials
+    centre = (rate + weight / 2) / (1 + weight)
+    margin = float(np.sqrt(weight * rate * (1 - rate) + weight**2 / 4)) / (1 + weight)
+    return centre - margin, centre + margin

@@ -1,6 +1,7 @@
 """The attacks on a source, each planned once."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from typing import Any
 
 from phylink.attacks.builtin import ATTACKS
@@ -9,32 +10,61 @@ from phylink.attacks.observation import Attack
 from phylink.attacks.user_attacks import checked_attack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan
-from phylink.sources.source import Source
+from phylink.sources.source import SEARCHED_IN_DOUBT, Source, held_in_memory
 from phylink.theory.frames import Frames, first_rows
+from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
-from phylink.trial.counting import AcceptanceCount, count
+from phylink.theory.shrinkage import strongest_part
 from phylink.trial.forger import Forger
-from phylink.trial.measuring import measure
+from phylink.trial.rare_misses import RareMisses
 from phylink.trial.senders import Eve
+from phylink.trial.tally import Tally, count
+
+_SCORES_PER_FRAME = 10
+"""A search may score so many forgeries for each test frame."""
+_MOST_SCORES, _MOST_IMPAIRED_SCORES = 1_000_000, 250_000
+"""Detectors that integrate impairments out take some twenty times as long for each frame."""
+_SLOW_SHARE, _FEWEST_ROWS = 0.2, 2000
+"""A user's score may be slow, so it ranks attacks on only this share of the test frames' number."""
 
 
 class AttackPlanner:
-    """Eve's preparations. They never see the calibration or the test frames."""
+    """Eve's preparations for a trial of `test_frames`. They never see the calibration or the test frames."""
 
     def __init__(self, source: Source, test_frames: int) -> None:
-        # Detectors that integrate impairments out take some twenty times as long for each frame.
-        self.source, self.score_budget = source, min(10 * test_frames, 250_000 if source.distortions else 1_000_000)
-        self.rows_for_slow_scores = max(test_frames // 5, 2000)
+        self.source = source
+        # A search learns no more by scoring a few recorded rows again and again.
+        frames = min(test_frames, _SCORES_PER_FRAME * source.frames_for("test", test_frames))
+        most = _MOST_IMPAIRED_SCORES if source.distortions else _MOST_SCORES
+        self.score_budget = min(_SCORES_PER_FRAME * frames, most)
+        self.rows_for_slow_scores = max(int(_SLOW_SHARE * frames), _FEWEST_ROWS)
         self._planned: dict[tuple[str, Any], Attack | None] = {}
         self._checked: dict[str, Attack] = {}
         self._senders: dict[tuple[str, int], Eve] = {}
 
+    @cached_property
+    def search_frames(self) -> list[Frames]:
+        """The frames on which attacks are searched for and compared."""
+        return held_in_memory(self.source, "search")
+
+    @cached_property
+    def search_model(self) -> GaussianModel:
+        """The model on which attacks are searched for. A large one that is in doubt is cut to its strongest part."""
+        model = self.source.informed_model
+        if self.source.validity.in_doubt and model.rank > SEARCHED_IN_DOUBT:
+            return GaussianModel(strongest_part(model.cov, SEARCHED_IN_DOUBT // 2))
+        return model
+
     def sender(self, label: str, item: Any, detector: CalibratedDetector, *, ideal: bool = False) -> Eve:
         """Eve with a built-in attack, by its name, or with the user's own. One attack has one sender."""
-        if not isinstance(item, str) and label not in self._checked:
-            self._checked[label] = checked_attack(label, item, self.source.model)
-        attack = self.attack(item, detector) if isinstance(item, str) else self._checked[label]
-        informed = ATTACKS[item].informed if isinstance(item, str) else isinstance(item, Forger) and item.informed
+        if isinstance(item, str):
+            attack = self.attack(item, detector)
+            informed = ATTACKS[item].informed
+        else:
+            if label not in self._checked:
+                self._checked[label] = checked_attack(label, item, self.source.model)
+            attack = self._checked[label]
+            informed = isinstance(item, Forger) and item.informed
         eve = Eve(attack, derive(self.source.seed, "attack", label), informed=informed, ideal=ideal)
         return self._senders.setdefault((label, id(attack)), eve)
 
@@ -45,34 +75,37 @@ class AttackPlanner:
             detector = detector.guide
         key = name, {"model": None, "alpha": detector.alpha, "detector": detector}[builtin.adapts_to]
         if key not in self._planned:
-            self._planned[key] = builtin.plan(KnownDetector(self, detector, builtin))
+            self._planned[key] = builtin.plan(_KnownDetector(self, detector, builtin))
         return self._planned[key]
 
 
-class KnownDetector:
+class _KnownDetector:
     """The `EvesKnowledge` of one detector on one source."""
 
     def __init__(self, planner: AttackPlanner, detector: CalibratedDetector, builtin: BuiltinAttack) -> None:
-        self._planner, self._source, self.detector, self._builtin = planner, planner.source, detector, builtin
-        self.model = self._source.search_model if builtin.searches else self._source.model_for(builtin.informed)
-        self.abilities, self.seed, self.score_budget = self._source.eve, self._source.seed, planner.score_budget
-        self.model_holds = self._source.validity.theory == "limit" and not self._source.distortions
+        source = planner.source
+        self._planner = planner
+        self._informed = builtin.informed
+        self.detector = detector
+        self.model = planner.search_model if builtin.searches else source.model_for(builtin.informed)
+        self.abilities = source.eve
+        self.seed = source.seed
+        self.score_budget = planner.score_budget
+        self.model_holds = source.validity.theory == "limit" and not source.distortions
 
     @property
     def search_frames(self) -> Sequence[Frames]:
-        frames = self._source.search_frames
-        return [batch.with_eves_channel() for batch in frames] if self._builtin.informed else frames
+        frames = self._planner.search_frames
+        return [batch.with_eves_channel() for batch in frames] if self._informed else frames
 
     def search_beta(self, attack: Attack) -> float:
         detector = self.detector
-        passed = AcceptanceCount(
-            Eve(attack, derive(self.seed, "trial")), rejecting_nan(detector.score), detector.thresholds
-        )
-        slow = isinstance(detector.score, CheckedScore)
-        count(
-            first_rows(self.search_frames, self._planner.rows_for_slow_scores) if slow else self.search_frames, [passed]
-        )
-        return measure(self._source, detector, attack, passed.accepted, passed.frames, "trial").beta
+        frames = self.search_frames
+        if isinstance(detector.score, CheckedScore):
+            frames = first_rows(frames, self._planner.rows_for_slow_scores)
+        tally = Tally(Eve(attack, derive(self.seed, "trial")), rejecting_nan(detector.score), detector.thresholds)
+        count(frames, [tally])
+        return RareMisses(self._planner.source, detector, tally, "trial").roughly()
 
     def planned(self, name: str) -> Attack | None:
         return self._planner.attack(name, self.detector)

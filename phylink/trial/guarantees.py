@@ -6,6 +6,7 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.quadratic import QuadraticDetector, proof_for
 from phylink.sources.source import Source
 from phylink.theory.covariance import canonical
+from phylink.trial.contest import Contest
 
 _NOT_PROBED = "x predicts a part of y without error, where a function cannot be examined; pass a QuadraticDetector"
 _REASONS = {
@@ -14,28 +15,39 @@ _REASONS = {
 }
 
 
-class SourceGuarantee(NamedTuple):
+class Guarantee(NamedTuple):
     """`beta` is None for a score that is not quadratic, and 1 if there is another `reason` to give none."""
 
     beta: float | None
     reason: str = ""
 
 
-def guarantee_on(source: Source, detector: CalibratedDetector) -> SourceGuarantee:
+def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     """The guarantee at the detector's target α, against an Eve who has all that the source lets her know."""
-    form, _, is_quadratic = detector.stand_in
-    if source.distortions and not is_quadratic:
-        return SourceGuarantee(None, source.validity.why_no_guarantee)
-    if not is_quadratic:
-        return SourceGuarantee(
-            None,
-            "its score is not a quadratic form of (x, u)"
-            + " less their mean" * bool(detector.stand_ins.cov.mean.any()),
-        )
+    exact = detector.stand_ins.exact
+    if exact is None and source.distortions:
+        return Guarantee(None, source.validity.why_no_guarantee)
+    if exact is None:
+        centred = " less their mean" if detector.stand_ins.cov.mean.any() else ""
+        return Guarantee(None, f"its score is not a quadratic form of (x, u){centred}")
     if source.validity.why_no_guarantee:
-        return SourceGuarantee(1.0, source.validity.why_no_guarantee)
+        return Guarantee(1.0, source.validity.why_no_guarantee)
     model = source.informed_model
     if canonical(model.cov).to_fixed.size and not isinstance(detector.score, QuadraticDetector):
-        return SourceGuarantee(1.0, _NOT_PROBED)
-    beta, basis = proof_for(model.cov, form, model.floor).at(form.threshold(model.cov, detector.alpha))
-    return SourceGuarantee(beta, _REASONS.get(basis, ""))
+        return Guarantee(1.0, _NOT_PROBED)
+    threshold = exact.detector.threshold(model.cov, detector.alpha)
+    beta, basis = proof_for(model.cov, exact.detector, model.floor).at(threshold)
+    return Guarantee(beta, _REASONS.get(basis, ""))
+
+
+def unless_refuted(guarantee: Guarantee, contest: Contest) -> Guarantee:
+    """The guarantee, or none if an attack passes it by twice the margin of its β, which chance does not explain."""
+    for attack, beta in contest.betas.items():
+        low = beta.interval[0]
+        if guarantee.beta is not None and max(2 * low - beta.value, low / 2) > guarantee.beta:
+            reason = (
+                f"the {attack} attack passes more often than the {guarantee.beta:.3g} that the model allows, so the "
+                "model does not hold for these frames or this score"
+            )
+            return Guarantee(1.0, reason)
+    return guarantee

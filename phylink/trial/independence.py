@@ -5,32 +5,38 @@ frames as would give a binomial that variance, fewer still where few groups leav
 """
 
 import numpy as np
-from scipy.special import ndtri, stdtrit
+from scipy.special import stdtrit
 
-from phylink.sources.source import Role, Source, Units
+from phylink.sources.source import Units
 from phylink.theory.linalg import Array
+from phylink.theory.rates import RISK, Z_95
+
+_FEW_GROUPS = 0.7
+"""One or two groups cannot show how much groups differ. So one group is taken to have this share of the largest
+variance that its rate can have, and that allowance falls with the cube of their number."""
 
 
 def independence(units: Units, events: Array) -> float:
     """Independent frames per frame, for a count of these events."""
-    rate, variance = events.mean(), 0.0
-    for labels in units.families:
-        first = np.column_stack([(labels[:, [k]] != labels[:, :k]).all(axis=1) for k in range(labels.shape[1])])
-        touching = np.bincount(labels[first], np.broadcast_to((events - rate)[:, None], labels.shape)[first])
-        alike = np.bincount(np.unique(labels, axis=0, return_inverse=True)[1].ravel(), events - rate)
-        # Rows with the same two groups are counted under both, so they are taken off once.
-        squares = max(np.sum(touching**2) - (labels.shape[1] - 1) * np.sum(alike**2), np.sum(alike**2))
-        freedom = max(len(np.unique(labels)) - labels.shape[1], 1)
-        inflation = (stdtrit(freedom, 0.975) / ndtri(0.975)) ** 2 * (freedom + 1) / freedom
-        # One or two groups cannot show how much groups differ, so they are taken to differ a lot.
-        groups = max(len(np.unique(labels)) - labels.shape[1] + 1, 1)
-        variance += inflation * squares / len(events) ** 2 + 0.7 * rate * (1 - rate) / groups**3
-    unseen = 0.25 / units.fewest  # a rate that could hide among so few groups
+    rate = events.mean()
+    variance = sum(_variance_between(labels, events) for labels in units.families)
+    unseen = 0.25 / units.fewest  # the binomial variance of a rate that could hide among so few groups
     frames = (rate * (1 - rate) + unseen) / (variance + unseen / units.fewest)
-    return float(min(frames, units.most) / len(events))
+    return float(min(frames / len(events), units.share))
 
 
-def independence_on(source: Source, role: Role, events: Array | None) -> float:
-    """The same for the frames of one role. `events` may be None if the source has no units."""
-    units = None if events is None else source.units(role, len(events))
-    return source.independence if units is None or events is None else independence(units, events)
+def _variance_between(labels: Array, events: Array) -> float:
+    """The part of the rate's variance that one kind of group causes."""
+    rate = events.mean()
+    errors = events - rate
+    touched = labels.shape[1]
+    first = np.column_stack([(labels[:, [k]] != labels[:, :k]).all(axis=1) for k in range(touched)])
+    by_group = np.bincount(labels[first], np.broadcast_to(errors[:, None], labels.shape)[first])
+    by_combination = np.bincount(np.unique(labels, axis=0, return_inverse=True)[1].ravel(), errors)
+    # Rows with the same two groups are counted under both, so they are taken off once.
+    shared = np.sum(by_combination**2)
+    squares = max(np.sum(by_group**2) - (touched - 1) * shared, shared)
+    groups = len(np.unique(labels)) - touched + 1
+    freedom = max(groups - 1, 1)
+    inflation = (stdtrit(freedom, 1 - RISK / 2) / Z_95) ** 2 * (freedom + 1) / freedom
+    return float(inflation * squares / len(events) ** 2 + _FEW_GROUPS * rate * (1 - rate) / max(groups, 1) ** 3)

@@ -11,6 +11,8 @@ from phylink.errors import PhylinkError, unknown
 
 WORST = "worst"
 """In a list of attacks: try every built-in one that applies, and report the strongest."""
+REFERENCE = object()
+"""Among the detectors: the recommended one, for comparison. It is built once for nearby α, and is not checked."""
 
 
 @dataclass(frozen=True)

@@ -8,6 +8,8 @@ from phylink.errors import PhylinkError
 from phylink.sources.source import Source
 
 MAX_SEARCH_SIZE = 256
+MIN_ALPHA = 1e-6
+"""The smallest for which a threshold is set on frames. It takes twenty million."""
 
 
 def possible_attacks(source: Source) -> list[str]:

@@ -58,7 +58,10 @@ def _check_sign(
         order = ranks(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
         return float((order[:frames].mean() - (frames + 1) / 2) / frames)
 
-    blind, margin = outranks(blind_guess(model.cov, model.floor)), 2 / np.sqrt(frames * source.independence)
+    blind, margin = (
+        outranks(blind_guess(model.cov, model.floor)),
+        2 / np.sqrt(frames * source.units("search", frames).share),
+    )
     # On recorded frames the model's forgeries may be better than Alice's own packets. A stranger's are not.
     others: list[Attack] = [model.optimal, *source.eve.guesses.get("random-channel", list)()]
     if blind < 0.48 - margin and all(outranks(attack) < 0.5 + margin for attack in others):

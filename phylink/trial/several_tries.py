@@ -7,72 +7,73 @@ import numpy as np
 
 from phylink.attacks.observation import observe
 from phylink.attacks.several_tries import Guess, Tries, best_cover, candidates, scattered, spread
-from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.progress import tracked
-from phylink.sources.source import Source
 from phylink.theory.frames import Frames, first_rows
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
-from phylink.trial.counting import AcceptanceCount
-from phylink.trial.independence import independence_on
-from phylink.trial.measuring import Measured, counted
+from phylink.trial.contest import Contest
 from phylink.trial.senders import Eve
+from phylink.trial.tally import Rate, Tally
+from phylink.trial.trial import Trial
+
+_FEWEST_SEARCH_FRAMES = 2000
+_POOL, _POOL_PER_TRY = 100, 12
+"""The joint tries are picked from so many guesses, and so many more for each try."""
 
 
-def measure_tries(
-    source: Source, detector: CalibratedDetector, eve: Eve, once: Measured, count: int, frames: int, plain: bool
-) -> dict[str, Measured]:
-    """Each way to choose the guesses, tuned on the search frames and counted on the test frames.
+class SeveralTries:
+    """Tries that build on the strongest attack of a contest that aims at a target."""
 
-    Args:
-        source: The frames.
-        detector: Bob's.
-        eve: The sender of the strongest attack that aims at a target.
-        once: The chance of the strongest single try.
-        count: Tries on each channel.
-        frames: Test frames.
-        plain: Whether the strongest single try is plain transmission.
-    """
-    attack, cov, score = eve.attack, source.model_for(eve.informed).cov, rejecting_nan(detector.score)
-    assert attack is not None
-    search_frames = first_rows(source.search_frames, max(frames, 2000))
+    def __init__(self, trial: Trial, contest: Contest, count: int) -> None:
+        self._source = trial.source
+        self._contest = contest
+        self._count = count
+        self._score = rejecting_nan(contest.detector.score)
+        self._search_frames = first_rows(trial.planner.search_frames, max(contest.frames, _FEWEST_SEARCH_FRAMES))
+        senders = (contest.senders[label] for label in contest.ranked(contest.betas))
+        self._eve = next((eve for eve in senders if eve.attack is not None), None) or Eve(self._source.model.optimal, 0)
 
-    def scores(tries: Tries, batches: Iterable[Frames], stream: str) -> Iterator[Iterator[Array]]:
-        rng = generator(source.seed, "tries", stream)
-        return (tries.scores(score, batch, observe(batch, eve.informed), rng) for batch in batches)
+    def rates(self) -> dict[str, Rate]:
+        """For each way to choose the guesses, tuned on the search frames and counted on the test frames."""
+        return {name: self._counted(name, tries) for name, tries in self._plans().items()}
 
-    def successes(tries: Tries) -> int:
-        lowest = (reduce(np.minimum, each) for each in scores(tries, search_frames, "search"))
-        return sum(int(np.sum(best <= detector.threshold)) for best in lowest)
+    def _plans(self) -> dict[str, Tries]:
+        attack = self._eve.attack
+        assert attack is not None
+        count = self._count
+        cov = self._source.model_for(self._eve.informed).cov
+        single = Guess(plain=self._contest.senders[self._contest.worst].attack is None)
+        plans = {"repeated": Tries(attack, [single] * count, redraw=False)}
+        if not single.plain:
+            plans["independent"] = max((Tries(attack, each) for each in scattered(cov, count)), key=self._successes)
+            plans["spread"] = max((Tries(attack, each) for each in spread(cov, count)), key=self._successes)
+        leader = max(plans.values(), key=self._successes)
+        drawn = candidates(cov, _POOL + _POOL_PER_TRY * count, generator(self._source.seed, "guesses"))
+        pool = [*leader.guesses, single, *drawn]
+        by_batch = self._scores(Tries(attack, pool), self._search_frames, "pool")
+        passes = np.hstack([[row <= self._contest.detector.threshold for row in each] for each in by_batch])
+        plans["joint"] = Tries(attack, [pool[index] for index in best_cover(passes, range(count))])
+        return plans
 
-    def best_of(options: Iterable[Tries]) -> Tries:
-        return max(options, key=successes)
+    def _scores(self, tries: Tries, batches: Iterable[Frames], stream: str) -> Iterator[Iterator[Array]]:
+        """For each batch, the scores of each try."""
+        rng = generator(self._source.seed, "tries", stream)
+        return (tries.scores(self._score, batch, observe(batch, self._eve.informed), rng) for batch in batches)
 
-    single = Guess(plain=plain)
-    plans = {"repeated": Tries(attack, [single] * count, redraw=False)}
-    if not plain:
-        plans["independent"] = best_of(Tries(attack, guesses) for guesses in scattered(cov, count))
-        plans["spread"] = best_of(Tries(attack, guesses) for guesses in spread(cov, count))
-    leader = best_of(plans.values())
-    pool = [*leader.guesses, single, *candidates(cov, 100 + 12 * count, generator(source.seed, "guesses"))]
-    each_batch = scores(Tries(attack, pool), search_frames, "pool")
-    passes = np.hstack([[row <= detector.threshold for row in each] for each in each_batch])
-    plans["joint"] = Tries(attack, [pool[index] for index in best_cover(passes, range(count))])
+    def _successes(self, tries: Tries) -> int:
+        lowest = (reduce(np.minimum, each) for each in self._scores(tries, self._search_frames, "search"))
+        return sum(int(np.sum(best <= self._contest.detector.threshold)) for best in lowest)
 
-    outcomes = {}
-    for name, tries in plans.items():
-        batches = tracked(f"{count} {name} tries", source.batches("test", frames), frames)
-        passed = AcceptanceCount(eve, score, detector.thresholds, keep=source.units("test", frames) is not None)
-        for each in scores(tries, batches, name):
-            passed.add(reduce(np.minimum, each))
-        share = independence_on(source, "test", passed.passes)
-        outcomes[name] = _at_least(counted(passed.accepted, frames, share), once)
-    return outcomes
-
-
-def _at_least(several: Measured, once: Measured) -> Measured:
-    """Eve can always do as well as with one try. A count falls below that only by chance, or if β is too rare."""
-    if several.beta >= once.beta:
-        return several
-    return Measured(once.beta, (once.interval[0], max(once.interval[1], several.interval[1])))
+    def _counted(self, name: str, tries: Tries) -> Rate:
+        frames = self._contest.frames
+        batches = tracked(f"{self._count} {name} tries", self._source.batches("test", frames), frames)
+        tally = Tally(self._eve, self._score, self._contest.detector.thresholds, self._source.units("test", frames))
+        for each in self._scores(tries, batches, name):
+            tally.add(reduce(np.minimum, each))
+        several = tally.beta()
+        once = self._contest.betas[self._contest.worst]
+        if several.value >= once.value:
+            return several
+        # Eve can always do as well as with one try. A count falls below that only by chance, or if β is too rare.
+        return Rate(once.value, (once.interval[0], max(once.interval[1], several.interval[1])))

@@ -8,7 +8,6 @@ from benchmarks.rare_events import STRONG_LINK
 from phylink.link.transmitter import LinkFrames
 from phylink.sources.link import LinkSource
 from phylink.theory.gaussian_attack import forged_factor
-from phylink.trial.measuring import Measured, on_unsampled
 
 
 def strong_link(**changes):
@@ -72,12 +71,6 @@ def test_a_run_samples_through_the_transmitter(monkeypatch):
 def test_a_limited_eve_is_only_counted():
     source = LinkSource(strong_link(**{"eve.capability": "limited"}))
     assert source.forgery_law(source.model.optimal) is None
-
-
-def test_attacks_that_could_only_be_counted_are_named():
-    outcomes = {"optimal": Measured(1e-9, (9e-10, 1.1e-9), "importance"), "flood": Measured(0.0, (0.0, 3e-5))}
-    assert "flood. Their β is only known to be below 3e-05" in next(on_unsampled("mine", outcomes)).text
-    assert not list(on_unsampled("mine", outcomes | {"plain": Measured(1e-3, (5e-4, 2e-3))}))
 
 
 def test_a_run_names_a_listed_attack_that_could_only_be_counted():

@@ -84,7 +84,7 @@ def test_intervals_hold_the_rates_when_visits_and_places_differ():
 
 def test_a_count_is_worth_its_groups_and_not_its_rows():
     rng, groups = np.random.default_rng(0), np.repeat(np.arange(400), 50)[:, None]
-    units = Units([groups], 20_000, 400)
+    units = Units(1.0, [groups], 400)
     assert independence(units, (rng.random(400) < 0.3)[groups[:, 0]]) == pytest.approx(1 / 50, rel=0.05)
     assert independence(units, rng.random(20_000) < 0.3) > 0.6
 

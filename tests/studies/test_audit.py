@@ -5,9 +5,7 @@ from scipy import stats
 import phylink
 from phylink.detectors.builtin.distance import distance as builtin_distance
 from phylink.detectors.builtin.glrt import glrt
-from phylink.detectors.stand_in import StandIns
 from phylink.theory.linalg import complex_normal
-from phylink.trial.thresholds import sharpened
 from tests.helpers import assert_rate, assert_within, cli, ofdm
 
 COV = ofdm(3)
@@ -235,7 +233,7 @@ def test_command(small, tmp_path):
     assert (wrong.returncode, wrong.stderr) == (2, "Error: mine.py: unknown name 'scor'; did you mean 'score'?\n")
 
 
-def test_a_quadratic_score_gets_its_exact_threshold_unless_the_frames_contradict_it():
+def test_a_quadratic_score_gets_its_exact_threshold():
     cov = phylink.identity_model(4, rho=0.3)
     exact = phylink.QuadraticDetector(np.kron([[1, -1], [-1, 1]], np.eye(4))).threshold(cov, 0.01)
 
@@ -246,8 +244,6 @@ def test_a_quadratic_score_gets_its_exact_threshold_unless_the_frames_contradict
         return np.sum(abs(u - x) ** 2, axis=1)
 
     assert threshold(lambda x, u: squared(x, u) + 3) == pytest.approx(exact + 3, rel=1e-9)
-    counted = exact * np.array([1.19, 1.2, 1.21])
-    assert sharpened(counted, cov, StandIns(cov, squared, 0), 0.01) is counted
 
 
 def test_the_limit_does_not_depend_on_the_attacks_that_were_chosen():

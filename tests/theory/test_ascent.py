@@ -32,7 +32,10 @@ def test_reference_values_in_any_basis(rho, reply, maximin):
     assert reply_beta(cov, phylink.neyman_pearson(cov, phylink.optimal_attack(cov))) >= 0.98 * reply
     attack = phylink.maximin_attack(cov, 0.01)
     assert phylink.error_region(cov, attack).exact(0.01) == pytest.approx(maximin, rel=1e-3, abs=0)
-    assert recommend(GaussianModel(cov), 0.01).beta == pytest.approx(maximin, rel=1e-3, abs=0)
+    detector = recommend(GaussianModel(cov), 0.01)
+    threshold = detector.threshold(cov, 0.01)
+    reply = best_linear_reply(cov, whitened_form(cov, detector), threshold, [phylink.maximin_attack(cov, 0.01)])
+    assert detector.beta(cov, reply, threshold) == pytest.approx(maximin, rel=1e-3, abs=0)
 
 
 def test_best_reply_to_the_glrt_is_andersons():

@@ -2,49 +2,100 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from phylink.sources.source import Units
 from phylink.theory.frames import Frames
-from phylink.theory.rates import clopper_pearson
-from phylink.trial.counting import AcceptanceCount, accepted, count
-from phylink.trial.measuring import counted
+from phylink.theory.rates import wilson
+from phylink.trial.calibration import counted_thresholds
 from phylink.trial.senders import Alice, Eve
-from phylink.trial.stopping import StoppingRule
-from phylink.trial.thresholds import calibrate
+from phylink.trial.stopping_rule import StoppingRule
+from phylink.trial.tally import Tally, count, with_thresholds_error
+
+INDEPENDENT = Units(share=1.0)
+
+
+def as_it_is(x, u):
+    return u
+
+
+def frames_of(scores):
+    return Frames(scores, scores, scores)
+
+
+def tally_of(scores, thresholds, units=None):
+    tally = Tally(Alice(), as_it_is, np.broadcast_to(thresholds, 3), units)
+    tally.add(np.asarray(scores))
+    return tally
 
 
 def test_the_interval_includes_the_error_of_the_threshold():
-
-    rng, runs, hits = np.random.default_rng(0), 400, 0
+    rng, runs, hits = np.random.default_rng(0), 1000, 0
     truth = stats.norm.cdf(stats.norm.isf(0.05) - 2)
     for _ in range(runs):
-        (thresholds,) = calibrate([Frames(*[rng.standard_normal(1000)] * 3)], 1000, [(lambda x, u: u, 0.05)])
-        low, high = counted(accepted(2 + rng.standard_normal(10_000), thresholds), 10_000).interval
+        (thresholds,) = counted_thresholds(
+            [frames_of(rng.standard_normal(1000))], 1000, [(as_it_is, 0.05)], INDEPENDENT
+        )
+        low, high = tally_of(2 + rng.standard_normal(10_000), thresholds).beta().interval
         hits += low <= truth <= high
-    assert stats.binom.ppf(1e-3, runs, 0.95) <= hits < runs
+    # Exact intervals of so few false alarms hold about 97%. One that is a third too wide would hold over 99%.
+    assert stats.binom.ppf(1e-3, runs, 0.95) <= hits <= stats.binom.isf(1e-3, runs, 0.975)
+
+
+def test_the_two_errors_add_in_squares():
+    assert with_thresholds_error(np.array([0.47, 0.5, 0.62]), (0.46, 0.55)) == pytest.approx((0.45, 0.63))
+
+
+def test_no_miss_is_bounded_by_the_misses_at_the_highest_threshold():
+    beta = tally_of(np.arange(100.0), [-2, -1, 2.5]).beta()
+    assert (beta.value, beta.interval) == (0, pytest.approx((0, stats.binomtest(3, 100).proportion_ci().high)))
+
+
+def test_a_tie_is_accepted():
+    tally = tally_of([1.0, 2, 2, 3], 2)
+    assert (tally.beta().value, tally.alpha().value, tally.tied) == (0.75, 0.25, 2)
 
 
 def test_the_interval_holds_under_the_stopping_rule():
     rng, beta, runs, hits = np.random.default_rng(0), 0.01, 300, 0
     for _ in range(runs):
-        counter = AcceptanceCount(Alice(), lambda x, u: u, np.array([beta]))
-        rule = StoppingRule(64_000, 0.25, [[counter]])
-        count(rule.until_met(Frames(*[rng.random(1000)] * 3) for _ in range(64)), [counter])
-        low, high = clopper_pearson(counter.accepted[0], counter.frames, rule.risk)
+        tally, rule = Tally(Alice(), as_it_is, np.full(3, beta)), StoppingRule(64_000, 0.25)
+        count(rule.until_met((frames_of(rng.random(1000)) for _ in range(64)), [[tally]]), [tally])
+        low, high = tally.beta(rule.risk).interval
         hits += low <= beta <= high
-        assert counter.frames < 64_000
+        assert tally.frames < 64_000
     assert hits >= stats.binom.ppf(1e-3, runs, 0.95)
 
 
+def test_the_stopping_rule_waits_for_the_error_of_the_threshold():
+    rng = np.random.default_rng(0)
+    tally, rule = Tally(Alice(), as_it_is, np.array([0.4, 0.5, 0.6])), StoppingRule(16_000, 0.1)
+    count(rule.until_met((frames_of(rng.random(1000)) for _ in range(16)), [[tally]]), [tally])
+    assert tally.frames == 16_000
+    assert "imprecise-beta" in [finding.code for finding in rule.findings([tally.beta()])]
+
+
 def test_dependent_frames_widen_the_interval():
-    assert counted(np.full(3, 200), 1000, 0.25).interval == pytest.approx(stats.binomtest(50, 250).proportion_ci())
+    beta = tally_of(np.arange(1000), 199, Units(share=0.25)).beta()
+    assert beta.interval == pytest.approx(stats.binomtest(50, 250).proportion_ci())
+
+
+def test_wilsons_interval_is_scipys():
+    assert wilson(0.1, 30) == pytest.approx(stats.binomtest(3, 30).proportion_ci(method="wilson"))
 
 
 def test_a_threshold_rejects_a_fresh_frame_at_no_more_than_alpha():
-    (thresholds,) = calibrate([Frames(*[np.arange(1.0, 100)] * 3)], 99, [(lambda x, u: u, 0.05)])
+    (thresholds,) = counted_thresholds([frames_of(np.arange(1.0, 100))], 99, [(as_it_is, 0.05)], INDEPENDENT)
     assert thresholds[1] == 95  # a hundredth score lies above it with probability 5/100
 
 
+def test_keeping_only_the_highest_scores_changes_no_threshold():
+    scores = np.random.default_rng(0).permutation(10_000).astype(float)
+    batches = map(frames_of, np.split(scores, 20))
+    rare, common = counted_thresholds(batches, 10_000, [(as_it_is, 0.001), (as_it_is, 0.02)], INDEPENDENT)
+    assert (rare[1], common[1]) == (9990, 9800)
+
+
 def test_the_looks_of_a_stopping_rule_share_the_risk():
-    assert StoppingRule(16_000, 0.1, []).risk == 0.05 / len([2000, 4000, 8000, 16_000])
+    assert StoppingRule(16_000, 0.1).risk == 0.05 / len([2000, 4000, 8000, 16_000])
 
 
 def test_eves_power_quantiles():

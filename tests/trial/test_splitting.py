@@ -18,7 +18,9 @@ def test_a_rare_beta_of_the_correlation_is_that_of_the_beta_distribution(distort
     audit = phylink.audit("correlation", source, alpha=0.1, frames=30_000, attacks=["blind"])
     expected = stats.beta.sf((1 - audit.detectors["correlation"].threshold) ** 2, 1, 15)
     assert expected < 1e-7
-    assert audit.worst.method == "importance"
+    assert audit.worst.method == "splitting"
+    assert audit.worst.effective_samples is None
+    assert "importance" not in str(audit)
     assert audit.worst.beta_interval[1] < 3 * audit.worst.beta_interval[0]
     assert_within(audit.worst, expected)
 

@@ -10,7 +10,6 @@ from phylink.detectors.definition import BobsKnowledge, BuiltinDetector, Score
 from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, proof_for, whitened_form, with_weight_floor
 from phylink.theory.ascent import best_linear_reply, refined_reply
-from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.linalg import blas_threads_for
 from phylink.theory.model import GaussianModel
 from phylink.theory.region import error_region
@@ -21,36 +20,37 @@ _WORTH_A_CHANGE = 1.02
 _LITTLE_TO_GAIN = 1.1
 
 
-class Recommendation(NamedTuple):
-    """A detector, with the best linear reply found to it, that reply's exact β, and the guarantee."""
+class _Tried(NamedTuple):
+    """A detector, with the exact β of the best linear reply found to it, and its guarantee."""
 
     beta: float
     detector: QuadraticDetector
-    reply: GaussianAttack
     guarantee: float
 
 
-def recommend(model: GaussianModel, alpha: float, *, for_its_beta: bool = False) -> Recommendation:
+def recommend(model: GaussianModel, alpha: float) -> QuadraticDetector:
     """The maximin attack's test, guarded for as long as that weakens the best reply; or the Chernoff detector.
 
     The latter wins if its guarantee is lower by more than its best reply is stronger. Where a guarantee leaves a reply
-    little to gain, one climb serves to choose the detector. `for_its_beta` asks for the whole search even then.
+    little to gain, one climb serves to choose the detector.
     """
     with blas_threads_for(2 * model.rank):
-        return _recommend(model, alpha, for_its_beta)
+        return _recommend(model, alpha).detector
 
 
-def _recommend(model: GaussianModel, alpha: float, for_its_beta: bool) -> Recommendation:
-    cov, maximin = model.cov, model.maximin(alpha)
-    test, limit = neyman_pearson(cov, maximin), error_region(cov, maximin).exact(alpha)
+def _recommend(model: GaussianModel, alpha: float) -> _Tried:
+    cov = model.cov
+    maximin = model.maximin(alpha)
+    test = neyman_pearson(cov, maximin)
+    limit = error_region(cov, maximin).exact(alpha)
     threshold = cache(lambda detector: detector.threshold(cov, alpha))
     guarantee = cache(lambda detector: proof_for(cov, detector, model.floor).at(threshold(detector)).beta)
 
-    def tried(detector: QuadraticDetector) -> Recommendation:
-        settled = not for_its_beta and guarantee(detector) <= min(_LITTLE_TO_GAIN * limit, 0.99)
+    def tried(detector: QuadraticDetector) -> _Tried:
+        settled = guarantee(detector) <= min(_LITTLE_TO_GAIN * limit, 0.99)
         search = refined_reply if settled else best_linear_reply
         reply = search(cov, whitened_form(cov, detector), threshold(detector), [maximin])
-        return Recommendation(detector.beta(cov, reply, threshold(detector)), detector, reply, guarantee(detector))
+        return _Tried(detector.beta(cov, reply, threshold(detector)), detector, guarantee(detector))
 
     best = tried(with_weight_floor(cov, test, _SHARES[0]))
     for share in _SHARES[1:]:
@@ -73,7 +73,7 @@ def _build(bob: BobsKnowledge) -> Score:
     if bob.rehearsal:
         return chosen_detector(bob.rehearsal(), bob.alpha)
     model = bob.informed_model()
-    return allowing_for(bob.distortions, model.cov, recommend(model, bob.alpha).detector)
+    return allowing_for(bob.distortions, model.cov, recommend(model, bob.alpha))
 
 
 BUILTIN = BuiltinDetector(

@@ -1,15 +1,17 @@
 """How one detector fared against each attack."""
 
-from typing import Any, Literal
+from typing import Any
 
-from pydantic import PrivateAttr
+from pydantic import PrivateAttr, model_validator
 
 from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
 from phylink.errors import PhylinkError
 from phylink.studies.audit.survey_details import SurveyDetails
 from phylink.studies.stored import Record
 from phylink.theory.rates import Interval
+from phylink.trial.contest import strength
 from phylink.trial.forger import Forger
+from phylink.trial.tally import Method
 
 
 class _WhileInMemory:
@@ -33,9 +35,10 @@ class Outcome(Record):
     """An estimate. 0 means that no forgery passed, and then only the interval's upper end counts."""
     beta_interval: Interval
     """95%, with the error of the threshold included."""
-    method: Literal["count", "importance"] = "count"
+    method: Method = "count"
+    """`"count"`; or, for a β that is too rare for that, `"importance"` sampling or `"splitting"`."""
     effective_samples: float | None = None
-    """Of importance sampling, if tried. Beside the method "count", it was tried and not trusted."""
+    """Of importance sampling, if tried. Beside another method, it was not trusted."""
     beta_exact: float | None = None
     """For a Gaussian attack, its exact curve at the target α."""
     knows: str = ""
@@ -59,9 +62,8 @@ def with_forger(outcome: Outcome, forger: Forger) -> Outcome:
     return outcome
 
 
-def strength(outcome: Outcome) -> tuple[float, float, bool]:
-    """The order of attacks, from the weakest to the worst."""
-    return outcome.beta, outcome.beta_interval[1], outcome.attack in ("best-reply", "mean")
+def _strength(outcome: Outcome) -> tuple[float, float, bool]:
+    return strength(outcome.attack, outcome.beta, outcome.beta_interval)
 
 
 class DetectorAudit(Record):
@@ -81,11 +83,21 @@ class DetectorAudit(Record):
     """The reason, if `guarantee` is None or 1."""
     survey: SurveyDetails | None = None
     """On a survey: α by age and by visit, which places are confused, and β by distance."""
+    on_survey: bool = False
+    """Whether the frames were those of a survey."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _from_an_earlier_release(cls, fields: Any) -> Any:
+        """Before 0.4, only a survey's own attack showed that it was one."""
+        if isinstance(fields, dict) and isinstance(fields.get("attacks"), dict):
+            return {"on_survey": "other-place" in fields["attacks"], **fields}
+        return fields
 
     @property
     def worst(self) -> Outcome:
         """The attack with the largest β."""
-        return max(self.attacks.values(), key=strength)
+        return max(self.attacks.values(), key=_strength)
 
     @property
     def proved(self) -> float | None:
@@ -96,4 +108,4 @@ class DetectorAudit(Record):
     def worst_stranger(self) -> Outcome | None:
         """On a survey, the strongest attack that needs no recording of Alice's place."""
         strangers = [outcome for name, outcome in self.attacks.items() if name not in NEED_ALICES_PACKETS]
-        return max(strangers, key=strength) if "other-place" in self.attacks else None
+        return max(strangers, key=_strength, default=None) if self.on_survey else None

@@ -1,35 +1,29 @@
 """What an audit says, in sentences, tables and figures."""
 
 import math
-from typing import TYPE_CHECKING
+from collections.abc import Sequence
 
 from phylink.report.dot_plot import Dot, DotPlot
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, rate_scale
 from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.studies.answers import best_possible, guarantee_word, whose
-from phylink.studies.audit.outcomes import DetectorAudit, Outcome
+from phylink.studies.audit.fields import AuditFields, everyone
+from phylink.studies.audit.outcomes import Outcome
 
-if TYPE_CHECKING:
-    from phylink.studies.audit.result import Audit
-
-
-def everyone(audit: "Audit") -> dict[str, DetectorAudit]:
-    """The audited detectors, and then the recommended one unless it is among them."""
-    if audit.recommended is None or audit.recommended in audit.detectors.values():
-        return audit.detectors
-    taken = "recommended" in audit.detectors
-    return {**audit.detectors, "recommended (phylink's)" if taken else "recommended": audit.recommended}
+Curve = Sequence[AuditFields]
+"""The audit at each α, if there are several."""
 
 
-def answer(audit: "Audit") -> str:
+def answer(audit: AuditFields, curve: Curve) -> str:
     """How often Eve passes the first detector, and what that means."""
-    (name, detector), worst = next(iter(audit.detectors.items())), audit.worst
+    name, detector = next(iter(audit.detectors.items()))
+    worst = detector.worst
     alarms = at_false_alarms(audit.alpha_target, detector.alpha, detector.alpha_interval)
     sentences = [f"Eve passes {whose(name)} {how_often(worst.beta, worst.beta_interval)}, {alarms}."]
     if audit.limit > 0:
         sentences.append(best_possible(audit.limit, audit.theory, worst.beta_interval))
-    needs = f", for which she must know {worst.knows}" * bool(worst.knows and not _is_modelled(audit))
+    needs = f", for which she must know {worst.knows}" if worst.knows and not _is_modelled(audit) else ""
     sentences.append(f"Her strongest attack was {worst.attack}{needs}.")
     if (stranger := detector.worst_stranger) and stranger is not worst:
         passes = how_often(stranger.beta, stranger.beta_interval)
@@ -41,11 +35,11 @@ def answer(audit: "Audit") -> str:
         most = percent(detector.proved, up=True)
         by_chance = worst.beta > detector.proved and percent(worst.beta) != most
         why = f" at exactly {percent(audit.alpha_target)} false alarms; the measured rate is higher by chance"
-        sentences.append(f"{proof} exceed {most}{why * by_chance}.")
+        sentences.append(f"{proof} exceed {most}{why if by_chance else ''}.")
     if several := max(detector.sequences.values(), key=lambda outcome: outcome.beta, default=None):
         sentences.append(f"With {audit.tries} tries she succeeds {how_often(several.beta, several.beta_interval)}.")
-    if audit.curve:
-        ends = (end(audit.curve, key=lambda each: each.alpha_target) for end in (max, min))
+    if curve:
+        ends = (end(curve, key=lambda each: each.alpha_target) for end in (max, min))
         rates = [
             f"{how_often(e.worst.beta, e.worst.beta_interval)} at {percent(e.alpha_target)} false alarms"
             for e in ends
@@ -55,38 +49,40 @@ def answer(audit: "Audit") -> str:
     return " ".join(sentences)
 
 
-def page(audit: "Audit") -> Page:
-    """All but the answer."""
+def page(audit: AuditFields, curve: Curve) -> Page:
+    """All but the answer and the findings."""
     # Where the frames back no limit, D* of their covariance is mostly bias.
-    divergence = f" D* = {nats(audit.divergence)} nats," * (_is_modelled(audit) and math.isfinite(audit.divergence))
+    shows_divergence = _is_modelled(audit) and math.isfinite(audit.divergence)
+    divergence = f" D* = {nats(audit.divergence)} nats," if shows_divergence else ""
+    frames = f"{audit.calibration_frames:,} frames served to set thresholds, and {audit.frames:,} others to measure."
+    if not audit.calibration_frames:
+        frames = f"A formula gave the exact thresholds, and {audit.frames:,} frames served to measure."
     name, first = next(iter(audit.detectors.items()))
     return Page(
         f"Audit on {audit.source}",
         [
             f"n = {audit.n}, m = {audit.m},{divergence} seed {audit.seed}.",
-            f"{audit.calibration_frames:,} frames served to set thresholds, and {audit.frames:,} others to measure.",
+            frames,
         ],
-        [_summary(audit), *(table for name in audit.detectors for table in _tables(audit, name))],
+        [_summary(audit, curve), *(table for name in audit.detectors for table in _tables(audit, name))],
         [
-            *([_curve_chart(audit)] if audit.curve else []),
+            *([_curve_chart(audit, curve)] if curve else []),
             _attacks_chart(audit),
             *(first.survey.charts(name) if first.survey else []),
         ],
-        audit.notes,
-        audit.warnings,
-        _what_is_proved(audit),
+        verdict=_what_is_proved(audit),
     )
 
 
-def _is_modelled(audit: "Audit") -> bool:
+def _is_modelled(audit: AuditFields) -> bool:
     return any(outcome.beta_exact is not None for outcome in audit.attacks.values()) or audit.theory == "limit"
 
 
-def _limit_word(audit: "Audit") -> str:
+def _limit_word(audit: AuditFields) -> str:
     return "limit" if audit.theory == "limit" else "predicted limit"
 
 
-def _summary(audit: "Audit") -> Table:
+def _summary(audit: AuditFields, curve: Curve) -> Table:
     rows = [
         [
             name,
@@ -97,7 +93,7 @@ def _summary(audit: "Audit") -> Table:
             rate(each.limit),
             "none" if d.proved is None else upper_rate(d.proved),
         ]
-        for each in audit.curve or (audit,)
+        for each in curve or (audit,)
         for name, d in everyone(each).items()
     ]
     words = [_limit_word(audit), guarantee_word(audit.guarantee_status)]
@@ -105,7 +101,7 @@ def _summary(audit: "Audit") -> Table:
     return Table("Detectors", ["detector", "target α", "measured α", "worst attack", "its β", *words], rows, note)
 
 
-def _tables(audit: "Audit", name: str) -> list[Table]:
+def _tables(audit: AuditFields, name: str) -> list[Table]:
     detector = audit.detectors[name]
     outcomes = detector.attacks.values()
     columns = {
@@ -122,7 +118,7 @@ def _tables(audit: "Audit", name: str) -> list[Table]:
     )
     rows = [list(row) for row in zip(*columns.values(), strict=True)]
     title = f"Attacks on {name} at α = {audit.alpha_target:g}"
-    tables = [Table(title, list(columns), rows, note * ("exact curve" in columns))]
+    tables = [Table(title, list(columns), rows, note if "exact curve" in columns else "")]
     tables += detector.survey.tables(name) if detector.survey else []
     if detector.sequences:
         rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.sequences.values()]
@@ -131,34 +127,37 @@ def _tables(audit: "Audit", name: str) -> list[Table]:
 
 
 def _method(outcome: Outcome) -> str:
+    method = {"count": "counted", "importance": "importance sampling", "splitting": "splitting"}[outcome.method]
     if outcome.effective_samples is None:
-        return "counted" if outcome.method == "count" else "importance sampling, stopped early"
-    tried = f"{outcome.effective_samples:,.0f} effective samples"
-    return f"importance sampling, {tried}" if outcome.method == "importance" else f"counted ({tried} not trusted)"
+        return method
+    samples = f"{outcome.effective_samples:,.0f} effective samples"
+    return f"{method}, {samples}" if outcome.method == "importance" else f"{method} ({samples} not trusted)"
 
 
 def _several_tries(outcome: Outcome, once: Outcome) -> str:
     """Where too few succeeded to count, all that is known is that several tries do at least as well as one."""
-    if once.method == "importance" and 0 < outcome.beta == once.beta:
+    if once.method != "count" and 0 < outcome.beta == once.beta:
         return f"between {rate(outcome.beta_interval[0])} and {rate(outcome.beta_interval[1])}"
     return estimate(outcome.beta, outcome.beta_interval)
 
 
-def _attacks_chart(audit: "Audit") -> Chart:
-    detectors, guarantee = everyone(audit), guarantee_word(audit.guarantee_status)
+def _attacks_chart(audit: AuditFields) -> Chart:
+    detectors = everyone(audit)
+    guarantee = guarantee_word(audit.guarantee_status)
     dots = {name: {o.attack: Dot(o.beta, o.beta_interval) for o in d.attacks.values()} for name, d in detectors.items()}
-    guarantees, limit = {name: d.proved for name, d in detectors.items()}, audit.limit if audit.limit > 0 else None
-    caption = (
-        f"β of each attack at α = {audit.alpha_target:g}, with 95% intervals. An arrow means that β is below it."
-        + f" The {_limit_word(audit)} is for the strongest attack; weaker ones may fall below it." * bool(limit)
-        + f" A detector's true worst case lies between the limit and its {guarantee}." * any(guarantees.values())
-    )
+    guarantees = {name: d.proved for name, d in detectors.items()}
+    limit = audit.limit if audit.limit > 0 else None
+    caption = f"β of each attack at α = {audit.alpha_target:g}, with 95% intervals. An arrow means that β is below it."
+    if limit:
+        caption += f" The {_limit_word(audit)} is for the strongest attack; weaker ones may fall below it."
+    if any(guarantees.values()):
+        caption += f" A detector's true worst case lies between the limit and its {guarantee}."
     plot = DotPlot(dots, limit, _limit_word(audit).capitalize(), guarantees, guarantee.capitalize(), audit.alpha_target)
     return Chart("audit", caption, plot, (7.0, 1.8 + max(0.3, 0.11 * len(dots)) * len(audit.attacks)))
 
 
-def _curve_chart(audit: "Audit") -> Chart:
-    audits = sorted(audit.curve, key=lambda each: each.alpha_target)
+def _curve_chart(audit: AuditFields, curve: Curve) -> Chart:
+    audits = sorted(curve, key=lambda each: each.alpha_target)
     alphas, guarantee = [each.alpha_target for each in audits], guarantee_word(audit.guarantee_status)
     series = []
     for look, name in enumerate(everyone(audit)):
@@ -174,7 +173,7 @@ def _curve_chart(audit: "Audit") -> Chart:
     return Chart("curve", caption, LinePlot(series, ALPHA_LABEL, BETA_LABEL, settings))
 
 
-def _what_is_proved(audit: "Audit") -> str:
+def _what_is_proved(audit: AuditFields) -> str:
     status = "Proved" if audit.theory == "limit" else "Predicted"
     limit = estimate(audit.limit, audit.limit_interval) if audit.limit_interval else rate(audit.limit)
     sentences = [
@@ -193,6 +192,6 @@ def _what_is_proved(audit: "Audit") -> str:
         else:
             sentences.append(
                 f"{audit.guarantee_status.capitalize()}: against {name}, no attack gets β above "
-                f"{upper_rate(d.proved)}{' in one try' * (audit.tries > 1)}."
+                f"{upper_rate(d.proved)}{' in one try' if audit.tries > 1 else ''}."
             )
     return "\n".join(sentences)

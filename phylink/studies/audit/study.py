@@ -9,16 +9,20 @@ import numpy as np
 from phylink.attacks.observation import Attack
 from phylink.errors import PhylinkError
 from phylink.progress import watched
-from phylink.scenario.schema import MAX_FRAMES
+from phylink.scenario.schema import MAX_FRAMES, Scenario
 from phylink.sources.resolve import SourceLike, resolve
-from phylink.studies.audit.auditor import Auditor
+from phylink.studies.audit.fields import reference_label
 from phylink.studies.audit.result import Audit
+from phylink.studies.audit.view import AuditView
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
-from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
-from phylink.trial.requirements import check_requirements, possible_attacks
+from phylink.trial.lineup import REFERENCE, WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
+from phylink.trial.requirements import MIN_ALPHA, check_requirements, possible_attacks
+from phylink.trial.trial import Plan, Trial
 
-MIN_ALPHA, MAX_ALPHAS, MAX_TRIES = 1e-6, 100, 1000
+MAX_ALPHAS, MAX_TRIES = 100, 1000
+_TESTS_OF_THE_LIMIT = {"maximin", "other-place"}
+"""Where one of these attacks is run, the recommended detector is measured too."""
 
 
 @watched()
@@ -64,7 +68,7 @@ def audit(
         >>> result.worst.attack, round(result.worst.beta, 1)
         ('best-reply', 0.6)
     """
-    result = compute_audit(score, source, alpha, seed, attacks, frames, tries)
+    result = compute_audit(score, source, alpha=alpha, seed=seed, attacks=attacks, frames=frames, tries=tries)
     announce(result)
     return result
 
@@ -72,11 +76,12 @@ def audit(
 def compute_audit(
     score: Any,
     source: SourceLike,
+    *,
     alpha: float | Sequence[float],
-    seed: int | None,
-    attacks: Any,
-    frames: int | None,
-    tries: int,
+    seed: int | None = None,
+    attacks: Any = None,
+    frames: int | None = None,
+    tries: int = 1,
 ) -> Audit:
     """`audit`, with warnings in the result only."""
     alphas = _alphas(alpha)
@@ -87,8 +92,21 @@ def compute_audit(
     resolved = resolve(source, seed).for_measuring(min(alphas))
     strategies = with_worst_spelled_out(lineup.attacks or {WORST: WORST}, possible_attacks(resolved))
     check_requirements(resolved, built_in(lineup.detectors), built_in(strategies))
-    frames = int(frames or resolved.default_test_frames)
-    return Auditor(resolved, alphas, frames, int(tries), Lineup(lineup.detectors, strategies)).audit()
+    _ = resolved.model.optimal  # refuses an infinite D*
+    detectors = dict(lineup.detectors)
+    reference = None
+    if _TESTS_OF_THE_LIMIT & set(built_in(strategies)):
+        reference = _label_of_the_recommended(detectors)
+        detectors.setdefault(reference, REFERENCE)
+    frames = int(frames or (resolved.origin.scenario or Scenario()).simulation.test_frames)
+    trial = Trial(resolved, Plan(Lineup(detectors, strategies), alphas, frames))
+    return AuditView(trial, list(lineup.detectors), reference, int(tries)).audit()
+
+
+def _label_of_the_recommended(detectors: Mapping[str, Any]) -> str:
+    """Its own among these, or else one that is free."""
+    own = [label for label, item in detectors.items() if isinstance(item, str) and item == "recommended"]
+    return own[0] if own else reference_label(detectors)
 
 
 def _alphas(given: float | Sequence[float]) -> tuple[float, ...]:

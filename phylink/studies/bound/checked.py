@@ -1,54 +1,84 @@
-"""`bound` on recorded frames that break the model or are too few for it: only what a measurement backs is given."""
+"""`bound` on frames that break the model or are too few for it: only what a measurement backs is given."""
 
 import math
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
-from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
+from phylink.attacks.builtin import ATTACKS
+from phylink.errors import PhylinkError
+from phylink.findings import codes
 from phylink.sources.source import Source
-from phylink.studies.backing import can_show, is_near
+from phylink.studies.backing import can_show, is_near, modelled_worst
 from phylink.studies.bound.result import MeasuredRate
-from phylink.studies.curves import curves_around, curves_at
+from phylink.studies.curves import Curves, curves_around, curves_at
 from phylink.studies.divergence import plain_model
 from phylink.theory.covariance import JointCovariance, scatter
 from phylink.theory.frames import joined
 from phylink.theory.solver import optimal_attack
-from phylink.trial.spot_check import spot_check
+from phylink.trial.contest import Contest
+from phylink.trial.lineup import REFERENCE, Lineup
+from phylink.trial.requirements import possible_attacks
+from phylink.trial.trial import Plan, Trial
 
-_ALWAYS_CHECKED, _SHUFFLED_FRAMES = 0.1, 100_000
+_ALWAYS_CHECKED = 0.1
+"""Even a short recording can measure this α."""
+_FRAMES, _SHUFFLED_FRAMES = 20_000, 100_000
 
 
 def checked_fields(source: Source, rates: tuple[float, ...], curves: bool) -> dict[str, Any]:
     """The fields of a `Bound` that differ where the model is in doubt."""
-    checks = spot_check(source, sorted({*rates, _ALWAYS_CHECKED}, reverse=True))
-    measured, compared = [], {}
-    for alpha, check in checks.items():
-        worst = max(check.attacks, key=lambda name: (check.attacks[name].beta, name == "mean"))
-        # A survey's model is one of places that Eve has not heard, so her recordings of Alice's are no test of it.
-        strangers = [name for name in check.attacks if name not in NEED_ALICES_PACKETS]
-        rival = max(strangers, key=lambda name: check.attacks[name].beta) if "other-place" in check.attacks else worst
-        compared[alpha] = check.attacks[rival][:2]
-        measured += [
-            MeasuredRate(alpha_target=alpha, alpha=check.alpha, attack=name, beta=beta, beta_interval=interval)
-            for name, (beta, interval, *_) in ((name, check.attacks[name]) for name in dict.fromkeys([worst, rival]))
-        ]
-    predicted = curves_at(source, tuple(compared)).exact if compared else ()
-    agreed = [is_near(source, beta, *found) for beta, found in zip(predicted, compared.values(), strict=True)]
+    contests = _spot_check(source, sorted({*rates, _ALWAYS_CHECKED}, reverse=True))
+    predicted = curves_at(source, tuple(contest.detector.alpha for contest in contests)).exact
+    measured = [contest.betas[modelled_worst(source, contest)] for contest in contests]
+    agreed = [is_near(source, *pair) for pair in zip(predicted, measured, strict=True)]
     holds = all(agreed) if agreed else source.validity.fits_model
-    limits, grid = curves_at(source, rates), curves_around(source, rates) if curves else None
 
-    def backed(betas: tuple[float, ...]) -> list[bool]:
-        return [holds and can_show(source, beta) for beta in betas]
+    def backed(found: Curves) -> Curves:
+        return found.only_where([holds and can_show(source, beta) for beta in found.exact])
 
     shrunk = plain_model(source) not in (None, source.model)
     return {
-        "limits": limits.only_where(backed(limits.exact)),
-        "curves": grid and grid.only_where(backed(grid.exact)),
-        "measured": tuple(measured),
+        "limits": backed(curves_at(source, rates)),
+        "curves": backed(curves_around(source, rates)) if curves else None,
+        "measured": tuple(rate for contest in contests for rate in _rates(source, contest)),
         "divergence_shuffled": _shuffled_divergence(source) if shrunk else None,
         "divergence_shrunk": source.model.solution.divergence if shrunk else None,
     }
+
+
+def _spot_check(whole: Source, wanted: Sequence[float]) -> list[Contest]:
+    """The recommended detector against the attacks that need no search, at each α that the frames are enough for."""
+    alphas = [alpha for alpha in wanted if _can_measure(whole, alpha)]
+    if not alphas:
+        return []
+    source = whole.for_measuring(min(alphas))
+    attacks = {name: name for name in possible_attacks(source) if not ATTACKS[name].searches and name != "flood"}
+    return Trial(source, Plan(Lineup({"recommended": REFERENCE}, attacks), alphas, _FRAMES)).contests
+
+
+def _can_measure(source: Source, alpha: float) -> bool:
+    try:
+        held_out = source.for_measuring(alpha)
+    except PhylinkError:
+        return False
+    enough_rows = alpha * (held_out.frames_for("calibration", _FRAMES) + 1) >= 1
+    return enough_rows and not held_out.validity.has(codes.FEW_RECORDINGS)
+
+
+def _rates(source: Source, contest: Contest) -> list[MeasuredRate]:
+    """Of the worst attack, and of the worst that the model describes if that is another."""
+    return [
+        MeasuredRate(
+            alpha_target=contest.detector.alpha,
+            alpha=contest.alpha.value,
+            attack=name,
+            beta=contest.betas[name].value,
+            beta_interval=contest.betas[name].interval,
+        )
+        for name in dict.fromkeys([contest.worst, modelled_worst(source, contest)])
+    ]
 
 
 def _shuffled_divergence(source: Source) -> float | None:
@@ -56,6 +86,6 @@ def _shuffled_divergence(source: Source) -> float | None:
     plain = source.model.unshrunk
     if not math.isfinite(plain.solution.divergence):
         return None
-    cov, rows = plain.cov, joined(source.batches("fit", _SHUFFLED_FRAMES))
-    centred = np.hstack([rows.x, np.roll(rows.y, len(rows) // 2, axis=0), rows.z]) - cov.mean
-    return optimal_attack(JointCovariance(scatter(centred) / len(centred), cov.n)).divergence
+    rows = joined(source.batches("fit", _SHUFFLED_FRAMES))
+    centred = np.hstack([rows.x, np.roll(rows.y, len(rows) // 2, axis=0), rows.z]) - plain.cov.mean
+    return optimal_attack(JointCovariance(scatter(centred) / len(centred), plain.cov.n)).divergence

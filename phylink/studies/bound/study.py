@@ -42,7 +42,11 @@ def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound
         (3.65, 0.451, 0.461)
     """
     resolved = resolve(source)
-    rates = (resolved.scenario or Scenario()).simulation.alphas if alphas is None else tuple(np.ravel(alphas).tolist())
+    rates = (
+        (resolved.origin.scenario or Scenario()).simulation.alphas
+        if alphas is None
+        else tuple(np.ravel(alphas).tolist())
+    )
     for alpha in rates:
         check_rate(alpha, "alpha")
     result = compute_bound(resolved, rates)
@@ -75,9 +79,9 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         text = f"D* is infinite: {cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
         findings.append(codes.INFINITE_DIVERGENCE(text))
     return Bound(
-        source=source.title,
-        scenario=source.scenario,
-        channel=source.channel,
+        source=source.origin.title,
+        scenario=source.origin.scenario,
+        channel=source.origin.channel,
         n=model.cov.n,
         m=model.cov.m,
         theory=validity.theory,

@@ -69,6 +69,8 @@ class Design(StoredResult):
     guarantee_status: GuaranteeStatus = "none"
     detector: str = "recommended"
     """The one that the question was about."""
+    limit: float | None = None
+    """The β that no detector gets below at `value`."""
 
     def _rows(self) -> list[dict[str, Any]]:
         return [{self.key: trial.value, **trial.model_dump(exclude={"value"})} for trial in self.trials]
@@ -80,7 +82,7 @@ class Design(StoredResult):
 
         series = [
             line(
-                "Limit, paper's attack" if self.theory == "limit" else "Predicted, paper's attack",
+                "Exact curve, paper's attack" if self.theory == "limit" else "Predicted, paper's attack",
                 "beta_exact",
                 None,
                 "-",
@@ -101,18 +103,22 @@ class Design(StoredResult):
         )
 
     def _page(self) -> Page:
-        tables, word = [], guarantee_word(self.guarantee_status)
+        tables = []
         if check := self.confirmation:
             rows = [[o.attack, estimate(o.beta, o.beta_interval)] for o in check.attacks.values()]
             note = f"Measured α: {estimate(check.alpha, check.alpha_interval)}. Brackets are 95% intervals."
             tables.append(Table("The answer, simulated with Sionna", ["attack", "measured β"], rows, note))
+        facts = [
+            f"At {self.key} = {self.value:.6g} {whose(self.detector)} has a predicted β of {rate(self.beta)} against "
+            f"the {self.attack} attack, the strongest found."
+        ]
+        if self.limit is not None:
+            facts.append(f"The {'limit' if self.theory == 'limit' else 'predicted limit'} there is {rate(self.limit)}.")
+        if self.guarantee < 1:
+            facts.append(f"The detector's {guarantee_word(self.guarantee_status)} is {upper_rate(self.guarantee)}.")
         return Page(
             f"Design: {self.key} for α = {self.alpha_target:g} and β = {self.beta_target:g}",
-            [
-                f"At {self.key} = {self.value:.6g} {whose(self.detector)} has a predicted β of {rate(self.beta)} "
-                f"against the {self.attack} attack, the strongest found.",
-                *[f"Its {word} there is {upper_rate(self.guarantee)}."] * (self.guarantee < 1),
-            ],
+            facts,
             tables,
             [Chart("design", f"β at the values of {self.key} that were tried.", self._plot())],
             self.notes,

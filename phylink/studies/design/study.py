@@ -6,7 +6,7 @@ from typing import Any
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.findings import codes
-from phylink.findings.validity import GuaranteeStatus, Theory
+from phylink.findings.validity import Theory
 from phylink.progress import watched
 from phylink.report.numbers import how_often, percent
 from phylink.scenario.files import load_scenario
@@ -14,16 +14,21 @@ from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
 from phylink.sources.link import LinkSource
 from phylink.studies.answers import on_eves_antennas, whose
-from phylink.studies.audit import MIN_ALPHA, DetectorAudit, Outcome, compute_audit
-from phylink.studies.design.questions import Question, question
-from phylink.studies.design.result import Basis, Design, TriedValue
+from phylink.studies.audit import DetectorAudit, Outcome, compute_audit
+from phylink.studies.design.questions import question
+from phylink.studies.design.result import Design, TriedValue
 from phylink.studies.design.search import ValueSearch
+from phylink.studies.design.verdict import Verdict, verdict_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of
-from phylink.trial.requirements import check_requirements
+from phylink.trial.requirements import MIN_ALPHA, check_requirements
 
 _COUNTABLE = 10
+"""A simulation can confirm a rate that gives at least so many events."""
+_FAR_ABOVE = 10
+"""A handful of misses has a margin as large as its β. It still refutes a β that is this many times lower."""
+_UNCONFIRMED = codes.UNCONFIRMED("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
 
 
 @watched()
@@ -77,67 +82,45 @@ def design(
     check_requirements(LinkSource(base), built_in(lineup.detectors))
     asked = question(base, key, values)
     search = ValueSearch(base, asked, alpha, beta, lineup)
-    value = search.answer(search.meets)
-    met = value is not None
-    if not met:
-        value = min(asked.candidates, key=search.limit)
-        search.strongest.pop(value, None)
-    chosen, (reached, attack) = search.scenario(value), search.attacked(value)
-    guarantee = search.guarantee(value)
-    link = LinkSource(chosen)
-    found, status = link.validity, link.validity.guarantee
-    guaranteed = None
-    if met and status != "none":
-        guaranteed = value if guarantee <= beta and asked.chosen else search.guaranteed_answer()
-    audited = search.audits.get(value)
-    findings = [*range_remarks({asked.key: values}), *found.findings, *on_eves_antennas(link, alpha)]
-    if audited:
-        findings += [finding for finding in audited.findings if finding.weight != "note"]
-    why_none = found.why_no_guarantee
-    if audited and audited.guarantee is None:
-        why_none = why_none or audited.detectors[label].why_no_guarantee
-    confirmation = (
-        _simulated(chosen, lineup, alpha, reached, "prediction" if link.distortions else found.theory)
-        if confirm
-        else None
+    found = search.answer(search.meets)
+    value = min(asked.candidates, key=search.lower_limit) if found is None else found
+    strongest = search.attacked(value)
+    link = search.at(value).link
+    limit = search.at(value).limit
+    findings = [*range_remarks({asked.key: values}), *link.validity.findings, *on_eves_antennas(link, alpha)]
+    findings += [finding for finding in strongest.findings if finding.weight != "note"]
+    verdict = verdict_of(search, value, found is not None and search.meets(value), link.validity)
+    answer = (
+        f"{verdict.claim} There Eve passes {whose(label)} {how_often(strongest.beta)}, at {percent(alpha)} false "
+        f"alarms. {verdict.grounds}"
     )
+    confirmation = _simulated(link, lineup, alpha, strongest.beta) if confirm else None
     if confirm and confirmation is None:
-        findings.append(
-            codes.UNCONFIRMED("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
-        )
-    answer = _answer(asked, value, met, reached <= beta, f"the target of β = {beta:g}")
-    answer += f" There Eve passes {whose(label)} {how_often(reached)}, at {percent(alpha)} false alarms."
-    basis: Basis = "guarantee" if met and guaranteed == value else "search"
-    if met:
-        answer += " " + _assurance(asked, value, guaranteed, status, why_none, guarantee)
-    elif (min(search.limits.values()) if asked.chosen else search.limit(next(iter(asked.candidates)))) > beta:
-        reach = "the limit, so no other detector meets it either" if found.theory == "limit" else "a predicted limit"
-        basis, answer = "limit", f"{answer} That rests on {reach}."
-    else:
-        answer += " That rests on the attacks that were found."
-    if confirmation and _refutes(confirmation.worst, max(beta, reached), found.theory):
-        met, basis, guarantee, guaranteed, worst = False, "search", 1.0, None, confirmation.worst
+        findings.append(_UNCONFIRMED)
+    if confirmation and _refutes(confirmation.worst, max(beta, strongest.beta), link.validity.theory):
+        verdict = Verdict(met=False, basis="search")
         answer = (
-            f"The simulation refutes the model's answer: at {asked.key} = {value:.6g} the {worst.attack} attack "
-            f"reaches β = {worst.beta:.3g} on the link."
+            f"The simulation refutes the model's answer: at {asked.key} = {value:.6g} the {confirmation.worst.attack} "
+            f"attack reaches β = {confirmation.worst.beta:.3g} on the link."
         )
     result = Design(
         key=asked.key,
         detector=label,
         alpha_target=alpha,
         beta_target=beta,
-        met=met,
+        met=verdict.met,
         value=value,
-        beta=reached,
-        attack=attack,
-        scenario=chosen,
-        theory=found.theory,
-        basis=basis,
-        guarantee=guarantee,
-        guaranteed_value=guaranteed,
-        guarantee_status=status,
+        beta=strongest.beta,
+        attack=strongest.attack,
+        limit=limit,
+        scenario=link.scenario,
+        theory=link.validity.theory,
+        basis=verdict.basis,
+        guarantee=verdict.guarantee,
+        guaranteed_value=verdict.guaranteed_value,
+        guarantee_status=link.validity.guarantee,
         answer=answer,
-        trials=tuple(_tried(search, tried) for tried in sorted(search.limits)),
+        trials=tuple(_tried(search, tried) for tried in sorted(search.lower_limits)),
         confirmation=confirmation,
         findings=tuple(findings),
     )
@@ -146,22 +129,22 @@ def design(
 
 
 def _tried(search: ValueSearch, value: Any) -> TriedValue:
-    found, audit = search.recommended.get(value), search.audits.get(value)
-    attacked = search.strongest.get(value, found)
+    strongest = search.strongest.get(value)
+    guarantee = search.guarantees.get(value)
     return TriedValue(
         value=value,
-        beta_exact=search.limits[value],
-        beta=attacked and attacked.beta,
-        guarantee=found.guarantee if found else audit and audit.guarantee,
+        beta_exact=search.lower_limits[value],
+        beta=strongest.beta if strongest else None,
+        guarantee=guarantee.beta if guarantee else None,
     )
 
 
-def _simulated(scenario: Scenario, lineup: Lineup, alpha: float, beta: float, theory: Theory) -> DetectorAudit | None:
-    """An audit on the link. A mere prediction gets one even for a β too small to count, as it may be far off."""
-    smallest = min(alpha, beta) if theory == "limit" else alpha
-    if scenario.simulation.test_frames * smallest < _COUNTABLE or alpha < MIN_ALPHA:
+def _simulated(link: LinkSource, lineup: Lineup, alpha: float, beta: float) -> DetectorAudit | None:
+    """An audit on the link. An unproved answer gets one even for a β too small to count, as it may be far off."""
+    smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.distortions else alpha
+    if link.scenario.simulation.test_frames * smallest < _COUNTABLE or alpha < MIN_ALPHA:
         return None
-    audit = compute_audit(lineup.fresh().detectors, scenario, alpha, None, {**lineup.attacks, WORST: WORST}, None, 1)
+    audit = compute_audit(lineup.fresh().detectors, link, alpha=alpha, attacks={**lineup.attacks, WORST: WORST})
     return next(iter(audit.detectors.values()))
 
 
@@ -170,37 +153,7 @@ def _refutes(outcome: Outcome, beta: float, theory: Theory) -> bool:
 
     A mere prediction gets no benefit of that doubt.
     """
+    low = outcome.beta_interval[0]
     if theory == "prediction":
-        return outcome.beta_interval[0] > beta
-    return 2 * outcome.beta_interval[0] - outcome.beta > beta or outcome.beta_interval[0] > 10 * beta
-
-
-def _answer(asked: Question, value: Any, met: bool, met_there: bool, target: str) -> str:
-    first, *_, last = [*asked.candidates, *asked.candidates]
-    span, setting = f"from {min(first, last):.4g} to {max(first, last):.4g}", f"{asked.key} = {value:.6g}"
-    if not met and met_there:
-        return (
-            f"No range is safe, since {target} fails already at {asked.key} = {first:.4g}. It is best met at {setting}."
-        )
-    if not met:
-        return f"No value {span} meets {target}. The best is {setting}."
-    if asked.chosen:
-        return f"{setting} is the {'smallest' if asked.rising else 'largest'} value tried {span} that meets {target}."
-    if value == last:
-        return f"Every value of {asked.key} tried {span} meets {target}."
-    return f"Every {asked.key} from {first:.4g} {'up' if asked.rising else 'down'} to {value:.6g} meets {target}."
-
-
-def _assurance(
-    asked: Question, value: Any, guaranteed: Any, status: GuaranteeStatus, why_none: str, guarantee: float
-) -> str:
-    """What an answer that meets the target rests on."""
-    word = "guarantee" if status == "proved" else "guarantee that an estimated covariance predicts"
-    if guaranteed == value:
-        return f"That rests on the {word}, which covers every attack and is {percent(guarantee, up=True)} there."
-    searched = "That rests on the strongest attack found, and is not proved."
-    if why_none:
-        return f"{searched} No value is guaranteed, since {why_none}."
-    if guaranteed is None:
-        return f"{searched} No value tried is guaranteed."
-    return f"{searched} By the {word}, which covers every attack, the answer is {asked.key} = {guaranteed:.6g}."
+        return low > beta
+    return 2 * low - outcome.beta > beta or low > _FAR_ABOVE * beta

@@ -16,6 +16,7 @@ from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.stored import Record, StoredResult
 from phylink.theory.rates import Interval
+from phylink.trial.tally import Method
 
 _MOST_SERIES = 6
 
@@ -47,7 +48,7 @@ class Point(Record):
     accepted_and_decoded_interval: Interval | None = None
     beta_limit: float | None = None
     worst: bool = False
-    method: Literal["count", "importance"] = "count"
+    method: Method = "count"
 
 
 class Result(DivergenceFields, StoredResult):

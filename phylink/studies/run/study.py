@@ -1,13 +1,14 @@
 """A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
 
-import itertools
-from functools import cache
+from collections.abc import Iterator
 from typing import Any
 
+from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.findings import codes
-from phylink.progress import expect_frames, report_progress, tracked, watched
+from phylink.findings.finding import Finding
+from phylink.progress import expect_frames, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
 from phylink.sources.link import Link, LinkSource, as_link
 from phylink.studies.answers import on_eves_antennas, usual_alpha
@@ -15,25 +16,18 @@ from phylink.studies.curves import curves_around
 from phylink.studies.divergence import divergence_of, on_the_bias
 from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
-from phylink.studies.run.points import (
-    calibrated_detectors,
-    measured_betas,
-    measured_point,
-    needs_frames_for_thresholds,
-    point_counts,
-    rivals,
-)
+from phylink.studies.run.points import point_of
 from phylink.studies.run.result import Result
 from phylink.studies.stored import announce
 from phylink.theory.linalg import blas_threads_for
-from phylink.trial.counting import count
-from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.limits import eves_channel_matters, exact_curve, limit_on
-from phylink.trial.lineup import Lineup, built_in, lineup_of, with_worst_spelled_out
-from phylink.trial.measuring import on_unsampled
+from phylink.trial.contest import Contest
+from phylink.trial.limits import eves_channel_matters, limit_on
+from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, possible_attacks
-from phylink.trial.stopping import StoppingRule
+from phylink.trial.trial import Plan, Trial
 
+_QUICK_SEARCH = 64
+"""Up to this n, the nonlinear attack costs little enough to be added unasked."""
 _EVES_CHANNEL = codes.EVES_CHANNEL(
     "On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out."
 )
@@ -69,18 +63,21 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
     return result
 
 
-def checked_lineup(link: Link, given: Lineup) -> Lineup:
+def checked_lineup(source: LinkSource, given: Lineup) -> Lineup:
     """What was given, or else the scenario's own. What the run could not finish is refused before Sionna loads."""
-    scenario, simulation, source = link.scenario, link.scenario.simulation, LinkSource(link)
+    scenario = source.scenario
     lineup = Lineup(
-        given.detectors or {name: name for name in simulation.detectors},
-        given.attacks or {name: name for name in simulation.attacks},
+        given.detectors or {name: name for name in scenario.simulation.detectors},
+        given.attacks or {name: name for name in scenario.simulation.attacks},
     )
     attacks = with_worst_spelled_out(lineup.attacks, possible_attacks(source))
     check_requirements(source, built_in(lineup.detectors), built_in(attacks))
     for label, detector in lineup.detectors.items():
-        cause = too_few_to_set(simulation, f"the threshold of {label!r}")
-        if cause and needs_frames_for_thresholds(scenario, detector):
+        if isinstance(detector, str):
+            needs_frames = scenario.calibrates(detector)
+        else:
+            needs_frames = scenario.impairments.active or not isinstance(detector, QuadraticDetector)
+        if needs_frames and (cause := too_few_to_set(scenario.simulation, f"the threshold of {label!r}")):
             raise PhylinkError(cause)
     return lineup
 
@@ -88,77 +85,79 @@ def checked_lineup(link: Link, given: Lineup) -> Lineup:
 def simulate(link: Link, given: Lineup) -> Result:
     """`run`, with warnings in the result only."""
     scenario = link.scenario
-    lineup, simulation, alphas = checked_lineup(link, given), scenario.simulation, scenario.simulation.alphas
+    simulation = scenario.simulation
     source = LinkSource(link, learned=True)
-    calibrates = not source.spec.gaussian_channel or any(
-        needs_frames_for_thresholds(scenario, detector) for detector in lineup.detectors.values()
-    )
-    expect_frames(simulation.training_frames + simulation.test_frames * (1 + calibrates))
-    model, validity, builder = source.model, source.validity, DetectorBuilder(source)
-    truth = source.exact_model
-    _ = model.optimal  # refuses an infinite D*
-    divergence = divergence_of(model, alphas, truth)
-    bias = list(on_the_bias(model, divergence.limit_estimates))
-    report_progress("Building the detectors and attacks")
-    counts = list(point_counts(source, lineup, calibrated_detectors(source, lineup, builder, truth or model)))
+    lineup = checked_lineup(source, given)
+    expect_frames(simulation.training_frames + simulation.test_frames)
+    _ = source.model.optimal  # refuses an infinite D*
+    divergence = divergence_of(source.model, simulation.alphas, source.exact_model)
+    limits = {alpha: limit_on(source, alpha).beta for alpha in simulation.alphas}
 
-    watched = [[c.forged for c in group] for group in (*([c] for c in counts if c.asked), *rivals(counts))]
-    rule = StoppingRule(simulation.test_frames, simulation.beta_precision, watched)
-    batches = tracked("Test frames", source.batches("test", simulation.test_frames), simulation.test_frames)
-    count(rule.until_met(batches), [counter for c in counts for counter in (c.genuine, c.forged, c.ideal) if counter])
-    betas = measured_betas(source, counts, rule.risk)
-    winners = {max(group, key=lambda c: betas[c].beta) for group in rivals(counts)}
-    unsampled = [
-        on_unsampled(detector.name, {c.attack: betas[c] for c in counts if c.detector is detector})
-        for detector in dict.fromkeys(c.detector for c in counts)
-    ]
-    on_rare = tuple(dict.fromkeys(itertools.chain(*unsampled)))
-    counts = [c for c in counts if c.asked or c in winners]
+    trial = Trial(source, _plan(source, lineup))
+    shown = _shown(trial, lineup)
+    block_errors, decoded = decode_payloads(source, [(c.detector, c.senders[label]) for c, label in shown])
+    points = []
+    for (contest, label), payload in zip(shown, decoded, strict=True):
+        worst = WORST in built_in(lineup.attacks) and label == contest.worst
+        more = {**payload, "beta_limit": limits[contest.detector.alpha], "worst": worst}
+        points.append(point_of(trial, contest, label, more))
 
-    block_errors, decoded = decode_payloads(source, [(c.detector, c.eve) for c in counts])
-    limits = cache(
-        lambda eve: dict(
-            zip(alphas, exact_curve(source, source.model_for(eve.informed), eve.attack, alphas), strict=True)
-        )
-    )
-    informed = source.search_size <= MAX_SEARCH_SIZE
-    best = {alpha: limit_on(source, alpha).beta for alpha in alphas}
-    points = [
-        measured_point(
-            source,
-            lineup,
-            c,
-            betas[c],
-            limits,
-            rule.risk,
-            {**share, "beta_limit": best[c.detector.alpha], "worst": c in winners},
-        )
-        for c, share in zip(counts, decoded, strict=True)
-    ]
-    agrees, sentence = verdict(points, source, validity.has(codes.FEW_FRAMES) or bool(bias))
-    antennas = on_eves_antennas(source, usual_alpha(alphas))
-    eves_channel = [_EVES_CHANNEL] if informed and eves_channel_matters(source, alphas) else []
+    bias = list(on_the_bias(source.model, divergence.limit_estimates))
+    agrees, sentence = verdict(points, source, bool(bias) or source.validity.has(codes.FEW_FRAMES))
     return Result(
         scenario=scenario,
-        channel=source.channel,
+        channel=source.origin.channel,
         seed=scenario.seed,
         n=scenario.n,
         m=scenario.m,
-        theory=validity.theory,
-        divergence_analytic=truth and truth.solution.divergence,
+        theory=source.validity.theory,
+        divergence_analytic=source.exact_model.solution.divergence if source.exact_model else None,
         points=tuple(points),
-        curves=curves_around(source, alphas),
+        curves=curves_around(source, simulation.alphas),
         agrees=agrees,
         verdict=sentence,
-        findings=(
-            *builder.findings,
-            *validity.findings,
-            *antennas,
-            *eves_channel,
-            *bias,
-            *on_rare,
-            *rule.findings(betas[c] for c in counts),
-        ),
+        findings=(*source.validity.findings, *_on_eve(source), *bias, *trial.findings(trial.contests)),
         **dict(divergence),
         **block_errors,
     )
+
+
+def _plan(source: LinkSource, lineup: Lineup) -> Plan:
+    simulation = source.scenario.simulation
+    if WORST in built_in(lineup.attacks):
+        attacks = with_worst_spelled_out(lineup.attacks, possible_attacks(source))
+        reported = with_worst_spelled_out(lineup.attacks, [])
+    else:
+        attacks = reported = with_worst_spelled_out({**lineup.attacks, WORST: WORST}, _added_attacks(source))
+    return Plan(
+        Lineup(lineup.detectors, attacks),
+        list(dict.fromkeys(simulation.alphas)),
+        simulation.test_frames,
+        list(reported),
+        simulation.beta_precision,
+        ideal=None if source.scenario.eve.capability == "ideal" else source.with_ideal_eve(),
+    )
+
+
+def _added_attacks(source: LinkSource) -> list[str]:
+    """The Gaussian attacks are built for another distribution, and alone would flatter a line of sight."""
+    if not source.eve.line_of_sight:
+        return []
+    return ["line-of-sight", "nonlinear"] if source.search_size <= _QUICK_SEARCH else ["line-of-sight"]
+
+
+def _shown(trial: Trial, lineup: Lineup) -> list[tuple[Contest, str]]:
+    """The attacks that were listed come first. Then come those that were added, or else the worst of all."""
+    listed = with_worst_spelled_out(lineup.attacks, [])
+    shown = [(contest, label) for contest in trial.contests for label in listed]
+    for contest in trial.contests:
+        others = [contest.worst] if WORST in built_in(lineup.attacks) else trial.plan.reported
+        shown += [(contest, label) for label in others if label not in listed]
+    return shown
+
+
+def _on_eve(source: LinkSource) -> Iterator[Finding]:
+    alphas = source.scenario.simulation.alphas
+    yield from on_eves_antennas(source, usual_alpha(alphas))
+    if source.search_size <= MAX_SEARCH_SIZE and eves_channel_matters(source, alphas):
+        yield _EVES_CHANNEL

@@ -11,7 +11,7 @@ from phylink.errors import PhylinkError
 from phylink.progress import report_progress
 from phylink.scenario.schema import Scenario, known_key, value_of
 from phylink.scenario.values import MAX_POINTS, listed
-from phylink.sources.link import Link
+from phylink.sources.link import LinkSource
 from phylink.studies.run import checked_lineup
 from phylink.theory.seeds import derive
 from phylink.trial.lineup import Lineup
@@ -61,7 +61,7 @@ def expand(
             if analytic and not scenario.gaussian_channel:
                 raise PhylinkError(f"{scenario.channel.model} has no analytic covariance; simulate it")
             if not analytic:
-                checked_lineup(Link(scenario), lineup)
+                checked_lineup(LinkSource(scenario), lineup)
         except PhylinkError as error:
             raise PhylinkError(f"at {describe(changes)}: {error}") from None
         if not done and size > _SLOW_TO_CHECK:

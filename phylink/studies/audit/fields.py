@@ -1,0 +1,85 @@
+"""The numbers of an audit at one α."""
+
+from collections.abc import Collection
+
+from phylink.findings.validity import GuaranteeStatus, Theory
+from phylink.scenario.schema import Scenario
+from phylink.studies.audit.outcomes import DetectorAudit, Outcome
+from phylink.studies.stored import MaybeNumber, Record
+from phylink.theory.rates import Interval
+
+
+class AuditFields(Record):
+    """What `Audit` stores, and its page shows."""
+
+    source: str
+    scenario: Scenario | None
+    channel: str | None = None
+    """The class or function of your own channel, if the link had one."""
+    seed: int
+    n: int
+    m: int
+    theory: Theory
+    divergence: MaybeNumber
+    alpha_target: float
+    frames: int
+    calibration_frames: int
+    """0 if formulas gave all the thresholds."""
+    tries: int
+    detectors: dict[str, DetectorAudit]
+    """Each audited detector, by name."""
+    limit: MaybeNumber
+    """Proved under the model: at the target α no detector has a β below this against `limit_attack`.
+
+    NaN on recorded frames that the Gaussian model does not describe.
+    """
+    limit_attack: str
+    limit_interval: Interval | None = None
+    """With impairments the limit is sampled, and this is its 95% interval."""
+    limit_coherent: float | None = None
+    """With impairments, that attack's limit on the same link without them."""
+    recommended: DetectorAudit | None
+    """How the recommended detector fared, if the maximin attack was run."""
+    guarantee_status: GuaranteeStatus = "none"
+    """Whether guarantees are proved, or only predicted because the covariance was estimated."""
+
+    @property
+    def _first(self) -> DetectorAudit:
+        return next(iter(self.detectors.values()))
+
+    @property
+    def alpha(self) -> float:
+        """The false alarm rate measured on fresh frames."""
+        return self._first.alpha
+
+    @property
+    def attacks(self) -> dict[str, Outcome]:
+        """The outcome of each attack, by name."""
+        return self._first.attacks
+
+    @property
+    def worst(self) -> Outcome:
+        """The attack with the largest β."""
+        return self._first.worst
+
+    @property
+    def guarantee(self) -> float | None:
+        """The β that no attack exceeds: 1.0 if none can be given, and None if the score is not quadratic."""
+        return self._first.guarantee
+
+    @property
+    def limit_ratio(self) -> float:
+        """The worst β over the limit."""
+        return self.worst.beta / self.limit if self.limit else float("inf")
+
+
+def reference_label(taken: Collection[str]) -> str:
+    """For the recommended detector, beside detectors with these labels."""
+    return "recommended (phylink's)" if "recommended" in taken else "recommended"
+
+
+def everyone(audit: AuditFields) -> dict[str, DetectorAudit]:
+    """The audited detectors, and then the recommended one unless it is among them."""
+    if audit.recommended is None or audit.recommended in audit.detectors.values():
+        return audit.detectors
+    return {**audit.detectors, reference_label(audit.detectors): audit.recommended}

@@ -1,0 +1,141 @@
+"""An audit as a view of a trial."""
+
+import math
+from collections.abc import Iterator, Sequence
+
+from phylink.attacks.builtin import ATTACKS
+from phylink.findings import codes
+from phylink.findings.finding import Finding, as_texts
+from phylink.sources.survey import HeldOutSurvey
+from phylink.studies.answers import on_eves_antennas
+from phylink.studies.audit.detector_checks import on_the_curves, on_the_power
+from phylink.studies.audit.outcomes import DetectorAudit, Outcome, with_forger
+from phylink.studies.audit.result import Audit
+from phylink.studies.audit.survey_details import survey_details
+from phylink.studies.backing import can_show, is_near, modelled_worst
+from phylink.studies.divergence import divergence_of, on_the_bias, plain_model
+from phylink.trial.contest import Contest
+from phylink.trial.forger import Forger
+from phylink.trial.guarantees import guarantee_on, unless_refuted
+from phylink.trial.limits import BestBeta, limit_on, limiting_attack
+from phylink.trial.several_tries import SeveralTries
+from phylink.trial.trial import Trial
+
+
+class AuditView:
+    """`reference` is the label of the recommended detector in the trial, if the limit is to be tested against it."""
+
+    def __init__(self, trial: Trial, audited: Sequence[str], reference: str | None, tries: int) -> None:
+        self._trial = trial
+        self._source = trial.source
+        self._audited = audited
+        self._reference = reference
+        self._tries = tries
+
+    def audit(self) -> Audit:
+        """The result for the first α. If there are several, its `curve` holds that of each."""
+        alphas = self._trial.plan.alphas
+        shared = [*self._source.validity.findings, *self._on_the_covariance()]
+        audits = [self._at(alpha, shared) for alpha in alphas]
+        if len(audits) == 1:
+            return audits[0]
+        findings = tuple(dict.fromkeys(finding for audit in audits for finding in audit.findings))
+        return audits[0].model_copy(update={**as_texts(findings), "findings": findings, "curve": tuple(audits)})
+
+    def _on_the_covariance(self) -> Iterator[Finding]:
+        model = self._source.model
+        if not self._source.validity.why_no_guarantee:
+            estimates = divergence_of(model, self._trial.plan.alphas).limit_estimates
+            yield from (estimate.in_words() for estimate in estimates)
+            yield from on_the_bias(model, estimates)
+
+    def _at(self, alpha: float, shared: Sequence[Finding]) -> Audit:
+        source = self._source
+        contests = {each.detector.name: each for each in self._trial.contests if each.detector.alpha == alpha}
+        results = {label: self._of_detector(contest) for label, contest in contests.items()}
+        findings = [*shared, *on_eves_antennas(source, alpha)]
+        for label, contest in contests.items():
+            findings += self._findings(contest, results[label])
+        limit = self._limit(alpha, contests[self._reference] if self._reference else None)
+        plain = plain_model(source)
+        return Audit(
+            source=source.origin.title,
+            scenario=source.origin.scenario,
+            channel=source.origin.channel,
+            seed=source.seed,
+            n=source.model.cov.n,
+            m=source.model.cov.m,
+            theory=source.validity.theory,
+            divergence=plain.solution.divergence if plain else math.nan,
+            alpha_target=alpha,
+            frames=self._trial.contests[0].frames,
+            calibration_frames=self._trial.calibration.frames,
+            tries=self._tries,
+            detectors={label: results[label] for label in self._audited},
+            limit=limit.beta,
+            limit_interval=limit.interval,
+            limit_coherent=limit.coherent,
+            limit_attack=limiting_attack(source),
+            recommended=results[self._reference] if self._reference else None,
+            guarantee_status=source.validity.guarantee,
+            findings=tuple(findings),
+        )
+
+    def _limit(self, alpha: float, recommended: Contest | None) -> BestBeta:
+        """Where the model is in doubt, there is a limit only if the recommended detector comes near it."""
+        source = self._source
+        limit = limit_on(source, alpha)
+        if not source.validity.in_doubt:
+            return limit
+        if recommended is None:
+            backed = source.validity.fits_model
+        else:
+            backed = is_near(source, limit.beta, recommended.betas[modelled_worst(source, recommended)])
+        return limit if backed and can_show(source, limit.beta) else BestBeta(math.nan)
+
+    def _of_detector(self, contest: Contest) -> DetectorAudit:
+        source = self._source
+        audited = contest.detector.name in self._audited
+        guarantee = unless_refuted(guarantee_on(source, contest.detector), contest)
+        several = SeveralTries(self._trial, contest, self._tries).rates() if audited and self._tries > 1 else {}
+        return DetectorAudit(
+            threshold=contest.detector.threshold,
+            alpha=contest.alpha.value,
+            alpha_interval=contest.alpha.interval,
+            attacks={label: self._outcome(contest, label) for label in contest.betas},
+            sequences={
+                name: Outcome(attack=name, beta=b.value, beta_interval=b.interval) for name, b in several.items()
+            },
+            guarantee=guarantee.beta,
+            why_no_guarantee=guarantee.reason,
+            survey=survey_details(source, contest.detector) if audited and isinstance(source, HeldOutSurvey) else None,
+            on_survey=source.validity.has(codes.SURVEY),
+        )
+
+    def _outcome(self, contest: Contest, label: str) -> Outcome:
+        beta = contest.betas[label]
+        eve = contest.senders[label]
+        item = self._trial.plan.lineup.attacks[label]
+        curve = None if self._source.validity.in_doubt else self._trial.exact_curve(eve, contest.detector.alpha)
+        outcome = Outcome(
+            attack=label,
+            beta=beta.value,
+            beta_interval=beta.interval,
+            method=beta.method,
+            effective_samples=beta.effective_samples,
+            beta_exact=curve.beta if curve else None,
+            knows=ATTACKS[item].knows if isinstance(item, str) else "z",
+        )
+        return with_forger(outcome, Forger(label, eve, self._source))
+
+    def _findings(self, contest: Contest, result: DetectorAudit) -> Iterator[Finding]:
+        name = contest.detector.name
+        for finding in self._trial.findings([contest]):
+            if not (result.proved and finding.code == codes.UNSAMPLED_ATTACK.name):  # a guarantee covers those too
+                yield finding
+        if name not in self._audited:
+            return
+        yield from on_the_curves(name, result, self._source)
+        yield from on_the_power(contest, self._trial)
+        if result.sequences:
+            yield codes.METHOD(f"The {self._tries} tries on {name!r} build on the {contest.worst} attack.")

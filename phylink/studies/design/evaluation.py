@@ -1,0 +1,89 @@
+"""One value of a design question, as a view of a trial."""
+
+from functools import cached_property
+from typing import NamedTuple
+
+from phylink.findings.finding import Finding
+from phylink.scenario.schema import Scenario
+from phylink.sources.gaussian import GaussianSource
+from phylink.sources.link import LinkSource
+from phylink.studies.band import quick_guarantee
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.trial.contest import Contest
+from phylink.trial.guarantees import Guarantee, guarantee_on, unless_refuted
+from phylink.trial.limits import limit_on, limiting_attack
+from phylink.trial.lineup import Lineup, built_in
+from phylink.trial.trial import Plan, Trial
+
+_SEARCHES = ("best-reply", "fixed-norm", "nonlinear", "flood")
+_FRAMES = 20_000
+_ON_RECOMMENDED = ("best-reply", "fixed-norm")
+"""On a steady receiver its guarantee leaves the others a few percent to gain, so these take more frames instead."""
+_FRAMES_ON_RECOMMENDED = 50_000
+
+
+class Strongest(NamedTuple):
+    """The strongest attack found."""
+
+    beta: float
+    attack: str
+    findings: tuple[Finding, ...] = ()
+
+
+class Evaluation:
+    """The lineup's one detector on one link. Each answer is worked out when it is first asked for."""
+
+    def __init__(self, scenario: Scenario, lineup: Lineup, alpha: float) -> None:
+        self.link = LinkSource(scenario)
+        self._lineup = lineup
+        self._alpha = alpha
+        self._is_recommended = built_in(lineup.detectors) == ["recommended"]
+
+    def lower_limit(self) -> float:
+        """A quick one: the exact curve of the paper's attack, with Eve's own channel and without impairments."""
+        return self.link.informed_model.papers_curve(self._alpha)
+
+    @cached_property
+    def limit(self) -> float:
+        """No detector gets β below this."""
+        return limit_on(self.link, self._alpha).beta
+
+    @cached_property
+    def guarantee(self) -> Guarantee:
+        """The detector's."""
+        if reason := self.link.validity.why_no_guarantee:
+            return Guarantee(1.0, reason)
+        return guarantee_on(self._on_the_model.source, self._on_the_model.detectors[0])
+
+    def is_surely_guaranteed(self, beta: float) -> bool:
+        """A quick test. The recommended detector is never clearly worse than the `chernoff` one."""
+        return self._is_recommended and quick_guarantee(self.link.informed_model, self._alpha, beta) <= beta
+
+    def strongest(self) -> Strongest:
+        """Of the searches. No detector does better than the limit, and no attack better than the guarantee."""
+        trial = self._on_the_model
+        (contest,) = trial.contests
+        self.guarantee = unless_refuted(self.guarantee, contest)
+        most = self.guarantee.beta or 1.0
+        found = [(min(_beta_on_model(trial, contest, label), most), label) for label in contest.betas]
+        beta, attack = max([*found, (self.limit, limiting_attack(self.link))], key=lambda pair: pair[0])
+        return Strongest(beta, attack, tuple(trial.findings([contest])))
+
+    @cached_property
+    def _on_the_model(self) -> Trial:
+        link = self.link
+        source = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
+        steady = self._is_recommended and not link.distortions
+        attacks = _ON_RECOMMENDED if steady else _SEARCHES
+        lineup = Lineup(self._lineup.fresh().detectors, {name: name for name in attacks})
+        return Trial(source, Plan(lineup, [self._alpha], _FRAMES_ON_RECOMMENDED if steady else _FRAMES))
+
+
+def _beta_on_model(trial: Trial, contest: Contest, label: str) -> float:
+    """By the formula where there is one. Where no forgery passed, the upper end of the interval."""
+    attack = contest.senders[label].attack
+    if contest.detector.by_formula and isinstance(attack, GaussianAttack):
+        form, threshold, _ = contest.detector.stand_in
+        return form.beta(trial.source.model.cov, attack, threshold)
+    beta = contest.betas[label]
+    return beta.value or beta.interval[1]

@@ -1,0 +1,64 @@
+"""What the search of a design question has shown, and what that rests on."""
+
+from typing import Any, NamedTuple
+
+from phylink.findings.validity import Validity
+from phylink.report.numbers import percent
+from phylink.studies.design.result import Basis
+from phylink.studies.design.search import ValueSearch
+
+
+class Verdict(NamedTuple):
+    """The first four are fields of a `Design`, and the last two are sentences of its answer."""
+
+    met: bool
+    basis: Basis
+    guarantee: float = 1.0
+    guaranteed_value: Any = None
+    claim: str = ""
+    grounds: str = ""
+
+
+def verdict_of(search: ValueSearch, value: Any, met: bool, validity: Validity) -> Verdict:
+    """`value` is the answer if the target is `met`, and otherwise the one that comes nearest."""
+    claim = _claim(search, value, met)
+    guarantee = search.guarantee(value).beta or 1.0
+    if not met:
+        deciding = list(search.asked.candidates)[: None if search.asked.chosen else 1]
+        if not all(map(search.is_ruled_out, deciding)):
+            return Verdict(False, "search", guarantee, None, claim, "That rests on the attacks that were found.")
+        limit = "the limit, so no other detector meets it either" if validity.theory == "limit" else "a predicted limit"
+        return Verdict(False, "limit", guarantee, None, claim, f"That rests on {limit}.")
+    searched = "That rests on the strongest attack found, and is not proved."
+    if validity.guarantee == "none" or search.guarantee(value).beta is None:
+        grounds = f"{searched} No value is guaranteed, since {search.guarantee(value).reason}."
+        return Verdict(True, "search", guarantee, None, claim, grounds)
+    guaranteed = value if guarantee <= search.target and search.asked.chosen else search.guaranteed_answer()
+    if guaranteed == value:
+        most = percent(guarantee, up=True)
+        grounds = f"That rests on the guarantee, which covers every attack and is {most} there."
+        return Verdict(True, "guarantee", guarantee, guaranteed, claim, grounds)
+    if guaranteed is None:
+        grounds = f"{searched} No value tried is guaranteed."
+    else:
+        setting = f"{search.asked.key} = {guaranteed:.6g}"
+        grounds = f"{searched} By the guarantee, which covers every attack, the answer is {setting}."
+    return Verdict(True, "search", guarantee, guaranteed, claim, grounds)
+
+
+def _claim(search: ValueSearch, value: Any, met: bool) -> str:
+    key, candidates, chosen, rising = search.asked
+    first = next(iter(candidates))
+    last = next(reversed(candidates))
+    span = f"from {min(first, last):.4g} to {max(first, last):.4g}"
+    setting = f"{key} = {value:.6g}"
+    target = f"the target of β = {search.target:g}"
+    if not met and search.attacked(value).beta <= search.target:
+        return f"No range is safe, since {target} fails already at {key} = {first:.4g}. It is best met at {setting}."
+    if not met:
+        return f"No value {span} meets {target}. The best is {setting}."
+    if chosen:
+        return f"{setting} is the {'smallest' if rising else 'largest'} value tried {span} that meets {target}."
+    if value == last:
+        return f"Every value of {key} tried {span} meets {target}."
+    return f"Every {key} from {first:.4g} {'up' if rising else 'down'} to {value:.6g} meets {target}."

@@ -1,0 +1,41 @@
+"""What a trial finds. Every study's rates are views of this."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass
+
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.theory.rates import Interval
+from phylink.trial.senders import Eve
+from phylink.trial.tally import Rate
+
+_PLAINEST = ("best-reply", "mean")
+"""Other attacks fall back on these, so a tie is credited to them."""
+
+
+def strength(attack: str, beta: float, interval: Interval) -> tuple[float, float, bool]:
+    """The order of attacks, from the weakest to the worst."""
+    return beta, interval[1], attack in _PLAINEST
+
+
+@dataclass(frozen=True, eq=False)
+class Contest:
+    """One detector at one target α, against every attack. Attacks go by their labels."""
+
+    detector: CalibratedDetector
+    frames: int
+    alpha: Rate
+    tied: int
+    """The number of Alice's scores that equal the threshold."""
+    betas: Mapping[str, Rate]
+    senders: Mapping[str, Eve]
+    ideal: Mapping[str, Rate]
+    """β of the paper's Eve on the same frames, where that was asked for."""
+
+    @property
+    def worst(self) -> str:
+        """The attack with the largest β."""
+        return self.ranked(self.betas)[0]
+
+    def ranked(self, attacks: Iterable[str]) -> list[str]:
+        """These attacks, with the worst first."""
+        return sorted(attacks, key=lambda name: strength(name, *self.betas[name][:2]), reverse=True)

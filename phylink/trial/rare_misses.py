@@ -1,0 +1,103 @@
+"""A β that is too rare to count: by importance sampling where that can be trusted, and otherwise by splitting."""
+
+import numpy as np
+
+from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack
+from phylink.attacks.user_attacks import CheckedAttack
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.user_scores import rejecting_nan
+from phylink.sources.source import Source
+from phylink.theory.linalg import Array
+from phylink.theory.rates import Z_95, clopper_pearson
+from phylink.theory.seeds import generator
+from phylink.trial.importance import TiltedForgeries
+from phylink.trial.senders import Eve
+from phylink.trial.splitting import split
+from phylink.trial.tally import Method, Rate, Tally, with_thresholds_error
+
+_ENOUGH_MISSES, _ENOUGH_FOR_SLOW_METHODS = 1000, 100
+"""So many give β to ±6% and ±20%. Sampling through a link and splitting are slow, so they start later."""
+_RARE = 0.05
+"""Above this β, sampling gains little over counting."""
+_CONTRADICTION = 1e-4
+"""A sampled β is dropped if the count rules it out at this risk."""
+_WIDEST_MARGIN = 0.8
+"""Of a β from splitting, relative to it."""
+
+
+class RareMisses:
+    """Improves on Eve's tally against a detector. `stream` names the random numbers."""
+
+    def __init__(self, source: Source, detector: CalibratedDetector, tally: Tally, stream: str) -> None:
+        assert isinstance(tally.sender, Eve)
+        self._source = source
+        self._detector = detector
+        self._tally = tally
+        self._attack = tally.sender.attack
+        self._rng = generator(source.seed, "importance", stream)
+
+    def roughly(self) -> float:
+        """A β that is good enough to rank attacks by. It leaves out splitting, and a link's transmitter."""
+        law = self._law() if self._is_rare() else None
+        counted = self._tally.beta()
+        return self._tilted(law._replace(transmit=None), counted, self._tally.frames).value if law else counted.value
+
+    def carefully(self, counted: Rate, negligible: float, frames: int) -> Rate:
+        """The sampled β if it can be trusted, or else the counted one.
+
+        The slow methods stop once β is known to be below `negligible`. Importance sampling draws `frames` frames.
+        """
+        on_model = self._source.draws_from_model
+        if not self._is_rare() or (not on_model and counted.interval[1] < negligible):
+            return counted
+        law = self._law()
+        rate = self._tilted(law, counted, frames) if law else counted
+        if rate.method != "count" or not on_model or self._tally.accepted[1] >= _ENOUGH_FOR_SLOW_METHODS:
+            return rate
+        if self._detector.stand_in.exact and not self._source.distortions:
+            return rate  # the guarantee bounds every attack on a quadratic score
+        return self._split(rate, negligible)
+
+    def _is_rare(self) -> bool:
+        if self._attack is None or isinstance(self._attack, CheckedAttack):
+            return False  # these can only be counted
+        enough = _ENOUGH_MISSES if self._source.draws_from_model else _ENOUGH_FOR_SLOW_METHODS
+        return bool(self._tally.accepted[1] < min(enough, _RARE * self._tally.frames))
+
+    def _law(self) -> ForgeryLaw | None:
+        """That of a linear attack. A fitted stand-in needs frames that can be turned, and so have no mean."""
+        law = self._source.forgery_law(self._attack) if isinstance(self._attack, LinearAttack) else None
+        return law if law and (self._detector.stand_in.exact or not law.mean.any()) else None
+
+    def _tilted(self, law: ForgeryLaw, counted: Rate, frames: int) -> Rate:
+        assert isinstance(self._attack, LinearAttack)
+        detector = self._detector
+        sampler = TiltedForgeries(law, self._attack, detector.stand_in, detector.score, detector.threshold, self._rng)
+        weighted = sampler.estimate(detector.thresholds, frames, self._rng)
+        sampled = self._checked(weighted.betas, Z_95 * weighted.standard_error, "importance")
+        rate = sampled if sampled and weighted.trusted else counted._replace(unresolved=True)
+        return rate._replace(effective_samples=weighted.effective_samples)
+
+    def _split(self, counted: Rate, negligible: float) -> Rate:
+        assert self._attack is not None
+        source = self._source
+        score = rejecting_nan(self._detector.score)
+        thresholds = self._detector.thresholds
+        found = split(
+            source.model, source.distortions, self._attack, score, thresholds, self._tally.frames, negligible, self._rng
+        )
+        if found and found.below and not counted.value:
+            return Rate(0.0, (0.0, min(float(found.betas[1]), counted.interval[1])), "splitting")
+        if found and 0 < found.relative_margin < _WIDEST_MARGIN:
+            return self._checked(found.betas, found.relative_margin * found.betas[1], "splitting") or counted
+        return counted if counted.value else counted._replace(unresolved=True)
+
+    def _checked(self, betas: Array, margin: float, method: Method) -> Rate | None:
+        """A sampled β with this 95% margin, unless the count contradicts it."""
+        beta = float(betas[1])
+        low, high = clopper_pearson(self._tally.accepted[1], self._tally.frames, _CONTRADICTION)
+        if not (beta > 0 and low <= beta + margin and beta - margin <= high):
+            return None
+        if not np.isfinite(self._detector.thresholds[2]):
+            betas = np.append(betas[:2], 1.0)
+        return Rate(beta, with_thresholds_error(betas, (beta - margin, beta + margin)), method)

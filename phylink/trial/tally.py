@@ -1,0 +1,99 @@
+"""Counting what Bob accepts, and the intervals of the counts."""
+
+import math
+from collections.abc import Iterable, Sequence
+from typing import Literal, NamedTuple
+
+import numpy as np
+
+from phylink.detectors.definition import Score
+from phylink.sources.source import Units
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array
+from phylink.theory.rates import RISK, Interval, clopper_pearson
+from phylink.trial.independence import independence
+from phylink.trial.senders import Alice, Eve
+
+Method = Literal["count", "importance", "splitting"]
+
+
+class Rate(NamedTuple):
+    """A measured α or β, and how it was obtained."""
+
+    value: float
+    interval: Interval
+    method: Method = "count"
+    effective_samples: float | None = None
+    """Of importance sampling, if it was tried. With another method, it was not to be trusted."""
+    unresolved: bool = False
+    """Whether it is too rare to count well, and sampling it failed."""
+
+
+class Tally:
+    """How many of one sender's frames one score accepts.
+
+    Args:
+        sender: Whose frames.
+        score: Bob's.
+        thresholds: The low end of the threshold's interval, the threshold, and the high end.
+        units: How the frames depend on each other. By default they do not.
+    """
+
+    def __init__(self, sender: Alice | Eve, score: Score, thresholds: Array, units: Units | None = None) -> None:
+        self.sender = sender
+        self.score = score
+        self._thresholds = thresholds
+        self._units = units or Units(share=1.0)
+        self._passes: list[Array] = []
+        self.frames = 0
+        self.accepted = np.zeros(3, int)
+        """At each of the thresholds."""
+        self.tied = 0
+        """Scores that equal the threshold. They are accepted."""
+
+    def add(self, scores: Array) -> None:
+        """Count one batch."""
+        passes = scores <= self._thresholds[:, None]
+        self.frames += len(scores)
+        self.accepted += passes.sum(axis=1)
+        self.tied += int(np.sum(scores == self._thresholds[1]))
+        if self._units.families:
+            self._passes.append(passes[1])
+
+    def alpha(self, risk: float = RISK) -> Rate:
+        """The share that was rejected, at the threshold that was set."""
+        rejected = self.frames - self.accepted[1]
+        return Rate(float(rejected / self.frames), self._interval(rejected, risk))
+
+    def beta(self, risk: float = RISK) -> Rate:
+        """The share that was accepted. Its interval also holds the share at the threshold that was aimed for."""
+        if not self.accepted[1]:
+            return Rate(0.0, (0.0, self._interval(self.accepted[2], risk)[1]))
+        betas = self.accepted / self.frames
+        return Rate(float(betas[1]), with_thresholds_error(betas, self._interval(self.accepted[1], risk)))
+
+    def _interval(self, events: int, risk: float) -> Interval:
+        share = independence(self._units, np.concatenate(self._passes)) if self._passes else self._units.share
+        return clopper_pearson(events * share, self.frames * share, risk)
+
+
+def with_thresholds_error(betas: Array, interval: Interval) -> Interval:
+    """β's own interval, widened by how β moves over the threshold's. The two are independent, so squares add."""
+    at_low, beta, at_high = map(float, betas)
+    below = math.hypot(beta - interval[0], beta - at_low)
+    above = math.hypot(interval[1] - beta, at_high - beta)
+    return max(beta - below, 0.0), min(beta + above, 1.0)
+
+
+def count(batches: Iterable[Frames], tallies: Sequence[Tally]) -> None:
+    """Add the batches to the tallies. Each sender sends once, and each score scores her once."""
+    plan: dict[Alice | Eve, dict[int, list[Tally]]] = {}
+    for tally in dict.fromkeys(tallies):
+        plan.setdefault(tally.sender, {}).setdefault(id(tally.score), []).append(tally)
+    for batch in batches:
+        for sender, by_score in plan.items():
+            u = sender.send(batch)
+            for sharing in by_score.values():
+                scores = sharing[0].score(batch.x, u)
+                for tally in sharing:
+                    tally.add(scores)

@@ -1,0 +1,193 @@
+"""The one trial behind every study: build the detectors, set their thresholds, plan the attacks, and count."""
+
+from collections.abc import Collection, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cache, cached_property
+from typing import Any, NamedTuple
+
+from phylink.detectors.calibrated import CalibratedDetector, guiding_alphas, with_guides
+from phylink.detectors.quadratic import QuadraticDetector
+from phylink.detectors.stand_in import StandIns
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.progress import expect_frames, one_step, report_progress, tracked
+from phylink.sources.source import Source
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.trial.attack_planner import AttackPlanner
+from phylink.trial.calibration import Calibration, Candidate
+from phylink.trial.contest import Contest
+from phylink.trial.detector_builder import DetectorBuilder
+from phylink.trial.limits import BestBeta, exact_curve
+from phylink.trial.lineup import REFERENCE, Lineup
+from phylink.trial.rare_misses import RareMisses
+from phylink.trial.rate_checks import on_the_rates
+from phylink.trial.senders import Alice, Eve
+from phylink.trial.stopping_rule import StoppingRule
+from phylink.trial.tally import Rate, Tally, count
+
+_NEGLIGIBLE = 0.1
+"""An attack whose β is below this share of another's cannot be the worst, so it need not be sampled further."""
+_SAMPLED_FOR_REFERENCE = 40_000
+"""Frames of importance sampling for a detector that only stands beside the user's. They give about ±2%."""
+
+
+@dataclass(frozen=True)
+class Plan:
+    """What a trial is to measure."""
+
+    lineup: Lineup
+    alphas: Sequence[float]
+    frames: int
+    """Test frames. Recorded data may have fewer."""
+    reported: Collection[str] = ()
+    """The attacks whose β is wanted for its own sake. Of the others, only the worst has to be precise."""
+    precision: float | None = None
+    """Stop once each such β is known to within this share of it."""
+    ideal: Source | None = None
+    """The source with the paper's Eve, who is then to make the reported attacks too."""
+
+
+class _Tallies(NamedTuple):
+    """Those of one contest."""
+
+    detector: CalibratedDetector
+    genuine: Tally
+    forged: dict[str, Tally]
+    ideal: dict[str, Tally]
+
+
+class Trial:
+    """Each step is taken once, when its result is first asked for, and on frames of its own."""
+
+    def __init__(self, source: Source, plan: Plan) -> None:
+        self.source = source
+        self.plan = plan
+        self._frames = source.frames_for("test", plan.frames)
+        self._builder = DetectorBuilder(source)
+        self._alice = Alice()
+        self._rule = StoppingRule(self._frames, plan.precision)
+        self._curves = cache(self._curve)
+        self.planner = AttackPlanner(source, plan.frames)
+        self._ideal_planner = plan.ideal and AttackPlanner(plan.ideal, plan.frames)
+
+    @cached_property
+    def calibration(self) -> Calibration:
+        """Its first use builds and fits the detectors."""
+        report_progress("Building the detectors")
+        source = self.source
+        model = source.exact_model or (self.planner.search_model if source.validity.in_doubt else source.model)
+        guides = guiding_alphas(self.plan.alphas)
+        stand_ins: dict[int, StandIns] = {}
+        candidates = []
+        for label, item in self.plan.lineup.detectors.items():
+            for alpha in self.plan.alphas:
+                if self._is_reference(label):
+                    score = self._builder.score("recommended", guides[alpha])
+                else:
+                    score = self._builder.score_of(label, item, alpha)
+                stand_ins.setdefault(id(score), StandIns(model.cov, score, source.seed))
+                candidates.append(Candidate(label, score, alpha, stand_ins[id(score)]))
+        return Calibration(source, candidates, self.plan.frames)
+
+    @cached_property
+    def detectors(self) -> list[CalibratedDetector]:
+        """Each of the lineup at each α, with its threshold."""
+        frames = self.calibration.frames
+        expect_frames(frames + self._frames)
+        batches = tracked("Calibration frames", self.source.batches("calibration", frames), frames) if frames else ()
+        return with_guides(self.calibration.detectors(batches))
+
+    @cached_property
+    def contests(self) -> list[Contest]:
+        """One for each of the `detectors`. All of them meet the same frames."""
+        planned = [self._tallies(index, detector) for index, detector in enumerate(self.detectors)]
+        groups = [[each.forged[label] for label in group] for each in planned for group in self._groups()]
+        tallies = [tally for each in planned for tally in (each.genuine, *each.forged.values(), *each.ideal.values())]
+        batches = tracked("Test frames", self.source.batches("test", self._frames), self._frames)
+        count(self._rule.until_met(batches, groups), tallies)
+        return [self._measured(each) for each in planned]
+
+    def findings(self, contests: Sequence[Contest]) -> Iterator[Finding]:
+        """What there is to say about the detectors, and about these of the contests."""
+        yield from self._builder.findings
+        for contest in contests:
+            yield from self._on_the_threshold(contest.detector)
+            if not self._is_reference(contest.detector.name):
+                yield from on_the_rates(contest)
+        precise = (max(contest.betas[label] for label in group) for contest in contests for group in self._groups())
+        yield from self._rule.findings(precise)
+
+    def exact_curve(self, eve: Eve, alpha: float) -> BestBeta | None:
+        """β of the best detector against this sender, if her attack is Gaussian."""
+        if not isinstance(eve.attack, GaussianAttack):
+            return None
+        return self._curves(eve.attack, eve.informed)[alpha]
+
+    def _curve(self, attack: GaussianAttack, informed: bool) -> dict[float, BestBeta]:
+        curve = exact_curve(self.source, self.source.model_for(informed), attack, self.plan.alphas)
+        return dict(zip(self.plan.alphas, curve, strict=True))
+
+    def _is_reference(self, label: str) -> bool:
+        return self.plan.lineup.detectors[label] is REFERENCE
+
+    def _groups(self) -> list[list[str]]:
+        """Sets of attacks. The highest β of each has to be precise."""
+        attacks = list(self.plan.lineup.attacks)
+        groups = [[label] for label in self.plan.reported]
+        return groups if len(groups) == len(attacks) else [*groups, attacks]
+
+    def _tallies(self, index: int, detector: CalibratedDetector) -> _Tallies:
+        """Plan the attacks on one of the detectors."""
+        units = self.source.units("test", self._frames)
+        attacks = self.plan.lineup.attacks
+        tallies = _Tallies(detector, Tally(self._alice, detector.score, detector.thresholds, units), {}, {})
+        by_attack: dict[int, Tally] = {}
+
+        def tally(planner: AttackPlanner, label: str, item: Any) -> Tally:
+            with one_step():
+                eve = planner.sender(label, item, detector, ideal=planner is not self.planner)
+            return Tally(eve, detector.score, detector.thresholds, units)
+
+        for done, (label, item) in enumerate(attacks.items(), index * len(attacks)):
+            report_progress("Attacks planned", done, len(self.detectors) * len(attacks))
+            forged = tally(self.planner, label, item)
+            assert isinstance(forged.sender, Eve)
+            # An attack that fell back on an earlier one is counted once, so that it cannot win by chance.
+            tallies.forged[label] = by_attack.setdefault(id(forged.sender.attack), forged)
+            if self._ideal_planner and label in self.plan.reported:
+                tallies.ideal[label] = tally(self._ideal_planner, label, item)
+        return tallies
+
+    def _measured(self, tallies: _Tallies) -> Contest:
+        detector, genuine, forged, ideal = tallies
+        report_progress(f"Measuring rare misses of {detector.name}")
+        risk = self._rule.risk
+        frames = min(genuine.frames, _SAMPLED_FOR_REFERENCE) if self._is_reference(detector.name) else genuine.frames
+        betas: dict[Tally, Rate] = {}
+        for label, tally in forged.items():
+            if tally not in betas:
+                highest = max((beta.value for beta in betas.values()), default=0.0)
+                negligible = 0.0 if label in self.plan.reported else _NEGLIGIBLE * highest
+                misses = RareMisses(self.source, detector, tally, label)
+                betas[tally] = misses.carefully(tally.beta(risk), negligible, frames)
+        return Contest(
+            detector,
+            genuine.frames,
+            genuine.alpha(risk),
+            genuine.tied,
+            betas={label: betas[tally] for label, tally in forged.items()},
+            senders={label: tally.sender for label, tally in forged.items() if isinstance(tally.sender, Eve)},
+            ideal={label: tally.beta(risk) for label, tally in ideal.items()},
+        )
+
+    def _on_the_threshold(self, detector: CalibratedDetector) -> Iterator[Finding]:
+        if detector.by_formula and self.source.exact_model is None:
+            yield codes.PREDICTED_THRESHOLD(
+                f"α = {detector.alpha:g} is too small to count, so its threshold comes from the Gaussian model. On "
+                "this channel the true α may be far higher."
+            )
+        elif detector.by_formula and not isinstance(detector.score, QuadraticDetector):
+            yield codes.METHOD(
+                f"{detector.name!r} is quadratic, so a formula gives its exact threshold. The calibration frames only "
+                "check it."
+            )
