@@ -230,7 +230,7 @@ def design(
     detector: Annotated[str, typer.Option(help=o.DETECTOR_HELP)] = "recommended",
     attacks: Annotated[
         list[str] | None,
-        typer.Option("--attacks", "--attack", metavar="FILE.py:NAME", help="Your own, beside the built-in ones."),
+        typer.Option("--attacks", "--attack", metavar="ATTACKS", help="More to try: FILE.py:NAME, or built-in ones."),
     ] = None,
     figures: o.Figures = None,
 ) -> None:

@@ -80,3 +80,20 @@ def test_a_simulation_that_refutes_the_answer_overrules_it(small):
     answer = phylink.design(scenario, "bob.snr_db", alpha=0.1, beta=beta, values=[10])
     assert answer.beta < beta < answer.confirmation.worst.beta
     assert not answer.met
+
+
+def test_a_named_attack_is_tried_on_the_link(small):
+    """The model of TDL-D knows no line of sight, so its own attacks leave the target met."""
+    link = small.replace({"channel.model": "TDL-D"})
+    options = {"alpha": 0.1, "values": [10], "confirm": False}
+    on_model = phylink.design(link, "bob.snr_db", beta=0.9, **options).beta
+    broken = phylink.audit("recommended", link, alpha=0.1, attacks=["line-of-sight"], frames=20_000).worst
+    assert on_model < broken.beta_interval[0]
+    answer = phylink.design(link, "bob.snr_db", beta=(on_model + broken.beta) / 2, attacks=["line-of-sight"], **options)
+    assert (answer.met, answer.attack) == (False, "line-of-sight")
+    assert_within(broken, answer.beta)
+
+
+def test_an_attack_that_a_link_lacks_is_refused():
+    with pytest.raises(phylink.PhylinkError, match="the old-packet attack needs recorded frames"):
+        phylink.design("ofdm", "bob.snr_db", alpha=0.1, beta=0.1, attacks=["old-packet"])

@@ -18,6 +18,8 @@ def test_every_study_gives_the_same_limit(small, changes):
     audit = phylink.audit("distance", link, alpha=[0.01, 0.2], attacks=["blind"])
     assert (audit.limit, audit.limit_attack) == (pytest.approx(limit, rel=1e-9), "maximin")
     assert phylink.run(link).points[-1].beta_limit == pytest.approx(limit, rel=1e-9)
+    design = phylink.design(link, "bob.snr_db", alpha=0.01, beta=0.01, values=[10], confirm=False, detector="distance")
+    assert design.limit == pytest.approx(limit, rel=1e-9)
 
 
 def test_the_limit_is_the_exact_curve_of_the_attack_that_it_names(small):

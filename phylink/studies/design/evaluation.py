@@ -12,7 +12,8 @@ from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.trial.contest import Contest
 from phylink.trial.guarantees import Guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import limit_on, limiting_attack
-from phylink.trial.lineup import Lineup, built_in
+from phylink.trial.lineup import Lineup, built_in, with_worst_spelled_out
+from phylink.trial.requirements import possible_attacks
 from phylink.trial.trial import Plan, Trial
 
 _SEARCHES = ("best-reply", "fixed-norm", "nonlinear", "flood")
@@ -60,14 +61,25 @@ class Evaluation:
         return self._is_recommended and quick_guarantee(self.link.informed_model, self._alpha, beta) <= beta
 
     def strongest(self) -> Strongest:
-        """Of the searches. No detector does better than the limit, and no attack better than the guarantee."""
-        trial = self._on_the_model
-        (contest,) = trial.contests
-        self.guarantee = unless_refuted(self.guarantee, contest)
-        most = self.guarantee.beta or 1.0
-        found = [(min(_beta_on_model(trial, contest, label), most), label) for label in contest.betas]
+        """Of the searches and the lineup's attacks. It is never below the limit, and never above the guarantee."""
+        trials = [self._on_the_model, self._on_the_link()] if self._lineup.attacks else [self._on_the_model]
+        found = []
+        findings: list[Finding] = []
+        for trial in trials:
+            (contest,) = trial.contests
+            self.guarantee = unless_refuted(self.guarantee, contest)
+            found += [(_beta_of(trial, contest, label), label) for label in contest.betas]
+            findings += trial.findings([contest])
         beta, attack = max([*found, (self.limit, limiting_attack(self.link))], key=lambda pair: pair[0])
-        return Strongest(beta, attack, tuple(trial.findings([contest])))
+        return Strongest(min(beta, self.guarantee.beta or 1.0), attack, tuple(findings))
+
+    def _on_the_link(self) -> Trial:
+        """The lineup's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""
+        link = self.link
+        if link.scenario.eve.capability == "limited":
+            link = LinkSource(link.scenario.replace({"eve.capability": "over-the-air"}))
+        attacks = with_worst_spelled_out(self._lineup.attacks, possible_attacks(link))
+        return Trial(link, Plan(Lineup(self._lineup.fresh().detectors, attacks), [self._alpha], _FRAMES))
 
     @cached_property
     def _on_the_model(self) -> Trial:
@@ -79,11 +91,11 @@ class Evaluation:
         return Trial(source, Plan(lineup, [self._alpha], _FRAMES_ON_RECOMMENDED if steady else _FRAMES))
 
 
-def _beta_on_model(trial: Trial, contest: Contest, label: str) -> float:
+def _beta_of(trial: Trial, contest: Contest, label: str) -> float:
     """By the formula where there is one. Where no forgery passed, the upper end of the interval."""
-    attack = contest.senders[label].attack
-    if contest.detector.by_formula and isinstance(attack, GaussianAttack):
+    eve = contest.senders[label]
+    if contest.detector.by_formula and isinstance(eve.attack, GaussianAttack) and contest.detector.stand_in.exact:
         form, threshold, _ = contest.detector.stand_in
-        return form.beta(trial.source.model.cov, attack, threshold)
+        return form.beta(trial.source.model_for(eve.informed).cov, eve.attack, threshold)
     beta = contest.betas[label]
     return beta.value or beta.interval[1]

@@ -21,7 +21,7 @@ from phylink.studies.design.search import ValueSearch
 from phylink.studies.design.verdict import Verdict, verdict_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
-from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of
+from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.requirements import MIN_ALPHA, check_requirements
 
 _COUNTABLE = 10
@@ -59,7 +59,8 @@ def design(
         values: The values to search, as in `sweep`. Each key has a default range.
         confirm: Audit the answer on the Sionna link, if `simulation.test_frames` can measure α and β.
         detector: Your own or a built-in one, as `audit` takes it. One that has `fit` is fitted anew at each value.
-        attacks: Your own, to try beside the built-in ones.
+        attacks: More attacks, your own or built-in ones. They are measured on the Sionna link at each value that
+            is attacked.
 
     Returns:
         A `Design`. `value` is the answer, in the unit that the key's name gives, and `met` says whether it meets the
@@ -79,7 +80,8 @@ def design(
     (label,) = lineup.detectors
     if (base.impairments.active or attacks or built_in(lineup.detectors) != ["recommended"]) and alpha < MIN_ALPHA:
         raise PhylinkError(f"here alpha must be at least {MIN_ALPHA:g}, since the threshold is set by counting")
-    check_requirements(LinkSource(base), built_in(lineup.detectors))
+    named_attacks = built_in(with_worst_spelled_out(lineup.attacks, []))
+    check_requirements(LinkSource(base), built_in(lineup.detectors), named_attacks)
     asked = question(base, key, values)
     search = ValueSearch(base, asked, alpha, beta, lineup)
     found = search.answer(search.meets)
