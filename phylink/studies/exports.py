@@ -6,7 +6,9 @@ from typing import Any, Literal
 from phylink.data.containers.writing import check_archive_name, write_archive
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.builtin.recommended import recommend
+from phylink.detectors.chosen import ChosenDetector
 from phylink.detectors.impaired import MIN_COUNTED_ALPHA, ImpairedDetector, allowing_for
+from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike
 from phylink.findings.finding import as_texts
@@ -19,7 +21,9 @@ from phylink.scenario.units import warn_of_units
 from phylink.sources.link import LinkSource
 from phylink.sources.link_frames import check_frames, link_frames
 from phylink.sources.resolve import SourceLike, resolve
+from phylink.sources.source import Source
 from phylink.studies.audit import Audit
+from phylink.studies.recommendation import recommended_on
 from phylink.theory.frames import joined
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import check_rate
@@ -50,7 +54,8 @@ def export_attack(
         path: The file to write.
         alpha: The false alarm rate that the threshold gives under the Gaussian model.
         attack: `"optimal"` for the paper's attack, which is often not the strongest, and its Neyman–Pearson
-            detector. Or `"maximin"` for that attack and the recommended detector.
+            detector. Or `"maximin"` for that attack and the recommended detector. On recorded frames that is
+            refused where the recommended detector is not quadratic.
 
     Returns:
         Nothing. The file holds `G` of shape (n, m), `W` of shape (n, n), `Q` of shape (2n, 2n), `threshold` and more.
@@ -76,56 +81,66 @@ def export_attack(
     if resolved.origin.file == Path(path).resolve():
         raise PhylinkError(f"{path} is the data itself; choose another file for the attack")
     check_requirements(resolved, attacks=[attack])
-    model = resolved.model
-    informed = resolved.informed_model
-    strategy, stronger = (m.optimal if attack == "optimal" else m.maximin(alpha) for m in (model, informed))
-    detector = neyman_pearson(model.cov, strategy) if attack == "optimal" else recommend(informed, alpha)
+    warnings = list(as_texts(resolved.validity.findings)["warnings"])
+    _write(path, _attack_and_detector(resolved, attack, alpha, warnings))
+    for message in warnings:
+        warn(message)
+
+
+def _attack_and_detector(source: Source, attack: str, alpha: float, warnings: list[str]) -> dict[str, Any]:
+    model = source.model
+    informed = source.informed_model
+    strategy, stronger = (each.optimal if attack == "optimal" else each.maximin(alpha) for each in (model, informed))
+    detector = neyman_pearson(model.cov, strategy) if attack == "optimal" else _recommended_form(source, alpha)
+    threshold = detector.threshold(model.cov, alpha)
+    status = source.validity.guarantee
     arrays: dict[str, Any] = {
         "G": strategy.gain,
         "W": strategy.noise_covariance,
         "Q": detector.matrix,
-        "threshold": detector.threshold(model.cov, alpha),
+        "threshold": threshold,
         "alpha": alpha,
         "K": model.cov.matrix,
         "n": model.cov.n,
         "noise_floor": model.floor,
-        "columns": resolved.origin.columns,
-        "guarantee_is_proved": int(resolved.validity.guarantee == "proved"),
-        "guarantee": 1.0
-        if resolved.validity.guarantee == "none"
-        else detector.guarantee(informed.cov, alpha, model.floor),
+        "columns": source.origin.columns,
+        "guarantee_is_proved": int(status == "proved"),
+        "guarantee": 1.0 if status == "none" else detector.guarantee(informed.cov, alpha, model.floor),
     }
-    warnings = list(as_texts(resolved.validity.findings)["warnings"])
-    if model.cov.mean.any():
+    has_mean = model.cov.mean.any() or detector.centre.any()
+    if has_mean:
         arrays |= {"mean": model.cov.mean, "offset": strategy.offset, "centre": detector.centre}
-    impaired = allowing_for(resolved.distortions, model.cov, detector)
-    if isinstance(impaired, ImpairedDetector):
+    if isinstance(impaired := allowing_for(source.distortions, model.cov, detector), ImpairedDetector):
         arrays |= {f"impaired_{name}": value for name, value in impaired.arrays().items()}
         if alpha >= MIN_COUNTED_ALPHA:
             arrays["impaired_threshold"] = impaired.threshold(model.cov, alpha)
         else:
-            warnings.append(
-                f"impaired_threshold is left out, since it is set by counting, down to α = {MIN_COUNTED_ALPHA:g}."
-            )
+            warnings.append(f"impaired_threshold is left out, since it is counted, down to α = {MIN_COUNTED_ALPHA:g}.")
         warnings.append("Q and threshold ignore this receiver's impairments. Use the variables named impaired_*.")
     if informed is not model:
-        arrays |= {
-            "offset_informed": stronger.offset if model.cov.mean.any() else None,
-            "G_informed": stronger.gain,
-            "W_informed": stronger.noise_covariance,
-            "K_informed": informed.cov.matrix,
-        }
-        if eves_channel_matters(resolved, [alpha]):
-            without = detector.beta(model.cov, strategy, arrays["threshold"])
-            with_channel = detector.beta(informed.cov, stronger, arrays["threshold"])
-            warnings.append(
-                f"Eve's own channel to Bob matters on this link. Against the exported detector, G and W pass "
-                f"{rate(without)} of the time, but G_informed and W_informed, which use that channel, pass "
-                f"{rate(with_channel)}."
-            )
-    _write(path, arrays)
-    for message in warnings:
-        warn(message)
+        arrays["offset_informed"] = stronger.offset if has_mean else None
+        arrays |= {"G_informed": stronger.gain, "W_informed": stronger.noise_covariance}
+        arrays["K_informed"] = informed.cov.matrix
+    if eves_channel_matters(source, [alpha]):
+        warnings.append(
+            "Eve's own channel to Bob matters on this link. Against the exported detector, G and W pass "
+            f"{rate(detector.beta(model.cov, strategy, threshold))} of the time, but G_informed and W_informed, which "
+            f"use that channel, pass {rate(detector.beta(informed.cov, stronger, threshold))}."
+        )
+    return arrays
+
+
+def _recommended_form(source: Source, alpha: float) -> QuadraticDetector:
+    """The recommended detector before it allows for impairments; or an error if it is no quadratic form."""
+    chosen = recommended_on(source, alpha) if source.validity.in_doubt else None
+    if not isinstance(chosen, ChosenDetector):
+        return recommend(source.informed_model, alpha)
+    if not isinstance(chosen.score, QuadraticDetector):
+        raise PhylinkError(
+            f"on {source.origin.title} the recommended detector is {chosen.description}, which no matrix Q describes. "
+            "Take it from recommended_detector, and export the worst attack with audit --export-attack"
+        )
+    return chosen.score
 
 
 def _worst_attack_of(audit: Audit) -> dict[str, Any]:

@@ -6,11 +6,12 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phylink.detectors.builtin.recommended import recommend
-from phylink.detectors.impaired import allowing_for
+from phylink.detectors.definition import Score
 from phylink.errors import PhylinkError, unknown
 from phylink.progress import watched
+from phylink.sources.gaussian import GaussianSource
 from phylink.sources.resolve import SourceLike, resolve
+from phylink.sources.source import Source
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.distortions import Distortions
 from phylink.theory.gaussian_attack import as_noise_floor
@@ -25,6 +26,10 @@ _IMPAIRMENTS = {
     "gain_std_db": 0.0,
     "antennas": 1,
 }
+_LARGEST = 20
+"""For a gain in dB, as in a scenario, and so for a slope too."""
+_ALWAYS_MEASURABLE = 0.1
+"""An α that even a short recording can hold rows out for."""
 
 
 @watched()
@@ -58,28 +63,33 @@ def recommended_detector(
     """
     check_rate(alpha, "alpha")
     if isinstance(cov, JointCovariance):
-        model, distortions = GaussianModel(cov, as_noise_floor(noise_floor, cov.n)), _distortions(impairments, cov.n)
-    elif noise_floor is not None or impairments is not None:
+        model = GaussianModel(cov, as_noise_floor(noise_floor, cov.n))
+        return recommended_on(GaussianSource(model, 0, distortions=_distortions(impairments, cov.n)), alpha)
+    if noise_floor is not None or impairments is not None:
         raise PhylinkError("noise_floor and impairments go with a JointCovariance; a scenario has its own")
-    else:
-        source = resolve(cov)
-        if source.validity.in_doubt and source.origin.scenario is None:
-            return DetectorBuilder(source.for_measuring(max(alpha, 0.1))).score("recommended", alpha)
-        model, distortions = source.informed_model, source.distortions
-    return allowing_for(distortions, model.cov, recommend(model, alpha))
+    return recommended_on(resolve(cov), alpha)
+
+
+def recommended_on(source: Source, alpha: float) -> Score:
+    """The recommended detector. Where that is chosen on frames, they are those that an audit at this α trains on."""
+    if source.validity.in_doubt:
+        try:
+            source = source.for_measuring(alpha)
+        except PhylinkError:
+            source = source.for_measuring(max(alpha, _ALWAYS_MEASURABLE))
+    return DetectorBuilder(source).score("recommended", alpha)
 
 
 def _distortions(given: Mapping[str, Any] | None, n: int) -> Distortions | None:
     if not isinstance(given, Mapping | None):
         raise PhylinkError('impairments must be a dictionary, such as {"random_phase": True}')
-    for key, value in (given or {}).items():
+    keys = {**_IMPAIRMENTS, **(given or {})}
+    for key, value in keys.items():
         if key not in _IMPAIRMENTS:
             raise PhylinkError(unknown("impairment", str(key), _IMPAIRMENTS))
-        if not isinstance(value, int | float | np.number | np.bool_) or not 0 <= value <= (
-            20 if key != "antennas" else n
-        ):
-            raise PhylinkError(f"{key} must be a number from 0 to {20 if key != 'antennas' else n}, not {value!r}")
-    keys = {**_IMPAIRMENTS, **(given or {})}
+        most = n if key == "antennas" else _LARGEST
+        if not isinstance(value, int | float | np.number | np.bool_) or not 0 <= value <= most:
+            raise PhylinkError(f"{key} must be a number from 0 to {most}, not {value!r}")
     antennas = int(keys["antennas"])
     if antennas != keys["antennas"] or not antennas or n % antennas:
         raise PhylinkError(f"antennas must divide n = {n}, but is {keys['antennas']}")

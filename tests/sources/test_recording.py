@@ -181,3 +181,22 @@ def test_amplitudes_are_not_taken_for_a_static_channel():
     text = str(phylink.bound({"x": x, "y": y, "z": z}, alphas=[0.1]))
     assert text.splitlines()[1].startswith("The values are real numbers")
     assert "static channel" not in text
+
+
+def test_a_detector_that_no_matrix_describes_is_not_exported(tmp_path):
+    rng = np.random.default_rng(0)
+    x, y, _ = noisy_copies(rng) * phases(rng, 3, 3000, 1)
+    with pytest.raises(phylink.PhylinkError, match="no matrix Q describes"):
+        phylink.export_attack({"x": x, "y": y}, tmp_path / "a.npz", attack="maximin")
+    assert not list(tmp_path.iterdir())
+
+
+def test_a_short_recording_exports_the_detector_that_is_audited(tmp_path):
+    x, y, _ = noisy_copies(np.random.default_rng(0), 300, 4)
+    data = phylink.load_data({"x": x, "y": y})
+    phylink.export_attack(data, tmp_path / "a.npz", alpha=0.1, attack="maximin")
+    with np.load(tmp_path / "a.npz") as file:
+        exported = phylink.QuadraticDetector(file["Q"], centre=file.get("centre"))
+    audit = phylink.audit({"ours": "recommended", "exported": exported}, data, alpha=0.1, attacks=["random-channel"])
+    assert audit.detectors["exported"].threshold == pytest.approx(audit.detectors["ours"].threshold)
+    assert phylink.recommended_detector(data, 0.1)(x, y) == pytest.approx(exported(x, y))
