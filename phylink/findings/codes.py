@@ -47,6 +47,7 @@ INFINITE_DIVERGENCE = Code("infinite-divergence", "warning")
 
 # Links
 DOUBTFUL_UNIT = Code("doubtful-unit", "alarm")
+COMB_PILOTS = Code("comb-pilots", "caveat")
 NOT_GAUSSIAN = Code("not-gaussian", "caveat", _UNPROVED, "the channel model is not jointly Gaussian")
 MISFIT_CHANNEL = Code("misfit-channel", "alarm", _BROKEN, "the channel breaks the Gaussian model")
 IMPAIRMENTS = Code("impairments", "note", Effect.NO_GUARANTEE, "the proof does not cover a receiver with impairments")

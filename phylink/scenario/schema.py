@@ -2,11 +2,11 @@
 
 import json
 import re
-from collections.abc import Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, Self, get_args, get_origin
+from collections.abc import Iterable, Iterator, Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, get_args, get_origin
 
 import numpy as np
-from pydantic import Field, ValidationError, model_validator
+from pydantic import Field, PrivateAttr, ValidationError, model_validator
 from pydantic.fields import FieldInfo
 from pydantic_core import ErrorDetails
 
@@ -14,6 +14,8 @@ from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, unknown
 from phylink.files import FORMAT_VERSION, check_format_version
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.scenario.labels import unit_of
 from phylink.scenario.link_keys import RIVAL_KEYS, LinkSpec, Section
 
@@ -56,6 +58,15 @@ def too_few_to_set(simulation: Simulation, threshold: str) -> str:
     )
 
 
+class _Remark(NamedTuple):
+    """How a scenario came about. That is no part of its value, so it is neither stored nor compared."""
+
+    left_dmrs: bool = False
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, _Remark)
+
+
 class Scenario(LinkSpec):
     """A link and what to simulate on it. Every key has a default, and its name ends in its unit.
 
@@ -75,6 +86,7 @@ class Scenario(LinkSpec):
     format_version: Literal[1] = Field(1, description="Version of this file format.")
     seed: int = Field(1, ge=0, description="The same seed gives the same numbers; others, independent ones.")
     simulation: Simulation = Simulation()
+    _remark: _Remark = PrivateAttr(_Remark())
 
     def __init__(self, /, **keys: Any) -> None:
         check_format_version("the scenario", keys.get("format_version", FORMAT_VERSION))
@@ -99,9 +111,13 @@ class Scenario(LinkSpec):
     def replace(self, changes: Mapping[str, Any]) -> Self:
         """A copy with some keys changed, as in `scenario.replace({"bob.snr_db": 20})`.
 
-        Setting one of Eve's correlations drops the distance that stood for it, and the reverse.
+        Setting one of Eve's correlations drops the distance that stood for it, and the reverse. The DMRS has a
+        spacing of its own, so setting another `ofdm.pilot_spacing` puts a comb of pilots in its place.
         """
-        keys, changed = dict(self), {known_key(key): value for key, value in changes.items()}
+        keys = dict(self)
+        changed = {known_key(key): value for key, value in changes.items()}
+        if _leaves_dmrs(self, {key: [value] for key, value in changed.items()}):
+            return _with_a_comb(self).replace(changed)
         keys |= {section: dict(keys[section]) for key in changed if (section := key.rpartition(".")[0])}
         for pair in RIVAL_KEYS.items():
             if any(f"eve.{name}" in changed for name in pair):
@@ -109,7 +125,10 @@ class Scenario(LinkSpec):
         for key, value in changed.items():
             section, _, name = key.rpartition(".")
             (keys[section] if section else keys)[name] = value
-        return type(self)(**keys)
+        result = type(self)(**keys)
+        if "ofdm.pilot_pattern" not in changed:
+            result._remark = self._remark
+        return result
 
     def to_toml(self) -> str:
         """The scenario as the text of a file, with every key written out."""
@@ -121,6 +140,32 @@ class Scenario(LinkSpec):
             for line in (title, *(f"{name} = {json.dumps(value)}" for name, value in table.items()))
         ]
         return "\n".join(lines[1:]) + "\n"
+
+
+def _leaves_dmrs(scenario: Scenario, values: Mapping[str, Iterable[Any]]) -> bool:
+    if scenario.ofdm.pilot_pattern != "nr-dmrs" or "ofdm.pilot_pattern" in values:
+        return False
+    return any(spacing != scenario.ofdm.pilot_spacing for spacing in values.get("ofdm.pilot_spacing", ()))
+
+
+def _with_a_comb(scenario: Scenario) -> Scenario:
+    comb = scenario.replace({"ofdm.pilot_pattern": "comb"})
+    comb._remark = _Remark(left_dmrs=True)
+    return comb
+
+
+def ready_to_vary(scenario: Scenario, values: Mapping[str, Iterable[Any]]) -> Scenario:
+    """The scenario from which to try these values of some keys. If any needs a comb of pilots, all get one."""
+    return _with_a_comb(scenario) if _leaves_dmrs(scenario, values) else scenario
+
+
+def on_the_pilots(scenario: Scenario) -> Iterator[Finding]:
+    """A caveat if a change of the spacing replaced the DMRS."""
+    if scenario._remark.left_dmrs:
+        yield codes.COMB_PILOTS(
+            "The 5G DMRS has a spacing of its own. Since ofdm.pilot_spacing was set, this link has a comb of pilots "
+            "in its place."
+        )
 
 
 def schema() -> Iterator[tuple[str, FieldInfo]]:

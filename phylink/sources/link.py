@@ -20,7 +20,7 @@ from phylink.link.own_channel import check_channel, on_own_channel
 from phylink.progress import report_progress, tracked
 from phylink.scenario.files import load_scenario
 from phylink.scenario.link_keys import LinkSpec
-from phylink.scenario.schema import Scenario
+from phylink.scenario.schema import Scenario, on_the_pilots
 from phylink.scenario.units import doubtful_units
 from phylink.sources.link_law import MAX_DRAWS, MAX_ESTIMATES, law_on_link
 from phylink.sources.source import Origin, Role, Source
@@ -173,6 +173,7 @@ class LinkSource(Source):
     def _findings(self) -> Iterator[Finding]:
         scenario = self.scenario
         yield from doubtful_units(scenario)
+        yield from on_the_pilots(scenario)
         if not (self._own or self.spec.gaussian_channel):
             text = f"{scenario.channel.model} is not jointly Gaussian, so the curves are a prediction, not a limit."
             yield codes.NOT_GAUSSIAN(text)

@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 import typer
+from typer.testing import CliRunner
 
 import phylink
 from phylink.cli.app import app
@@ -121,3 +122,23 @@ def test_the_columns_of_a_sweep_keep_their_order(small, changes, options, column
     phylink.sweep(small.replace(changes), {"seed": [1]}, out=tmp_path, **options)
     header = (tmp_path / "sweep.csv").read_text().partition("\n")[0]
     assert f"{header},".startswith(",".join(["seed", *columns, ""]))
+
+
+def test_a_pilot_spacing_on_the_5g_uplink_gives_a_comb_as_it_did(tmp_path):
+    dmrs = phylink.load_scenario("5g-uplink").replace({"simulation.alphas": [0.1], "bob.antennas": 1})
+    comb = dmrs.replace({"ofdm.pilot_pattern": "comb"})
+    done = CliRunner().invoke(app, ["bound", "5g-uplink", "--set", "ofdm.pilot_spacing=8", "--out", str(tmp_path)])
+    assert "a comb of pilots in its place" in done.output
+    assert (phylink.load(tmp_path).n, phylink.load(tmp_path).scenario.ofdm.pilot_pattern) == (48, "comb")
+    assert dmrs.replace({"ofdm.pilot_spacing": 4}) == dmrs
+
+    vary = {"ofdm.pilot_spacing": [4, 8]}
+    ours, theirs = (phylink.sweep(link, vary, analytic=True) for link in (dmrs, comb))
+    assert ours.rows == theirs.rows
+    assert {finding.code for finding in ours.findings} - {finding.code for finding in theirs.findings} == {
+        "comb-pilots"
+    }
+    options = {"alpha": 0.1, "beta": 0.9, "values": [4, 8, 24], "confirm": False}
+    ours, theirs = (phylink.design(link, "ofdm.pilot_spacing", **options) for link in (dmrs, comb))
+    assert (ours.value, ours.trials) == (theirs.value, theirs.trials)
+    assert "a comb of pilots in its place" in str(ours)

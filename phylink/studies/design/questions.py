@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import jn_zeros
 
 from phylink.errors import PhylinkError, unknown
-from phylink.scenario.schema import Scenario, known_key, value_of
+from phylink.scenario.schema import Scenario, known_key, ready_to_vary, value_of
 from phylink.scenario.values import listed
 from phylink.theory.linalg import Array
 from phylink.trial.requirements import MAX_SEARCH_SIZE
@@ -29,6 +29,10 @@ class Question(NamedTuple):
     candidates: dict[Any, Scenario]
     chosen: bool
     rising: bool
+
+    def scenario_at(self, value: Any) -> Scenario:
+        """For any value, also one between the candidates."""
+        return next(iter(self.candidates.values())).replace({self.key: value})
 
 
 def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
@@ -74,7 +78,9 @@ def question(scenario: Scenario, key: str, values: str | Iterable[Any] | None) -
         raise PhylinkError(f"a design question takes at most {MAX_VALUES} values")
     if values is None and not scenario.gaussian_channel:
         wanted = wanted[:: math.ceil(len(wanted) / 40)]  # each of these is a simulation
-    candidates, refusal = {}, ""
+    scenario = ready_to_vary(scenario, {key: wanted})
+    candidates = {}
+    refusal = ""
     for value in wanted:
         try:
             changed = scenario.replace({key: value})

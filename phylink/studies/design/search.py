@@ -6,7 +6,6 @@ from functools import lru_cache
 from typing import Any
 
 from phylink.progress import one_step, report_progress
-from phylink.scenario.schema import Scenario
 from phylink.studies.design.evaluation import Evaluation, Strongest
 from phylink.studies.design.questions import Question
 from phylink.trial.guarantees import Guarantee
@@ -22,10 +21,10 @@ class ValueSearch:
     attack is taken to rank them as that does, and they are bisected.
     """
 
-    def __init__(self, base: Scenario, asked: Question, alpha: float, target: float, lineup: Lineup) -> None:
+    def __init__(self, asked: Question, alpha: float, target: float, lineup: Lineup) -> None:
         self.asked = asked
         self.target = target
-        self.at = lru_cache(maxsize=1)(lambda value: Evaluation(base.replace({asked.key: value}), lineup, alpha))
+        self.at = lru_cache(maxsize=1)(lambda value: Evaluation(asked.scenario_at(value), lineup, alpha))
         """The evaluation of a value. It holds frames, so only the latest is kept."""
         self.lower_limits: dict[Any, float] = {}
         self.limits: dict[Any, float] = {}

@@ -83,7 +83,7 @@ def design(
     named_attacks = built_in(with_worst_spelled_out(lineup.attacks, []))
     check_requirements(LinkSource(base), built_in(lineup.detectors), named_attacks)
     asked = question(base, key, values)
-    search = ValueSearch(base, asked, alpha, beta, lineup)
+    search = ValueSearch(asked, alpha, beta, lineup)
     found = search.answer(search.meets)
     value = min(asked.candidates, key=search.lower_limit) if found is None else found
     strongest = search.attacked(value)

@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 
 from phylink.errors import PhylinkError
 from phylink.progress import report_progress
-from phylink.scenario.schema import Scenario, known_key, value_of
+from phylink.scenario.schema import Scenario, known_key, ready_to_vary, value_of
 from phylink.scenario.values import MAX_POINTS, listed
 from phylink.sources.link import LinkSource
 from phylink.studies.run import checked_lineup
@@ -51,6 +51,7 @@ def expand(
         raise PhylinkError("a key is varied twice")
     if (size := math.prod(map(len, axes.values()))) > MAX_POINTS:
         raise PhylinkError(f"the grid has {size:,} points, past the limit of {MAX_POINTS:,}")
+    base = ready_to_vary(base, axes)
     points = {}
     for done, combination in enumerate(itertools.product(*axes.values())):
         if size > _CHECKED_AT_ONCE:
