@@ -14,6 +14,7 @@ from typer.testing import CliRunner
 
 import phylink
 from phylink.cli.app import app
+from phylink.scenario.earlier import is_former_meaning
 from phylink.scenario.schema import schema
 
 HERE = Path(__file__).parent
@@ -142,3 +143,28 @@ def test_a_pilot_spacing_on_the_5g_uplink_gives_a_comb_as_it_did(tmp_path):
     ours, theirs = (phylink.design(link, "ofdm.pilot_spacing", **options) for link in (dmrs, comb))
     assert (ours.value, ours.trials) == (theirs.value, theirs.trials)
     assert "a comb of pilots in its place" in str(ours)
+
+
+def test_a_sweep_of_a_shipped_name_resumes_on_what_the_name_meant_then(tmp_path):
+    folder = shutil.copytree(STORED.parent / "0.1.0" / "vehicle-sweep", tmp_path / "sweep")
+    before = phylink.load(folder)
+    with pytest.warns(phylink.PhylinkWarning, match="2 of the 3 points were computed by phylink 0.1.0"):
+        resumed = phylink.sweep("vehicle", {"bob.snr_db": [10, 20, 30]}, analytic=True, out=folder)
+    assert resumed.scenario == before.scenario != phylink.load_scenario("vehicle")
+    assert holds(list(resumed.rows[:6]), list(before.rows))
+    assert {row["n"] for row in resumed.rows} == {26}
+    assert "goes on with the scenario that the folder stores" in str(resumed)
+    with pytest.raises(phylink.PhylinkError, match="another scenario"):
+        phylink.sweep("wifi-indoor", {"bob.snr_db": [10]}, analytic=True, out=folder)
+
+
+@pytest.mark.parametrize("name", ["wifi-indoor", "vehicle", "5g-uplink"])
+@pytest.mark.parametrize("changes", [{}, {"bob.snr_db": 3}, {"ofdm.subcarriers": 36}])
+def test_each_changed_name_is_known_by_its_former_meaning(name, changes):
+    """The folder of former scenarios holds the three files of release 0.1."""
+    stored = phylink.load_scenario(STORED.parent / "0.1.0" / f"{name}.toml").replace(changes).model_dump()
+    given = phylink.load_scenario(name).replace(changes)
+    assert not is_former_meaning(stored, given)  # as a later release stores it
+    del stored["ofdm"]["pilot_pattern"]
+    assert is_former_meaning(stored, given)
+    assert not is_former_meaning(stored, given.replace({"eve.snr_db": 1}))

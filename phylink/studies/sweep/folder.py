@@ -4,9 +4,11 @@ import itertools
 import json
 from collections.abc import Iterable
 from pathlib import Path
+from typing import Any
 
 from phylink.errors import PhylinkError
 from phylink.files import FORMAT_VERSION, PathLike, check_writable, write_files
+from phylink.scenario.earlier import is_former_meaning
 from phylink.scenario.schema import Scenario, schema, value_of
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
@@ -15,6 +17,22 @@ from phylink.studies.sweep.grid import fingerprint
 from phylink.studies.sweep.result import Sweep
 
 _OUTPUTS = ("sweep.csv", "sweep.json", "report.html", "points/*.json")
+
+
+def former_scenario(folder: PathLike, given: Scenario) -> Scenario | None:
+    """The scenario that a folder stores, if it was made from a shipped name that has since changed its meaning."""
+    marker = Path(folder, "origin.json")
+    if not marker.is_file():
+        return None
+    stored = _origin(marker)["scenario"]
+    return Scenario(**stored) if is_former_meaning(stored, given) else None
+
+
+def _origin(marker: Path) -> dict[str, Any]:
+    origin = read_versioned(marker)
+    if not isinstance(origin.get("scenario"), dict):
+        raise PhylinkError(f"{marker} is damaged: it has no scenario")
+    return origin
 
 
 class PointStore:
@@ -30,9 +48,7 @@ class PointStore:
         marker = Path(folder, "origin.json")
         check_writable(self._points)
         if marker.exists():
-            origin = read_versioned(marker)
-            if not isinstance(origin.get("scenario"), dict):
-                raise PhylinkError(f"{marker} is damaged: it has no scenario")
+            origin = _origin(marker)
             theirs = Scenario(**origin["scenario"])
             differences = [key for key, _ in schema() if value_of(theirs, key) != value_of(scenario, key)]
             if differences or origin.get("analytic") != analytic:

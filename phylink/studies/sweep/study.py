@@ -18,11 +18,16 @@ from phylink.studies.stored import announce, check_result_path, file_suffix, sav
 from phylink.studies.sweep.assembly import assemble
 from phylink.studies.sweep.cluster import check_executor
 from phylink.studies.sweep.execution import compute, forecast
-from phylink.studies.sweep.folder import PointStore
+from phylink.studies.sweep.folder import PointStore, former_scenario
 from phylink.studies.sweep.grid import expand
 from phylink.studies.sweep.result import Sweep
 from phylink.studies.sweep.user_code import code_fingerprint
 from phylink.trial.lineup import lineup_of
+
+_FORMER_SCENARIO = codes.FORMER_SCENARIO(
+    "phylink 0.1 began this folder, when the shipped scenario had other pilots. The sweep goes on with the scenario "
+    "that the folder stores. For today's scenario of that name, choose another folder."
+)
 
 
 @watched()
@@ -70,9 +75,13 @@ def sweep(
     check_executor(workers, scheduler)
     if out is not None:
         check_result_path(out)
+    folder = None if out is None or file_suffix(out) else out
+    former = None if folder is None else former_scenario(folder, base)
+    base = former or base
     points = expand(base, vary, analytic, lineup, partial(forecast, analytic=analytic, lineup=lineup))
     findings = list(range_remarks(vary))
-    folder = None if out is None or file_suffix(out) else out
+    if former:
+        findings.append(_FORMER_SCENARIO)
     first = points[0].scenario
     store = None if folder is None else PointStore(folder, base, analytic, code_fingerprint(lineup, first.n, first.m))
     done: dict[str, Result | Bound | str] = {p.name: found for p in points if store and (found := store.get(p.name))}
