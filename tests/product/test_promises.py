@@ -15,7 +15,8 @@ from typer.testing import CliRunner
 import phylink
 from phylink.cli.app import app
 from phylink.scenario.earlier import is_former_meaning
-from phylink.scenario.schema import schema
+from phylink.scenario.files import bundled_scenarios
+from phylink.scenario.schema import schema, value_of
 
 HERE = Path(__file__).parent
 STORED = HERE / "stored" / "v1"
@@ -168,3 +169,13 @@ def test_each_changed_name_is_known_by_its_former_meaning(name, changes):
     del stored["ofdm"]["pilot_pattern"]
     assert is_former_meaning(stored, given)
     assert not is_former_meaning(stored, given.replace({"eve.snr_db": 1}))
+
+
+def test_the_links_of_the_shipped_scenarios_never_change():
+    """Each key that differs from its default is pinned here, and the defaults with the surface."""
+    lines = []
+    for name in bundled_scenarios():
+        scenario = phylink.load_scenario(name)
+        changed = {key: value_of(scenario, key) for key, field in schema() if value_of(scenario, key) != field.default}
+        lines += [f"{name} {k} = {json.dumps(v)}" for k, v in changed.items() if not k.startswith("simulation.")]
+    assert lines == (HERE / "shipped_links.txt").read_text().splitlines()
