@@ -3,7 +3,7 @@
 import json
 import re
 from collections.abc import Iterable, Iterator, Mapping
-from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, get_args, get_origin
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NamedTuple, Self, TypeVar, get_args, get_origin
 
 import numpy as np
 from pydantic import Field, PrivateAttr, ValidationError, model_validator
@@ -142,13 +142,16 @@ class Scenario(LinkSpec):
         return "\n".join(lines[1:]) + "\n"
 
 
+_Scenario = TypeVar("_Scenario", bound=Scenario)
+
+
 def _leaves_dmrs(scenario: Scenario, values: Mapping[str, Iterable[Any]]) -> bool:
     if scenario.ofdm.pilot_pattern != "nr-dmrs" or "ofdm.pilot_pattern" in values:
         return False
     return any(spacing != scenario.ofdm.pilot_spacing for spacing in values.get("ofdm.pilot_spacing", ()))
 
 
-def _with_a_comb(scenario: Scenario) -> Scenario:
+def _with_a_comb(scenario: _Scenario) -> _Scenario:
     comb = scenario.replace({"ofdm.pilot_pattern": "comb"})
     comb._remark = _Remark(left_dmrs=True)
     return comb

@@ -6,6 +6,7 @@ import os
 import platform
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import replace
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -29,7 +30,6 @@ from phylink.findings.finding import Finding, Weight, as_texts
 from phylink.report import figures, html
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.page import Chart, Page
-from phylink.scenario.schema import Scenario
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -88,7 +88,11 @@ class StoredResult(Record):
             return {**fields, **as_texts(findings), "findings": findings}
         return {**fields, "findings": tuple(_uncoded(fields))}
 
-    def _page(self) -> Page:
+    def _answer(self) -> str:
+        raise NotImplementedError
+
+    def _body(self) -> Page:
+        """The page without the answer, the findings and the details."""
         raise NotImplementedError
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -97,14 +101,14 @@ class StoredResult(Record):
     def _other_files(self) -> Mapping[str, bytes | str]:
         return {}
 
-    def _with_caveats(self, answer: str) -> list[str]:
-        """The opening of the page. A reason why there can be no true answer is given before the answer."""
+    def _page(self) -> Page:
+        """A reason why there can be no true answer is given before the answer, and the other caveats after it."""
         first = [finding.text for finding in self.findings if finding.code in codes.BEFORE_THE_ANSWER]
-        return list(dict.fromkeys([*first, answer, *self.caveats]))
-
-    def _details(self, scenario: Scenario | None) -> list[tuple[str, str]]:
-        versions = "\n".join(f"{package} {version}" for package, version in self.versions.items())
-        return [*([("Scenario", scenario.to_toml())] if scenario else []), ("Versions", versions)]
+        answer = list(dict.fromkeys([*first, self._answer(), *self.caveats]))
+        details = [("Versions", "\n".join(f"{package} {version}" for package, version in self.versions.items()))]
+        if scenario := getattr(self, "scenario", None):
+            details.insert(0, ("Scenario", scenario.to_toml()))
+        return replace(self._body(), answer=answer, notes=self.notes, warnings=self.warnings, details=details)
 
     def _chart(self, figure: str | None, alpha: float | None, quantity: str | None) -> Chart:
         """The figure of this name, or the main one. Results that offer more choices override this."""

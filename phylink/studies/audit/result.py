@@ -1,7 +1,6 @@
 """The result of an audit."""
 
 import math
-from dataclasses import replace
 from typing import Any, ClassVar, Literal
 
 from phylink.errors import PhylinkError
@@ -47,15 +46,11 @@ class Audit(AuditFields, StoredResult):
             for outcome in detector.attacks.values()
         ]
 
-    def _page(self) -> Page:
-        answer = self._with_caveats(page.answer(self, self.curve))
-        return replace(
-            page.page(self, self.curve),
-            answer=answer,
-            notes=self.notes,
-            warnings=self.warnings,
-            details=self._details(self.scenario),
-        )
+    def _answer(self) -> str:
+        return page.answer(self, self.curve)
+
+    def _body(self) -> Page:
+        return page.page(self, self.curve)
 
     def _chart(self, figure: str | None, alpha: float | None, quantity: str | None) -> Chart:
         return StoredResult._chart(self if alpha is None else self.at(alpha), figure, None, quantity)

@@ -166,7 +166,7 @@ class Bound(DivergenceFields, StoredResult):
         columns = ["α", "limit" if self.theory == "limit" else "predicted limit", guarantee_word(band.status)]
         return [Table("β of the best detector against the worst attack", columns, rows, note)]
 
-    def _page(self) -> Page:
+    def _body(self) -> Page:
         basis = f" from {self.effective_frames:,.0f} independent frames" if self.effective_frames else ""
         what = "Lower limits on β for any detector" if self.theory == "limit" else "Predicted β of the best detector"
         impaired = self.limits.coherent is not None
@@ -202,8 +202,4 @@ class Bound(DivergenceFields, StoredResult):
                 *self._sampling_tables(impaired),
             ],
             [Chart("roc", caption, self._plot(), (6.4, 4.8))],
-            self.notes,
-            self.warnings,
-            details=self._details(self.scenario),
-            answer=self._with_caveats(self._answer()),
         )

@@ -102,7 +102,10 @@ class Design(StoredResult):
             series, axis_label(self.key), f"{BETA_LABEL} at α = {self.alpha_target:g}", {"yscale": scale}, rules
         )
 
-    def _page(self) -> Page:
+    def _answer(self) -> str:
+        return self.answer
+
+    def _body(self) -> Page:
         tables = []
         if check := self.confirmation:
             rows = [[o.attack, estimate(o.beta, o.beta_interval)] for o in check.attacks.values()]
@@ -121,8 +124,4 @@ class Design(StoredResult):
             facts,
             tables,
             [Chart("design", f"β at the values of {self.key} that were tried.", self._plot())],
-            self.notes,
-            self.warnings,
-            details=self._details(self.scenario),
-            answer=self._with_caveats(self.answer),
         )

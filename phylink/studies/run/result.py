@@ -89,7 +89,7 @@ class Result(DivergenceFields, StoredResult):
     def _rows(self) -> list[dict[str, Any]]:
         return [point.model_dump() for point in self.points]
 
-    def _page(self) -> Page:
+    def _body(self) -> Page:
         scenario = self.scenario
         facts = [
             f"n = {self.n}, m = {self.m}, {scenario.eve.capability} Eve, seed {self.seed}.",
@@ -106,11 +106,7 @@ class Result(DivergenceFields, StoredResult):
             facts,
             [self._rates(), *self._sampling_tables(bool(self.curves.coherent)), self._eve()],
             [self._figure()],
-            self.notes,
-            self.warnings,
-            self.verdict,
-            self._details(scenario),
-            self._with_caveats(self._answer()),
+            verdict=self.verdict,
         )
 
     def _answer(self) -> str:

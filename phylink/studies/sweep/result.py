@@ -65,21 +65,22 @@ class Sweep(StoredResult):
         charts = self._charts_at(alpha)
         return self._named_chart(charts.all() if quantity is None else [charts.of(quantity)], figure)
 
-    def _page(self) -> Page:
+    def _body(self) -> Page:
         how = "from the analytic covariance" if self.analytic else "simulated"
-        failed = f" {len(self.failures)} of the points failed; the same command tries them again." * bool(self.failures)
         return Page(
             f"Sweep over {' and '.join(self.vary)}",
             [f"{' × '.join(str(len(values)) for values in self.vary.values())} points, {how}."],
             [self._table()] if self.rows else [],
             self._charts_at(None).all() if self.rows else [],
-            self.notes,
-            self.warnings,
-            details=self._details(self.scenario),
-            answer=self._with_caveats((self._answer() if self.rows else "There is no answer.") + failed),
         )
 
     def _answer(self) -> str:
+        answer = self._extremes() if self.rows else "There is no answer."
+        if self.failures:
+            answer += f" {len(self.failures)} of the points failed; the same command tries them again."
+        return answer
+
+    def _extremes(self) -> str:
         """Eve's chance at the points where it is highest and lowest."""
         alpha, first = usual_alpha(row["alpha_target"] for row in self.rows), self.rows[0].get("detector")
         tried = [row for row in self.rows if (row["alpha_target"], row.get("detector")) == (alpha, first)]
