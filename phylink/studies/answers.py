@@ -49,6 +49,11 @@ def attacks_tried(attacks: Iterable[str], winner: str | None) -> str:
     )
 
 
+def limit_word(theory: Theory) -> str:
+    """What to call a limit."""
+    return "limit" if theory == "limit" else "predicted limit"
+
+
 def guarantee_word(status: GuaranteeStatus) -> str:
     """What to call a guarantee."""
     return "predicted guarantee" if status == "predicted" else "guarantee"

@@ -2,24 +2,20 @@
 
 from collections.abc import Collection
 
-from phylink.findings.validity import GuaranteeStatus, Theory
+from phylink.findings.validity import GuaranteeStatus
 from phylink.scenario.schema import Scenario
 from phylink.studies.audit.outcomes import DetectorAudit, Outcome
-from phylink.studies.stored import MaybeNumber, Record
+from phylink.studies.source_fields import SourceFields
+from phylink.studies.stored import MaybeNumber
 from phylink.theory.rates import Interval
 
 
-class AuditFields(Record):
+class AuditFields(SourceFields):
     """What `Audit` stores, and its page shows."""
 
     source: str
     scenario: Scenario | None
-    channel: str | None = None
-    """The class or function of your own channel, if the link had one."""
     seed: int
-    n: int
-    m: int
-    theory: Theory
     divergence: MaybeNumber
     alpha_target: float
     frames: int

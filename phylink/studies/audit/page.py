@@ -7,7 +7,7 @@ from phylink.report.dot_plot import Dot, DotPlot
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, rate_scale
 from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
-from phylink.studies.answers import best_possible, guarantee_word, whose
+from phylink.studies.answers import best_possible, guarantee_word, limit_word, whose
 from phylink.studies.audit.fields import AuditFields, everyone
 from phylink.studies.audit.outcomes import Outcome
 
@@ -78,10 +78,6 @@ def _is_modelled(audit: AuditFields) -> bool:
     return any(outcome.beta_exact is not None for outcome in audit.attacks.values()) or audit.theory == "limit"
 
 
-def _limit_word(audit: AuditFields) -> str:
-    return "limit" if audit.theory == "limit" else "predicted limit"
-
-
 def _summary(audit: AuditFields, curve: Curve) -> Table:
     rows = [
         [
@@ -96,7 +92,7 @@ def _summary(audit: AuditFields, curve: Curve) -> Table:
         for each in curve or (audit,)
         for name, d in everyone(each).items()
     ]
-    words = [_limit_word(audit), guarantee_word(audit.guarantee_status)]
+    words = [limit_word(audit.theory), guarantee_word(audit.guarantee_status)]
     note = "Brackets are 95% intervals; those of β include the error of the threshold."
     return Table("Detectors", ["detector", "target α", "measured α", "worst attack", "its β", *words], rows, note)
 
@@ -149,10 +145,12 @@ def _attacks_chart(audit: AuditFields) -> Chart:
     limit = audit.limit if audit.limit > 0 else None
     caption = f"β of each attack at α = {audit.alpha_target:g}, with 95% intervals. An arrow means that β is below it."
     if limit:
-        caption += f" The {_limit_word(audit)} is for the strongest attack; weaker ones may fall below it."
+        caption += f" The {limit_word(audit.theory)} is for the strongest attack; weaker ones may fall below it."
     if any(guarantees.values()):
         caption += f" A detector's true worst case lies between the limit and its {guarantee}."
-    plot = DotPlot(dots, limit, _limit_word(audit).capitalize(), guarantees, guarantee.capitalize(), audit.alpha_target)
+    plot = DotPlot(
+        dots, limit, limit_word(audit.theory).capitalize(), guarantees, guarantee.capitalize(), audit.alpha_target
+    )
     return Chart("audit", caption, plot, (7.0, 1.8 + max(0.3, 0.11 * len(dots)) * len(audit.attacks)))
 
 
@@ -166,7 +164,7 @@ def _curve_chart(audit: AuditFields, curve: Curve) -> Chart:
         series.append(Line(name, alphas, [o.beta for o in worst], look, intervals=[o.beta_interval for o in worst]))
         if any(d.proved for d in results):
             series.append(Line(f"{name}, {guarantee}", alphas, proved, look, "--", "", kind=guarantee.capitalize()))
-    series.append(Line(_limit_word(audit).capitalize(), alphas, [each.limit for each in audits]))
+    series.append(Line(limit_word(audit.theory).capitalize(), alphas, [each.limit for each in audits]))
     scale = rate_scale([beta for line in series for beta in line.y])
     settings = {"xscale": "log", "yscale": scale} | ({"ylim": (0, 1.02)} if scale == "linear" else {})
     caption = "β of the worst attack found on each detector, with 95% intervals. An arrow means that β is below it."

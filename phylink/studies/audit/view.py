@@ -14,6 +14,7 @@ from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
 from phylink.studies.backing import can_show, is_near, modelled_worst
 from phylink.studies.divergence import divergence_of, on_the_bias, plain_model
+from phylink.studies.source_fields import fields_of
 from phylink.trial.contest import Contest
 from phylink.trial.forger import Forger
 from phylink.trial.guarantees import guarantee_on, unless_refuted
@@ -60,12 +61,7 @@ class AuditView:
         plain = plain_model(source)
         return Audit(
             source=source.origin.title,
-            scenario=source.origin.scenario,
-            channel=source.origin.channel,
             seed=source.seed,
-            n=source.model.cov.n,
-            m=source.model.cov.m,
-            theory=source.validity.theory,
             divergence=plain.solution.divergence if plain else math.nan,
             alpha_target=alpha,
             frames=self._trial.contests[0].frames,
@@ -79,6 +75,7 @@ class AuditView:
             recommended=results[self._reference] if self._reference else None,
             guarantee_status=source.validity.guarantee,
             findings=tuple(findings),
+            **fields_of(source),
         )
 
     def _limit(self, alpha: float, recommended: Contest | None) -> BestBeta:

@@ -4,16 +4,16 @@ import math
 from typing import Any, ClassVar, Literal
 
 from phylink.attacks.builtin import ATTACKS
-from phylink.findings.validity import Theory
 from phylink.report.error_region import error_region_plot
 from phylink.report.line_plot import Line, LinePlot
 from phylink.report.numbers import at_false_alarms, at_least, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import guarantee_word, usual_alpha
+from phylink.studies.answers import guarantee_word, limit_word, usual_alpha
 from phylink.studies.band import Band
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
+from phylink.studies.source_fields import SourceFields
 from phylink.studies.stored import Record, StoredResult
 from phylink.theory.rates import Interval
 
@@ -28,7 +28,7 @@ class MeasuredRate(Record):
     beta_interval: Interval
 
 
-class Bound(DivergenceFields, StoredResult):
+class Bound(SourceFields, DivergenceFields, StoredResult):
     """What `bound` returns: D* in nats, and curves of β against α.
 
     `band` has the limit and the guarantee. `limits` has the curves for the paper's attack alone. Each curve has one
@@ -45,12 +45,6 @@ class Bound(DivergenceFields, StoredResult):
     kind: Literal["bound"] = "bound"
     source: str
     scenario: Scenario | None
-    channel: str | None = None
-    """The class or function of your own channel, if the link had one."""
-    n: int
-    m: int
-    theory: Theory
-    """Whether the curves are a limit for this source, or only a prediction."""
     effective_frames: float | None
     limits: Curves
     """The three limits at the α that were asked for."""
@@ -73,14 +67,12 @@ class Bound(DivergenceFields, StoredResult):
             columns |= {"limit": self.band.limit, "guarantee": self.band.guarantee}
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
-    @property
-    def _kind(self) -> str:
-        return "Limit" if self.theory == "limit" else "Predicted"
-
     def _plot(self) -> LinePlot:
         curves, others = self.curves or self.limits, []
         if band := self.band_curve or self.band:
-            others.append(Line(f"{self._kind}, strongest attack", band.alpha, band.limit, 0, "-"))
+            others.append(
+                Line(f"{limit_word(self.theory).capitalize()}, strongest attack", band.alpha, band.limit, 0, "-")
+            )
             if min(band.guarantee) < 1:
                 word = guarantee_word(band.status).capitalize()
                 others.append(Line(word, band.alpha, band.guarantee, 0, "--", "v", shaded_to=band.limit))
@@ -163,7 +155,7 @@ class Bound(DivergenceFields, StoredResult):
             note += " Against the built-in chernoff detector, no attack gets β above the guarantee."
         if self.scenario:
             note += " Here Eve also knows her own channel to Bob, which the paper's attack does not use."
-        columns = ["α", "limit" if self.theory == "limit" else "predicted limit", guarantee_word(band.status)]
+        columns = ["α", limit_word(self.theory), guarantee_word(band.status)]
         return [Table("β of the best detector against the worst attack", columns, rows, note)]
 
     def _body(self) -> Page:

@@ -15,6 +15,7 @@ from phylink.studies.bound.checked import checked_fields
 from phylink.studies.bound.result import Bound
 from phylink.studies.curves import curves_around, curves_at
 from phylink.studies.divergence import divergence_of, on_the_bias, plain_model
+from phylink.studies.source_fields import fields_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 
@@ -56,7 +57,6 @@ def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound
 
 def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = True) -> Bound:
     """`bound`, with warnings in the result only."""
-    model = source.model
     plain = plain_model(source)
     validity = source.validity
     divergence = divergence_of(plain, () if validity.in_doubt else rates)
@@ -75,20 +75,16 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         findings.append(codes.NO_GUARANTEE(f"There is no guarantee, since {unproved}."))
     if not no_band:
         findings += on_the_bias(plain, divergence.limit_estimates)
-    if (cause := model.solution.cause) and not validity.in_doubt:
+    if (cause := source.model.solution.cause) and not validity.in_doubt:
         text = f"D* is infinite: {cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
         findings.append(codes.INFINITE_DIVERGENCE(text))
     return Bound(
         source=source.origin.title,
-        scenario=source.origin.scenario,
-        channel=source.origin.channel,
-        n=model.cov.n,
-        m=model.cov.m,
-        theory=validity.theory,
         effective_frames=plain and plain.sample and plain.sample.effective_frames,
         band=band and band.at(rates),
         band_curve=band if curves else None,
         findings=tuple(findings),
+        **fields_of(source),
         **fields,
         **dict(divergence),
     )

@@ -8,7 +8,7 @@ from phylink.report.numbers import estimate, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.scenario.labels import axis_label
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import guarantee_word, whose
+from phylink.studies.answers import guarantee_word, limit_word, whose
 from phylink.studies.audit import DetectorAudit
 from phylink.studies.stored import Record, StoredResult
 
@@ -116,7 +116,7 @@ class Design(StoredResult):
             f"the {self.attack} attack, the strongest found."
         ]
         if self.limit is not None:
-            facts.append(f"The {'limit' if self.theory == 'limit' else 'predicted limit'} there is {rate(self.limit)}.")
+            facts.append(f"The {limit_word(self.theory)} there is {rate(self.limit)}.")
         if self.guarantee < 1:
             facts.append(f"The detector's {guarantee_word(self.guarantee_status)} is {upper_rate(self.guarantee)}.")
         return Page(

@@ -5,7 +5,6 @@ from typing import Any, ClassVar, Literal
 import numpy as np
 
 from phylink.attacks.builtin import ATTACKS
-from phylink.findings.validity import Theory
 from phylink.report.error_region import error_region_plot
 from phylink.report.line_plot import Line
 from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, rate
@@ -14,6 +13,7 @@ from phylink.scenario.schema import Scenario
 from phylink.studies.answers import attacks_tried, best_possible, usual_alpha, whose
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
+from phylink.studies.source_fields import SourceFields
 from phylink.studies.stored import Record, StoredResult
 from phylink.theory.rates import Interval
 from phylink.trial.tally import Method
@@ -51,7 +51,7 @@ class Point(Record):
     method: Method = "count"
 
 
-class Result(DivergenceFields, StoredResult):
+class Result(SourceFields, DivergenceFields, StoredResult):
     """What `run` returns: the measured error rates of a simulated link, beside the theory.
 
     Rates are probabilities from 0 to 1, intervals are (low, high) at 95%, and divergences are in nats.
@@ -67,13 +67,7 @@ class Result(DivergenceFields, StoredResult):
 
     kind: Literal["result"] = "result"
     scenario: Scenario
-    channel: str | None = None
-    """The class or function of your own channel, if the link had one."""
     seed: int
-    n: int
-    m: int
-    theory: Theory
-    """Whether the curves are a limit for this link, or only a prediction."""
     divergence_analytic: float | None
     """D* of the analytic covariance, where there is one."""
     points: tuple[Point, ...]

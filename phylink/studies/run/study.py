@@ -18,6 +18,7 @@ from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
 from phylink.studies.run.points import point_of
 from phylink.studies.run.result import Result
+from phylink.studies.source_fields import fields_of
 from phylink.studies.stored import announce
 from phylink.theory.linalg import blas_threads_for
 from phylink.trial.contest import Contest
@@ -105,18 +106,14 @@ def simulate(link: Link, given: Lineup) -> Result:
     bias = list(on_the_bias(source.model, divergence.limit_estimates))
     agrees, sentence = verdict(points, source, bool(bias) or source.validity.has(codes.FEW_FRAMES))
     return Result(
-        scenario=scenario,
-        channel=source.origin.channel,
         seed=scenario.seed,
-        n=scenario.n,
-        m=scenario.m,
-        theory=source.validity.theory,
         divergence_analytic=source.exact_model.solution.divergence if source.exact_model else None,
         points=tuple(points),
         curves=curves_around(source, simulation.alphas),
         agrees=agrees,
         verdict=sentence,
         findings=(*source.validity.findings, *_on_eve(source), *bias, *trial.findings(trial.contests)),
+        **fields_of(source),
         **dict(divergence),
         **block_errors,
     )

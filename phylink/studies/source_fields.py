@@ -1,0 +1,31 @@
+"""What a result says of its source."""
+
+from typing import Any
+
+from phylink.findings.validity import Theory
+from phylink.sources.source import Source
+from phylink.studies.stored import Record
+
+
+class SourceFields(Record):
+    """The fields that `Result`, `Bound` and `Audit` share."""
+
+    channel: str | None = None
+    """The class or function of your own channel, if the link had one."""
+    n: int
+    m: int
+    theory: Theory
+    """Whether the curves are a limit for this source, or only a prediction."""
+
+
+def fields_of(source: Source) -> dict[str, Any]:
+    """Their values, and the scenario."""
+    cov = source.model.cov
+    origin = source.origin
+    return {
+        "scenario": origin.scenario,
+        "channel": origin.channel,
+        "n": cov.n,
+        "m": cov.m,
+        "theory": source.validity.theory,
+    }
