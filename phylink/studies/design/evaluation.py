@@ -28,7 +28,8 @@ class Strongest(NamedTuple):
 
     beta: float
     attack: str
-    findings: tuple[Finding, ...] = ()
+    guarantee: Guarantee
+    findings: list[Finding]
 
 
 class Evaluation:
@@ -63,15 +64,16 @@ class Evaluation:
     def strongest(self) -> Strongest:
         """Of the searches and the lineup's attacks. It is never below the limit, and never above the guarantee."""
         trials = [self._on_the_model, self._on_the_link()] if self._lineup.attacks else [self._on_the_model]
+        guarantee = self.guarantee
         found = []
         findings: list[Finding] = []
         for trial in trials:
             (contest,) = trial.contests
-            self.guarantee = unless_refuted(self.guarantee, contest)
+            guarantee = unless_refuted(guarantee, contest)
             found += [(_beta_of(trial, contest, label), label) for label in contest.betas]
             findings += trial.findings([contest])
         beta, attack = max([*found, (self.limit, limiting_attack(self.link))], key=lambda pair: pair[0])
-        return Strongest(min(beta, self.guarantee.beta or 1.0), attack, tuple(findings))
+        return Strongest(min(beta, guarantee.beta or 1.0), attack, guarantee, findings)
 
     def _on_the_link(self) -> Trial:
         """The lineup's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""

@@ -3,7 +3,7 @@
 from bisect import bisect_left
 from collections.abc import Callable
 from functools import lru_cache
-from typing import Any
+from typing import Any, TypeVar
 
 from phylink.progress import one_step, report_progress
 from phylink.studies.design.evaluation import Evaluation, Strongest
@@ -12,6 +12,9 @@ from phylink.trial.guarantees import Guarantee
 from phylink.trial.lineup import Lineup
 
 _REFINEMENTS = 5
+"""So many times the last step of a real key is halved."""
+
+_Found = TypeVar("_Found")
 
 
 class ValueSearch:
@@ -31,39 +34,35 @@ class ValueSearch:
         self.guarantees: dict[Any, Guarantee] = {}
         self.strongest: dict[Any, Strongest] = {}
 
+    def _known(self, known: dict[Any, _Found], value: Any, find: Callable[[Evaluation], _Found]) -> _Found:
+        if value not in known:
+            # A search looks closely at about as many values as two bisections take.
+            likely = 2 * (len(self.asked.candidates) - 1).bit_length() + _REFINEMENTS
+            report_progress("Searching the values", len(self.limits), max(likely, len(self.limits) + 1))
+            with one_step():
+                known[value] = find(self.at(value))
+        return known[value]
+
     def lower_limit(self, value: Any) -> float:
         """The quick one."""
-        if value not in self.lower_limits:
-            report_progress(f"Trying {self.asked.key} = {value:.4g}")
-            with one_step():
-                self.lower_limits[value] = self.at(value).lower_limit()
-        return self.lower_limits[value]
+        return self._known(self.lower_limits, value, Evaluation.lower_limit)
 
     def is_ruled_out(self, value: Any) -> bool:
         """Whether the limit misses the target, so that no detector meets it."""
-        if self.lower_limit(value) > self.target:
-            return True
-        if value not in self.limits:
-            self._report()
-            with one_step():
-                self.limits[value] = self.at(value).limit
-        return self.limits[value] > self.target
+        return (
+            self.lower_limit(value) > self.target or self._known(self.limits, value, lambda at: at.limit) > self.target
+        )
 
     def guarantee(self, value: Any) -> Guarantee:
         """The detector's. A score that is not quadratic at one value is not tried at the others."""
-        if value not in self.guarantees:
-            not_quadratic = next((found for found in self.guarantees.values() if found.beta is None), None)
-            with one_step():
-                self.guarantees[value] = not_quadratic or self.at(value).guarantee
-        return self.guarantees[value]
+        not_quadratic = next((found for found in self.guarantees.values() if found.beta is None), None)
+        return self._known(self.guarantees, value, lambda at: not_quadratic or at.guarantee)
 
     def attacked(self, value: Any) -> Strongest:
-        """The strongest attack found."""
-        if value not in self.strongest:
-            with one_step():
-                self.strongest[value] = self.at(value).strongest()
-            self.guarantees[value] = self.at(value).guarantee  # an attack may have refuted it
-        return self.strongest[value]
+        """The strongest attack found, which may refute the guarantee."""
+        strongest = self._known(self.strongest, value, Evaluation.strongest)
+        self.guarantees[value] = strongest.guarantee
+        return strongest
 
     def guaranteed(self, value: Any) -> bool:
         """Whether the guarantee meets the target."""
@@ -72,11 +71,6 @@ class ValueSearch:
     def meets(self, value: Any) -> bool:
         """Whether the guarantee or the strongest attack does."""
         return self.guaranteed(value) or (not self.is_ruled_out(value) and self.attacked(value).beta <= self.target)
-
-    def _report(self) -> None:
-        """A search looks closely at about as many values as two bisections take."""
-        likely = 2 * (len(self.asked.candidates) - 1).bit_length() + _REFINEMENTS
-        report_progress("Searching the values", len(self.limits), max(likely, len(self.limits) + 1))
 
     def answer(self, meets: Callable[[Any], bool]) -> Any:
         """The value that answers the question by this test, or None."""
