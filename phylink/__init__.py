@@ -7,9 +7,9 @@ from phylink.data.loader import load_data
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, PhylinkWarning
+from phylink.link.description import Link
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
-from phylink.sources.link import Link
 from phylink.sources.link_frames import analytic_covariance, link_frames
 from phylink.studies.audit import Audit, audit
 from phylink.studies.bound import Bound, bound

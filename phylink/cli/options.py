@@ -15,11 +15,11 @@ from phylink.attacks.builtin import ATTACKS
 from phylink.data.loader import load_data
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, unknown
+from phylink.link.description import Link
 from phylink.link.installation import silence_tensorflow
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import parse_values
-from phylink.sources.link import Link
 from phylink.sources.resolve import SourceLike, names_scenario
 
 ScenarioName = Annotated[

@@ -1,24 +1,22 @@
 """A Sionna link as a source."""
 
 from collections.abc import Iterator
-from dataclasses import dataclass
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 from phylink.attacks.definition import EveAbilities
 from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack
 from phylink.data.model_checks import Examination, examine
 from phylink.data.offsets import describe
 from phylink.data.packets import Packets, whole_grid
-from phylink.files import PathLike
 from phylink.findings import codes
 from phylink.findings.finding import Effect, Finding
 from phylink.findings.validity import Validity
 from phylink.link import analytic
+from phylink.link.description import Link, as_link
 from phylink.link.impairments import distortions_of
-from phylink.link.own_channel import check_channel, on_own_channel
+from phylink.link.own_channel import on_own_channel
 from phylink.progress import report_progress, tracked
-from phylink.scenario.files import load_scenario
 from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario, on_the_pilots
 from phylink.scenario.units import doubtful_units
@@ -42,45 +40,6 @@ _LIMITED_EVE = codes.LIMITED_EVE(
     "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are limits for "
     "the over-the-air Eve, whose radio is perfect. Thresholds and α do not depend on her."
 )
-
-
-@dataclass(frozen=True, init=False)
-class Link:
-    """A scenario on a channel of your own. `run`, `bound` and `audit` take it in place of a scenario.
-
-    Args:
-        scenario: A `Scenario`, a TOML file, or the name of a shipped one. It gives the pilots, the antennas, the noise
-            and Eve's radio.
-        channel: A Sionna `ChannelModel` with Bob's receive antennas and Alice's transmit antennas; Eve's channels are
-            mixed from it by the scenario's correlations. Or a function `channel(frames, rng)` that returns
-            `(alice_to_bob, alice_to_eve, eve_to_bob)`. Each is a frequency response of shape (frames, 2 phases, receive
-            antennas, transmit antennas, used subcarriers), or a tuple of path gains, with paths as the last axis, and
-            delays in seconds, of shape (frames, paths).
-
-    All links are scaled by one constant, so that Alice's channel to Bob has a mean power of 1.
-
-    Examples:
-        >>> def channel(frames, rng):
-        ...     shape = (3, frames, 1, 1, 1, 4)  # links, frames, phases, receive and transmit antennas, subcarriers
-        ...     return tuple(rng.standard_normal(shape) + 1j * rng.standard_normal(shape))
-        >>> link = phylink.Link(phylink.Scenario(ofdm={"subcarriers": 4, "pilot_spacing": 1}), channel=channel)
-        >>> phylink.link_frames(link, 100).x.shape
-        (100, 4)
-    """
-
-    scenario: Scenario
-    channel: Any
-
-    def __init__(self, scenario: Scenario | PathLike, *, channel: Any = None) -> None:
-        if channel is not None:
-            check_channel(channel)
-        object.__setattr__(self, "scenario", load_scenario(scenario))
-        object.__setattr__(self, "channel", channel)
-
-
-def as_link(given: Link | Scenario | PathLike) -> Link:
-    """A scenario stands for the link on its own built-in channel."""
-    return given if isinstance(given, Link) else Link(given)
 
 
 class LinkSource(Source):

@@ -9,11 +9,12 @@ from numpy.typing import ArrayLike
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.link import analytic
+from phylink.link.description import Link, as_link
 from phylink.link.impairments import as_eve_receives
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import warn_of_units
-from phylink.sources.link import Link, LinkSource, as_link
+from phylink.sources.link import LinkSource
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, as_matrix
 from phylink.theory.seeds import derive

@@ -8,10 +8,11 @@ from phylink.data.channel_data import ChannelData, file_of, recording_of
 from phylink.data.loader import load_data
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, is_path
+from phylink.link.description import Link, as_link
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
-from phylink.sources.link import Link, LinkSource, as_link
+from phylink.sources.link import LinkSource
 from phylink.sources.recording import RecordingSource
 from phylink.sources.sampler import Sampler, SamplerSource
 from phylink.sources.source import Origin, Source

@@ -35,14 +35,6 @@ class ForgedFrames(NamedTuple):
     """His estimate when she sends."""
 
 
-class _ChannelGuess(NamedTuple):
-    """The best guess of Eve's channel to Bob from the paper's z."""
-
-    gain: Array
-    offset: Array
-    matters: bool
-
-
 class Forger(ObservingAttack):
     """Call it as `forge(z, rng)` for Eve's targets, of shape (frames, n). It also serves as an attack in a study."""
 
@@ -117,22 +109,23 @@ class Forger(ObservingAttack):
         return ForgedFrames(*map(np.vstack, zip(*parts, strict=True)))
 
     def _with_a_guessed_channel(self, z: Array) -> Array:
-        guess = self._channel_guess
-        if guess.matters:
+        gain, offset, matters = self._channel_guess
+        if matters:
             warn(
                 f"The {self.__name__} attack also uses Eve's own channel to Bob, which this z lacks. With a guess "
                 "in its place she is weaker than in the audit. Take frames from forge.frames(), whose z has it."
             )
-        return np.hstack([z, z @ guess.gain.T + guess.offset])
+        return np.hstack([z, z @ gain.T + offset])
 
     @cached_property
-    def _channel_guess(self) -> _ChannelGuess:
+    def _channel_guess(self) -> tuple[Array, Array, bool]:
+        """The gain and the offset of her best guess of it from the paper's z, and whether the channel matters."""
         m = self._m
         cov = self._source.informed_model.cov
         K = cov.block("z", "z")
         mean = means(cov)[2]
         gain = K[m:, :m] @ np.linalg.pinv(K[:m, :m], hermitian=True)
-        return _ChannelGuess(gain, mean[m:] - gain @ mean[:m], eves_channel_matters(self._source))
+        return gain, mean[m:] - gain @ mean[:m], eves_channel_matters(self._source)
 
     def __getstate__(self) -> dict[str, Any]:
         """A copy leaves the source behind, since a link cannot be pickled."""

@@ -10,7 +10,7 @@ from phylink.report.numbers import rate
 from phylink.sources.link import LinkSource
 from phylink.studies.run.result import Point
 from phylink.theory.covariance import canonical
-from phylink.theory.rates import Interval, clopper_pearson
+from phylink.theory.rates import Z_95, Interval, clopper_pearson
 
 _RISK = 1e-3
 _ALLOWANCE = 1.1
@@ -78,13 +78,13 @@ def verdict(points: Sequence[Point], source: LinkSource, too_few_frames: bool) -
 
 
 def _sampled(name: str, point: Point) -> bool:
-    return name == "β" and point.method == "importance"
+    return name == "β" and point.method != "count"
 
 
 def _interval(name: str, point: Point, found: float, risk: float) -> Interval:
     if not _sampled(name, point):
         return clopper_pearson(round(found * point.frames), point.frames, risk)
-    margin = (point.beta_interval[1] - found) * _deviate(risk / 2) / _deviate(0.025)
+    margin = (point.beta_interval[1] - found) * _deviate(risk / 2) / -Z_95
     return max(found - margin, 0.0), found + margin
 
 

@@ -174,6 +174,8 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             ]
             for p in self.points
         ]
+        sampled = " Where β is too rare to count, it was measured by importance sampling through the same link."
+        sampled = sampled if any(p.method == "importance" for p in self.points) else ""
         what = "lower limits on β for any detector" if self.theory == "limit" else "predictions for the best detector"
         return Table(
             f"Error rates on {self.points[0].frames:,} fresh frames",
@@ -189,9 +191,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             ],
             rows,
             f"Brackets are 95% intervals. The exact curve and the bound are {what}, against that row's attack at the "
-            "target α. The optimal attack is the paper's, and often not the strongest."
-            + " Where β is too rare to count, it was measured by importance sampling through the same link."
-            * any(p.method == "importance" for p in self.points),
+            f"target α. The optimal attack is the paper's, and often not the strongest.{sampled}",
         )
 
     def _eve(self) -> Table:

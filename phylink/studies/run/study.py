@@ -8,9 +8,10 @@ from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.findings import codes
 from phylink.findings.finding import Finding
+from phylink.link.description import Link, as_link
 from phylink.progress import expect_frames, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
-from phylink.sources.link import Link, LinkSource, as_link
+from phylink.sources.link import LinkSource
 from phylink.studies.answers import on_eves_antennas, usual_alpha
 from phylink.studies.curves import curves_around
 from phylink.studies.divergence import divergence_of, on_the_bias

@@ -7,9 +7,10 @@ from importlib import metadata
 from typing import Any
 
 from phylink.errors import PhylinkError
+from phylink.link.description import Link
 from phylink.progress import LOG, duration, one_step
 from phylink.scenario.schema import Scenario
-from phylink.sources.link import Link, LinkSource
+from phylink.sources.link import LinkSource
 from phylink.studies.bound import Bound, compute_bound
 from phylink.studies.run import Result, simulate
 from phylink.studies.sweep.cluster import client_for, distributed
