@@ -6,6 +6,7 @@ from typing import Any
 
 from phylink.data.channel_data import ChannelData, file_of, recording_of
 from phylink.data.loader import load_data
+from phylink.data.user_sampler import Sampler
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, is_path
 from phylink.link.description import Link, as_link
@@ -14,7 +15,7 @@ from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.sources.recording import RecordingSource
-from phylink.sources.sampler import Sampler, SamplerSource
+from phylink.sources.sampler import SamplerSource
 from phylink.sources.source import Origin, Source
 from phylink.sources.survey import SurveySource
 from phylink.theory.covariance import JointCovariance

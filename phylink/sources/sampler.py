@@ -3,18 +3,16 @@
 import copy
 import itertools
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from functools import cached_property
-from typing import Any
 
 import numpy as np
 
 from phylink.attacks.definition import EveAbilities
 from phylink.attacks.guesses import guesses_from
-from phylink.data.layout import check_size
 from phylink.data.model_checks import NO_Z, examine
 from phylink.data.packets import Packets, whole_grid
-from phylink.errors import PhylinkError
+from phylink.data.user_sampler import CheckedSampler, Sampler
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
@@ -26,29 +24,19 @@ from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive, generator
 
-Sampler = Callable[[int, np.random.Generator], Any]
-
-_PROBE_FRAMES = 251
-"""A prime, so that it is unlikely to be the length of another axis too."""
 _TRAINING_FRAMES, _FRAMES_PER_DIMENSION, _CHECKED_BATCHES = 100_000, 200, 4
 _TOLERATED_REPEATS = 0.01
 
 
 class SamplerSource(Source):
-    """Calls the sampler for a batch at a time, and checks everything that it returns."""
+    """Calls the sampler for a batch at a time. Its frames get the checks of a file's."""
 
     def __init__(self, sampler: Sampler, seed: int) -> None:
-        name = getattr(sampler, "__name__", type(sampler).__name__).strip("<>")
-        super().__init__(f"the sampler {name!r}", seed)
-        self._sampler = sampler
-        self._shapes: list[tuple[int, ...]] = []
-        rng = generator(seed, "probe")
-        first = self._call(_PROBE_FRAMES, rng)
-        self._shapes = [part.shape[1:] for part in first]
-        n, _, m = map(math.prod, self._shapes)
-        check_size(n, m)
+        self._sampler = CheckedSampler(sampler, generator(seed, "probe"))
+        super().__init__(self._sampler.title, seed)
+        n, _, m = map(math.prod, self._sampler.shapes)
         self._size = 2 * n + m
-        self._refuse_repeats(first, self._call(_PROBE_FRAMES, rng))
+        self._training_frames = max(_TRAINING_FRAMES, _FRAMES_PER_DIMENSION * self._size)
         self._checked_rows = joined(itertools.islice(self._training_batches(), _CHECKED_BATCHES))
         packets = self._as_packets(self._checked_rows)
         self._checked = examine(packets, ())
@@ -97,10 +85,6 @@ class SamplerSource(Source):
         measuring.validity = Validity(findings)
         return measuring
 
-    @property
-    def _training_frames(self) -> int:
-        return max(_TRAINING_FRAMES, _FRAMES_PER_DIMENSION * self._size)
-
     def _training_batches(self) -> Iterator[Frames]:
         return self._draw("fit", self._training_frames, derive(self.seed, "training"))
 
@@ -108,62 +92,15 @@ class SamplerSource(Source):
         rng = generator(seed)
         for span in spans(frames, self._size):
             count = span.stop - span.start
-            yield Frames(*(part.reshape(count, part.size // count) for part in self._call(count, rng)))
+            yield Frames(*(part.reshape(count, part.size // count) for part in self._sampler(count, rng)))
 
     def _as_packets(self, rows: Frames) -> Packets:
         """The last axis of what the sampler returns is taken for the subcarriers."""
         x, y, z = (
             part.reshape(len(rows), math.prod(shape[:-1]), math.prod(shape[-1:]))
-            for part, shape in zip((rows.x, rows.y, rows.z), self._shapes, strict=True)
+            for part, shape in zip((rows.x, rows.y, rows.z), self._sampler.shapes, strict=True)
         )
         return Packets(x, y, z, whole_grid(x))
-
-    def _call(self, frames: int, rng: np.random.Generator) -> list[Array]:
-        try:
-            returned = self._sampler(frames, rng)
-        except Exception as error:
-            raise PhylinkError(
-                f"{self.origin.title}, called as sampler({frames}, rng), raised {type(error).__name__}: {error}"
-            ) from error
-        if not isinstance(returned, tuple | list) or len(returned) not in (2, 3):
-            found = f"{len(returned)} values" if isinstance(returned, tuple | list) else type(returned).__name__
-            raise PhylinkError(
-                f"{self.origin.title} must return (x, y, z), where z may be None, but it returned {found}"
-            )
-        x, y, z = returned[0], returned[1], returned[2] if len(returned) == 3 else None
-        given = {"x": x, "y": y, "z": np.zeros((frames, 0)) if z is None else z}
-        parts = [self._as_array(name, value, frames) for name, value in given.items()]
-        shapes = [part.shape[1:] for part in parts]
-        if shapes[0] != shapes[1] or not parts[0].size:
-            raise PhylinkError(
-                f"{self.origin.title} must return x and y of one shape (frames, n), not {parts[0].shape} and "
-                f"{parts[1].shape}"
-            )
-        if self._shapes and shapes != self._shapes:
-            raise PhylinkError(f"{self.origin.title} changed a frame's shapes from {self._shapes} to {shapes}")
-        return parts
-
-    def _as_array(self, name: str, value: Any, frames: int) -> Array:
-        try:
-            part = np.array(value, complex)
-        except (TypeError, ValueError, RuntimeError):
-            raise PhylinkError(f"{self.origin.title} returned a {name} that is not an array of numbers") from None
-        if part.shape[:1] != (frames,):
-            raise PhylinkError(
-                f"{self.origin.title} was asked for {frames} frames, but returned {name} of shape {part.shape}; "
-                "the first axis must count the frames"
-            )
-        if not np.isfinite(part).all():
-            raise PhylinkError(f"{self.origin.title} returned NaN or infinity in {name}")
-        return part
-
-    def _refuse_repeats(self, first: list[Array], second: list[Array]) -> None:
-        for name, one, other in zip("xyz", first, second, strict=True):
-            if one.any() and np.array_equal(one, other):
-                raise PhylinkError(
-                    f"{self.origin.title} returns the same frames of {name} each time, so test frames would repeat "
-                    "training frames; draw from the rng that it is given, or pass fixed arrays to load_data"
-                )
 
 
 def _share_of_repeats(*parts: Array) -> float:
