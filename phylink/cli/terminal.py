@@ -13,7 +13,8 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 
 from phylink.progress import listening
 from phylink.report.figures import check_figure_name
-from phylink.studies.stored import StoredResult, check_result_path
+from phylink.report.records import check_result_path
+from phylink.studies.stored import StoredResult
 
 _Result = TypeVar("_Result", bound=StoredResult)
 

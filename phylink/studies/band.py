@@ -6,8 +6,8 @@ from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.quadratic import proof_for
 from phylink.findings.validity import GuaranteeStatus
 from phylink.progress import report_progress
+from phylink.report.records import Record
 from phylink.sources.source import Source
-from phylink.studies.stored import Record
 from phylink.theory.model import GaussianModel
 from phylink.trial.limits import limit_on
 from phylink.trial.requirements import MAX_SEARCH_SIZE

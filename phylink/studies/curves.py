@@ -5,8 +5,8 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phylink.report.records import MaybeNumber, Record
 from phylink.sources.source import Source
-from phylink.studies.stored import MaybeNumber, Record
 from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
 from phylink.trial.limits import exact_curve

@@ -9,8 +9,8 @@ from phylink.findings.finding import Finding
 from phylink.progress import report_progress
 from phylink.report.numbers import estimate, nats, rate
 from phylink.report.page import Table
+from phylink.report.records import MaybeNumber, Record
 from phylink.sources.source import Source
-from phylink.studies.stored import MaybeNumber, Record
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import Interval
 

@@ -3,8 +3,8 @@
 from typing import Any
 
 from phylink.findings.validity import Theory
+from phylink.report.records import Record
 from phylink.sources.source import Source
-from phylink.studies.stored import Record
 
 
 class SourceFields(Record):

@@ -1,62 +1,31 @@
 """What all results share: they print, plot, save and load."""
 
-import json
-import math
-import os
-import platform
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from contextlib import suppress
 from dataclasses import replace
-from functools import cache
-from importlib import metadata
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Self
+from typing import TYPE_CHECKING, Any, ClassVar, Self
 
-from pydantic import AfterValidator, BaseModel, ConfigDict, Field, ValidationError, model_validator
+from pydantic import Field, ValidationError, model_validator
 
 from phylink.errors import PhylinkError, ResultWarning, unknown, warn
 from phylink.files import (
     FORMAT_VERSION,
     PathLike,
-    check_format_version,
-    check_writable,
-    check_writable_file,
-    read_text,
     write_file,
     write_files,
 )
 from phylink.findings import codes
-from phylink.findings.finding import Finding, Weight, as_texts
+from phylink.findings.earlier import uncoded
+from phylink.findings.finding import Finding, as_texts
 from phylink.report import figures, html
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.page import Chart, Page
+from phylink.report.records import Record, file_suffix, flattened, installed_versions, newest, read_versioned
 
 if TYPE_CHECKING:
     import pandas as pd
     from matplotlib.axes import Axes
-
-_MAX_BYTES = 2**29
-
-
-@cache
-def _versions() -> dict[str, str]:
-    versions = {"python": platform.python_version()}
-    for package in ("phylink", "numpy", "scipy", "sionna-no-rt", "sionna", "tensorflow", "scikit-learn"):
-        try:
-            versions[package] = metadata.version(package)
-        except metadata.PackageNotFoundError:
-            continue
-    return versions
-
-
-MaybeNumber = Annotated[float, AfterValidator(lambda value: math.nan if math.isnan(value) else value)]
-"""A number, or NaN where the data supports none. Every NaN is one object, so that equal results compare equal."""
-
-
-class Record(BaseModel):
-    """Immutable data in a result. JSON has neither, so infinity and NaN are stored as "Infinity" and "NaN"."""
-
-    model_config = ConfigDict(frozen=True, ser_json_inf_nan="strings")
 
 
 class StoredResult(Record):
@@ -66,7 +35,7 @@ class StoredResult(Record):
 
     format_version: int = FORMAT_VERSION
     kind: str
-    versions: dict[str, str] = Field(default_factory=lambda: dict(_versions()))
+    versions: dict[str, str] = Field(default_factory=lambda: dict(installed_versions()))
     """Of Python and the packages that made the numbers."""
     notes: tuple[str, ...] = ()
     """What the numbers mean in this case."""
@@ -86,7 +55,7 @@ class StoredResult(Record):
         if "findings" in fields:
             findings = tuple(dict.fromkeys(fields["findings"]))
             return {**fields, **as_texts(findings), "findings": findings}
-        return {**fields, "findings": tuple(_uncoded(fields))}
+        return {**fields, "findings": tuple(uncoded(fields))}
 
     def _answer(self) -> str:
         raise NotImplementedError
@@ -182,7 +151,7 @@ class StoredResult(Record):
         kinds = {kind.model_fields["kind"].default: kind for kind in cls.__subclasses__() or [cls]}
         file = Path(path)
         if file.is_dir():
-            file = _newest(file, [kind._file for kind in kinds.values()])
+            file = newest(file, [kind._file for kind in kinds.values()])
         content = read_versioned(file)
         if not isinstance(content.get("kind"), str) or content["kind"] not in kinds:
             raise PhylinkError(f"{file} is not a stored {' or '.join(kinds)}")
@@ -202,18 +171,6 @@ class StoredResult(Record):
         return html.fragment(self._page())
 
 
-def _uncoded(fields: Mapping[str, Any]) -> Iterator[Finding]:
-    notes, warnings, caveats = (_texts_in(fields.get(name)) for name in ("notes", "warnings", "caveats"))
-    for text in dict.fromkeys([*notes, *warnings, *caveats]):
-        weights: tuple[Weight, Weight] = ("warning", "alarm") if text in warnings else ("note", "caveat")
-        yield Finding(codes.UNCODED.name, weights[text in caveats], text)
-
-
-def _texts_in(stored: Any) -> list[str]:
-    """A damaged field gives none here, and is reported when it is validated."""
-    return [text for text in stored if isinstance(text, str)] if isinstance(stored, list | tuple) else []
-
-
 def load(path: PathLike) -> Any:
     """Open a stored `Result`, `Bound`, `Audit`, `Sweep` or `Design`, from its JSON file or its folder.
 
@@ -229,27 +186,6 @@ def load(path: PathLike) -> Any:
         'Bound'
     """
     return StoredResult.load(path)
-
-
-def _newest(folder: Path, names: Sequence[str]) -> Path:
-    found = sorted((folder / name for name in names if (folder / name).is_file()), key=lambda f: f.stat().st_mtime_ns)
-    if not found:
-        raise PhylinkError(f"{folder} holds none of {', '.join(names)}")
-    if len(found) > 1:
-        others = ", ".join(file.name for file in found[:-1])
-        warn(f"{folder} holds several results. This is the newest, {found[-1].name}; to open {others}, name the file.")
-    return found[-1]
-
-
-def file_suffix(path: PathLike) -> str:
-    """The suffix of a path at which `save` writes one file. Empty where it writes a folder."""
-    suffix = Path(path).suffix.lower()
-    return suffix if suffix in (".json", ".csv", *figures.IMAGE_SUFFIXES) and not os.path.isdir(path) else ""  # noqa: PTH112
-
-
-def check_result_path(path: PathLike) -> None:
-    """Refuse now a path that `save` would refuse later."""
-    (check_writable_file if file_suffix(path) else check_writable)(path)
 
 
 def as_json(result: StoredResult) -> str:
@@ -276,30 +212,6 @@ def save_folder(result: StoredResult, folder: PathLike, *, replaces_earlier: boo
                 stored.name: stored.read_bytes(),
             }  # an older release spelled the same result otherwise
     write_files(folder, files(result), earlier)
-
-
-def read_versioned(file: Path) -> dict[str, Any]:
-    """A JSON file of phylink's, in a format version that this release reads."""
-    try:
-        content = json.loads(read_text(file, _MAX_BYTES))
-    except (json.JSONDecodeError, RecursionError) as error:
-        raise PhylinkError(f"{file} is cut off or is not JSON: {error}") from None
-    if not isinstance(content, dict) or "format_version" not in content:
-        raise PhylinkError(f"{file} is not a phylink result: it has no format_version")
-    check_format_version(file, content["format_version"])
-    return content
-
-
-def flattened(row: Mapping[str, Any]) -> dict[str, Any]:
-    """A table row with each `*_interval` as two columns."""
-    flat: dict[str, Any] = {}
-    for key, value in row.items():
-        if key.endswith("_interval"):
-            stem = key.removesuffix("interval")
-            flat[stem + "low"], flat[stem + "high"] = value or (None, None)
-        else:
-            flat[key] = value
-    return flat
 
 
 def announce(result: StoredResult) -> None:

@@ -3,10 +3,10 @@
 from collections.abc import Collection
 
 from phylink.findings.validity import GuaranteeStatus
+from phylink.report.records import MaybeNumber
 from phylink.scenario.schema import Scenario
 from phylink.studies.audit.outcomes import DetectorAudit, Outcome
 from phylink.studies.source_fields import SourceFields
-from phylink.studies.stored import MaybeNumber
 from phylink.theory.rates import Interval
 
 

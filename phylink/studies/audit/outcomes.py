@@ -6,8 +6,8 @@ from pydantic import PrivateAttr, model_validator
 
 from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
 from phylink.errors import PhylinkError
+from phylink.report.records import Record
 from phylink.studies.audit.survey_details import SurveyDetails
-from phylink.studies.stored import Record
 from phylink.theory.rates import Interval
 from phylink.trial.contest import strength
 from phylink.trial.forger import Forger

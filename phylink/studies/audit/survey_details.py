@@ -10,8 +10,8 @@ from phylink.report.heat_map import HeatMap, Side
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
+from phylink.report.records import MaybeNumber, Record
 from phylink.sources.survey import HeldOutSurvey, units_of
-from phylink.studies.stored import MaybeNumber, Record
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
 from phylink.theory.seeds import derive

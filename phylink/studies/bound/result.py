@@ -8,13 +8,14 @@ from phylink.report.error_region import error_region_plot
 from phylink.report.line_plot import Line, LinePlot
 from phylink.report.numbers import at_false_alarms, at_least, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
+from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
 from phylink.studies.answers import guarantee_word, limit_word, usual_alpha
 from phylink.studies.band import Band
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.source_fields import SourceFields
-from phylink.studies.stored import Record, StoredResult
+from phylink.studies.stored import StoredResult
 from phylink.theory.rates import Interval
 
 

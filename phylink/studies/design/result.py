@@ -6,11 +6,12 @@ from phylink.findings.validity import GuaranteeStatus, Theory
 from phylink.report.line_plot import BETA_LABEL, Line, LinePlot, Rule, rate_scale
 from phylink.report.numbers import estimate, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
+from phylink.report.records import Record
 from phylink.scenario.labels import axis_label
 from phylink.scenario.schema import Scenario
 from phylink.studies.answers import guarantee_word, limit_word, whose
 from phylink.studies.audit import DetectorAudit
-from phylink.studies.stored import Record, StoredResult
+from phylink.studies.stored import StoredResult
 
 Basis = Literal["guarantee", "search", "limit"]
 

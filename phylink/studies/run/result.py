@@ -9,12 +9,13 @@ from phylink.report.error_region import error_region_plot
 from phylink.report.line_plot import Line
 from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, rate
 from phylink.report.page import Chart, Page, Table
+from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
 from phylink.studies.answers import attacks_tried, best_possible, usual_alpha, whose
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.source_fields import SourceFields
-from phylink.studies.stored import Record, StoredResult
+from phylink.studies.stored import StoredResult
 from phylink.theory.rates import Interval
 from phylink.trial.tally import Method
 

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from pydantic_core import to_jsonable_python
 
 from phylink.findings.finding import Finding
+from phylink.report.records import flattened
 from phylink.scenario.schema import Scenario
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
-from phylink.studies.stored import flattened
 from phylink.studies.sweep.charts import Row
 from phylink.studies.sweep.grid import GridPoint
 from phylink.studies.sweep.result import Failure, Sweep

@@ -8,11 +8,12 @@ from typing import Any
 
 from phylink.errors import PhylinkError
 from phylink.files import FORMAT_VERSION, PathLike, check_writable, write_files
+from phylink.report.records import read_versioned
 from phylink.scenario.earlier import is_former_meaning
 from phylink.scenario.schema import Scenario, schema, value_of
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
-from phylink.studies.stored import as_json, read_versioned
+from phylink.studies.stored import as_json
 from phylink.studies.sweep.grid import fingerprint
 from phylink.studies.sweep.result import Sweep
 

@@ -8,10 +8,11 @@ from phylink.errors import PhylinkError
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.numbers import at_least, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
+from phylink.report.records import Record
 from phylink.scenario.labels import setting_in_words, shown
 from phylink.scenario.schema import Scenario
 from phylink.studies.answers import attacks_tried, usual_alpha, whose
-from phylink.studies.stored import Record, StoredResult
+from phylink.studies.stored import StoredResult
 from phylink.studies.sweep.charts import Row, SweepCharts, limit_of, strongest
 
 _SHOWN_ROWS = 200

@@ -9,12 +9,13 @@ from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.findings import codes
 from phylink.progress import report_progress, watched
+from phylink.report.records import check_result_path, file_suffix
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
-from phylink.studies.stored import announce, check_result_path, file_suffix, save_folder
+from phylink.studies.stored import announce, save_folder
 from phylink.studies.sweep.assembly import assemble
 from phylink.studies.sweep.cluster import check_executor
 from phylink.studies.sweep.execution import compute, forecast
