@@ -14,10 +14,10 @@ from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
-from phylink.sources.recording import RecordingSource
+from phylink.sources.recording import HeldOutRows, RecordingSource
 from phylink.sources.sampler import SamplerSource
 from phylink.sources.source import Origin, Source
-from phylink.sources.survey import SurveySource
+from phylink.sources.survey import HeldOutSurvey
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
@@ -56,11 +56,8 @@ def resolve(given: SourceLike, seed: int | None = None) -> Source:
 
 
 def _of_data(data: ChannelData, seed: int) -> Source:
-    source: Source
-    if data.frames is None:
-        model = GaussianModel(data.covariance, data.noise_floor)
-        source = GaussianSource(model, seed, data.findings)
-    else:
-        source = (SurveySource if recording_of(data).survey else RecordingSource)(data, seed)
+    if data.frames is not None:
+        return RecordingSource(data, seed, HeldOutSurvey if recording_of(data).survey else HeldOutRows)
+    source = GaussianSource(GaussianModel(data.covariance, data.noise_floor), seed, data.findings)
     source.origin = Origin(data.name, file=file_of(data), columns=data.columns)
     return source

@@ -1,51 +1,35 @@
 """A survey of several places as a source."""
 
 from collections.abc import Iterator, Sequence
-from functools import cached_property
 
 import numpy as np
 
 from phylink.attacks.definition import EveAbilities
-from phylink.data.channel_data import ChannelData, recording_of
+from phylink.data.channel_data import ChannelData
 from phylink.data.survey import Trials
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.received import ReceivedFrames
-from phylink.sources.recording import RecordingSource
-from phylink.sources.source import Role, Source, Units
+from phylink.sources.recording import HeldOut
+from phylink.sources.source import Role, Units
 from phylink.sources.survey_guesses import survey_guesses
-from phylink.theory.estimation import SampleCovariance, shared_mean
-from phylink.theory.frames import Frames, in_batches, joined, spans
+from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.seeds import derive, generator
 
 _FIT_SHARE, _TEST_SHARE = 0.2, 0.4
-_MOST_VALUES = 2**21
-"""Rows times n, for one role."""
+"""Of the visits. Those between set the thresholds."""
+_MOST_ROWS, _MOST_VALUES = 50_000, 2**21
+"""For one role: rows, and rows times n."""
 
 
-class SurveySource(RecordingSource):
-    """Pairs of packets from two visits. The model is that of all visits."""
-
-    def __init__(self, data: ChannelData, seed: int) -> None:
-        super().__init__(data, seed)
-        survey = recording_of(data).survey
-        assert survey is not None
-        self.survey = survey
-
-    def _findings(self) -> Iterator[Finding]:
-        yield from self._data.findings
-
-    def for_measuring(self, alpha: float) -> Source:
-        return HeldOutSurvey(self._data, self.seed, alpha)
-
-
-class HeldOutSurvey(SurveySource):
+class HeldOutSurvey(HeldOut):
     """The visits in three consecutive parts: to fit, to set thresholds and to measure. Eve tunes on the first two."""
 
     def __init__(self, data: ChannelData, seed: int, alpha: float) -> None:
-        super().__init__(data, seed)
-        self._alpha = alpha
+        super().__init__(data, seed, alpha)
+        assert self._recording.survey
+        self.survey = self._recording.survey
         self.lag = data.lag
         count = len(self.survey.visits)
         self._separate = count >= 3 * (self.lag + 1)
@@ -54,7 +38,7 @@ class HeldOutSurvey(SurveySource):
         test = min(max(round(_TEST_SHARE * count), least), count - fit - least)
         self._visits = range(fit), range(fit, count - test), range(count - test, count)
         # Where there are enough visits, each part also enrols within itself.
-        fitted, calibrated, tested = (part[self.lag * self._separate :] for part in self._visits)
+        fitted, calibrated, tested = (part[self.lag if self._separate else 0 :] for part in self._visits)
         self.tested_visits = tested
         fit_age = self.lag if fit > self.lag else 0
         self._trials: dict[Role, Trials] = {
@@ -63,14 +47,16 @@ class HeldOutSurvey(SurveySource):
             "calibration": self.trials(calibrated, self.lag),
             "test": self.trials(tested, self.lag, shuffled=True),
         }
-        for role, visits in zip(("fit", "calibration", "test"), self._visits, strict=True):
-            if not len(self._trials[role].alice):  # type: ignore[index]
+        self._sizes = {role: len(trials.alice) for role, trials in self._trials.items()}
+        roles: list[Role] = ["fit", "calibration", "test"]
+        for role, visits in zip(roles, self._visits, strict=True):
+            if not self._sizes[role]:
                 raise PhylinkError(
                     f"{self._span(visits)} should serve as the {role} frames, but no place was recorded in two of "
                     "them beside another place; a visit is one round of all the places, and they share its label"
                 )
         by_place = self._trials["fit"].part(np.argsort(self._trials["fit"].alice, kind="stable"))
-        self._rows = joined(self.frames(by_place, derive(seed, "model")))
+        self._learn_from(joined(self.frames(by_place, derive(seed, "model"))), len(self.survey.places))
         guesses = survey_guesses(self.survey, self._recording, self._rows)
         self.eve = EveAbilities(
             hits_target=False, guesses=guesses, offsets=self._recording.offsets, follows_model=False
@@ -79,7 +65,7 @@ class HeldOutSurvey(SurveySource):
     def trials(self, tested: Sequence[int], age: int, shuffled: bool = False) -> Trials:
         """Rows for these visits. Shuffled, any number of the first are a fair sample."""
         rng = generator(self.seed, "trials", age, *tested[:1])
-        trials = self.survey.trials(tested, age, min(_MOST_VALUES // self.survey.rows.shape[1], 50_000), rng)
+        trials = self.survey.trials(tested, age, min(_MOST_VALUES // self.survey.rows.shape[1], _MOST_ROWS), rng)
         return trials.part(rng.permutation(len(trials.alice))) if shuffled else trials
 
     def frames(self, trials: Trials, seed: int) -> Iterator[Frames]:
@@ -89,12 +75,6 @@ class HeldOutSurvey(SurveySource):
             labels = trials.part(span)
             rows = self.survey.frames(labels, rng)
             yield ReceivedFrames(rows.x, rows.y, rows.z, rows, self._recording, derive(seed, span.start), labels)
-
-    @cached_property
-    def _sample(self) -> SampleCovariance:
-        rows = self._rows
-        mean = shared_mean(rows, len(self.survey.places)) if self._data.covariance.mean.any() else None
-        return SampleCovariance(in_batches(rows, len(rows)), len(rows), len(self.survey.places), mean=mean)
 
     def _findings(self) -> Iterator[Finding]:
         yield from self._data.findings
@@ -115,15 +95,8 @@ class HeldOutSurvey(SurveySource):
         first, last = self.survey.visits[visits[0]], self.survey.visits[visits[-1]]
         return f"visit {first}" if len(visits) == 1 else f"visits {first} to {last}"
 
-    def frames_for(self, role: Role, wanted: int) -> int:
-        rows = len(self._trials[role].alice)
-        return rows if role == "calibration" else min(wanted, rows)
-
     def units(self, role: Role, frames: int) -> Units:
         return units_of(self._trials[role].part(slice(frames)))
-
-    def for_measuring(self, alpha: float) -> Source:
-        return self
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
         trials = self._trials[role]
