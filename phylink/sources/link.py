@@ -5,7 +5,6 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from phylink.attacks.definition import EveAbilities
-from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack
 from phylink.data.model_checks import Examination, examine
 from phylink.data.offsets import describe
 from phylink.data.packets import Packets, whole_grid
@@ -17,6 +16,7 @@ from phylink.link.description import Link, as_link
 from phylink.link.impairments import distortions_of
 from phylink.link.own_channel import on_own_channel
 from phylink.progress import report_progress, tracked
+from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
 from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario, on_the_pilots
 from phylink.scenario.units import doubtful_units

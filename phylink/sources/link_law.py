@@ -4,7 +4,7 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack, linear_part, stretched
+from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, linear_part, stretched
 from phylink.theory.gaussian_attack import own_noise
 from phylink.theory.linalg import Array, adjoint, complex_normal
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Literal, NamedTuple
 
 from phylink.attacks.definition import EveAbilities
-from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack, law_on_model
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
+from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, law_on_model
 from phylink.scenario.schema import Scenario
 from phylink.theory.distortions import Distortions
 from phylink.theory.frames import Frames

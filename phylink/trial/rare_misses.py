@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack
 from phylink.attacks.user_attacks import CheckedAttack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan
+from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
+from phylink.rare_events.importance import TiltedForgeries
+from phylink.rare_events.splitting import split
 from phylink.sources.source import Source
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Z_95, clopper_pearson
 from phylink.theory.seeds import generator
-from phylink.trial.importance import TiltedForgeries
 from phylink.trial.senders import Eve
-from phylink.trial.splitting import split
 from phylink.trial.tally import Method, Rate, Tally, with_thresholds_error
 
 _ENOUGH_MISSES, _ENOUGH_FOR_SLOW_METHODS = 1000, 100

@@ -3,10 +3,10 @@ import pytest
 from scipy import stats
 
 import phylink
+from phylink.rare_events.splitting import split
 from phylink.sources.gaussian import GaussianSource
 from phylink.theory.distortions import Distortions
 from phylink.theory.model import GaussianModel
-from phylink.trial.splitting import split
 from tests.helpers import assert_within
 
 BLIND = phylink.JointCovariance(np.kron([[1, 0.9], [0.9, 1]], np.eye(16)), 16)

@@ -19,8 +19,15 @@ from phylink.theory.distortions import Distortions
 from phylink.theory.gaussian_attack import floor_factor
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 from phylink.theory.model import GaussianModel
+from phylink.theory.rates import RISK
 
 _ISLANDS, _CHAIN, _SMALLEST = 10, 10, 1e-16
+_FRAMES_PER_CHAIN, _FEWEST_CHAINS, _MOST_VALUES = 25, 20, 2**21
+"""A chain for so many counted frames. The others bound the chains of an island, and the white noise of one step."""
+_FIRST_STEP, _LONGEST_STEP, _ACCEPTED_MOVES = 0.6, 0.9, 0.35
+"""The share of new noise in a move. It is tuned until this share of the moves is accepted."""
+_SAFETY = 3
+"""Where the descent stops early, β is reported as below this multiple of the largest island's level."""
 
 
 class Split(NamedTuple):
@@ -36,7 +43,8 @@ class _Tape:
     """Stands in for a generator, and hands out the columns of given white noise. Without any, it counts them."""
 
     def __init__(self, white: Array | None = None) -> None:
-        self._white, self.used = white, 0
+        self._white = white
+        self.used = 0
 
     def standard_normal(self, shape: tuple[int, ...]) -> Array:
         start, self.used = self.used, self.used + math.prod(shape[1:])
@@ -65,7 +73,7 @@ def split(
         return score(x, u) if distortions is None else score(distortions.apply(x, noise), distortions.apply(u, noise))
 
     scores_on(counter := _Tape(), 1)
-    chains = max(min(frames // 25, 2**21 // counter.used) // _ISLANDS, 20)
+    chains = max(min(frames // _FRAMES_PER_CHAIN, _MOST_VALUES // counter.used) // _ISLANDS, _FEWEST_CHAINS)
     return _descend(
         lambda white: scores_on(_Tape(white.reshape(-1, counter.used)), _ISLANDS * chains).reshape(_ISLANDS, chains),
         (_ISLANDS, chains, counter.used),
@@ -83,27 +91,26 @@ def _descend(
     rng: np.random.Generator,
 ) -> Split | None:
     states = rng.standard_normal((_CHAIN, *shape))
-    scores, mass, level, step, high = (
-        np.array([scored(state) for state in states]),
-        np.ones(_ISLANDS),
-        np.inf,
-        0.6,
-        None,
-    )
+    scores = np.array([scored(state) for state in states])
+    mass = np.ones(_ISLANDS)
+    level = np.inf
+    step = _FIRST_STEP
+    high = None
     while True:
         lower = np.quantile(scores, 1 / _CHAIN, method="lower")
         betas = mass * (scores <= thresholds[:, None, None, None]).mean(axis=(1, 3))
         if high is None and lower <= thresholds[2]:
             high = betas[2].mean()
         if lower <= thresholds[1]:
-            margin = stdtrit(_ISLANDS - 1, 0.975) * betas[1].std(ddof=1) / math.sqrt(_ISLANDS) / betas[1].mean()
+            margin = stdtrit(_ISLANDS - 1, 1 - RISK / 2) * betas[1].std(ddof=1) / math.sqrt(_ISLANDS) / betas[1].mean()
             return Split(np.array([betas[0].mean(), betas[1].mean(), high]), float(margin))
         inside = scores <= lower
         if not lower < level or not inside.any(axis=(0, 2)).all():
             return None
-        level, mass = lower, mass * inside.mean(axis=(0, 2))
+        level = lower
+        mass = mass * inside.mean(axis=(0, 2))
         if mass.mean() < max(negligible, _SMALLEST):
-            return Split(np.full(3, 3 * mass.max()), 0.0, below=True)
+            return Split(np.full(3, _SAFETY * mass.max()), 0.0, below=True)
         state, current = np.empty(shape), np.empty(shape[:2])
         for island in range(_ISLANDS):
             places, chain = np.nonzero(inside[:, island])
@@ -114,4 +121,4 @@ def _descend(
             moved = (found := scored(proposed)) <= level
             state[moved], current[moved] = proposed[moved], found[moved]
             states[place], scores[place] = state, current
-            step = min(step * math.exp(moved.mean() - 0.35), 0.9)
+            step = min(step * math.exp(moved.mean() - _ACCEPTED_MOVES), _LONGEST_STEP)

@@ -13,14 +13,16 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import i0e
 
-from phylink.attacks.forgery_law import ForgeryLaw, LinearAttack, stretched
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import form_on
 from phylink.detectors.stand_in import QuadraticStandIn
+from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, stretched
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 
 _PILOT_FRAMES = 2000
+_TRUSTED_SAMPLES, _HEAVIEST_SHARE = 100, 0.05
+"""An estimate is trusted if its effective sample size is at least this, and no frame carries more than this share."""
 
 
 class Weighted(NamedTuple):
@@ -45,7 +47,9 @@ class TiltedForgeries:
         threshold: float,
         rng: np.random.Generator,
     ) -> None:
-        self._law, self._attack, self._score = law, attack, score
+        self._law = law
+        self._attack = attack
+        self._score = score
         x, target, noise = np.split(law.factor, 3)
         weights, self._vectors = np.linalg.eigh(form_on(guide.detector, np.vstack([x, target + noise])))
         self._weights = weights / (np.abs(weights).max() or 1.0)
@@ -100,7 +104,9 @@ class TiltedForgeries:
 
     def estimate(self, thresholds: Array, frames: int, rng: np.random.Generator) -> Weighted:
         """β at a low, a middle and a high threshold from fresh frames."""
-        sums, squares, largest, unit = np.zeros(3), 0.0, 0.0, None
+        sums = np.zeros(3)
+        squares = largest = 0.0
+        unit = None
         for span in spans(frames, len(self._factor)):
             x, u, log_ratios = self._draw(
                 complex_normal(rng, span.stop - span.start, len(self._weights)), self._tilt, rng
@@ -117,7 +123,7 @@ class TiltedForgeries:
         scale = np.exp(unit) / frames
         error = scale * np.sqrt(max(squares - sums[1] ** 2 / frames, 0.0))
         effective = float(sums[1] ** 2 / squares)
-        trusted = self._reaches and effective >= 100 and largest <= 0.05 * sums[1]
+        trusted = self._reaches and effective >= _TRUSTED_SAMPLES and largest <= _HEAVIEST_SHARE * sums[1]
         return Weighted(sums * scale, float(error), effective, bool(trusted))
 
 

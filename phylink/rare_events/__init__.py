@@ -1,0 +1,1 @@
+"""Samplers for a β that is too rare to count. They know a score and an attack, but no source."""
