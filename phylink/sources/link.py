@@ -33,7 +33,7 @@ if TYPE_CHECKING:
     from phylink.link.from_draws import LinkFromDraws
     from phylink.link.simulator import LinkSimulator
 
-_CHECKED_FRAMES = 8192
+_CHECKED_FRAMES, _CHECKED_VALUES = 8192, 2**22
 _NOTABLE_MEAN = 0.01
 """The share of the power from which a mean gets a note."""
 _LIMITED_EVE = codes.LIMITED_EVE(
@@ -100,7 +100,9 @@ class LinkSource(Source):
     @cached_property
     def informed_model(self) -> GaussianModel:
         """Analytic wherever that exists, since a guarantee must not rest on the luck of the training frames."""
-        spec, floor, frames = self.spec, analytic.noise_floor(self.spec), self.scenario.simulation.training_frames
+        spec = self.spec
+        floor = analytic.noise_floor(spec)
+        frames = self.scenario.simulation.training_frames
         if spec.gaussian_channel:
             return GaussianModel(analytic.analytic_covariance(spec, eves_channel=True), floor)
         batches = self.simulator.training_with_eves_channel(frames, derive(self.seed, "informed"))
@@ -119,13 +121,14 @@ class LinkSource(Source):
 
     @cached_property
     def _checked_rows(self) -> Frames:
-        frames = int(min(_CHECKED_FRAMES, 2**22 // (2 * self.spec.n + 2 * self.spec.m)))
+        frames = min(_CHECKED_FRAMES, _CHECKED_VALUES // (2 * self.spec.n + 2 * self.spec.m))
         return joined(self.simulator.training_with_eves_channel(frames, derive(self.seed, "checks")))
 
     @cached_property
     def _examination(self) -> Examination:
         """What the checks of the model make of the user's channel."""
-        rows, pairs = self._checked_rows, self.spec.bob.antennas * self.spec.alice.antennas
+        rows = self._checked_rows
+        pairs = self.spec.bob.antennas * self.spec.alice.antennas
         x, y = (part.reshape(len(rows), pairs, -1) for part in (rows.x, rows.y))
         return examine(Packets(x, y, rows.z[:, None], whole_grid(x)), ())
 

@@ -17,6 +17,7 @@ from phylink.trial.limits import limit_on
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _WORTH_SAYING = 1.25
+"""More antennas for Eve are mentioned if they raise her β by this factor."""
 
 
 def usual_alpha(alphas: Iterable[float]) -> float:
@@ -64,10 +65,8 @@ def on_eves_antennas(source: Source, alpha: float) -> Iterator[Finding]:
     if not isinstance(source, LinkSource):
         return
     scenario = source.scenario
-    nodes = {
-        "Bob": scenario.bob.antennas * bool(scenario.rhos[0]),
-        "Alice": scenario.alice.antennas * bool(scenario.rhos[1]),
-    }
+    near_bob, near_alice = scenario.rhos
+    nodes = {"Bob": scenario.bob.antennas if near_bob else 0, "Alice": scenario.alice.antennas if near_alice else 0}
     name, antennas = max(nodes.items(), key=lambda node: node[1])
     if antennas <= scenario.eve.antennas:
         return

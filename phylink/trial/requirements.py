@@ -23,11 +23,13 @@ def check_requirements(source: Source, detectors: Iterable[str] = (), attacks: I
     for detector in (DETECTORS[name] for name in detectors):
         if detector.check_installed:
             detector.check_installed()
-        searching += [detector.name] * detector.searches
+        if detector.searches:
+            searching.append(detector.name)
     for attack in (ATTACKS[name] for name in attacks):
         if not attack.possible(source.eve):
             raise PhylinkError(f"the {attack.name} attack needs {attack.needs}")
-        searching += [attack.name] * attack.searches
+        if attack.searches:
+            searching.append(attack.name)
     if searching and source.search_size > MAX_SEARCH_SIZE:
         raise PhylinkError(
             f"{searching[0]!r} needs a search, which is limited to n = {MAX_SEARCH_SIZE}, but n is "

@@ -16,18 +16,23 @@ from phylink.theory.linalg import Array, ranks
 from phylink.theory.seeds import generator
 
 _FRAMES = 4096
+_ROUNDING = 1e-4
+"""Scores that differ by less than this share are the same, as in single precision."""
+_BELOW_CHANCE = 0.48
+"""A score whose AUC is below this by more than chance ranks Alice above forgeries."""
 
 
 def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
     """Warnings that put its rates in doubt. A wrong shape, NaNs and a reversed sign are errors."""
-    batch, rng = next(source.batches("search", source.frames_for("search", _FRAMES))), generator(source.seed, "sanity")
+    batch = next(source.batches("search", source.frames_for("search", _FRAMES)))
+    rng = generator(source.seed, "sanity")
     genuine = score(batch.x, batch.y)
     _check_sign(name, score, source, batch, genuine, rng)
     finite = genuine[np.isfinite(genuine)]
-    tolerance = 1e-4 * np.median(np.abs(finite)) if len(finite) else 0.0
+    tolerance = _ROUNDING * np.median(np.abs(finite)) if len(finite) else 0.0
 
     def repeats(rows: Array) -> bool:
-        return np.allclose(score(batch.x[rows], batch.y[rows]), genuine[rows], rtol=1e-4, atol=tolerance)
+        return np.allclose(score(batch.x[rows], batch.y[rows]), genuine[rows], rtol=_ROUNDING, atol=tolerance)
 
     # Other neighbours, in a smaller batch, show any use of the other rows.
     if repeats(rng.permutation(len(batch))[: len(batch) // 2 + 1]):
@@ -51,20 +56,19 @@ def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
 def _check_sign(
     name: str, score: Score, source: Source, batch: Frames, genuine: Array, rng: np.random.Generator
 ) -> None:
-    model, frames = source.model, len(batch)
+    model = source.model
+    frames = len(batch)
 
     def outranks(attack: Attack) -> float:
         """P(a forgery scores above Alice), with ties counted half."""
         order = ranks(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
         return float((order[:frames].mean() - (frames + 1) / 2) / frames)
 
-    blind, margin = (
-        outranks(blind_guess(model.cov, model.floor)),
-        2 / np.sqrt(frames * source.units("search", frames).share),
-    )
+    blind = outranks(blind_guess(model.cov, model.floor))
+    margin = 2 / np.sqrt(frames * source.units("search", frames).share)  # about five standard errors of an AUC
     # On recorded frames the model's forgeries may be better than Alice's own packets. A stranger's are not.
     others: list[Attack] = [model.optimal, *source.eve.guesses.get("random-channel", list)()]
-    if blind < 0.48 - margin and all(outranks(attack) < 0.5 + margin for attack in others):
+    if blind < _BELOW_CHANCE - margin and all(outranks(attack) < 0.5 + margin for attack in others):
         raise PhylinkError(
             f"detector {name!r} seems to have its sign reversed: Alice scores above a blind forgery "
             f"{1 - blind:.0%} of the time, but high must mean forged; return the negative"

@@ -92,7 +92,7 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         ]
         note = "Brackets are 95% intervals. Only simple attacks were tried here; an audit also searches for others."
         columns = ["target α", "measured α", "worst attack", "its β", "Eve must know"]
-        return [Table("The recommended detector, on rows that were held out", columns, rows, note)] * bool(rows)
+        return [Table("The recommended detector, on rows that were held out", columns, rows, note)] if rows else []
 
     def _answer(self) -> str:
         if not self.limits.alpha:
@@ -132,8 +132,9 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         )
         for other in others:
             text += f" Without a recording of Alice's place, she passes {how_often(other.beta, other.beta_interval)}."
-        withheld = all(map(math.isnan, self.limits.exact))
-        return text + " The Gaussian model's β is left out, since these frames do not confirm it." * withheld
+        if all(map(math.isnan, self.limits.exact)):
+            text += " The Gaussian model's β is left out, since these frames do not confirm it."
+        return text
 
     def _control_facts(self) -> list[str]:
         if self.divergence_shrunk is None:
@@ -180,19 +181,19 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
             "The exact curve is β of the best detector against this attack. The two bounds lie below it, and need only "
             "a divergence. An Eve who knows the detector can do better, so these numbers do not show a link safe.",
         )
-        shaded = " The best detector's β against the worst attack lies in the coloured band." * bool(
-            self.band and self.band.status != "none"
-        )
-        caption = f"{what}, against the paper's optimal attack.{shaded} " * bool(table.rows)
-        caption += "Points are measured on held-out rows, with 95% intervals." * bool(self.measured)
+        caption = [f"{what}, against the paper's optimal attack."] if table.rows else []
+        if table.rows and self.band and self.band.status != "none":
+            caption.append("The best detector's β against the worst attack lies in the coloured band.")
+        if self.measured:
+            caption.append("Points are measured on held-out rows, with 95% intervals.")
         return Page(
             f"Error region of {self.source}",
             [f"n = {self.n}, m = {self.m}.", *self._divergence_facts(basis), *self._control_facts()],
             [
                 *self._measured_tables(),
                 *self._band_tables(),
-                *[table] * bool(table.rows),
+                *([table] if table.rows else []),
                 *self._sampling_tables(impaired),
             ],
-            [Chart("roc", caption, self._plot(), (6.4, 4.8))],
+            [Chart("roc", " ".join(caption), self._plot(), (6.4, 4.8))],
         )

@@ -59,7 +59,7 @@ def verdict(points: Sequence[Point], source: LinkSource, too_few_frames: bool) -
     ]
     for c in comparisons:
         if not c.within(_ALWAYS_ALLOWED) and not c.within_deviations(_slack(c, source)):
-            expected = ", as may happen where the theory is only a prediction" * (source.validity.theory != "limit")
+            expected = "" if source.validity.theory == "limit" else ", as may happen with a mere prediction"
             return False, f"Simulation and theory disagree{expected}: {c}."
     unsure = "Cannot tell whether simulation and theory match"
     if far := next((c for c in comparisons if not c.within(_ALLOWANCE)), None):

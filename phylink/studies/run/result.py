@@ -120,7 +120,9 @@ class Result(SourceFields, DivergenceFields, StoredResult):
                 f"With a perfect radio she passes {how_often(point.beta_ideal, point.beta_ideal_interval)}."
             )
         sentences.append(attacks_tried([p.attack for p in tried], point.attack if point.worst else None))
-        return " ".join(sentences + [self.verdict] * (self.agrees is False))
+        if self.agrees is False:
+            sentences.append(self.verdict)
+        return " ".join(sentences)
 
     def _figure(self) -> Chart:
         groups: dict[str, list[Point]] = {}
