@@ -5,11 +5,13 @@ from decimal import ROUND_CEILING, Context
 
 from phylink.theory.rates import Interval
 
+NO_VALUE = "–"
+
 
 def rate(value: float | None) -> str:
     """A probability to four digits, or more where fewer would round it to 1."""
     if value is None or math.isnan(value):
-        return "–"
+        return NO_VALUE
     if 0 < value < 1e-3:
         mantissa, exponent = f"{value:.2e}".split("e")
         return f"{mantissa}e{int(exponent)}"
@@ -27,7 +29,7 @@ def upper_rate(value: float | None) -> str:
 def estimate(value: float | None, interval: Interval | None) -> str:
     """A measured rate with its interval. No event at all is "below" the interval's upper end, never 0."""
     if value is None or interval is None:
-        return "–"
+        return NO_VALUE
     if value == 0:
         return f"below {rate(interval[1])}"
     low = interval[0] * (interval[0] > value / 1000)  # the digits of a far smaller end mean nothing
@@ -37,7 +39,7 @@ def estimate(value: float | None, interval: Interval | None) -> str:
 def nats(value: float | None) -> str:
     """A divergence."""
     if value is None or math.isnan(value):
-        return "–"
+        return NO_VALUE
     return "infinite" if math.isinf(value) else f"{value:.6g}"
 
 

@@ -1,10 +1,11 @@
 """What a result has to say, apart from how it is shown, and its form in a terminal."""
 
 import textwrap
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any, Protocol
 
+from phylink.report.numbers import NO_VALUE
 from phylink.spelling import printable
 
 if TYPE_CHECKING:
@@ -21,6 +22,12 @@ class Table:
     note: str = ""
     prose: bool = False
     """Whether cells are sentences, which wrap."""
+
+    @classmethod
+    def of(cls, title: str, columns: Mapping[str, Sequence[str]], note: str = "") -> "Table":
+        """From the cells of each column. A column with no value in any row is left out."""
+        shown = {name: cells for name, cells in columns.items() if set(cells) - {NO_VALUE}}
+        return cls(title, list(shown), list(zip(*shown.values(), strict=True)), note)
 
     def __str__(self) -> str:
         if self.prose:

@@ -75,21 +75,15 @@ class DivergenceFields(Record):
     def _sampling_tables(self, impaired: bool) -> list[Table]:
         if not self.limit_estimates:
             return []
-        analytic = self.limit_estimates[0].analytic is not None
-        rows = [
-            [f"{e.alpha:g}", rate(e.plain), estimate(e.corrected, e.corrected_interval), *[rate(e.analytic)] * analytic]
-            for e in self.limit_estimates
-        ]
-        columns = ["α", "as the frames give it", "corrected for bias", *["analytic"] * analytic]
+        columns = {
+            "α": [f"{e.alpha:g}" for e in self.limit_estimates],
+            "as the frames give it": [rate(e.plain) for e in self.limit_estimates],
+            "corrected for bias": [estimate(e.corrected, e.corrected_interval) for e in self.limit_estimates],
+            "analytic": [rate(e.analytic) for e in self.limit_estimates],
+        }
+        title = "How far off the exact curve of the paper's attack is"
         note = "A covariance from frames makes a link look safer than it is. Brackets are 95% intervals."
-        return [
-            Table(
-                "How far off the exact curve of the paper's attack is" + ", without impairments" * impaired,
-                columns,
-                rows,
-                note,
-            )
-        ]
+        return [Table.of(f"{title}, without impairments" if impaired else title, columns, note)]
 
 
 def plain_model(source: Source) -> GaussianModel | None:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 
 from phylink.report.dot_plot import Dot, DotPlot
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, rate_scale
-from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
+from phylink.report.numbers import NO_VALUE, at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.studies.answers import best_possible, guarantee_word, limit_word, whose
 from phylink.studies.audit.fields import AuditFields, everyone
@@ -104,17 +104,17 @@ def _tables(audit: AuditFields, name: str) -> list[Table]:
         "attack": [o.attack for o in outcomes],
         "β": [estimate(o.beta, o.beta_interval) for o in outcomes],
         "exact curve": [rate(o.beta_exact) for o in outcomes],
-        "Eve must know": [o.knows or "–" for o in outcomes],
+        "Eve must know": [o.knows or NO_VALUE for o in outcomes],
         "method": [_method(o) for o in outcomes],
     }
-    columns = {title: cells for title, cells in columns.items() if set(cells) - {"–", "counted"}}
+    if all(outcome.method == "count" and outcome.effective_samples is None for outcome in outcomes):
+        del columns["method"]
     note = (
         "The exact curve is β of the best detector against that one attack. It is 0 if such a detector would always "
         "catch it."
     )
-    rows = [list(row) for row in zip(*columns.values(), strict=True)]
     title = f"Attacks on {name} at α = {audit.alpha_target:g}"
-    tables = [Table(title, list(columns), rows, note if "exact curve" in columns else "")]
+    tables = [Table.of(title, columns, note if any(o.beta_exact is not None for o in outcomes) else "")]
     tables += detector.survey.tables(name) if detector.survey else []
     if detector.sequences:
         rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.sequences.values()]

@@ -164,20 +164,18 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         basis = f" from {self.effective_frames:,.0f} independent frames" if self.effective_frames else ""
         what = "Lower limits on β for any detector" if self.theory == "limit" else "Predicted β of the best detector"
         impaired = self.limits.coherent is not None
-        table = Table(
+        rows = [row for row in self._rows() if not math.isnan(row["exact"])]
+        table = Table.of(
             f"{what}, against the paper's optimal attack",
-            ["α", "exact curve", *["without impairments"] * impaired, "paper's bound", "reverse bound"],
-            [
-                [
-                    f"{r['alpha']:g}",
-                    estimate(r["exact"], r["exact_interval"]) if impaired else rate(r["exact"]),
-                    *[rate(r.get("coherent"))] * impaired,
-                    rate(r["kl_bound"]),
-                    rate(r["reverse_kl_bound"]),
-                ]
-                for r in self._rows()
-                if not math.isnan(r["exact"])
-            ],
+            {
+                "α": [f"{row['alpha']:g}" for row in rows],
+                "exact curve": [
+                    estimate(r["exact"], r["exact_interval"]) if impaired else rate(r["exact"]) for r in rows
+                ],
+                "without impairments": [rate(row.get("coherent")) for row in rows],
+                "paper's bound": [rate(row["kl_bound"]) for row in rows],
+                "reverse bound": [rate(row["reverse_kl_bound"]) for row in rows],
+            },
             "The exact curve is β of the best detector against this attack. The two bounds lie below it, and need only "
             "a divergence. An Eve who knows the detector can do better, so these numbers do not show a link safe.",
         )

@@ -165,37 +165,26 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         )
 
     def _rates(self) -> Table:
-        impaired = self.curves.coherent is not None
-        rows = [
-            [
-                *_names(p),
-                estimate(p.alpha, p.alpha_interval),
-                estimate(p.beta, p.beta_interval),
-                estimate(p.beta_exact, p.beta_exact_interval) if impaired and p.beta_exact else rate(p.beta_exact),
-                *[rate(p.beta_coherent)] * impaired,
-                rate(p.beta_bound),
-            ]
-            for p in self.points
-        ]
-        sampled = " Where β is too rare to count, it was measured by importance sampling through the same link."
-        sampled = sampled if any(p.method == "importance" for p in self.points) else ""
+        points = self.points
+        columns = {
+            "detector": [p.detector for p in points],
+            "attack": [p.attack for p in points],
+            "target α": [f"{p.alpha_target:g}" for p in points],
+            "measured α": [estimate(p.alpha, p.alpha_interval) for p in points],
+            "measured β": [estimate(p.beta, p.beta_interval) for p in points],
+            "exact curve": [_exact_curve(p) for p in points],
+            "without impairments": [rate(p.beta_coherent) for p in points],
+            "paper's bound": [rate(p.beta_bound) for p in points],
+        }
         what = "lower limits on β for any detector" if self.theory == "limit" else "predictions for the best detector"
-        return Table(
-            f"Error rates on {self.points[0].frames:,} fresh frames",
-            [
-                "detector",
-                "attack",
-                "target α",
-                "measured α",
-                "measured β",
-                "exact curve",
-                *["without impairments"] * impaired,
-                "paper's bound",
-            ],
-            rows,
-            f"Brackets are 95% intervals. The exact curve and the bound are {what}, against that row's attack at the "
-            f"target α. The optimal attack is the paper's, and often not the strongest.{sampled}",
+        note = (
+            f"Brackets are 95% intervals; those of β include the error of the threshold. The exact curve and the bound "
+            f"are {what}, against that row's attack at the target α. The optimal attack is the paper's, and often not "
+            "the strongest."
         )
+        if any(p.method == "importance" for p in points):
+            note += " Where β is too rare to count, it was measured by importance sampling through the same link."
+        return Table.of(f"Error rates on {points[0].frames:,} fresh frames", columns, note)
 
     def _eve(self) -> Table:
         optional = {"ideal Eve's β": "beta_ideal", "accepted and decoded": "accepted_and_decoded"}
@@ -209,13 +198,16 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             )
             for p in self.points
         ]
-        return Table(
-            "Eve's transmitter",
-            ["detector", "attack", "target α", "median power", "99% power", *shown],
-            list(dict.fromkeys(rows)),
-            "Powers are those of her pilots in a frame, in dB relative to Alice's."
-            + " The ideal Eve meets the same channels, detector and threshold." * ("beta_ideal" in shown.values()),
-        )
+        note = "Powers are those of her pilots in a frame, in dB relative to Alice's."
+        if "beta_ideal" in shown.values():
+            note += " The ideal Eve meets the same channels, detector and threshold."
+        columns = ["detector", "attack", "target α", "median power", "99% power", *shown]
+        return Table("Eve's transmitter", columns, list(dict.fromkeys(rows)), note)
+
+
+def _exact_curve(point: Point) -> str:
+    sampled = point.beta_exact and point.beta_exact_interval
+    return estimate(point.beta_exact, point.beta_exact_interval) if sampled else rate(point.beta_exact)
 
 
 def _adapts(attack: str) -> bool:

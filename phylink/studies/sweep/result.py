@@ -137,5 +137,6 @@ class Sweep(StoredResult):
             note += " Against the chernoff detector, no attack gets β above the guarantee."
         if any(row["theory"] != "limit" for row in rows):
             columns["the theory is a"] = [row["theory"] for row in rows]
-        note += f" These are {len(rows)} of {len(self.rows):,} rows; sweep.csv has all." * (len(rows) < len(self.rows))
-        return Table("Points", list(columns), list(zip(*columns.values(), strict=True)), note)
+        if len(rows) < len(self.rows):
+            note += f" These are {len(rows)} of {len(self.rows):,} rows; sweep.csv has all."
+        return Table.of("Points", columns, note)
