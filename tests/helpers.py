@@ -54,10 +54,17 @@ def assert_covariance(rows, K):
     assert (np.abs(rows.T @ rows.conj() / len(rows) - K) / scale).max() < SIGMAS
 
 
-def assert_within(outcome, expected):
-    """Twice the 95% interval is about four standard errors."""
+def assert_within(outcome, expected, *, frames=None, share=None):
+    """β lies within twice its 95% margin, or about four standard errors, and that margin is no wider than it need be.
+
+    A counted β must be worth `frames` frames, the threshold's error included. A sampled one must be known to `share`.
+    """
     low, high = outcome.beta_interval
     assert outcome.beta - 2 * (outcome.beta - low) <= expected <= outcome.beta + 2 * (high - outcome.beta)
+    widest = (
+        share * expected if frames is None else 2 * np.sqrt(outcome.beta * (1 - outcome.beta) / frames) + 4 / frames
+    )
+    assert (high - low) / 2 <= widest
 
 
 def cli(*arguments, cwd=None, python=()):

@@ -23,6 +23,6 @@ def test_plain_transmission_meets_the_published_form_and_the_best_reply_beats_it
         eve={"rho_ae": 0, "rho_be": 0, "capability": "over-the-air"},
     )
     audit = phylink.audit("distance", scenario, alpha=alpha, attacks=["plain", "best-reply"])
-    assert_within(audit.attacks["plain"], published)
-    assert_within(audit.attacks["best-reply"], silent)
+    assert_within(audit.attacks["plain"], published, frames=100_000)
+    assert_within(audit.attacks["best-reply"], silent, frames=100_000)
     assert audit.guarantee == pytest.approx(silent, rel=1e-5)

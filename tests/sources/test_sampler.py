@@ -26,7 +26,9 @@ def test_a_sampler_gives_the_numbers_of_its_covariance():
         @ np.linalg.inv(COV.block("z", "z"))
     )
     assert_within(
-        audit.worst, detector.beta(COV, phylink.GaussianAttack(gain, np.zeros((2, 2))), detector.threshold(COV, 0.1))
+        audit.worst,
+        detector.beta(COV, phylink.GaussianAttack(gain, np.zeros((2, 2))), detector.threshold(COV, 0.1)),
+        frames=20_000 / 2,
     )
     assert_rate(audit.alpha, 0.1, 20_000 / 2)
 

@@ -26,7 +26,7 @@ def test_a_black_box_is_beaten_as_in_the_reference():
     audit = phylink.audit(lambda x, u: detector(x, u), cov, frames=20_000, attacks=["optimal", "best-reply"])
     assert audit.worst.attack == "best-reply"
     assert audit.worst.beta == pytest.approx(8.6e-4, rel=0.1)
-    assert_within(audit.attacks["optimal"], 4.2803430e-13)
+    assert_within(audit.attacks["optimal"], 4.2803430e-13, share=0.1)
     assert_rate(audit.alpha, 0.01, 20_000)
 
 
@@ -67,7 +67,7 @@ def test_importance_sampling_reaches_all_that_a_symmetric_score_accepts():
     )
     audit = phylink.audit(lambda x, u: np.minimum(distance(x, u), distance(x, -u)), cov, **options)
     assert audit.worst.method == "importance"
-    assert_within(audit.worst, 2 * stats.gamma.cdf(next(iter(audit.detectors.values())).threshold / 2, 16))
+    assert_within(audit.worst, 2 * stats.gamma.cdf(next(iter(audit.detectors.values())).threshold / 2, 16), share=0.2)
 
 
 def test_fixed_moduli_beat_a_magnitude_test():
@@ -90,7 +90,7 @@ def test_full_audit_compares_detectors_and_brackets_the_limit(tmp_path):
     assert audit.limit == pytest.approx(
         phylink.error_region(COV, phylink.maximin_attack(COV, 0.1)).exact(0.1), rel=1e-3
     )
-    assert_within(audit.recommended.attacks["maximin"], audit.limit)
+    assert_within(audit.recommended.attacks["maximin"], audit.limit, frames=10_000)
     for result in audit.detectors.values():
         assert result.attacks["best-reply"].beta_interval[1] > max(
             o.beta_interval[0] for o in result.attacks.values() if o.beta_exact is not None
@@ -102,7 +102,7 @@ def test_full_audit_compares_detectors_and_brackets_the_limit(tmp_path):
     guarantees = [result.guarantee for result in audit.detectors.values()]
     assert guarantees[2:] == [None, None]
     for result in (audit.detectors["distance"], audit.detectors["glrt"]):
-        assert_within(result.worst, result.guarantee)
+        assert_within(result.worst, result.guarantee, frames=10_000)
     assert audit.guarantee == pytest.approx(builtin_distance(3).guarantee(COV, 0.1), rel=1e-6)
     audit.save(tmp_path)
     assert phylink.load(tmp_path) == audit

@@ -22,7 +22,7 @@ def test_fewest_pilots_and_their_confirmation(small, tmp_path):
         attacks=["best-reply", "fixed-norm"],
     )
     assert fewer.worst.beta > 0.02
-    assert_within(answer.confirmation.worst, answer.beta)
+    assert_within(answer.confirmation.worst, answer.beta, frames=8000)
     answer.save(tmp_path)
     assert phylink.load(tmp_path) == answer
 
@@ -91,7 +91,7 @@ def test_a_named_attack_is_tried_on_the_link(small):
     assert on_model < broken.beta_interval[0]
     answer = phylink.design(link, "bob.snr_db", beta=(on_model + broken.beta) / 2, attacks=["line-of-sight"], **options)
     assert (answer.met, answer.attack) == (False, "line-of-sight")
-    assert_within(broken, answer.beta)
+    assert_within(broken, answer.beta, frames=20_000 / 2)
 
 
 def test_an_attack_that_a_link_lacks_is_refused():

@@ -37,7 +37,7 @@ def test_the_searches_use_her_channel_and_the_guarantee_covers_it(capability, tr
     if capability == "limited":  # she misses her target a little
         assert audit.attacks["best-reply"].beta_interval[0] < LIMIT
     else:
-        assert_within(audit.attacks["best-reply"], LIMIT)
+        assert_within(audit.attacks["best-reply"], LIMIT, frames=6000)
     assert tries == 1 or audit.detectors["recommended"].sequences["joint"].beta > audit.worst.beta
 
 

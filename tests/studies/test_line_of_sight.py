@@ -49,7 +49,7 @@ def test_a_mean_changes_no_audit():
         plain, shifted = (phylink.audit(score, model, **options) for model in (cov, moved))
         assert shifted.guarantee == pytest.approx(plain.guarantee)
         for name, outcome in shifted.attacks.items():
-            assert_within(outcome, plain.attacks[name].beta)
+            assert_within(outcome, plain.attacks[name].beta, frames=5000)
 
 
 @pytest.mark.parametrize("n", [1, 4])
@@ -86,7 +86,11 @@ def test_data_with_a_mean_needs_no_option(small):
         centred.covariance.matrix, abs=4.5 / 8000
     )  # the means of x and y are pooled
     options = {"alpha": 0.1, "attacks": ["optimal"]}
-    assert_within(phylink.audit("glrt", data, **options).worst, phylink.audit("glrt", centred, **options).worst.beta)
+    assert_within(
+        phylink.audit("glrt", data, **options).worst,
+        phylink.audit("glrt", centred, **options).worst.beta,
+        frames=2000 / 4,
+    )
 
 
 def test_a_turning_line_of_sight_leads_with_the_worst_measured_beta(small):

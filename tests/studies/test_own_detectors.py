@@ -41,7 +41,7 @@ def test_a_curve_follows_the_closed_form_and_shares_its_work(tmp_path):
     curve = phylink.audit(five, cov, alpha=alphas, **options)
     for alpha in alphas:
         beta = stats.gamma.cdf(stats.gamma.isf(alpha, n) * 2 * (1 - sigma) / (1 - rho**2), n)
-        assert_within(curve.at(alpha).worst, beta)
+        assert_within(curve.at(alpha).worst, beta, frames=20_000 / 4)
         assert_rate(curve.at(alpha).alpha, alpha, 20_000 / 2)
     assert five.work["rows"] < 1.1 * once.work["rows"]
     assert curve.worst == curve.at(0.1).worst
@@ -86,7 +86,7 @@ def test_the_worst_attack_can_be_used_again_and_exported(small, tmp_path):
         assert_rate(np.mean(squared(fresh.x, u) <= threshold), audit.worst.beta, 2000)
     plain = audit.attacks["plain"].forge.frames(4000)
     assert plain.u == pytest.approx(plain.v, abs=1e-5)
-    assert_within(phylink.audit(rooted, small, alpha=0.1, attacks=forge).worst, audit.worst.beta)
+    assert_within(phylink.audit(rooted, small, alpha=0.1, attacks=forge).worst, audit.worst.beta, frames=8000 / 2)
 
     phylink.export_attack(audit, tmp_path / "attack.npz")
     with np.load(tmp_path / "attack.npz") as file:

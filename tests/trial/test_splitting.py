@@ -22,7 +22,7 @@ def test_a_rare_beta_of_the_correlation_is_that_of_the_beta_distribution(distort
     assert audit.worst.effective_samples is None
     assert "importance" not in str(audit)
     assert audit.worst.beta_interval[1] < 3 * audit.worst.beta_interval[0]
-    assert_within(audit.worst, expected)
+    assert_within(audit.worst, expected, share=0.5)
 
 
 def test_a_rare_beta_of_the_magnitudes_matches_a_convolution():
@@ -34,7 +34,7 @@ def test_a_rare_beta_of_the_magnitudes_matches_a_convolution():
     for _ in range(11):
         total = np.convolve(total, one)[:2001]
     assert total.sum() < 1e-6
-    assert_within(audit.worst, total.sum())
+    assert_within(audit.worst, total.sum(), share=0.5)
 
 
 def test_splitting_stops_at_a_negligible_beta_and_at_a_score_that_stalls():
