@@ -1,9 +1,13 @@
-"""How often the 95% interval of D* covers the true value."""
+"""How often the 95% intervals of D* and of β cover the true values."""
 
+import warnings
+
+import numpy as np
 from threadpoolctl import threadpool_limits
 
 import phylink
-from benchmarks.common import ofdm_covariance, row
+from benchmarks.common import gaussian_rows, ofdm_covariance, row
+from phylink.detectors.builtin.phase_invariant import phase_invariant
 from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import gaussian_batches
 
@@ -27,7 +31,30 @@ def covered(cov, frames, seeds):
     return hits
 
 
+def beta_covered(seeds):
+    """For `run` with a threshold from frames: the share of intervals that hold the true β, and their mean margin."""
+    link = phylink.Scenario(simulation={"alphas": [0.01], "test_frames": 5000, "training_frames": 3200})
+    cov = phylink.analytic_covariance(link)
+    attack = phylink.optimal_attack(cov)
+    rng = np.random.default_rng(0)
+    alice, eve = [], []
+    for _ in range(40):  # four million frames in plain NumPy
+        x, y, z = np.split(gaussian_rows(cov.matrix, 100_000, rng), [cov.n, 2 * cov.n], axis=1)
+        alice.append(phase_invariant(x, y))
+        eve.append(phase_invariant(x, attack(z, rng)))
+    truth = np.mean(np.array(eve) <= np.quantile(alice, 0.99))
+    with warnings.catch_warnings(action="ignore", category=phylink.PhylinkWarning):
+        runs = [
+            phylink.run(link.replace({"seed": seed}), detectors="phase-invariant", attacks=attack)
+            for seed in range(seeds)
+        ]
+    lows, highs = np.transpose([run.points[0].beta_interval for run in runs])
+    return np.mean((lows <= truth) & (truth <= highs)), np.mean(highs - lows) / 2
+
+
 def main():
+    share, margin = beta_covered(2 * SEEDS)
+    row("β of a run with a threshold from frames", f"{share:.1%}, with a margin of {margin:.3f}")
     for name, (cov, frames) in CASES.items():
         with threadpool_limits(1):
             share = covered(cov, frames, SEEDS) / SEEDS
