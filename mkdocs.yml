@@ -26,8 +26,10 @@ nav:
       - detectors.md
       - data.md
       - sweeps.md
+      - findings.md
       - formats.md
       - limits.md
+      - upgrading.md
       - api.md
   - Background:
       - theory.md
