@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
-from phylink.theory.covariance import JointCovariance, canonical, means
+from phylink.theory.covariance import JointCovariance, canonical, means, with_all_eve_knows
 from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, forged_factor
 from phylink.theory.guarantee import GuaranteeProof
 from phylink.theory.linalg import Array, adjoint, as_matrix, as_vector, hermitian_part, power
@@ -65,8 +65,8 @@ class QuadraticDetector:
 
         It covers every strategy that Eve can build on z, linear or not, at any power. If K_yy is singular,
         she is confined to its range, as Bob's estimator confines her. A detector that loud forgeries can flood
-        has none, and nor has one whose `centre` misses the model's mean. On a link Eve also has her own
-        channel to Bob: pass `analytic_covariance(scenario, eves_channel=True)`, or let `audit` do so.
+        has none, and nor has one whose `centre` misses the model's mean. On the `analytic_covariance` of a link,
+        Eve also has her own channel to Bob.
 
         Args:
             cov: The joint covariance of x, y and all that Eve knows.
@@ -74,7 +74,7 @@ class QuadraticDetector:
             noise_floor: As in `optimal_attack`.
         """
         threshold = self.threshold(cov, alpha)
-        proof = proof_for(cov, self, as_noise_floor(noise_floor, cov.n))
+        proof = proof_for(with_all_eve_knows(cov), self, as_noise_floor(noise_floor, cov.n))
         return proof.at(threshold).beta if is_centred(self, cov) else 1.0
 
     def _law(self, factor: Array, mean: Array) -> QuadraticForm | NoncentralForm:

@@ -1,14 +1,23 @@
 """A covariance as a source: frames are drawn from the Gaussian model itself."""
 
 from collections.abc import Iterable, Iterator
+from functools import cached_property
 
 from phylink.findings import codes
 from phylink.findings.finding import Finding
+from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, law_on_model, linear_part
 from phylink.sources.source import Role, Source
-from phylink.theory.covariance import JointCovariance, canonical, estimated_from, without_eve
+from phylink.theory.covariance import (
+    JointCovariance,
+    canonical,
+    estimated_from,
+    on_its_link,
+    with_all_eve_knows,
+    without_eve,
+)
 from phylink.theory.distortions import Distortions, with_distortions
 from phylink.theory.estimation import FRAMES_PER_DIMENSION, is_a_mean
-from phylink.theory.frames import Frames, gaussian_batches, with_noise_floor
+from phylink.theory.frames import Frames, gaussian_batches, with_noise_floor, with_the_papers_z
 from phylink.theory.model import GaussianModel
 
 
@@ -37,16 +46,28 @@ class GaussianSource(Source):
     def exact_model(self) -> GaussianModel:
         return self._model
 
+    @cached_property
+    def informed_model(self) -> GaussianModel:
+        cov = with_all_eve_knows(self._model.cov)
+        return self._model if cov is self._model.cov else GaussianModel(cov, self._model.floor)
+
+    def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
+        informed = linear_part(attack).gain.shape[1] > self.model.cov.m
+        return None if self.distortions else law_on_model(self.model_for(informed).cov, attack)
+
     def _findings(self) -> Iterator[Finding]:
         yield from self._given_findings
+        yield from on_its_link(self.model.cov)
         if self.distortions:
             yield codes.IMPAIRMENTS("The receiver has impairments.")
         yield from _on_samples(self.model.cov)
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
-        cov = without_eve(self.model.cov) if role == "calibration" else self.model.cov  # thresholds need Alice alone
+        # Thresholds need Alice alone.
+        cov = without_eve(self.model.cov) if role == "calibration" else self.informed_model.cov
         batches = with_noise_floor(gaussian_batches(cov, frames, seed), self.model.floor, seed)
-        return with_distortions(batches, self.distortions, seed)
+        distorted = with_distortions(batches, self.distortions, seed)
+        return (with_the_papers_z(batch, self.model.cov.m) for batch in distorted)
 
 
 def _on_samples(cov: JointCovariance) -> Iterator[Finding]:

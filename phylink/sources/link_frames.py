@@ -1,5 +1,6 @@
 """A scenario's parts, for those who want to take the steps of a run by hand."""
 
+from functools import partial
 from numbers import Integral
 from typing import TYPE_CHECKING
 
@@ -8,6 +9,7 @@ from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
+from phylink.findings import codes
 from phylink.link import analytic
 from phylink.link.description import Link, as_link
 from phylink.link.impairments import as_eve_receives
@@ -15,7 +17,7 @@ from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import warn_of_units
 from phylink.sources.link import LinkSource
-from phylink.theory.covariance import JointCovariance
+from phylink.theory.covariance import FromLink, JointCovariance, of_a_link
 from phylink.theory.linalg import Array, as_matrix
 from phylink.theory.seeds import derive
 
@@ -23,17 +25,26 @@ if TYPE_CHECKING:
     from phylink.link.transmitter import LinkFrames
 
 _MAX_VALUES = 2**26
+_WITH_EVES_CHANNEL = codes.METHOD(
+    "This covariance came from a link. So the limit, the guarantee and the attacks that adapt to a detector also allow "
+    "for Eve's own channel to Bob, which z and D* leave out."
+)
+_WITHOUT_IMPAIRMENTS = codes.LOST_IMPAIRMENTS(
+    "This covariance leaves out its link's impairments, so these numbers are for a steady receiver, and look safer than "
+    "the link is. Pass the scenario itself."
+)
 
 
 def analytic_covariance(scenario: Scenario | PathLike, *, eves_channel: bool = False) -> JointCovariance:
     """A scenario's covariance from its channel's statistics, with no simulation and no impairments.
 
-    It exists for TDL-A to C and the flat, independent and custom channels.
+    It exists for TDL-A to C and the flat, independent and custom channels. It remembers its link, so studies and
+    guarantees on it allow for Eve's own channel to Bob. A copy of its `matrix` does not.
 
     Args:
         scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
         eves_channel: Extend z by Eve's true channel to Bob in phase II, through which all that she sends
-            arrives. The paper's z lacks it. Guarantees and the recommended detector need it.
+            arrives. The paper's z lacks it. Ask for it where you take the matrix elsewhere.
 
     Returns:
         A `JointCovariance` of size 2n + m. Its scale is that of a channel with a mean power of 1.
@@ -44,8 +55,13 @@ def analytic_covariance(scenario: Scenario | PathLike, *, eves_channel: bool = F
         >>> phylink.analytic_covariance("ofdm", eves_channel=True)
         JointCovariance(n=16, m=48)
     """
-    warn_of_units(loaded := load_scenario(scenario))
-    return analytic.analytic_covariance(loaded, eves_channel)
+    loaded = load_scenario(scenario)
+    warn_of_units(loaded)
+    informed = None if eves_channel else partial(analytic.analytic_covariance, loaded, eves_channel=True)
+    findings = [_WITH_EVES_CHANNEL] if informed else []
+    if loaded.impairments.active:
+        findings.append(_WITHOUT_IMPAIRMENTS)
+    return of_a_link(analytic.analytic_covariance(loaded, eves_channel), FromLink(informed, tuple(findings)))
 
 
 class LinkSample:

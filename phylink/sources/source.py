@@ -9,7 +9,7 @@ from typing import Literal, NamedTuple
 from phylink.attacks.definition import EveAbilities
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
-from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, law_on_model
+from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
 from phylink.scenario.schema import Scenario
 from phylink.theory.distortions import Distortions
 from phylink.theory.frames import Frames
@@ -105,14 +105,12 @@ class Source(ABC):
     @property
     def search_size(self) -> int:
         """The number of dimensions that a search for an attack has to cover."""
-        rank = self.informed_model.rank
+        rank = self.model.rank
         return min(rank, SEARCHED_IN_DOUBT) if self.validity.in_doubt else rank
 
     def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
         """This attack's frames as a function of Gaussian draws, where they are one."""
-        if self.distortions or not self.draws_from_model:
-            return None
-        return law_on_model(self.model.cov, attack)
+        return None
 
     def units(self, role: Role, frames: int) -> Units:
         """How a role's frames depend on each other."""

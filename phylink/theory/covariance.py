@@ -1,13 +1,15 @@
 """The joint covariance of the three channel estimates, and its estimation from frames."""
 
+from collections.abc import Callable
 from functools import cached_property
 from numbers import Integral
-from typing import Self
+from typing import NamedTuple, Self
 
 import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
+from phylink.findings.finding import Finding
 from phylink.theory.canonical import CanonicalForm
 from phylink.theory.linalg import Array, as_covariance, as_matrix, as_vector, rounding_of
 
@@ -15,6 +17,14 @@ MAX_N, MAX_M = 1024, 2048
 """The largest n and m that a scenario or a file may have."""
 
 _BLOCK_ROWS = 4096
+
+
+class FromLink(NamedTuple):
+    """What a link's covariance must remember of the link, so that it does not look safer."""
+
+    informed: "Callable[[], JointCovariance] | None"
+    """If z lacks Eve's own channel to Bob: gives the covariance that has it."""
+    findings: tuple[Finding, ...]
 
 
 class JointCovariance:
@@ -40,6 +50,8 @@ class JointCovariance:
         >>> cov.m, cov.block("x", "z").real.tolist()
         (1, [[0.5]])
     """
+
+    _link = FromLink(None, ())
 
     def __init__(self, K: ArrayLike, n: int, *, rounding: float = 0.0, mean: ArrayLike | None = None) -> None:
         given = as_matrix(K, "K")
@@ -89,6 +101,10 @@ class JointCovariance:
     def _canonical(self) -> CanonicalForm:
         return CanonicalForm(self.matrix, self.n, self.rounding)
 
+    @cached_property
+    def _informed(self) -> "JointCovariance":
+        return self._link.informed() if self._link.informed else self
+
     def __repr__(self) -> str:
         return f"JointCovariance(n={self.n}, m={self.m})"
 
@@ -103,6 +119,22 @@ def canonical(cov: JointCovariance) -> CanonicalForm:
 def estimated_from(cov: JointCovariance) -> tuple[int, Array] | None:
     """For a covariance of `from_samples`, the number of frames and their mean."""
     return cov._estimated_from
+
+
+def of_a_link(cov: JointCovariance, link: FromLink) -> JointCovariance:
+    """The same covariance, which now remembers its link."""
+    cov._link = link
+    return cov
+
+
+def with_all_eve_knows(cov: JointCovariance) -> JointCovariance:
+    """The covariance itself; or, if it came from a link, the one whose z ends in Eve's own channel to Bob."""
+    return cov._informed
+
+
+def on_its_link(cov: JointCovariance) -> tuple[Finding, ...]:
+    """What there is to say about the link that it came from, if any."""
+    return cov._link.findings
 
 
 def means(cov: JointCovariance) -> tuple[Array, Array, Array]:

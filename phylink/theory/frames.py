@@ -31,7 +31,7 @@ class Frames:
         """Some of the frames."""
         return replace(self, **{name: getattr(self, name)[rows] for name in self._per_frame})
 
-    def with_eves_channel(self) -> Self:
+    def with_eves_channel(self) -> "Frames":
         """The same frames, with z extended by what Eve knows of her own channel to Bob, if she has one."""
         return self
 
@@ -112,3 +112,22 @@ def with_noise_floor(batches: Iterable[Frames], floor: Array | None, seed: int) 
     factor = psd_factor(floor)
     for index, batch in enumerate(batches):
         yield _NoisyFrames(batch.x, batch.y, batch.z, factor, derive(seed, "floor", index))
+
+
+@dataclass(frozen=True)
+class _UninformedFrames(Frames):
+    informed: Frames
+
+    def part(self, rows: slice) -> "_UninformedFrames":
+        return _UninformedFrames(self.x[rows], self.y[rows], self.z[rows], self.informed.part(rows))
+
+    def with_eves_channel(self) -> Frames:
+        return self.informed
+
+    def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array | None]:
+        return self.informed.transmit(target, attempt)
+
+
+def with_the_papers_z(batch: Frames, m: int) -> Frames:
+    """Frames whose z may end in Eve's own channel, with that part left to `with_eves_channel`."""
+    return batch if batch.z.shape[1] <= m else _UninformedFrames(batch.x, batch.y, batch.z[:, :m], batch)

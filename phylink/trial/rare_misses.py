@@ -34,6 +34,7 @@ class RareMisses:
         self._detector = detector
         self._tally = tally
         self._attack = tally.sender.attack
+        self._informed = tally.sender.informed
         self._rng = generator(source.seed, "importance", stream)
 
     def roughly(self) -> float:
@@ -84,7 +85,14 @@ class RareMisses:
         score = rejecting_nan(self._detector.score)
         thresholds = self._detector.thresholds
         found = split(
-            source.model, source.distortions, self._attack, score, thresholds, self._tally.frames, negligible, self._rng
+            source.model_for(self._informed),
+            source.distortions,
+            self._attack,
+            score,
+            thresholds,
+            self._tally.frames,
+            negligible,
+            self._rng,
         )
         if found and found.below and not counted.value:
             return Rate(0.0, (0.0, min(float(found.betas[1]), counted.interval[1])), "splitting")

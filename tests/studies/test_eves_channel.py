@@ -1,5 +1,7 @@
 """A link on which Eve stands beside Alice and hears almost nothing, so her own channel is all that she has."""
 
+import pickle
+
 import numpy as np
 import pytest
 
@@ -58,3 +60,29 @@ def test_a_run_meets_the_prediction_for_an_attack_with_her_channel():
     assert result.agrees
     assert "her own channel" in result.notes[0]
     assert_rate(result.points[0].beta, LIMIT, 6000)
+
+
+@pytest.mark.parametrize("copied", [lambda cov: cov, lambda cov: pickle.loads(pickle.dumps(cov))])
+def test_the_links_covariance_does_not_lose_her_channel(copied):
+    cov = copied(phylink.analytic_covariance(LINK))
+    bare = phylink.JointCovariance(cov.matrix, cov.n)
+    audit = phylink.audit("recommended", cov, frames=6000, attacks=["optimal", "best-reply"])
+    assert (audit.m, audit.divergence) == (26, phylink.optimal_attack(bare).divergence)
+    assert phylink.bound(bare, alphas=[0.01]).band.guarantee[0] < 0.02
+    # An ideal Eve can imitate Bob's noise, so she does at least as well as on the link.
+    assert LIMIT < audit.limit == phylink.bound(cov, alphas=[0.01]).band.limit[0] < audit.guarantee
+    assert_within(audit.worst, audit.limit, frames=6000)
+    assert phylink.recommended_detector(bare, 0.01).guarantee(cov, 0.01) > LIMIT
+
+
+def test_a_rare_beta_on_the_links_covariance_is_that_of_the_informed_one():
+    link = LINK.replace({"eve.rho_be": 0.3, "bob.snr_db": 25, "channel.speed_mps": 0.3})
+    cov, informed = (phylink.analytic_covariance(link, eves_channel=given) for given in (False, True))
+    for name, share in (("distance", 0.1), ("phase-invariant", 0.5)):
+        ours, theirs = (phylink.audit(name, each, frames=20_000, attacks=["mmse"]).worst for each in (cov, informed))
+        assert (ours.method != "count", ours.beta) == (True, pytest.approx(theirs.beta, rel=share))
+
+
+def test_the_links_covariance_says_that_it_has_lost_the_impairments():
+    bound = phylink.bound(phylink.analytic_covariance(LINK.replace({"impairments.random_phase": True})), alphas=[0.1])
+    assert "for a steady receiver" in str(bound).splitlines()[1]
