@@ -10,7 +10,7 @@ import numpy as np
 
 from phylink.data import covariances, survey_files
 from phylink.data.captures import read_raw_capture
-from phylink.data.channel_data import ChannelData
+from phylink.data.channel_data import ChannelData, with_findings
 from phylink.data.cleaning import STEPS
 from phylink.data.containers.variable import from_values
 from phylink.data.opening import opened
@@ -30,6 +30,10 @@ from phylink.theory.linalg import Array
 _UNREAD_LABELS = codes.UNREAD_LABELS(
     "The variables place and visit were not read, so packets of different places count as one capture. That can make "
     "Eve look far weaker than she is. To read a survey, add --place place --visit visit."
+)
+_LOST_EVES_CHANNEL = codes.LOST_EVES_CHANNEL(
+    "This file comes from a link on which Eve gains from her own channel to Bob. Its z lacks that channel, so these "
+    "numbers look safer than the link is. Pass the scenario itself."
 )
 
 
@@ -174,6 +178,8 @@ class _Request:
             unread = variables.left_out(chosen.values()) if len(chosen) == 2 else []
             data = self._samples(name, packets, grid, notes, self.lag or 0, unread, has_labels)
             first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
+        if variables.number("lacks_eves_channel", first) and not first.name.endswith("_informed"):
+            data = with_findings(data, [_LOST_EVES_CHANNEL])
         return covariances.with_floor(data, variables.setting("noise_floor", first), width)
 
     def _samples(

@@ -15,6 +15,7 @@ UNREAD_LABELS = Code("unread-labels", "alarm", _BROKEN, "several places were rea
 INTERLEAVED_ROWS = Code("interleaved-rows", "alarm", _BROKEN, "several streams take turns in the rows")
 ROUNDED_COVARIANCE = Code("rounded-covariance", "warning")
 LOW_RANK = Code("low-rank", "warning")
+LOST_EVES_CHANNEL = Code("lost-eves-channel", "alarm", Effect.NO_GUARANTEE, "z lacks Eve's own channel to Bob")
 ONE_PLACE = Code("one-place", "caveat")
 NO_Z = Code("no-z", "caveat")
 MISALIGNED_Z = Code("misaligned-z", "caveat")

@@ -28,7 +28,7 @@ from phylink.theory.frames import joined
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import check_rate
 from phylink.trial.limits import eves_channel_matters
-from phylink.trial.requirements import check_requirements
+from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements
 
 _FORGED_FRAMES = 20_000
 
@@ -122,6 +122,7 @@ def _attack_and_detector(source: Source, attack: str, alpha: float, warnings: li
         arrays |= {"G_informed": stronger.gain, "W_informed": stronger.noise_covariance}
         arrays["K_informed"] = informed.cov.matrix
     if eves_channel_matters(source, [alpha]):
+        arrays["lacks_eves_channel"] = 1
         warnings.append(
             "Eve's own channel to Bob matters on this link. Against the exported detector, G and W pass "
             f"{rate(detector.beta(model.cov, strategy, threshold))} of the time, but G_informed and W_informed, which "
@@ -181,8 +182,12 @@ def export_frames(
     check_frames(scenario, count)
     check_archive_name(path)
     warn_of_units(scenario)
-    rows = link_frames(scenario, count) if impaired else joined(LinkSource(scenario).training_batches(count))
-    _write(path, {"x": rows.x, "y": rows.y, "z": rows.z, "noise_floor": noise_floor(scenario)})
+    source = LinkSource(scenario)
+    rows = link_frames(scenario, count) if impaired else joined(source.training_batches(count))
+    arrays: dict[str, Any] = {"x": rows.x, "y": rows.y, "z": rows.z, "noise_floor": noise_floor(scenario)}
+    if source.search_size <= MAX_SEARCH_SIZE and eves_channel_matters(source):
+        arrays["lacks_eves_channel"] = 1
+    _write(path, arrays)
 
 
 def _write(path: PathLike, arrays: dict[str, Any]) -> None:

@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phylink
-from tests.helpers import assert_rate, assert_within
+from tests.helpers import assert_rate, assert_within, tolerate_warnings
 
 LINK = phylink.Scenario(
     ofdm={"subcarriers": 52, "spacing_khz": 120},
@@ -86,3 +86,14 @@ def test_a_rare_beta_on_the_links_covariance_is_that_of_the_informed_one():
 def test_the_links_covariance_says_that_it_has_lost_the_impairments():
     bound = phylink.bound(phylink.analytic_covariance(LINK.replace({"impairments.random_phase": True})), alphas=[0.1])
     assert "for a steady receiver" in str(bound).splitlines()[1]
+
+
+@tolerate_warnings
+def test_a_file_that_was_exported_from_it_gets_no_guarantee(tmp_path):
+    phylink.export_attack(LINK, tmp_path / "attack.mat")
+    phylink.export_frames(LINK, tmp_path / "frames.npz", frames=3000)
+    for name in ("attack.mat", "frames.npz"):
+        audit = phylink.audit("distance", tmp_path / name, alpha=0.1, frames=500, attacks=["mmse"])
+        assert (audit.guarantee, "look safer than the link is" in str(audit).splitlines()[1]) == (1, True)
+    informed = phylink.load_data(tmp_path / "attack.mat", k="K_informed")
+    assert phylink.bound(informed, alphas=[0.01]).band.guarantee[0] == pytest.approx(LIMIT, rel=0.01)
