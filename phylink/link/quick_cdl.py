@@ -1,6 +1,8 @@
 """Sionna's CDL, with the work cut out that upright omnidirectional antennas do not need.
 
-Its rays, delays, powers, velocities, arrays and line of sight are Sionna's own. Tests compare it with the plain CDL.
+Its rays, delays, powers and arrays are Sionna's own, and tests compare it with the plain CDL. Its motion is not. In the
+uplink, Sionna 1 takes the Doppler shift from the base station's angles, and lets the handset fly up and down. Both age
+the channel too slowly, so here the shift follows the handset's angles, and the handset travels level.
 """
 
 import numpy as np
@@ -13,6 +15,17 @@ _COUPLINGS = 512
 
 class _UprightAntennas(_models.ChannelCoefficientsGenerator):  # type: ignore[misc, name-defined]
     """Steps 10 and 11 of TR 38.901 for a moving transmitter. The antennas' fields are 1, so a ray has one phase."""
+
+    def _step_11(self, phi: Tensor, topology: Tensor, *others: Tensor) -> Tensor:
+        speeds = tf.norm(topology.velocities, axis=-1)
+        headings = phy.config.tf_rng.uniform(tf.shape(speeds), -np.pi, np.pi)
+        topology.velocities = tf.stack([speeds * tf.cos(headings), speeds * tf.sin(headings), 0 * speeds], axis=-1)
+        return super()._step_11(phi, topology, *others)
+
+    def _step_11_doppler_matrix(self, topology: Tensor, aoa: Tensor, zoa: Tensor, t: Tensor) -> Tensor:
+        """Only the line of sight still comes here."""
+        departure = (tf.reshape(angle, aoa.shape) for angle in (topology.los_aod, topology.los_zod))
+        return super()._step_11_doppler_matrix(topology, *departure, t)
 
     def _step_10(self, shape: Tensor) -> Tensor:
         return phy.config.tf_rng.uniform(shape, -np.pi, np.pi)
@@ -36,9 +49,8 @@ class _UprightAntennas(_models.ChannelCoefficientsGenerator):  # type: ignore[mi
         )
         receivers = tf.ensure_shape(receivers[:, 0], [None, int(self._rx_array.num_ant), 3])
         senders = tf.ensure_shape(senders[:, 0], [None, int(self._tx_array.num_ant), 3])
-        # As in Sionna, the Doppler shift follows the angles of arrival.
-        doppler, *at_receiver = along(tf.concat([topology.velocities, receivers], 1), rays.zoa, rays.aoa)
-        at_sender = along(senders, rays.zod, rays.aod) if senders.shape[1] > 1 else [0.0]
+        doppler, *at_sender = along(tf.concat([topology.velocities, senders], 1), rays.zod, rays.aod)
+        at_receiver = along(receivers, rays.zoa, rays.aoa) if receivers.shape[1] > 1 else [0.0]
         starts = tf.stack([phi + one + other for one in at_receiver for other in at_sender], axis=4)
         angles = starts[..., None, :] + tf.stack([doppler * time for time in tf.unstack(t)], axis=4)[..., None, :, :]
         scale = tf.sqrt(rays.powers / phi.shape[-1])[..., None, None]

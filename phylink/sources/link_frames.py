@@ -30,8 +30,8 @@ _WITH_EVES_CHANNEL = codes.METHOD(
     "for Eve's own channel to Bob, which z and D* leave out."
 )
 _WITHOUT_IMPAIRMENTS = codes.LOST_IMPAIRMENTS(
-    "This covariance leaves out its link's impairments, so these numbers are for a steady receiver, and look safer than "
-    "the link is. Pass the scenario itself."
+    "This covariance leaves out its link's impairments, so these numbers are for a steady receiver, and look safer "
+    "than the link is. Pass the scenario itself."
 )
 
 

@@ -1,3 +1,4 @@
+import json
 from typing import get_args
 
 import numpy as np
@@ -6,8 +7,9 @@ from scipy.special import j0
 
 import phylink
 from benchmarks.plain_link import PlainLink
-from phylink.link.backend import phy, seeded
+from phylink.link.backend import phy, seeded, tf
 from phylink.link.fading import Fading
+from phylink.link.installation import sionna_folder
 from phylink.link.quick_cdl import QuickCdl
 from phylink.link.quick_tdl import QuickTdl
 from phylink.link.simulator import LinkSimulator
@@ -138,10 +140,19 @@ def test_seeds_repeat_and_neighbours_are_independent(small):
 
 
 @pytest.mark.parametrize("model", ["A", "D"])
-def test_the_quick_cdl_is_sionnas_cdl(model):
+def test_the_quick_cdl_is_sionnas_downlink_reversed(model, monkeypatch):
+    """There the handset receives, so Sionna takes the right angles. It only has to be kept level."""
     frames, quick = 1500, QuickCdl(model, 300e-9, 3.5e9, rx=2, tx=2, speed=12.0)
     arrays = [phy.channel.tr38901.AntennaArray(1, 2, "single", "V", "omni", 3.5e9) for _ in range(2)]
-    plain = phy.channel.tr38901.CDL(model, 300e-9, 3.5e9, *arrays, "uplink", min_speed=12.0, max_speed=12.0)
+    plain = phy.channel.tr38901.CDL(model, 300e-9, 3.5e9, *arrays, "downlink", min_speed=12.0, max_speed=12.0)
+    sampler = plain._cir_sampler
+
+    def level(steps, rate, k_factor, rays, topology):
+        along_the_ground = topology.velocities * [1.0, 1.0, 0.0]
+        topology.velocities = 12 * along_the_ground / tf.norm(along_the_ground, axis=-1, keepdims=True)
+        return sampler(steps, rate, k_factor, rays, topology)
+
+    monkeypatch.setattr(plain, "_cir_sampler", level)
     with seeded(2**45):
         (ours, delays), (theirs, their_delays) = quick(frames, 2, 500.0), plain(frames, 2, 500.0)
     assert np.array_equal(delays, their_delays)
@@ -152,7 +163,7 @@ def test_the_quick_cdl_is_sionnas_cdl(model):
         rows = np.moveaxis(taps.numpy()[:, 0, :, 0], 3, 1).reshape(frames, -1, 8)
         return np.concatenate([rows * rows[..., :1].conj(), np.abs(rows[..., :1] * rows[..., -1:]) ** 2], axis=2)
 
-    ours, theirs = products(ours), products(theirs)
+    ours, theirs = products(ours), products(tf.transpose(theirs, [0, 3, 4, 1, 2, 5, 6]))
     errors = np.sqrt((ours.var(axis=0) + theirs.var(axis=0)) / frames)
     assert (np.abs(ours.mean(axis=0) - theirs.mean(axis=0)) < SIGMAS * errors).all()
 
@@ -168,3 +179,38 @@ def test_the_quick_tdl_has_the_moments_of_the_plain_one():
     scale = np.sqrt(np.mean(abs(plain) ** 2, axis=0))
     for moment in (lambda h: h.T @ h.conj() / FRAMES, lambda h: np.mean(abs(h) ** 4, axis=0) / 3):
         assert abs(moment(quick / scale) - moment(plain / scale)).max() < SIGMAS * np.sqrt(2 / FRAMES)
+
+
+RAY_OFFSETS = np.outer(
+    [1, -1], [0.0447, 0.1413, 0.2492, 0.3715, 0.5129, 0.6797, 0.8844, 1.1481, 1.5195, 2.1551]
+).ravel()
+"""Table 7.5-3 of TR 38.901."""
+
+
+def correlation_in_time(model, turn):
+    """For a handset that travels level in any direction, through `turn` radians of the carrier's phase."""
+    if not model.startswith(("CDL", "TDL-D", "TDL-E")):
+        return j0(turn)
+    table = json.loads((sionna_folder() / f"phy/channel/tr38901/models/{model}.json").read_text())
+    if model.startswith("TDL"):
+        paths = [np.exp(1j * turn * np.cos(np.pi / 4)), *[j0(turn)] * (len(table["powers"]) - 1)]
+    else:
+        zeniths = np.radians(np.add.outer(table["zoa"], table["cZSA"] * RAY_OFFSETS))  # the table's arrivals
+        if table["los"]:
+            zeniths[0] = np.radians(table["zoa"][0])
+        paths = j0(turn * np.sin(zeniths)).mean(axis=1)
+    return np.average(paths, weights=10 ** (np.array(table["powers"]) / 10))
+
+
+@pytest.mark.parametrize("model", [name for name in get_args(ChannelModel) if name != "custom"])
+def test_every_model_ages_as_its_angles_say(small, model):
+    """Sionna's own uplink gives 0.90 for CDL-B and CDL-C here, and the tables 0.84 and 0.83."""
+    link, frames = small.replace({"channel.model": model, "channel.speed_mps": 6}), 3000
+    expected = correlation_in_time(model, 2 * np.pi * 6 * 2e-3 / link.channel.wavelength)
+    channels = Fading(link, np.zeros(1), forging=True)(frames, 2**43)
+    for channel in (channels.alice_to_bob, channels.eve_to_bob):
+        first, second = channel[:, :, 0, 0, 0].T
+        error = SIGMAS * np.sqrt((1 - abs(expected) ** 2) / frames)
+        assert np.vdot(first, second) / np.vdot(first, first) == pytest.approx(expected, abs=error)
+    later = np.vdot(channels.alice_to_bob[:, 1], channels.eve_to_bob[:, 1]) / frames
+    assert later == pytest.approx(0.3, abs=SIGMAS / np.sqrt(frames))
