@@ -5,8 +5,9 @@ from functools import partial
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phylink.errors import PhylinkError
-from phylink.theory.covariance import JointCovariance, canonical, means, with_all_eve_knows
+from phylink.errors import PhylinkError, warn
+from phylink.findings import codes
+from phylink.theory.covariance import JointCovariance, canonical, means, on_its_link, with_all_eve_knows
 from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, forged_factor
 from phylink.theory.guarantee import GuaranteeProof
 from phylink.theory.linalg import Array, adjoint, as_matrix, as_vector, hermitian_part, power
@@ -74,6 +75,9 @@ class QuadraticDetector:
             noise_floor: As in `optimal_attack`.
         """
         threshold = self.threshold(cov, alpha)
+        for finding in on_its_link(cov):
+            if finding.code == codes.LOST_IMPAIRMENTS.name:
+                warn(finding.text)
         proof = proof_for(with_all_eve_knows(cov), self, as_noise_floor(noise_floor, cov.n))
         return proof.at(threshold).beta if is_centred(self, cov) else 1.0
 

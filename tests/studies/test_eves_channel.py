@@ -84,8 +84,10 @@ def test_a_rare_beta_on_the_links_covariance_is_that_of_the_informed_one():
 
 
 def test_the_links_covariance_says_that_it_has_lost_the_impairments():
-    bound = phylink.bound(phylink.analytic_covariance(LINK.replace({"impairments.random_phase": True})), alphas=[0.1])
-    assert "for a steady receiver" in str(bound).splitlines()[1]
+    cov = phylink.analytic_covariance(LINK.replace({"impairments.random_phase": True}))
+    assert "for a steady receiver" in str(phylink.bound(cov, alphas=[0.1])).splitlines()[1]
+    with pytest.warns(phylink.PhylinkWarning, match="for a steady receiver"):
+        phylink.recommended_detector(cov, 0.1).guarantee(cov, 0.1)
 
 
 @tolerate_warnings
