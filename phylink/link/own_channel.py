@@ -3,7 +3,7 @@
 import inspect
 import math
 from collections.abc import Iterator, Mapping
-from functools import cached_property
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -13,26 +13,28 @@ from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.link import own_shapes
-from phylink.link.channels import Channels, link_shapes, with_eves_correlation, with_spatial_correlation
+from phylink.link.channels import Channels, link_shapes
+from phylink.link.own_model import MixedModel
 from phylink.scenario.link_keys import Channel, LinkSpec
-from phylink.theory.covariance import scatter
-from phylink.theory.estimation import is_a_mean
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import derive, generator
 
-_PROBE_FRAMES, _MEAN_FRAMES = 8192, 2048
+_PROBE_FRAMES = 8192
 
 
 class OwnChannel:
     """Draws the three links, all scaled by one constant so that Alice's channel to Bob has unit mean power."""
 
     def __init__(self, given: Any, spec: LinkSpec, seed: int) -> None:
-        self._given, self._spec, self._seed = given, spec, seed
+        self._given = given
+        self._spec = spec
+        self._seed = seed
         self._notes: dict[str, None] = {}
         self.is_model = any(kind.__name__ == "ChannelModel" for kind in type(given).__mro__)
         name = getattr(given, "__name__", type(given).__name__).strip("<>")
         self.name = f"the channel model {name}" if self.is_model else f"the channel function {name!r}"
+        self._model = MixedModel(self.name, partial(self._call, given), spec, seed, self._notes)
 
     @property
     def description(self) -> str:
@@ -110,70 +112,10 @@ class OwnChannel:
         shapes = link_shapes(self._spec, forging)
         if not self.is_model:
             return self._placed(frames, seed, frequencies, shapes)
-        links = [self._tiled(frames, seed, index, frequencies, *shape) for index, shape in enumerate(shapes)]
-        mixed = with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *links))
-        fixed = self._fixed_part_at(frequencies)
-        return Channels(*(link + fixed[np.ix_(*map(_repeating, link.shape[1:], fixed.shape))] for link in mixed))
-
-    @cached_property
-    def _fixed_part(self) -> Array:
-        """A model's mean, or zeros if that is only chance. Mixing draws would make it grow, so it is set aside."""
-        frequencies = self._spec.ofdm.frequencies
-        entries = len(frequencies) * self._spec.bob.antennas * self._spec.alice.antennas
-        frames = int(np.clip(2**22 // entries, 500, _MEAN_FRAMES))
-        parts = [
-            self._from_the_model(span.stop - span.start, derive(self._seed, "mean", span.start), 0, frequencies)
-            for span in spans(frames, 32 * entries // len(frequencies))
-        ]
-        drawn = np.concatenate(parts).astype(complex)
-        rows = drawn[:, 0].reshape(frames, -1)[:, :: 1 + entries // 32]
-        if not (rows.any() and is_a_mean(rows.mean(axis=0), scatter(rows) / frames, frames)):
-            return np.zeros(drawn.shape[1:], np.complex64)
-        self._notes["It has a fixed part, which all three links share. Correlations and ageing apply to the rest."] = (
-            None
-        )
-        return np.asarray(drawn.mean(axis=0), np.complex64)
-
-    def _fixed_part_at(self, frequencies: Array) -> Array:
-        return self._fixed_part[..., np.searchsorted(self._spec.ofdm.frequencies, frequencies)]
-
-    def _tiled(self, frames: int, seed: int, link: int, frequencies: Array, phases: int, rx: int, tx: int) -> Array:
-        """An independent link, less its fixed part. One with more antennas than the model takes several draws."""
-        counts = math.ceil(rx / self._spec.bob.antennas), math.ceil(tx / self._spec.alice.antennas)
-        rows = [
-            [self._aged(frames, seed, (link, i, j), frequencies, phases) for j in range(counts[1])]
-            for i in range(counts[0])
-        ]
-        return np.concatenate([np.concatenate(row, axis=3) for row in rows], axis=2)[:, :, :rx, :tx]
-
-    def _aged(self, frames: int, seed: int, label: object, frequencies: Array, phases: int) -> Array:
-        fixed = self._fixed_part_at(frequencies)
-        drawn = self._from_the_model(frames, seed, label, frequencies) - fixed
-        if drawn.shape[1] >= phases:
-            return drawn[:, :phases]
-        ageing = self._spec.ageing
-        self._notes[
-            f"It has one time step, so phase II is mixed from phase I and a new draw. They correlate by {ageing:.4g}, "
-            "as J0 gives for the scenario's speed, carrier and delay."
-        ] = None
-        fresh = self._from_the_model(frames, seed, (label, "later"), frequencies) - fixed
-        return np.concatenate([drawn, ageing * drawn + math.sqrt(1 - ageing**2) * fresh], axis=1)
-
-    def _from_the_model(self, frames: int, seed: int, label: object, frequencies: Array) -> Array:
-        """Some models fix their own batch size. Each link then takes the same rows, which share their path loss."""
-        from phylink.link.backend import seeded
-
-        delay, parts = self._spec.protocol.delay_ms, list[Array]()
-        with seeded(derive(seed, label)):
-            while (done := sum(map(len, parts))) < frames:
-                returned = self._call(frames, 2, 1e3 / delay if delay else 1e12)
-                taps, delays = own_shapes.of_a_model(self.name, returned, self._spec, self._notes)
-                rows = generator(seed, "rows", done).permutation(len(taps))[: frames - done]
-                parts.append(own_shapes.response(taps[rows], delays[rows], frequencies))
-        return np.concatenate(parts)
+        return self._model(frames, seed, frequencies, shapes)
 
     def _placed(self, frames: int, seed: int, frequencies: Array, shapes: list[tuple[int, int, int]]) -> Channels:
-        returned, names = self._call(frames, generator(seed)), Channels._fields
+        returned, names = self._call(self._given, frames, generator(seed)), Channels._fields
         if isinstance(returned, Mapping) and set(returned) == set(names):
             returned = [returned[name] for name in names]
         if not isinstance(returned, tuple | list) or len(returned) != 3:
@@ -196,18 +138,14 @@ class OwnChannel:
         padded = np.pad(eb, ((0, 0), (0, 0), (0, 0), (0, lent), (0, 0)))
         return Channels(links[0], links[1], padded + strength * complex_normal(rng, *padded.shape))
 
-    def _call(self, *arguments: Any) -> Any:
+    def _call(self, function: Any, *arguments: Any) -> Any:
         try:
-            return self._given(*arguments)
+            return function(*arguments)
         except Exception as error:
             how = "(batch_size, num_time_steps, sampling_frequency)" if self.is_model else "(frames, rng)"
             hint = "; did you call set_topology?" * hasattr(self._given, "set_topology")
             cause = f"{type(error).__name__}: {str(error).strip():.300}"
             raise PhylinkError(f"{self.name}, called with {how}, raised {cause}{hint}") from error
-
-
-def _repeating(wanted: int, available: int) -> Array:
-    return np.arange(wanted) % available
 
 
 class OwnLinkSpec(LinkSpec):
