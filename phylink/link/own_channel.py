@@ -21,6 +21,8 @@ from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import derive, generator
 
 _PROBE_FRAMES = 8192
+_STILL = 1e-3
+"""A channel stands still if it changes by less than this share of what the scenario's speed gives."""
 
 
 class OwnChannel:
@@ -31,6 +33,7 @@ class OwnChannel:
         self._spec = spec
         self._seed = seed
         self._notes: dict[str, None] = {}
+        self._given_at_one_time: set[str] = set()
         self.is_model = any(kind.__name__ == "ChannelModel" for kind in type(given).__mro__)
         name = getattr(given, "__name__", type(given).__name__).strip("<>")
         self.name = f"the channel model {name}" if self.is_model else f"the channel function {name!r}"
@@ -79,7 +82,7 @@ class OwnChannel:
 
     def findings(self) -> list[Finding]:
         """How the channel was used, and what is wrong with it."""
-        return [*map(codes.METHOD, self._how_it_was_used()), *self._on_repeats()]
+        return [*map(codes.METHOD, self._how_it_was_used()), *self._on_repeats(), *self._on_ageing()]
 
     def _how_it_was_used(self) -> tuple[str, ...]:
         gain = f"were scaled by {20 * math.log10(self._scale):+.1f} dB" if self._scale != 1 else "needed no scaling"
@@ -95,6 +98,8 @@ class OwnChannel:
                 f"Eve's channels are the function's, so the scenario's correlations and distances are not used. "
                 f"Beside Alice's channel to Bob, hers to Eve is at {ae - ab:+.1f} dB, and Eve's at {eb - ab:+.1f} dB."
             )
+        if "eve_to_bob" in self._given_at_one_time:
+            notes.append("Its eve_to_bob is given at one time only, so that channel does not age, whatever the speed.")
         return (*notes, *self._notes)
 
     def _on_repeats(self) -> Iterator[Finding]:
@@ -107,6 +112,22 @@ class OwnChannel:
             f"Only {distinct:,} of {len(rows):,} channels from {self.name} differ. Rates are then measured on channels "
             "that were trained on, and their intervals are too narrow. Give it more channels."
         )
+
+    def _on_ageing(self) -> Iterator[Finding]:
+        """How Alice's channel changes between the phases, beside what the scenario's speed gives."""
+        first, second = self._probe.alice_to_bob.astype(complex).swapaxes(0, 1)
+        stated = self._spec.ageing
+        speed = f"channel.speed_mps = {self._spec.channel.speed_mps:g}"
+        if stated == 1 or power(second - first).mean() >= _STILL * 2 * (1 - stated) * power(first).mean():
+            found = abs(np.vdot(first, second)) / math.sqrt(power(first).sum() * power(second).sum())
+            yield codes.METHOD(f"Its two phases correlate by {found:.3f}. For {speed}, J0 gives {stated:.3f}.")
+            return
+        effect = f"The scenario has {speed}, at which the phases would correlate by {stated:.3g}, so this looks safer."
+        cure = "or set channel.speed_mps = 0 if the link stands still."
+        if "alice_to_bob" in self._given_at_one_time:
+            yield codes.ONE_TIME(f"Alice's channel is given at one time, so it does not age. {effect} Give two, {cure}")
+        else:
+            yield codes.STILL_CHANNEL(f"This channel does not age. {effect} Give it a speed of its own, {cure}")
 
     def _unscaled(self, frames: int, seed: int, frequencies: Array, forging: bool) -> Channels:
         shapes = link_shapes(self._spec, forging)
@@ -126,9 +147,7 @@ class OwnChannel:
         ):
             link = own_shapes.of_a_function(f"{name} of {self.name}", given, (frames, rx, own), self._spec, frequencies)
             if link.shape[1] < phases:
-                self._notes[
-                    f"Its {name} is given at one time only, so that channel does not age, whatever the speed."
-                ] = None
+                self._given_at_one_time.add(name)
             links.append(np.broadcast_to(link[:, :phases], (frames, phases, *link.shape[2:])))
         # Lent antennas see unrelated channels. A faint such channel on her own keeps a blocked link invertible.
         eb, lent = links[2], shapes[2][2] - links[2].shape[3]

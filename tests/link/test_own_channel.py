@@ -161,3 +161,33 @@ def test_a_mixed_or_wrong_sionna_is_named(installed, message, tmp_path):
     assert message in done.stderr
     assert "an environment of its own" in done.stderr
     assert (sionna_folder() / "phy").is_dir()
+
+
+def at_one_time(frames, rng):
+    return tuple(complex_normal(rng, 3, frames, 1, 1, 1, 16))
+
+
+@tolerate_warnings
+@pytest.mark.parametrize(
+    ("channel", "code"),
+    [
+        (lambda: phy.channel.RayleighBlockFading(1, 1, 1, 1), "still-channel"),
+        (lambda: models.TDL("A", 300e-9, 3.5e9), "still-channel"),
+        (lambda: lambda frames, rng: [link.repeat(2, axis=1) for link in at_one_time(frames, rng)], "still-channel"),
+        (lambda: at_one_time, "one-time"),
+        (lambda: models.TDL("A", 300e-9, 3.5e9, min_speed=1.0, max_speed=1.0), None),
+    ],
+)
+def test_a_channel_that_stands_still_in_a_moving_scenario_says_so(small, channel, code):
+    def bound(speed):
+        scenario = small.replace({"channel.speed_mps": speed, "simulation.training_frames": 2000})
+        return phylink.bound(phylink.Link(scenario, channel=channel()), alphas=[0.1])
+
+    moving = bound(10)
+    beside = [finding.code for finding in moving.findings if finding.text in moving.caveats]
+    assert beside == ([code] if code else [])
+    assert (moving.band.status == "none") == (code == "still-channel")
+    if code:
+        assert not bound(0).caveats
+    else:
+        assert "correlate by 0.995. For channel.speed_mps = 10, J0 gives 0.530" in " ".join(moving.notes)
