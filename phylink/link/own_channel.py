@@ -14,6 +14,7 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.link import own_shapes
 from phylink.link.channels import Channels, link_shapes
+from phylink.link.data_set import EntriesInOrder, is_data_set
 from phylink.link.own_model import MixedModel
 from phylink.scenario.link_keys import Channel, LinkSpec
 from phylink.theory.frames import spans
@@ -37,7 +38,8 @@ class OwnChannel:
         self.is_model = any(kind.__name__ == "ChannelModel" for kind in type(given).__mro__)
         name = getattr(given, "__name__", type(given).__name__).strip("<>")
         self.name = f"the channel model {name}" if self.is_model else f"the channel function {name!r}"
-        self._model = MixedModel(self.name, partial(self._call, given), spec, seed, self._notes)
+        model = EntriesInOrder(given) if is_data_set(given) else given
+        self._model = MixedModel(self.name, partial(self._call, model), spec, seed, self._notes, is_data_set(given))
 
     @property
     def description(self) -> str:

@@ -20,14 +20,26 @@ _MEAN_FRAMES = 2048
 
 
 class MixedModel:
-    """`call(batch size, time steps, sampling frequency)` is the model. What is assumed of it goes into `notes`."""
+    """Draws the three links.
 
-    def __init__(self, name: str, call: Callable[..., Any], spec: LinkSpec, seed: int, notes: dict[str, None]) -> None:
+    Args:
+        name: Of the model, for messages.
+        call: The model, as `call(batch size, time steps, sampling frequency)`.
+        spec: The link.
+        seed: For the draws that show what the model is like.
+        notes: Gets what is assumed of the model.
+        in_order: Whether the model returns a list of channels in order, which each draw must then shuffle.
+    """
+
+    def __init__(
+        self, name: str, call: Callable[..., Any], spec: LinkSpec, seed: int, notes: dict[str, None], in_order: bool
+    ) -> None:
         self._name = name
         self._call = call
         self._spec = spec
         self._seed = seed
         self._notes = notes
+        self._in_order = in_order
 
     def __call__(self, frames: int, seed: int, frequencies: Array, shapes: list[tuple[int, int, int]]) -> Channels:
         links = [self._tiled(frames, seed, index, frequencies, *shape) for index, shape in enumerate(shapes)]
@@ -90,7 +102,8 @@ class MixedModel:
                 taps, delays = own_shapes.of_a_model(self._name, returned, self._spec, self._notes)
                 rows = generator(seed, "rows", done).permutation(len(taps))[: frames - done]
                 parts.append(own_shapes.response(taps[rows], delays[rows], frequencies))
-        return np.concatenate(parts)
+        drawn = np.concatenate(parts)
+        return generator(seed, label).permutation(drawn) if self._in_order else drawn
 
 
 def _repeating(wanted: int, available: int) -> Array:

@@ -191,3 +191,28 @@ def test_a_channel_that_stands_still_in_a_moving_scenario_says_so(small, channel
         assert not bound(0).caveats
     else:
         assert "correlate by 0.995. For channel.speed_mps = 10, J0 gives 0.530" in " ".join(moving.notes)
+
+
+def data_set(gains, batch_size=500):
+    """Of gains with the shape (entries, paths), at one time."""
+
+    def entries():
+        for row in gains.astype(np.complex64):
+            yield row.reshape(1, 1, 1, 1, -1, 1), np.linspace(0, 2e-6, len(row), dtype=np.float32).reshape(1, 1, -1)
+
+    return phy.channel.CIRDataset(entries, batch_size, 1, 1, 1, 1, gains.shape[1], 1)
+
+
+def test_a_seed_repeats_on_a_data_set_whose_entries_serve_each_link_anew(small):
+    """There are as many entries as frames in a batch, so without a shuffle Eve would get Alice's channel."""
+    channel = data_set(complex_normal(np.random.default_rng(0), 4096, 6), batch_size=4)
+    link = phylink.Link(small.replace({"eve.rho_ae": 0}), channel=channel)
+    first, again, other = (phylink.link_frames(link, 4096, seed=seed) for seed in (1, 1, 2))
+    assert np.array_equal(first.x, again.x)
+    assert not np.allclose(first.channel, other.channel)
+    assert abs(np.mean(first.x[:, 0] * first.z[:, 0].conj())) < SIGMAS * 1.1 / np.sqrt(4096)
+
+
+def test_an_empty_data_set_is_refused(small):
+    with pytest.raises(phylink.PhylinkError, match=r"must return \(a, tau\)"):
+        phylink.link_frames(phylink.Link(small, channel=data_set(np.zeros((0, 2)))), 10)
