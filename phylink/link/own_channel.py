@@ -24,6 +24,10 @@ from phylink.theory.seeds import derive, generator
 _PROBE_FRAMES = 8192
 _STILL = 1e-3
 """A channel stands still if it changes by less than this share of what the scenario's speed gives."""
+_ESTIMATED_PATH_LOSS = codes.ESTIMATED_PATH_LOSS(
+    "This channel's draws differ in path loss. Eve's are given that of Alice's, which is only estimated, so β can be "
+    "about a fifth too low. A function that returns all three links needs no such estimate."
+)
 
 
 class OwnChannel:
@@ -84,7 +88,10 @@ class OwnChannel:
 
     def findings(self) -> list[Finding]:
         """How the channel was used, and what is wrong with it."""
-        return [*map(codes.METHOD, self._how_it_was_used()), *self._on_repeats(), *self._on_ageing()]
+        findings = [*map(codes.METHOD, self._how_it_was_used()), *self._on_repeats(), *self._on_ageing()]
+        if self.is_model and self._model.path_loss:
+            findings.append(_ESTIMATED_PATH_LOSS)
+        return findings
 
     def _how_it_was_used(self) -> tuple[str, ...]:
         gain = f"were scaled by {20 * math.log10(self._scale):+.1f} dB" if self._scale != 1 else "needed no scaling"

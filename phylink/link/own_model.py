@@ -9,6 +9,7 @@ import numpy as np
 
 from phylink.link import own_shapes
 from phylink.link.channels import Channels, with_eves_correlation, with_spatial_correlation
+from phylink.link.path_loss import PathLoss, unshared_path_loss
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.covariance import scatter
 from phylink.theory.estimation import is_a_mean
@@ -16,7 +17,8 @@ from phylink.theory.frames import spans
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
 
-_MEAN_FRAMES = 2048
+_PROBE_FRAMES, _FEWEST_FRAMES, _PROBE_VALUES = 2048, 500, 2**22
+_TESTED_ENTRIES = 32
 
 
 class MixedModel:
@@ -42,53 +44,69 @@ class MixedModel:
         self._in_order = in_order
 
     def __call__(self, frames: int, seed: int, frequencies: Array, shapes: list[tuple[int, int, int]]) -> Channels:
-        links = [self._tiled(frames, seed, index, frequencies, *shape) for index, shape in enumerate(shapes)]
+        first = self._from_the_model(frames, seed, "alice", frequencies)
+        fixed = self._fixed_part[..., np.searchsorted(self._spec.ofdm.frequencies, frequencies)]
+        rng = generator(seed, "path loss")
+        losses = self.path_loss.of(first, rng) if self.path_loss else None
+
+        def another(label: object) -> Array:
+            """An independent draw, at the same path loss."""
+            drawn = self._from_the_model(frames, seed, label, frequencies)
+            if self.path_loss and losses is not None:
+                drawn = self.path_loss.imposed(losses, drawn, rng)
+            return np.asarray(drawn - fixed)
+
+        def aged(drawn: Array, label: object, phases: int) -> Array:
+            return drawn[:, :phases] if drawn.shape[1] >= phases else self._aged(drawn, another((label, "later")))
+
+        def of_eve(link: int, phases: int, rx: int, tx: int) -> Array:
+            """One with more antennas than the model takes several draws."""
+            rows = range(math.ceil(rx / self._spec.bob.antennas))
+            columns = range(math.ceil(tx / self._spec.alice.antennas))
+            tiles = [[aged(another((link, i, j)), (link, i, j), phases) for j in columns] for i in rows]
+            return np.concatenate([np.concatenate(row, axis=3) for row in tiles], axis=2)[:, :, :rx, :tx]
+
+        links = aged(first - fixed, "alice", 2), of_eve(1, *shapes[1]), of_eve(2, *shapes[2])
         mixed = with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *links))
-        fixed = self._fixed_part_at(frequencies)
         return Channels(*(link + fixed[np.ix_(*map(_repeating, link.shape[1:], fixed.shape))] for link in mixed))
+
+    @cached_property
+    def _probes(self) -> list[Array]:
+        """Two draws of the same rows, on all the subcarriers in use."""
+        frequencies = self._spec.ofdm.frequencies
+        pairs = self._spec.bob.antennas * self._spec.alice.antennas
+        frames = int(np.clip(_PROBE_VALUES // (pairs * len(frequencies)), _FEWEST_FRAMES, _PROBE_FRAMES))
+        batches = [
+            (span.stop - span.start, derive(self._seed, "mean", span.start)) for span in spans(frames, 32 * pairs)
+        ]
+        return [
+            np.concatenate([self._from_the_model(*batch, label, frequencies) for batch in batches]).astype(complex)
+            for label in range(2)
+        ]
 
     @cached_property
     def _fixed_part(self) -> Array:
         """A model's mean, or zeros if that is only chance. Mixing draws would make it grow, so it is set aside."""
-        frequencies = self._spec.ofdm.frequencies
-        entries = len(frequencies) * self._spec.bob.antennas * self._spec.alice.antennas
-        frames = int(np.clip(2**22 // entries, 500, _MEAN_FRAMES))
-        parts = [
-            self._from_the_model(span.stop - span.start, derive(self._seed, "mean", span.start), 0, frequencies)
-            for span in spans(frames, 32 * entries // len(frequencies))
-        ]
-        drawn = np.concatenate(parts).astype(complex)
-        rows = drawn[:, 0].reshape(frames, -1)[:, :: 1 + entries // 32]
-        if not (rows.any() and is_a_mean(rows.mean(axis=0), scatter(rows) / frames, frames)):
+        drawn = self._probes[0]
+        rows = drawn[:, 0].reshape(len(drawn), -1)
+        rows = rows[:, :: 1 + rows.shape[1] // _TESTED_ENTRIES]
+        if not (rows.any() and is_a_mean(rows.mean(axis=0), scatter(rows) / len(rows), len(rows))):
             return np.zeros(drawn.shape[1:], np.complex64)
-        self._notes["It has a fixed part, which all three links share. Correlations and ageing apply to the rest."] = (
-            None
-        )
+        note = "It has a fixed part, which all three links share. Correlations and ageing apply to the rest."
+        self._notes[note] = None
         return np.asarray(drawn.mean(axis=0), np.complex64)
 
-    def _fixed_part_at(self, frequencies: Array) -> Array:
-        return self._fixed_part[..., np.searchsorted(self._spec.ofdm.frequencies, frequencies)]
+    @cached_property
+    def path_loss(self) -> PathLoss | None:
+        """Draws that differ in it would give Eve another correlation than the scenario's, in each frame."""
+        return unshared_path_loss(*self._probes)
 
-    def _tiled(self, frames: int, seed: int, link: int, frequencies: Array, phases: int, rx: int, tx: int) -> Array:
-        """An independent link, less its fixed part. One with more antennas than the model takes several draws."""
-        counts = math.ceil(rx / self._spec.bob.antennas), math.ceil(tx / self._spec.alice.antennas)
-        rows = [
-            [self._aged(frames, seed, (link, i, j), frequencies, phases) for j in range(counts[1])]
-            for i in range(counts[0])
-        ]
-        return np.concatenate([np.concatenate(row, axis=3) for row in rows], axis=2)[:, :, :rx, :tx]
-
-    def _aged(self, frames: int, seed: int, label: object, frequencies: Array, phases: int) -> Array:
-        fixed = self._fixed_part_at(frequencies)
-        drawn = self._from_the_model(frames, seed, label, frequencies) - fixed
-        if drawn.shape[1] >= phases:
-            return drawn[:, :phases]
+    def _aged(self, drawn: Array, fresh: Array) -> Array:
         ageing = self._spec.ageing
         self._notes[
             f"It has one time step, so phase II is mixed from phase I and a new draw. They correlate by {ageing:.4g}, "
             "as J0 gives for the scenario's speed, carrier and delay."
         ] = None
-        fresh = self._from_the_model(frames, seed, (label, "later"), frequencies) - fixed
         return np.concatenate([drawn, ageing * drawn + math.sqrt(1 - ageing**2) * fresh], axis=1)
 
     def _from_the_model(self, frames: int, seed: int, label: object, frequencies: Array) -> Array:

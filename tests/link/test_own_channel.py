@@ -6,6 +6,7 @@ import pytest
 
 import phylink
 from examples import ray_tracing
+from phylink.detectors.builtin.correlation import correlation
 from phylink.link.backend import phy
 from phylink.link.installation import sionna_folder
 from phylink.theory.linalg import complex_normal
@@ -193,12 +194,12 @@ def test_a_channel_that_stands_still_in_a_moving_scenario_says_so(small, channel
         assert "correlate by 0.995. For channel.speed_mps = 10, J0 gives 0.530" in " ".join(moving.notes)
 
 
-def data_set(gains, batch_size=500):
+def data_set(gains, batch_size=500, delays=None):
     """Of gains with the shape (entries, paths), at one time."""
+    delays = np.broadcast_to(np.linspace(0, 4e-6, gains.shape[1]) if delays is None else delays, gains.shape)
 
     def entries():
-        for row in gains.astype(np.complex64):
-            yield row.reshape(1, 1, 1, 1, -1, 1), np.linspace(0, 2e-6, len(row), dtype=np.float32).reshape(1, 1, -1)
+        yield from zip(gains[:, None, None, None, None, :, None], delays[:, None, None], strict=True)
 
     return phy.channel.CIRDataset(entries, batch_size, 1, 1, 1, 1, gains.shape[1], 1)
 
@@ -216,3 +217,24 @@ def test_a_seed_repeats_on_a_data_set_whose_entries_serve_each_link_anew(small):
 def test_an_empty_data_set_is_refused(small):
     with pytest.raises(phylink.PhylinkError, match=r"must return \(a, tau\)"):
         phylink.link_frames(phylink.Link(small, channel=data_set(np.zeros((0, 2)))), 10)
+
+
+@tolerate_warnings
+@pytest.mark.parametrize("own_delays", [False, True])
+def test_entries_with_their_own_path_loss_are_mixed_as_if_eve_shared_alices(small, own_delays):
+    """The correlation ignores a shared path loss. Mixed as they are, such entries let a replay pass most of the time."""
+    rng = np.random.default_rng(0)
+    scenario = small.replace({"ofdm.pilot_spacing": 1, "bob.snr_db": 60, "eve.snr_db": 60})
+    fading, losses = complex_normal(rng, 30_000, 8), 10 ** (6 * rng.standard_normal((30_000, 1)) / 20)
+    delays = rng.uniform(0, 4e-6, fading.shape) if own_delays else None
+
+    def beta(gains):
+        link = phylink.Link(scenario, channel=data_set(gains, delays=delays))
+        frames = phylink.link_frames(link, 8000)
+        powers = np.mean(abs(np.stack([frames.y, *np.split(frames.z, 2, axis=1)])) ** 2, axis=(1, 2))
+        assert powers / np.mean(abs(frames.x) ** 2) == pytest.approx(1, abs=0.1)
+        assert np.vdot(frames.x, frames.z[:, :16]) / np.vdot(frames.x, frames.x) == pytest.approx(0.7, abs=0.03)
+        threshold = np.quantile(correlation(frames.x, frames.y), 0.95)
+        return np.mean(correlation(frames.x, frames.z[:, :16]) <= threshold)
+
+    assert_rate(beta(fading * losses), beta(fading), 8000 / 8)  # both sides have a threshold's error too
