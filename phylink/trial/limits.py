@@ -41,8 +41,10 @@ def exact_curve(
 
 
 def limiting_attack(source: Source) -> str:
-    """The attack behind the limit. It is the paper's only where no stronger one is searched for."""
-    return "optimal" if source.search_size > MAX_SEARCH_SIZE or source.validity.in_doubt else "maximin"
+    """The attack behind the limit. None stronger than the paper's is searched for on a large or a shrunk model."""
+    if max(source.search_size, source.model.rank) > MAX_SEARCH_SIZE or source.model.unshrunk is not source.model:
+        return "optimal"
+    return "maximin"
 
 
 def limit_on(source: Source, alpha: float) -> BestBeta:

@@ -1,9 +1,11 @@
 """One link and one α have one limit."""
 
+import numpy as np
 import pytest
 
 import phylink
 from phylink.sources.link import LinkSource
+from phylink.theory.linalg import complex_normal
 from phylink.trial.limits import eves_channel_matters, limit_on
 from tests.helpers import tolerate_warnings
 
@@ -40,3 +42,17 @@ def test_eves_channel_matters_only_where_it_tells_her_more_than_z(small):
     deaf = small.replace({"eve.snr_db": -10, "eve.rho_be": 0.95})
     assert eves_channel_matters(LinkSource(deaf))
     assert not eves_channel_matters(LinkSource(deaf.replace({"eve.rho_be": 0.0})))
+
+
+@tolerate_warnings
+def test_a_channel_that_fails_the_checks_keeps_the_stronger_attack(small):
+    def shadowed(frames, rng):
+        links = complex_normal(rng, 3, frames, 1, 1, 1, 16) * np.exp(0.3 * rng.standard_normal((frames, 1, 1, 1, 1)))
+        return tuple(links)
+
+    link = phylink.Link(
+        small.replace({"channel.speed_mps": 0, "ofdm.pilot_spacing": 1, "bob.snr_db": 5}), channel=shadowed
+    )
+    bound = phylink.bound(link, alphas=[0.01])
+    assert "misfit-channel" in {finding.code for finding in bound.findings}
+    assert bound.band.limit[0] > 2 * LinkSource(link).informed_model.papers_curve(0.01)
