@@ -1,6 +1,6 @@
 """Where the model is in doubt, its β is given only if the frames back it."""
 
-from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
+from phylink.attacks.builtin.recorded import strangers_among
 from phylink.findings import codes
 from phylink.sources.source import Source
 from phylink.trial.contest import Contest
@@ -26,7 +26,6 @@ def is_near(source: Source, predicted: float, measured: Rate) -> bool:
     return low / _FACTOR - _SLACK <= predicted <= _FACTOR * high + _SLACK
 
 
-def modelled_worst(source: Source, contest: Contest) -> str:
+def modelled_worst(contest: Contest) -> str:
     """The strongest attack that the model describes. A survey's is a model of places that Eve has not recorded."""
-    strangers = [label for label in contest.betas if label not in NEED_ALICES_PACKETS]
-    return contest.ranked(strangers)[0] if strangers and source.validity.has(codes.SURVEY) else contest.worst
+    return contest.ranked(strangers_among(contest.betas) or contest.betas)[0]

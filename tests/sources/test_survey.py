@@ -171,3 +171,9 @@ def test_files_named_by_ambiguous_dates_are_refused(tmp_path):
 
 def test_a_survey_that_is_read_as_one_capture_says_so():
     assert "place and visit were not read" in phylink.load_data(ARRAYS, lag=1).warnings[0]
+
+
+@tolerate_warnings
+def test_a_strangers_beta_is_given_only_if_she_tried_to_transmit_from_another_place():
+    audit = phylink.audit(distance, ARRAYS, alpha=0.2, attacks=["mean", "random-channel"])
+    assert audit.detectors["distance"].worst_stranger is None

@@ -3,6 +3,7 @@
 The source says how each is made from its packets. Where it offers variants, Eve takes the best against the detector.
 """
 
+from collections.abc import Collection
 from functools import partial
 
 import numpy as np
@@ -13,8 +14,13 @@ from phylink.detectors.user_scores import rejecting_nan
 from phylink.theory.frames import first_rows
 from phylink.theory.seeds import generator
 
-NEED_ALICES_PACKETS = ("mean", "old-packet", "recent-packet", "tuned-mean")
+_NEED_ALICES_PACKETS = ("mean", "old-packet", "recent-packet", "tuned-mean")
 _TRIED_FRAMES = 1000
+
+
+def strangers_among(attacks: Collection[str]) -> list[str]:
+    """Those that need no recording of Alice's place. Without transmitting from another place, they would flatter."""
+    return [name for name in attacks if name not in _NEED_ALICES_PACKETS] if "other-place" in attacks else []
 
 
 def _best_variant(name: str, eve: EvesKnowledge) -> Attack:

@@ -2,9 +2,9 @@
 
 from typing import Any
 
-from pydantic import PrivateAttr, model_validator
+from pydantic import PrivateAttr
 
-from phylink.attacks.builtin.recorded import NEED_ALICES_PACKETS
+from phylink.attacks.builtin.recorded import strangers_among
 from phylink.errors import PhylinkError
 from phylink.report.records import Record
 from phylink.studies.audit.survey_details import SurveyDetails
@@ -83,16 +83,6 @@ class DetectorAudit(Record):
     """The reason, if `guarantee` is None or 1."""
     survey: SurveyDetails | None = None
     """On a survey: α by age and by visit, which places are confused, and β by distance."""
-    on_survey: bool = False
-    """Whether the frames were those of a survey."""
-
-    @model_validator(mode="before")
-    @classmethod
-    def _from_an_earlier_release(cls, fields: Any) -> Any:
-        """Before 0.4, only a survey's own attack showed that it was one."""
-        if isinstance(fields, dict) and isinstance(fields.get("attacks"), dict):
-            return {"on_survey": "other-place" in fields["attacks"], **fields}
-        return fields
 
     @property
     def worst(self) -> Outcome:
@@ -107,5 +97,4 @@ class DetectorAudit(Record):
     @property
     def worst_stranger(self) -> Outcome | None:
         """On a survey, the strongest attack that needs no recording of Alice's place."""
-        strangers = [outcome for name, outcome in self.attacks.items() if name not in NEED_ALICES_PACKETS]
-        return max(strangers, key=_strength, default=None) if self.on_survey else None
+        return max((self.attacks[name] for name in strangers_among(self.attacks)), key=_strength, default=None)

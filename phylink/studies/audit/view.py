@@ -87,7 +87,7 @@ class AuditView:
         if recommended is None:
             backed = source.validity.fits_model
         else:
-            backed = is_near(source, limit.beta, recommended.betas[modelled_worst(source, recommended)])
+            backed = is_near(source, limit.beta, recommended.betas[modelled_worst(recommended)])
         return limit if backed and can_show(source, limit.beta) else BestBeta(math.nan)
 
     def _of_detector(self, contest: Contest) -> DetectorAudit:
@@ -106,7 +106,6 @@ class AuditView:
             guarantee=guarantee.beta,
             why_no_guarantee=guarantee.reason,
             survey=survey_details(source, contest.detector) if audited and isinstance(source, HeldOutSurvey) else None,
-            on_survey=source.validity.has(codes.SURVEY),
         )
 
     def _outcome(self, contest: Contest, label: str) -> Outcome:

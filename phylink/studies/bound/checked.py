@@ -31,7 +31,7 @@ def checked_fields(source: Source, rates: tuple[float, ...], curves: bool) -> di
     """The fields of a `Bound` that differ where the model is in doubt."""
     contests = _spot_check(source, sorted({*rates, _ALWAYS_CHECKED}, reverse=True))
     predicted = curves_at(source, tuple(contest.detector.alpha for contest in contests)).exact
-    measured = [contest.betas[modelled_worst(source, contest)] for contest in contests]
+    measured = [contest.betas[modelled_worst(contest)] for contest in contests]
     agreed = [is_near(source, *pair) for pair in zip(predicted, measured, strict=True)]
     holds = all(agreed) if agreed else source.validity.fits_model
 
@@ -42,7 +42,7 @@ def checked_fields(source: Source, rates: tuple[float, ...], curves: bool) -> di
     return {
         "limits": backed(curves_at(source, rates)),
         "curves": backed(curves_around(source, rates)) if curves else None,
-        "measured": tuple(rate for contest in contests for rate in _rates(source, contest)),
+        "measured": tuple(rate for contest in contests for rate in _rates(contest)),
         "divergence_shuffled": _shuffled_divergence(source) if shrunk else None,
         "divergence_shrunk": source.model.solution.divergence if shrunk else None,
     }
@@ -67,7 +67,7 @@ def _can_measure(source: Source, alpha: float) -> bool:
     return enough_rows and not held_out.validity.has(codes.FEW_RECORDINGS)
 
 
-def _rates(source: Source, contest: Contest) -> list[MeasuredRate]:
+def _rates(contest: Contest) -> list[MeasuredRate]:
     """Of the worst attack, and of the worst that the model describes if that is another."""
     return [
         MeasuredRate(
@@ -77,7 +77,7 @@ def _rates(source: Source, contest: Contest) -> list[MeasuredRate]:
             beta=contest.betas[name].value,
             beta_interval=contest.betas[name].interval,
         )
-        for name in dict.fromkeys([contest.worst, modelled_worst(source, contest)])
+        for name in dict.fromkeys([contest.worst, modelled_worst(contest)])
     ]
 
 
