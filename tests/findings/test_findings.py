@@ -59,8 +59,24 @@ def test_a_result_stores_its_findings_and_an_earlier_one_gets_them_from_its_text
 
 
 @tolerate_warnings
-def test_a_sweep_says_where_each_caveat_applies(small):
-    sweep = phylink.sweep(small, {"channel.speed_mps": [1, 200, 300], "bob.antennas": [1]}, analytic=True)
-    (caveat,) = sweep.caveats
-    assert len(re.findall(r"channel.speed_mps = [23]00.0, bob", caveat)) == 2
-    assert "This also applies at" in caveat
+def test_a_sweep_says_where_each_warning_applies(small):
+    vary = {"channel.carrier_ghz": [3.5, 900], "channel.delay_spread_ns": [100, 1e-7]}
+    texts = phylink.sweep(small, vary, analytic=True).warnings
+    places = {text.partition(": ")[2].split()[0]: text.partition(": ")[0] for text in texts}
+    assert len(texts) == 2
+    assert places["channel.carrier_ghz"].count("carrier_ghz = 900") == 2
+    assert places["channel.delay_spread_ns"].count("delay_spread_ns = 1e-07") == 2
+
+
+@tolerate_warnings
+def test_points_of_an_earlier_release_keep_their_warnings_in_a_resumed_sweep(small, tmp_path):
+    def sweep():
+        vary = {"eve.capability": ["over-the-air", "limited"], "channel.carrier_ghz": [3.5, 900]}
+        return phylink.sweep(small, vary, analytic=True, out=tmp_path)
+
+    fresh = sweep()
+    for file in list(tmp_path.glob("points/*"))[:3]:
+        file.write_text(json.dumps({k: v for k, v in json.loads(file.read_text()).items() if k != "findings"}))
+    resumed = sweep()
+    assert (set(resumed.warnings), set(resumed.caveats)) == (set(fresh.warnings), set(fresh.caveats))
+    assert len(fresh.caveats) == 2

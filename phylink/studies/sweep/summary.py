@@ -6,54 +6,55 @@ from dataclasses import replace
 from importlib import metadata
 
 from phylink.findings import codes
-from phylink.findings.finding import BESIDE_THE_ANSWER, Finding
+from phylink.findings.finding import Finding, Weight
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
 from phylink.studies.sweep.charts import Row
 from phylink.studies.sweep.grid import describe
 from phylink.studies.sweep.result import Failure
 
-_SHOWN_WARNINGS, _NAMED_POINTS = 20, 3
+_NAMED_POINTS = 3
+_BESIDE_THE_ANSWER, _SHOWN = 3, 20
+"""Of the findings of one kind that only some points have: so many may stand beside the answer, and so many at all."""
+_LIGHTER: dict[Weight, Weight] = {"caveat": "note", "alarm": "warning"}
 
 Finished = Sequence[tuple[Row, Result | Bound]]
 """Each point's values, and its result."""
 
 
 def findings_of(finished: Finished, failures: Sequence[Failure]) -> Iterator[Finding]:
-    """What all points share is said once. A caveat or a warning of only some points names them."""
+    """Each is said once. A caveat or a warning of only some points names them, with the largest D* first."""
     yield from _on_versions(finished)
-    counts = Counter(finding for _, outcome in finished for finding in outcome.findings)
-    shared = [finding for finding, count in counts.items() if count == len(finished) or finding.weight == "note"]
-    yield from shared
-    warnings = [codes.FAILED_POINT(f"The point {describe(each.point)} failed: {each.reason}") for each in failures]
-    caveats = defaultdict[str, list[tuple[Row, Finding]]](list)
+    found: dict[str, Finding] = {}
+    points = defaultdict[str, list[str]](list)
     for values, outcome in sorted(finished, key=lambda point: -point[1].divergence):
-        for finding in (finding for finding in outcome.findings if finding not in shared):
-            if finding.weight in BESIDE_THE_ANSWER:
-                caveats[finding.code].append((values, finding))
-            else:
-                warnings.append(_at(values, finding))
+        findings = list(outcome.findings)
         if isinstance(outcome, Result) and outcome.agrees is False:
-            warnings.append(_at(values, codes.DISAGREEMENT(outcome.verdict)))
-    for found in caveats.values():
-        yield from _at_the_safest(found)
-    yield from warnings[:_SHOWN_WARNINGS]
-    if rest := warnings[_SHOWN_WARNINGS:]:
-        yield replace(rest[0], text=f"There are {len(rest)} more warnings like these.")
+            findings.append(codes.DISAGREEMENT(outcome.verdict))
+        for finding in findings:
+            found.setdefault(finding.text, finding)
+            points[finding.text].append(describe(values))
+    by_code = defaultdict[str, list[Finding]](list)
+    for each in failures:
+        failed = codes.FAILED_POINT(f"The point {describe(each.point)} failed: {each.reason}")
+        by_code[failed.code].append(failed)
+    for text, finding in found.items():
+        if finding.weight == "note" or len(points[text]) == len(finished):
+            yield finding
+        else:
+            by_code[finding.code].append(replace(finding, text=f"At {_listed(points[text])}: {text}"))
+    for alike in by_code.values():
+        yield from alike[:_BESIDE_THE_ANSWER]
+        rest = [replace(each, weight=_LIGHTER.get(each.weight, each.weight)) for each in alike[_BESIDE_THE_ANSWER:]]
+        yield from rest[:_SHOWN]
+        if hidden := rest[_SHOWN:]:
+            yield replace(hidden[0], text=f"There are {len(hidden)} more like this. {hidden[0].text}")
 
 
-def _at(values: Row, finding: Finding) -> Finding:
-    return replace(finding, text=f"At {describe(values)}: {finding.text}")
-
-
-def _at_the_safest(found: Sequence[tuple[Row, Finding]]) -> Iterator[Finding]:
-    """Of findings of one kind, those of the first point, which has the largest D*."""
-    safest, *others = dict.fromkeys(describe(values) for values, _ in found)
-    where = "; ".join(others) if len(others) <= _NAMED_POINTS else f"{len(others)} other points"
-    also = f" This also applies at {where}." if others else ""
-    for values, finding in found:
-        if describe(values) == safest:
-            yield replace(finding, text=f"At {safest}: {finding.text}{also}")
+def _listed(points: Sequence[str]) -> str:
+    if len(points) > _NAMED_POINTS:
+        return f"{points[0]}, and at {len(points) - 1} other points"
+    return ", and at ".join(points)
 
 
 def _on_versions(finished: Finished) -> Iterator[Finding]:
