@@ -85,6 +85,8 @@ class BuiltinAttack:
     """The most specific thing that `plan` uses. Detectors that agree in it share one attack."""
     informed: bool = True
     """Whether it uses all that Eve knows. Otherwise it gets the paper's z, which lacks her own channel to Bob."""
+    recorded: bool = False
+    """Whether it is made from recorded packets. The z of its `forge.frames()` then ends in the frames' labels."""
     searches: bool = False
     """Whether planning it takes a search, which limits n."""
     refines: bool = False

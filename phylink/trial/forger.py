@@ -7,7 +7,6 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim, observe
-from phylink.attacks.user_attacks import CheckedAttack
 from phylink.errors import PhylinkError, warn
 from phylink.sources.source import Source
 from phylink.theory.covariance import means
@@ -38,11 +37,12 @@ class ForgedFrames(NamedTuple):
 class Forger(ObservingAttack):
     """Call it as `forge(z, rng)` for Eve's targets, of shape (frames, n). It also serves as an attack in a study."""
 
-    def __init__(self, name: str, eve: Eve, source: Source) -> None:
+    def __init__(self, name: str, eve: Eve, source: Source, labelled: bool) -> None:
         self.__name__ = name
         self._source = source
         self._given = eve.attack
         self._m = source.model.cov.m
+        self.labelled = labelled
         self.informed = eve.informed or eve.attack is None
 
     @cached_property
@@ -53,8 +53,7 @@ class Forger(ObservingAttack):
     @cached_property
     def _label_count(self) -> int:
         """The number of labels that the attack takes beside z."""
-        attack = self._given.attack if isinstance(self._given, CheckedAttack) else self._given
-        return len(next(self._source.batches("fit", 1)).labels) if isinstance(attack, ObservingAttack) else 0
+        return len(next(self._source.batches("fit", 1)).labels) if self.labelled else 0
 
     @property
     def strategy(self) -> Attack:

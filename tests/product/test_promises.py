@@ -13,6 +13,7 @@ import typer
 from typer.testing import CliRunner
 
 import phylink
+from benchmarks.surveys import SyntheticSurvey
 from phylink.cli.app import app
 from phylink.scenario.earlier import is_former_meaning
 from phylink.scenario.files import bundled_scenarios
@@ -179,3 +180,10 @@ def test_the_links_of_the_shipped_scenarios_never_change():
         changed = {key: value_of(scenario, key) for key, field in schema() if value_of(scenario, key) != field.default}
         lines += [f"{name} {k} = {json.dumps(v)}" for k, v in changed.items() if not k.startswith("simulation.")]
     assert lines == (HERE / "shipped_links.txt").read_text().splitlines()
+
+
+@pytest.mark.filterwarnings("ignore::phylink.PhylinkWarning")
+def test_the_frames_of_an_attack_on_a_survey_keep_their_four_labels():
+    arrays = SyntheticSurvey().arrays(4, 9, 3, np.random.default_rng(0))
+    audit = phylink.audit("distance", arrays, alpha=0.2, attacks=["other-place", "mean", "blind"])
+    assert [outcome.forge.frames(5).z.shape[1] - audit.m for outcome in audit.attacks.values()] == [4, 4, 0]

@@ -47,6 +47,7 @@ def _builtin(position: int, name: str, summary: str, knows: str, needs: str, tun
         position=position,
         adapts_to="detector" if tuned else "model",
         informed=False,
+        recorded=True,
         knows=knows + " and the detector" * tuned,
         possible=lambda abilities: name in abilities.guesses,
         needs=needs,

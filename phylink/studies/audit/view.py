@@ -122,7 +122,8 @@ class AuditView:
             beta_exact=curve.beta if curve else None,
             knows=ATTACKS[item].knows if isinstance(item, str) else "z",
         )
-        return with_forger(outcome, Forger(label, eve, self._source))
+        labelled = ATTACKS[item].recorded if isinstance(item, str) else isinstance(item, Forger) and item.labelled
+        return with_forger(outcome, Forger(label, eve, self._source, labelled))
 
     def _findings(self, contest: Contest, result: DetectorAudit) -> Iterator[Finding]:
         name = contest.detector.name
