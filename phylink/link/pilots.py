@@ -7,6 +7,7 @@ channel over the pair, plus half of the change in its partner's.
 
 import numpy as np
 
+from phylink.errors import PhylinkError
 from phylink.scenario.link_keys import Ofdm
 from phylink.theory.linalg import Array
 
@@ -14,6 +15,16 @@ DMRS_PORTS = (0, 1, 4, 5)
 """These share the even subcarriers. The last two need a second DMRS symbol."""
 _DMRS_BOOST = 2
 """The odd subcarriers of a DMRS symbol carry no data, and their power goes to the pilots."""
+_MOST_RESOURCE_BLOCKS = 275
+
+
+def check_slot(ofdm: Ofdm) -> None:
+    """Refuse to simulate a DMRS that is wider than the standard's, since Sionna has none. It has an analytic model."""
+    if ofdm.pilot_pattern == "nr-dmrs" and (blocks := len(ofdm.frequencies) // 12) > _MOST_RESOURCE_BLOCKS:
+        raise PhylinkError(
+            f"nr-dmrs has at most {_MOST_RESOURCE_BLOCKS} resource blocks, but this grid has {blocks}; use at most "
+            f"{12 * _MOST_RESOURCE_BLOCKS} ofdm.subcarriers"
+        )
 
 
 def dmrs_symbols(streams: int) -> int:

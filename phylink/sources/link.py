@@ -15,6 +15,7 @@ from phylink.link import analytic
 from phylink.link.description import Link, as_link
 from phylink.link.impairments import distortions_of
 from phylink.link.own_channel import on_own_channel
+from phylink.link.pilots import check_slot
 from phylink.progress import report_progress, tracked
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
 from phylink.scenario.link_keys import LinkSpec
@@ -73,6 +74,7 @@ class LinkSource(Source):
     @cached_property
     def simulator(self) -> "LinkSimulator":
         """Its first use loads TensorFlow."""
+        check_slot(self.spec.ofdm)
         report_progress("Loading Sionna")
         from phylink.link.simulator import LinkSimulator
 
@@ -165,6 +167,10 @@ class LinkSource(Source):
     @property
     def search_size(self) -> int:
         return self.scenario.ls_size
+
+    def for_measuring(self, alpha: float) -> Source:
+        check_slot(self.spec.ofdm)
+        return self
 
     def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
         return law_on_link(self._from_draws, attack) if self._from_draws else None

@@ -99,3 +99,17 @@ def test_the_quick_dmrs_estimates_are_sionnas(streams):
     channel, precoder = complex_normal(rng, 5, 3, streams, 12), complex_normal(rng, 5, streams, streams, 12)
     for extra in ((None, None), (pilots.noise(5, 3, 0.1, rng), precoder)):
         assert pilots(channel, *extra) == pytest.approx(pilots.through_sionna(channel, *extra), abs=1e-6)
+
+
+@pytest.mark.parametrize(
+    "study",
+    [
+        phylink.run,
+        lambda link: phylink.audit("distance", link, attacks=["plain"]),
+        lambda link: phylink.link_frames(link, 1),
+        lambda link: phylink.sweep(link, {"seed": [1]}),
+    ],
+)
+def test_more_resource_blocks_than_the_standard_has_are_refused(study):
+    with pytest.raises(phylink.PhylinkError, match="at most 275 resource blocks, but this grid has 276"):
+        study(phylink.Scenario(ofdm={"subcarriers": 12 * 276, "pilot_pattern": "nr-dmrs"}))

@@ -9,6 +9,7 @@ from phylink.files import PathLike
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.link.description import Link, as_link
+from phylink.link.pilots import check_slot
 from phylink.progress import expect_frames, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
 from phylink.sources.link import LinkSource
@@ -68,6 +69,7 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
 def checked_lineup(source: LinkSource, given: Lineup) -> Lineup:
     """What was given, or else the scenario's own. What the run could not finish is refused before Sionna loads."""
     scenario = source.scenario
+    check_slot(scenario.ofdm)
     lineup = Lineup(
         given.detectors or {name: name for name in scenario.simulation.detectors},
         given.attacks or {name: name for name in scenario.simulation.attacks},
