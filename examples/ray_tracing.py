@@ -25,6 +25,8 @@ SCENARIO = phylink.Scenario(
 BOB = (-30.0, 7.0, 8.0)
 REGION = np.array([[10.0, -6.0, 1.5], [30.0, 6.0, 1.5]])
 """Two corners of the part of the street where Alice may be."""
+TRACED_AT_ONCE = 20
+"""Sionna RT drops paths that collide in a table of a million slots. With few receivers, hardly any do."""
 DISTANCES = (0.005, 0.01, 0.02, 0.033, 0.05, 0.1, 0.2, 0.5, 1.0, 2.0)
 
 
@@ -40,7 +42,7 @@ class Rays(NamedTuple):
 
 
 def trace(places):
-    """The rays of Sionna RT's street canyon. By reciprocity, one trace from Bob serves all places."""
+    """The rays of Sionna RT's street canyon. By reciprocity, the paths from Bob serve both ways."""
     # Without a GPU the ray tracer needs a recent LLVM, and may not find it by itself.
     libraries = [path for folder in ("/usr/lib", "/opt/homebrew/opt/llvm") for path in Path(folder).glob("*/libLLVM*")]
     if libraries := [path for path in libraries if path.suffix != ".a"]:
@@ -55,14 +57,29 @@ def trace(places):
     scene.frequency = SCENARIO.channel.carrier_ghz * 1e9
     scene.tx_array = scene.rx_array = rt.PlanarArray(num_rows=1, num_cols=1, pattern="iso", polarization="V")
     scene.add(rt.Transmitter("bob", BOB))
-    for index, place in enumerate(places.tolist()):
-        scene.add(rt.Receiver(f"place-{index}", place))
-    paths = rt.PathSolver()(scene, max_depth=4, refraction=False, samples_per_src=200_000, seed=1)
-    gains, delays = (part.reshape(len(places), -1) for part in paths.cir(normalize_delays=False, out_type="numpy"))
-    zenith, azimuth = (angle.numpy().reshape(len(places), -1) for angle in (paths.theta_r, paths.phi_r))
+    solver = rt.PathSolver()
+
+    def of_some(some):
+        """Gains, delays and the two angles of arrival, each of shape (places, paths)."""
+        for name in list(scene.receivers):
+            scene.remove(name)
+        for index, place in enumerate(some.tolist()):
+            scene.add(rt.Receiver(f"place-{index}", place))
+        paths = solver(scene, max_depth=4, refraction=False, samples_per_src=200_000, seed=1)
+        parts = *paths.cir(normalize_delays=False, out_type="numpy"), paths.theta_r.numpy(), paths.phi_r.numpy()
+        return [part.reshape(len(some), -1) for part in parts]
+
+    traces = [of_some(places[start : start + TRACED_AT_ONCE]) for start in range(0, len(places), TRACED_AT_ONCE)]
+    gains, delays, zenith, azimuth = map(stacked, zip(*traces, strict=True))
     directions = np.stack([np.sin(zenith) * np.cos(azimuth), np.sin(zenith) * np.sin(azimuth), np.cos(zenith)], axis=2)
     first = np.where(gains != 0, delays, np.inf).min(axis=1, keepdims=True)
     return Rays(gains, np.where(gains != 0, delays - first, 0), directions)
+
+
+def stacked(arrays):
+    """One below the other, each padded with zeros to the most paths."""
+    most = max(array.shape[1] for array in arrays)
+    return np.vstack([np.pad(array, ((0, 0), (0, most - array.shape[1]))) for array in arrays])
 
 
 def level_steps(count, length, rng):
@@ -86,7 +103,7 @@ def channel_between(alices, eves, distance, scenario):
             return gains[:, :, None, None], rays.delays[place]  # frames, phases, antennas at each end, paths
 
         # Eve hears Alice along the direct path, which says nothing about the street.
-        direct = np.full((frames, 1, 1, 1, 1), wavelength / (4 * np.pi * distance))
+        direct = np.full((frames, 1, 1, 1, 1), wavelength / (4 * np.pi * max(distance, 0.005)))
         return to_bob(alices), (direct, np.zeros(1)), to_bob(eves)
 
     return channel
@@ -114,9 +131,20 @@ def audits(tracer, distances, places=200, scenario=SCENARIO, **options):
         ]
 
 
+def check_control(audit):
+    """On Alice's very spot, an Eve who just transmits must pass as often as Alice does. Otherwise rays were lost."""
+    plain = audit.attacks["plain"]
+    alice = 1 - audit.alpha
+    if plain.beta < alice - 4 * np.sqrt(2 * alice * (1 - alice) / audit.frames):
+        sys.exit(f"The control failed: on Alice's spot Eve passes {plain.beta:.3f} of the time, and Alice {alice:.3f}.")
+    print(f"Control: on Alice's spot Eve passes {plain.beta:.3f} of the time, and Alice {alice:.3f}.")
+
+
 def main(path):
     warnings.simplefilter("ignore", phylink.PhylinkWarning)  # that a few rays are not Gaussian is the point here
-    worst = zip(*([audit.worst for audit in pair] for pair in audits(trace, DISTANCES)), strict=True)
+    pairs = audits(trace, (0.0, *DISTANCES))
+    check_control(next(pairs)[0])
+    worst = zip(*([audit.worst for audit in pair] for pair in pairs), strict=True)
     figure = Figure(figsize=(5, 3.2), layout="constrained")
     ax = figure.subplots()
     for outcomes, label, style in zip(worst, ("Ray-traced street", "J0 model"), ("o-", "s--"), strict=True):

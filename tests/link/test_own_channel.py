@@ -222,7 +222,7 @@ def test_an_empty_data_set_is_refused(small):
 @tolerate_warnings
 @pytest.mark.parametrize("own_delays", [False, True])
 def test_entries_with_their_own_path_loss_are_mixed_as_if_eve_shared_alices(small, own_delays):
-    """The correlation ignores a shared path loss. Mixed as they are, such entries let a replay pass most of the time."""
+    """The correlation ignores a shared path loss. Mixed as they are, such entries let most replays pass."""
     rng = np.random.default_rng(0)
     scenario = small.replace({"ofdm.pilot_spacing": 1, "bob.snr_db": 60, "eve.snr_db": 60})
     fading, losses = complex_normal(rng, 30_000, 8), 10 ** (6 * rng.standard_normal((30_000, 1)) / 20)
@@ -238,3 +238,20 @@ def test_entries_with_their_own_path_loss_are_mixed_as_if_eve_shared_alices(smal
         return np.mean(correlation(frames.x, frames.z[:, :16]) <= threshold)
 
     assert_rate(beta(fading * losses), beta(fading), 8000 / 8)  # both sides have a threshold's error too
+
+
+@tolerate_warnings
+def test_the_control_of_the_ray_tracing_example_notices_lost_rays(small):
+    def control(lost):
+        def tracer(places):
+            gains = np.exp(2j * np.pi * places @ np.arange(36).reshape(3, 12))
+            gains *= np.random.default_rng(0).random(gains.shape) >= lost
+            return ray_tracing.Rays(gains, np.tile(np.arange(12) * 1e-7, (len(places), 1)), np.zeros((*gains.shape, 3)))
+
+        scenario = small.replace({"bob.snr_db": 20, "eve.capability": "over-the-air"})
+        ((audit, _),) = ray_tracing.audits(tracer, [0.0], 500, scenario, alpha=0.1, attacks=["plain"], frames=2000)
+        ray_tracing.check_control(audit)
+
+    control(lost=0)
+    with pytest.raises(SystemExit, match="The control failed"):
+        control(lost=0.05)
