@@ -195,7 +195,12 @@ class Impairments(Section):
 
     random_phase: bool = Field(False, description="A phase, uniform on the circle.")
     phase_per_antenna: bool = Field(False, description="A separate such phase on each of the receiver's antennas.")
-    timing_offset_ns: float = Field(0.0, ge=0, le=1e6, description="A delay, uniform within ± this.")
+    timing_offset_ns: float = Field(
+        0.0,
+        ge=0,
+        le=1e6,
+        description="A delay, uniform within ± this. About 25 fits Intel cards, and about 200 Nexmon ones.",
+    )
     gain_std_db: float = Field(0.0, ge=0, le=20, description="A gain, normal in dB with this deviation.")
     at_eve: bool = Field(
         False,

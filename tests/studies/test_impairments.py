@@ -147,3 +147,17 @@ def test_the_model_of_an_lmmse_receiver_gives_the_rates_of_the_link(others):
     assert_rate(np.mean(on_link[0] > threshold), 0.1, 2000)
     assert_rate(np.mean(on_link[1] <= threshold), beta, 2000)
     assert beta < 1.6 * exact_curve(link, link.model, link.model.optimal, [0.1])[0].beta
+
+
+def test_a_timing_error_as_large_as_a_nexmon_radios_is_allowed_for():
+    """The grid of slopes has eight times as many points as for ±25 ns. A coarse grid would reject Alice."""
+    link = phylink.load_scenario("commodity-wifi").replace({"ofdm.pilot_spacing": 4, "bob.snr_db": 12})
+    small, large = (
+        phylink.audit(
+            "recommended", link.replace({"impairments.timing_offset_ns": ns}), alpha=0.1, frames=3000, attacks="mmse"
+        )
+        for ns in (25, 200)
+    )
+    assert_rate(large.alpha, 0.1, 3000 / 1.5)
+    assert small.limit_interval[0] < large.limit < large.worst.beta_interval[1]
+    assert_rate(large.worst.beta, small.worst.beta, 3000 / 4)
