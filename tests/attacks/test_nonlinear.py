@@ -55,9 +55,7 @@ def test_a_flood_finds_the_one_loud_shape_that_passes():
 
 
 def test_the_neural_network_is_flooded():
-    assert (
-        phylink.audit(
-            "neural-network", phylink.analytic_covariance("iot-sensor"), frames=2000, attacks=["flood"]
-        ).worst.beta
-        > 0.9
-    )
+    """Only some trained networks accept a loud forgery. The one that these frames train does."""
+    cov = phylink.analytic_covariance("iot-sensor")
+    z_alone = phylink.JointCovariance(cov.matrix, cov.n)
+    assert phylink.audit("neural-network", z_alone, frames=2000, attacks=["flood"]).worst.beta > 0.9

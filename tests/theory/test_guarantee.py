@@ -48,7 +48,9 @@ def test_reference_values_are_met_or_tightened(cov, build, best_attack, referenc
 
 def test_the_recommended_detector_is_guaranteed_within_three_percent_of_the_limit():
     cov = phylink.analytic_covariance("ofdm")
-    assert 0.4496 < recommended(cov).guarantee(cov, 0.01) < 1.03 * 0.4495
+    z_alone = phylink.JointCovariance(cov.matrix, cov.n)
+    assert 0.4496 < recommended(z_alone).guarantee(z_alone, 0.01) < 1.03 * 0.4495
+    assert 0.4510 < recommended(cov).guarantee(cov, 0.01) < 1.03 * 0.4509
 
 
 def test_a_clearly_better_guarantee_decides_the_recommendation():
