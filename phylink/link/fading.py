@@ -62,7 +62,10 @@ class Fading:
 
     def _drawn(self, model: StandardChannel | None, frames: int, phases: int, rx: int, tx: int) -> Array:
         if model:
-            return _at_frequencies(model.taps(frames, phases), steering(self._frequencies, model.delays))
+            taps = model.taps(frames, phases)
+            if static := self._spec.channel.static_share:
+                taps = math.sqrt(static) * model.taps(frames, 1) + math.sqrt(1 - static) * taps
+            return _at_frequencies(taps, steering(self._frequencies, model.delays))
         shape = (frames, phases, rx, tx, self._response.shape[1])
         return self._rayleigh(_rayleigh_taps(np.array(math.prod(shape), np.int32)).reshape(shape))
 

@@ -12,6 +12,7 @@ _WORDS = {
     "channel.delays_ns": "tap delays",
     "channel.powers_db": "tap powers",
     "channel.k_factor_db": "Rician K factor",
+    "channel.static_share": "static share of the channel",
     "ofdm.subcarriers": "subcarriers",
     "ofdm.spacing_khz": "subcarrier spacing",
     "ofdm.pilot_spacing": "subcarriers per pilot",

@@ -51,6 +51,13 @@ class Channel(Section):
         description="Adds a fixed line of sight, this much stronger than the scattered part, to a Gaussian model. "
         "Eve knows it, and correlations apply to the scattered part.",
     )
+    static_share: float = Field(
+        0.0,
+        ge=0,
+        le=1,
+        description="The share of the scattered power that does not age, in a Gaussian model. It is drawn anew for "
+        "each placement, and Eve does not know it.",
+    )
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:
@@ -58,8 +65,9 @@ class Channel(Section):
             raise ValueError('delays_ns and powers_db need model = "custom"')
         if self.model == "custom" and not len(self.delays_ns) == len(self.powers_db) > 0:
             raise ValueError("a custom profile needs delays_ns and powers_db, of equal length")
-        if self.k_factor_db is not None and not self.gaussian:
-            raise ValueError(f"k_factor_db is for TDL-A to C, flat, independent and custom, not {self.model}")
+        for key, given in (("k_factor_db", self.k_factor_db is not None), ("static_share", self.static_share > 0)):
+            if given and not self.gaussian:
+                raise ValueError(f"{key} is for TDL-A to C, flat, independent and custom, not {self.model}")
         return self
 
     @property
@@ -81,6 +89,11 @@ class Channel(Section):
     def wavelength(self) -> float:
         """In metres."""
         return float(speed_of_light / (self.carrier_ghz * 1e9))
+
+    def correlation(self, lags_ms: Array | float) -> Array:
+        """Of a Rayleigh tap with itself after these times: s + (1 − s) J0(2π v τ / λ)."""
+        travelled = self.speed_mps * lags_ms * 1e-3
+        return np.asarray(self.static_share + (1 - self.static_share) * j0(2 * np.pi * travelled / self.wavelength))
 
 
 class Ofdm(Section):
@@ -289,8 +302,7 @@ class LinkSpec(Section):
     @property
     def ageing(self) -> float:
         """Correlation of a Rayleigh tap between the two phases."""
-        travelled = self.channel.speed_mps * self.protocol.delay_ms * 1e-3
-        return float(j0(2 * np.pi * travelled / self.channel.wavelength))
+        return float(self.channel.correlation(self.protocol.delay_ms))
 
     @property
     def code_size(self) -> tuple[int, int]:
