@@ -27,17 +27,21 @@ def chernoff_attack(cov: JointCovariance, optimal: GaussianAttack, alpha: float)
     """The attack at the order that suits this α, starting from the paper's."""
     attack = optimal
     for _ in range(2):
-        attack = attack_of_order(cov, attack, _order_for(cov, attack, alpha))
+        attack = attack_of_order(cov, attack, order_for(_ratios_of(cov, attack), alpha))
     return attack
 
 
-def _order_for(cov: JointCovariance, attack: GaussianAttack, alpha: float) -> float:
-    """The σ at which the guarantee of this attack's likelihood ratio test will be proved, roughly.
+def _ratios_of(cov: JointCovariance, attack: GaussianAttack) -> Array:
+    """The eigenvalues of K_0⁻¹ K_1. An attack that is told from Alice without error gets a single 1."""
+    factor = whitened_forged_factor(cov, attack)
+    return np.ones(1) if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2
+
+
+def order_for(ratios: Array, alpha: float) -> float:
+    """The σ at which the guarantee of an attack's likelihood ratio test will be proved, roughly.
 
     That is the saddle point of the inversion integral for β.
     """
-    factor = whitened_forged_factor(cov, attack)
-    ratios = np.ones(1) if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2
     centre, spread = tilt_for(ratios, alpha)
     return float(np.clip((centre + np.sqrt(centre**2 + 4 / max(spread, 1e-9))) / 2, *_ORDERS))
 

@@ -1,0 +1,95 @@
+"""The paper's problem for an enrolment and a window: x is the whole enrolment, and u the whole window.
+
+Whatever a detector learns is a function of x, so the limit holds for every model that is trained on Alice's packets.
+"""
+
+from functools import cache, cached_property
+
+import numpy as np
+
+from phylink.errors import PhylinkError
+from phylink.theory.chernoff import attack_of_order, order_for
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian_attack import GaussianAttack, whitened_forged_factor
+from phylink.theory.linalg import Array, blas_threads_for
+from phylink.theory.model import GaussianModel
+from phylink.theory.region import ErrorRegion
+from phylink.theory.separable import Separable
+
+MAX_MODE_SIZE = 1024
+"""Of the three summaries of one mode together."""
+
+ModeAttacks = dict[float, GaussianAttack]
+"""An attack for each power that a mode has."""
+
+
+class Stack:
+    """The divergence adds over the modes, and so do the Chernoff distance and the log likelihood ratio."""
+
+    def __init__(self, law: Separable) -> None:
+        if (size := law.parts[2].stop) > MAX_MODE_SIZE:
+            raise PhylinkError(
+                f"this enrolment and window leave {size} dimensions on each subcarrier, past the limit of "
+                f"{MAX_MODE_SIZE}; use fewer antennas or a shorter window"
+            )
+        self.law = law
+        self.powers: list[float] = law.modes[0].tolist()
+        self.maximin = cache(self._maximin)
+        """The strongest attack found at a given α."""
+
+    @cached_property
+    def papers(self) -> "Stack":
+        """The same problem for an Eve who does not use her own channel to Bob."""
+        return Stack(self.law.without_eves_channel())
+
+    @cached_property
+    def models(self) -> dict[float, GaussianModel]:
+        """By a mode's power. The shorter of x and y is padded with zeros."""
+        x, y, z = (part.stop - part.start for part in self.law.parts)
+        n = max(x, y)
+        places = np.concatenate([np.arange(x), n + np.arange(y), 2 * n + np.arange(z)])
+        floor = np.diag(self.law.noise.forgery * (np.arange(n) < y)) if self.law.noise.forgery else None
+        models = {}
+        for power in dict.fromkeys(self.powers):
+            K = np.zeros((2 * n + z, 2 * n + z), complex)
+            K[np.ix_(places, places)] = self.law.covariance(power)
+            models[power] = GaussianModel(JointCovariance(K, n), floor)
+        return models
+
+    @cached_property
+    def optimal(self) -> ModeAttacks:
+        """The paper's attack."""
+        with blas_threads_for(self.law.parts[1].stop):
+            return {power: model.optimal for power, model in self.models.items()}
+
+    @property
+    def divergence(self) -> tuple[float, float]:
+        """D* in nats, and the solver's gap."""
+        _ = self.optimal
+        solutions = [self.models[power].optimal for power in self.powers]
+        return sum(each.divergence for each in solutions), sum(each.gap for each in solutions)
+
+    def region(self, attacks: ModeAttacks) -> ErrorRegion:
+        """What no detector can reach against an attack."""
+        return ErrorRegion(self._ratios(attacks))
+
+    def papers_curve(self, alpha: float) -> float:
+        """β of the best detector against the paper's attack."""
+        return float(self.region(self.optimal).exact(alpha))
+
+    def _ratios(self, attacks: ModeAttacks) -> Array:
+        ratios = {}
+        for power, model in self.models.items():
+            factor = whitened_forged_factor(model.cov, attacks[power])
+            assert factor is not None, "Bob's noise gives both laws the same support"
+            ratios[power] = np.linalg.svd(factor, compute_uv=False) ** 2
+        return np.concatenate([ratios[power] for power in self.powers])
+
+    def _maximin(self, alpha: float) -> ModeAttacks:
+        """The maximin attack does not split into modes. That with the least Chernoff distance does, and is close."""
+        found = [self.optimal]
+        with blas_threads_for(self.law.parts[1].stop):
+            for _ in range(2):
+                order = order_for(self._ratios(found[-1]), alpha)
+                found.append({p: attack_of_order(model.cov, found[-1][p], order) for p, model in self.models.items()})
+        return max(found, key=lambda attacks: self.region(attacks).exact(alpha))
