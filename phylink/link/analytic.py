@@ -17,6 +17,7 @@ from phylink.theory.seeds import derive
 
 def analytic_covariance(spec: LinkSpec, eves_channel: bool = False) -> JointCovariance:
     """K of a link with Gaussian channels, before any impairments. With `eves_channel`, z ends in her h_EB."""
+    check_one_pair(spec, "a covariance of x, y and z")
     if not spec.gaussian_channel:
         raise PhylinkError(
             f"{spec.channel.model} is not jointly Gaussian and has no analytic covariance; run the scenario"
@@ -27,6 +28,15 @@ def analytic_covariance(spec: LinkSpec, eves_channel: bool = False) -> JointCova
         for _ in range(2):
             K = adjoint(np.vstack([estimator @ K[:size], estimator @ K[size : 2 * size], K[2 * size :]]))
     return JointCovariance(K, spec.n, mean=line_of_sight(spec, len(K) - 2 * spec.n))
+
+
+def check_one_pair(spec: LinkSpec, what: str) -> None:
+    """Refuse a link with an enrolment or a window."""
+    if not spec.protocol.one_pair:
+        raise PhylinkError(
+            f"{what} is for one pair of packets, but this scenario has an enrolment or a window; set "
+            "protocol.enrolment_packets and protocol.window_packets to 1"
+        )
 
 
 def line_of_sight(spec: LinkSpec, m: int) -> Array | None:
@@ -96,20 +106,29 @@ def informative_antennas(spec: LinkSpec) -> int:
 
 def _mixing(spec: LinkSpec, eves_channel: bool) -> Array:
     """The map from independent channels to those behind x, y, Eve's two estimates and her h_EB in phase II."""
-    senders, ageing, fresh = informative_antennas(spec), spec.ageing, np.sqrt(1 - spec.ageing**2)
+    ab, ae, be, eb = antenna_mixing(spec)
+    ageing = spec.ageing
+    fresh = np.sqrt(1 - ageing**2)
+    # Phase II adds a fresh copy of all the independent channels.
+    rows = [(ab, 1, 0), (ab, ageing, fresh), (ae, 1, 0), (be, 1, 0), *[(eb, ageing, fresh)] * eves_channel]
+    return np.vstack([np.hstack([first * channel, second * channel]) for channel, first, second in rows])
+
+
+def antenna_mixing(spec: LinkSpec) -> tuple[Array, Array, Array, Array]:
+    """The maps from independent channels to the antenna pairs of h_AB, h_AE, h_BE and h_EB, at one time."""
+    senders = informative_antennas(spec)
     alice, bob, eve = (spatial_factor(node) for node in (spec.alice, spec.bob, spec.eve))
     sending = spatial_factor(spec.eve, senders)
     near_bob, own_ae = pairing(spec.rhos[0], len(eve), len(bob))
     near_alice, own_eb = pairing(spec.rhos[1], senders, len(alice))
     direct = np.kron(bob, alice)
-    # Columns: the independent parts of h_AB, h_AE and h_EB. Phase II adds a fresh copy of them all.
+    # Columns: the independent parts of h_AB, h_AE and h_EB.
     shared = np.vstack([direct, np.kron(eve @ near_bob, alice), np.kron(bob, sending @ near_alice)])
     own = block_diag(np.zeros((len(direct), 0)), np.kron(eve * own_ae, alice), np.kron(bob, sending * own_eb))
     ab, ae, eb = np.split(np.hstack([shared, own]), np.cumsum([len(direct), len(eve) * len(alice)]))
     # h_BE is indexed by Eve's antenna and then Bob's, while h_EB has Bob's first.
     be = eb.reshape(len(bob), senders, -1)[:, : len(eve)].swapaxes(0, 1).reshape(-1, eb.shape[1])
-    rows = [(ab, 1, 0), (ab, ageing, fresh), (ae, 1, 0), (be, 1, 0), *[(eb, ageing, fresh)] * eves_channel]
-    return np.vstack([np.hstack([first * channel, second * channel]) for channel, first, second in rows])
+    return ab, ae, be, eb
 
 
 def noise_floor(spec: LinkSpec) -> Array | None:

@@ -143,10 +143,28 @@ class Ofdm(Section):
 
 
 class Protocol(Section):
-    """The two phases."""
+    """The two phases: Bob enrols Alice, and later judges a packet or a window of packets."""
 
-    delay_ms: float = Field(2.0, ge=0, le=1e6, description="Time from phase I to phase II.")
+    delay_ms: float = Field(
+        2.0, ge=0, le=1e6, description="Time from phase I to phase II: from the last enrolment packet to the window."
+    )
     averaged_frames: int = Field(1, ge=1, le=10_000, description="Frames that Bob, and Eve too, average in phase I.")
+    enrolment_packets: int = Field(
+        1, ge=1, le=2000, description="Packets of Alice's that Bob keeps in phase I. Eve hears them all."
+    )
+    interval_ms: float = Field(10.0, gt=0, le=1e6, description="Time between the packets of an enrolment or a window.")
+    window_packets: int = Field(1, ge=1, le=100, description="Packets that Bob judges together in phase II.")
+
+    @property
+    def one_pair(self) -> bool:
+        """Whether each phase has one packet, as in the paper."""
+        return self.enrolment_packets == self.window_packets == 1
+
+    @property
+    def times_ms(self) -> Array:
+        """Of the enrolment's packets and then the window's. The last of the enrolment is at 0."""
+        enrolment = np.arange(1 - self.enrolment_packets, 1) * self.interval_ms
+        return np.append(enrolment, self.delay_ms + np.arange(self.window_packets) * self.interval_ms)
 
 
 class Node(Section):

@@ -45,6 +45,13 @@ class Simulation(Section):
         lt=1,
         description="Stop once every β's interval is within ± this share of it. `test_frames` is the budget.",
     )
+    placements: int = Field(
+        2000,
+        ge=4,
+        le=100_000,
+        description="With an enrolment or a window: the Alices that are tested. As many others set the threshold.",
+    )
+    users: int = Field(10, ge=2, le=1000, description="Alices that a detector for several users enrols together.")
 
 
 def too_few_to_set(simulation: Simulation, threshold: str) -> str:

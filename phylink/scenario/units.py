@@ -31,6 +31,7 @@ _DOUBTS: dict[str, list[_Doubt]] = {
     "channel.k_factor_db": [(_between(30), _LINEAR)],
     "ofdm.spacing_khz": [(_between(7000), "1 Hz is 0.001 kHz"), (_between(0, 1), "1 MHz is 1000 kHz")],
     "protocol.delay_ms": [(_between(0, 0.0100001), "1 s is 1000 ms")],
+    "protocol.interval_ms": [(_between(0, 0.0500001), "1 s is 1000 ms")],
     "bob.snr_db": _SNR,
     "eve.snr_db": _SNR,
     "eve.max_power_db": [(_between(-math.inf, -20), "it is relative to Alice's power, and not in dBm or dBW")],

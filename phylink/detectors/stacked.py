@@ -1,0 +1,128 @@
+"""The best quadratic detector for an enrolment and a window, and its guarantee."""
+
+import copy
+from collections.abc import Callable
+
+import numpy as np
+from scipy.linalg import block_diag
+
+from phylink.detectors.quadratic import from_factors, from_whitened_form, proof_for, with_weight_floor
+from phylink.theory.alignment import Alignment
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian_attack import whitened_forged_factor
+from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.separable import in_each_mode
+from phylink.theory.stack import Stack
+
+_WEIGHT_FLOOR = 1e-4
+"""Within a mode, every direction of u gets this share of the largest weight. A mode with less is left out whole."""
+_MOST_ENTRIES = 256
+
+
+class StackedForm:
+    """The likelihood ratio test for the stack's maximin attack, with its blind spots closed.
+
+    In each mode the score is Σ w |A x + B u|², where x and u are summaries. It has at most twice as many terms as u
+    has entries.
+    """
+
+    def __init__(self, stack: Stack, alpha: float) -> None:
+        self.law = stack.law
+        terms = {each: self._terms(stack, alpha, each) for each in stack.models}
+        weights, maps = (np.array(part) for part in zip(*(terms[each] for each in stack.powers), strict=True))
+        largest = np.abs(weights).max(axis=1)
+        self._modes = np.flatnonzero(largest >= _WEIGHT_FLOOR * largest.max())
+        self._weights = weights[self._modes]
+        self._of_x, self._of_u = np.split(maps[self._modes], [self.law.parts[0].stop], axis=2)
+
+    def _terms(self, stack: Stack, alpha: float, mode_power: float) -> tuple[Array, Array]:
+        cov = stack.models[mode_power].cov
+        factor = whitened_forged_factor(cov, stack.maximin(alpha)[mode_power])
+        assert factor is not None
+        vectors, singular, _ = np.linalg.svd(factor)
+        matrix = with_weight_floor(cov, from_whitened_form(cov, 1 - singular**-2, vectors), _WEIGHT_FLOOR).matrix
+        x, y = (part.stop - part.start for part in self.law.parts[:2])
+        unpadded = np.append(np.arange(x), cov.n + np.arange(y))
+        weights, directions = np.linalg.eigh(matrix[np.ix_(unpadded, unpadded)])
+        kept = np.argsort(-np.abs(weights))[: 2 * y]
+        return weights[kept], adjoint(directions[:, kept])
+
+    def reference(self, enrolment: Array) -> Array:
+        """A x, which is all that Bob keeps of an enrolment of shape (times, antenna pairs, subcarriers)."""
+        return in_each_mode(self._of_x, self.law.of_enrolment(enrolment[None])[:, self._modes])
+
+    def __call__(self, reference: Array, windows: Array) -> Array:
+        """The scores of windows of shape (rows, times, antenna pairs, subcarriers)."""
+        terms = reference + in_each_mode(self._of_u, self.law.of_window(windows)[:, self._modes])
+        return np.asarray(power(terms).reshape(len(windows), -1) @ self._weights.ravel())
+
+    @property
+    def why_no_guarantee(self) -> str:
+        """The reason, if the proof would be too large."""
+        if self._of_u.shape[0] * self._of_u.shape[2] <= _MOST_ENTRIES:
+            return ""
+        return f"the proof is worked out only for windows of up to {_MOST_ENTRIES} entries"
+
+    def guarantee(self, alpha: float, good_enough: float = 0.0) -> float:
+        """The β that no attack exceeds at the exact threshold, or 1. The proof stops once it is `good_enough`."""
+        cov = self._pair_covariance()
+        of_u = block_diag(*self._of_u)
+        size = of_u.shape[1]
+        projection = np.hstack([np.eye(cov.n), np.pad(of_u, ((0, 0), (0, cov.n - size)))])
+        detector = from_factors(self._weights.ravel(), projection)
+        floor = np.diag(self.law.noise.forgery * (np.arange(cov.n) < size)) if self.law.noise.forgery else None
+        return proof_for(cov, detector, floor).at(detector.threshold(cov, alpha), good_enough).beta
+
+    def _pair_covariance(self) -> JointCovariance:
+        """With A x in place of x. Eve's best guess of A x holds all that she knows of it, so it serves as z."""
+        law = self.law
+        modes, terms, entries = self._of_u.shape
+        blocks = []
+        for mode_power, of_x in zip(law.modes[0][self._modes], self._of_x, strict=True):
+            view = block_diag(of_x, np.eye(entries), of_x @ law.guess(mode_power, law.parts[0]))
+            blocks.append(view @ law.covariance(mode_power) @ adjoint(view))
+        n = modes * terms
+        places = np.hstack(
+            [
+                part * n + np.arange(modes * size).reshape(modes, size)
+                for part, size in enumerate((terms, entries, terms))
+            ]
+        ).ravel()
+        K = np.zeros((3 * n, 3 * n), complex)
+        K[np.ix_(places, places)] = block_diag(*blocks)
+        return JointCovariance(K, n)
+
+
+class StackedDetector:
+    """A `StackedForm` as a detector with `enrol`.
+
+    Args:
+        form: The score.
+        as_packets: `as_packets(rows, packets)` turns Bob's estimates into the form's packets, so many at a time.
+        offsets: What his radio adds to each packet. All are then turned to agree with the enrolment's mean, and that
+            mean with a flat channel, which is where a fixed line of sight lies.
+    """
+
+    def __init__(self, form: StackedForm, as_packets: Callable[[Array, int], Array], offsets: Alignment) -> None:
+        self.form = form
+        self.window = form.law.window
+        self._as_packets = as_packets
+        self._offsets = offsets.with_steps(*offsets.steps - {"gain"})
+
+    def __deepcopy__(self, memo: object) -> "StackedDetector":
+        """All Alices share the form."""
+        return copy.copy(self)
+
+    def enrol(self, packets: Array) -> None:
+        """Keep what the form needs of them."""
+        mean = self._offsets.packets(self._offsets.mean(packets, rounds=2)[None])
+        self._mean = self._offsets(mean, np.ones(mean.shape))
+        self._reference = self.form.reference(self._as_packets(self._turned(packets), len(packets))[0])
+
+    def score(self, windows: Array) -> Array:
+        """Of single packets, or of windows."""
+        rows = self._turned(windows.reshape(-1, windows.shape[-1]))
+        return self.form(self._reference, self._as_packets(rows, self.window))
+
+    def _turned(self, rows: Array) -> Array:
+        return self._offsets(self._offsets.packets(rows), self._mean).reshape(rows.shape)
