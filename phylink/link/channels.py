@@ -11,7 +11,7 @@ from phylink.theory.linalg import Array
 
 
 class Channels(NamedTuple):
-    """Each has the shape (frames, phases, receive antennas, transmit antennas, subcarriers)."""
+    """Each has the shape (frames, packets in time, receive antennas, transmit antennas, subcarriers)."""
 
     alice_to_bob: Array
     alice_to_eve: Array
@@ -29,9 +29,11 @@ def eves_senders(spec: LinkSpec, forging: bool) -> int:
 
 
 def link_shapes(spec: LinkSpec, forging: bool) -> list[tuple[int, int, int]]:
-    """The phases, receive antennas and transmit antennas of each link. Only forging needs Eve's phase II."""
+    """The packets, receive antennas and transmit antennas of each link. Only forging needs Eve's phase II."""
     alice, bob, eve = spec.alice.antennas, spec.bob.antennas, spec.eve.antennas
-    return [(2, bob, alice), (1, eve, alice), (1 + forging, bob, eves_senders(spec, forging))]
+    earlier = spec.protocol.enrolment_packets
+    both = earlier + spec.protocol.window_packets
+    return [(both, bob, alice), (earlier, eve, alice), (both if forging else earlier, bob, eves_senders(spec, forging))]
 
 
 def with_eves_correlation(spec: LinkSpec, ab: Array, own_ae: Array, own_eb: Array) -> Channels:
@@ -40,7 +42,7 @@ def with_eves_correlation(spec: LinkSpec, ab: Array, own_ae: Array, own_eb: Arra
     near_alice, rest_eb = pairing(spec.rhos[1], own_eb.shape[3], spec.alice.antennas)
     return Channels(
         ab,
-        along(near_bob, ab[:, :1], 2) + along(np.diag(rest_ae), own_ae, 2),
+        along(near_bob, ab[:, : own_ae.shape[1]], 2) + along(np.diag(rest_ae), own_ae, 2),
         along(near_alice, ab[:, : own_eb.shape[1]], 3) + along(np.diag(rest_eb), own_eb, 3),
     )
 

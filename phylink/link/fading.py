@@ -25,14 +25,20 @@ class Fading:
         frequencies: Where to evaluate the channels.
         forging: Also draw what Eve's transmitter needs: phase II of her channel to Bob, from at
             least as many antennas as he has.
+        over_time: For streams of packets on a Gaussian model: a factor of a tap's covariance over their times.
     """
 
-    def __init__(self, spec: LinkSpec, frequencies: Array, forging: bool) -> None:
-        self._spec, self._frequencies, self._shapes = spec, frequencies, link_shapes(spec, forging)
+    def __init__(self, spec: LinkSpec, frequencies: Array, forging: bool, over_time: Array | None = None) -> None:
+        self._spec = spec
+        self._frequencies = frequencies
+        self._shapes = link_shapes(spec, forging)
+        self._over_time = over_time
         self._response = tap_response(spec.channel, frequencies)
 
     def __call__(self, frames: int, seed: int) -> Channels:
         spec, channel = self._spec, self._spec.channel
+        if self._over_time is not None:
+            return self._streams(self._over_time.astype(np.float32), frames, seed)
         # Without line of sight a TDL is Rayleigh taps on its profile. Drawing Eve's independent parts
         # as such costs a tenth of summing sinusoids for them.
         standard = [channel.model.startswith(("TDL", "CDL")), *[not channel.gaussian] * 2]
@@ -54,6 +60,17 @@ class Fading:
         independent = [self._rayleigh(unit_taps(*shape, self._response.shape[1])) for shape in self._shapes]
         correlated = with_eves_correlation(self._spec, *independent)
         return self._with_fixed_path(with_spatial_correlation(self._spec, correlated))
+
+    def _streams(self, over_time: Array, frames: int, seed: int) -> Channels:
+        """A sum of sinusoids would be predictable without error, so here all taps are Gaussian."""
+        links = []
+        with seeded(seed):
+            for _, rx, tx in self._shapes:
+                shape = (frames, over_time.shape[1], rx, tx, self._response.shape[1])
+                white = _rayleigh_taps(np.array(math.prod(shape), np.int32)).reshape(*shape[:2], -1)
+                taps = (over_time @ white.view(np.float32)).view(np.complex64)
+                links.append(_at_frequencies(taps.reshape(frames, -1, *shape[2:]), self._response))
+        return self._with_fixed_path(with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *links)))
 
     def _with_fixed_path(self, scattered: Channels) -> Channels:
         if (share := self._spec.channel.scattered_share) < 1:

@@ -6,6 +6,7 @@ import numpy as np
 
 from phylink.link.interpolation import estimate_noise, estimator_matrix
 from phylink.scenario.link_keys import Impairments, LinkSpec
+from phylink.theory.alignment import Alignment
 from phylink.theory.distortions import Distortions
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
@@ -32,6 +33,21 @@ def distortions_of(spec: LinkSpec) -> Distortions | None:
         estimator=None if spec.ofdm.estimator == "ls" else estimator_matrix(spec),
         noise=estimate_noise(spec),
     )
+
+
+def offsets_of(spec: LinkSpec) -> Alignment:
+    """What must be taken out of two of Bob's estimates before they can be compared."""
+    impairments = spec.impairments
+    frequencies = spec.ofdm.frequencies[spec.ofdm.estimates] if spec.ofdm.estimator == "ls" else spec.ofdm.frequencies
+    positions = np.round(frequencies / (1e3 * spec.ofdm.spacing_khz)).astype(int)
+    groups = np.repeat(np.arange(spec.bob.antennas) * impairments.phase_per_antenna, spec.alice.antennas)
+    steps = {
+        "phase": impairments.random_phase or impairments.phase_per_antenna,
+        "slope": impairments.timing_offset_ns,
+        "gain": impairments.gain_std_db,
+    }
+    present = frozenset(step for step, size in steps.items() if size)
+    return Alignment(positions, groups, present, np.ones(len(positions), bool))
 
 
 def as_eve_receives(spec: LinkSpec, z: Array, seed: int) -> Array:

@@ -124,7 +124,8 @@ class OwnChannel:
 
     def _on_ageing(self) -> Iterator[Finding]:
         """How Alice's channel changes between the phases, beside what the scenario's speed gives."""
-        first, second = self._probe.alice_to_bob.astype(complex).swapaxes(0, 1)
+        last = self._spec.protocol.enrolment_packets - 1
+        first, second = self._probe.alice_to_bob[:, last : last + 2].astype(complex).swapaxes(0, 1)
         stated = self._spec.ageing
         speed = f"channel.speed_mps = {self._spec.channel.speed_mps:g}"
         if stated == 1 or power(second - first).mean() >= _STILL * 2 * (1 - stated) * power(first).mean():

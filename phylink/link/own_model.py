@@ -66,7 +66,7 @@ class MixedModel:
             tiles = [[aged(another((link, i, j)), (link, i, j), phases) for j in columns] for i in rows]
             return np.concatenate([np.concatenate(row, axis=3) for row in tiles], axis=2)[:, :, :rx, :tx]
 
-        links = aged(first - fixed, "alice", 2), of_eve(1, *shapes[1]), of_eve(2, *shapes[2])
+        links = aged(first - fixed, "alice", shapes[0][0]), of_eve(1, *shapes[1]), of_eve(2, *shapes[2])
         mixed = with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *links))
         return Channels(*(link + fixed[np.ix_(*map(_repeating, link.shape[1:], fixed.shape))] for link in mixed))
 
@@ -74,7 +74,9 @@ class MixedModel:
     def _probes(self) -> list[Array]:
         """Two draws of the same rows, on all the subcarriers in use."""
         frequencies = self._spec.ofdm.frequencies
-        pairs = self._spec.bob.antennas * self._spec.alice.antennas
+        pairs = (
+            self._spec.bob.antennas * self._spec.alice.antennas * (own_shapes.time_steps(self._spec)[0][-1] + 1) // 2
+        )
         frames = int(np.clip(_PROBE_VALUES // (pairs * len(frequencies)), _FEWEST_FRAMES, _PROBE_FRAMES))
         batches = [
             (span.stop - span.start, derive(self._seed, "mean", span.start)) for span in spans(frames, 32 * pairs)
@@ -113,10 +115,11 @@ class MixedModel:
         """Some models fix their own batch size. Each link then takes the same rows, which share their path loss."""
         from phylink.link.backend import seeded
 
-        delay, parts = self._spec.protocol.delay_ms, list[Array]()
+        steps, rate = own_shapes.time_steps(self._spec)
+        parts: list[Array] = []
         with seeded(derive(seed, label)):
             while (done := sum(map(len, parts))) < frames:
-                returned = self._call(frames, 2, 1e3 / delay if delay else 1e12)
+                returned = self._call(frames, steps[-1] + 1, rate)
                 taps, delays = own_shapes.of_a_model(self._name, returned, self._spec, self._notes)
                 rows = generator(seed, "rows", done).permutation(len(taps))[: frames - done]
                 parts.append(own_shapes.response(taps[rows], delays[rows], frequencies))

@@ -10,6 +10,7 @@ from phylink.theory.linalg import Array
 
 _LONGEST_DELAY = 0.01
 """In seconds: 3,000 km."""
+_MOST_STEPS = 512
 
 
 def response(taps: Array, delays: Array, frequencies: Array) -> Array:
@@ -22,6 +23,21 @@ def response(taps: Array, delays: Array, frequencies: Array) -> Array:
         angles = (2 * np.pi * (-delays[rows, ..., None] * frequencies % 1)).astype(np.float32)
         parts.append(np.moveaxis(np.moveaxis(taps[rows], 1, 3) @ (np.cos(angles) + 1j * np.sin(angles)), 3, 1))
     return np.concatenate(parts)
+
+
+def time_steps(spec: LinkSpec) -> tuple[list[int], float]:
+    """The step of a Sionna model at which each packet is sent, and the sampling frequency."""
+    protocol = spec.protocol
+    if protocol.one_pair:
+        return [0, 1], 1e3 / protocol.delay_ms if protocol.delay_ms else 1e12
+    microseconds = np.round(1e3 * (protocol.times_ms - protocol.times_ms[0])).astype(int)
+    step = int(np.gcd.reduce(microseconds)) or 1
+    if (count := microseconds[-1] // step + 1) > _MOST_STEPS:
+        raise PhylinkError(
+            f"this enrolment and window take {count:,} time steps of a Sionna model, past the limit of {_MOST_STEPS}; "
+            "shorten them, or make protocol.delay_ms a multiple of protocol.interval_ms"
+        )
+    return (microseconds // step).tolist(), 1e6 / step
 
 
 def of_a_model(name: str, returned: Any, spec: LinkSpec, notes: dict[str, None]) -> tuple[Array, Array]:
@@ -39,9 +55,17 @@ def of_a_model(name: str, returned: Any, spec: LinkSpec, notes: dict[str, None])
         raise PhylinkError(f"{name} returned the shapes {a.shape} and {tau.shape}, but this link needs {expected}")
     if a.shape[1] * a.shape[3] > 1:
         notes["Its first receiver is Bob and its first transmitter is Alice. The others are not used."] = None
-    if a.shape[6] != 2 and a.shape[6] > 1:
-        notes[f"It returns {a.shape[6]} time steps of its own. The first is phase I, and the last is phase II."] = None
-    steps = [0, -1][: a.shape[6]]
+    steps = time_steps(spec)[0]
+    if spec.protocol.one_pair:
+        steps = [0, -1][: a.shape[6]]
+        if a.shape[6] > 2:
+            notes[f"It returns {a.shape[6]} time steps of its own. The first is phase I, and the last is phase II."] = (
+                None
+            )
+    elif a.shape[6] != steps[-1] + 1:
+        raise PhylinkError(
+            f"{name} returned {a.shape[6]} time steps, but this enrolment and window need {steps[-1] + 1}"
+        )
     taps = np.moveaxis(a[:, 0, :, 0][..., steps], -1, 1)
     return taps, _in_seconds(name, taps, tau[:, 0, :, 0] if tau.ndim == 6 else tau[:, :1, :1])
 
@@ -53,14 +77,15 @@ def of_a_function(name: str, given: Any, size: tuple[int, int, int], spec: LinkS
     values = _numbers(name, given[0] if as_paths else given)
     delays = _numbers(name, given[1]).real if as_paths else None
     width = values.shape[-1] if as_paths and values.size else len(used)
-    if values.shape not in ((frames, 1, rx, tx, width), (frames, 2, rx, tx, width)) or (
+    times = len(spec.protocol.times_ms)
+    if values.shape not in ((frames, 1, rx, tx, width), (frames, times, rx, tx, width)) or (
         delays is not None and delays.shape not in ((width,), (frames, width), (frames, rx, tx, width))
     ):
         found = f"the shapes {values.shape} and {delays.shape}" if delays is not None else f"the shape {values.shape}"
         raise PhylinkError(
-            f"{name} has {found}. It must be a frequency response of shape {frames, 2, rx, tx, len(used)}: frames, "
+            f"{name} has {found}. It must be a frequency response of shape {frames, times, rx, tx, len(used)}: frames, "
             f"times, receive antennas, transmit antennas and used subcarriers. Or it must be a tuple of path gains "
-            f"({frames}, 2, {rx}, {tx}, paths) and delays ({frames}, paths)"
+            f"({frames}, {times}, {rx}, {tx}, paths) and delays ({frames}, paths)"
         )
     if delays is None:
         return values[..., np.searchsorted(used, frequencies)]
