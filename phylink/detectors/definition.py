@@ -61,3 +61,5 @@ class BuiltinDetector:
     """Whether building it takes a search, which limits n."""
     check_installed: Callable[[], object] | None = None
     """Raises if an optional dependency is missing. It is called before any work."""
+    enrolled: type | None = None
+    """A class with `enrol`, which takes its place on an enrolment. Others get the enrolment's mean as x."""

@@ -33,7 +33,7 @@ class CheckedScore:
     def unchecked(self, x: Array, u: Array) -> Array:
         """The scores, NaNs included."""
         with np.errstate(all="ignore"):
-            returned = _call(self.name, self._score, x, u)
+            returned = call_users(self.name, self._score, x, u)
         try:
             scores = np.asarray(returned)
         except (TypeError, ValueError) as error:
@@ -59,7 +59,7 @@ class CheckedScore:
 
 def rejecting_nan(score: Score) -> Score:
     """`score` for a search, which probes odd inputs: there a NaN only means a rejection."""
-    raw = score.unchecked if isinstance(score, CheckedScore) else score
+    raw = getattr(score, "unchecked", score)
 
     def scored(x: Array, u: Array) -> Array:
         scores = raw(x, u)
@@ -82,20 +82,26 @@ def fitted_score(name: str, detector: Any, training: Callable[[], Frames]) -> Ch
     `fit(x, y)` gets Alice's training frames, and `fit(x, y, z)` Eve's observations as well.
     """
     if inspect.isclass(detector):
-        detector = _call(name, detector)
+        detector = call_users(name, detector)
     score = detector if callable(detector) else getattr(detector, "score", None)
     if not callable(score):
         raise PhylinkError(f"detector {name!r} is a class whose objects have no score(x, u) and cannot be called")
     if hasattr(detector, "fit"):
         frames = training()
         wants_z = "z" in inspect.signature(detector.fit).parameters
-        with _interruptible():
-            _call(name, detector.fit, *(frames.x, frames.y, frames.z)[: 3 if wants_z else 2])
+        with interruptible():
+            call_users(name, detector.fit, *(frames.x, frames.y, frames.z)[: 3 if wants_z else 2])
     return CheckedScore(name, score)
 
 
+def has_two_scores(detector: Any) -> bool:
+    """Whether a class's objects, or an object, can be called and also have a method `score`."""
+    kind = detector if inspect.isclass(detector) else type(detector)
+    return any("__call__" in vars(base) for base in kind.__mro__) and callable(getattr(detector, "score", None))
+
+
 @contextmanager
-def _interruptible() -> Iterator[None]:
+def interruptible() -> Iterator[None]:
     """scikit-learn catches Ctrl-C, and returns a half-trained model. This raises it again."""
     pressed: list[int] = []
 
@@ -122,7 +128,8 @@ def _interruptible() -> Iterator[None]:
         raise KeyboardInterrupt
 
 
-def _call(name: str, function: Callable[..., Any], *arrays: Array) -> Any:
+def call_users(name: str, function: Callable[..., Any], *arrays: Array) -> Any:
+    """Call the user's code on copies of the arrays. What it raises becomes one clear message."""
     try:
         return function(*(array.copy() for array in arrays))
     except PhylinkError:

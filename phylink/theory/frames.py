@@ -1,6 +1,6 @@
 """Batches of frames, and those that a Gaussian model gives."""
 
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import ClassVar, Self
 
@@ -39,6 +39,11 @@ class Frames:
     def labels(self) -> tuple[Array, ...]:
         """For recorded frames, the numbers that say where each stands in its file."""
         return ()
+
+    @property
+    def known(self) -> Mapping[str, Array]:
+        """On a link with an enrolment, what Eve has worked out from all that she heard, by name."""
+        return {}
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array | None]:
         """Bob's estimate u when Eve aims at `target`, and her power over Alice's if that is simulated.
