@@ -5,6 +5,7 @@ from importlib.metadata import version as _version
 from phylink.data.channel_data import ChannelData
 from phylink.data.loader import load_data
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
+from phylink.detectors.estimators import enrolled
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, PhylinkWarning
 from phylink.link.description import Link
@@ -47,6 +48,7 @@ __all__ = [
     "audit",
     "bound",
     "design",
+    "enrolled",
     "error_region",
     "export_attack",
     "export_frames",
