@@ -30,6 +30,8 @@ class EveAbilities:
     """With `guesses`: what the radio adds to each packet, which they allow for."""
     follows_model: bool = True
     """Whether all that she knows is a vector z that the Gaussian model describes. In a survey it is not."""
+    plans: "Mapping[str, Callable[[EvesKnowledge], Attack | None]]" = field(default_factory=dict)
+    """With enrolments: the only built-in attacks that she can make, each with a plan in place of its own."""
 
 
 class EvesKnowledge(Protocol):

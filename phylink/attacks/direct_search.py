@@ -45,7 +45,7 @@ def direct_search(
             scores_of_each(scored, batch.x, map(batch.forge, of_y + np.tensordot(mixtures, target, axes=1)))
             for batch, target in zip(frames, targets, strict=True)
         ]
-        return [_loss(row, threshold) for row in np.hstack(scores)]
+        return [search_loss(row, threshold) for row in np.hstack(scores)]
 
     def best_multiple(attack: GaussianAttack) -> tuple[float, float, GaussianAttack]:
         return *min(zip(losses(np.outer(_MULTIPLES, [1, 1]), parts(attack)), _MULTIPLES, strict=True)), attack
@@ -69,7 +69,7 @@ def direct_search(
     return linear_attack(cov, gain, noise if floor is None else noise + floor, floor)
 
 
-def _loss(scores: Array, threshold: float) -> float:
+def search_loss(scores: Array, threshold: float) -> float:
     """Minus the number that pass; below that many, a value in (0, π) that falls with the best scores.
 
     Nelder–Mead only compares losses, so the jump between the two does no harm.

@@ -1,8 +1,8 @@
 """What Eve has observed of some frames, and the attacks that use more of it than z."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
 
 import numpy as np
 
@@ -21,6 +21,8 @@ class Observation:
     """One frame in each row."""
     labels: tuple[Array, ...] = ()
     """Whole numbers for each frame: in a capture its row, and in a survey its places and visits."""
+    known: Mapping[str, Array] = field(default_factory=dict)
+    """On a link with an enrolment, what she has worked out for each placement. A label is then a row of that."""
 
 
 class ObservingAttack(ABC):
@@ -36,7 +38,7 @@ class ObservingAttack(ABC):
 
 def observe(batch: Frames, informed: bool = False) -> Observation:
     """An `informed` Eve's z ends in her own channel to Bob."""
-    return Observation(batch.with_eves_channel().z if informed else batch.z, batch.labels)
+    return Observation(batch.with_eves_channel().z if informed else batch.z, batch.labels, batch.known)
 
 
 def aim(attack: Attack, seen: Observation, rng: np.random.Generator) -> Array:

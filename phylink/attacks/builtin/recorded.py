@@ -20,7 +20,9 @@ _TRIED_FRAMES = 1000
 
 def strangers_among(attacks: Collection[str]) -> list[str]:
     """Those that need no recording of Alice's place. Without transmitting from another place, they would flatter."""
-    return [name for name in attacks if name not in _NEED_ALICES_PACKETS] if "other-place" in attacks else []
+    if {"other-place", "impostor"}.isdisjoint(attacks):
+        return []
+    return [name for name in attacks if name not in _NEED_ALICES_PACKETS]
 
 
 def _best_variant(name: str, eve: EvesKnowledge) -> Attack:
@@ -57,7 +59,13 @@ def _builtin(position: int, name: str, summary: str, knows: str, needs: str, tun
 _SURVEY, _RECORDED = "a survey", "recorded frames"
 
 BUILTINS = (
-    _builtin(14, "other-place", "None: she transmits from another place of the survey.", "nothing", _SURVEY),
+    _builtin(
+        14,
+        "other-place",
+        "None: she transmits from another place of the survey, or from an unrelated one on a link with an enrolment.",
+        "nothing",
+        _SURVEY,
+    ),
     _builtin(
         15, "mean-of-others", "The average channel of all places but Alice's.", "the other places' channels", _SURVEY
     ),
@@ -106,5 +114,13 @@ BUILTINS = (
         "A Rayleigh channel with Alice's power delay profile, as a stranger might have.",
         "the delay profile",
         _RECORDED,
+    ),
+    _builtin(23, "impostor", "None: a recorded impostor transmits.", "nothing", "a capture with an impostor"),
+    _builtin(
+        24,
+        "other-user",
+        "None: an enrolled user claims to be another.",
+        "nothing",
+        "a link and a detector for several users",
     ),
 )
