@@ -10,9 +10,11 @@ import numpy as np
 
 from phylink.data import covariances, survey_files
 from phylink.data.captures import read_raw_capture
+from phylink.data.captures.records import Senders
 from phylink.data.channel_data import ChannelData, with_findings
 from phylink.data.cleaning import STEPS
 from phylink.data.containers.variable import from_values
+from phylink.data.impostor import Capture, mac_address, with_impostor
 from phylink.data.opening import opened
 from phylink.data.packets import Grid, Packets, no_eve
 from phylink.data.reading import ReadingOptions, read_packets
@@ -26,6 +28,8 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.progress import watched
 from phylink.theory.linalg import Array
+
+_Given = PathLike | Mapping[str, Any] | Array
 
 _UNREAD_LABELS = codes.UNREAD_LABELS(
     "The variables place and visit were not read, so packets of different places count as one capture. That can make "
@@ -55,6 +59,7 @@ def load_data(
     place: str | None = None,
     visit: str | None = None,
     position: PathLike | Mapping[Any, Any] | None = None,
+    impostor: PathLike | Mapping[str, Any] | Array | None = None,
 ) -> ChannelData:
     """Read channel estimates or a covariance, and check whether the theory applies to them.
 
@@ -82,6 +87,8 @@ def load_data(
         place: For a survey, the variable that labels each packet's place.
         visit: For a survey, the variable that labels each packet's visit.
         position: For a survey, where the places are, in metres: a variable, a CSV file or a dictionary.
+        impostor: Read `path` as a capture of Alice, and this as one of an impostor: a file or arrays, read with the
+            same options; or a MAC address in the same raw log, whose most common other sender is then Alice.
 
     Returns:
         `ChannelData`, with the frames as arrays of shape (frames, n) and (frames, m), their covariance, and notes on
@@ -109,6 +116,8 @@ def load_data(
     reading = ReadingOptions(axes, frames_axis, subcarriers)
     request = _Request(n, x, y, z, k, lag, rho, steps, reading, place, visit, position)
     try:
+        if impostor is not None:
+            return request.with_impostor(path, impostor)
         if is_path(path):
             return replace(request.of_file(path), _path=Path(path).resolve())
         arrays = from_values(path if isinstance(path, Mapping) else {"K": path})
@@ -181,6 +190,39 @@ class _Request:
         if variables.number("lacks_eves_channel", first) and not first.name.endswith("_informed"):
             data = with_findings(data, [_LOST_EVES_CHANNEL])
         return covariances.with_floor(data, variables.setting("noise_floor", first), width)
+
+    def with_impostor(self, alice: _Given, impostor: _Given) -> ChannelData:
+        self._refuse("a capture with an impostor", "n", "y", "z", "k", "rho", "place", "visit", "position")
+        if address := mac_address(impostor):
+            own = self._capture(alice, lambda sender: sender != address)
+            other = self._capture(alice, lambda sender: sender == address)
+        else:
+            own = self._capture(alice)
+            try:
+                other = self._capture(impostor)
+            except PhylinkError as error:
+                raise PhylinkError(f"its impostor cannot be read: {error}") from None
+        file = Path(alice).resolve() if is_path(alice) else None
+        data = with_impostor(file.name if file else "the arrays given", own, other, self.lag or 1, self.remove)
+        return replace(data, _path=file)
+
+    def _capture(self, given: _Given, senders: Senders | None = None) -> Capture:
+        if is_path(given) and (raw := read_raw_capture(given, self.reading, senders)):
+            return Capture(*raw)
+        if senders:
+            raise PhylinkError("only a raw Intel 5300 or Nexmon log has MAC addresses; give the impostor's own file")
+        if is_path(given):
+            with opened(given, None, frames=True) as content:
+                assert isinstance(content, Variables)
+                return self._capture_among(content)
+        arrays = given if isinstance(given, Mapping) else {self.x or "x": given}
+        return self._capture_among(Variables(from_values(arrays), "the dictionary"))
+
+    def _capture_among(self, variables: Variables) -> Capture:
+        packets, grid, notes = read_packets(variables.capture(self.x, None, None), self.reading)
+        if streams_in_rows(packets["x"], 1):
+            raise PhylinkError("several streams take turns in its rows; give each device's packets alone")
+        return Capture(packets["x"], grid, notes)
 
     def _samples(
         self,

@@ -36,6 +36,13 @@ class Survey:
     """In time order."""
     positions: Array | None = None
     """Of each place, in metres."""
+    impostor: bool = False
+    """Whether the last place is a recorded impostor, whom Bob never enrols."""
+
+    @cached_property
+    def enrolled_places(self) -> Array:
+        """For each place, whether it is ever Alice's."""
+        return np.arange(len(self.places)) < len(self.places) - self.impostor
 
     @cached_property
     def _starts(self) -> Array:
@@ -50,9 +57,10 @@ class Survey:
         """The packets of one place in one visit."""
         return self.rows[self._starts[visit, place] :][: self.counts[visit, place]]
 
-    def draw(self, visits: Array, places: Array, rng: np.random.Generator) -> Array:
-        """A random packet for each visit and place."""
-        return self.rows[self._starts[visits, places] + rng.integers(self.counts[visits, places])].astype(complex)
+    def draw(self, visits: Array, places: Array, rng: np.random.Generator, packets: int = 1) -> Array:
+        """For each visit and place, so many successive packets from a random start. Each packet is a row."""
+        first = self._starts[visits, places] + rng.integers(self.counts[visits, places] - packets + 1)
+        return self.rows[np.ravel(first[:, None] + np.arange(packets))].astype(complex)
 
     def trials(self, tested: Sequence[int], age: int, most: int, rng: np.random.Generator) -> Trials:
         """About `most` rows at most, in time order, spread evenly over the visits and the pairs of places.
@@ -60,7 +68,8 @@ class Survey:
         Bob enrols `age` visits before he tests. Places that were not recorded in both visits are left out.
         """
         present, visits = self.counts > 0, [visit for visit in tested if visit >= age]
-        cells = [(v, a) for v in visits if present[v].sum() > 1 for a in np.flatnonzero(present[v] & present[v - age])]
+        alices = present & self.enrolled_places
+        cells = [(v, a) for v in visits if present[v].sum() > 1 for a in np.flatnonzero(alices[v] & alices[v - age])]
         others = len(self.places) - 1
         each = max(min(most // max(len(cells), 1), others * int(np.median(self.counts[present]))), 1)
         each -= each % others * (each > others)

@@ -17,9 +17,14 @@ from phylink.data.survey import Survey
 from phylink.data.survey_labels import numbered
 from phylink.errors import PhylinkError
 from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array
 
 _MODEL_VALUES, _CHECKED_ROWS = 2**19, 2000
+_ONE_RECORDING = codes.ONE_RECORDING(
+    "One recording of each device shows only that these two recordings differ. It cannot show α on another day, or β "
+    "of an impostor at another place, and both are usually far higher. For those, record a survey."
+)
 
 Locator = Callable[[tuple[str, ...], Array], Array | None]
 """locate(places, each packet's place number) gives the places' positions."""
@@ -35,7 +40,9 @@ class LabelledPackets(NamedTuple):
     notes: list[str]
 
 
-def from_labelled(name: str, given: LabelledPackets, lag: int, remove: Collection[str], locate: Locator) -> ChannelData:
+def from_labelled(
+    name: str, given: LabelledPackets, lag: int, remove: Collection[str], locate: Locator, *, impostor: bool = False
+) -> ChannelData:
     """Sort the packets by visit and place, remove what was asked for, and check pairs of them."""
     notes = list(given.notes)
     (places, place_of), (visits, visit_of) = numbered(given.places), numbered(given.visits)
@@ -44,15 +51,10 @@ def from_labelled(name: str, given: LabelledPackets, lag: int, remove: Collectio
     check_size(sound.x[0].size, 0)
     cell = (visit_of * len(places) + place_of)[kept]
     counts = np.bincount(cell, minlength=len(visits) * len(places)).reshape(len(visits), -1)
-    survey = Survey(flat(sound.x)[np.argsort(cell, kind="stable")], counts, places, visits, positions)
+    survey = Survey(flat(sound.x)[np.argsort(cell, kind="stable")], counts, places, visits, positions, impostor)
     _check_extent(survey, lag)
     findings = [codes.READING(note) for note in notes]
-    extent = (
-        f"The survey has {len(places)} places and {len(visits)} visits, taken to be in this time order: "
-        f"{', '.join(visits if len(visits) <= 8 else (*visits[:4], '…', *visits[-3:]))}. Bob enrols a place in one "
-        f"visit, and tests it {'in the next' if lag == 1 else f'{lag} visits later'}."
-    )
-    findings.append(codes.SURVEY(extent))
+    findings += _on_the_extent(survey, lag)
 
     shape = (-1, *sound.x.shape[1:])
 
@@ -81,6 +83,20 @@ def from_labelled(name: str, given: LabelledPackets, lag: int, remove: Collectio
     model_rows = pairs(survey, max(_MODEL_VALUES // rows.shape[1], _CHECKED_ROWS), False)
     data = with_findings(summed(name, model_rows, of_places, None), findings)
     return replace(data, lag=lag, _recording=Recording(found.offsets, cleaning, [], mean, survey=survey))
+
+
+def _on_the_extent(survey: Survey, lag: int) -> list[Finding]:
+    visits = survey.visits
+    later = "in the next" if lag == 1 else f"{lag} visits later"
+    if survey.impostor:
+        cut = f"Each capture is cut into {len(visits)} stretches, which count as visits. Bob tests Alice {later}."
+        return [codes.SURVEY(cut), _ONE_RECORDING]
+    listed = ", ".join(visits if len(visits) <= 8 else (*visits[:4], "…", *visits[-3:]))
+    extent = (
+        f"The survey has {len(survey.places)} places and {len(visits)} visits, taken to be in this time order: "
+        f"{listed}. Bob enrols a place in one visit, and tests it {later}."
+    )
+    return [codes.SURVEY(extent)]
 
 
 def _check_extent(survey: Survey, lag: int) -> None:

@@ -60,7 +60,16 @@ LIMITED_EVE = Code("limited-eve", "caveat", Effect.PREDICTION)
 EVES_ANTENNAS = Code("eves-antennas", "caveat")
 EVES_CHANNEL = Code("eves-channel", "caveat")
 
+# Enrolments
+NOT_SEPARABLE = Code("not-separable", "caveat", _BROKEN, "the proof needs a Gaussian channel that splits by frequency")
+STEADY_LIMIT = Code("steady-limit", "caveat", Effect.NO_GUARANTEE, IMPAIRMENTS.reason)
+BAND_LIMITED = Code("band-limited", "note")
+ONE_RECORDING = Code("one-recording", "caveat", _BROKEN, "one recording of each device is not a sample of channels")
+
 # Detectors and their rates
+IGNORES_X = Code("ignores-x", "alarm")
+TWO_SCORES = Code("two-scores", "warning")
+REVERSED_SIGN = Code("reversed-sign", "alarm")
 UNTRUSTED_SCORE = Code("untrusted-score", "alarm")
 PREDICTED_THRESHOLD = Code("predicted-threshold", "alarm")
 TIED_SCORES = Code("tied-scores", "warning")

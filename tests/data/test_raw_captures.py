@@ -9,6 +9,7 @@ import pytest
 
 import phylink
 from phylink.data.captures import read_raw_capture
+from phylink.data.channel_data import recording_of
 from phylink.data.reading import ReadingOptions
 
 RNG = np.random.default_rng(0)
@@ -139,3 +140,17 @@ def test_a_missing_extra_is_named(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "csiread", None)
     with pytest.raises(phylink.PhylinkError, match='"captures" extra'):
         read(tmp_path / "a.dat", CAPTURES["a.dat"])
+
+
+def test_an_impostor_is_picked_from_a_log_by_her_address(tmp_path):
+    """She sends the most packets, so Alice is the most common of the others."""
+    senders = [b"mallet", b"alice!", b"mallet", b"other!", b"alice!", b"mallet"] * 20
+    channels = {name: RNG.integers(-60, 60, (2, 1, 30, 2)) for name in set(senders)}
+    noisy = [(channels[name] + RNG.integers(-2, 3, (2, 1, 30, 2))) @ [1, 1j] for name in senders]
+    log = tmp_path / "log.dat"
+    log.write_bytes(b"".join(sender_record(s) + intel_record(p, False) for s, p in zip(senders, noisy, strict=True)))
+    survey = recording_of(phylink.load_data(log, impostor=b"mallet".hex(":").upper())).survey
+    assert survey.counts.sum(axis=0).tolist() == [40, 60]
+    assert np.abs(survey.recording(0, 1) - (channels[b"mallet"] @ [1, 1j]).ravel()).max() < 3
+    with pytest.raises(phylink.PhylinkError, match="its senders are 61:6c:69:63:65:21, "):
+        phylink.load_data(log, impostor="00:00:00:00:00:01")

@@ -3,6 +3,7 @@
 from pathlib import Path
 
 from phylink.data.captures import intel, nexmon
+from phylink.data.captures.records import Senders
 from phylink.data.containers.variable import MAX_VALUES
 from phylink.data.packets import Grid, whole_grid
 from phylink.data.reading import ReadingOptions, selected_grid
@@ -16,7 +17,9 @@ _OTHER_VENDORS = (
 )
 
 
-def read_raw_capture(path: PathLike, options: ReadingOptions) -> tuple[Array, Grid, list[str]] | None:
+def read_raw_capture(
+    path: PathLike, options: ReadingOptions, senders: Senders | None = None
+) -> tuple[Array, Grid, list[str]] | None:
     """The packets of a raw capture, their grid, and notes on what was read. None if the file is something else."""
     with explained("read", path), Path(path).open("rb") as file:
         head = file.read(2**14)
@@ -29,7 +32,7 @@ def read_raw_capture(path: PathLike, options: ReadingOptions) -> tuple[Array, Gr
         content = head + file.read()
     if options.axes is not None or options.frames_axis is not None:
         raise PhylinkError("a raw capture knows its own axes, so axes and frames_axis do not apply")
-    packets, positions, notes = reader.read(content)
+    packets, positions, notes = reader.read(content, senders)
     grid = selected_grid(whole_grid(packets, positions), options)
     return packets[..., grid.subcarriers], grid, notes
 

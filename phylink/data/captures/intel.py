@@ -5,7 +5,7 @@ A record is its length in two bytes, a code, and a body.
 
 from collections.abc import Iterator
 
-from phylink.data.captures.records import CUT_OFF, decoded, most_common
+from phylink.data.captures.records import CUT_OFF, Senders, decoded, most_common
 from phylink.data.packets import INTEL_POSITIONS
 from phylink.theory.linalg import Array
 
@@ -24,7 +24,7 @@ def recognises(head: bytes) -> bool:
     return False
 
 
-def read(content: bytes) -> tuple[Array, Array, list[str]]:
+def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Array, list[str]]:
     """Packets of shape (packets, antennas, 30), the subcarriers' positions, and notes."""
     records, notes = list(_records(content)), []
     if len(records[-1]) < _length(records[-1]):
@@ -41,7 +41,7 @@ def read(content: bytes) -> tuple[Array, Array, list[str]]:
         {"sender": sender, "width": _bandwidth(record), "set of antennas": (*sorted(_antennas(record)), record[12])}
         for record, sender in sound
     ]
-    chosen = [sound[index][0] for index in most_common(traits, notes)]
+    chosen = [sound[index][0] for index in most_common(traits, notes, wanted)]
     antennas, streams, bandwidth = sorted(_antennas(chosen[0])), chosen[0][12], _bandwidth(chosen[0])
     csi = decoded(
         b"".join(chosen), lambda csiread, file: csiread.Intel(file, 3, streams, if_report=False, bufsize=len(chosen))

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.data.captures.records import CUT_OFF, decoded, most_common
+from phylink.data.captures.records import CUT_OFF, Senders, decoded, most_common
 from phylink.data.packets import wifi_positions
 from phylink.errors import PhylinkError
 from phylink.theory.linalg import Array, power
@@ -50,7 +50,7 @@ def recognises(head: bytes) -> bool:
     return head[:4] in _BYTE_ORDERS
 
 
-def read(content: bytes) -> tuple[Array, Array, list[str]]:
+def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Array, list[str]]:
     """Packets of shape (packets, antennas, subcarriers in use), those subcarriers' positions, and notes."""
     notes: list[str] = []
     frames = list(_frames(_packets(content, notes)))
@@ -62,7 +62,7 @@ def read(content: bytes) -> tuple[Array, Array, list[str]]:
         }
         for frame in frames
     ]
-    chosen = [frames[index] for index in most_common(traits, notes)]
+    chosen = [frames[index] for index in most_common(traits, notes, wanted)]
     first, chip = chosen[0][0], _CHIPS.get(chosen[0][0].chip)
     if chip is None:
         raise PhylinkError(

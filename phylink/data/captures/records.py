@@ -14,11 +14,19 @@ from phylink.theory.linalg import Array
 CUT_OFF = "The capture is cut off in the middle of a packet, which is left out."
 
 
-def most_common(traits: Sequence[Mapping[str, object]], notes: list[str]) -> list[int]:
-    """The indices of the packets of the most common kind. A note says how the others differ."""
+Senders = Callable[[object], bool]
+"""Whether a MAC address is among those that are wanted."""
+
+
+def most_common(traits: Sequence[Mapping[str, object]], notes: list[str], senders: Senders | None = None) -> list[int]:
+    """The indices of the packets of the most common kind, among these senders'. A note says how the others differ."""
     if not traits:
         raise PhylinkError("it holds no whole packet with channel estimates; it is cut off, or of another kind")
-    usual = dict(Counter(tuple(each.items()) for each in traits).most_common(1)[0][0])
+    kinds = Counter(tuple(each.items()) for each in traits if senders is None or senders(each["sender"]))
+    if not kinds:
+        found = sorted({sender.hex(":") for each in traits if isinstance(sender := each["sender"], bytes) and sender})
+        raise PhylinkError(f"it lacks the impostor or Alice; its senders are {', '.join(found[:10]) or 'not recorded'}")
+    usual = dict(kinds.most_common(1)[0][0])
     reasons = Counter(next((name for name in usual if each[name] != usual[name]), None) for each in traits)
     if others := [f"{count} with another {name}" for name, count in reasons.items() if name]:
         notes.append(f"Packets that differ from most are set apart: {', '.join(others)}.")

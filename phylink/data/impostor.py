@@ -1,0 +1,51 @@
+"""One capture of Alice and one of an impostor, as a survey in which stretches of time stand for visits."""
+
+import re
+from collections.abc import Collection
+from typing import NamedTuple
+
+import numpy as np
+
+from phylink.data.channel_data import ChannelData
+from phylink.data.packets import Grid
+from phylink.data.survey_data import LabelledPackets, from_labelled
+from phylink.errors import PhylinkError
+from phylink.theory.linalg import Array
+
+_MOST_STRETCHES, _FEWEST_STRETCHES = 20, 6
+_USUAL_PACKETS, _FEWEST_PACKETS = 50, 5
+"""In one stretch of the shorter capture."""
+
+
+class Capture(NamedTuple):
+    """One device's packets, of shape (packets, antennas, subcarriers), in time order."""
+
+    packets: Array
+    grid: Grid
+    notes: list[str]
+
+
+def mac_address(given: object) -> bytes | None:
+    """The address that a text like "aa:bb:cc:00:11:22" names. None for anything else."""
+    if isinstance(given, str) and re.fullmatch(r"[0-9a-f]{2}([:-][0-9a-f]{2}){5}", given.strip().lower()):
+        return bytes.fromhex(re.sub("[:-]", "", given))
+    return None
+
+
+def with_impostor(name: str, alice: Capture, impostor: Capture, lag: int, remove: Collection[str]) -> ChannelData:
+    """Both captures are cut into the same number of stretches."""
+    if alice.packets.shape[1:] != impostor.packets.shape[1:]:
+        own, other = (" × ".join(map(str, each.packets.shape[1:])) for each in (alice, impostor))
+        raise PhylinkError(f"Alice's packets have {own} antennas × subcarriers, but the impostor's have {other}")
+    counts = [len(alice.packets), len(impostor.packets)]
+    if min(counts) < _FEWEST_STRETCHES * _FEWEST_PACKETS:
+        raise PhylinkError(
+            f"Alice has {counts[0]} packets and the impostor {counts[1]}, but each needs at least "
+            f"{_FEWEST_STRETCHES * _FEWEST_PACKETS}"
+        )
+    stretches = min(max(min(counts) // _USUAL_PACKETS, _FEWEST_STRETCHES), _MOST_STRETCHES)
+    visits = np.concatenate([1 + np.arange(count) * stretches // count for count in counts])
+    places = np.repeat(["alice", "impostor"], counts)
+    notes = [*alice.notes, *(f"Of the impostor: {note}" for note in impostor.notes)]
+    labelled = LabelledPackets(np.concatenate([alice.packets, impostor.packets]), alice.grid, places, visits, notes)
+    return from_labelled(name, labelled, lag, remove, lambda names, numbers: None, impostor=True)
