@@ -52,14 +52,14 @@ class LinkSource(Source):
     """
 
     def __init__(self, link: Link | Scenario, *, learned: bool = False) -> None:
-        self._link = as_link(link)
-        self.scenario = scenario = self._link.scenario
+        self.link = as_link(link)
+        self.scenario = scenario = self.link.scenario
         super().__init__(f"a {scenario.channel.model} link", scenario.seed)
         self.origin = self.origin._replace(scenario=scenario)
         self.spec: LinkSpec = scenario
         self._own = None
-        if self._link.channel is not None:
-            self.spec = on_own_channel(scenario, self._link.channel, scenario.seed)
+        if self.link.channel is not None:
+            self.spec = on_own_channel(scenario, self.link.channel, scenario.seed)
             self._own = self.spec.own
             self.origin = Origin(f"a link on {self._own.name}", scenario, self._own.description)
         self._learned = learned or not self.spec.gaussian_channel
@@ -74,6 +74,7 @@ class LinkSource(Source):
     @cached_property
     def simulator(self) -> "LinkSimulator":
         """Its first use loads TensorFlow."""
+        analytic.check_one_pair(self.spec, "a set of frames")
         check_slot(self.spec.ofdm)
         report_progress("Loading Sionna")
         from phylink.link.simulator import LinkSimulator
@@ -190,7 +191,7 @@ class LinkSource(Source):
 
     def with_ideal_eve(self) -> "LinkSource":
         """The same link, covariance and seed with the paper's Eve, who therefore meets the same channels."""
-        link = Link(self.scenario.replace({"eve.capability": "ideal"}), channel=self._link.channel)
+        link = Link(self.scenario.replace({"eve.capability": "ideal"}), channel=self.link.channel)
         ideal = LinkSource(link, learned=self._learned)
         ideal.model = GaussianModel(self.model.cov, None, self.model.sample)
         if "informed_model" in vars(self):

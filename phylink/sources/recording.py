@@ -36,11 +36,13 @@ class RecordingSource(Source):
         super().__init__(data.name, seed)
         self.origin = Origin(data.name, file=file_of(data), columns=data.columns)
         assert data.frames is not None
-        self._data = data
+        self.data = data
         self._recording = recording_of(data)
         self._rows = data.frames
         self._sample = sample_of(data)
         self._held_out = held_out
+        self.has_survey = self._recording.survey is not None
+        self.has_impostor = bool(self._recording.survey and self._recording.survey.impostor)
 
     @cached_property
     def model(self) -> GaussianModel:
@@ -48,24 +50,24 @@ class RecordingSource(Source):
         cov = self._sample.covariance
         if self.validity.in_doubt:
             cov = shrunk_covariance(self._rows, cov.mean)
-        return GaussianModel(cov, self._data.noise_floor, self._sample)
+        return GaussianModel(cov, self.data.noise_floor, self._sample)
 
     def _findings(self) -> Iterator[Finding]:
-        yield from self._data.findings
+        yield from self.data.findings
         yield self._on_the_covariance()
 
     def _on_the_covariance(self) -> Finding:
         assert self._sample
         text = f"The model is the covariance of {len(self._rows):,} rows"
-        if self._data.fits_model and not self._sample.shortage():
+        if self.data.fits_model and not self._sample.shortage():
             return codes.ESTIMATED_COVARIANCE(f"{text}.")
         return codes.SHRUNK_COVARIANCE(f"{text}. To damp chance correlations, it is shrunk toward a simpler one.")
 
     def for_measuring(self, alpha: float) -> Source:
-        return self._held_out(self._data, self.seed, alpha)
+        return self._held_out(self.data, self.seed, alpha)
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
-        return as_received(in_batches(self._rows, frames), self._recording, self._data.noise_floor, seed)
+        return as_received(in_batches(self._rows, frames), self._recording, self.data.noise_floor, seed)
 
 
 class HeldOut(RecordingSource):
@@ -78,7 +80,7 @@ class HeldOut(RecordingSource):
         self._alpha = alpha
 
     def _learn_from(self, rows: Frames, independent: float) -> None:
-        mean = shared_mean(rows, independent) if self._data.covariance.mean.any() else None
+        mean = shared_mean(rows, independent) if self.data.covariance.mean.any() else None
         self._rows = rows
         self._sample = SampleCovariance(in_batches(rows, len(rows)), len(rows), independent, mean=mean)
 
@@ -115,7 +117,7 @@ class HeldOutRows(HeldOut):
 
     def units(self, role: Role, frames: int) -> Units:
         """On a real capture errors come in bursts, so stretches of rows are the groups."""
-        if self._data.fits_model:
+        if self.data.fits_model:
             return Units(self._share)
         count = min(_STRETCHES, 1 + frames // _SHORTEST_STRETCH)
         worth = max(self._share * frames, count)
@@ -124,7 +126,7 @@ class HeldOutRows(HeldOut):
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
         span = self._spans[role]
         batches = in_batches(self._all.part(span), frames)
-        return as_received(batches, self._recording, self._data.noise_floor, seed, span.start)
+        return as_received(batches, self._recording, self.data.noise_floor, seed, span.start)
 
 
 def _split(total: int, lag: int, alpha: float) -> dict[Role, slice]:

@@ -12,8 +12,8 @@ from phylink.files import PathLike, is_path
 from phylink.link.description import Link, as_link
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
+from phylink.sources.enrolled_link import link_source
 from phylink.sources.gaussian import GaussianSource
-from phylink.sources.link import LinkSource
 from phylink.sources.recording import HeldOutRows, RecordingSource
 from phylink.sources.sampler import SamplerSource
 from phylink.sources.source import Origin, Source
@@ -41,7 +41,7 @@ def resolve(given: SourceLike, seed: int | None = None) -> Source:
         given = load_data(given)
     if isinstance(given, Scenario | Link):
         link = as_link(given)
-        return LinkSource(link if seed is None else Link(link.scenario.replace({"seed": seed}), channel=link.channel))
+        return link_source(link if seed is None else Link(link.scenario.replace({"seed": seed}), channel=link.channel))
     seed = seed or 0
     if isinstance(given, JointCovariance):
         return GaussianSource(GaussianModel(given), seed)

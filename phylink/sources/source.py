@@ -1,21 +1,23 @@
 """The questions that every source of frames answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import cached_property
 from pathlib import Path
-from typing import Literal, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 from phylink.attacks.definition import EveAbilities
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
 from phylink.scenario.schema import Scenario
+from phylink.theory.alignment import Alignment
 from phylink.theory.distortions import Distortions
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
+from phylink.theory.stack import Stack
 
 Role = Literal["fit", "search", "calibration", "test"]
 """What frames are for: a detector learns, attacks are searched, thresholds are set, rates are measured."""
@@ -52,6 +54,17 @@ class Origin(NamedTuple):
     """Where each entry of x stands in a frame of that file."""
 
 
+class Enrolling(NamedTuple):
+    """What detectors need of a source whose frames are `Claims`."""
+
+    pairs: "Source"
+    """The source on which a score of one pair is built and checked."""
+    offsets: Alignment
+    """What the radio adds to each packet."""
+    recommended: Callable[[float], Any] | None = None
+    """Gives the best detector with `enrol` for an α, if the theory has one."""
+
+
 class Source(ABC):
     """Frames to measure on, and a model to plan with.
 
@@ -65,6 +78,10 @@ class Source(ABC):
     """What Bob's receiver does to each packet. The frames have it, and the models do not."""
     draws_from_model = False
     """Whether the frames are drawn from `model` itself, so that sampling the model measures them."""
+    enrolling: Enrolling | None = None
+    """Given if Bob has an enrolment in place of x. The models are then those of its `pairs`."""
+    stack: Stack | None = None
+    """The theory of such an enrolment, from which the limit comes."""
 
     def __init__(self, title: str, seed: int) -> None:
         self.origin = Origin(title)

@@ -77,7 +77,15 @@ class HeldOutSurvey(HeldOut):
             yield ReceivedFrames(rows.x, rows.y, rows.z, rows, self._recording, derive(seed, span.start), labels)
 
     def _findings(self) -> Iterator[Finding]:
-        yield from self._data.findings
+        yield from self.data.findings
+        yield from self._on_the_split()
+        if (recordings := _recordings(self._trials["calibration"])) * self._alpha < 1:
+            yield codes.FEW_RECORDINGS(
+                f"The threshold rests on {recordings} recordings, which are too few for α = {self._alpha:g}. Go by the "
+                "measured α, or choose a larger one."
+            )
+
+    def _on_the_split(self) -> Iterator[Finding]:
         fitted, calibrated, tested = map(self._span, self._visits)
         yield codes.HELD_OUT(
             f"Detectors learned from {fitted}, thresholds were set on {calibrated}, and rates were measured on "
@@ -85,11 +93,6 @@ class HeldOutSurvey(HeldOut):
         )
         if not self._separate:
             yield codes.METHOD("With so few visits, a part's enrolments come from the part before it.")
-        if (recordings := _recordings(self._trials["calibration"])) * self._alpha < 1:
-            yield codes.FEW_RECORDINGS(
-                f"The threshold rests on {recordings} recordings, which are too few for α = {self._alpha:g}. Go by the "
-                "measured α, or choose a larger one."
-            )
 
     def _span(self, visits: range) -> str:
         first, last = self.survey.visits[visits[0]], self.survey.visits[visits[-1]]
@@ -110,6 +113,8 @@ def units_of(trials: Trials) -> Units:
     visits = np.column_stack([trials.enrolled, trials.tested])
     places = np.column_stack([trials.alice, trials.eve])
     recordings = _recordings(trials)
+    if len(np.unique(trials.alice)) == len(np.unique(trials.eve)) == 1:  # rates are then those of these two devices
+        return Units(recordings / len(visits), [visits], recordings)
     fewest = min(len(np.unique(visits)), len(np.unique(places)))
     return Units(recordings / len(visits), [visits, places], min(2 * fewest, recordings))
 

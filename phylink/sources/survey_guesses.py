@@ -90,10 +90,13 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
     def tuned_mean() -> list[Attack]:
         return blends([_Lookup(averages()[earlier, np.arange(places)]), old], of_alice(), offsets, (1.0, 0.5, 0.0))
 
-    return {
+    strangers: dict[str, Callable[[], Sequence[Attack]]] = {
         "other-place": lambda: [own],
         "mean-of-others": lambda: [of_others()],
         "prediction": prediction,
+    }
+    return {
+        **({"impostor": lambda: [own]} if survey.impostor else strangers),
         "mean": lambda: [of_alice()],
         "old-packet": lambda: [old],
         "tuned-mean": tuned_mean,

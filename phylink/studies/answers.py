@@ -10,10 +10,11 @@ from phylink.findings.finding import Finding
 from phylink.findings.validity import GuaranteeStatus, Theory
 from phylink.report.numbers import at_least, percent
 from phylink.scenario.schema import MAX_FRAMES, Scenario
+from phylink.sources.enrolled_link import link_source
 from phylink.sources.link import LinkSource
 from phylink.sources.source import Source
 from phylink.theory.rates import Interval
-from phylink.trial.limits import limit_on
+from phylink.trial.limits import limit_on, papers_curve
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _WORTH_SAYING = 1.25
@@ -30,10 +31,12 @@ def whose(detector: str) -> str:
     return f"the {detector} detector" if detector in DETECTORS else f"your detector ({detector})"
 
 
-def best_possible(limit: float, theory: Theory, measured: Interval | None = None) -> str:
+def best_possible(limit: float, theory: Theory, measured: Interval | None, scenario: Scenario | None) -> str:
     """The limit, to follow a measured β with this interval."""
     if theory == "limit" and measured and measured[1] < 0.95 * limit:
         return f"With a better attack she passes any detector {at_least(limit)}."
+    if theory == "limit" and scenario and scenario.impairments.active and not scenario.protocol.one_pair:
+        return f"Even without the receiver's impairments she would pass any detector {at_least(limit)}."
     if theory == "limit":
         return f"The best possible on this link is {percent(limit)}."
     return f"For the best detector, the model predicts {percent(limit)}."
@@ -60,6 +63,20 @@ def guarantee_word(status: GuaranteeStatus) -> str:
     return "predicted guarantee" if status == "predicted" else "guarantee"
 
 
+def enrolment_facts(scenario: Scenario | None) -> list[str]:
+    """What Bob enrols and judges, unless that is one packet each."""
+    if scenario is None or (protocol := scenario.protocol).one_pair:
+        return []
+    enrolled, judged = (
+        "one packet" if count == 1 else f"{count:,} packets"
+        for count in (protocol.enrolment_packets, protocol.window_packets)
+    )
+    return [
+        f"Bob enrols {enrolled}, and judges {judged} {protocol.delay_ms:g} ms later. Packets are "
+        f"{protocol.interval_ms:g} ms apart."
+    ]
+
+
 def on_eves_antennas(source: Source, alpha: float) -> Iterator[Finding]:
     """A caveat if the link looks safe because Eve was given fewer antennas than Alice or Bob."""
     if not isinstance(source, LinkSource):
@@ -71,10 +88,12 @@ def on_eves_antennas(source: Source, alpha: float) -> Iterator[Finding]:
     if antennas <= scenario.eve.antennas:
         return
     cause = f"{name} has {antennas} antennas and Eve only {scenario.eve.antennas}, which hides some of the channel."
-    stronger = _with_antennas(scenario, antennas) if source.spec.gaussian_channel else None
+    stronger = (
+        _with_antennas(scenario, antennas) if source.spec.gaussian_channel and not source.validity.in_doubt else None
+    )
     if stronger is None:
         yield codes.EVES_ANTENNAS(f"{cause} She may do much better with eve.antennas = {antennas}.")
-    elif stronger.informed_model.papers_curve(alpha) > _WORTH_SAYING * source.informed_model.papers_curve(alpha):
+    elif papers_curve(stronger, alpha) > _WORTH_SAYING * papers_curve(source, alpha):
         passes = at_least(limit_on(stronger, alpha).beta)
         yield codes.EVES_ANTENNAS(
             f"{cause} With eve.antennas = {antennas} she passes any detector {passes}, at "
@@ -87,6 +106,8 @@ def _with_antennas(scenario: Scenario, antennas: int) -> LinkSource | None:
     if scenario.ls_size > MAX_SEARCH_SIZE:
         return None
     try:
-        return LinkSource(scenario.replace({"eve.antennas": antennas, "simulation.training_frames": MAX_FRAMES}))
+        stronger = link_source(scenario.replace({"eve.antennas": antennas, "simulation.training_frames": MAX_FRAMES}))
+        _ = stronger.stack
+        return stronger
     except PhylinkError:
         return None

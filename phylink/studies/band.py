@@ -4,11 +4,11 @@ from collections.abc import Sequence
 
 from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.quadratic import proof_for
+from phylink.detectors.stacked import StackedForm
 from phylink.findings.validity import GuaranteeStatus
 from phylink.progress import report_progress
 from phylink.report.records import Record
 from phylink.sources.source import Source
-from phylink.theory.model import GaussianModel
 from phylink.trial.limits import limit_on
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
@@ -34,6 +34,8 @@ class Band(Record):
 
 def why_no_band(source: Source) -> str:
     """The reason why a source gets no band, if there is one."""
+    if source.stack:
+        return ""
     if source.model.solution.cause:
         return "D* is infinite"
     if source.search_size > MAX_SEARCH_SIZE:
@@ -48,13 +50,17 @@ def band_of(source: Source, alphas: Sequence[float]) -> Band:
     limits = [limit_on(source, alpha).beta for alpha in alphas]
     report_progress("Proving the guarantee")
     guarantees = [
-        1.0 if status == "none" else quick_guarantee(source.informed_model, alpha, _TIGHT_ENOUGH * limit)
+        1.0 if status == "none" else quick_guarantee(source, alpha, _TIGHT_ENOUGH * limit)
         for alpha, limit in zip(alphas, limits, strict=True)
     ]
     return Band(alpha=tuple(alphas), limit=tuple(limits), guarantee=tuple(guarantees), status=status)
 
 
-def quick_guarantee(model: GaussianModel, alpha: float, enough: float) -> float:
+def quick_guarantee(source: Source, alpha: float, enough: float) -> float:
     """The upper edge alone. The proof stops once it is down to `enough`."""
+    if source.stack:
+        form = StackedForm(source.stack, alpha)
+        return 1.0 if form.why_no_guarantee else form.guarantee(alpha, enough)
+    model = source.informed_model
     detector = chernoff_detector(model, alpha)
     return proof_for(model.cov, detector, model.floor).at(detector.threshold(model.cov, alpha), enough).beta

@@ -36,8 +36,11 @@ class Curves(Record):
 
 def curves_at(source: Source, alphas: tuple[float, ...]) -> Curves:
     """The limits at these α."""
-    region = error_region(source.model.cov, source.model.solution)
+    stack = source.stack and source.stack.papers
+    region = stack.region(stack.optimal) if stack else error_region(source.model.cov, source.model.solution)
     fields = {name: getattr(region, name)(alphas).tolist() for name in ("kl_bound", "reverse_kl_bound")}
+    if stack:
+        return Curves(alpha=alphas, exact=tuple(np.ravel(region.exact(alphas)).tolist()), **fields)
     limits = exact_curve(source, source.model, source.model.solution, alphas) if alphas else []
     if source.distortions:
         fields |= {

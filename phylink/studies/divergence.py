@@ -87,8 +87,16 @@ class DivergenceFields(Record):
 
 
 def plain_model(source: Source) -> GaussianModel | None:
-    """The covariance as it stands, which gives D*. None for real values, which have no D*."""
-    return None if source.validity.has(codes.REAL_VALUES) else source.model.unshrunk
+    """The covariance as it stands, which gives D*. None for real values, which have no D*, and for an enrolment."""
+    return None if source.validity.has(codes.REAL_VALUES) or source.enrolling else source.model.unshrunk
+
+
+def divergence_on(source: Source, alphas: Sequence[float], truth: GaussianModel | None = None) -> DivergenceFields:
+    """`divergence_of` the source's plain model, or D* of its enrolment and window."""
+    if source.stack:
+        divergence, gap = source.stack.papers.divergence
+        return DivergenceFields(divergence=divergence, gap=gap)
+    return divergence_of(plain_model(source), alphas, truth)
 
 
 def divergence_of(

@@ -12,7 +12,7 @@ from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike
 from phylink.findings.finding import as_texts
-from phylink.link.analytic import noise_floor
+from phylink.link.analytic import check_one_pair, noise_floor
 from phylink.progress import watched
 from phylink.report.numbers import rate
 from phylink.scenario.files import load_scenario
@@ -78,6 +78,8 @@ def export_attack(
         _write(path, _worst_attack_of(source))
         return
     resolved = resolve(source)
+    if resolved.origin.scenario:
+        check_one_pair(resolved.origin.scenario, "an exported attack")
     if resolved.origin.file == Path(path).resolve():
         raise PhylinkError(f"{path} is the data itself; choose another file for the attack")
     check_requirements(resolved, attacks=[attack])

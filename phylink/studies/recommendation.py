@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from phylink.detectors.definition import Score
 from phylink.errors import PhylinkError, unknown
+from phylink.link.analytic import check_one_pair
 from phylink.progress import watched
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.resolve import SourceLike, resolve
@@ -67,7 +68,10 @@ def recommended_detector(
         return recommended_on(GaussianSource(model, 0, distortions=_distortions(impairments, cov.n)), alpha)
     if noise_floor is not None or impairments is not None:
         raise PhylinkError("noise_floor and impairments go with a JointCovariance; a scenario has its own")
-    return recommended_on(resolve(cov), alpha)
+    source = resolve(cov)
+    if source.origin.scenario:
+        check_one_pair(source.origin.scenario, "a QuadraticDetector")
+    return recommended_on(source, alpha)
 
 
 def recommended_on(source: Source, alpha: float) -> Score:

@@ -75,7 +75,7 @@ class AttackPlanner:
             detector = detector.guide
         key = name, {"model": None, "alpha": detector.alpha, "detector": detector}[builtin.adapts_to]
         if key not in self._planned:
-            self._planned[key] = builtin.plan(_KnownDetector(self, detector, builtin))
+            self._planned[key] = self.source.eve.plans.get(name, builtin.plan)(_KnownDetector(self, detector, builtin))
         return self._planned[key]
 
 

@@ -4,6 +4,7 @@ from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
 
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
 from phylink.trial.senders import Eve
 from phylink.trial.tally import Rate
@@ -26,6 +27,8 @@ class Contest:
     alpha: Rate
     tied: int
     """The number of Alice's scores that equal the threshold."""
+    passes: Array
+    """Where frames come in groups, whether each of Alice's was accepted."""
     betas: Mapping[str, Rate]
     senders: Mapping[str, Eve]
     ideal: Mapping[str, Rate]

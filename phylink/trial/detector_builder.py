@@ -8,7 +8,7 @@ from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.chosen import ChosenDetector
 from phylink.detectors.definition import BobsKnowledge, Rehearsal, Score
 from phylink.detectors.quadratic import QuadraticDetector
-from phylink.detectors.user_scores import fitted_score
+from phylink.detectors.user_scores import fitted_score, has_two_scores
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.source import Source, held_in_memory
@@ -40,6 +40,11 @@ class DetectorBuilder:
         if label not in self._fitted:
             known = isinstance(detector, QuadraticDetector)
             self._fitted[label] = detector if known else fitted_score(label, detector, self._fit_frames)
+            if has_two_scores(detector):
+                text = (
+                    f"Detector {label!r} can be called and has a method score. It was called, and score was not used."
+                )
+                self.findings.append(codes.TWO_SCORES(text))
             self.findings += check_score(label, self._fitted[label], self._source)
         return self._fitted[label]
 
@@ -75,7 +80,7 @@ class DetectorBuilder:
         assert source.eve.offsets
         batches = list(source.batches("fit", min(_REHEARSED_FRAMES, BATCH_VALUES // source.model.cov.n)))
         forgeries = []
-        for name in _REHEARSED_IN_A_SURVEY if source.validity.has(codes.SURVEY) else _REHEARSED:
+        for name in _REHEARSED_IN_A_SURVEY if "other-place" in source.eve.guesses else _REHEARSED:
             if name in source.eve.guesses:
                 eve = Eve(source.eve.guesses[name]()[0], derive(source.seed, "rehearsal", name))
                 forgeries.append(np.vstack([eve.send(batch) for batch in batches]))

@@ -3,7 +3,9 @@
 from typing import NamedTuple
 
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.enrolled import EnrolledScore, OnMeans
 from phylink.detectors.quadratic import QuadraticDetector, proof_for
+from phylink.detectors.stacked import StackedDetector
 from phylink.sources.source import Source
 from phylink.theory.covariance import canonical
 from phylink.trial.contest import Contest
@@ -24,6 +26,8 @@ class Guarantee(NamedTuple):
 
 def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     """The guarantee at the detector's target α, against an Eve who has all that the source lets her know."""
+    if source.enrolling and not isinstance(detector.score, OnMeans):
+        return _on_an_enrolment(source, detector)
     exact = detector.stand_ins.exact
     if exact is None and source.distortions:
         return Guarantee(None, source.validity.why_no_guarantee)
@@ -38,6 +42,16 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     threshold = exact.detector.threshold(model.cov, detector.alpha)
     beta, basis = proof_for(model.cov, exact.detector, model.floor).at(threshold)
     return Guarantee(beta, _REASONS.get(basis, ""))
+
+
+def _on_an_enrolment(source: Source, detector: CalibratedDetector) -> Guarantee:
+    built = detector.score.detector if isinstance(detector.score, EnrolledScore) else None
+    if not isinstance(built, StackedDetector):
+        return Guarantee(None, "a trained model is not known to be a quadratic form of the packets")
+    if reason := source.validity.why_no_guarantee or built.form.why_no_guarantee:
+        return Guarantee(1.0, reason)
+    beta = built.form.guarantee(detector.alpha)
+    return Guarantee(beta, _REASONS["unproved"] if beta == 1 else "")
 
 
 def unless_refuted(guarantee: Guarantee, contest: Contest) -> Guarantee:

@@ -19,7 +19,7 @@ variance that its rate can have, and that allowance falls with the cube of their
 def independence(units: Units, events: Array) -> float:
     """Independent frames per frame, for a count of these events."""
     rate = events.mean()
-    variance = sum(_variance_between(labels, events) for labels in units.families)
+    variance = sum(_variance_between(labels[: len(events)], events) for labels in units.families)
     unseen = 0.25 / units.fewest  # the binomial variance of a rate that could hide among so few groups
     frames = (rate * (1 - rate) + unseen) / (variance + unseen / units.fewest)
     return float(min(frames / len(events), units.share))
@@ -32,7 +32,8 @@ def _variance_between(labels: Array, events: Array) -> float:
     touched = labels.shape[1]
     first = np.column_stack([(labels[:, [k]] != labels[:, :k]).all(axis=1) for k in range(touched)])
     by_group = np.bincount(labels[first], np.broadcast_to(errors[:, None], labels.shape)[first])
-    by_combination = np.bincount(np.unique(labels, axis=0, return_inverse=True)[1].ravel(), errors)
+    combinations = np.ravel_multi_index(tuple(labels.T), labels.max(axis=0) + 1)
+    by_combination = np.bincount(np.unique(combinations, return_inverse=True)[1], errors)
     # Rows with the same two groups are counted under both, so they are taken off once.
     shared = np.sum(by_combination**2)
     squares = max(np.sum(by_group**2) - (touched - 1) * shared, shared)

@@ -42,6 +42,8 @@ def exact_curve(
 
 def limiting_attack(source: Source) -> str:
     """The attack behind the limit. None stronger than the paper's is searched for on a large or a shrunk model."""
+    if source.stack:
+        return "maximin"
     if max(source.search_size, source.model.rank) > MAX_SEARCH_SIZE or source.model.unshrunk is not source.model:
         return "optimal"
     return "maximin"
@@ -49,10 +51,17 @@ def limiting_attack(source: Source) -> str:
 
 def limit_on(source: Source, alpha: float) -> BestBeta:
     """The limit: no detector gets β below it. Every study takes it from here."""
+    if source.stack:
+        return BestBeta(float(source.stack.region(source.stack.maximin(alpha)).exact(alpha)))
     too_large = source.search_size > MAX_SEARCH_SIZE
     model = (source.exact_model or source.model) if too_large else source.informed_model
     attack = model.maximin(alpha) if limiting_attack(source) == "maximin" else model.optimal
     return exact_curve(source, model, attack, [alpha])[0]
+
+
+def papers_curve(source: Source, alpha: float) -> float:
+    """A quick lower limit: the exact curve of the paper's attack, with Eve's own channel and without impairments."""
+    return (source.stack or source.informed_model).papers_curve(alpha)
 
 
 def eves_channel_matters(source: Source, alphas: Sequence[float] = (0.01,)) -> bool:
@@ -60,5 +69,5 @@ def eves_channel_matters(source: Source, alphas: Sequence[float] = (0.01,)) -> b
     informed = source.informed_model
     if informed is source.model:
         return False
-    alone = source.exact_model or informed.with_z_cut_to(source.model.cov.m)
-    return any(informed.papers_curve(alpha) > _CLEARLY * alone.papers_curve(alpha) for alpha in alphas)
+    alone = source.stack.papers if source.stack else source.exact_model or informed.with_z_cut_to(source.model.cov.m)
+    return any(papers_curve(source, alpha) > _CLEARLY * alone.papers_curve(alpha) for alpha in alphas)

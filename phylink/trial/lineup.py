@@ -39,7 +39,8 @@ def lineup_of(detectors: Any, attacks: Any) -> Lineup:
     for label, item in lineup.detectors.items():
         if not (isinstance(item, str) or callable(item) or callable(getattr(item, "score", None))):
             raise PhylinkError(
-                f"detector {label!r} must be a function of (x, u), or an object with fit(x, y) and score(x, u)"
+                f"detector {label!r} must be a function of (x, u), or an object with fit(x, y) and score(x, u), "
+                "or a class with enrol(packets) and score(packets)"
             )
     for label, item in lineup.attacks.items():
         if not (isinstance(item, str) or callable(item)):

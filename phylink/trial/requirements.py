@@ -14,6 +14,8 @@ MIN_ALPHA = 1e-6
 
 def possible_attacks(source: Source) -> list[str]:
     """The built-in attacks that Eve can make on a source."""
+    if source.eve.plans:
+        return [name for name in ATTACKS if name in source.eve.plans]
     return [name for name, attack in ATTACKS.items() if attack.possible(source.eve)]
 
 
@@ -25,8 +27,11 @@ def check_requirements(source: Source, detectors: Iterable[str] = (), attacks: I
             detector.check_installed()
         if detector.searches:
             searching.append(detector.name)
+    possible = possible_attacks(source)
     for attack in (ATTACKS[name] for name in attacks):
-        if not attack.possible(source.eve):
+        if attack.name not in possible and source.eve.plans:
+            raise PhylinkError(f"Eve has no {attack.name} attack on this enrolment; choose from {', '.join(possible)}")
+        if attack.name not in possible:
             raise PhylinkError(f"the {attack.name} attack needs {attack.needs}")
         if attack.searches:
             searching.append(attack.name)

@@ -7,15 +7,17 @@ import numpy as np
 from phylink.attacks.builtin.blind import blind_guess
 from phylink.attacks.observation import Attack
 from phylink.detectors.definition import Score
+from phylink.detectors.user_scores import rejecting_nan
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.source import Source
 from phylink.theory.frames import Frames
-from phylink.theory.linalg import Array, ranks
+from phylink.theory.linalg import Array, complex_normal, power, ranks
 from phylink.theory.seeds import generator
 
-_FRAMES = 4096
+_FRAMES, _ENROLLED_FRAMES = 4096, 200
+_MOSTLY = 0.75
 _ROUNDING = 1e-4
 """Scores that differ by less than this share are the same, as in single precision."""
 _BELOW_CHANCE = 0.48
@@ -28,6 +30,29 @@ def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
     rng = generator(source.seed, "sanity")
     genuine = score(batch.x, batch.y)
     _check_sign(name, score, source, batch, genuine, rng)
+    if len(np.unique(genuine)) > 1 and np.array_equal(score(rng.permutation(batch.x), batch.y), genuine):
+        yield codes.IGNORES_X(
+            f"Detector {name!r} ignores x, so it cannot know which Alice it is checking. If it is a model that is "
+            "trained on one Alice, give it the methods enrol and score; see the manual's page on enrolments."
+        )
+    yield from _on_repeats(name, score, batch, genuine, rng)
+
+
+def check_enrolled_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
+    """The same for a trained model. Some real ones are worse than chance, so a reversed sign is only suspected."""
+    batch = next(source.batches("search", _ENROLLED_FRAMES)).part(slice(_ENROLLED_FRAMES))
+    rng = generator(source.seed, "sanity")
+    genuine = score(batch.x, batch.y)
+    noise = np.sqrt(power(batch.y).mean()) * complex_normal(rng, *batch.y.shape)
+    if (below := np.mean(rejecting_nan(score)(batch.x, noise) < genuine)) > _MOSTLY:
+        yield codes.REVERSED_SIGN(
+            f"Detector {name!r} scores white noise below Alice {below:.0%} of the time. High must mean forged, so "
+            "check its sign."
+        )
+    yield from _on_repeats(name, score, batch, genuine, rng)
+
+
+def _on_repeats(name: str, score: Score, batch: Frames, genuine: Array, rng: np.random.Generator) -> Iterator[Finding]:
     finite = genuine[np.isfinite(genuine)]
     tolerance = _ROUNDING * np.median(np.abs(finite)) if len(finite) else 0.0
 
@@ -42,8 +67,8 @@ def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
             f"Do not trust the rates of {name!r}: it scores a frame differently in another batch, so it uses the "
             "other rows. Here rows are unrelated channels, and a batch is all Alice's or all Eve's, so averaging over "
             "rows gives a β that no receiver gets. Score each row alone. To average Bob's reference, set "
-            "protocol.averaged_frames. To decide on several packets, put them side by side in one row, with a "
-            "sampler or load_data."
+            "protocol.averaged_frames. To decide on several packets, set protocol.window_packets, or give a detector "
+            "with enrol a window."
         )
     else:
         yield codes.UNTRUSTED_SCORE(

@@ -60,6 +60,11 @@ class Tally:
         if self._units.families:
             self._passes.append(passes[1])
 
+    @property
+    def passes(self) -> Array:
+        """Whether each frame was accepted. That is kept only where frames come in groups."""
+        return np.concatenate([np.zeros(0, bool), *self._passes])
+
     def alpha(self, risk: float = RISK) -> Rate:
         """The share that was rejected, at the threshold that was set."""
         rejected = self.frames - self.accepted[1]
@@ -73,7 +78,7 @@ class Tally:
         return Rate(float(betas[1]), with_thresholds_error(betas, self._interval(self.accepted[1], risk)))
 
     def _interval(self, events: int, risk: float) -> Interval:
-        share = independence(self._units, np.concatenate(self._passes)) if self._passes else self._units.share
+        share = independence(self._units, self.passes) if self._passes else self._units.share
         return clopper_pearson(events * share, self.frames * share, risk)
 
 

@@ -5,7 +5,9 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
+from phylink.attacks.on_streams import StackAttack
 from phylink.detectors.calibrated import CalibratedDetector, guiding_alphas, with_guides
+from phylink.detectors.enrolled import OnMeans
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.detectors.stand_in import StandIns
 from phylink.findings import codes
@@ -17,6 +19,7 @@ from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.calibration import Calibration, Candidate
 from phylink.trial.contest import Contest
 from phylink.trial.detector_builder import DetectorBuilder
+from phylink.trial.enrolled_builder import EnrolledBuilder
 from phylink.trial.limits import BestBeta, exact_curve
 from phylink.trial.lineup import REFERENCE, Lineup
 from phylink.trial.rare_misses import RareMisses
@@ -63,7 +66,7 @@ class Trial:
         self.source = source
         self.plan = plan
         self._frames = source.frames_for("test", plan.frames)
-        self._builder = DetectorBuilder(source)
+        self._builder = EnrolledBuilder(source) if source.enrolling else DetectorBuilder(source)
         self._alice = Alice()
         self._rule = StoppingRule(self._frames, plan.precision)
         self._curves = cache(self._curve)
@@ -85,7 +88,8 @@ class Trial:
                     score = self._builder.score("recommended", guides[alpha])
                 else:
                     score = self._builder.score_of(label, item, alpha)
-                stand_ins.setdefault(id(score), StandIns(model.cov, score, source.seed))
+                of_a_pair = score.pair_score if isinstance(score, OnMeans) else score
+                stand_ins.setdefault(id(score), StandIns(model.cov, of_a_pair, source.seed))
                 candidates.append(Candidate(label, score, alpha, stand_ins[id(score)]))
         return Calibration(source, candidates, self.plan.frames)
 
@@ -119,7 +123,9 @@ class Trial:
 
     def exact_curve(self, eve: Eve, alpha: float) -> BestBeta | None:
         """β of the best detector against this sender, if her attack is Gaussian."""
-        if not isinstance(eve.attack, GaussianAttack):
+        if isinstance(eve.attack, StackAttack) and not self.source.distortions:
+            return BestBeta(float(eve.attack.region.exact(alpha)))
+        if not isinstance(eve.attack, GaussianAttack) or self.source.enrolling:
             return None
         return self._curves(eve.attack, eve.informed)[alpha]
 
@@ -175,6 +181,7 @@ class Trial:
             genuine.frames,
             genuine.alpha(risk),
             genuine.tied,
+            genuine.passes,
             betas={label: betas[tally] for label, tally in forged.items()},
             senders={label: tally.sender for label, tally in forged.items() if isinstance(tally.sender, Eve)},
             ideal={label: tally.beta(risk) for label, tally in ideal.items()},

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.progress import watched
 from phylink.scenario.schema import Scenario
@@ -14,7 +15,7 @@ from phylink.studies.band import band_of, why_no_band
 from phylink.studies.bound.checked import checked_fields
 from phylink.studies.bound.result import Bound
 from phylink.studies.curves import curves_around, curves_at
-from phylink.studies.divergence import divergence_of, on_the_bias, plain_model
+from phylink.studies.divergence import divergence_on, on_the_bias, plain_model
 from phylink.studies.source_fields import fields_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
@@ -55,14 +56,22 @@ def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound
     return result
 
 
+def _is_cheap(source: Source) -> bool:
+    window = source.stack.law.window if source.stack else 1
+    return source.search_size * window <= 64 and not source.distortions
+
+
 def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = True) -> Bound:
     """`bound`, with warnings in the result only."""
     plain = plain_model(source)
     validity = source.validity
-    divergence = divergence_of(plain, () if validity.in_doubt else rates)
+    if source.stack and validity.in_doubt:
+        (reason,) = (finding.text for finding in validity.findings if finding.code == codes.NOT_SEPARABLE.name)
+        raise PhylinkError(f"{reason} Measure a detector on it with audit")
+    divergence = divergence_on(source, () if validity.in_doubt else rates)
     no_band = why_no_band(source)
     # The figure gets more points of the band than the table, where they are cheap.
-    more = _PLOTTED if curves and source.search_size <= 64 and not source.distortions else ()
+    more = _PLOTTED if curves and _is_cheap(source) else ()
     band = None if no_band or not rates else band_of(source, sorted({*rates, *more}))
     if validity.in_doubt:
         fields = checked_fields(source, rates, curves)
@@ -75,7 +84,7 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
         findings.append(codes.NO_GUARANTEE(f"There is no guarantee, since {unproved}."))
     if not no_band:
         findings += on_the_bias(plain, divergence.limit_estimates)
-    if (cause := source.model.solution.cause) and not validity.in_doubt:
+    if not (validity.in_doubt or source.stack) and (cause := source.model.solution.cause):
         text = f"D* is infinite: {cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
         findings.append(codes.INFINITE_DIVERGENCE(text))
     return Bound(

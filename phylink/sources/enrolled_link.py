@@ -1,0 +1,241 @@
+"""A Sionna link with an enrolment or a window as a source."""
+
+import math
+from collections.abc import Iterator, Sequence
+from functools import cached_property, partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from phylink.attacks.definition import EveAbilities, EvesKnowledge
+from phylink.attacks.on_streams import SUMMARY, Known, StackAttack
+from phylink.attacks.tuned_guess import flood, tuned_guess
+from phylink.detectors.stacked import StackedDetector, StackedForm
+from phylink.errors import PhylinkError
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.link import analytic
+from phylink.link.description import Link, as_link
+from phylink.link.impairments import offsets_of
+from phylink.link.pilots import check_slot
+from phylink.link.stream_law import stream_law, why_not_separable
+from phylink.link.stream_views import Summaries, covariance_of_means
+from phylink.progress import report_progress
+from phylink.scenario.schema import Scenario, on_the_pilots
+from phylink.scenario.units import doubtful_units
+from phylink.sources.gaussian import GaussianSource
+from phylink.sources.link import LinkSource
+from phylink.sources.source import Enrolling, Role, Units
+from phylink.theory.claims import Claim, Claims, Enrolment, claims_on
+from phylink.theory.frames import BATCH_VALUES
+from phylink.theory.linalg import Array
+from phylink.theory.model import GaussianModel
+from phylink.theory.seeds import derive
+from phylink.theory.stack import Stack
+
+if TYPE_CHECKING:
+    from phylink.link.streams import Placements, Streams
+
+_MOST_REPEATS, _MOST_WINDOWS = 1000, 2_000_000
+"""Of one placement's window, and of all. Placements decide the intervals, so more would add nothing."""
+_SEARCH_SHARE, _FEWEST_SEARCHED, _MOST_SEARCHED, _SEARCH_REPEATS = 0.25, 100, 1000, 2
+_LONG_ENROLMENT = 2
+"""From so many periods of the Doppler frequency, J0 lets a filter predict the channel almost without error."""
+
+
+class EnrolledLink(LinkSource):
+    """Each frame is one window. A placement gives several, which differ in Bob's noise and impairments.
+
+    Args:
+        link: The link, or its scenario.
+        several_users: Whether Bob enrols `simulation.users` Alices together. Otherwise he enrols each alone.
+        frames: The packets to test over all placements, in place of `simulation.test_frames`.
+    """
+
+    def __init__(self, link: Link | Scenario, *, several_users: bool = False, frames: int | None = None) -> None:
+        super().__init__(link)
+        _check(self)
+        simulation = self.scenario.simulation
+        self.users = simulation.users if several_users else 1
+        self.placements = self._in_whole_groups(simulation.placements)
+        windows = min((frames or simulation.test_frames) // self.spec.protocol.window_packets, _MOST_WINDOWS)
+        self._repeats = min(max(windows // self.placements, 1), _MOST_REPEATS)
+        self.eve = EveAbilities(offsets=offsets_of(self.spec), plans=self._plans())
+
+    @cached_property
+    def stack(self) -> Stack:  # type: ignore[override]
+        return Stack(stream_law(self.spec))
+
+    @cached_property
+    def _summaries(self) -> Summaries:
+        return Summaries(self.spec, self.stack.law)
+
+    @cached_property
+    def enrolling(self) -> Enrolling:  # type: ignore[override]
+        pairs = GaussianSource(self.model, self.seed, distortions=self.distortions)
+        pairs.informed_model = self.informed_model
+        return Enrolling(pairs, offsets_of(self.spec), self._recommended)
+
+    def _recommended(self, alpha: float) -> StackedDetector:
+        return StackedDetector(StackedForm(self.stack, alpha), self._summaries.of_bobs, offsets_of(self.spec))
+
+    @cached_property
+    def exact_model(self) -> None:
+        return None
+
+    @cached_property
+    def model(self) -> GaussianModel:
+        """For a score of one pair: the means of the enrolment, of the window, and of what Eve heard."""
+        return self.informed_model.with_z_cut_to(self.spec.m)
+
+    @cached_property
+    def informed_model(self) -> GaussianModel:
+        floor = analytic.noise_floor(self.spec)
+        of_the_mean = None if floor is None else floor / self.spec.protocol.window_packets
+        return GaussianModel(covariance_of_means(self.spec, self.stack.law), of_the_mean)
+
+    def forgery_law(self, attack: Any) -> None:
+        return None
+
+    def _plans(self) -> dict[str, Any]:
+        def optimal(eve: EvesKnowledge) -> StackAttack:
+            return StackAttack(self.stack.papers, self.stack.papers.optimal, self._summaries.as_targets)
+
+        def maximin(eve: EvesKnowledge) -> StackAttack:
+            return StackAttack(self.stack, self.stack.maximin(eve.detector.alpha), self._summaries.as_targets)
+
+        known = ["mmse", "replay", "other-place", *(["other-user"] if self.users > 1 else [])]
+        return {
+            "optimal": optimal,
+            "maximin": maximin,
+            "best-reply": lambda eve: tuned_guess([Known("mmse"), Known("mean"), maximin(eve)], eve),
+            "flood": partial(flood, Known("mmse")),
+            "plain": lambda eve: None,
+            **{name: partial(_known, name) for name in known},
+        }
+
+    def _findings(self) -> Iterator[Finding]:
+        scenario = self.scenario
+        protocol = scenario.protocol
+        yield from doubtful_units(scenario)
+        yield from on_the_pilots(scenario)
+        if self._own:
+            _ = self.stack  # this draws channels, which shows how the channel is used
+            yield from self._own.findings()
+        if reason := why_not_separable(self.spec):
+            yield codes.NOT_SEPARABLE(f"There is no limit for this enrolment, since {reason}.")
+        if self.distortions:
+            yield codes.STEADY_LIMIT(
+                "The limit is that of the same link without impairments. It still holds, but may be far out of reach."
+            )
+        periods = scenario.channel.speed_mps * -protocol.times_ms[0] * 1e-3 / scenario.channel.wavelength
+        if periods >= _LONG_ENROLMENT and scenario.channel.static_share < 1 and not self._own:
+            yield codes.BAND_LIMITED(
+                "Fading by J0 is band-limited, so a long enrolment predicts it better than it would a real channel. "
+                "The limit and the recommended detector gain from that."
+            )
+
+    def _in_whole_groups(self, placements: float) -> int:
+        """Groups come in pairs, so that each has another to stand in for an unrelated radio."""
+        return 2 * self.users * math.ceil(placements / (2 * self.users))
+
+    def _counts(self, role: Role) -> tuple[int, int]:
+        """Placements, and windows of each."""
+        if role != "search":
+            return self.placements, self._repeats
+        searched = min(max(_SEARCH_SHARE * self.placements, _FEWEST_SEARCHED), _MOST_SEARCHED)
+        return self._in_whole_groups(searched), _SEARCH_REPEATS
+
+    def frames_for(self, role: Role, wanted: int) -> int:
+        return math.prod(self._counts(role))
+
+    def units(self, role: Role, frames: int) -> Units:
+        """Users who are enrolled together share a model, so they are one group."""
+        placements, repeats = self._counts(role)
+        return Units(1.0, [np.arange(frames)[:, None] // (repeats * self.users)], placements)
+
+    def for_measuring(self, alpha: float) -> "EnrolledLink":
+        check_slot(self.spec.ofdm)
+        if alpha * self.placements < 1:
+            raise PhylinkError(
+                f"{self.placements:,} placements cannot set a threshold for alpha = {alpha:g}; that takes at least "
+                f"{math.ceil(1 / alpha):,} as simulation.placements"
+            )
+        return self
+
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Claims]:
+        for (claims,) in self._drawn([self.spec.protocol.delay_ms], *self._counts(role), seed, role != "calibration"):
+            yield claims
+
+    def at_delays(self, delays_ms: Sequence[float]) -> tuple[Iterator[list[Claims]], Units]:
+        """Fresh placements with a window at each delay, and the same enrolments for all. Eve plans for the first."""
+        placements, repeats = self._counts("search")
+        batches = self._drawn(delays_ms, placements, repeats, derive(self.seed, "delays"), True)
+        return batches, self.units("search", placements * repeats)
+
+    def _drawn(
+        self, delays_ms: Sequence[float], placements: int, repeats: int, seed: int, with_eve: bool
+    ) -> Iterator[list[Claims]]:
+        streams = _streams(self, delays_ms)
+        protocol = self.spec.protocol
+        packets = protocol.enrolment_packets + repeats * protocol.window_packets * len(delays_ms)
+        size = self._in_whole_groups(BATCH_VALUES / (packets * (self.spec.n + self.spec.m)))
+        window = np.arange(protocol.window_packets)
+        for start in range(0, placements, size):
+            count = min(size, placements - start)
+            drawn = streams.draw(count, derive(seed, start))
+            claims = np.repeat(self._claims(drawn.enrolments()), repeats)
+            z, known = self._known(drawn) if with_eve else (np.zeros((count, 0)), {})
+            rows = np.ravel(np.repeat(np.arange(count), repeats)[:, None] * len(window) + window)
+            yield [claims_on(claims, drawn.packets(each, repeats, z), (rows,), known) for each in drawn.windows]
+
+    def _claims(self, enrolments: Array) -> Array:
+        groups = [Enrolment(dict(enumerate(group))) for group in np.split(enrolments, len(enrolments) // self.users)]
+        return np.array([Claim(group, user) for group in groups for user in range(self.users)])
+
+    def _known(self, drawn: "Placements") -> tuple[Array, dict[str, Array]]:
+        """The z of a user's attack, and what the built-in ones work from. Other radios are other placements' Alices."""
+        heard = drawn.heard().astype(complex)
+        summary = self._summaries.of_eve(heard, drawn.eves_channel())
+        z = heard.mean(axis=1).reshape(len(heard), -1)
+        replayed = z @ analytic.replay_gain(self.spec).T
+        radios = drawn.as_targets().reshape(-1, self.users, self.spec.protocol.window_packets, self.spec.n)
+        return z, {
+            SUMMARY: summary,
+            "mmse": self._summaries.guess_of_the_window(summary),
+            "mean": self._summaries.guess_of_the_mean(summary),
+            "replay": np.repeat(replayed, self.spec.protocol.window_packets, axis=0),
+            "other-place": np.roll(radios, 1, axis=0).reshape(-1, self.spec.n),
+            "other-user": np.roll(radios, 1, axis=1).reshape(-1, self.spec.n),
+        }
+
+
+def _known(name: str, eve: EvesKnowledge) -> Known:
+    return Known(name)
+
+
+def _streams(source: EnrolledLink, delays_ms: Sequence[float]) -> "Streams":
+    """This loads TensorFlow."""
+    report_progress("Loading Sionna")
+    from phylink.link.streams import Streams
+
+    return Streams(source.spec, delays_ms)
+
+
+def _check(source: LinkSource) -> None:
+    if not source.spec.channel.gaussian:
+        raise PhylinkError(
+            f"{source.spec.channel.model} has no built-in enrolments or windows; choose a Gaussian channel.model such "
+            "as TDL-A, or pass Sionna's model as your own channel"
+        )
+    if source.spec.eve.capability == "limited":
+        raise PhylinkError(
+            'a limited Eve is not modelled for enrolments or windows; set eve.capability = "over-the-air"'
+        )
+
+
+def link_source(link: Link | Scenario, *, learned: bool = False) -> LinkSource:
+    """The source that a link's protocol calls for."""
+    if as_link(link).scenario.protocol.one_pair:
+        return LinkSource(link, learned=learned)
+    return EnrolledLink(link)

@@ -1,0 +1,64 @@
+"""The source that a lineup needs: one with enrolments, if a detector is trained on Alice's packets."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from phylink.detectors.builtin import DETECTORS
+from phylink.detectors.enrolled import check_enrolled, is_enrolled, takes_users, window_of
+from phylink.errors import PhylinkError
+from phylink.link.description import Link
+from phylink.sources.enrolled_link import EnrolledLink
+from phylink.sources.enrolled_survey import EnrolledSurvey
+from phylink.sources.link import LinkSource
+from phylink.sources.recording import RecordingSource
+from phylink.sources.source import Source
+
+
+class Needs:
+    """What some detectors, by their labels, ask of a source."""
+
+    def __init__(self, detectors: Mapping[str, Any]) -> None:
+        self.enrolled = {label: item for label, item in detectors.items() if is_enrolled(item)}
+        for label, item in self.enrolled.items():
+            check_enrolled(label, item)
+        self.several_users = any(map(takes_users, self.enrolled.values()))
+        self._windows = {label: w for label, item in self.enrolled.items() if (w := window_of(label, item))}
+        if len(set(self._windows.values())) > 1:
+            raise PhylinkError(f"detectors that are compared must have one window, but theirs are {self._windows}")
+        self.window = next(iter(self._windows.values()), None)
+        self._prefers_enrolments = any(
+            isinstance(item, str) and DETECTORS[item].enrolled for item in detectors.values()
+        )
+
+    def on_link(self, link: Link, *, learned: bool = False, frames: int | None = None) -> LinkSource:
+        """A detector's own window takes the place of the scenario's default."""
+        protocol = link.scenario.protocol
+        if self.enrolled and protocol.enrolment_packets == 1:
+            raise PhylinkError(
+                f"detector {next(iter(self.enrolled))!r} is trained on Alice's packets, but this link enrols only one; "
+                "raise protocol.enrolment_packets, or use the scenario office-enrolment"
+            )
+        if self.window and protocol.window_packets not in (1, self.window):
+            raise PhylinkError(
+                f"detector {next(iter(self._windows))!r} has a window of {self.window}, but protocol.window_packets "
+                f"is {protocol.window_packets}"
+            )
+        if self.window:
+            link = Link(link.scenario.replace({"protocol.window_packets": self.window}), channel=link.channel)
+        if link.scenario.protocol.one_pair:
+            return LinkSource(link, learned=learned)
+        return EnrolledLink(link, several_users=self.several_users, frames=frames)
+
+    def on_other(self, source: Source, alpha: float, visits: int | None) -> Source:
+        """The source for measuring down to this α. `visits` is the length of an enrolment in a survey."""
+        if isinstance(source, RecordingSource) and source.has_survey:
+            if self.several_users and source.has_impostor:
+                raise PhylinkError("a detector for several users needs a survey of several places, not one impostor")
+            if self.enrolled or self._prefers_enrolments or visits:
+                return EnrolledSurvey(source.data, source.seed, alpha, visits or 1, self.window or 1)
+        elif self.enrolled:
+            raise PhylinkError(
+                f"detector {next(iter(self.enrolled))!r} is trained on Alice's packets, so it needs a link with "
+                "protocol.enrolment_packets, a survey, or a capture with an impostor"
+            )
+        return source.for_measuring(alpha)

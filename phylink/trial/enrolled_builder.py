@@ -1,0 +1,61 @@
+"""The detectors of a study on enrolments."""
+
+from collections.abc import Iterator
+from functools import cache
+from typing import Any
+
+from phylink.detectors.builtin import DETECTORS
+from phylink.detectors.definition import Score
+from phylink.detectors.enrolled import EnrolledScore, OnMeans, is_enrolled
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.sources.source import Source
+from phylink.trial.detector_builder import DetectorBuilder
+from phylink.trial.score_checks import check_enrolled_score
+
+_FROM_THE_STACK = ("recommended", "chernoff")
+"""On an enrolment these are one detector, whose guarantee `bound` gives."""
+_ON_MEANS = codes.METHOD("A score of one pair gets the mean of the enrolment as x, and the mean of the window as u.")
+
+
+class EnrolledBuilder:
+    """Like `DetectorBuilder`. A score of one pair is built on the source's pairs, and then given means."""
+
+    def __init__(self, source: Source) -> None:
+        assert source.enrolling
+        self._source = source
+        self._enrolling = source.enrolling
+        self._pairs = DetectorBuilder(source.enrolling.pairs)
+        self._scores: dict[tuple[str, float | None], Score] = {}
+        self._on_means = cache(lambda score: OnMeans(score, self._enrolling.offsets))
+        self._findings: dict[Finding, None] = {}
+
+    @property
+    def findings(self) -> Iterator[Finding]:
+        """Mistakes in the user's own detectors, and how the others were used."""
+        yield from self._pairs.findings
+        yield from self._findings
+
+    def score_of(self, label: str, detector: Any, alpha: float) -> Score:
+        """A built-in detector by its name, or the user's own."""
+        if isinstance(detector, str):
+            return self.score(detector, alpha)
+        if not is_enrolled(detector):
+            self._findings[_ON_MEANS] = None
+            return self._on_means(self._pairs.score_of(label, detector, alpha))
+        if (label, 0.0) not in self._scores:
+            self._scores[label, 0.0] = score = EnrolledScore(label, detector)
+            self._findings |= dict.fromkeys(check_enrolled_score(label, score, self._source))
+        return self._scores[label, 0.0]
+
+    def score(self, name: str, alpha: float) -> Score:
+        """The built-in detector of this name."""
+        builtin = DETECTORS[name]
+        recommended = self._enrolling.recommended if name in _FROM_THE_STACK else None
+        if not (builtin.enrolled or recommended):
+            self._findings[_ON_MEANS] = None
+            return self._on_means(self._pairs.score(name, alpha))
+        key = name, alpha if builtin.depends_on_alpha else None
+        if key not in self._scores:
+            self._scores[key] = EnrolledScore(name, recommended(alpha) if recommended else builtin.enrolled)
+        return self._scores[key]
