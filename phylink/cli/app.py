@@ -145,6 +145,9 @@ def audit(
     export_attack: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write the worst attack and its forgeries, as .npz or .mat.")
     ] = None,
+    placements: Annotated[int | None, typer.Option(help="Alices to test, on a link with an enrolment.")] = None,
+    users: Annotated[int | None, typer.Option(help="Alices that a detector for several users enrols together.")] = None,
+    enrolment_visits: Annotated[int | None, typer.Option(help="Visits in an enrolment, in a survey.")] = None,
 ) -> None:
     """Test a detector against an Eve who knows it, and compare it with the best possible one.
 
@@ -158,7 +161,18 @@ def audit(
         check_archive_name(export_attack)
     detectors, chosen = o.labelled([detector, *(compare or [])], "detector"), o.labelled(attacks, "attack")
     result = terminal.deliver(
-        lambda: phylink.audit(detectors, source(), alpha=alphas, seed=seed, attacks=chosen, frames=frames, tries=tries),
+        lambda: phylink.audit(
+            detectors,
+            source(),
+            alpha=alphas,
+            seed=seed,
+            attacks=chosen,
+            frames=frames,
+            tries=tries,
+            placements=placements,
+            users=users,
+            enrolment_visits=enrolment_visits,
+        ),
         out,
         figures,
     )

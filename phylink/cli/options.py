@@ -88,6 +88,7 @@ _DATA_OPTIONS = {
     "place": (str, "Read a survey: the variable that labels each packet's place."),
     "visit": (str, "Read a survey: the variable that labels each packet's visit."),
     "position": (str, "The variable or CSV file with the positions of a survey's places, in metres."),
+    "impostor": (str, "A second capture, of an impostor; or her MAC address in the same raw log."),
 }
 """The arguments of `load_data` that are flags too, with their types and their help."""
 

@@ -45,13 +45,13 @@ def on_the_power(contest: Contest, trial: Trial) -> Iterator[Finding]:
     batch = trial.planner.search_frames[0]
     forged = batch.forge(eve.target(batch))
     attack = f"The {contest.worst} attack on {contest.detector.name!r}"
-    ratio = np.median(power(forged).sum(axis=1)) / power(batch.y).sum(axis=1).mean()
+    ratio = np.median(power(forged).reshape(len(batch), -1).mean(axis=1)) / power(batch.y).mean()
     if ratio > 10 ** (_FLOOD_DB / 10):
         yield codes.LOUD_ATTACK(
             f"{attack} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check on received power would stop "
             "it, though perhaps not a quieter one."
         )
-    if trial.source.validity.in_doubt:
+    if trial.source.validity.in_doubt or trial.source.enrolling:
         return
     cov = trial.source.model.cov
     moved = forged - means(cov)[1]

@@ -38,6 +38,10 @@ class AuditFields(SourceFields):
     """How the recommended detector fared, if the maximin attack was run."""
     guarantee_status: GuaranteeStatus = "none"
     """Whether guarantees are proved, or only predicted because the covariance was estimated."""
+    enrolled: bool = False
+    """Whether Bob had an enrolment in place of x. A frame is then one window."""
+    placements: int | None = None
+    """On a link with an enrolment, the number of Alices that were tested."""
 
     @property
     def _first(self) -> DetectorAudit:

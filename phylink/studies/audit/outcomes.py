@@ -7,11 +7,14 @@ from pydantic import PrivateAttr
 from phylink.attacks.builtin.recorded import strangers_among
 from phylink.errors import PhylinkError
 from phylink.report.records import Record
+from phylink.studies.audit.enrolment_details import EnrolmentDetails
 from phylink.studies.audit.survey_details import SurveyDetails
 from phylink.theory.rates import Interval
 from phylink.trial.contest import strength
 from phylink.trial.forger import Forger
 from phylink.trial.tally import Method
+
+_TRANSMITTING = ("plain", "other-place", "other-user", "impostor")
 
 
 class _WhileInMemory:
@@ -51,7 +54,7 @@ class Outcome(Record):
         if self._attack.forger is None:
             raise PhylinkError(
                 "a stored audit holds numbers, not attacks; keep an attack with export_attack(audit, path), or run the "
-                "audit again with the same seed"
+                "audit again with the same seed. Attacks on an enrolment cannot be kept"
             )
         return self._attack.forger
 
@@ -83,6 +86,8 @@ class DetectorAudit(Record):
     """The reason, if `guarantee` is None or 1."""
     survey: SurveyDetails | None = None
     """On a survey: α by age and by visit, which places are confused, and β by distance."""
+    enrolment: EnrolmentDetails | None = None
+    """On a link with an enrolment: how α differs between Alices, and α and β by age."""
 
     @property
     def worst(self) -> Outcome:
@@ -93,6 +98,11 @@ class DetectorAudit(Record):
     def proved(self) -> float | None:
         """The guarantee, if it says anything."""
         return None if self.guarantee == 1 else self.guarantee
+
+    @property
+    def worst_transmitter(self) -> Outcome | None:
+        """The strongest impostor who just transmits, which is the β that most papers print."""
+        return max((self.attacks[name] for name in _TRANSMITTING if name in self.attacks), key=_strength, default=None)
 
     @property
     def worst_stranger(self) -> Outcome | None:

@@ -7,7 +7,7 @@ from phylink.report.dot_plot import Dot, DotPlot
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, rate_scale
 from phylink.report.numbers import NO_VALUE, at_false_alarms, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
-from phylink.studies.answers import best_possible, guarantee_word, limit_word, whose
+from phylink.studies.answers import best_possible, enrolment_facts, guarantee_word, limit_word, whose
 from phylink.studies.audit.fields import AuditFields, everyone
 from phylink.studies.audit.outcomes import Outcome
 
@@ -21,11 +21,15 @@ def answer(audit: AuditFields, curve: Curve) -> str:
     worst = detector.worst
     alarms = at_false_alarms(audit.alpha_target, detector.alpha, detector.alpha_interval)
     sentences = [f"Eve passes {whose(name)} {how_often(worst.beta, worst.beta_interval)}, {alarms}."]
+    transmitter = detector.worst_transmitter if audit.enrolled else None
+    if transmitter and transmitter is not worst:
+        passes = how_often(transmitter.beta, transmitter.beta_interval)
+        sentences.append(f"An impostor who just transmits passes {passes}.")
     if audit.limit > 0:
-        sentences.append(best_possible(audit.limit, audit.theory, worst.beta_interval))
+        sentences.append(best_possible(audit.limit, audit.theory, worst.beta_interval, audit.scenario))
     needs = f", for which she must know {worst.knows}" if worst.knows and not _is_modelled(audit) else ""
     sentences.append(f"Her strongest attack was {worst.attack}{needs}.")
-    if (stranger := detector.worst_stranger) and stranger is not worst:
+    if (stranger := detector.worst_stranger) and stranger not in (worst, transmitter):
         passes = how_often(stranger.beta, stranger.beta_interval)
         sentences.append(f"Without a recording of Alice's place she passes {passes}, by the {stranger.attack} attack.")
     if detector.proved is None:
@@ -57,11 +61,17 @@ def page(audit: AuditFields, curve: Curve) -> Page:
     frames = f"{audit.calibration_frames:,} frames served to set thresholds, and {audit.frames:,} others to measure."
     if not audit.calibration_frames:
         frames = f"A formula gave the exact thresholds, and {audit.frames:,} frames served to measure."
+    if audit.placements:
+        frames = (
+            f"{audit.placements:,} placements served to set thresholds, and as many others to measure, with "
+            f"{audit.frames // audit.placements:,} decisions each. The intervals count placements."
+        )
     name, first = next(iter(audit.detectors.items()))
     return Page(
         f"Audit on {audit.source}",
         [
             f"n = {audit.n}, m = {audit.m},{divergence} seed {audit.seed}.",
+            *enrolment_facts(audit.scenario),
             frames,
         ],
         [_summary(audit, curve), *(table for name in audit.detectors for table in _tables(audit, name))],
@@ -69,6 +79,7 @@ def page(audit: AuditFields, curve: Curve) -> Page:
             *([_curve_chart(audit, curve)] if curve else []),
             _attacks_chart(audit),
             *(first.survey.charts(name) if first.survey else []),
+            *(first.enrolment.charts(name) if first.enrolment else []),
         ],
         verdict=_what_is_proved(audit),
     )
@@ -116,6 +127,7 @@ def _tables(audit: AuditFields, name: str) -> list[Table]:
     title = f"Attacks on {name} at α = {audit.alpha_target:g}"
     tables = [Table.of(title, columns, note if any(o.beta_exact is not None for o in outcomes) else "")]
     tables += detector.survey.tables(name) if detector.survey else []
+    tables += detector.enrolment.tables(name) if detector.enrolment else []
     if detector.sequences:
         rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.sequences.values()]
         tables.append(Table(f"One success in {audit.tries} tries on {name}", ["guesses", "probability"], rows))

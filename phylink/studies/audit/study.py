@@ -2,15 +2,20 @@
 
 from collections.abc import Mapping, Sequence
 from numbers import Integral
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from phylink.attacks.observation import Attack
 from phylink.errors import PhylinkError
+from phylink.link.description import Link
 from phylink.progress import watched
 from phylink.scenario.schema import MAX_FRAMES, Scenario
+from phylink.sources.enrolling import Needs
+from phylink.sources.link import LinkSource
+from phylink.sources.recording import RecordingSource
 from phylink.sources.resolve import SourceLike, resolve
+from phylink.sources.source import Source
 from phylink.studies.audit.fields import reference_label
 from phylink.studies.audit.result import Audit
 from phylink.studies.audit.view import AuditView
@@ -21,8 +26,22 @@ from phylink.trial.requirements import MIN_ALPHA, check_requirements, possible_a
 from phylink.trial.trial import Plan, Trial
 
 MAX_ALPHAS, MAX_TRIES = 100, 1000
-_TESTS_OF_THE_LIMIT = {"maximin", "other-place"}
+_TESTS_OF_THE_LIMIT = {"maximin", "other-place", "impostor"}
 """Where one of these attacks is run, the recommended detector is measured too."""
+
+
+class Sizes(NamedTuple):
+    """The arguments of `audit` that count something."""
+
+    frames: int | None = None
+    tries: int = 1
+    placements: int | None = None
+    users: int | None = None
+    enrolment_visits: int | None = None
+
+
+_USUAL_SIZES = Sizes()
+_LARGEST_SIZES = Sizes(MAX_FRAMES, MAX_TRIES, placements=100_000, users=1000, enrolment_visits=1000)
 
 
 @watched()
@@ -35,13 +54,17 @@ def audit(
     attacks: Sequence[str | Attack] | Mapping[str, str | Attack] | None = None,
     frames: int | None = None,
     tries: int = 1,
+    placements: int | None = None,
+    users: int | None = None,
+    enrolment_visits: int | None = None,
 ) -> Audit:
     """Set a detector's threshold, attack it, and measure α and β on fresh frames.
 
     Args:
         score: A function `score(x, u)` of two complex arrays of shape (frames, n), which returns one real
             number per row, high for a forgery.
-            Or an object or class with `fit(x, y)` and such a call or `score` method; or the name of a
+            Or an object or class with `fit(x, y)` and such a call or `score` method; or a class with
+            `enrol(packets)` and `score(packets)`, which is trained anew for each Alice; or the name of a
             built-in detector. A list or a dictionary of these compares them.
         source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, or your own simulator
             as a function `sampler(frames, rng) -> (x, y, z)`. On a scenario every attack goes through
@@ -55,6 +78,10 @@ def audit(
         frames: Test frames per attack. By default 100,000, or the scenario's `test_frames`. Of recorded
             frames, at most the quarter that is held out for it.
         tries: If above 1, also measure Eve's chance of one success in this many tries on one channel.
+        placements: On a link with an enrolment, the number of Alices, over whom the `frames` are spread. By default
+            the scenario's. Recorded data brings its own.
+        users: On a link, how many Alices a detector for several users enrols together. By default the scenario's, 10.
+        enrolment_visits: In a survey, the number of successive visits that an enrolment holds. By default 1.
 
     Returns:
         An `Audit`. `worst.beta` is how often the strongest attack passed, `limit` the least β of any detector, and
@@ -68,7 +95,8 @@ def audit(
         >>> result.worst.attack, round(result.worst.beta, 1)
         ('best-reply', 0.6)
     """
-    result = compute_audit(score, source, alpha=alpha, seed=seed, attacks=attacks, frames=frames, tries=tries)
+    sizes = Sizes(frames, tries, placements, users, enrolment_visits)
+    result = compute_audit(score, source, alpha=alpha, seed=seed, attacks=attacks, sizes=sizes)
     announce(result)
     return result
 
@@ -80,27 +108,48 @@ def compute_audit(
     alpha: float | Sequence[float],
     seed: int | None = None,
     attacks: Any = None,
-    frames: int | None = None,
-    tries: int = 1,
+    sizes: Sizes = _USUAL_SIZES,
 ) -> Audit:
     """`audit`, with warnings in the result only."""
     alphas = _alphas(alpha)
-    for name, value, most in (("frames", 1 if frames is None else frames, MAX_FRAMES), ("tries", tries, MAX_TRIES)):
-        if not isinstance(value, Integral | float) or not 1 <= value <= most or value != int(value):
-            raise PhylinkError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+    sizes = _checked(sizes)
     lineup = lineup_of([] if score is None else score, attacks)
-    resolved = resolve(source, seed).for_measuring(min(alphas))
+    resolved = _source_for(Needs(lineup.detectors), resolve(source, seed), min(alphas), sizes)
     strategies = with_worst_spelled_out(lineup.attacks or {WORST: WORST}, possible_attacks(resolved))
     check_requirements(resolved, built_in(lineup.detectors), built_in(strategies))
-    _ = resolved.model.optimal  # refuses an infinite D*
+    if not resolved.enrolling:
+        _ = resolved.model.optimal  # refuses an infinite D*
+    elif sizes.tries > 1:
+        raise PhylinkError("several tries are measured only against a score of one pair, without an enrolment")
     detectors = dict(lineup.detectors)
     reference = None
     if _TESTS_OF_THE_LIMIT & set(built_in(strategies)):
         reference = _label_of_the_recommended(detectors)
         detectors.setdefault(reference, REFERENCE)
-    frames = int(frames or (resolved.origin.scenario or Scenario()).simulation.test_frames)
+    # Where each frame has a channel of its own, it is a placement.
+    frames = sizes.frames or (None if resolved.enrolling else sizes.placements)
+    frames = frames or (resolved.origin.scenario or Scenario()).simulation.test_frames
     trial = Trial(resolved, Plan(Lineup(detectors, strategies), alphas, frames))
-    return AuditView(trial, list(lineup.detectors), reference, int(tries)).audit()
+    return AuditView(trial, list(lineup.detectors), reference, sizes.tries).audit()
+
+
+def _checked(sizes: Sizes) -> Sizes:
+    for name, value, most in zip(Sizes._fields, sizes, _LARGEST_SIZES, strict=True):
+        if value is None and name != "tries":
+            continue
+        if not isinstance(value, Integral | float) or not 1 <= value <= (most or 0) or value != int(value):
+            raise PhylinkError(f"{name} must be a whole number from 1 to {most:,}, not {value!r}")
+    return Sizes._make(value and int(value) for value in sizes)
+
+
+def _source_for(needs: Needs, source: Source, alpha: float, sizes: Sizes) -> Source:
+    if sizes.enrolment_visits and not (isinstance(source, RecordingSource) and source.has_survey):
+        raise PhylinkError("enrolment_visits is for a survey; on a link, set protocol.enrolment_packets")
+    if not isinstance(source, LinkSource) or not (needs.enrolled or source.enrolling):
+        return needs.on_other(source, alpha, sizes.enrolment_visits)
+    given = {"simulation.placements": sizes.placements, "simulation.users": sizes.users}
+    scenario = source.scenario.replace({key: value for key, value in given.items() if value})
+    return needs.on_link(Link(scenario, channel=source.link.channel), frames=sizes.frames).for_measuring(alpha)
 
 
 def _label_of_the_recommended(detectors: Mapping[str, Any]) -> str:

@@ -2,18 +2,21 @@
 
 import math
 from collections.abc import Iterator, Sequence
+from functools import cached_property
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.findings import codes
 from phylink.findings.finding import Finding, as_texts
+from phylink.sources.enrolled_link import EnrolledLink
 from phylink.sources.survey import HeldOutSurvey
 from phylink.studies.answers import on_eves_antennas
 from phylink.studies.audit.detector_checks import on_the_curves, on_the_power
+from phylink.studies.audit.enrolment_details import EnrolmentDetails, enrolment_details
 from phylink.studies.audit.outcomes import DetectorAudit, Outcome, with_forger
 from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
 from phylink.studies.backing import can_show, is_near, modelled_worst
-from phylink.studies.divergence import divergence_of, on_the_bias, plain_model
+from phylink.studies.divergence import divergence_of, divergence_on, on_the_bias, plain_model
 from phylink.studies.source_fields import fields_of
 from phylink.trial.contest import Contest
 from phylink.trial.forger import Forger
@@ -45,7 +48,7 @@ class AuditView:
 
     def _on_the_covariance(self) -> Iterator[Finding]:
         model = self._source.model
-        if not self._source.validity.why_no_guarantee:
+        if not (self._source.validity.why_no_guarantee or self._source.enrolling):
             estimates = divergence_of(model, self._trial.plan.alphas).limit_estimates
             yield from (estimate.in_words() for estimate in estimates)
             yield from on_the_bias(model, estimates)
@@ -59,14 +62,17 @@ class AuditView:
             findings += self._findings(contest, results[label])
         limit = self._limit(alpha, contests[self._reference] if self._reference else None)
         plain = plain_model(source)
+        divergence = plain.solution.divergence if plain else divergence_on(source, ()).divergence
         return Audit(
             source=source.origin.title,
             seed=source.seed,
-            divergence=plain.solution.divergence if plain else math.nan,
+            divergence=divergence,
             alpha_target=alpha,
             frames=self._trial.contests[0].frames,
             calibration_frames=self._trial.calibration.frames,
             tries=self._tries,
+            placements=source.placements if isinstance(source, EnrolledLink) else None,
+            enrolled=source.enrolling is not None,
             detectors={label: results[label] for label in self._audited},
             limit=limit.beta,
             limit_interval=limit.interval,
@@ -81,6 +87,8 @@ class AuditView:
     def _limit(self, alpha: float, recommended: Contest | None) -> BestBeta:
         """Where the model is in doubt, there is a limit only if the recommended detector comes near it."""
         source = self._source
+        if source.enrolling and source.validity.in_doubt:
+            return BestBeta(math.nan)
         limit = limit_on(source, alpha)
         if not source.validity.in_doubt:
             return limit
@@ -106,7 +114,14 @@ class AuditView:
             guarantee=guarantee.beta,
             why_no_guarantee=guarantee.reason,
             survey=survey_details(source, contest.detector) if audited and isinstance(source, HeldOutSurvey) else None,
+            enrolment=self._enrolment_details.get(contest),
         )
+
+    @cached_property
+    def _enrolment_details(self) -> dict[Contest, EnrolmentDetails]:
+        if not isinstance(self._source, EnrolledLink):
+            return {}
+        return enrolment_details(self._source, [c for c in self._trial.contests if c.detector.name in self._audited])
 
     def _outcome(self, contest: Contest, label: str) -> Outcome:
         beta = contest.betas[label]
@@ -122,6 +137,8 @@ class AuditView:
             beta_exact=curve.beta if curve else None,
             knows=ATTACKS[item].knows if isinstance(item, str) else "z",
         )
+        if self._source.enrolling:
+            return outcome
         labelled = ATTACKS[item].recorded if isinstance(item, str) else isinstance(item, Forger) and item.labelled
         return with_forger(outcome, Forger(label, eve, self._source, labelled))
 
