@@ -4,15 +4,17 @@ from functools import cached_property
 from typing import NamedTuple
 
 from phylink.findings.finding import Finding
+from phylink.link.description import Link
 from phylink.scenario.schema import Scenario
+from phylink.sources.enrolling import Needs
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.studies.band import quick_guarantee
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.trial.contest import Contest
 from phylink.trial.guarantees import Guarantee, guarantee_on, unless_refuted
-from phylink.trial.limits import limit_on, limiting_attack
-from phylink.trial.lineup import Lineup, built_in, with_worst_spelled_out
+from phylink.trial.limits import limit_on, limiting_attack, papers_curve
+from phylink.trial.lineup import WORST, Lineup, built_in, with_worst_spelled_out
 from phylink.trial.requirements import possible_attacks
 from phylink.trial.trial import Plan, Trial
 
@@ -36,14 +38,14 @@ class Evaluation:
     """The lineup's one detector on one link. Each answer is worked out when it is first asked for."""
 
     def __init__(self, scenario: Scenario, lineup: Lineup, alpha: float) -> None:
-        self.link = LinkSource(scenario)
+        self.link = Needs(lineup.detectors).on_link(Link(scenario))
         self._lineup = lineup
         self._alpha = alpha
         self._is_recommended = built_in(lineup.detectors) == ["recommended"]
 
     def lower_limit(self) -> float:
         """A quick one: the exact curve of the paper's attack, with Eve's own channel and without impairments."""
-        return self.link.informed_model.papers_curve(self._alpha)
+        return papers_curve(self.link, self._alpha)
 
     @cached_property
     def limit(self) -> float:
@@ -55,15 +57,19 @@ class Evaluation:
         """The detector's."""
         if reason := self.link.validity.why_no_guarantee:
             return Guarantee(1.0, reason)
+        if self.link.enrolling and self._is_recommended:
+            return Guarantee(quick_guarantee(self.link, self._alpha, 0.0))
         return guarantee_on(self._on_the_model.source, self._on_the_model.detectors[0])
 
     def is_surely_guaranteed(self, beta: float) -> bool:
         """A quick test. The recommended detector is never clearly worse than the `chernoff` one."""
-        return self._is_recommended and quick_guarantee(self.link.informed_model, self._alpha, beta) <= beta
+        return self._is_recommended and quick_guarantee(self.link, self._alpha, beta) <= beta
 
     def strongest(self) -> Strongest:
         """Of the searches and the lineup's attacks. It is never below the limit, and never above the guarantee."""
-        trials = [self._on_the_model, self._on_the_link()] if self._lineup.attacks else [self._on_the_model]
+        trials = [self._on_the_model]
+        if self._lineup.attacks and not self.link.enrolling:
+            trials.append(self._on_the_link())
         guarantee = self.guarantee
         found = []
         findings: list[Finding] = []
@@ -85,7 +91,12 @@ class Evaluation:
 
     @cached_property
     def _on_the_model(self) -> Trial:
+        """An enrolment has no model to draw from, so there it is the link itself, with all attacks."""
         link = self.link
+        if link.enrolling:
+            every = with_worst_spelled_out({**self._lineup.attacks, WORST: WORST}, possible_attacks(link))
+            lineup = Lineup(self._lineup.fresh().detectors, every)
+            return Trial(link.for_measuring(self._alpha), Plan(lineup, [self._alpha], _FRAMES))
         source = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
         steady = self._is_recommended and not link.distortions
         attacks = _ON_RECOMMENDED if steady else _SEARCHES

@@ -47,6 +47,8 @@ def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
         "bob.antennas": (True, True, range(1, 65)),
         "bob.snr_db": (True, True, decibels),
         "protocol.averaged_frames": (True, True, range(1, 101)),
+        "protocol.enrolment_packets": (True, True, [2**k for k in range(1, 11)]),
+        "protocol.window_packets": (True, True, range(1, 33)),
         "protocol.delay_ms": (False, True, 1e3 * distances / 5 / (channel.speed_mps or 1.0)),
         "channel.speed_mps": (False, True, 1e3 * distances / 5 / (scenario.protocol.delay_ms or 1.0)),
         "eve.distance_to_bob_m": (False, False, distances),

@@ -7,11 +7,13 @@ from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.findings import codes
 from phylink.findings.validity import Theory
+from phylink.link.description import Link
 from phylink.progress import watched
 from phylink.report.numbers import how_often, percent
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
+from phylink.sources.enrolling import Needs
 from phylink.sources.link import LinkSource
 from phylink.studies.answers import on_eves_antennas, whose
 from phylink.studies.audit import DetectorAudit, Outcome, compute_audit
@@ -46,10 +48,11 @@ def design(
     """The value of one key at which a detector meets α and β against the strongest attack found.
 
     For a key that the designer picks (subcarriers, pilot spacing, Alice's and Bob's antennas, Bob's
-    SNR, averaged frames), the answer is the cheapest value that meets the target. For a key that the
-    world picks (delay, speed, and Eve's distances, correlations, SNR and antennas), it is the value up
-    to which all meet it. Eve knows her own channel to Bob. `.guaranteed_value` answers the same question
-    by the guarantee, which holds against every attack.
+    SNR, averaged frames, and the packets of an enrolment or a window), the answer is the cheapest
+    value that meets the target. For a key that the world picks (delay, speed, and Eve's distances,
+    correlations, SNR and antennas), it is the value up to which all meet it. Eve knows her own
+    channel to Bob. `.guaranteed_value` answers the same question by the guarantee, which holds
+    against every attack.
 
     Args:
         scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
@@ -81,8 +84,13 @@ def design(
     if (base.impairments.active or attacks or built_in(lineup.detectors) != ["recommended"]) and alpha < MIN_ALPHA:
         raise PhylinkError(f"here alpha must be at least {MIN_ALPHA:g}, since the threshold is set by counting")
     named_attacks = built_in(with_worst_spelled_out(lineup.attacks, []))
-    check_requirements(LinkSource(base), built_in(lineup.detectors), named_attacks)
     asked = question(base, key, values)
+    first = Needs(lineup.detectors).on_link(Link(asked.scenario_at(next(iter(asked.candidates)))))
+    if first.enrolling and first.validity.in_doubt:
+        raise PhylinkError(
+            'a design question needs a limit, and an enrolment has one only with ofdm.pilot_pattern = "comb"'
+        )
+    check_requirements(first, built_in(lineup.detectors), named_attacks)
     search = ValueSearch(asked, alpha, beta, lineup)
     found = search.answer(search.meets)
     value = min(asked.candidates, key=search.lower_limit) if found is None else found
@@ -144,7 +152,10 @@ def _tried(search: ValueSearch, value: Any) -> TriedValue:
 def _simulated(link: LinkSource, lineup: Lineup, alpha: float, beta: float) -> DetectorAudit | None:
     """An audit on the link. An unproved answer gets one even for a β too small to count, as it may be far off."""
     smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.distortions else alpha
-    if link.scenario.simulation.test_frames * smallest < _COUNTABLE or alpha < MIN_ALPHA:
+    simulation = link.scenario.simulation
+    if (
+        simulation.placements if link.enrolling else simulation.test_frames
+    ) * smallest < _COUNTABLE or alpha < MIN_ALPHA:
         return None
     audit = compute_audit(lineup.fresh().detectors, link, alpha=alpha, attacks={**lineup.attacks, WORST: WORST})
     return next(iter(audit.detectors.values()))

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from phylink.attacks.on_streams import StackAttack
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.studies.run.result import Point
 from phylink.theory.gaussian_attack import GaussianAttack
@@ -47,6 +48,8 @@ def _theory(trial: Trial, contest: Contest, label: str) -> dict[str, Any]:
     curve = trial.exact_curve(eve, alpha)
     if curve is None:
         return dict.fromkeys(["beta_bound", "beta_exact", "beta_predicted"])
+    if isinstance(eve.attack, StackAttack):
+        return {"beta_bound": eve.attack.region.kl_bound(alpha), "beta_exact": curve.beta, "beta_predicted": None}
     assert isinstance(eve.attack, GaussianAttack)
     cov = source.model_for(eve.informed).cov
     predicted = None

@@ -11,7 +11,7 @@ from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, r
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import attacks_tried, best_possible, usual_alpha, whose
+from phylink.studies.answers import attacks_tried, best_possible, enrolment_facts, usual_alpha, whose
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.source_fields import SourceFields
@@ -86,9 +86,11 @@ class Result(SourceFields, DivergenceFields, StoredResult):
 
     def _body(self) -> Page:
         scenario = self.scenario
+        trained = f" from {scenario.simulation.training_frames:,} training frames" if scenario.protocol.one_pair else ""
         facts = [
             f"n = {self.n}, m = {self.m}, {scenario.eve.capability} Eve, seed {self.seed}.",
-            *self._divergence_facts(f" from {scenario.simulation.training_frames:,} training frames"),
+            *enrolment_facts(scenario),
+            *self._divergence_facts(trained),
         ]
         if self.divergence_analytic is not None:
             facts.append(f"The analytic covariance gives D* = {nats(self.divergence_analytic)}.")
@@ -114,7 +116,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         if limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and low / 1.02 < limit <= high / 0.95:
             sentences.append("No detector can do better on this link.")
         elif limit:
-            sentences.append(best_possible(limit, self.theory, point.beta_interval))
+            sentences.append(best_possible(limit, self.theory, point.beta_interval, self.scenario))
         if point.beta_ideal is not None and self.scenario.eve.capability == "limited":
             sentences.append(
                 f"With a perfect radio she passes {how_often(point.beta_ideal, point.beta_ideal_interval)}."

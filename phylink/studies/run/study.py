@@ -12,10 +12,11 @@ from phylink.link.description import Link, as_link
 from phylink.link.pilots import check_slot
 from phylink.progress import expect_frames, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
+from phylink.sources.enrolling import Needs
 from phylink.sources.link import LinkSource
 from phylink.studies.answers import on_eves_antennas, usual_alpha
 from phylink.studies.curves import curves_around
-from phylink.studies.divergence import divergence_of, on_the_bias
+from phylink.studies.divergence import divergence_on, on_the_bias
 from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
 from phylink.studies.run.points import point_of
@@ -66,16 +67,24 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
     return result
 
 
-def checked_lineup(source: LinkSource, given: Lineup) -> Lineup:
-    """What was given, or else the scenario's own. What the run could not finish is refused before Sionna loads."""
-    scenario = source.scenario
+def prepared(link: Link, given: Lineup) -> tuple[LinkSource, Lineup]:
+    """The source, and the given lineup or else the scenario's. What could not finish is refused before Sionna loads."""
+    scenario = link.scenario
     check_slot(scenario.ofdm)
     lineup = Lineup(
         given.detectors or {name: name for name in scenario.simulation.detectors},
         given.attacks or {name: name for name in scenario.simulation.attacks},
     )
+    source = Needs(lineup.detectors).on_link(link, learned=True)
     attacks = with_worst_spelled_out(lineup.attacks, possible_attacks(source))
     check_requirements(source, built_in(lineup.detectors), built_in(attacks))
+    if source.enrolling:
+        if scenario.payload.bits_per_symbol:
+            raise PhylinkError(
+                'a payload is not simulated with an enrolment or a window; set payload.modulation = "none"'
+            )
+        source.for_measuring(min(scenario.simulation.alphas))
+        return source, lineup
     for label, detector in lineup.detectors.items():
         if isinstance(detector, str):
             needs_frames = scenario.calibrates(detector)
@@ -83,19 +92,20 @@ def checked_lineup(source: LinkSource, given: Lineup) -> Lineup:
             needs_frames = scenario.impairments.active or not isinstance(detector, QuadraticDetector)
         if needs_frames and (cause := too_few_to_set(scenario.simulation, f"the threshold of {label!r}")):
             raise PhylinkError(cause)
-    return lineup
+    return source, lineup
 
 
 def simulate(link: Link, given: Lineup) -> Result:
     """`run`, with warnings in the result only."""
     scenario = link.scenario
     simulation = scenario.simulation
-    source = LinkSource(link, learned=True)
-    lineup = checked_lineup(source, given)
-    expect_frames(simulation.training_frames + simulation.test_frames)
-    _ = source.model.optimal  # refuses an infinite D*
-    divergence = divergence_of(source.model, simulation.alphas, source.exact_model)
-    limits = {alpha: limit_on(source, alpha).beta for alpha in simulation.alphas}
+    source, lineup = prepared(link, given)
+    if not source.enrolling:
+        expect_frames(simulation.training_frames + simulation.test_frames)
+        _ = source.model.optimal  # refuses an infinite D*
+    divergence = divergence_on(source, simulation.alphas, source.exact_model)
+    has_limit = not source.validity.has(codes.NOT_SEPARABLE)
+    limits = {alpha: limit_on(source, alpha).beta if has_limit else None for alpha in simulation.alphas}
 
     trial = Trial(source, _plan(source, lineup))
     shown = _shown(trial, lineup)
@@ -135,7 +145,7 @@ def _plan(source: LinkSource, lineup: Lineup) -> Plan:
         simulation.test_frames,
         list(reported),
         simulation.beta_precision,
-        ideal=None if source.scenario.eve.capability == "ideal" else source.with_ideal_eve(),
+        ideal=None if source.scenario.eve.capability == "ideal" or source.enrolling else source.with_ideal_eve(),
     )
 
 

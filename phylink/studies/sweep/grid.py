@@ -8,11 +8,11 @@ from collections.abc import Callable, Iterable, Mapping
 from typing import Any, NamedTuple
 
 from phylink.errors import PhylinkError
+from phylink.link.description import Link
 from phylink.progress import report_progress
 from phylink.scenario.schema import Scenario, known_key, ready_to_vary, value_of
 from phylink.scenario.values import MAX_POINTS, listed
-from phylink.sources.link import LinkSource
-from phylink.studies.run import checked_lineup
+from phylink.studies.run import prepared
 from phylink.theory.seeds import derive
 from phylink.trial.lineup import Lineup
 
@@ -62,7 +62,7 @@ def expand(
             if analytic and not scenario.gaussian_channel:
                 raise PhylinkError(f"{scenario.channel.model} has no analytic covariance; simulate it")
             if not analytic:
-                checked_lineup(LinkSource(scenario), lineup)
+                prepared(Link(scenario), lineup)
         except PhylinkError as error:
             raise PhylinkError(f"at {describe(changes)}: {error}") from None
         if not done and size > _SLOW_TO_CHECK:
