@@ -8,6 +8,7 @@ import numpy as np
 
 from phylink.detectors.definition import Score
 from phylink.sources.source import Units
+from phylink.theory.claims import Claims
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.rates import RISK, Interval, clopper_pearson
@@ -92,13 +93,24 @@ def with_thresholds_error(betas: Array, interval: Interval) -> Interval:
 
 def count(batches: Iterable[Frames], tallies: Sequence[Tally]) -> None:
     """Add the batches to the tallies. Each sender sends once, and each score scores her once."""
-    plan: dict[Alice | Eve, dict[int, list[Tally]]] = {}
+    plan: dict[int, dict[Alice | Eve, list[Tally]]] = {}
     for tally in dict.fromkeys(tallies):
-        plan.setdefault(tally.sender, {}).setdefault(id(tally.score), []).append(tally)
+        plan.setdefault(id(tally.score), {}).setdefault(tally.sender, []).append(tally)
+    senders = dict.fromkeys(tally.sender for tally in tallies)
+    scores = {id(tally.score): tally.score for tally in tallies}
     for batch in batches:
-        for sender, by_score in plan.items():
-            u = sender.send(batch)
-            for sharing in by_score.values():
-                scores = sharing[0].score(batch.x, u)
-                for tally in sharing:
-                    tally.add(scores)
+        # Each Alice has a trained model of her own, and each call of one costs time. So it scores all senders at once.
+        for group in [list(senders)] if isinstance(batch, Claims) else [[sender] for sender in senders]:
+            sent = {sender: sender.send(batch) for sender in group}
+            for key, by_sender in plan.items():
+                wanted = [sender for sender in group if sender in by_sender]
+                scored = _scores_of_each(scores[key], batch.x, [sent[sender] for sender in wanted])
+                for sender, row in zip(wanted, scored, strict=True):
+                    for tally in by_sender[sender]:
+                        tally.add(row)
+
+
+def _scores_of_each(score: Score, x: Array, estimates: list[Array]) -> list[Array]:
+    if len(estimates) < 2:
+        return [score(x, u) for u in estimates]
+    return np.split(score(np.concatenate([x] * len(estimates)), np.concatenate(estimates)), len(estimates))
