@@ -85,7 +85,10 @@ class DotPlot:
             ax.axhline(row - 0.5, color=ink, alpha=0.1, linewidth=0.6, zorder=0)
         if logarithmic:
             ax.set(xscale="log")
-            ax.set_xlim(right=min(ax.get_xlim()[1], 2.0))
+            # An interval that counts groups can reach down by many decades, and must not set the scale either.
+            lowest = min(self.limit or 1.0, *(dot.at_most for dots in self.dots.values() for dot in dots.values()))
+            left, right = ax.get_xlim()
+            ax.set_xlim(max(left, max(lowest, edge) / 30), min(right, 2.0))
         else:
             ax.set(xlim=(-0.02, 1.02))
         ax.set_yticks(range(len(attacks)), [style.fitted(name, 0.3 * width, font, lines=1) for name in attacks])
