@@ -9,6 +9,7 @@ nav:
   - guarantee.md
   - How to:
       - how-to/my-detector.md
+      - how-to/trained-model.md
       - how-to/figure.md
       - how-to/neural-detector.md
       - how-to/unknown-phase.md
@@ -22,6 +23,7 @@ nav:
       - scenarios.md
       - receivers.md
       - audit.md
+      - enrolments.md
       - attacks.md
       - detectors.md
       - data.md
