@@ -8,17 +8,23 @@ from dataclasses import dataclass, replace
 from typing import NamedTuple, TypeVar
 
 import numpy as np
+from scipy.linalg import dft
+from scipy.special import expit
 
 from phylink.attacks.definition import EvesKnowledge
 from phylink.attacks.direct_search import search_loss
 from phylink.attacks.guesses import OneOf
 from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim, observe
+from phylink.attacks.typical_packet import typical_packet
 from phylink.detectors.user_scores import rejecting_nan
+from phylink.theory.covariance import scatter
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import generator
 
+_MEAN_MAGNITUDE = np.pi / 4
+"""The lift that gives an entry of which she knows nothing its mean magnitude. 1 gives its root mean square."""
 _GRIDS = {
-    "lift": (0.0, 0.5, 0.8, 1.0),
+    "lift": (0.0, 0.3, 0.55, _MEAN_MAGNITUDE, 1.0),
     "scale": (0.0, 0.3, 0.6, 0.8, 0.9, 1.0, 1.1, 1.25, 1.6, 2.5, 5.0, 30.0),
     "stranger": (0.0, 0.5, 1.0),
     "drift": (0.0, 0.5, 1.0),
@@ -26,6 +32,8 @@ _GRIDS = {
 }
 _ROUNDS = 2
 _FAINT = 1e-6
+_SOFTNESS = 0.1
+"""Of the step at the threshold, beside the interquartile range of the best variant's scores."""
 _FLOOD_GAINS = (3.0, 10.0, 100.0, 1e4)
 
 _Variant = TypeVar("_Variant", bound=Attack)
@@ -46,9 +54,11 @@ class TunedGuess(ObservingAttack):
     """scale · (a guess with its magnitudes lifted + a stranger's channel + Alice's drift + her noise).
 
     A best guess is weaker than the channel, by the power `missing` in each entry. `lift` and `stranger` put that back.
+    Entries are counted along the columns of the unitary `basis`: subcarriers, taps or principal components.
     """
 
     guess: Attack
+    basis: Array
     missing: Array
     like_alice: _LikeAlice
     lift: float = 0.0
@@ -66,9 +76,11 @@ class TunedGuess(ObservingAttack):
             return np.asarray(samples[rng.integers(len(samples), size=count)].reshape(target.shape))
 
         if self.lift:
-            target = np.sqrt(power(target) + self.lift * self.missing) * np.exp(1j * np.angle(target))
+            entries = target @ self.basis.conj()
+            lifted = np.sqrt(power(entries) + self.lift * self.missing) * np.exp(1j * np.angle(entries))
+            target = lifted @ self.basis.T
         if self.stranger:
-            share = self.missing / power(windows).mean(axis=(0, 1)).clip(1e-300)
+            share = self.missing.mean() / power(windows).mean()
             target = target + self.stranger * np.sqrt(share) * drawn(windows)
         if self.drift:
             target = target + self.drift * drawn(drifts)
@@ -80,15 +92,24 @@ class TunedGuess(ObservingAttack):
 
 
 def tuned_guess(guesses: Sequence[Attack], eve: EvesKnowledge) -> Attack:
-    """The best of the guesses, with and without lifted magnitudes; then each number of a `TunedGuess` in turn."""
+    """The best start among the guesses and one typical packet; then each number of a `TunedGuess` in turn."""
     like_alice = _like_alice(eve)
-    plain = [TunedGuess(guess, _missing_power(guess, eve, like_alice), like_alice) for guess in guesses]
-    best = _best([*plain, *(replace(each, lift=1.0) for each in plain)], eve)
+    bases = _bases(eve, like_alice)
+
+    def starts(guess: Attack) -> list[TunedGuess]:
+        missing = _missing_powers(guess, bases, eve, like_alice)
+        plain = [TunedGuess(guess, *each, like_alice) for each in zip(bases, missing, strict=True)]
+        return [plain[0], *(replace(each, lift=_MEAN_MAGNITUDE) for each in plain)]
+
+    constant = starts(typical_packet(like_alice.windows, eve))[0]
+    each_start = [*(start for guess in guesses for start in starts(guess)), constant]
+    best = _best(each_start, eve)
     for _ in range(_ROUNDS):
         start = best
         for name, values in _GRIDS.items():
             others = [replace(best, **{name: value}) for value in values if value != getattr(best, name)]  # type: ignore[arg-type]
             best = _best([best, *others], eve)
+        best = _best([best, *(replace(best, guess=s.guess, basis=s.basis, missing=s.missing) for s in each_start)], eve)
         if best is start:
             break
     return best
@@ -101,18 +122,34 @@ def flood(guess: Attack, eve: EvesKnowledge) -> Attack:
     level = np.sqrt(power(like_alice.windows).mean())
     shapes = [np.ones((1, n)), complex_normal(generator(eve.seed, "flood"), n, n), np.sqrt(n) * np.eye(n)]
     guesses: list[Attack] = [guess, *(OneOf(level * shape) for shape in shapes)]
-    return _best([TunedGuess(g, np.zeros(n), like_alice, scale=gain) for g in guesses for gain in _FLOOD_GAINS], eve)
+    return _best(
+        [TunedGuess(g, np.eye(n), np.zeros(n), like_alice, scale=gain) for g in guesses for gain in _FLOOD_GAINS], eve
+    )
 
 
 def _best(variants: Sequence[_Variant], eve: EvesKnowledge) -> _Variant:
-    """All meet the same frames, in one call of each trained model. A tie goes to the first."""
+    """All meet the same frames, in one call of each trained model."""
     score = rejecting_nan(eve.detector.score)
     scores = []
     for index, batch in enumerate(eve.search_frames):
         forged = [batch.forge(aim(each, observe(batch), generator(eve.seed, "tuning", index))) for each in variants]
         scores.append(score(np.tile(batch.x, len(variants)), np.concatenate(forged)).reshape(len(variants), -1))
-    losses = [search_loss(row, eve.detector.threshold) for row in np.hstack(scores)]
-    return variants[int(np.argmin(losses))]
+    return variants[_winner(np.hstack(scores) - eve.detector.threshold)]
+
+
+def _winner(excess: Array) -> int:
+    """The best row of scores less the threshold. A tie goes to the first.
+
+    A count is noisy on few placements, and blind once none or all pass. So among the rows whose count lies within two
+    deviations of the highest, a soft step decides, which also weighs the near misses.
+    """
+    counts = np.sum(excess <= 0, axis=1)
+    close = counts >= counts.max() - 2 * np.sqrt(counts.max())
+    leader = excess[np.argmin([search_loss(row, 0.0) for row in excess])]
+    finite = leader[np.isfinite(leader)]
+    width = _SOFTNESS * np.ptp(np.quantile(finite, [0.25, 0.75])) if len(finite) else 0.0
+    passes = expit(-excess / width).sum(axis=1) if width else counts
+    return int(np.argmax(np.where(close, passes, -1)))
 
 
 def _like_alice(eve: EvesKnowledge) -> _LikeAlice:
@@ -130,7 +167,17 @@ def _like_alice(eve: EvesKnowledge) -> _LikeAlice:
     return _LikeAlice(np.array(list(first_windows.values())), np.array(drifts), np.array(steps))
 
 
-def _missing_power(guess: Attack, eve: EvesKnowledge, like_alice: _LikeAlice) -> Array:
+def _bases(eve: EvesKnowledge, like_alice: _LikeAlice) -> list[Array]:
+    """Those in which people take magnitudes: subcarriers, the taps of each antenna pair, and principal components."""
+    assert eve.abilities.offsets is not None
+    rows = np.concatenate(like_alice.windows)
+    pairs = len(eve.abilities.offsets.groups)
+    taps = np.kron(np.eye(pairs), dft(rows.shape[1] // pairs, scale="sqrtn"))
+    return [np.eye(rows.shape[1]), taps, np.linalg.eigh(scatter(rows))[1]]
+
+
+def _missing_powers(guess: Attack, bases: list[Array], eve: EvesKnowledge, like_alice: _LikeAlice) -> list[Array]:
     rng = generator(eve.seed, "missing power")
     targets = np.vstack([aim(guess, observe(batch), rng) for batch in eve.search_frames])
-    return np.asarray((power(like_alice.windows).mean(axis=(0, 1)) - power(targets).mean(axis=0)).clip(0))
+    genuine = np.concatenate(like_alice.windows)
+    return [(power(genuine @ b.conj()).mean(axis=0) - power(targets @ b.conj()).mean(axis=0)).clip(0) for b in bases]
