@@ -105,10 +105,10 @@ class Evaluation:
 
 
 def _beta_of(trial: Trial, contest: Contest, label: str) -> float:
-    """By the formula where there is one. Where no forgery passed, the upper end of the interval."""
+    """By the formula where there is one. Otherwise the count; or its upper end, if it is 0 or of placements."""
     eve = contest.senders[label]
     if contest.detector.by_formula and isinstance(eve.attack, GaussianAttack) and contest.detector.stand_in.exact:
         form, threshold, _ = contest.detector.stand_in
         return form.beta(trial.source.model_for(eve.informed).cov, eve.attack, threshold)
     beta = contest.betas[label]
-    return beta.value or beta.interval[1]
+    return beta.value if beta.value and not trial.source.enrolling else beta.interval[1]

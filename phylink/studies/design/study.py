@@ -23,6 +23,7 @@ from phylink.studies.design.search import ValueSearch
 from phylink.studies.design.verdict import Verdict, verdict_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
+from phylink.theory.seeds import derive
 from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.requirements import MIN_ALPHA, check_requirements
 
@@ -30,6 +31,9 @@ _COUNTABLE = 10
 """A simulation can confirm a rate that gives at least so many events."""
 _FAR_ABOVE = 10
 """A handful of misses has a margin as large as its β. It still refutes a β that is this many times lower."""
+_UPPER_ENDS = codes.METHOD(
+    "An attack's β is taken at the upper end of its 95% interval. More simulation.placements bring that down."
+)
 _UNCONFIRMED = codes.UNCONFIRMED("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
 
 
@@ -99,6 +103,8 @@ def design(
     limit = search.at(value).limit
     findings = [*range_remarks({asked.key: values}), *link.validity.findings, *on_eves_antennas(link, alpha)]
     findings += [finding for finding in strongest.findings if finding.weight != "note"]
+    if link.enrolling:
+        findings.append(_UPPER_ENDS)
     verdict = verdict_of(search, value, found is not None and search.meets(value), link.validity)
     answer = (
         f"{verdict.claim} There Eve passes {whose(label)} {how_often(strongest.beta)}, at {percent(alpha)} false "
@@ -157,7 +163,9 @@ def _simulated(link: LinkSource, lineup: Lineup, alpha: float, beta: float) -> D
         simulation.placements if link.enrolling else simulation.test_frames
     ) * smallest < _COUNTABLE or alpha < MIN_ALPHA:
         return None
-    audit = compute_audit(lineup.fresh().detectors, link, alpha=alpha, attacks={**lineup.attacks, WORST: WORST})
+    # With an enrolment the search ran on this very link, so its placements would only repeat the answer.
+    source = Link(link.scenario.replace({"seed": derive(link.seed, "confirmation")})) if link.enrolling else link
+    audit = compute_audit(lineup.fresh().detectors, source, alpha=alpha, attacks={**lineup.attacks, WORST: WORST})
     return next(iter(audit.detectors.values()))
 
 
