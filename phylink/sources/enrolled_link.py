@@ -74,7 +74,7 @@ class EnrolledLink(LinkSource):
     def enrolling(self) -> Enrolling:  # type: ignore[override]
         pairs = GaussianSource(self.model, self.seed, distortions=self.distortions)
         pairs.informed_model = self.informed_model
-        return Enrolling(pairs, offsets_of(self.spec), self._recommended)
+        return Enrolling(pairs, offsets_of(self.spec), self.spec.protocol.window_packets, self._recommended)
 
     def _recommended(self, alpha: float) -> StackedDetector:
         return StackedDetector(StackedForm(self.stack, alpha), self._summaries.of_bobs, offsets_of(self.spec))

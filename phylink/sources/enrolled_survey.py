@@ -42,7 +42,7 @@ class EnrolledSurvey(HeldOutSurvey):
         self._enrolled_visits = visits
         self.window = window
         self._claims = cache(self._claims_from)
-        self.enrolling = Enrolling(pairs, self._recording.offsets)
+        self.enrolling = Enrolling(pairs, self._recording.offsets, window)
         if window > (shortest := self.survey.counts[self.survey.counts > 0].min()):
             raise PhylinkError(f"a window of {window} packets is longer than the shortest recording, of {shortest}")
         fitted, calibrated, self.tested_visits = self._visits

@@ -61,6 +61,7 @@ class Enrolling(NamedTuple):
     """The source on which a score of one pair is built and checked."""
     offsets: Alignment
     """What the radio adds to each packet."""
+    window: int
     recommended: Callable[[float], Any] | None = None
     """Gives the best detector with `enrol` for an α, if the theory has one."""
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.definition import Score
-from phylink.detectors.enrolled import EnrolledScore, OnMeans, is_enrolled
+from phylink.detectors.enrolled import EnrolledScore, OnMeans, is_enrolled, window_of
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.source import Source
@@ -44,7 +44,7 @@ class EnrolledBuilder:
             self._findings[_ON_MEANS] = None
             return self._on_means(self._pairs.score_of(label, detector, alpha))
         if (label, 0.0) not in self._scores:
-            self._scores[label, 0.0] = score = EnrolledScore(label, detector)
+            self._scores[label, 0.0] = score = self._trained(label, detector)
             self._findings |= dict.fromkeys(check_enrolled_score(label, score, self._source))
         return self._scores[label, 0.0]
 
@@ -57,5 +57,12 @@ class EnrolledBuilder:
             return self._on_means(self._pairs.score(name, alpha))
         key = name, alpha if builtin.depends_on_alpha else None
         if key not in self._scores:
-            self._scores[key] = EnrolledScore(name, recommended(alpha) if recommended else builtin.enrolled)
+            self._scores[key] = self._trained(name, recommended(alpha) if recommended else builtin.enrolled)
         return self._scores[key]
+
+    def _trained(self, label: str, detector: Any) -> Score:
+        window = self._enrolling.window
+        if window > 1 and window_of(label, detector) is None:
+            text = f"Detector {label!r} judges single packets, so its scores are averaged over each window of {window}."
+            self._findings[codes.METHOD(text)] = None
+        return EnrolledScore(label, detector)

@@ -37,6 +37,10 @@ def lineup_of(detectors: Any, attacks: Any) -> Lineup:
     """From what a user passes: for each None, one item, a list, or a dictionary by label."""
     lineup = Lineup(_labelled(detectors, "detector", DETECTORS), _labelled(attacks, "attack", [*ATTACKS, WORST]))
     for label, item in lineup.detectors.items():
+        if hasattr(item, "enroll") and not hasattr(item, "enrol"):
+            raise PhylinkError(f"detector {label!r} has a method enroll; spell it enrol")
+        if hasattr(item, "score_samples") and hasattr(item, "get_params") and not callable(item):
+            raise PhylinkError(f"detector {label!r} is a scikit-learn estimator; pass phylink.enrolled(estimator)")
         if not (isinstance(item, str) or callable(item) or callable(getattr(item, "score", None))):
             raise PhylinkError(
                 f"detector {label!r} must be a function of (x, u), or an object with fit(x, y) and score(x, u), "

@@ -36,8 +36,8 @@ class StoppingRule:
                 if all(self._is_precise(max(tally.beta(self.risk) for tally in group)) for group in groups):
                     return
 
-    def findings(self, reported: Iterable[Rate]) -> Iterator[Finding]:
-        """What the rule did to the intervals, and a warning if the budget ran out first."""
+    def findings(self, reported: Iterable[Rate], budget: str = "test_frames") -> Iterator[Finding]:
+        """What the rule did to the intervals, and a warning if the simulation key `budget` ran out first."""
         if not self._precision:
             return
         yield codes.METHOD(
@@ -46,7 +46,7 @@ class StoppingRule:
         )
         if not all(map(self._is_precise, reported)):
             yield codes.IMPRECISE_BETA(
-                f"Not every β is within ±{self._precision:.0%} after all of simulation.test_frames; raise that."
+                f"Not every β is within ±{self._precision:.0%} after all of simulation.{budget}; raise that."
             )
 
     def _is_precise(self, beta: Rate) -> bool:

@@ -21,7 +21,7 @@ from phylink.trial.contest import Contest
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.enrolled_builder import EnrolledBuilder
 from phylink.trial.limits import BestBeta, exact_curve
-from phylink.trial.lineup import REFERENCE, Lineup
+from phylink.trial.lineup import REFERENCE, Lineup, built_in
 from phylink.trial.rare_misses import RareMisses
 from phylink.trial.rate_checks import on_the_rates
 from phylink.trial.senders import Alice, Eve
@@ -32,6 +32,10 @@ _NEGLIGIBLE = 0.1
 """An attack whose β is below this share of another's cannot be the worst, so it need not be sampled further."""
 _SAMPLED_FOR_REFERENCE = 40_000
 """Frames of importance sampling for a detector that only stands beside the user's. They give about ±2%."""
+_MEAN_AS_Z = codes.METHOD(
+    "Your attack's z is the mean of what Eve heard during the enrolment. The built-in attacks have each packet of it, "
+    "so on a channel that changes they can do far better."
+)
 
 
 @dataclass(frozen=True)
@@ -114,12 +118,14 @@ class Trial:
     def findings(self, contests: Sequence[Contest]) -> Iterator[Finding]:
         """What there is to say about the detectors, and about these of the contests."""
         yield from self._builder.findings
+        if self.source.stack and len(built_in(self.plan.lineup.attacks)) < len(self.plan.lineup.attacks):
+            yield _MEAN_AS_Z
         for contest in contests:
             yield from self._on_the_threshold(contest.detector)
             if not self._is_reference(contest.detector.name):
                 yield from on_the_rates(contest)
         precise = (max(contest.betas[label] for label in group) for contest in contests for group in self._groups())
-        yield from self._rule.findings(precise)
+        yield from self._rule.findings(precise, "placements" if self.source.enrolling else "test_frames")
 
     def exact_curve(self, eve: Eve, alpha: float) -> BestBeta | None:
         """β of the best detector against this sender, if her attack is Gaussian."""

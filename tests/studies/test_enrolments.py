@@ -268,3 +268,45 @@ def test_what_is_made_for_one_pair_refuses_an_enrolment(tmp_path):
     ):
         with pytest.raises(phylink.PhylinkError, match="is for one pair of packets"):
             call()
+
+
+def on_features(features):
+    class Distance:
+        def enrol(self, packets):
+            self.mean = features(packets).mean(axis=0)
+
+        def score(self, packets):
+            return np.sum((features(packets) - self.mean) ** 2, axis=1)
+
+    return Distance
+
+
+def worst_beside(features, attack):
+    attacks = {"best-reply": "best-reply", "mine": attack}
+    link = reference_link(16, ofdm__subcarriers=32)
+    audit = phylink.audit(on_features(features), link, attacks=attacks, alpha=0.1, placements=1000, frames=1000)
+    assert any("the mean of what Eve heard" in note for note in audit.notes)
+    return audit.attacks["best-reply"].beta, audit.attacks["mine"].beta
+
+
+def test_eve_aims_at_the_magnitudes_of_taps_too():
+    def root_mean_square(z, rng):
+        return np.fft.fft(np.sqrt(np.abs(0.7 * np.fft.ifft(z[:, :32])) ** 2 + 0.42 / 32))
+
+    found, by_hand = worst_beside(lambda packets: np.abs(np.fft.ifft(packets)), root_mean_square)
+    assert found > by_hand - 0.06 > 0.7
+
+
+def test_eve_finds_a_packet_that_suits_every_alice():
+    def rayleigh_quantiles(z, rng):
+        return np.tile(np.sqrt(-np.log(1 - (np.arange(32) + 0.5) / 32)), (len(z), 1))
+
+    found, by_hand = worst_beside(lambda packets: np.sort(np.abs(packets)), rayleigh_quantiles)
+    assert found > by_hand - 0.06 > 0.8
+
+
+def test_a_design_errs_on_eves_side_and_is_confirmed_on_other_placements():
+    link = reference_link(8, simulation__placements=200, simulation__test_frames=400, seed=5)
+    answer = phylink.design(link, "eve.rho_ae", alpha=0.1, beta=0.3, values=[0.5, 0.7], detector=Mean)
+    assert phylink.audit("distance", answer.scenario, alpha=0.1, attacks="mmse").guarantee < 0.3
+    assert answer.confirmation.worst.beta != phylink.audit(Mean, answer.scenario, alpha=0.1).worst.beta

@@ -63,8 +63,8 @@ def page(audit: AuditFields, curve: Curve) -> Page:
         frames = f"A formula gave the exact thresholds, and {audit.frames:,} frames served to measure."
     if audit.placements:
         frames = (
-            f"{audit.placements:,} placements served to set thresholds, and as many others to measure, with "
-            f"{audit.frames // audit.placements:,} decisions each. The intervals count placements."
+            f"{audit.placements:,} placements served to set thresholds, and as many others to measure. Decisions "
+            f"for each: {audit.frames // audit.placements:,}. The intervals count placements."
         )
     name, first = next(iter(audit.detectors.items()))
     return Page(
