@@ -1,6 +1,7 @@
 """The detectors and the attacks that a study is asked for."""
 
 import copy
+import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
@@ -37,9 +38,9 @@ def lineup_of(detectors: Any, attacks: Any) -> Lineup:
     """From what a user passes: for each None, one item, a list, or a dictionary by label."""
     lineup = Lineup(_labelled(detectors, "detector", DETECTORS), _labelled(attacks, "attack", [*ATTACKS, WORST]))
     for label, item in lineup.detectors.items():
-        if hasattr(item, "enroll") and not hasattr(item, "enrol"):
+        if hasattr(item, "enroll") and not hasattr(item, "enrol") and _scores_packets_alone(item):
             raise PhylinkError(f"detector {label!r} has a method enroll; spell it enrol")
-        if hasattr(item, "score_samples") and hasattr(item, "get_params") and not callable(item):
+        if type(item).__module__.startswith("sklearn.") and hasattr(item, "score_samples"):
             raise PhylinkError(f"detector {label!r} is a scikit-learn estimator; pass phylink.enrolled(estimator)")
         if not (isinstance(item, str) or callable(item) or callable(getattr(item, "score", None))):
             raise PhylinkError(
@@ -50,6 +51,13 @@ def lineup_of(detectors: Any, attacks: Any) -> Lineup:
         if not (isinstance(item, str) or callable(item)):
             raise PhylinkError(f"attack {label!r} must be a function of (z, rng), or the name of a built-in attack")
     return lineup
+
+
+def _scores_packets_alone(detector: Any) -> bool:
+    """Whether its `score` takes one array, and so cannot be a score of (x, u)."""
+    if not callable(getattr(detector, "score", None)):
+        return False
+    return len(inspect.signature(detector.score).parameters) - inspect.isclass(detector) == 1
 
 
 def built_in(items: Mapping[str, Any]) -> list[str]:

@@ -244,6 +244,8 @@ class Tracker(Mean):
         (Mean, "ofdm", {}, "raise protocol.enrolment_packets"),
         (Mean, phylink.identity_model(4, 0.3), {}, "needs a link with protocol.enrolment_packets"),
         (WindowMean, reference_link(8, 2), {}, "window of 4, but protocol.window_packets is 2"),
+        (type("Spelt", (), {"enroll": Mean.enrol, "score": Mean.score}), reference_link(8), {}, "spell it enrol"),
+        (OneClassSVM(), reference_link(8), {}, r"pass phylink.enrolled\(estimator\)"),
         (Tracker, reference_link(8), {}, "tracks the channel"),
         (Mean, reference_link(8), {"placements": 50}, "50 placements cannot set a threshold"),
         (Mean, reference_link(8), {"tries": 2}, "several tries"),
