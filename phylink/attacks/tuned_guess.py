@@ -140,11 +140,11 @@ def _best(variants: Sequence[_Variant], eve: EvesKnowledge) -> _Variant:
 def _winner(excess: Array) -> int:
     """The best row of scores less the threshold. A tie goes to the first.
 
-    A count is noisy on few placements, and blind once none or all pass. So among the rows whose count lies within two
-    deviations of the highest, a soft step decides, which also weighs the near misses.
+    A count is noisy on few placements, and blind once none or all pass. So among the rows whose count lies within one
+    deviation of the highest, a soft step decides, which also weighs the near misses.
     """
     counts = np.sum(excess <= 0, axis=1)
-    close = counts >= counts.max() - 2 * np.sqrt(counts.max())
+    close = counts >= counts.max() - np.sqrt(counts.max())
     leader = excess[np.argmin([search_loss(row, 0.0) for row in excess])]
     finite = leader[np.isfinite(leader)]
     width = _SOFTNESS * np.ptp(np.quantile(finite, [0.25, 0.75])) if len(finite) else 0.0
