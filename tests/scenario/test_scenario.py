@@ -17,7 +17,7 @@ def test_shipped_scenarios_survive_a_round_trip(name, tmp_path):
     scenario = phylink.load_scenario(name)
     (tmp_path / "copy.toml").write_text(scenario.to_toml())
     assert phylink.load_scenario(tmp_path / "copy.toml") == scenario
-    assert 1 < phylink.optimal_attack(phylink.analytic_covariance(scenario)).divergence < np.inf
+    assert 1 < phylink.bound(scenario, alphas=[]).divergence < np.inf
 
 
 @pytest.mark.parametrize(

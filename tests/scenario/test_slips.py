@@ -18,6 +18,7 @@ WRONG_UNITS = {
     "channel.k_factor_db": 40,
     "ofdm.spacing_khz": 15000,
     "protocol.delay_ms": 0.002,
+    "protocol.interval_ms": 0.02,
     "bob.snr_db": 80,
     "eve.snr_db": 80,
     "eve.max_power_db": -30,
