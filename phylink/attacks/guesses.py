@@ -75,7 +75,7 @@ class Blend(ObservingAttack):
 
     def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
         guess, centre = (self.alignment.packets(aim(part, seen, rng)) for part in (self.guess, self.centre))
-        centre = self.alignment.with_steps(*self.alignment.steps - {"gain"})(centre, guess)
+        centre = self.alignment.without_gain()(centre, guess)
         return np.asarray(self.scale * (centre + self.weight * (guess - centre)).reshape(len(seen.z), -1))
 
 
@@ -171,7 +171,7 @@ def guesses_from(
 
 def _running_mean(rows: Array, alignment: Alignment, template: Array) -> Array:
     """Of each row and the few before it."""
-    turning = alignment.with_steps(*alignment.steps - {"gain"})
+    turning = alignment.without_gain()
     sums = np.cumsum(turning(alignment.packets(rows), template).reshape(rows.shape), axis=0, dtype=complex)
     sums[_RUNNING:] = sums[_RUNNING:] - sums[:-_RUNNING]
     return np.asarray(sums / np.arange(1, len(rows) + 1).clip(max=_RUNNING)[:, None])

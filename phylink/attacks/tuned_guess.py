@@ -155,7 +155,7 @@ def _winner(excess: Array) -> int:
 def _like_alice(eve: EvesKnowledge) -> _LikeAlice:
     offsets = eve.abilities.offsets
     assert offsets is not None
-    turning = offsets.with_steps(*offsets.steps - {"gain"})
+    turning = offsets.without_gain()
     first_windows = {claim: y for batch in eve.search_frames for claim, y in zip(batch.x, batch.y, strict=True)}
     drifts, steps = [], []
     for claim, window in first_windows.items():

@@ -99,7 +99,7 @@ class OnMeans:
 
     def __init__(self, pair_score: Score, offsets: Alignment) -> None:
         self.pair_score = pair_score
-        self._offsets = offsets.with_steps(*offsets.steps - {"gain"})
+        self._offsets = offsets.without_gain()
         self._means: WeakKeyDictionary[Claim, Array] = WeakKeyDictionary()
 
     def __call__(self, claims: Array, windows: Array) -> Array:

@@ -107,7 +107,7 @@ class StackedDetector:
         self.form = form
         self.window = form.law.window
         self._as_packets = as_packets
-        self._offsets = offsets.with_steps(*offsets.steps - {"gain"})
+        self._offsets = offsets.without_gain()
 
     def __deepcopy__(self, memo: object) -> "StackedDetector":
         """All Alices share the form."""

@@ -55,6 +55,10 @@ class Alignment:
         """The same radio, with these steps in place of its own."""
         return replace(self, steps=frozenset(steps))
 
+    def without_gain(self) -> "Alignment":
+        """The same radio, for turning packets while they keep their strength."""
+        return replace(self, steps=self.steps - {"gain"})
+
     def packets(self, rows: Array) -> Array:
         """Rows as packets."""
         return rows.reshape(len(rows), len(self.groups), len(self.positions))
