@@ -12,10 +12,10 @@ from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.fixed_point import Pair
 from phylink.theory.gaussian_attack import (
     GaussianAttack,
+    forged_ratios,
     from_whitened,
     linear_attack,
     whitened_floor,
-    whitened_forged_factor,
     whitened_gain,
 )
 from phylink.theory.linalg import Array, adjoint, one_blas_thread
@@ -27,14 +27,9 @@ def chernoff_attack(cov: JointCovariance, optimal: GaussianAttack, alpha: float)
     """The attack at the order that suits this α, starting from the paper's."""
     attack = optimal
     for _ in range(2):
-        attack = attack_of_order(cov, attack, order_for(_ratios_of(cov, attack), alpha))
+        ratios = forged_ratios(cov, attack)
+        attack = attack_of_order(cov, attack, order_for(np.ones(1) if ratios is None else ratios, alpha))
     return attack
-
-
-def _ratios_of(cov: JointCovariance, attack: GaussianAttack) -> Array:
-    """The eigenvalues of K_0⁻¹ K_1. An attack that is told from Alice without error gets a single 1."""
-    factor = whitened_forged_factor(cov, attack)
-    return np.ones(1) if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2
 
 
 def order_for(ratios: Array, alpha: float) -> float:

@@ -177,6 +177,12 @@ def whitened_forged_factor(cov: JointCovariance, attack: GaussianAttack) -> Arra
     return triangular_factor(form.from_u @ miss, vectors * np.sqrt(values))
 
 
+def forged_ratios(cov: JointCovariance, attack: GaussianAttack) -> Array | None:
+    """The eigenvalues of K_0⁻¹ K_1, or None if the attack is told from Alice without error."""
+    factor = whitened_forged_factor(cov, attack)
+    return None if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2
+
+
 def triangular_factor(mismatch: Array, noise: Array) -> Array:
     """F with (x̃, r) = F ω when r = mismatch · x̃ + noise · (white)."""
     size = mismatch.shape[1]

@@ -9,7 +9,7 @@ from scipy.optimize.elementwise import find_root
 
 from phylink.errors import PhylinkError, warn
 from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, has_alices_mean, whitened_forged_factor
+from phylink.theory.gaussian_attack import GaussianAttack, forged_ratios, has_alices_mean
 from phylink.theory.linalg import Array
 from phylink.theory.quadform import QuadraticForm
 
@@ -111,9 +111,9 @@ def error_region(cov: JointCovariance, attack: GaussianAttack) -> ErrorRegion:
         >>> round(region.exact(0.01), 3), round(region.kl_bound(0.01), 3)
         (0.659, 0.463)
     """
-    factor = whitened_forged_factor(cov, attack)
+    ratios = forged_ratios(cov, attack)
     if not has_alices_mean(cov, attack):
         warn(
             "the model has a mean that this attack misses; the limits are for the attack with the offset E[y] − G E[z]"
         )
-    return ErrorRegion(None if factor is None else np.linalg.svd(factor, compute_uv=False) ** 2)
+    return ErrorRegion(ratios)

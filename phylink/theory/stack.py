@@ -10,7 +10,7 @@ import numpy as np
 from phylink.errors import PhylinkError
 from phylink.theory.chernoff import attack_of_order, order_for
 from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, whitened_forged_factor
+from phylink.theory.gaussian_attack import GaussianAttack, forged_ratios
 from phylink.theory.linalg import Array, blas_threads_for
 from phylink.theory.model import GaussianModel
 from phylink.theory.region import ErrorRegion
@@ -80,9 +80,9 @@ class Stack:
     def _ratios(self, attacks: ModeAttacks) -> Array:
         ratios = {}
         for power, model in self.models.items():
-            factor = whitened_forged_factor(model.cov, attacks[power])
-            assert factor is not None, "Bob's noise gives both laws the same support"
-            ratios[power] = np.linalg.svd(factor, compute_uv=False) ** 2
+            found = forged_ratios(model.cov, attacks[power])
+            assert found is not None, "Bob's noise gives both laws the same support"
+            ratios[power] = found
         return np.concatenate([ratios[power] for power in self.powers])
 
     def _maximin(self, alpha: float) -> ModeAttacks:
