@@ -5,6 +5,7 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import block_diag
 
+from phylink.link.analytic import line_of_sight
 from phylink.link.interpolation import estimator_matrix
 from phylink.link.receiver import BobsReceiver
 from phylink.scenario.link_keys import LinkSpec
@@ -57,5 +58,5 @@ def covariance_of_means(spec: LinkSpec, law: Separable) -> JointCovariance:
     """`Separable.covariance_of_means` after Bob's estimator, and with any fixed line of sight."""
     estimator = estimator_matrix(spec)
     view = block_diag(estimator, estimator, np.eye(spec.m + spec.ls_size))
-    mean = np.sqrt(1 - spec.channel.scattered_share) * view.sum(axis=1)
+    mean = line_of_sight(spec, spec.m + spec.ls_size)
     return JointCovariance(view @ law.covariance_of_means() @ adjoint(view), spec.n, mean=mean)
