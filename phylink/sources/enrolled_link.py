@@ -234,8 +234,10 @@ def _check(source: LinkSource) -> None:
         )
 
 
-def link_source(link: Link | Scenario, *, learned: bool = False) -> LinkSource:
-    """The source that a link's protocol calls for."""
+def link_source(
+    link: Link | Scenario, *, learned: bool = False, several_users: bool = False, frames: int | None = None
+) -> LinkSource:
+    """The source that a link's protocol calls for. `learned` is for one pair, and the rest for an enrolment."""
     if as_link(link).scenario.protocol.one_pair:
         return LinkSource(link, learned=learned)
-    return EnrolledLink(link)
+    return EnrolledLink(link, several_users=several_users, frames=frames)

@@ -7,7 +7,7 @@ from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.enrolled import check_enrolled, is_enrolled, takes_users, window_of
 from phylink.errors import PhylinkError
 from phylink.link.description import Link
-from phylink.sources.enrolled_link import EnrolledLink
+from phylink.sources.enrolled_link import link_source
 from phylink.sources.enrolled_survey import EnrolledSurvey
 from phylink.sources.link import LinkSource
 from phylink.sources.recording import RecordingSource
@@ -45,9 +45,7 @@ class Needs:
             )
         if self.window:
             link = Link(link.scenario.replace({"protocol.window_packets": self.window}), channel=link.channel)
-        if link.scenario.protocol.one_pair:
-            return LinkSource(link, learned=learned)
-        return EnrolledLink(link, several_users=self.several_users, frames=frames)
+        return link_source(link, learned=learned, several_users=self.several_users, frames=frames)
 
     def on_other(self, source: Source, alpha: float, visits: int | None) -> Source:
         """The source for measuring down to this α. `visits` is the length of an enrolment in a survey."""
