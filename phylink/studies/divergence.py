@@ -88,7 +88,9 @@ class DivergenceFields(Record):
 
 def plain_model(source: Source) -> GaussianModel | None:
     """The covariance as it stands, which gives D*. None for real values, which have no D*, and for an enrolment."""
-    return None if source.validity.has(codes.REAL_VALUES) or source.enrolling else source.model.unshrunk
+    if source.stack or source.enrolling:  # on a link, `enrolling` would build a dense model that `bound` never needs
+        return None
+    return None if source.validity.has(codes.REAL_VALUES) else source.model.unshrunk
 
 
 def divergence_on(source: Source, alphas: Sequence[float], truth: GaussianModel | None = None) -> DivergenceFields:

@@ -145,7 +145,7 @@ def _checked(sizes: Sizes) -> Sizes:
 def _source_for(needs: Needs, source: Source, alpha: float, sizes: Sizes) -> Source:
     if sizes.enrolment_visits and not (isinstance(source, RecordingSource) and source.has_survey):
         raise PhylinkError("enrolment_visits is for a survey; on a link, set protocol.enrolment_packets")
-    if not isinstance(source, LinkSource) or not (needs.enrolled or source.enrolling):
+    if not isinstance(source, LinkSource) or (source.scenario.protocol.one_pair and not needs.enrolled):
         return needs.on_other(source, alpha, sizes.enrolment_visits)
     given = {"simulation.placements": sizes.placements, "simulation.users": sizes.users}
     scenario = source.scenario.replace({key: value for key, value in given.items() if value})
