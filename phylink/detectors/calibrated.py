@@ -5,6 +5,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from functools import cached_property
 
+import numpy as np
+
 from phylink.detectors.definition import Score
 from phylink.detectors.stand_in import QuadraticStandIn, StandIns
 from phylink.theory.linalg import Array
@@ -27,11 +29,19 @@ class CalibratedDetector:
     """Whether a formula gave the threshold. Otherwise frames did."""
     guide: "CalibratedDetector | None" = None
     """The same detector at a nearby α. What was found by searching against that one serves here too."""
+    by_visit: Array | None = None
+    """In a survey, the threshold of each visit, from the visits before it. `threshold` is the last."""
 
     @property
     def threshold(self) -> float:
         """Scores above it are rejected."""
         return float(self.thresholds[1])
+
+    def thresholds_at(self, visits: Array | None) -> Array:
+        """For rows that are tested in these visits, of shape (3, rows). Without visits, the one set of three."""
+        if self.by_visit is None or visits is None:
+            return self.thresholds
+        return np.broadcast_to(self.by_visit[visits.clip(max=len(self.by_visit) - 1)], (3, len(visits)))
 
     @cached_property
     def stand_in(self) -> QuadraticStandIn:

@@ -13,8 +13,6 @@ from phylink.attacks.tuned_guess import flood, tuned_guess
 from phylink.data.channel_data import ChannelData
 from phylink.data.survey import Trials
 from phylink.errors import PhylinkError
-from phylink.findings import codes
-from phylink.findings.finding import Finding
 from phylink.sources.received import ReceivedFrames
 from phylink.sources.source import Enrolling, Role
 from phylink.sources.survey import HeldOutSurvey
@@ -45,19 +43,13 @@ class EnrolledSurvey(HeldOutSurvey):
         self.enrolling = Enrolling(pairs, self._recording.offsets, window)
         if window > (shortest := self.survey.counts[self.survey.counts > 0].min()):
             raise PhylinkError(f"a window of {window} packets is longer than the shortest recording, of {shortest}")
-        fitted, calibrated, self.tested_visits = self._visits
-        self._calibrated = calibrated[self.lag if self._separate else 0 :]
-        self._trials = {
-            "search": self.trials([*fitted, *calibrated], self.lag, shuffled=True).part(slice(_SEARCHED_WINDOWS)),
-            "calibration": self.trials(self._calibrated, self.lag),
-            "test": self.trials(self.tested_visits, self.lag, shuffled=True),
-        }
-        self._sizes = {role: len(trials.alice) for role, trials in self._trials.items()}
+        self._roll_from(max(len(self._fitted), self.lag + visits - 1), {})
         if not all(self._sizes.values()):
             raise PhylinkError(
                 f"an enrolment of {visits} visits leaves none in which to set the threshold; choose at most "
-                f"{max(calibrated[-1] + 1 - self.lag, 1)} as enrolment_visits"
+                f"{max(len(self.survey.visits) - 1 - self.lag, 1)} as enrolment_visits"
             )
+        self._sizes["search"] = min(self._sizes["search"], _SEARCHED_WINDOWS)
         plans = {name: partial(self._plan, name) for name in self.eve.guesses}
         self.eve = replace(self.eve, plans=plans | {"flood": partial(flood, self.eve.guesses["random-channel"]()[0])})
 
@@ -87,13 +79,9 @@ class EnrolledSurvey(HeldOutSurvey):
             sent = ReceivedFrames(y, y, z, Frames(y, y, z), self._recording, derive(seed, span.start), labels)
             yield claims_on(np.array(claims), sent, labels, {})
 
-    def _on_the_split(self) -> Iterator[Finding]:
-        calibrated, tested = map(self._span, (self._calibrated, self.tested_visits))
+    def _on_the_training(self) -> str:
         visits = "one visit" if self._enrolled_visits == 1 else f"{self._enrolled_visits} successive visits"
-        yield codes.HELD_OUT(
-            f"Each enrolment holds {visits}. Thresholds were set on {calibrated}, and rates were measured on {tested}. "
-            "The intervals count visits and places, so more packets do not narrow them."
-        )
+        return f"Each enrolment holds {visits}."
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Claims]:
-        return self.frames(self._trials[role].part(slice(frames)), seed)
+        return self.frames(self._trials[role].part(slice(self.frames_for(role, frames))), seed)

@@ -39,6 +39,12 @@ class Units(NamedTuple):
     """
     fewest: float = 0.0
     """With groups, the independent frames that they are taken to be worth while hardly any event is seen."""
+    visits: Array | None = None
+    """In a survey, the visit in which each row is tested. Each visit has a threshold from those before it."""
+
+    def part(self, rows: slice) -> "Units":
+        """Those of a fair sample of the rows."""
+        return self._replace(families=[labels[rows] for labels in self.families], visits=None)
 
 
 class Origin(NamedTuple):

@@ -17,14 +17,19 @@ from phylink.sources.survey_guesses import survey_guesses
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.seeds import derive, generator
 
-_FIT_SHARE, _TEST_SHARE = 0.2, 0.4
-"""Of the visits. Those between set the thresholds."""
+_FIT_SHARE, _FIRST_THRESHOLD_SHARE = 0.2, 0.15
+"""Of the visits. All later ones are measured."""
+_FRAMES_PER_GROUP = 4
+"""While hardly any event is seen, each visit or place is taken to be worth so many independent frames."""
 _MOST_ROWS, _MOST_VALUES = 50_000, 2**21
 """For one role: rows, and rows times n."""
 
 
 class HeldOutSurvey(HeldOut):
-    """The visits in three consecutive parts: to fit, to set thresholds and to measure. Eve tunes on the first two."""
+    """Detectors learn from the first visits. Each later visit is measured at a threshold from the visits between.
+
+    Eve tunes her attacks before the first visit that is measured.
+    """
 
     def __init__(self, data: ChannelData, seed: int, alpha: float) -> None:
         super().__init__(data, seed, alpha)
@@ -32,24 +37,12 @@ class HeldOutSurvey(HeldOut):
         self.survey = self._recording.survey
         self.lag = data.lag
         count = len(self.survey.visits)
-        self._separate = count >= 3 * (self.lag + 1)
-        least = self.lag + 1 if self._separate else 1
-        fit = max(round(_FIT_SHARE * count), least, self.lag)
-        test = min(max(round(_TEST_SHARE * count), least), count - fit - least)
-        self._visits = range(fit), range(fit, count - test), range(count - test, count)
-        # Where there are enough visits, each part also enrols within itself.
-        fitted, calibrated, tested = (part[self.lag if self._separate else 0 :] for part in self._visits)
-        self.tested_visits = tested
-        fit_age = self.lag if fit > self.lag else 0
-        self._trials: dict[Role, Trials] = {
-            "fit": self.trials(fitted, fit_age),
-            "search": self.trials([*fitted, *calibrated], self.lag, shuffled=True),
-            "calibration": self.trials(calibrated, self.lag),
-            "test": self.trials(tested, self.lag, shuffled=True),
-        }
-        self._sizes = {role: len(trials.alice) for role, trials in self._trials.items()}
-        roles: list[Role] = ["fit", "calibration", "test"]
-        for role, visits in zip(roles, self._visits, strict=True):
+        least = self.lag + 1 if count >= 3 * (self.lag + 1) else self.lag
+        self._fitted = range(max(round(_FIT_SHARE * count), least))
+        fit = self.trials(self._fitted, self.lag if len(self._fitted) > self.lag else 0)
+        self._roll_from(len(self._fitted), {"fit": fit})
+        roles: dict[Role, range] = {"fit": self._fitted, "calibration": self._calibrated, "test": self.tested_visits}
+        for role, visits in roles.items():
             if not self._sizes[role]:
                 raise PhylinkError(
                     f"{self._span(visits)} should serve as the {role} frames, but no place was recorded in two of "
@@ -61,6 +54,22 @@ class HeldOutSurvey(HeldOut):
         self.eve = EveAbilities(
             hits_target=False, guesses=guesses, offsets=self._recording.offsets, follows_model=False
         )
+
+    def _roll_from(self, start: int, others: dict[Role, Trials]) -> None:
+        """Give each role its rows. `start` is the first visit that may set a threshold."""
+        count = len(self.survey.visits)
+        first = min(start + max(round(_FIRST_THRESHOLD_SHARE * count), self.lag), count - 1)
+        self._calibrated = range(start, count - 1)
+        self.tested_visits = range(first, count)
+        # Eve keeps clear of the first enrolments that are measured, unless that leaves her nothing.
+        searched = range(max(first - self.lag, start + 1))
+        self._trials: dict[Role, Trials] = {
+            **others,
+            "search": self.trials(searched, self.lag, shuffled=True),
+            "calibration": self.trials(self._calibrated, self.lag),
+            "test": self.trials(self.tested_visits, self.lag, shuffled=True),
+        }
+        self._sizes = {role: len(trials.alice) for role, trials in self._trials.items()}
 
     def trials(self, tested: Sequence[int], age: int, shuffled: bool = False) -> Trials:
         """Rows for these visits. Shuffled, any number of the first are a fair sample."""
@@ -78,21 +87,21 @@ class HeldOutSurvey(HeldOut):
 
     def _findings(self) -> Iterator[Finding]:
         yield from self.data.findings
-        yield from self._on_the_split()
-        if (recordings := _recordings(self._trials["calibration"])) * self._alpha < 1:
+        yield codes.HELD_OUT(
+            f"{self._on_the_training()} Rates were measured on {self._span(self.tested_visits)}, each at a threshold "
+            f"from the visits before it, back to {self._span(self._calibrated[:1])}. The intervals count visits and "
+            "places, so more packets do not narrow them."
+        )
+        calibration = self._trials["calibration"]
+        recordings = _recordings(calibration.part(calibration.tested < np.median(self.tested_visits)))
+        if recordings * self._alpha < 1:
             yield codes.FEW_RECORDINGS(
-                f"The threshold rests on {recordings} recordings, which are too few for α = {self._alpha:g}. Go by the "
-                "measured α, or choose a larger one."
+                f"A typical threshold rests on {recordings} recordings, which are too few for α = {self._alpha:g}. Go "
+                "by the measured α, or choose a larger one."
             )
 
-    def _on_the_split(self) -> Iterator[Finding]:
-        fitted, calibrated, tested = map(self._span, self._visits)
-        yield codes.HELD_OUT(
-            f"Detectors learned from {fitted}, thresholds were set on {calibrated}, and rates were measured on "
-            f"{tested}. The intervals count visits and places, so more packets do not narrow them."
-        )
-        if not self._separate:
-            yield codes.METHOD("With so few visits, a part's enrolments come from the part before it.")
+    def _on_the_training(self) -> str:
+        return f"Detectors learned from {self._span(self._fitted)}."
 
     def _span(self, visits: range) -> str:
         first, last = self.survey.visits[visits[0]], self.survey.visits[visits[-1]]
@@ -114,9 +123,9 @@ def units_of(trials: Trials) -> Units:
     places = np.column_stack([trials.alice, trials.eve])
     recordings = _recordings(trials)
     if len(np.unique(trials.alice)) == len(np.unique(trials.eve)) == 1:  # rates are then those of these two devices
-        return Units(recordings / len(visits), [visits], recordings)
+        return Units(recordings / len(visits), [visits], recordings, trials.tested)
     fewest = min(len(np.unique(visits)), len(np.unique(places)))
-    return Units(recordings / len(visits), [visits, places], min(2 * fewest, recordings))
+    return Units(recordings / len(visits), [visits, places], min(_FRAMES_PER_GROUP * fewest, recordings), trials.tested)
 
 
 def _recordings(trials: Trials) -> int:

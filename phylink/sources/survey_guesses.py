@@ -88,7 +88,8 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
         return blends(guesses, of_others(), offsets, (1.0, 0.75, 0.5, 0.25, 0.0))
 
     def tuned_mean() -> list[Attack]:
-        return blends([_Lookup(averages()[earlier, np.arange(places)]), old], of_alice(), offsets, (1.0, 0.5, 0.0))
+        """The mean alone is left to its own attack. It can win on the early visits, and lose once it has aged."""
+        return blends([_Lookup(averages()[earlier, np.arange(places)]), old], of_alice(), offsets, (1.0, 0.5))
 
     strangers: dict[str, Callable[[], Sequence[Attack]]] = {
         "other-place": lambda: [own],

@@ -56,12 +56,13 @@ class Calibration:
 
     def detectors(self, batches: Iterable[Frames]) -> list[CalibratedDetector]:
         """The candidates with their thresholds."""
+        units = self._source.units("calibration", self.frames)
+        if units.visits is not None and self._counted:
+            return self._rolling(batches, units.visits)
         wanted = [(self._candidates[index].score, self._candidates[index].alpha) for index in self._counted]
         on_frames = {}
         if wanted:
-            thresholds = counted_thresholds(
-                batches, self.frames, wanted, self._source.units("calibration", self.frames)
-            )
+            thresholds = counted_thresholds(batches, self.frames, wanted, units)
             on_frames = dict(zip(self._counted, thresholds, strict=True))
         detectors = []
         for index, (name, score, alpha, stand_ins) in enumerate(self._candidates):
@@ -69,6 +70,19 @@ class Calibration:
             by_formula = formula is not None and (index not in on_frames or _bear_out(on_frames[index], formula))
             chosen = np.full(3, formula) if by_formula else on_frames[index]
             detectors.append(CalibratedDetector(name, score, alpha, chosen, stand_ins, by_formula))
+        return detectors
+
+    def _rolling(self, batches: Iterable[Frames], visits: Array) -> list[CalibratedDetector]:
+        """Each visit of a survey gets a threshold from the rows before it. Rates are those of these very thresholds."""
+        distinct = {id(candidate.score): candidate.score for candidate in self._candidates}
+        scored = np.hstack([[score(batch.x, batch.y) for score in distinct.values()] for batch in batches])
+        scores = dict(zip(distinct, scored, strict=True))
+        detectors = []
+        for name, score, alpha, stand_ins in self._candidates:
+            earlier = (scores[id(score)][visits <= max(last, visits.min())] for last in range(-1, visits.max() + 1))
+            by_visit = np.concatenate([_at_ranks(each, [max(int(alpha * (len(each) + 1)), 1)]) for each in earlier])
+            detector = CalibratedDetector(name, score, alpha, np.full(3, by_visit[-1]), stand_ins, by_visit=by_visit)
+            detectors.append(detector)
         return detectors
 
     def _formula(self, candidate: Candidate) -> float | None:

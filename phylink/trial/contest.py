@@ -2,8 +2,10 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.sources.source import Units
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
 from phylink.trial.senders import Eve
@@ -16,6 +18,14 @@ _PLAINEST = ("best-reply", "mean")
 def strength(attack: str, beta: float, interval: Interval) -> tuple[float, float, bool]:
     """The order of attacks, from the weakest to the worst."""
     return beta, interval[1], attack in _PLAINEST
+
+
+class TestScores(NamedTuple):
+    """Those of a fair sample of the test frames, which is the same for every sender and detector."""
+
+    alice: Array
+    forged: Mapping[str, Array]
+    units: Units
 
 
 @dataclass(frozen=True, eq=False)
@@ -33,6 +43,8 @@ class Contest:
     senders: Mapping[str, Eve]
     ideal: Mapping[str, Rate]
     """β of the paper's Eve on the same frames, where that was asked for."""
+    scores: TestScores
+    """Empty, unless the plan keeps them."""
 
     @property
     def worst(self) -> str:

@@ -2,6 +2,7 @@
 
 The variance of the rate is summed over the groups (a cluster-robust estimate). The count is then worth as many
 frames as would give a binomial that variance, fewer still where few groups leave it uncertain (Korn and Graubard).
+Each kind of group holds the chance of the single rows too, so the larger variance counts, and not the sum.
 """
 
 import numpy as np
@@ -18,17 +19,30 @@ variance that its rate can have, and that allowance falls with the cube of their
 
 def independence(units: Units, events: Array) -> float:
     """Independent frames per frame, for a count of these events."""
-    rate = events.mean()
-    variance = sum(_variance_between(labels[: len(events)], events) for labels in units.families)
-    unseen = 0.25 / units.fewest  # the binomial variance of a rate that could hide among so few groups
-    frames = (rate * (1 - rate) + unseen) / (variance + unseen / units.fewest)
-    return float(min(frames / len(events), units.share))
+    rate = float(events.mean())
+    return effective_frames(units, rate, events - rate) / len(events)
 
 
-def _variance_between(labels: Array, events: Array) -> float:
+def effective_frames(units: Units, rate: float, errors: Array) -> float:
+    """How many independent frames would give a count of this rate the variance of the mean of `errors`."""
+    frames = (rate * (1 - rate) + _unseen(units, errors)) / variance_of_mean(units, rate, errors)
+    return min(frames, units.share * len(errors)) if units.families else frames
+
+
+def variance_of_mean(units: Units, rate: float, errors: Array) -> float:
+    """Of these errors of a rate, one for each frame. It allows for events that were too rare to be seen."""
+    between = (_variance_between(labels[: len(errors)], rate, errors) for labels in units.families)
+    seen = max(between, default=float(np.mean(errors**2)) / (units.share * len(errors)))
+    return seen + 4 * _unseen(units, errors) ** 2
+
+
+def _unseen(units: Units, errors: Array) -> float:
+    """The largest variance that a rate can have on the fewest frames that these are worth."""
+    return 0.25 / (units.fewest or units.share * len(errors))
+
+
+def _variance_between(labels: Array, rate: float, errors: Array) -> float:
     """The part of the rate's variance that one kind of group causes."""
-    rate = events.mean()
-    errors = events - rate
     touched = labels.shape[1]
     first = np.column_stack([(labels[:, [k]] != labels[:, :k]).all(axis=1) for k in range(touched)])
     by_group = np.bincount(labels[first], np.broadcast_to(errors[:, None], labels.shape)[first])
@@ -40,4 +54,4 @@ def _variance_between(labels: Array, events: Array) -> float:
     groups = len(np.unique(labels)) - touched + 1
     freedom = max(groups - 1, 1)
     inflation = (stdtrit(freedom, 1 - RISK / 2) / Z_95) ** 2 * (freedom + 1) / freedom
-    return float(inflation * squares / len(events) ** 2 + _FEW_GROUPS * rate * (1 - rate) / max(groups, 1) ** 3)
+    return float(inflation * squares / len(errors) ** 2 + _FEW_GROUPS * rate * (1 - rate) / max(groups, 1) ** 3)

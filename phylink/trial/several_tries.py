@@ -68,7 +68,8 @@ class SeveralTries:
     def _counted(self, name: str, tries: Tries) -> Rate:
         frames = self._contest.frames
         batches = tracked(f"{self._count} {name} tries", self._source.batches("test", frames), frames)
-        tally = Tally(self._eve, self._score, self._contest.detector.thresholds, self._source.units("test", frames))
+        units = self._source.units("test", frames)
+        tally = Tally(self._eve, self._score, self._contest.detector.thresholds_at(units.visits), units)
         for each in self._scores(tries, batches, name):
             tally.add(reduce(np.minimum, each))
         several = tally.beta()

@@ -36,16 +36,22 @@ class Tally:
     Args:
         sender: Whose frames.
         score: Bob's.
-        thresholds: The low end of the threshold's interval, the threshold, and the high end.
+        thresholds: The low end of the threshold's interval, the threshold, and the high end. If they differ from
+            frame to frame, they have the shape (3, frames).
         units: How the frames depend on each other. By default they do not.
+        stride: If given, the score of every so many frames is kept.
     """
 
-    def __init__(self, sender: Alice | Eve, score: Score, thresholds: Array, units: Units | None = None) -> None:
+    def __init__(
+        self, sender: Alice | Eve, score: Score, thresholds: Array, units: Units | None = None, stride: int = 0
+    ) -> None:
         self.sender = sender
         self.score = score
         self._thresholds = thresholds
         self._units = units or Units(share=1.0)
         self._passes: list[Array] = []
+        self._stride = stride
+        self._kept: list[Array] = []
         self.frames = 0
         self.accepted = np.zeros(3, int)
         """At each of the thresholds."""
@@ -54,10 +60,14 @@ class Tally:
 
     def add(self, scores: Array) -> None:
         """Count one batch."""
-        passes = scores <= self._thresholds[:, None]
+        rows = slice(self.frames, self.frames + len(scores))
+        thresholds = self._thresholds[:, rows] if self._thresholds.ndim == 2 else self._thresholds[:, None]
+        passes = scores <= thresholds
+        if self._stride:
+            self._kept.append(scores[-self.frames % self._stride :: self._stride].copy())
         self.frames += len(scores)
         self.accepted += passes.sum(axis=1)
-        self.tied += int(np.sum(scores == self._thresholds[1]))
+        self.tied += int(np.sum(scores == thresholds[1]))
         if self._units.families:
             self._passes.append(passes[1])
 
@@ -65,6 +75,12 @@ class Tally:
     def passes(self) -> Array:
         """Whether each frame was accepted. That is kept only where frames come in groups."""
         return np.concatenate([np.zeros(0, bool), *self._passes])
+
+    @property
+    def scores(self) -> Array:
+        """Those that were kept."""
+        self._kept = [np.concatenate(self._kept or [np.zeros(0)])]
+        return self._kept[0]
 
     def alpha(self, risk: float = RISK) -> Rate:
         """The share that was rejected, at the threshold that was set."""

@@ -1,5 +1,6 @@
 """The one trial behind every study: build the detectors, set their thresholds, plan the attacks, and count."""
 
+import math
 from collections.abc import Collection, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cache, cached_property
@@ -17,7 +18,7 @@ from phylink.sources.source import Source
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.calibration import Calibration, Candidate
-from phylink.trial.contest import Contest
+from phylink.trial.contest import Contest, TestScores
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.enrolled_builder import EnrolledBuilder
 from phylink.trial.limits import BestBeta, exact_curve
@@ -32,6 +33,8 @@ _NEGLIGIBLE = 0.1
 """An attack whose β is below this share of another's cannot be the worst, so it need not be sampled further."""
 _SAMPLED_FOR_REFERENCE = 40_000
 """Frames of importance sampling for a detector that only stands beside the user's. They give about ±2%."""
+_MOST_SCORES_OF_ONE, _MOST_SCORES = 100_000, 2**23
+"""That are kept: of one sender on one detector, and of all."""
 _MEAN_AS_Z = codes.METHOD(
     "Your attack's z is the mean of what Eve heard during the enrolment. The built-in attacks have each packet of it, "
     "so on a channel that changes they can do far better."
@@ -52,6 +55,7 @@ class Plan:
     """Stop once each such β is known to within this share of it."""
     ideal: Source | None = None
     """The source with the paper's Eve, who is then to make the reported attacks too."""
+    keeps_scores: bool = False
 
 
 class _Tallies(NamedTuple):
@@ -139,6 +143,13 @@ class Trial:
         curve = exact_curve(self.source, self.source.model_for(informed), attack, self.plan.alphas)
         return dict(zip(self.plan.alphas, curve, strict=True))
 
+    @cached_property
+    def _stride(self) -> int:
+        """Of the frames whose scores are kept, so that memory does not grow with the frames."""
+        senders = len(self.detectors) * (1 + len(self.plan.lineup.attacks))
+        kept = min(_MOST_SCORES_OF_ONE, _MOST_SCORES // senders)
+        return math.ceil(self._frames / kept) if self.plan.keeps_scores else 0
+
     def _is_reference(self, label: str) -> bool:
         return self.plan.lineup.detectors[label] is REFERENCE
 
@@ -152,13 +163,14 @@ class Trial:
         """Plan the attacks on one of the detectors."""
         units = self.source.units("test", self._frames)
         attacks = self.plan.lineup.attacks
-        tallies = _Tallies(detector, Tally(self._alice, detector.score, detector.thresholds, units), {}, {})
+        thresholds = detector.thresholds_at(units.visits)
+        tallies = _Tallies(detector, Tally(self._alice, detector.score, thresholds, units, self._stride), {}, {})
         by_attack: dict[int, Tally] = {}
 
         def tally(planner: AttackPlanner, label: str, item: Any) -> Tally:
             with one_step():
                 eve = planner.sender(label, item, detector, ideal=planner is not self.planner)
-            return Tally(eve, detector.score, detector.thresholds, units)
+            return Tally(eve, detector.score, thresholds, units, self._stride)
 
         for done, (label, item) in enumerate(attacks.items(), index * len(attacks)):
             report_progress("Attacks planned", done, len(self.detectors) * len(attacks))
@@ -182,6 +194,7 @@ class Trial:
                 negligible = 0.0 if label in self.plan.reported else _NEGLIGIBLE * highest
                 misses = RareMisses(self.source, detector, tally, label)
                 betas[tally] = misses.carefully(tally.beta(risk), negligible, frames)
+        sampled = self.source.units("test", self._frames).part(slice(None, None, self._stride or 1))
         return Contest(
             detector,
             genuine.frames,
@@ -191,6 +204,7 @@ class Trial:
             betas={label: betas[tally] for label, tally in forged.items()},
             senders={label: tally.sender for label, tally in forged.items() if isinstance(tally.sender, Eve)},
             ideal={label: tally.beta(risk) for label, tally in ideal.items()},
+            scores=TestScores(genuine.scores, {label: tally.scores for label, tally in forged.items()}, sampled),
         )
 
     def _on_the_threshold(self, detector: CalibratedDetector) -> Iterator[Finding]:

@@ -14,7 +14,7 @@ ARRAYS = SyntheticSurvey().arrays(6, 10, 4, np.random.default_rng(0))
 QUICK = {"alpha": 0.2, "attacks": ["other-place"]}
 
 
-def test_fitting_calibrating_and_measuring_use_separate_visits_in_time_order():
+def test_a_detector_learns_from_the_first_visits_and_is_measured_on_later_ones():
     arrays = {**ARRAYS, "csi": np.column_stack([ARRAYS["csi"], ARRAYS["visit"] + 1, ARRAYS["place"] + 1])}
     arrays = {name: values[np.random.default_rng(0).permutation(240)] for name, values in arrays.items()}
     fitted, calls = set(), []
@@ -28,11 +28,29 @@ def test_fitting_calibrating_and_measuring_use_separate_visits_in_time_order():
             return distance(x[:, :3], u[:, :3])
 
     audit = phylink.audit(Spy(), phylink.load_data(arrays, place="place", visit="visit"), **QUICK)
-    (calibration,) = [(x, u) for x, u in calls if len(x) == audit.calibration_frames and u[:, 0].max() == 6]
-    alice, eve = [(x, u) for x, u in calls if len(x) == audit.frames and u[:, 0].min() == 8][:2]
-    assert (fitted, set(np.ravel(calibration)[::2]), set(np.ravel(alice)[::2])) == ({1, 2}, {3, 4, 5, 6}, {7, 8, 9, 10})
+    (calibration,) = [u for x, u in calls if len(x) == audit.calibration_frames and u[:, 0].min() == 3]
+    alice, eve = [(x, u) for x, u in calls if len(x) == audit.frames and u[:, 0].min() == 5][:2]
+    assert fitted == {1, 2}
+    assert set(calibration[:, 0]) == set(range(3, 10))
+    assert set(alice[1][:, 0]) == set(range(5, 11))
     assert (alice[1] - alice[0] == [1, 0]).all()
     assert (eve[1][:, 1] != eve[0][:, 1]).all()
+
+
+@tolerate_warnings
+@pytest.mark.parametrize(("direction", "alpha"), [(1, 1.0), (-1, 0.0)])
+def test_a_visit_is_judged_by_a_threshold_from_the_visits_before_it(direction, alpha):
+    """A score that rises from visit to visit is always above that threshold, and one that falls is never."""
+    arrays = {**ARRAYS, "csi": np.column_stack([ARRAYS["csi"], ARRAYS["visit"] + 1])}
+
+    def by_visit(x, u):
+        return direction * x[:, -1].real + 1e-3 * distance(x[:, :3], u[:, :3])
+
+    audit = phylink.audit(by_visit, arrays, tries=2, **QUICK)
+    found = audit.detectors["by_visit"]
+    assert {audit.alpha, 1 - audit.worst.beta, 1 - found.sequences["repeated"].beta} == {alpha}
+    assert set(found.survey.alpha_by_visit.values()) == {alpha}
+    assert round(found.threshold) == (7 if direction == 1 else -3)  # the top fifth of the enrolments 2 to 8
 
 
 def test_a_gaussian_survey_comes_near_the_known_limit():
@@ -79,7 +97,7 @@ def test_the_mean_of_the_other_places_passes_where_they_share_most_of_their_chan
 def test_intervals_hold_the_rates_when_visits_and_places_differ():
     held = coverage(SyntheticSurvey(3, 0.3, 0.7, 0.5), 6, 15, 25, np.random.default_rng(0))
     assert min(held[:2]) * 25 >= stats.binom.ppf(1e-3, 25, 0.95)
-    assert held[3] < 0.7
+    assert held[6] < 0.7
 
 
 def test_a_count_is_worth_its_groups_and_not_its_rows():

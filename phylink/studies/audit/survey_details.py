@@ -3,6 +3,7 @@
 import math
 
 import numpy as np
+from pydantic import Field
 
 from phylink.data.survey import Trials
 from phylink.detectors.calibrated import CalibratedDetector
@@ -29,7 +30,7 @@ class RateAt(Record):
 
 
 class SurveyDetails(Record):
-    """One detector on the test visits of a survey, at its one threshold."""
+    """One detector on the test visits of a survey."""
 
     places: tuple[str, ...]
     alpha_by_visit: dict[str, float]
@@ -39,6 +40,8 @@ class SurveyDetails(Record):
     """`accepted[a][b]` is the share of packets from place b that pass for place a. NaN if none was tried."""
     beta_by_distance: tuple[RateAt, ...] = ()
     """Of the other-place attack, by the distance in metres, if the places have positions."""
+    threshold_by_visit: dict[str, float] = Field(default_factory=dict)
+    """Each comes from the visits before it."""
 
     def tables(self, name: str) -> list[Table]:
         """For the result's page."""
@@ -51,7 +54,8 @@ class SurveyDetails(Record):
                 f"False alarms of {name} by the age of the enrolment",
                 ["age in visits", "α"],
                 [[f"{p.at:g}", estimate(p.rate, p.rate_interval)] for p in self.alpha_by_age],
-                f"The threshold is the same in every row. From one test visit to another, α ranges from {spread}.",
+                "Every row has the same thresholds, on the later half of the test visits. From one test visit to "
+                f"another, α ranges from {spread}.",
             ),
             Table(f"The places that {name} confuses most", ["enrolled", "transmits", "accepted"], confused),
             Table(
@@ -97,16 +101,17 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
     def passes(trials: Trials, forged: bool = False) -> Array:
         batches = source.frames(trials, derive(source.seed, "details"))
         scores = [detector.score(batch.x, batch.forge(batch.z) if forged else batch.y) for batch in batches]
-        return np.asarray(np.concatenate(scores) <= detector.threshold)
+        return np.asarray(np.concatenate(scores) <= detector.thresholds_at(trials.tested)[1])
 
     trials = source.trials(source.tested_visits, source.lag)
     genuine, forged = passes(trials), passes(trials, forged=True)
     by_age = []
-    # Every age is tested on the same visits, so it reaches back at most to the first visit.
-    for age in np.unique(np.geomspace(1, max(source.tested_visits[0], 1), _AGES).round().astype(int)).tolist():
-        aged = source.trials(source.tested_visits, age, shuffled=True).part(slice(_ROWS_PER_AGE))
-        if age == source.lag or len(aged.alice):
-            by_age.append(_rate_at(age, *((trials, ~genuine) if age == source.lag else (aged, ~passes(aged)))))
+    # Every age is tested on the same visits, so the oldest enrolment is that of the first visit.
+    late = source.tested_visits[len(source.tested_visits) // 2 :]
+    for age in np.unique(np.geomspace(1, late[0], _AGES).round().astype(int)).tolist():
+        aged = source.trials(late, age, shuffled=True).part(slice(_ROWS_PER_AGE))
+        if len(aged.alice):
+            by_age.append(_rate_at(age, aged, ~passes(aged)))
 
     tried, passed = np.zeros((2, len(survey.places), len(survey.places)))
     for sender, outcomes in ((trials.alice, genuine), (trials.eve, forged)):
@@ -120,12 +125,15 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
             steps = np.unique(np.quantile(apart, np.geomspace(0.03, 1, _DISTANCES), method="higher"))
         for rows in (np.searchsorted(steps, apart) == index for index in range(len(steps))):
             by_distance.append(_rate_at(float(apart[rows].mean()), trials.part(rows), forged[rows]))
+    visits = np.unique(trials.tested)
+    thresholds = detector.thresholds_at(visits)[1]
     return SurveyDetails(
         places=survey.places,
-        alpha_by_visit={survey.visits[v]: 1 - genuine[trials.tested == v].mean() for v in np.unique(trials.tested)},
+        alpha_by_visit={survey.visits[v]: 1 - genuine[trials.tested == v].mean() for v in visits},
         alpha_by_age=tuple(by_age),
         accepted=np.divide(passed, tried, out=np.full_like(tried, math.nan), where=tried > 0).tolist(),
         beta_by_distance=tuple(by_distance),
+        threshold_by_visit={survey.visits[v]: threshold for v, threshold in zip(visits, thresholds, strict=True)},
     )
 
 
