@@ -55,7 +55,7 @@ def newest(folder: Path, names: Sequence[str]) -> Path:
 def file_suffix(path: PathLike) -> str:
     """The suffix of a path at which `save` writes one file. Empty where it writes a folder."""
     suffix = Path(path).suffix.lower()
-    return suffix if suffix in (".json", ".csv", *figures.IMAGE_SUFFIXES) and not os.path.isdir(path) else ""  # noqa: PTH112
+    return suffix if suffix in (".json", ".csv", ".tex", *figures.IMAGE_SUFFIXES) and not os.path.isdir(path) else ""  # noqa: PTH112
 
 
 def check_result_path(path: PathLike) -> None:

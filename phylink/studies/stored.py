@@ -18,9 +18,9 @@ from phylink.files import (
 from phylink.findings import codes
 from phylink.findings.earlier import uncoded
 from phylink.findings.finding import Finding, as_texts
-from phylink.report import figures, html
+from phylink.report import figures, html, latex
 from phylink.report.csv_files import csv_of_rows
-from phylink.report.page import Chart, Page
+from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record, file_suffix, flattened, installed_versions, newest, read_versioned
 
 if TYPE_CHECKING:
@@ -66,6 +66,13 @@ class StoredResult(Record):
 
     def _rows(self) -> list[dict[str, Any]]:
         raise NotImplementedError
+
+    def _printed_table(self) -> Table:
+        """The table for a paper."""
+        tables = self._body().tables
+        if not tables:
+            raise PhylinkError(f"this {self.kind} has no table")
+        return tables[0]
 
     def _other_files(self) -> Mapping[str, bytes | str]:
         return {}
@@ -130,9 +137,9 @@ class StoredResult(Record):
     ) -> None:
         """Write the JSON file, the figures and report.html into a folder, or one file alone.
 
-        A name that ends in `.json` gets the result, and `.csv` the main table. One that ends in `.pdf`, `.svg` or
-        `.png` gets a figure at the size of a journal's column. The other arguments choose the figure, as in `plot`;
-        with any of them, `.csv` gets that figure's data.
+        A name that ends in `.json` gets the result, `.csv` the main table, and `.tex` a table to print. One that ends
+        in `.pdf`, `.svg` or `.png` gets a figure at the size of a journal's column. The other arguments choose the
+        figure, as in `plot`; with any of them, `.csv` gets that figure's data.
         No file is lost: a different one of the same name is kept as NAME.old1.SUFFIX, and a warning says so.
         """
         suffix = file_suffix(path)
@@ -140,6 +147,8 @@ class StoredResult(Record):
             figures.save(self._chart(figure, alpha, quantity), path)
         elif suffix == ".json":
             write_file(path, as_json(self))
+        elif suffix == ".tex":
+            write_file(path, latex.table(self._printed_table()))
         elif suffix == ".csv":
             write_file(path, csv_of_rows([flattened(row) for row in self._rows()]))
         else:
