@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
-from phylink.report import style
+from phylink.report import axes, style
 from phylink.theory.rates import Interval
 
 if TYPE_CHECKING:
@@ -35,7 +35,10 @@ class Line(NamedTuple):
     shaded_to: Sequence[float] | None = None
     """The other edge of a shaded band that starts at `y`."""
     kind: str = ""
-    """If given, series of one kind share this entry in the legend, and have none of their own."""
+    """If given, series of one kind share this entry in the legend, and have none of their own.
+
+    A series with no points adds that entry alone.
+    """
 
 
 class Rule(NamedTuple):
@@ -50,7 +53,7 @@ class Rule(NamedTuple):
 
 @dataclass(frozen=True)
 class LinePlot:
-    """Several series. `settings` go to Matplotlib's `ax.set`."""
+    """Several series. `settings` go to Matplotlib's `ax.set`. Both scales may also be "probit", for a DET plot."""
 
     series: Sequence[Line]
     xlabel: str
@@ -86,12 +89,16 @@ class LinePlot:
         for rule in self.rules:
             draw = ax.axvline if rule.axis == "x" else ax.axhline
             entries[rule.label] = draw(rule.value, color="0.45", linestyle=rule.dash, **style.sizes())
-        ax.set(**self.settings)
+        ax.set(**{key: value for key, value in self.settings.items() if value != "probit"})
+        if "probit" in self.settings.values():
+            axes.probit_scales(ax)
         if ticks := self.settings.get("xticks"):
             ax.set_xticks(ticks, [f"{tick:g}" for tick in ticks])
             ax.set_xticks([], minor=True)
         elif self._is_log("y") and self.ylabel.startswith((ALPHA_LABEL, BETA_LABEL)):
             ax.set_ylim(top=min(ax.get_ylim()[1], 1.5))
+        if self._is_log("x") and not ticks:
+            axes.log_ticks(ax)
         style.label_axes(ax, self.xlabel, self.ylabel)
         style.legend(ax, entries | kinds)
 
@@ -100,7 +107,11 @@ class LinePlot:
 
     def _is_visible(self, line: Line) -> bool:
         lowest = self.settings.get("ylim", (0 if self._is_log("y") else -math.inf,))[0]
-        return bool(line.intervals) or any(lowest < y < math.inf for y in line.y[: -1 if len(line.y) > 30 else None])
+        return (
+            not line.x
+            or bool(line.intervals)
+            or any(lowest < y < math.inf for y in line.y[: -1 if len(line.y) > 30 else None])
+        )
 
     def _draw_line(self, ax: "Axes", line: Line) -> Any:
         look, sizes = style.look(line.look), style.sizes()
@@ -113,6 +124,8 @@ class LinePlot:
                 return shade
         if self._is_log("y"):
             y[y <= 0] = np.nan
+        if self.settings.get("yscale") == "probit":
+            y[(y <= 0) | (y >= 1)] = np.nan
         if line.x_intervals:
             x = [value or high for value, (_, high) in zip(x, line.x_intervals, strict=True)]
         options: dict[str, Any] = {"color": look.colour, **sizes}
