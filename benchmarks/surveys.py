@@ -1,7 +1,7 @@
 """Synthetic surveys whose true rates can be worked out, and how often an audit's intervals hold them."""
 
 import warnings
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -42,25 +42,42 @@ def distance(x, u):
 
 
 def coverage(survey, places, visits, trials, rng, alpha=0.1):
-    """The shares of intervals that hold α and β of the threshold that was set, and β at exactly the target α."""
-    alice, eve = survey.distances(rng)
-    at_target, held = np.mean(eve <= np.quantile(alice, 1 - alpha)), []
+    """The shares of intervals that hold the truth, and then the mean widths of the first three.
+
+    They are those of α and β at the thresholds that were set, of β at the target α, of the AUC, of the EER, and of the
+    difference from a detector that ignores one entry.
+    """
+    alice, eve = map(np.sort, survey.distances(rng))
+    alarms = 1 - np.arange(len(alice)) / len(alice)
+    misses = np.searchsorted(eve, alice) / len(eve)
+    at_target = misses[int((1 - alpha) * len(alice))]
+    fewer_alice, fewer_eve = replace(survey, n=survey.n - 1).distances(rng)
+    difference = np.mean(fewer_eve <= np.quantile(fewer_alice, 1 - alpha)) - at_target
+    detectors = {"all": distance, "fewer": lambda x, u: distance(x[:, 1:], u[:, 1:])}
+    held = []
     for _ in range(trials):
         data = phylink.load_data(survey.arrays(places, visits, 3, rng))
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", phylink.PhylinkWarning)
-            audit = phylink.audit(distance, data, alpha=alpha, attacks={"other": "other-place"})
-        found = audit.detectors["distance"]
-        truths = np.mean(alice > found.threshold), np.mean(eve <= found.threshold), at_target
-        intervals = found.alpha_interval, *[audit.worst.beta_interval] * 2
-        held.append([low <= truth <= high for truth, (low, high) in zip(truths, intervals, strict=True)])
-        held[-1] += [np.ptp(interval) for interval in intervals[:2]]
+            audit = phylink.audit(detectors, data, alpha=alpha, attacks={"other": "other-place"})
+        found = audit.detectors["all"]
+        ranks = np.searchsorted(alice, list(found.survey.threshold_by_visit.values())).clip(max=len(alice) - 1)
+        pairs = [
+            (alarms[ranks].mean(), found.alpha_interval),
+            (misses[ranks].mean(), found.worst.beta_interval),
+            (at_target, found.at_equal_alpha[0].beta_interval),
+            (1 - misses.mean(), found.worst.auc_interval),
+            (np.maximum(alarms, misses).min(), found.worst.eer_interval),
+            (difference, audit.detectors["fewer"].at_equal_alpha[0].difference_interval),
+        ]
+        held.append([low <= truth <= high for truth, (low, high) in pairs])
+        held[-1] += [np.ptp(interval) for _, interval in pairs[:3]]
     return np.mean(held, axis=0)
 
 
 if __name__ == "__main__":
-    print("places  visits  spreads     α held  β held  β at target held  mean width of α  of β")
+    print("places  visits  spreads     held: α, β, β at target, AUC, EER, difference; mean widths: α, β, β at target")
     for places, visits in ((8, 21), (30, 6), (30, 40)):
         for spreads in ((0.0, 0.0), (0.7, 0.0), (0.7, 0.5)):
             shares = coverage(SyntheticSurvey(3, 0.3, *spreads), places, visits, 200, np.random.default_rng(0))
-            print(f"{places:6}  {visits:6}  {spreads}  " + "  ".join(f"{share:8.3f}" for share in shares), flush=True)
+            print(f"{places:6}  {visits:6}  {spreads}  " + "  ".join(f"{share:6.3f}" for share in shares), flush=True)

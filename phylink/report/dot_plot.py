@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 import numpy as np
 
 from phylink.report import style
-from phylink.report.line_plot import BETA_LABEL
 from phylink.theory.rates import Interval
 
 if TYPE_CHECKING:
@@ -36,7 +35,7 @@ class DotPlot:
     limit_label: str
     guarantees: Mapping[str, float | None]
     guarantee_label: str
-    alpha: float
+    xlabel: str
 
     def rows(self) -> list[dict[str, Any]]:
         """One for each dot."""
@@ -66,7 +65,7 @@ class DotPlot:
             entries[self.guarantee_label] = Line2D([], [], color=ink, linestyle="--", linewidth=sizes["linewidth"])
         if self.limit:
             entries[self.limit_label] = ax.axvline(self.limit, color=ink, **sizes)
-        style.label_axes(ax, f"{BETA_LABEL} at α = {self.alpha:g}")
+        style.label_axes(ax, self.xlabel)
         width, height = style.room(ax)
         height -= style.legend(ax, entries, margin=9 * font) + 5 * font
         attacks = self._strongest(max(int(height / (font * max(1.25, 0.4 * len(self.dots)))), 2))

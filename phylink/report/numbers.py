@@ -36,6 +36,22 @@ def estimate(value: float | None, interval: Interval | None) -> str:
     return f"{rate(value)} [{rate(low)}, {rate(interval[1])}]"
 
 
+def printed(value: float | None, interval: Interval | None = None) -> str:
+    """Like `estimate`, with the fewer digits of a paper."""
+
+    def short(number: float) -> str:
+        if 0 < number < 1e-3:
+            return f"{number:.1e}".replace("e-0", "e-")
+        nearest_end = min(number, 1 - number) or 1.0
+        return f"{number:.{max(3, 1 - math.floor(math.log10(nearest_end)))}f}"
+
+    if value is None or interval is None:
+        return "" if value is None else short(value)
+    if value == 0:
+        return f"< {short(interval[1])}"
+    return f"{short(value)} [{short(interval[0] * (interval[0] > value / 1000))}, {short(interval[1])}]"
+
+
 def nats(value: float | None) -> str:
     """A divergence."""
     if value is None or math.isnan(value):
@@ -52,9 +68,14 @@ def percent(value: float, up: bool = False) -> str:
     return f"{float(rounded):g}%"
 
 
+def is_on_target(target: float, interval: Interval) -> bool:
+    """Whether a rate with this interval is sure to be near its target."""
+    return target / 1.5 < interval[0] <= target <= interval[1] < 1.5 * target
+
+
 def at_false_alarms(target: float, measured: float, interval: Interval | None = None) -> str:
     """To follow how often Eve passes. The target stands for the measured rate only if that is sure to be near it."""
-    if interval and target / 1.5 < interval[0] <= target <= interval[1] < 1.5 * target:
+    if interval and is_on_target(target, interval):
         return f"at {percent(target)} false alarms"
     found = percent(measured) if measured else "none"
     if found == percent(target):

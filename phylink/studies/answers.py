@@ -31,14 +31,18 @@ def whose(detector: str) -> str:
     return f"the {detector} detector" if detector in DETECTORS else f"your detector ({detector})"
 
 
-def best_possible(limit: float, theory: Theory, measured: Interval | None, scenario: Scenario | None) -> str:
-    """The limit, to follow a measured β with this interval."""
+def on_the_limit(
+    limit: float, theory: Theory, measured: Interval | None, scenario: Scenario | None, reached: bool = False
+) -> str:
+    """The limit, to follow a measured β with this interval. It is `reached` if some detector is known to reach it."""
     if theory == "limit" and measured and measured[1] < 0.95 * limit:
         return f"With a better attack she passes any detector {at_least(limit)}."
     if theory == "limit" and scenario and scenario.impairments.active and not scenario.protocol.one_pair:
         return f"Even without the receiver's impairments she would pass any detector {at_least(limit)}."
-    if theory == "limit":
+    if theory == "limit" and reached:
         return f"The best possible on this link is {percent(limit)}."
+    if theory == "limit":
+        return f"She passes any detector {at_least(limit)}."
     return f"For the best detector, the model predicts {percent(limit)}."
 
 

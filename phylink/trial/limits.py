@@ -51,12 +51,19 @@ def limiting_attack(source: Source) -> str:
 
 def limit_on(source: Source, alpha: float) -> BestBeta:
     """The limit: no detector gets β below it. Every study takes it from here."""
+    return limit_around(source, alpha, [alpha])[0]
+
+
+def limit_around(source: Source, alpha: float, alphas: Sequence[float]) -> list[BestBeta]:
+    """The exact curve of the attack that sets the limit at `alpha`. At other α it is a weaker limit."""
     if source.stack:
-        return BestBeta(float(source.stack.region(source.stack.maximin(alpha)).exact(alpha)))
+        return [
+            BestBeta(beta) for beta in np.ravel(source.stack.region(source.stack.maximin(alpha)).exact(alphas)).tolist()
+        ]
     too_large = source.search_size > MAX_SEARCH_SIZE
     model = (source.exact_model or source.model) if too_large else source.informed_model
     attack = model.maximin(alpha) if limiting_attack(source) == "maximin" else model.optimal
-    return exact_curve(source, model, attack, [alpha])[0]
+    return exact_curve(source, model, attack, alphas)
 
 
 def papers_curve(source: Source, alpha: float) -> float:

@@ -1,10 +1,12 @@
 """Detectors that are trained on Alice's packets, on surveys and on a capture with an impostor."""
 
+import itertools
 from typing import ClassVar
 
 import numpy as np
 import pytest
 from sklearn.linear_model import LogisticRegression
+from sklearn.metrics import auc, roc_curve
 
 import phylink
 from benchmarks.surveys import SyntheticSurvey
@@ -14,14 +16,39 @@ from tests.helpers import MEASURED, needs_captures
 pytestmark = pytest.mark.filterwarnings("ignore::phylink.PhylinkWarning")
 
 
+def nearest_on_the_survey(visits):
+    """Scores by tested visit, enrolled place, sending place and packet, from all the packets."""
+    with np.load(MEASURED / "survey_8_places.npz") as file:
+        order = np.lexsort([file["place"], file["visit"]])
+        packets = np.abs(file["csi"][order]).reshape(21, 8, 30, -1).astype(float)
+    packets /= np.linalg.norm(packets, axis=-1, keepdims=True)
+    scores = np.full((21, 8, 8, 30), np.nan)
+    for visit, place in itertools.product(range(visits, 21), range(8)):
+        enrolment = np.concatenate(packets[visit - visits : visit, place])
+        scores[visit, place] = 2 - 2 * (packets[visit] @ enrolment.T).max(axis=-1)
+    return scores[:, np.eye(8, dtype=bool)], scores[:, ~np.eye(8, dtype=bool)]
+
+
 @needs_captures
-@pytest.mark.parametrize(("visits", "alpha", "beta"), [(1, 0.022, 0.267), (4, 0.031, 0.193)])
-def test_the_nearest_neighbour_has_its_reference_values_on_the_real_survey(visits, alpha, beta):
+@pytest.mark.parametrize(("visits", "published"), [(1, (0.022, 0.267, 0.960, 0.115)), (4, (0.031, 0.193, 0.976, 0.08))])
+def test_the_nearest_neighbour_has_its_reference_values_on_the_real_survey(visits, published):
+    """The data set's values are for one fixed split. A direct calculation gives them, and then those of the audit."""
+    alice, eve = nearest_on_the_survey(visits)
+
+    def figures(tested, thresholds):
+        scores = [each[tested].reshape(len(tested), -1) for each in (alice, eve)]
+        labels = np.repeat([0, 1], [each.size for each in scores])
+        alarms, detections, _ = roc_curve(labels, np.append(*scores))
+        rates = np.mean(thresholds < scores[0].T), np.mean(thresholds >= scores[1].T)
+        return *rates, auc(alarms, detections), np.interp(0, alarms + detections - 1, alarms)
+
+    assert figures(range(13, 21), np.quantile(alice[5:13], 0.9)) == pytest.approx(published, abs=0.005)
+    rolling = figures(range(7, 21), [np.quantile(alice[4:visit], 0.9) for visit in range(7, 21)])
     file = MEASURED / "survey_8_places.npz"
     audit = phylink.audit("nearest-neighbour", file, alpha=0.1, attacks="other-place", enrolment_visits=visits)
     # Packets are drawn at random from the same recordings, so only that sampling error remains.
-    assert audit.alpha == pytest.approx(alpha, abs=0.005)
-    assert audit.worst.beta == pytest.approx(beta, abs=0.015)
+    assert (audit.alpha, audit.worst.beta, audit.worst.auc, audit.worst.eer) == pytest.approx(rolling, abs=0.01)
+    assert np.ptp(audit.worst.beta_interval) < 0.425
 
 
 def numbered_survey():

@@ -1,6 +1,6 @@
 """The numbers of an audit at one α."""
 
-from collections.abc import Collection
+from collections.abc import Collection, Sequence
 
 from phylink.findings.validity import GuaranteeStatus
 from phylink.report.records import MaybeNumber
@@ -71,6 +71,10 @@ class AuditFields(SourceFields):
     def limit_ratio(self) -> float:
         """The worst β over the limit."""
         return self.worst.beta / self.limit if self.limit else float("inf")
+
+
+Curve = Sequence[AuditFields]
+"""The audit at each α, if there are several."""
 
 
 def reference_label(taken: Collection[str]) -> str:

@@ -1,6 +1,6 @@
 """How one detector fared against each attack."""
 
-from typing import Any
+from typing import Any, TypeVar, cast
 
 from pydantic import PrivateAttr
 
@@ -8,9 +8,11 @@ from phylink.attacks.builtin.recorded import strangers_among
 from phylink.errors import PhylinkError
 from phylink.report.records import Record
 from phylink.studies.audit.enrolment_details import EnrolmentDetails
+from phylink.studies.audit.merits import AtEqualAlpha, RocCurves
 from phylink.studies.audit.survey_details import SurveyDetails
+from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
-from phylink.trial.contest import strength
+from phylink.trial.contest import TestScores, strength
 from phylink.trial.forger import Forger
 from phylink.trial.tally import Method
 
@@ -18,10 +20,10 @@ _TRANSMITTING = ("plain", "other-place", "other-user", "impostor")
 
 
 class _WhileInMemory:
-    """Holds an attack. It is no part of the result's value, so it is neither stored, pickled nor compared."""
+    """Holds what is no part of a result's value, and so is neither stored, pickled nor compared."""
 
-    def __init__(self, forger: Forger | None = None) -> None:
-        self.forger = forger
+    def __init__(self, held: Any = None) -> None:
+        self.held = held
 
     def __eq__(self, other: object) -> bool:
         return isinstance(other, _WhileInMemory)
@@ -30,14 +32,27 @@ class _WhileInMemory:
         return _WhileInMemory, ()
 
 
-class Outcome(Record):
+class _Holder(Record):
+    _memory: _WhileInMemory = PrivateAttr(default_factory=_WhileInMemory)
+
+
+_AnyHolder = TypeVar("_AnyHolder", bound=_Holder)
+
+
+def holding(record: _AnyHolder, held: Forger | TestScores) -> _AnyHolder:
+    """The same outcome with its attack, or the same audit of a detector with its scores."""
+    record._memory = _WhileInMemory(held)
+    return record
+
+
+class Outcome(_Holder):
     """One attack on one detector."""
 
     attack: str
     beta: float
     """An estimate. 0 means that no forgery passed, and then only the interval's upper end counts."""
     beta_interval: Interval
-    """95%, with the error of the threshold included."""
+    """95%. It includes the error of the threshold, except in a survey, where it goes with the measured α."""
     method: Method = "count"
     """`"count"`; or, for a β that is too rare for that, `"importance"` sampling or `"splitting"`."""
     effective_samples: float | None = None
@@ -46,34 +61,33 @@ class Outcome(Record):
     """For a Gaussian attack, its exact curve at the target α."""
     knows: str = ""
     """What this Eve must know."""
-    _attack: _WhileInMemory = PrivateAttr(default_factory=_WhileInMemory)
+    auc: float | None = None
+    """The area under the ROC against this one attack: how often a forgery scores above Alice."""
+    auc_interval: Interval | None = None
+    eer: float | None = None
+    """The equal error rate against this one attack. 0 means that no scores overlapped."""
+    eer_interval: Interval | None = None
 
     @property
     def forge(self) -> Forger:
         """The attack itself: `forge(z, rng)` gives Eve's targets, and `forge.frames()` frames to train against."""
-        if self._attack.forger is None:
+        if self._memory.held is None:
             raise PhylinkError(
                 "a stored audit holds numbers, not attacks; keep an attack with export_attack(audit, path), or run the "
                 "audit again with the same seed. Attacks on an enrolment cannot be kept"
             )
-        return self._attack.forger
-
-
-def with_forger(outcome: Outcome, forger: Forger) -> Outcome:
-    """The same outcome, which now holds its attack."""
-    outcome._attack = _WhileInMemory(forger)
-    return outcome
+        return cast(Forger, self._memory.held)
 
 
 def _strength(outcome: Outcome) -> tuple[float, float, bool]:
     return strength(outcome.attack, outcome.beta, outcome.beta_interval)
 
 
-class DetectorAudit(Record):
+class DetectorAudit(_Holder):
     """One detector against all the attacks."""
 
     threshold: float
-    """Scores above it are rejected."""
+    """Scores above it are rejected. In a survey each visit has its own, and this is the last."""
     alpha: float
     """Measured on fresh frames."""
     alpha_interval: Interval
@@ -88,6 +102,10 @@ class DetectorAudit(Record):
     """On a survey: α by age and by visit, which places are confused, and β by distance."""
     enrolment: EnrolmentDetails | None = None
     """On a link with an enrolment: how α differs between Alices, and α and β by age."""
+    roc: RocCurves | None = None
+    """β against α, and the AUC against an Eve who takes her best attack at each α."""
+    at_equal_alpha: tuple[AtEqualAlpha, ...] = ()
+    """Where frames come in groups, as in a survey: how it compares with the first detector."""
 
     @property
     def worst(self) -> Outcome:
@@ -105,6 +123,23 @@ class DetectorAudit(Record):
         return max((self.attacks[name] for name in _TRANSMITTING if name in self.attacks), key=_strength, default=None)
 
     @property
+    def naive(self) -> Outcome | None:
+        """That impostor; or, where Eve has no transmitter, a random channel."""
+        return self.worst_transmitter or self.attacks.get("random-channel") or self.attacks.get("blind")
+
+    @property
     def worst_stranger(self) -> Outcome | None:
         """On a survey, the strongest attack that needs no recording of Alice's place."""
         return max((self.attacks[name] for name in strangers_among(self.attacks)), key=_strength, default=None)
+
+
+def scores_by_sender(detector: DetectorAudit) -> dict[str, Array]:
+    """The test scores of Alice and of each attack."""
+    scores: TestScores | None = detector._memory.held
+    if scores is None:
+        raise PhylinkError(
+            "a stored audit holds no scores; run it again with the same seed, and keep them with --scores FILE.csv or "
+            "audit.scores().to_csv(...)"
+        )
+    forged = {"alice (attack)" if name == "alice" else name: values for name, values in scores.forged.items()}
+    return {"alice": scores.alice, **forged}

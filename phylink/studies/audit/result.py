@@ -1,13 +1,20 @@
 """The result of an audit."""
 
 import math
-from typing import Any, ClassVar, Literal
+from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from phylink.errors import PhylinkError
-from phylink.report.page import Chart, Page
+from phylink.report.page import Chart, Page, Table
 from phylink.studies.audit import page
 from phylink.studies.audit.fields import AuditFields, everyone
+from phylink.studies.audit.outcomes import scores_by_sender
+from phylink.studies.audit.tables import balanced_accuracy, printed_table
 from phylink.studies.stored import StoredResult
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+_MERITS = {"auc", "auc_interval", "eer", "eer_interval"}
 
 
 class Audit(AuditFields, StoredResult):
@@ -37,14 +44,35 @@ class Audit(AuditFields, StoredResult):
         made = ", ".join(f"{audit.alpha_target:g}" for audit in self.curve or (self,))
         raise PhylinkError(f"this audit was made at alpha = {made}, not at {alpha!r}")
 
+    def scores(self) -> "pd.DataFrame":
+        """The test scores, with the columns `detector`, `sender` and `score`. The sender is "alice" or an attack.
+
+        They are a fair sample of at most 100,000 for each sender, and each AUC and EER comes from them. A high score
+        means forged. A stored audit has none.
+        """
+        import pandas as pd
+
+        tables = [
+            pd.DataFrame({"detector": name, "sender": sender, "score": scores})
+            for name, detector in everyone(self).items()
+            for sender, scores in scores_by_sender(detector).items()
+        ]
+        return pd.concat(tables, ignore_index=True)
+
     def _rows(self) -> list[dict[str, Any]]:
+        """New columns go last."""
         return [
-            {"detector": name, "alpha": detector.alpha, **outcome.model_dump(), "guarantee": detector.guarantee}
-            | {"alpha_target": audit.alpha_target, "limit": audit.limit}
+            {"detector": name, "alpha": detector.alpha, **outcome.model_dump(exclude=_MERITS)}
+            | {"guarantee": detector.guarantee, "alpha_target": audit.alpha_target, "limit": audit.limit}
+            | outcome.model_dump(include=_MERITS)
+            | {"balanced_accuracy": balanced_accuracy(detector, outcome)}
             for audit in self.curve or (self,)
             for name, detector in everyone(audit).items()
             for outcome in detector.attacks.values()
         ]
+
+    def _printed_table(self) -> Table:
+        return printed_table(self, self.curve)
 
     def _answer(self) -> str:
         return page.answer(self, self.curve)

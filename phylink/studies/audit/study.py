@@ -129,7 +129,7 @@ def compute_audit(
     # Where each frame has a channel of its own, it is a placement.
     frames = sizes.frames or (None if resolved.enrolling else sizes.placements)
     frames = frames or (resolved.origin.scenario or Scenario()).simulation.test_frames
-    trial = Trial(resolved, Plan(Lineup(detectors, strategies), alphas, frames))
+    trial = Trial(resolved, Plan(Lineup(detectors, strategies), alphas, frames, keeps_scores=True))
     return AuditView(trial, list(lineup.detectors), reference, sizes.tries).audit()
 
 

@@ -5,6 +5,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 
 from phylink.attacks.builtin import ATTACKS
+from phylink.detectors.calibrated import guiding_alphas
 from phylink.findings import codes
 from phylink.findings.finding import Finding, as_texts
 from phylink.sources.enrolled_link import EnrolledLink
@@ -12,7 +13,8 @@ from phylink.sources.survey import HeldOutSurvey
 from phylink.studies.answers import on_eves_antennas
 from phylink.studies.audit.detector_checks import on_the_curves, on_the_power
 from phylink.studies.audit.enrolment_details import EnrolmentDetails, enrolment_details
-from phylink.studies.audit.outcomes import DetectorAudit, Outcome, with_forger
+from phylink.studies.audit.merits import ROC_ALPHAS, Merits, RocCurves
+from phylink.studies.audit.outcomes import DetectorAudit, Outcome, holding
 from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
 from phylink.studies.backing import can_show, is_near, modelled_worst
@@ -21,7 +23,7 @@ from phylink.studies.source_fields import fields_of
 from phylink.trial.contest import Contest
 from phylink.trial.forger import Forger
 from phylink.trial.guarantees import guarantee_on, unless_refuted
-from phylink.trial.limits import BestBeta, limit_on, limiting_attack
+from phylink.trial.limits import BestBeta, limit_around, limit_on, limiting_attack
 from phylink.trial.several_tries import SeveralTries
 from phylink.trial.trial import Trial
 
@@ -35,6 +37,7 @@ class AuditView:
         self._audited = audited
         self._reference = reference
         self._tries = tries
+        self._rocs: dict[tuple[str, int], RocCurves] = {}
 
     def audit(self) -> Audit:
         """The result for the first α. If there are several, its `curve` holds that of each."""
@@ -57,6 +60,12 @@ class AuditView:
         source = self._source
         contests = {each.detector.name: each for each in self._trial.contests if each.detector.alpha == alpha}
         results = {label: self._of_detector(contest) for label, contest in contests.items()}
+        first = self._audited[0]
+        for label, contest in contests.items():
+            rivals = _rivals(results[label], results[first])
+            compared = self._merits[contest].against(self._merits[contests[first]], rivals, alpha)
+            update = {"roc": self._roc(contest, results[label].naive), "at_equal_alpha": compared}
+            results[label] = results[label].model_copy(update=update)
         findings = [*shared, *on_eves_antennas(source, alpha)]
         for label, contest in contests.items():
             findings += self._findings(contest, results[label])
@@ -98,12 +107,33 @@ class AuditView:
             backed = is_near(source, limit.beta, recommended.betas[modelled_worst(recommended)])
         return limit if backed and can_show(source, limit.beta) else BestBeta(math.nan)
 
+    @cached_property
+    def _merits(self) -> dict[Contest, Merits]:
+        return {contest: Merits(contest.scores) for contest in self._trial.contests}
+
+    def _roc(self, contest: Contest, naive: Outcome | None) -> RocCurves:
+        """It serves every α at which the detector has the same score, with the attacks of them all."""
+        key = contest.detector.name, id(contest.detector.score)
+        if key not in self._rocs:
+            alike = [merits for c, merits in self._merits.items() if (c.detector.name, id(c.detector.score)) == key]
+            self._rocs[key] = self._merits[contest].curves(naive.attack if naive else None, alike, self._limit_curve)
+        return self._rocs[key]
+
+    @cached_property
+    def _limit_curve(self) -> list[float]:
+        """At the α of a ROC: the highest of the curves that set the limit at the guiding α."""
+        if self._source.validity.in_doubt:
+            return []
+        guides = set(guiding_alphas(self._trial.plan.alphas).values())
+        curves = [limit_around(self._source, guide, ROC_ALPHAS) for guide in guides]
+        return [max(limit.beta for limit in limits) for limits in zip(*curves, strict=True)]
+
     def _of_detector(self, contest: Contest) -> DetectorAudit:
         source = self._source
         audited = contest.detector.name in self._audited
         guarantee = unless_refuted(guarantee_on(source, contest.detector), contest)
         several = SeveralTries(self._trial, contest, self._tries).rates() if audited and self._tries > 1 else {}
-        return DetectorAudit(
+        result = DetectorAudit(
             threshold=contest.detector.threshold,
             alpha=contest.alpha.value,
             alpha_interval=contest.alpha.interval,
@@ -116,6 +146,7 @@ class AuditView:
             survey=survey_details(source, contest.detector) if audited and isinstance(source, HeldOutSurvey) else None,
             enrolment=self._enrolment_details.get(contest),
         )
+        return holding(result, contest.scores)
 
     @cached_property
     def _enrolment_details(self) -> dict[Contest, EnrolmentDetails]:
@@ -136,11 +167,12 @@ class AuditView:
             effective_samples=beta.effective_samples,
             beta_exact=curve.beta if curve else None,
             knows=ATTACKS[item].knows if isinstance(item, str) else "z",
+            **self._merits[contest].of(label),
         )
         if self._source.enrolling:
             return outcome
         labelled = ATTACKS[item].recorded if isinstance(item, str) else isinstance(item, Forger) and item.labelled
-        return with_forger(outcome, Forger(label, eve, self._source, labelled))
+        return holding(outcome, Forger(label, eve, self._source, labelled))
 
     def _findings(self, contest: Contest, result: DetectorAudit) -> Iterator[Finding]:
         name = contest.detector.name
@@ -153,3 +185,9 @@ class AuditView:
         yield from on_the_power(contest, self._trial)
         if result.sequences:
             yield codes.METHOD(f"The {self._tries} tries on {name!r} build on the {contest.worst} attack.")
+
+
+def _rivals(own: DetectorAudit, first: DetectorAudit) -> list[tuple[str, str]]:
+    """The attacks on two detectors that are to be compared: the naive one on each, and the worst on each."""
+    pairs = [(own.naive, first.naive), (own.worst, first.worst)]
+    return list(dict.fromkeys((one.attack, other.attack) for one, other in pairs if one and other))

@@ -11,7 +11,7 @@ from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, r
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import attacks_tried, best_possible, enrolment_facts, usual_alpha, whose
+from phylink.studies.answers import attacks_tried, enrolment_facts, on_the_limit, usual_alpha, whose
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.source_fields import SourceFields
@@ -116,7 +116,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         if limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and low / 1.02 < limit <= high / 0.95:
             sentences.append("No detector can do better on this link.")
         elif limit:
-            sentences.append(best_possible(limit, self.theory, point.beta_interval, self.scenario))
+            sentences.append(on_the_limit(limit, self.theory, point.beta_interval, self.scenario))
         if point.beta_ideal is not None and self.scenario.eve.capability == "limited":
             sentences.append(
                 f"With a perfect radio she passes {how_often(point.beta_ideal, point.beta_ideal_interval)}."

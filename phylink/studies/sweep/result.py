@@ -105,7 +105,7 @@ class Sweep(StoredResult):
             return f"{claim} {extremes}, {alarms}. At the safest point {safest}."
         sentences = [f"Eve passes {whose(first or '')} {extremes}, {alarms}."]
         if all(row.get("beta_limit") for row in ends):
-            best = "The best possible there is" if is_limit else "For the best detector there, the model predicts"
+            best = "No detector there gets below" if is_limit else "For the best detector there, the model predicts"
             sentences.append(f"{best} {' and '.join(percent(row['beta_limit']) for row in ends)}.")
         winners = " or ".join(dict.fromkeys(row["attack"] for row in ends if row.get("worst")))
         return " ".join([*sentences, attacks_tried([row["attack"] for row in tried], winners or None)])

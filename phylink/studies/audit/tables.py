@@ -1,0 +1,148 @@
+"""The tables of an audit."""
+
+from phylink.report.numbers import NO_VALUE, estimate, printed, rate, upper_rate
+from phylink.report.page import Table
+from phylink.studies.answers import guarantee_word, limit_word
+from phylink.studies.audit.fields import AuditFields, Curve, everyone
+from phylink.studies.audit.outcomes import DetectorAudit, Outcome
+
+_MOST_SHOWN_ALPHAS = 4
+
+
+def tables(audit: AuditFields, curve: Curve) -> list[Table]:
+    """Those of the page."""
+    of_each = [table for name in audit.detectors for table in _of_a_detector(audit, name)]
+    merits = (
+        [printed_table(audit, curve if len(curve) <= _MOST_SHOWN_ALPHAS else ())] if audit.worst.auc is not None else []
+    )
+    return [table for table in (_summary(audit, curve), _at_equal_alpha(audit), *merits, *of_each) if table.rows]
+
+
+def balanced_accuracy(detector: DetectorAudit, outcome: Outcome) -> float:
+    """The share of right decisions, if half of the frames are forged."""
+    return 1 - (detector.alpha + outcome.beta) / 2
+
+
+def printed_table(audit: AuditFields, curve: Curve) -> Table:
+    """What a paper prints."""
+    rows = [row for each in curve or (audit,) for row in _printed_rows(each)]
+    rows += [_over_all_alphas(name, detector) for name, detector in everyone(audit).items() if curve]
+    names = "Detector", "Attack", "α", "β", "β at target α", "AUC", "EER", "Bal. acc."
+    columns = {name: [row.get(name, "") for row in rows] for name in names if any(row.get(name) for row in rows)}
+    targets = ", ".join(f"{each.alpha_target:g}" for each in curve or (audit,))
+    note = (
+        "Measured rates, with 95% intervals. α is the false alarm rate, and β the missed detection rate. The worst "
+        "attack is the strongest that was found at that α. Its AUC and EER are for that one fixed attack; an Eve who "
+        "tunes hers for each α can do better."
+    )
+    if curve:
+        note += " In the last rows she takes, at each α, the best of the attacks for all the targets."
+    if "β at target α" in columns:
+        note += " For β at the target α, the threshold is set on the test frames."
+    return Table.of(f"Detectors on {audit.source}, at a target α of {targets}", columns, note)
+
+
+def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
+    rows = []
+    for name, detector in everyone(audit).items():
+        lead = {"Detector": name, "α": printed(detector.alpha, detector.alpha_interval)}
+        at_target = {row.attack: printed(row.beta, row.beta_interval) for row in detector.at_equal_alpha}
+        outcomes = {outcome.attack: outcome for outcome in (detector.naive, detector.worst) if outcome}
+        for attack, outcome in outcomes.items():
+            rows.append(
+                {
+                    **lead,
+                    "Attack": f"{attack} (worst)" if outcome is detector.worst else attack,
+                    "β": printed(outcome.beta, outcome.beta_interval),
+                    "β at target α": at_target.get(attack, "") if detector.survey else "",
+                    "AUC": printed(outcome.auc, outcome.auc_interval),
+                    "EER": printed(outcome.eer, outcome.eer_interval),
+                    "Bal. acc.": printed(balanced_accuracy(detector, outcome)),
+                }
+            )
+            lead = {}
+    if audit.limit > 0:
+        limit = {"α": printed(audit.alpha_target), "β": printed(audit.limit, audit.limit_interval)}
+        rows.append({"Detector": limit_word(audit.theory).capitalize(), "Attack": audit.limit_attack, **limit})
+    return rows
+
+
+def _over_all_alphas(name: str, detector: DetectorAudit) -> dict[str, str]:
+    auc = printed(detector.roc.auc, detector.roc.auc_interval) if detector.roc else ""
+    return {"Detector": name, "Attack": "worst at each α", "AUC": auc}
+
+
+def _summary(audit: AuditFields, curve: Curve) -> Table:
+    rows = [(each, name, detector) for each in curve or (audit,) for name, detector in everyone(each).items()]
+    columns = {
+        "detector": [name for _, name, _ in rows],
+        "target α": [f"{each.alpha_target:g}" for each, _, _ in rows],
+        "measured α": [estimate(d.alpha, d.alpha_interval) for _, _, d in rows],
+        "worst attack": [d.worst.attack for _, _, d in rows],
+        "its β": [estimate(d.worst.beta, d.worst.beta_interval) for _, _, d in rows],
+        limit_word(audit.theory): [rate(each.limit) for each, _, _ in rows],
+    }
+    if any(d.proved is not None for _, _, d in rows):
+        proved = ["none" if d.proved is None else upper_rate(d.proved) for _, _, d in rows]
+        columns[guarantee_word(audit.guarantee_status)] = proved
+    note = "Brackets are 95% intervals; those of β include the error of the threshold."
+    if any(d.survey and d.roc for _, _, d in rows):
+        note = "Brackets are 95% intervals, for the thresholds that were set. Each β goes with its measured α."
+    return Table.of("Detectors", columns, note)
+
+
+def _at_equal_alpha(audit: AuditFields) -> Table:
+    detectors = everyone(audit)
+    first = next(iter(detectors))
+    rows = [(name, row) for name, detector in detectors.items() for row in detector.at_equal_alpha]
+    columns = {
+        "detector": [name for name, _ in rows],
+        "attack": [row.attack for _, row in rows],
+        "β": [estimate(row.beta, row.beta_interval) for _, row in rows],
+        f"less β of {first}": [_signed(row.difference, row.difference_interval) for _, row in rows],
+    }
+    note = (
+        "Here each threshold is set on the test frames, which no Bob can do, and the intervals include its error. "
+        "Detectors differ for sure only if the interval of the difference leaves out 0."
+    )
+    return Table.of(f"Detectors at equal α = {audit.alpha_target:g}", columns if len(detectors) > 1 else {}, note)
+
+
+def _signed(value: float | None, interval: tuple[float, float] | None) -> str:
+    if value is None or interval is None:
+        return NO_VALUE
+    return f"{value:+.3g} [{interval[0]:+.3g}, {interval[1]:+.3g}]"
+
+
+def _of_a_detector(audit: AuditFields, name: str) -> list[Table]:
+    detector = audit.detectors[name]
+    outcomes = detector.attacks.values()
+    columns = {
+        "attack": [o.attack for o in outcomes],
+        "β": [estimate(o.beta, o.beta_interval) for o in outcomes],
+        "Eve must know": [o.knows or NO_VALUE for o in outcomes],
+    }
+    if any(outcome.method != "count" or outcome.effective_samples is not None for outcome in outcomes):
+        columns["method"] = [_method(o) for o in outcomes]
+    found = [Table.of(f"Attacks on {name} at a target α of {audit.alpha_target:g}", columns)]
+    found += detector.survey.tables(name) if detector.survey else []
+    found += detector.enrolment.tables(name) if detector.enrolment else []
+    if detector.sequences:
+        rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.sequences.values()]
+        found.append(Table(f"One success in {audit.tries} tries on {name}", ["guesses", "probability"], rows))
+    return found
+
+
+def _method(outcome: Outcome) -> str:
+    method = {"count": "counted", "importance": "importance sampling", "splitting": "splitting"}[outcome.method]
+    if outcome.effective_samples is None:
+        return method
+    samples = f"{outcome.effective_samples:,.0f} effective samples"
+    return f"{method}, {samples}" if outcome.method == "importance" else f"{method} ({samples} not trusted)"
+
+
+def _several_tries(outcome: Outcome, once: Outcome) -> str:
+    """Where too few succeeded to count, all that is known is that several tries do at least as well as one."""
+    if once.method != "count" and 0 < outcome.beta == once.beta:
+        return f"between {rate(outcome.beta_interval[0])} and {rate(outcome.beta_interval[1])}"
+    return estimate(outcome.beta, outcome.beta_interval)
