@@ -16,6 +16,7 @@ from phylink.errors import PhylinkError, ResultWarning
 from phylink.files import check_writable, write_file
 from phylink.memory import keep_freed_memory
 from phylink.report import figures as figure_files
+from phylink.report.csv_files import csv_text
 from phylink.report.page import Table
 from phylink.scenario import files as scenario_files
 from phylink.scenario.values import parse_values
@@ -148,17 +149,25 @@ def audit(
     placements: Annotated[int | None, typer.Option(help="Alices to test, on a link with an enrolment.")] = None,
     users: Annotated[int | None, typer.Option(help="Alices that a detector for several users enrols together.")] = None,
     enrolment_visits: Annotated[int | None, typer.Option(help="Visits in an enrolment, in a survey.")] = None,
+    roc: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the ROC, like --figure.")] = None,
+    det: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the DET plot, like --figure.")] = None,
+    table: Annotated[Path | None, typer.Option(metavar="FILE.tex", help="Write α, β, AUC and EER for LaTeX.")] = None,
+    scores: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the test scores.")] = None,
 ) -> None:
-    """Test a detector against an Eve who knows it, and compare it with the best possible one.
+    """Test a detector against an Eve who knows it, and compare it with the limit.
 
     \b
     Examples:
-        phylink audit detector.py:score ofdm --compare glrt
+        phylink audit detector.py:score ofdm --compare glrt --roc roc.pdf --table table.tex
         phylink audit recommended capture.pcap --alpha 0.1
     """
     alphas = _rates(alpha or ["0.01"])
     if export_attack:
         check_archive_name(export_attack)
+    plots = {name: path for name, path in (("roc", roc), ("det", det)) if path}
+    terminal.check_paths(None, list(plots.values()))
+    terminal.check_file(table, ".tex")
+    terminal.check_file(scores, ".csv")
     detectors, chosen = o.labelled([detector, *(compare or [])], "detector"), o.labelled(attacks, "attack")
     result = terminal.deliver(
         lambda: phylink.audit(
@@ -176,6 +185,16 @@ def audit(
         out,
         figures,
     )
+    for name, path in plots.items():
+        result.save(path, figure=name)
+        terminal.saved(path)
+    if table:
+        result.save(table)
+        terminal.saved(table)
+    if scores:
+        frame = result.scores()
+        write_file(scores, csv_text(list(frame), frame.itertuples(index=False)))
+        terminal.saved(scores)
     if export_attack:
         phylink.export_attack(result, export_attack)
         terminal.saved(export_attack)

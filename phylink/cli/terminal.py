@@ -11,6 +11,8 @@ from typing import TypeVar
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
 
+from phylink.errors import PhylinkError
+from phylink.files import check_writable_file
 from phylink.progress import listening
 from phylink.report.figures import check_figure_name
 from phylink.report.records import check_result_path
@@ -77,6 +79,15 @@ def check_paths(out: Path | None, figures: Sequence[Path] | None) -> None:
         check_result_path(out)
     for figure in figures or []:
         check_figure_name(figure)
+
+
+def check_file(path: Path | None, suffix: str) -> None:
+    """The same for a file of one kind."""
+    if path is None:
+        return
+    if path.suffix.lower() != suffix:
+        raise PhylinkError(f"cannot write {path}: its name must end in {suffix}")
+    check_writable_file(path)
 
 
 def saved(path: Path) -> None:
