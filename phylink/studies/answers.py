@@ -3,6 +3,7 @@
 import math
 from collections.abc import Iterable, Iterator
 
+from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError
 from phylink.findings import codes
@@ -52,9 +53,9 @@ def attacks_tried(attacks: Iterable[str], winner: str | None) -> str:
         return f"Her strongest attack was {winner}, and a stronger one may exist."
     names = ["the paper's attack" if name == "optimal" else name for name in dict.fromkeys(attacks)]
     tried = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
-    return (
-        f"That is with {tried} alone. An Eve who knows the detector may do better: add --attacks worst, or use audit."
-    )
+    adapted = any(name in ATTACKS and ATTACKS[name].adapts_to == "detector" for name in names)
+    stronger = "Another attack" if adapted else "An Eve who knows the detector"
+    return f"That is with {tried} alone. {stronger} may do better: add --attacks worst, or use audit."
 
 
 def limit_word(theory: Theory) -> str:

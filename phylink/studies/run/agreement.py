@@ -71,6 +71,8 @@ def verdict(points: Sequence[Point], source: LinkSource, too_few_frames: bool) -
         own = [c for c in comparisons if c.name == name]
         if not any(c.predicted * c.point.frames >= _ENOUGH_EVENTS or _sampled(name, c.point) for c in own):
             return None, f"{unsure}: every {name} is too rare to count; raise simulation.test_frames."
+    if names == ["α"]:
+        return None, f"{unsure} in β, since the theory predicts none for this Eve and detector. Every α matches."
     return True, (
         f"Simulation and theory agree: every predicted {' and '.join(names)} lies in the measured rate's interval, "
         f"or within {_ALLOWANCE - 1:.0%} of it."

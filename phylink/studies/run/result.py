@@ -151,6 +151,11 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             )
             for look, (label, points) in enumerate(groups.items())
         ]
+        if self.scenario.eve.capability == "limited":
+            series = [line for each in zip(series, groups.values(), strict=True) for line in _with_both_radios(*each)]
+            caption += (
+                " The curves are for an Eve with a perfect radio, so one with a limited radio may fall below them."
+            )
         limits = {p.alpha_target: p.beta_limit for p in self.points if p.beta_limit}
         curves, is_limit = self.curves, self.theory == "limit"
         if any(
@@ -158,7 +163,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             for alpha, limit in limits.items()
         ):
             alphas = sorted(limits)
-            label = f"{'Limit' if is_limit else 'Predicted'}, strongest attack"
+            label = f"{'Limit' if is_limit else 'Predicted'}, worst attack"
             series.append(Line(label, alphas, [limits[a] for a in alphas], None, "--", "_"))
         return Chart(
             "roc",
@@ -175,8 +180,8 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             "measured α": [estimate(p.alpha, p.alpha_interval) for p in points],
             "measured β": [estimate(p.beta, p.beta_interval) for p in points],
             "exact curve": [_exact_curve(p) for p in points],
-            "without impairments": [rate(p.beta_coherent) for p in points],
-            "paper's bound": [rate(p.beta_bound) for p in points],
+            "without impairments": [rate(p.beta_coherent or None) for p in points],
+            "paper's bound": [rate(p.beta_bound or None) for p in points],
         }
         what = "lower limits on β for any detector" if self.theory == "limit" else "predictions for the best detector"
         note = (
@@ -207,9 +212,20 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         return Table("Eve's transmitter", columns, list(dict.fromkeys(rows)), note)
 
 
+def _with_both_radios(line: Line, points: list[Point]) -> list[Line]:
+    limited = line._replace(label=f"{line.label}, Eve's limited radio")
+    ideal = [(p.beta_ideal, p.beta_ideal_interval) for p in points if p.beta_ideal is not None]
+    if len(ideal) < len(points):
+        return [limited]
+    betas, intervals = zip(*ideal, strict=True)
+    label = f"{line.label}, perfect radio"
+    return [limited, line._replace(label=label, y=betas, intervals=intervals, marker="x", kind="With a perfect radio")]
+
+
 def _exact_curve(point: Point) -> str:
+    """A curve of 0 says only that a detector which is made for that one attack would always catch it."""
     sampled = point.beta_exact and point.beta_exact_interval
-    return estimate(point.beta_exact, point.beta_exact_interval) if sampled else rate(point.beta_exact)
+    return estimate(point.beta_exact, point.beta_exact_interval) if sampled else rate(point.beta_exact or None)
 
 
 def _adapts(attack: str) -> bool:
