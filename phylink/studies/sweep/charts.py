@@ -52,9 +52,10 @@ def limit_of(row: Row) -> float:
 
 
 class SweepCharts:
-    """The figures of the rows at one α."""
+    """The figures of the rows at one α. `limited` says whether Eve has a limited radio at any point."""
 
-    def __init__(self, rows: Sequence[Row], vary: Mapping[str, Sequence[Any]], alpha: float) -> None:
+    def __init__(self, rows: Sequence[Row], vary: Mapping[str, Sequence[Any]], alpha: float, limited: bool) -> None:
+        self._limited = limited
         self._vary, self._alpha = vary, alpha
         self._keys = [key for key, values in vary.items() if len(values) > 1] or list(vary)[:1]
         self._x, *self._others = sorted(self._keys, key=lambda key: (not _is_numeric(vary[key]), -len(vary[key])))
@@ -92,6 +93,8 @@ class SweepCharts:
             caption += " An arrow means that no forgery passed." + " Each point is the worst attack tried." * (
                 not self._by_attack
             )
+            if self._by_attack or self._limited:
+                caption += " A limit is for the Eve that its label names, and a weaker one may fall below it."
         caption += f" The first {_MOST_SERIES} of {len(groups)} series are shown." * (len(groups) > _MOST_SERIES)
         is_rate = not quantity.endswith(("divergence", "_db"))
         settings: dict[str, Any] = {"yscale": rate_scale([y for s in series for y in s.y]) if is_rate else "linear"}
@@ -117,6 +120,10 @@ class SweepCharts:
 
     def _line(self, label: str, rows: Sequence[Row], column: str, look: int | None) -> Line:
         numeric = _is_numeric(self._vary[self._x])
+        if numeric:  # a point that failed leaves a gap
+            present = {row[self._x]: row for row in rows}
+            gap = dict.fromkeys(rows[0], math.nan)
+            rows = [present.get(value, gap | {self._x: value}) for value in sorted(self._vary[self._x])]
         x = [row[self._x] if numeric else shown(row[self._x]) for row in rows]
         y = [math.nan if (v := limit_of(row) if column == "limit" else row.get(column)) is None else v for row in rows]
         measured = column != "divergence" and all(row.get(f"{column}_low") is not None for row in rows)
@@ -137,14 +144,20 @@ class SweepCharts:
 
     def _limits(self, firsts: Sequence[Row]) -> list[Line]:
         """In black; or, where another key varies too, dotted in the colour of that value's first series."""
-        word, lines = self._limit_word(), []
+        word = self._limit_word()
+        radio = ", perfect radio" if self._limited else ""
+        name = f"{word}, worst attack{radio}" if self._by_attack or self._limited else word
+        lines = []
         for label, rows in self._groups([]).items():
             looks = [i for i, row in enumerate(firsts) if all(row[key] == rows[0][key] for key in self._others)]
             if not label:
-                lines.append(self._line(word, rows, "limit", None))
+                lines.append(self._line(name, rows, "limit", None))
+                if {row["attack"] for row in self._rows} == {"optimal"} and any(map(_is_weaker, rows)):
+                    own = self._line(f"{word}, paper's attack{radio}", rows, "beta_exact", None)
+                    lines.append(own._replace(dash=own.dash or "--", intervals=None))
             elif looks:
-                line = self._line(f"{word}, {label}", rows, "limit", looks[0])
-                lines.append(line._replace(dash=line.dash or ":", marker="_" if line.dash else "", kind=word))
+                line = self._line(f"{name}, {label}", rows, "limit", looks[0])
+                lines.append(line._replace(dash=line.dash or ":", marker="_" if line.dash else "", kind=name))
         return lines
 
     def _map(self, name: str, column: str) -> Chart:
@@ -160,6 +173,11 @@ class SweepCharts:
         caption = label + f" of {first}" * (column == "beta" and self._simulated) + "."
         caption += " A blank cell had no miss." * (scale == "log" and 0 in cells.values())
         return Chart(name, caption, HeatMap(next(sides), next(sides), values, label, {"norm": scale}))
+
+
+def _is_weaker(row: Row) -> bool:
+    """Whether the row's attack has an exact curve that lies visibly below the limit."""
+    return bool(0 < (row["beta_exact"] or 0) < 0.95 * limit_of(row))
 
 
 def _is_numeric(values: Sequence[Any]) -> bool:

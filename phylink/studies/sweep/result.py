@@ -60,7 +60,8 @@ class Sweep(StoredResult):
         matching = [usual_alpha(alphas)] if alpha is None else [each for each in alphas if math.isclose(each, alpha)]
         if not matching:
             raise PhylinkError(f"this sweep was made at alpha = {shown(list(alphas))}, not at {alpha!r}")
-        return SweepCharts(self.rows, self.vary, matching[0])
+        limited = "limited" in self.vary.get("eve.capability", [self.scenario.eve.capability])
+        return SweepCharts(self.rows, self.vary, matching[0], limited)
 
     def _chart(self, figure: str | None, alpha: float | None, quantity: str | None) -> Chart:
         charts = self._charts_at(alpha)
@@ -128,7 +129,7 @@ class Sweep(StoredResult):
         if "worst" in present:
             note = "The attack is the strongest found. Brackets are 95% intervals."
         else:
-            columns["exact curve"] = [rate(row["beta_exact"]) for row in rows]
+            columns["exact curve"] = [rate(row["beta_exact"] or None) for row in rows]
         if "beta_limit" in present:
             columns["limit"] = [rate(row.get("beta_limit")) for row in rows]
             note += " No detector gets β below the limit, for which Eve also knows her own channel to Bob."
