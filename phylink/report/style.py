@@ -89,10 +89,13 @@ def room(ax: "Axes") -> tuple[float, float]:
 
 
 def fitted(text: str, points: float, size: float, lines: int = 2) -> str:
-    """Text as a `literal`, wrapped to this width. What does not fit into so many lines is cut."""
+    """Text as a `literal`, wrapped to this width. What does not fit into so many lines is cut from the middle."""
     letters = max(int(points / (_LETTER_WIDTH * size)), 8)
     joined = re.sub(r"(at )?\S+ = \S+", lambda match: match[0].replace(" ", "\N{NO-BREAK SPACE}"), text)
-    return literal("\n".join(textwrap.wrap(joined, letters, max_lines=lines, placeholder="...")))
+    wrapped = textwrap.wrap(joined, letters)
+    if len(wrapped) > lines:  # names often differ only at their ends
+        wrapped[lines - 1 :] = [f"{wrapped[lines - 1][: (letters - 3) // 2]}...{joined[(3 - letters) // 2 :]}"]
+    return literal("\n".join(wrapped))
 
 
 def label_axes(ax: "Axes", xlabel: str, ylabel: str = "") -> None:
