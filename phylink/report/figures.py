@@ -1,11 +1,12 @@
 """Figures as files. Nothing here touches pyplot's state unless the user asks for a plot."""
 
 import io
+import re
 import warnings
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from phylink.errors import PhylinkError
+from phylink.errors import PhylinkError, warn
 from phylink.files import PathLike, check_writable_file, write_file
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.page import Chart
@@ -24,6 +25,7 @@ _FOR_A_REPORT = {
 }
 _FOR_A_COLUMN = {**_FOR_A_REPORT, "figure.figsize": (3.5, 2.6), "font.size": 8, "savefig.dpi": 600, "pdf.fonttype": 42}
 """Publishers refuse the Type 3 fonts that Matplotlib embeds by default."""
+_MISSING_GLYPH = r"Glyph (\d+) .* missing from"
 _NO_DATE: dict[str, dict[str, Any]] = {"pdf": {"CreationDate": None}, "svg": {"Date": None}}
 
 
@@ -43,11 +45,22 @@ def render(chart: Chart, file_type: str = "png", *, column: bool = False) -> byt
     from matplotlib.figure import Figure
 
     ours: Any = {key: setting(key, value) for key, value in (_FOR_A_COLUMN if column else _FOR_A_REPORT).items()}
-    with matplotlib.rc_context(ours), warnings.catch_warnings():
-        warnings.filterwarnings("ignore", "Glyph .* missing from")  # a name in a script that the font lacks
+    with matplotlib.rc_context(ours), warnings.catch_warnings(record=True) as caught:
+        warnings.filterwarnings("always", _MISSING_GLYPH)
         figure, file = Figure(figsize=None if column else chart.size, layout="constrained"), io.BytesIO()
         chart.plot.draw(figure.subplots())
         figure.savefig(file, format=file_type, metadata=_NO_DATE.get(file_type))
+    missing = {}
+    for each in caught:
+        if match := re.match(_MISSING_GLYPH, str(each.message)):
+            missing[chr(int(match[1]))] = None
+        else:
+            warnings.warn_explicit(each.message, each.category, each.filename, each.lineno)
+    if missing:
+        warn(
+            f"The font has no {' '.join(sorted(missing))}, so a figure shows a box for each. Choose a font that has "
+            "them, with font.family in Matplotlib's settings."
+        )
     return file.getvalue()
 
 
