@@ -50,7 +50,7 @@ def render(chart: Chart, file_type: str = "png", *, column: bool = False) -> byt
         figure, file = Figure(figsize=None if column else chart.size, layout="constrained"), io.BytesIO()
         chart.plot.draw(figure.subplots())
         figure.savefig(file, format=file_type, metadata=_NO_DATE.get(file_type))
-    missing = {}
+    missing: dict[str, None] = {}
     for each in caught:
         if match := re.match(_MISSING_GLYPH, str(each.message)):
             missing[chr(int(match[1]))] = None
