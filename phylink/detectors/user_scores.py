@@ -13,6 +13,7 @@ from typing import Any
 import numpy as np
 
 from phylink.detectors.definition import Score
+from phylink.detectors.tensors import as_tensors, without_tensor
 from phylink.errors import PhylinkError
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
@@ -129,10 +130,28 @@ def interruptible() -> Iterator[None]:
 
 
 def call_users(name: str, function: Callable[..., Any], *arrays: Array) -> Any:
-    """Call the user's code on copies of the arrays. What it raises becomes one clear message."""
+    """Call the user's code on copies of the arrays, or on tensors if it wants those. What it raises becomes one message."""
     try:
-        return function(*(array.copy() for array in arrays))
+        return without_tensor(function(*(array.copy() for array in arrays)))
     except PhylinkError:
         raise
     except Exception as error:
-        raise PhylinkError(f"detector {name!r} raised {type(error).__name__}: {error}") from error
+        message = f"detector {name!r} raised {_described(error)}"
+        if has_two_scores(function):
+            message += ". It can be called, so its method score was not used; let the call (x, u) return the score"
+        tensors = as_tensors(arrays) if isinstance(error, TypeError | AttributeError) else []
+        if not tensors:
+            raise PhylinkError(message) from error
+        try:
+            return without_tensor(function(*tensors))
+        except Exception as again:
+            if _described(again) != _described(error):
+                message += (
+                    f". On {tensors[0].dtype} tensors it raised {_described(again)}. Real layers need real features, "
+                    "such as torch.view_as_real(u).flatten(1) or u.abs()"
+                )
+            raise PhylinkError(message) from error
+
+
+def _described(error: Exception) -> str:
+    return f"{type(error).__name__}: {error}"

@@ -74,7 +74,8 @@ def _on_repeats(name: str, score: Score, batch: Frames, genuine: Array, rng: np.
         yield codes.UNTRUSTED_SCORE(
             f"Do not trust the rates of {name!r}: it scores the same frame differently in another batch, so it is "
             "random or keeps state. A batch here is all Alice's or all Eve's, so a memory of earlier rows gives a "
-            "wrong β. Make the score a function of its own row alone, and switch off dropout."
+            "wrong β. Make the score a function of its own row alone, and switch off dropout, as with "
+            "network.eval() in PyTorch."
         )
 
 
