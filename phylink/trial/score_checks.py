@@ -25,11 +25,11 @@ _BELOW_CHANCE = 0.48
 
 
 def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
-    """Warnings that put its rates in doubt. A wrong shape, NaNs and a reversed sign are errors."""
+    """Warnings that put its rates in doubt. A wrong shape, NaNs and a surely reversed sign are errors."""
     batch = next(source.batches("search", source.frames_for("search", _FRAMES)))
     rng = generator(source.seed, "sanity")
     genuine = score(batch.x, batch.y)
-    _check_sign(name, score, source, batch, genuine, rng)
+    yield from _on_the_sign(name, score, source, batch, genuine, rng)
     if len(np.unique(genuine)) > 1 and np.array_equal(score(rng.permutation(batch.x), batch.y), genuine):
         yield codes.IGNORES_X(
             f"Detector {name!r} ignores x, so it cannot know which Alice it is checking. If it is a model that is "
@@ -79,23 +79,33 @@ def _on_repeats(name: str, score: Score, batch: Frames, genuine: Array, rng: np.
         )
 
 
-def _check_sign(
+def _on_the_sign(
     name: str, score: Score, source: Source, batch: Frames, genuine: Array, rng: np.random.Generator
-) -> None:
+) -> Iterator[Finding]:
+    """A sound score can be worse than chance, as where J0 is negative. It still ranks a copy of x below a forgery."""
     model = source.model
     frames = len(batch)
 
-    def outranks(attack: Attack) -> float:
-        """P(a forgery scores above Alice), with ties counted half."""
-        order = ranks(np.append(score(batch.x, batch.forge(attack(batch.z, rng))), genuine))
+    def forged(attack: Attack) -> Array:
+        return score(batch.x, batch.forge(attack(batch.z, rng)))
+
+    def outranks(forgeries: Array, others: Array = genuine) -> float:
+        """P(a forgery scores above the other), with ties counted half."""
+        order = ranks(np.append(forgeries, others))
         return float((order[:frames].mean() - (frames + 1) / 2) / frames)
 
-    blind = outranks(blind_guess(model.cov, model.floor))
+    blind = forged(blind_guess(model.cov, model.floor))
     margin = 2 / np.sqrt(frames * source.units("search", frames).share)  # about five standard errors of an AUC
     # On recorded frames the model's forgeries may be better than Alice's own packets. A stranger's are not.
     others: list[Attack] = [model.optimal, *source.eve.guesses.get("random-channel", list)()]
-    if blind < _BELOW_CHANCE - margin and all(outranks(attack) < 0.5 + margin for attack in others):
+    if outranks(blind) >= _BELOW_CHANCE - margin or any(outranks(forged(attack)) >= 0.5 + margin for attack in others):
+        return
+    found = f"Alice scores above a blind forgery {1 - outranks(blind):.0%} of the time"
+    if outranks(blind, rejecting_nan(score)(batch.x, batch.x)) < 1 - _MOSTLY:
         raise PhylinkError(
-            f"detector {name!r} seems to have its sign reversed: Alice scores above a blind forgery "
-            f"{1 - blind:.0%} of the time, but high must mean forged; return the negative"
+            f"detector {name!r} seems to have its sign reversed: {found}, but high must mean forged; return the negative"
         )
+    yield codes.REVERSED_SIGN(
+        f"Detector {name!r} is worse than chance here: {found}. Either its sign is reversed, or the channel has "
+        "changed in a way that it does not expect."
+    )
