@@ -93,6 +93,8 @@ class BuiltinAttack:
     """Whether planning it takes a search, which limits n."""
     refines: bool = False
     """Whether `plan` improves on the attack on a detector's guide. Otherwise that one is used as it is."""
+    uses_gradient: bool = False
+    """Whether it is left out of "all attacks" unless a detector has a gradient."""
     knows: str = "z, the statistics and the detector"
     """What this Eve must know, as a result's table shows it."""
     possible: Callable[[EveAbilities], bool] = lambda abilities: abilities.follows_model

@@ -28,8 +28,20 @@ class CheckedScore:
     there, and such a frame counts as rejected.
     """
 
-    def __init__(self, name: str, score: Score) -> None:
-        self.name, self._score = name, score
+    def __init__(self, name: str, score: Score, gradient: Score | None = None) -> None:
+        self.name = name
+        self._score = score
+        self.gradient = gradient
+        """The user's d score / d Re u + j d score / d Im u."""
+
+    def gradient_at(self, x: Array, u: Array) -> Array:
+        """Of the shape of u. It is 0 where it is not defined."""
+        assert self.gradient
+        with np.errstate(all="ignore"):
+            gradient = np.asarray(call_users(self.name, self.gradient, x, u))
+        if gradient.shape != u.shape or gradient.dtype.kind not in "fc":
+            raise PhylinkError(f"it returned {gradient.dtype} of shape {gradient.shape} for u of shape {u.shape}")
+        return np.where(np.isfinite(gradient), gradient, 0).astype(complex)
 
     def unchecked(self, x: Array, u: Array) -> Array:
         """The scores, NaNs included."""
@@ -92,7 +104,12 @@ def fitted_score(name: str, detector: Any, training: Callable[[], Frames]) -> Ch
         wants_z = "z" in inspect.signature(detector.fit).parameters
         with interruptible():
             call_users(name, detector.fit, *(frames.x, frames.y, frames.z)[: 3 if wants_z else 2])
-    return CheckedScore(name, score)
+    return CheckedScore(name, score, detector.gradient if has_gradient(detector) else None)
+
+
+def has_gradient(detector: Any) -> bool:
+    """Whether a function, an object or a class offers one."""
+    return callable(getattr(detector, "gradient", None))
 
 
 def has_two_scores(detector: Any) -> bool:

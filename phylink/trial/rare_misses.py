@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from phylink.attacks.builtin.gradient import Climb
 from phylink.attacks.user_attacks import CheckedAttack
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import rejecting_nan
@@ -60,7 +61,7 @@ class RareMisses:
         return self._split(rate, negligible)
 
     def _is_rare(self) -> bool:
-        if self._attack is None or isinstance(self._attack, CheckedAttack):
+        if self._attack is None or isinstance(self._attack, CheckedAttack | Climb):
             return False  # these can only be counted
         enough = _ENOUGH_MISSES if self._source.draws_from_model else _ENOUGH_FOR_SLOW_METHODS
         return bool(self._tally.accepted[1] < min(enough, _RARE * self._tally.frames))

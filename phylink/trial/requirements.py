@@ -1,15 +1,23 @@
 """Refusing early what would fail late."""
 
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping
+from typing import Any
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
+from phylink.detectors.user_scores import has_gradient
 from phylink.errors import PhylinkError
 from phylink.sources.source import Source
 
 MAX_SEARCH_SIZE = 256
 MIN_ALPHA = 1e-6
 """The smallest for which a threshold is set on frames. It takes twenty million."""
+
+
+def every_attack(source: Source, detectors: Mapping[str, Any]) -> list[str]:
+    """The built-in attacks that are worth trying on these detectors."""
+    with_gradient = any(map(has_gradient, detectors.values()))
+    return [name for name in possible_attacks(source) if with_gradient or not ATTACKS[name].uses_gradient]
 
 
 def possible_attacks(source: Source) -> list[str]:

@@ -7,7 +7,7 @@ import numpy as np
 from phylink.attacks.builtin.blind import blind_guess
 from phylink.attacks.observation import Attack
 from phylink.detectors.definition import Score
-from phylink.detectors.user_scores import rejecting_nan
+from phylink.detectors.user_scores import CheckedScore, rejecting_nan
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -22,6 +22,10 @@ _ROUNDING = 1e-4
 """Scores that differ by less than this share are the same, as in single precision."""
 _BELOW_CHANCE = 0.48
 """A score whose AUC is below this by more than chance ranks Alice above forgeries."""
+_NUDGE = 1e-2
+"""Of u, beside its own size: large enough for single precision."""
+_AGREEING_SLOPES = 0.9
+"""The share of random directions in which a sound gradient foretells whether the score rises."""
 
 
 def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
@@ -36,6 +40,25 @@ def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
             "trained on one Alice, give it the methods enrol and score; see the manual's page on enrolments."
         )
     yield from _on_repeats(name, score, batch, genuine, rng)
+    if isinstance(score, CheckedScore) and score.gradient and (fault := _fault_of_gradient(score, source, batch, rng)):
+        score.gradient = None
+        yield codes.UNUSED_GRADIENT(f"Eve did not use the gradient of {name!r}, since {fault}.")
+
+
+def _fault_of_gradient(score: CheckedScore, source: Source, batch: Frames, rng: np.random.Generator) -> str:
+    if not source.eve.follows_model:
+        return "she would need a Gaussian model of x, which a survey lacks"
+    step = _NUDGE * np.sqrt(power(batch.y).mean()) * complex_normal(rng, *batch.y.shape)
+    try:
+        predicted = np.sum(score.gradient_at(batch.x, batch.y).conj() * step, axis=1).real
+    except PhylinkError as error:
+        return f"that failed: {error}"
+    with np.errstate(invalid="ignore"):
+        found = rejecting_nan(score)(batch.x, batch.y + step) - rejecting_nan(score)(batch.x, batch.y - step)
+    moved = np.isfinite(found) & (found != 0)
+    if moved.any() and np.mean(np.sign(predicted[moved]) == np.sign(found[moved])) < _AGREEING_SLOPES:
+        return "it does not match the score; it must be d score / d Re u + j d score / d Im u"
+    return ""
 
 
 def check_enrolled_score(name: str, score: Score, source: Source) -> Iterator[Finding]:

@@ -22,7 +22,7 @@ from phylink.studies.audit.view import AuditView
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 from phylink.trial.lineup import REFERENCE, WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
-from phylink.trial.requirements import MIN_ALPHA, check_requirements, possible_attacks
+from phylink.trial.requirements import MIN_ALPHA, check_requirements, every_attack
 from phylink.trial.trial import Plan, Trial
 
 MAX_ALPHAS, MAX_TRIES = 100, 1000
@@ -115,7 +115,7 @@ def compute_audit(
     sizes = _checked(sizes)
     lineup = lineup_of([] if score is None else score, attacks)
     resolved = _source_for(Needs(lineup.detectors), resolve(source, seed), min(alphas), sizes)
-    strategies = with_worst_spelled_out(lineup.attacks or {WORST: WORST}, possible_attacks(resolved))
+    strategies = with_worst_spelled_out(lineup.attacks or {WORST: WORST}, every_attack(resolved, lineup.detectors))
     check_requirements(resolved, built_in(lineup.detectors), built_in(strategies))
     if not resolved.enrolling:
         _ = resolved.model.optimal  # refuses an infinite D*

@@ -15,10 +15,10 @@ from phylink.trial.contest import Contest
 from phylink.trial.guarantees import Guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import limit_on, limiting_attack, papers_curve
 from phylink.trial.lineup import WORST, Lineup, built_in, with_worst_spelled_out
-from phylink.trial.requirements import possible_attacks
+from phylink.trial.requirements import every_attack
 from phylink.trial.trial import Plan, Trial
 
-_SEARCHES = ("best-reply", "fixed-norm", "nonlinear", "flood")
+_SEARCHES = ("best-reply", "fixed-norm", "nonlinear", "gradient", "flood")
 _FRAMES = 20_000
 _ON_RECOMMENDED = ("best-reply", "fixed-norm")
 """On a steady receiver its guarantee leaves the others a few percent to gain, so these take more frames instead."""
@@ -86,7 +86,7 @@ class Evaluation:
         link = self.link
         if link.scenario.eve.capability == "limited":
             link = LinkSource(link.scenario.replace({"eve.capability": "over-the-air"}))
-        attacks = with_worst_spelled_out(self._lineup.attacks, possible_attacks(link))
+        attacks = with_worst_spelled_out(self._lineup.attacks, every_attack(link, self._lineup.detectors))
         return Trial(link, Plan(Lineup(self._lineup.fresh().detectors, attacks), [self._alpha], _FRAMES))
 
     @cached_property
@@ -94,12 +94,16 @@ class Evaluation:
         """An enrolment has no model to draw from, so there it is the link itself, with all attacks."""
         link = self.link
         if link.enrolling:
-            every = with_worst_spelled_out({**self._lineup.attacks, WORST: WORST}, possible_attacks(link))
+            every = with_worst_spelled_out(
+                {**self._lineup.attacks, WORST: WORST}, every_attack(link, self._lineup.detectors)
+            )
             lineup = Lineup(self._lineup.fresh().detectors, every)
             return Trial(link.for_measuring(self._alpha), Plan(lineup, [self._alpha], _FRAMES))
         source = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
         steady = self._is_recommended and not link.distortions
-        attacks = _ON_RECOMMENDED if steady else _SEARCHES
+        attacks = (
+            _ON_RECOMMENDED if steady else [a for a in every_attack(source, self._lineup.detectors) if a in _SEARCHES]
+        )
         lineup = Lineup(self._lineup.fresh().detectors, {name: name for name in attacks})
         return Trial(source, Plan(lineup, [self._alpha], _FRAMES_ON_RECOMMENDED if steady else _FRAMES))
 

@@ -27,7 +27,7 @@ from phylink.theory.linalg import blas_threads_for
 from phylink.trial.contest import Contest
 from phylink.trial.limits import eves_channel_matters, limit_on
 from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
-from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, possible_attacks
+from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, every_attack
 from phylink.trial.trial import Plan, Trial
 
 _QUICK_SEARCH = 64
@@ -76,7 +76,7 @@ def prepared(link: Link, given: Lineup) -> tuple[LinkSource, Lineup]:
         given.attacks or {name: name for name in scenario.simulation.attacks},
     )
     source = Needs(lineup.detectors).on_link(link, learned=True)
-    attacks = with_worst_spelled_out(lineup.attacks, possible_attacks(source))
+    attacks = with_worst_spelled_out(lineup.attacks, every_attack(source, lineup.detectors))
     check_requirements(source, built_in(lineup.detectors), built_in(attacks))
     if source.enrolling:
         if scenario.payload.bits_per_symbol:
@@ -135,7 +135,7 @@ def simulate(link: Link, given: Lineup) -> Result:
 def _plan(source: LinkSource, lineup: Lineup) -> Plan:
     simulation = source.scenario.simulation
     if WORST in built_in(lineup.attacks):
-        attacks = with_worst_spelled_out(lineup.attacks, possible_attacks(source))
+        attacks = with_worst_spelled_out(lineup.attacks, every_attack(source, lineup.detectors))
         reported = with_worst_spelled_out(lineup.attacks, [])
     else:
         attacks = reported = with_worst_spelled_out({**lineup.attacks, WORST: WORST}, _added_attacks(source))
