@@ -4,8 +4,12 @@ from collections.abc import Iterable
 from dataclasses import dataclass, replace
 from pathlib import Path
 
+import numpy as np
+
 from phylink.data.cleaning import Cleaning
+from phylink.data.layout import StoredFrame
 from phylink.data.survey import Survey
+from phylink.errors import PhylinkError
 from phylink.findings.finding import Finding, as_texts
 from phylink.findings.validity import Validity
 from phylink.theory.alignment import Alignment
@@ -69,6 +73,18 @@ class ChannelData:
     _recording: Recording | None = None
     findings: tuple[Finding, ...] = ()
     """The notes and the warnings, each with its code and its weight."""
+    _stored: StoredFrame | None = None
+
+    def in_file_layout(self, packets: Array) -> Array:
+        """Packets as a detector gets them, laid out like the frames of your file, for a model that was trained on it.
+
+        A detector's packets are flat, by antenna and then by subcarrier, with the shape (..., n). The result has the
+        file's other axes in place of the last. Entries that were dropped are 0, and `remove` is not undone.
+        """
+        packets = np.asarray(packets)
+        if self._stored is None or packets.shape[-1:] != (self.covariance.n,):
+            raise PhylinkError(f"this takes data with frames, and packets of shape (..., {self.covariance.n})")
+        return self._stored.of(packets)
 
     def __repr__(self) -> str:
         rows = f", frames={len(self.frames.x)}" if self.frames else ""
@@ -91,6 +107,11 @@ def with_findings(data: ChannelData, more: Iterable[Finding]) -> ChannelData:
 def sample_of(data: ChannelData) -> SampleCovariance | None:
     """The sums behind the covariance, which tell how sure its D* is."""
     return data._sample
+
+
+def stored_frame_of(data: ChannelData) -> StoredFrame | None:
+    """For data with frames, how the file holds one."""
+    return data._stored
 
 
 def file_of(data: ChannelData) -> Path | None:

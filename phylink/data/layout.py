@@ -25,6 +25,21 @@ _USUAL_COUNTS = {30, 64, 128, 256, 512, 1024, *_WIFI_COUNTS}
 _SIONNA_AXES, _MOST_ANTENNAS = 7, 8
 
 
+class StoredFrame(NamedTuple):
+    """How the user's file holds one frame."""
+
+    shape: Shape
+    places: Array
+    """For each entry of a packet, where it stands in the flattened frame: one number, or one for each of its parts."""
+
+    def of(self, packets: Array) -> Array:
+        """Packets of shape (..., n) as such frames. Entries that they lack are 0."""
+        parts = np.stack([packets.real, packets.imag], axis=-1) if self.places.shape[1] == 2 else packets[..., None]
+        frames = np.zeros((*packets.shape[:-1], math.prod(self.shape)), parts.dtype)
+        frames[..., self.places] = parts
+        return frames.reshape(*packets.shape[:-1], *self.shape)
+
+
 class Layout(NamedTuple):
     """An array is reshaped to `shape`, whose axes have these roles."""
 
@@ -37,14 +52,28 @@ class Layout(NamedTuple):
 
     def packets(self, array: Array) -> Array:
         """Shape (frames, antennas, subcarriers)."""
-        wanted = ("frame", "antenna", "subcarrier", "complex")
-        order = sorted(range(len(self.roles)), key=lambda axis: wanted.index(self.roles[axis]))
-        parts = array.reshape(self.shape).transpose(order).reshape([self.length(role) for role in wanted])
+        parts = self._sorted(array)
         if "complex" not in self.roles:
             return parts[..., 0]
         if np.iscomplexobj(parts):
             raise PhylinkError("axes names a complex axis, but the values are complex already")
         return np.asarray(parts[..., 0] + 1j * parts[..., 1])
+
+    def _sorted(self, array: Array) -> Array:
+        wanted = ("frame", "antenna", "subcarrier", "complex")
+        order = sorted(range(len(self.roles)), key=lambda axis: wanted.index(self.roles[axis]))
+        return array.reshape(self.shape).transpose(order).reshape([self.length(role) for role in wanted])
+
+    def stored(self, file_shape: Shape) -> "StoredFrame":
+        """For an array of this shape, whose axes may join several of the layout's."""
+        axes = [(size, role) for size, role in zip(*self, strict=True) if role != "frame"]
+        one = Layout(tuple(size for size, _ in axes), tuple(role for _, role in axes))
+        shape = list(one.shape)
+        if len(file_shape) < len(self.shape) and self.length("frame") in file_shape:
+            shape = list(file_shape)
+            shape.remove(self.length("frame"))
+        places = one._sorted(np.arange(math.prod(shape)))
+        return StoredFrame(tuple(shape), places.reshape(-1, places.shape[-1]))
 
     def __str__(self) -> str:
         pairs = ", from real and imaginary parts" * ("complex" in self.roles)

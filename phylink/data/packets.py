@@ -4,6 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
+from phylink.data.layout import StoredFrame
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 
@@ -30,6 +31,14 @@ class Grid:
     """The frequency of each of the file's subcarriers, if its format says."""
     selected: bool = False
     """Whether the user chose the subcarriers."""
+    whole_frame: StoredFrame | None = None
+    """With all of the file's entries. None if it holds them as antennas × subcarriers."""
+
+    @property
+    def stored(self) -> StoredFrame:
+        """How the file holds the kept entries."""
+        shape, places = self.whole_frame or (self.file_shape, np.arange(np.prod(self.file_shape))[:, None])
+        return StoredFrame(shape, places[self.columns])
 
     @property
     def columns(self) -> Array:

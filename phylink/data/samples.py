@@ -118,6 +118,7 @@ def summed(name: str, packets: Packets, checked: Examination, rho: float | None)
         frames=rows,
         effective_frames=checked.independent,
         columns=packets.grid.columns,
+        _stored=packets.grid.stored,
         _sample=sample,
     )
 

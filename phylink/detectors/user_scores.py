@@ -147,7 +147,7 @@ def interruptible() -> Iterator[None]:
 
 
 def call_users(name: str, function: Callable[..., Any], *arrays: Array) -> Any:
-    """Call the user's code on copies of the arrays, or on tensors if it wants those. What it raises becomes one message."""
+    """Call the user's code on copies of the arrays, or else on tensors. What it raises becomes one message."""
     try:
         return without_tensor(function(*(array.copy() for array in arrays)))
     except PhylinkError:

@@ -70,6 +70,7 @@ ONE_RECORDING = Code("one-recording", "caveat", _BROKEN, "one recording of each 
 IGNORES_X = Code("ignores-x", "alarm")
 TWO_SCORES = Code("two-scores", "warning")
 UNUSED_GRADIENT = Code("unused-gradient", "caveat")
+OTHER_ORDER = Code("other-order", "caveat")
 REVERSED_SIGN = Code("reversed-sign", "alarm")
 UNTRUSTED_SCORE = Code("untrusted-score", "alarm")
 PREDICTED_THRESHOLD = Code("predicted-threshold", "alarm")

@@ -8,7 +8,7 @@ import numpy as np
 
 from phylink.attacks.definition import EveAbilities
 from phylink.attacks.guesses import Earlier, guesses_from
-from phylink.data.channel_data import ChannelData, file_of, recording_of, sample_of
+from phylink.data.channel_data import ChannelData, file_of, recording_of, sample_of, stored_frame_of
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -34,7 +34,7 @@ class RecordingSource(Source):
 
     def __init__(self, data: ChannelData, seed: int, held_out: "type[HeldOut]") -> None:
         super().__init__(data.name, seed)
-        self.origin = Origin(data.name, file=file_of(data), columns=data.columns)
+        self.origin = Origin(data.name, file=file_of(data), columns=data.columns, stored=stored_frame_of(data))
         assert data.frames is not None
         self.data = data
         self._recording = recording_of(data)

@@ -7,6 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from phylink.attacks.definition import EveAbilities
+from phylink.data.layout import StoredFrame
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
@@ -58,6 +59,7 @@ class Origin(NamedTuple):
     """The file that was read, which no export may replace."""
     columns: Array | None = None
     """Where each entry of x stands in a frame of that file."""
+    stored: StoredFrame | None = None
 
 
 class Enrolling(NamedTuple):

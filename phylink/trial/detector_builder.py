@@ -14,7 +14,7 @@ from phylink.findings.finding import Finding
 from phylink.sources.source import Source, held_in_memory
 from phylink.theory.frames import BATCH_VALUES, Frames, joined
 from phylink.theory.seeds import derive
-from phylink.trial.score_checks import check_score
+from phylink.trial.score_checks import check_score, on_the_order
 from phylink.trial.senders import Eve
 
 _REHEARSED_IN_A_SURVEY = ("other-place", "mean-of-others")
@@ -46,6 +46,8 @@ class DetectorBuilder:
                 )
                 self.findings.append(codes.TWO_SCORES(text))
             self.findings += check_score(label, self._fitted[label], self._source)
+            if not (known or hasattr(detector, "fit")):
+                self.findings += on_the_order(label, self._fitted[label], self._source)
         return self._fitted[label]
 
     def score(self, name: str, alpha: float) -> Score:

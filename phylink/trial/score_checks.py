@@ -12,11 +12,12 @@ from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.source import Source
+from phylink.theory.claims import Claim, Enrolment
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array, complex_normal, power, ranks
 from phylink.theory.seeds import generator
 
-_FRAMES, _ENROLLED_FRAMES = 4096, 200
+_FRAMES, _ENROLLED_FRAMES, _ORDERED_FRAMES = 4096, 200, 3
 _MOSTLY = 0.75
 _ROUNDING = 1e-4
 """Scores that differ by less than this share are the same, as in single precision."""
@@ -72,7 +73,30 @@ def check_enrolled_score(name: str, score: Score, source: Source) -> Iterator[Fi
             f"Detector {name!r} scores white noise below Alice {below:.0%} of the time. High must mean forged, so "
             "check its sign."
         )
+    yield from on_the_order(name, score, source)
     yield from _on_repeats(name, score, batch, genuine, rng)
+
+
+def on_the_order(name: str, score: Score, source: Source) -> Iterator[Finding]:
+    """A caveat if a score changes once the entries are put in the order of the user's file."""
+    stored = source.origin.stored
+    if stored is None or np.all(np.diff(stored.places[:, 0]) > 0):
+        return
+    order = np.argsort(stored.places[:, 0])
+    batch = next(source.batches("search", _ORDERED_FRAMES))
+    if source.enrolling:
+        reordered = [
+            {user: packets[:, order] for user, packets in claim.enrolment.packets.items()} for claim in batch.x
+        ]
+        x = np.array([Claim(Enrolment(packets), claim.user) for packets, claim in zip(reordered, batch.x, strict=True)])
+    else:
+        x = batch.x[:, order]
+    if not np.allclose(rejecting_nan(score)(x, batch.y[..., order]), score(batch.x, batch.y), rtol=_ROUNDING, atol=0):
+        yield codes.OTHER_ORDER(
+            f"Detector {name!r} depends on the order of a packet's entries. It gets them by antenna and then by "
+            f"subcarrier, which is not the order of your file's frames of shape {stored.shape}. If it was trained on "
+            "the file, these rates are wrong unless it calls load_data(...).in_file_layout(packets) first."
+        )
 
 
 def _on_repeats(name: str, score: Score, batch: Frames, genuine: Array, rng: np.random.Generator) -> Iterator[Finding]:
@@ -126,7 +150,8 @@ def _on_the_sign(
     found = f"Alice scores above a blind forgery {1 - outranks(blind):.0%} of the time"
     if outranks(blind, rejecting_nan(score)(batch.x, batch.x)) < 1 - _MOSTLY:
         raise PhylinkError(
-            f"detector {name!r} seems to have its sign reversed: {found}, but high must mean forged; return the negative"
+            f"detector {name!r} seems to have its sign reversed: {found}, but high must mean forged; "
+            "return the negative"
         )
     yield codes.REVERSED_SIGN(
         f"Detector {name!r} is worse than chance here: {found}. Either its sign is reversed, or the channel has "

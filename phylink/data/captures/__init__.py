@@ -5,7 +5,7 @@ from pathlib import Path
 from phylink.data.captures import intel, nexmon
 from phylink.data.captures.records import Senders
 from phylink.data.containers.variable import MAX_VALUES
-from phylink.data.packets import Grid, whole_grid
+from phylink.data.packets import Grid
 from phylink.data.reading import ReadingOptions, selected_grid
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, explained
@@ -32,8 +32,8 @@ def read_raw_capture(
         content = head + file.read()
     if options.axes is not None or options.frames_axis is not None:
         raise PhylinkError("a raw capture knows its own axes, so axes and frames_axis do not apply")
-    packets, positions, notes = reader.read(content, senders)
-    grid = selected_grid(whole_grid(packets, positions), options)
+    packets, whole, notes = reader.read(content, senders)
+    grid = selected_grid(whole, options)
     return packets[..., grid.subcarriers], grid, notes
 
 

@@ -4,9 +4,13 @@ A record is its length in two bytes, a code, and a body.
 """
 
 from collections.abc import Iterator
+from dataclasses import replace
+
+import numpy as np
 
 from phylink.data.captures.records import CUT_OFF, Senders, decoded, most_common
-from phylink.data.packets import INTEL_POSITIONS
+from phylink.data.layout import StoredFrame
+from phylink.data.packets import INTEL_POSITIONS, Grid, whole_grid
 from phylink.theory.linalg import Array
 
 _ESTIMATES, _MAC_HEADER = 0xBB, 0xC1
@@ -24,8 +28,8 @@ def recognises(head: bytes) -> bool:
     return False
 
 
-def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Array, list[str]]:
-    """Packets of shape (packets, antennas, 30), the subcarriers' positions, and notes."""
+def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, list[str]]:
+    """Packets of shape (packets, antennas, 30), their grid, and notes. The file's layout is csiread's."""
     records, notes = list(_records(content)), []
     if len(records[-1]) < _length(records[-1]):
         records.pop()
@@ -51,7 +55,9 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Array, l
         f"{streams} streams × 30 subcarriers."
     )
     packets = csi[:, :, antennas].transpose(0, 2, 3, 1).reshape(len(csi), -1, 30)
-    return packets, INTEL_POSITIONS[bandwidth], [how, *notes]
+    places = np.arange(csi[0].size).reshape(csi.shape[1:])[:, antennas].transpose(1, 2, 0).reshape(-1, 1)
+    grid = replace(whole_grid(packets, INTEL_POSITIONS[bandwidth]), whole_frame=StoredFrame(csi.shape[1:], places))
+    return packets, grid, [how, *notes]
 
 
 def _length(record: bytes) -> int:

@@ -5,12 +5,14 @@ Each UDP packet holds the estimates of one antenna and one stream, on all bins o
 
 import struct
 from collections.abc import Iterator
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
 
 from phylink.data.captures.records import CUT_OFF, Senders, decoded, most_common
-from phylink.data.packets import wifi_positions
+from phylink.data.layout import StoredFrame
+from phylink.data.packets import Grid, whole_grid, wifi_positions
 from phylink.errors import PhylinkError
 from phylink.theory.linalg import Array, power
 
@@ -50,8 +52,8 @@ def recognises(head: bytes) -> bool:
     return head[:4] in _BYTE_ORDERS
 
 
-def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Array, list[str]]:
-    """Packets of shape (packets, antennas, subcarriers in use), those subcarriers' positions, and notes."""
+def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, list[str]]:
+    """Packets of shape (packets, antennas, subcarriers in use), their grid, and notes. The file has FFT order."""
     notes: list[str] = []
     frames = list(_frames(_packets(content, notes)))
     traits = [
@@ -80,7 +82,10 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Array, l
         f"The Nexmon capture (chip {chip}, {bandwidth} MHz) is read as {len(kept)} packets of {packets.shape[1]} × "
         f"{len(used)} (antennas × subcarriers in use, by rising frequency)."
     ) + f" The packets fill only {filled} MHz; the rest is noise and is left out." * (filled < bandwidth)
-    return packets[kept][..., used], used - first.bins // 2, [how, *notes]
+    in_use = packets[kept][..., used]
+    places = np.fft.fftshift(np.arange(packets[0].size).reshape(packets.shape[1:]), axes=1)[:, used].reshape(-1, 1)
+    grid = replace(whole_grid(in_use, used - first.bins // 2), whole_frame=StoredFrame(packets.shape[1:], places))
+    return in_use, grid, [how, *notes]
 
 
 def _packets(content: bytes, notes: list[str]) -> Iterator[_Packet]:
