@@ -15,6 +15,7 @@ from phylink.sources.source import Units
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Z_95, Interval, clopper_pearson, wilson
 from phylink.trial.independence import effective_frames, variance_of_mean
+from phylink.trial.tally import with_thresholds_error
 
 
 class Merit(NamedTuple):
@@ -78,6 +79,13 @@ class Roc:
         """β at the threshold that gives exactly this α on these very frames."""
         return Merit(float(self.beta(alpha)), self._influence(alpha)[0], self._units)
 
+    def interval_at(self, alpha: float) -> Interval:
+        """Of that β. A bad visit can move the threshold far, so β is followed along the curve itself."""
+        alarms, misses = self._errors(alpha)
+        low, high = Merit(alpha, alarms, self._units).interval
+        betas = self.beta([high, alpha, low])
+        return with_thresholds_error(betas, Merit(float(betas[1]), misses, self._units).interval)
+
     def eer(self) -> Merit:
         """The rate at which α and β are equal."""
         alpha, beta = self._corners
@@ -90,12 +98,17 @@ class Roc:
 
         The slope is that of the chord over α's interval.
         """
+        alarms, misses = self._errors(alpha)
+        low, high = wilson(alpha, effective_frames(self._units, alpha, alarms))
+        slope = float(self.beta(low) - self.beta(high)) / (high - low)
+        return misses + slope * alarms, slope
+
+    def _errors(self, alpha: float) -> tuple[Array, Array]:
+        """Each frame's false alarm and miss at the threshold for this α, less their means."""
         threshold = self._thresholds[np.searchsorted(-self._corners[0], -alpha, "right") - 1]
         alarms = self._alice.values > threshold
         misses = self._eve.values <= threshold
-        low, high = wilson(alpha, effective_frames(self._units, alpha, alarms - alarms.mean()))
-        slope = float(self.beta(low) - self.beta(high)) / (high - low)
-        return misses - misses.mean() + slope * (alarms - alarms.mean()), slope
+        return alarms - alarms.mean(), misses - misses.mean()
 
 
 def area(alice: Scores, attacks: Sequence[Scores], units: Units) -> Merit:

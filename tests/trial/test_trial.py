@@ -111,7 +111,9 @@ def test_each_role_has_frames_of_its_own_and_each_is_drawn_once():
 
 def contest_with(alpha=0.1, tied=0, **betas):
     (detector,) = trial_of({"d": rooted}).detectors
-    return Contest(detector, 1000, Rate(alpha, (0.9 * alpha, 1.1 * alpha)), tied, np.zeros(0, bool), betas, {}, {})
+    return Contest(
+        detector, 1000, Rate(alpha, (0.9 * alpha, 1.1 * alpha)), tied, np.zeros(0, bool), betas, {}, {}, None
+    )
 
 
 SAMPLED, UNSEEN = Rate(1e-9, (9e-10, 1.1e-9), "importance"), Rate(0.0, (0.0, 3e-5))

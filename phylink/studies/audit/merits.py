@@ -82,7 +82,7 @@ class Merits:
                 AtEqualAlpha(
                     attack=own,
                     beta=beta.value,
-                    beta_interval=beta.interval,
+                    beta_interval=self._rocs[own].interval_at(alpha),
                     difference=difference,
                     difference_interval=interval,
                 )
