@@ -15,6 +15,7 @@ from phylink.scenario.schema import schema
 from tests.helpers import ofdm
 
 STORED = Path(__file__).parents[1] / "product" / "stored" / "v1"
+SIDES = ("north", "south", "east", "west", "up", "down")
 LONG = "a detector whose name is far too long to fit into any one column of a journal"
 
 
@@ -23,12 +24,14 @@ def results(small):
     many = {"detectors": ["glrt", "distance", "magnitude"], "attacks": ["optimal", "mmse", "blind"]}
     quick = {"alpha": [0.1, 0.01], "frames": 2000}
     arrays = SyntheticSurvey().arrays(6, 10, 3, np.random.default_rng(0))
+    arrays["place name"] = [f"meeting_room_{side}" for side in np.take(SIDES, arrays["place"])]
+    survey = phylink.load_data({**arrays, "position": arrays["place"]}, place="place name", x="csi")
     grid = {"bob.snr_db": [0, 10, 30], "eve.rho_ae": [0, 0.3, 0.6, 0.9]}
     return {
         "run": phylink.run(small, **many),
         "bound": phylink.bound(small.replace({"impairments.random_phase": True})),
         "audit": phylink.audit({LONG: "distance", "_b$x$": "glrt", "c": "chernoff"}, ofdm(2), **quick),
-        "survey": phylink.audit("distance", {**arrays, "position": arrays["place"]}, alpha=0.2),
+        "survey": phylink.audit("distance", survey, alpha=[0.1, 0.4]),
         "grid": phylink.sweep(small, grid, analytic=True),
         "names": phylink.sweep(small, {"channel.model": ["TDL-A", "flat", "independent"]}, analytic=True),
         "sweep": phylink.sweep(small, {"seed": [1, 2]}, **many),
@@ -60,8 +63,11 @@ def test_every_figure_fits_a_column(results):
                     assert not legend.get_window_extent().overlaps(ax.xaxis.label.get_window_extent()), where
                     lines = [h for h in legend.legend_handles if hasattr(h, "get_marker")]
                     assert len({(h.get_marker(), h.get_linestyle()) for h in lines}) == len(lines), where
-                ticks = [label.get_window_extent() for label in ax.get_yticklabels() if label.get_text()]
-                assert not any(a.overlaps(b) for a, b in itertools.pairwise(ticks)), where
+                for axis in (ax.xaxis, ax.yaxis):
+                    low, high = sorted(axis.get_view_interval())
+                    ticks = [t for t in axis.get_major_ticks() + axis.get_minor_ticks() if low <= t.get_loc() <= high]
+                    boxes = [tick.label1.get_window_extent() for tick in ticks if tick.label1.get_text()]
+                    assert not any(a.overlaps(b) for a, b in itertools.combinations(boxes, 2)), where
             assert len(result.plot_data(figure=chart.name)), where
 
 
@@ -95,6 +101,32 @@ def test_a_legend_lists_only_what_is_drawn():
     labels = [text.get_text() for text in drawn(safe, "roc")[1].get_legend().get_texts()]
     assert "Paper's bound" not in labels  # it is 0 at every α on the axis
     assert "Limit, paper's attack" in labels
+
+
+def test_long_names_of_places_can_be_told_apart(results):
+    labels = [label.get_text() for label in drawn(results["survey"], "confusion")[1].get_yticklabels()]
+    assert all(label.startswith("meet") and label.endswith(SIDES) for label in labels)
+
+
+def test_a_failed_point_leaves_a_gap(results):
+    for kind, key in (("sweep", "seed"), ("grid", "eve.rho_ae")):
+        first, *others = results[kind].vary[key]
+        between = (first + others[0]) / 2
+        failed = results[kind].model_copy(update={"vary": results[kind].vary | {key: [first, between, *others]}})
+        line = drawn(failed, "beta")[1].lines[0]
+        assert np.isnan(line.get_ydata()).tolist()[:3] == [False, True, False]
+
+
+def test_a_detector_below_a_limit_has_its_reason_in_the_legend(small):
+    sweep = phylink.sweep(small, {"bob.snr_db": [10, 40]})
+    last = sweep.plot_data().groupby("series").last().iloc[:, 1]
+    assert last["neyman-pearson"] == pytest.approx(last["Limit, paper's attack"], rel=0.2)
+    assert last["Limit, paper's attack"] < 0.9 * last["Limit, worst attack"]
+
+    limited = phylink.run(small.replace({"eve.capability": "limited"}))
+    assert {"neyman-pearson, Eve's limited radio", "neyman-pearson, perfect radio"} < set(limited.plot_data().series)
+    assert limited.agrees is None
+    assert "Every α matches" in limited.verdict
 
 
 def test_every_key_has_words():

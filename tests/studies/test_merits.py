@@ -158,3 +158,12 @@ def test_detectors_on_a_survey_are_compared_at_equal_alpha():
     assert (own.difference, same.difference) == (None, 0)
     assert np.ptp(same.difference_interval) < np.ptp(own.beta_interval) / 2
     assert 0 < weaker.difference_interval[0] < weaker.beta - own.beta == weaker.difference
+
+
+def test_a_limit_is_the_best_possible_only_where_a_detector_is_proved_to_reach_it(audit, small):
+    assert "The best possible on this link is" in str(phylink.audit("distance", small, attacks="maximin", frames=2000))
+    assert "exact curve" not in str(audit)
+    turning = phylink.audit(
+        "phase-invariant", small.replace({"impairments.random_phase": True}), attacks="mmse", frames=2000
+    )
+    assert "She passes any detector at least" in str(turning)

@@ -40,7 +40,7 @@ def _attacks_chart(audit: AuditFields) -> Chart:
     where = f"at α = {audit.alpha_target:g}"
     if any(_actual_alpha(audit, d) != audit.alpha_target for d in detectors.values()):
         detectors = {f"{name}, α = {d.alpha:.2g}": d for name, d in detectors.items()}
-        where = "at each measured α"
+        where = "at measured α"
     guarantee = guarantee_word(audit.guarantee_status)
     dots = {name: {o.attack: Dot(o.beta, o.beta_interval) for o in d.attacks.values()} for name, d in detectors.items()}
     guarantees = {name: d.proved for name, d in detectors.items()}
@@ -84,7 +84,7 @@ def _curve_chart(audit: AuditFields, curve: Curve) -> Chart:
 def _roc_charts(audit: AuditFields, curve: Curve) -> list[Chart]:
     naive = "Eve just transmits" if next(iter(audit.detectors.values())).worst_transmitter else "A random channel"
     rocs = {name: detector.roc for name, detector in everyone(audit).items() if detector.roc}
-    lines = [Line(name, roc.alpha, roc.worst, look, marker="") for look, (name, roc) in enumerate(rocs.items())]
+    lines = [Line(name, roc.alpha, roc.worst, look) for look, (name, roc) in enumerate(rocs.items())]
     if len(audit.attacks) > 1:
         lines.append(Line("", (), (), dash="-", kind="Worst attack found"))
         for look, (name, roc) in enumerate(rocs.items()):

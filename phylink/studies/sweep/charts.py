@@ -115,15 +115,20 @@ class SweepCharts:
         for row in self._rows:
             label = ", ".join([*(row[name] for name in by), *(setting_in_words(k, row[k]) for k in self._others)])
             groups.setdefault(label, {})[str(row[self._x])] = row
-        numeric = _is_numeric(self._vary[self._x])
-        return {label: sorted(rows.values(), key=lambda r: numeric and r[self._x]) for label, rows in groups.items()}
+        return {label: self._along_the_axis(rows) for label, rows in groups.items()}
+
+    def _along_the_axis(self, rows: Mapping[str, Row]) -> list[Row]:
+        """On a numeric axis, a point that failed leaves a gap in the line."""
+        first = next(iter(rows.values()))
+        if not _is_numeric(self._vary[self._x]):
+            return list(rows.values())
+        gap = first | {
+            name: math.nan for name, value in first.items() if type(value) is float and name not in self._vary
+        }
+        return [rows.get(str(value), gap | {self._x: value}) for value in sorted(self._vary[self._x])]
 
     def _line(self, label: str, rows: Sequence[Row], column: str, look: int | None) -> Line:
         numeric = _is_numeric(self._vary[self._x])
-        if numeric:  # a point that failed leaves a gap
-            present = {row[self._x]: row for row in rows}
-            gap = dict.fromkeys(rows[0], math.nan)
-            rows = [present.get(value, gap | {self._x: value}) for value in sorted(self._vary[self._x])]
         x = [row[self._x] if numeric else shown(row[self._x]) for row in rows]
         y = [math.nan if (v := limit_of(row) if column == "limit" else row.get(column)) is None else v for row in rows]
         measured = column != "divergence" and all(row.get(f"{column}_low") is not None for row in rows)
