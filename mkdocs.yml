@@ -12,6 +12,7 @@ nav:
       - how-to/trained-model.md
       - how-to/figure.md
       - how-to/neural-detector.md
+      - how-to/pytorch.md
       - how-to/unknown-phase.md
       - how-to/my-channel.md
       - how-to/ray-tracing.md

@@ -28,6 +28,8 @@ EXAMPLES = {
 @pytest.mark.parametrize("page", [name for name, examples in EXAMPLES.items() if examples])
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
+    if "<!-- needs torch -->" in PAGES[page]:
+        pytest.importorskip("torch")
     if "<!-- warns -->" in PAGES[page]:
         warnings.simplefilter("ignore", phylink.PhylinkWarning)
     names = {}
