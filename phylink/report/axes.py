@@ -9,6 +9,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _PROBIT_TICKS = (1e-3, 0.01, 0.1, 0.5, 0.9, 0.99, 0.999)
+PROBIT_TOP = 0.9996
 _FEW_DECADES = 2
 
 
@@ -19,7 +20,7 @@ def probit_scales(ax: "Axes") -> None:
     ax.set_yscale("function", functions=functions)
     for axis in (ax.xaxis, ax.yaxis):
         axis.set_ticks(_PROBIT_TICKS, [f"{tick:g}" for tick in _PROBIT_TICKS])
-    ax.set(xlim=(2e-4, 0.95), ylim=(1e-4, 0.9995))
+    ax.set(xlim=(2e-4, 0.95), ylim=(1e-4, 0.9997))
 
 
 def log_ticks(ax: "Axes") -> None:

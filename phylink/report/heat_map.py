@@ -48,7 +48,7 @@ class HeatMap:
             upright = axis is ax.xaxis and longest > 5
             each = font * (0.65 * longest + 0.6 if axis is ax.xaxis and not upright else 1.4)
             shown = range(0, len(names), 1 + int(len(names) * each / (0.55 * (width if axis is ax.xaxis else height))))
-            room = max(6.5 * font, 0.3 * (height if axis is ax.xaxis else width))
+            room = max(6.5 * font, 0.45 * (height if axis is ax.xaxis else width) - 7 * font)
             labels = [style.fitted(names[index], room, font, lines=1) for index in shown]
             axis.set_ticks(shown, labels, rotation=90 * upright)
         style.label_axes(ax, self.across.label, self.up.label)

@@ -125,7 +125,7 @@ class LinePlot:
         if self._is_log("y"):
             y[y <= 0] = np.nan
         if self.settings.get("yscale") == "probit":
-            y[(y <= 0) | (y >= 1)] = np.nan
+            y = np.where(y > 0, y.clip(max=axes.PROBIT_TOP), np.nan)  # a detector that always misses stays in sight
         if line.x_intervals:
             x = [value or high for value, (_, high) in zip(x, line.x_intervals, strict=True)]
         options: dict[str, Any] = {"color": look.colour, **sizes}
@@ -134,7 +134,7 @@ class LinePlot:
             y,
             linestyle=dash,
             marker=marker,
-            markevery=0.12 if len(x) > _MOST_MARKERS and dash != "none" else None,
+            markevery=0.12 if np.isfinite(y).sum() > 1 and len(x) > _MOST_MARKERS and dash != "none" else None,
             markerfacecolor="none" if line.look else look.colour,
             label=style.literal(line.label),
             **options,

@@ -38,18 +38,17 @@ def estimate(value: float | None, interval: Interval | None) -> str:
 
 def printed(value: float | None, interval: Interval | None = None) -> str:
     """Like `estimate`, with the fewer digits of a paper."""
+    if value is None:
+        return ""
+    shown = value or (interval[1] if interval else 0.0)
+    decimals = max(3, 1 - math.floor(math.log10(min(shown, 1 - shown) or 1.0)))
 
     def short(number: float) -> str:
-        if 0 < number < 1e-3:
-            return f"{number:.1e}".replace("e-0", "e-")
-        nearest_end = min(number, 1 - number) or 1.0
-        return f"{number:.{max(3, 1 - math.floor(math.log10(nearest_end)))}f}"
+        return f"{number:.1e}".replace("e-0", "e-") if 0 < shown < 1e-3 and number else f"{number:.{decimals}f}"
 
-    if value is None or interval is None:
-        return "" if value is None else short(value)
-    if value == 0:
-        return f"< {short(interval[1])}"
-    return f"{short(value)} [{short(interval[0] * (interval[0] > value / 1000))}, {short(interval[1])}]"
+    if interval is None:
+        return short(value)
+    return f"{short(value)} [{short(interval[0])}, {short(interval[1])}]" if value else f"< {short(shown)}"
 
 
 def nats(value: float | None) -> str:

@@ -24,14 +24,12 @@ def results(small):
     many = {"detectors": ["glrt", "distance", "magnitude"], "attacks": ["optimal", "mmse", "blind"]}
     quick = {"alpha": [0.1, 0.01], "frames": 2000}
     arrays = SyntheticSurvey().arrays(6, 10, 3, np.random.default_rng(0))
-    arrays["place name"] = [f"meeting_room_{side}" for side in np.take(SIDES, arrays["place"])]
-    survey = phylink.load_data({**arrays, "position": arrays["place"]}, place="place name", x="csi")
     grid = {"bob.snr_db": [0, 10, 30], "eve.rho_ae": [0, 0.3, 0.6, 0.9]}
     return {
         "run": phylink.run(small, **many),
         "bound": phylink.bound(small.replace({"impairments.random_phase": True})),
         "audit": phylink.audit({LONG: "distance", "_b$x$": "glrt", "c": "chernoff"}, ofdm(2), **quick),
-        "survey": phylink.audit("distance", survey, alpha=[0.1, 0.4]),
+        "survey": phylink.audit("distance", {**arrays, "position": arrays["place"]}, alpha=[0.1, 0.4]),
         "grid": phylink.sweep(small, grid, analytic=True),
         "names": phylink.sweep(small, {"channel.model": ["TDL-A", "flat", "independent"]}, analytic=True),
         "sweep": phylink.sweep(small, {"seed": [1, 2]}, **many),
@@ -103,8 +101,11 @@ def test_a_legend_lists_only_what_is_drawn():
     assert "Limit, paper's attack" in labels
 
 
-def test_long_names_of_places_can_be_told_apart(results):
-    labels = [label.get_text() for label in drawn(results["survey"], "confusion")[1].get_yticklabels()]
+def test_long_names_of_places_can_be_told_apart():
+    arrays = SyntheticSurvey().arrays(6, 10, 3, np.random.default_rng(0))
+    arrays["place"] = [f"meeting_room_{SIDES[place]}" for place in arrays["place"]]
+    audit = phylink.audit("distance", arrays, alpha=0.2, attacks="other-place")
+    labels = [label.get_text() for label in drawn(audit, "confusion")[1].get_yticklabels()]
     assert all(label.startswith("meet") and label.endswith(SIDES) for label in labels)
 
 

@@ -8,6 +8,7 @@ import tracemalloc
 import numpy as np
 import pandas as pd
 import pytest
+from matplotlib.figure import Figure
 from scipy import stats
 from sklearn.metrics import roc_auc_score
 
@@ -167,3 +168,12 @@ def test_a_limit_is_the_best_possible_only_where_a_detector_is_proved_to_reach_i
         "phase-invariant", small.replace({"impairments.random_phase": True}), attacks="mmse", frames=2000
     )
     assert "She passes any detector at least" in str(turning)
+
+
+@tolerate_warnings
+@pytest.mark.parametrize("offset", [0, 1e6])
+def test_a_detector_that_always_or_never_misses_can_be_drawn(offset, tmp_path):
+    audit = phylink.audit(lambda x, u: abs(u[:, 0]), COV, attacks=lambda z, rng: 0 * z + offset, frames=2000)
+    audit.save(tmp_path)
+    assert audit.plot(Figure().subplots(), figure="roc").get_legend().get_texts()[0].get_text() == "lambda"
+    assert (audit.worst.beta, audit.worst.auc, audit.worst.eer) == ((0, 1, 0) if offset else (1, 0, 1))

@@ -100,7 +100,7 @@ def _roc_charts(audit: AuditFields, curve: Curve) -> list[Chart]:
     )
     det = LinePlot(lines, ALPHA_LABEL, BETA_LABEL, {"xscale": "probit", "yscale": "probit"})
     detections = [line._replace(y=(1 - np.array(line.y)).tolist()) for line in lines]
-    square = {"xlim": (-0.01, 1), "ylim": (0, 1.01)}
+    square = {"xlim": (-0.01, 1), "ylim": (-0.01, 1.01)}
     roc_plot = replace(det, series=detections, ylabel="Detection rate 1 − β", settings=square)
     return [
         Chart("roc", f"The ROC. {caption}", roc_plot),

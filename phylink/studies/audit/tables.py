@@ -43,6 +43,7 @@ def printed_table(audit: AuditFields, curve: Curve) -> Table:
 
 
 def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
+    on_a_survey = any(detector.survey for detector in audit.detectors.values())
     rows = []
     for name, detector in everyone(audit).items():
         lead = {"Detector": name, "α": printed(detector.alpha, detector.alpha_interval)}
@@ -54,7 +55,7 @@ def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
                     **lead,
                     "Attack": f"{attack} (worst)" if outcome is detector.worst else attack,
                     "β": printed(outcome.beta, outcome.beta_interval),
-                    "β at target α": at_target.get(attack, "") if detector.survey else "",
+                    "β at target α": at_target.get(attack, "") if on_a_survey else "",
                     "AUC": printed(outcome.auc, outcome.auc_interval),
                     "EER": printed(outcome.eer, outcome.eer_interval),
                     "Bal. acc.": printed(balanced_accuracy(detector, outcome)),
