@@ -64,6 +64,8 @@ EVES_CHANNEL = Code("eves-channel", "caveat")
 NOT_SEPARABLE = Code("not-separable", "caveat", _BROKEN, "the proof needs a Gaussian channel that splits by frequency")
 STEADY_LIMIT = Code("steady-limit", "caveat", Effect.NO_GUARANTEE, IMPAIRMENTS.reason)
 BAND_LIMITED = Code("band-limited", "note")
+TRACKED = Code("tracked", "note", Effect.NO_GUARANTEE, "the proof does not cover tracked packets")
+FIRST_TRY = Code("first-try", "caveat")
 ONE_RECORDING = Code("one-recording", "caveat", _BROKEN, "one recording of each device is not a sample of channels")
 
 # Detectors and their rates

@@ -35,7 +35,7 @@ def check_one_pair(spec: LinkSpec, what: str) -> None:
     if not spec.protocol.one_pair:
         raise PhylinkError(
             f"{what} is for one pair of packets, but this scenario has an enrolment or a window; set "
-            "protocol.enrolment_packets and protocol.window_packets to 1"
+            "protocol.enrolment_packets and protocol.window_packets to 1, and protocol.tracked_packets to 0"
         )
 
 

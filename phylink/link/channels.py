@@ -31,7 +31,7 @@ def eves_senders(spec: LinkSpec, forging: bool) -> int:
 def link_shapes(spec: LinkSpec, forging: bool) -> list[tuple[int, int, int]]:
     """The packets, receive antennas and transmit antennas of each link. Only forging needs Eve's phase II."""
     alice, bob, eve = spec.alice.antennas, spec.bob.antennas, spec.eve.antennas
-    earlier = spec.protocol.enrolment_packets
+    earlier = spec.protocol.earlier_packets
     both = earlier + spec.protocol.window_packets
     return [(both, bob, alice), (earlier, eve, alice), (both if forging else earlier, bob, eves_senders(spec, forging))]
 

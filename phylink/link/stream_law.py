@@ -8,7 +8,7 @@ from phylink.link.interpolation import estimate_noise
 from phylink.link.own_channel import OwnLinkSpec
 from phylink.link.pilots import error_share, noiseless_estimates, own_and_partners
 from phylink.link.profiles import frequency_covariance
-from phylink.scenario.link_keys import LinkSpec
+from phylink.scenario.link_keys import LinkSpec, Protocol
 from phylink.theory.covariance import scatter
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
@@ -16,6 +16,8 @@ from phylink.theory.separable import Antennas, Noise, Separable
 
 _SAMPLED_PACKETS, _FEWEST_PLACEMENTS, _BATCHES = 100_000, 400, 20
 """Behind the three factors of a user's channel."""
+_MEMORIES = (0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 1.0)
+"""The weight that a running mean leaves to its past."""
 
 
 def why_not_separable(spec: LinkSpec) -> str:
@@ -48,7 +50,16 @@ def stream_law(spec: LinkSpec) -> Separable:
         forgery=0.0 if spec.eve.capability == "ideal" else estimate_noise(spec),
     )
     links = Antennas(antennas, bob, len(antennas) - bob - own, own)
-    return Separable(links, time, frequency, spec.protocol.window_packets, noise)
+    return Separable(links, time, frequency, spec.protocol.window_packets, noise, _references(spec.protocol))
+
+
+def _references(protocol: Protocol) -> Array:
+    """The weights of the enrolment's mean. With tracked packets, also those of some running means."""
+    ages = np.arange(protocol.earlier_packets)[::-1]
+    weights: list[Array] = [ages >= protocol.tracked_packets]
+    if protocol.tracked_packets:
+        weights += [memory**ages for memory in _MEMORIES]
+    return np.column_stack([each / each.sum() for each in weights])
 
 
 def time_covariance(spec: LinkSpec, times_ms: Array) -> Array:
@@ -72,7 +83,7 @@ def _sampled_factors(spec: OwnLinkSpec) -> list[Array]:
     moments = []
     for batch in range(_BATCHES):
         links = antenna_pairs(spec, spec.own(placements, derive(0, "statistics", batch), frequencies, True))
-        at_one_time = np.concatenate([link[:, : spec.protocol.enrolment_packets] for link in links], axis=2)
+        at_one_time = np.concatenate([link[:, : spec.protocol.earlier_packets] for link in links], axis=2)
         moments.append([_moment(at_one_time, 2), _moment(links[0], 1), _moment(links[0], 3)])
     antennas, time, frequency = (np.mean(each, axis=0) for each in zip(*moments, strict=True))
     return [antennas, time / time.diagonal().real.mean(), frequency / frequency.diagonal().real.mean()]

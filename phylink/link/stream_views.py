@@ -36,9 +36,10 @@ class Summaries:
         """E[y | z]."""
         return self.as_targets(in_each_mode(self._gains[0], summary))
 
-    def guess_of_the_mean(self, summary: Array) -> Array:
-        """E[the mean of the enrolment | z], for each packet of the window."""
-        return self.as_targets(np.repeat(in_each_mode(self._gains[1], summary), self._law.window, axis=2))
+    def guess_of_a_reference(self, summary: Array, reference: int) -> Array:
+        """E[one of the law's references | z], for each packet of the window."""
+        gains = self._law.mean_of(self._law.antennas.bob, reference) @ self._gains[1]
+        return self.as_targets(np.repeat(in_each_mode(gains, summary), self._law.window, axis=2))
 
     @cached_property
     def _gains(self) -> tuple[Array, Array]:
@@ -46,7 +47,7 @@ class Summaries:
         x, y, _ = law.parts
         gains = {power: law.guess(power, slice(y.stop)) for power in set(law.modes[0])}
         by_mode = np.array([gains[power] for power in law.modes[0]])
-        return by_mode[:, y], law.mean_of(law.antennas.bob) @ by_mode[:, x]
+        return by_mode[:, y], by_mode[:, x]
 
     def of_bobs(self, rows: Array, packets: int) -> Array:
         """His estimates as packets for the theory, so many at a time."""

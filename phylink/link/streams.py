@@ -35,8 +35,8 @@ class Streams:
     @cached_property
     def _fading(self) -> Fading:
         spec = self.blocks.spec
-        enrolment, window = np.split(spec.protocol.times_ms, [spec.protocol.enrolment_packets])
-        times = np.concatenate([enrolment, *(window - window[0] + delay for delay in self._delays)])
+        enrolment, window = np.split(spec.protocol.times_ms, [spec.protocol.earlier_packets])
+        times = np.concatenate([enrolment, *(window - spec.protocol.delay_ms + delay for delay in self._delays)])
         over_time = psd_factor(time_covariance(spec, times))
         return Fading(spec, spec.ofdm.frequencies[spec.ofdm.pilots], True, over_time)
 
@@ -57,14 +57,14 @@ class Placements:
         self._blocks = blocks
         self._spec = spec = blocks.spec
         self._seed = seed
-        count = spec.protocol.enrolment_packets
+        count = spec.protocol.earlier_packets
         self._earlier = Channels(*(link[:, :count] for link in channels))
         starts = range(count, channels.alice_to_bob.shape[1], spec.protocol.window_packets)
         spans = (slice(start, start + spec.protocol.window_packets) for start in starts)
         self.windows = [Window(channels.alice_to_bob[:, span], channels.eve_to_bob[:, span]) for span in spans]
 
     def enrolments(self) -> Array:
-        """Bob's estimates, of shape (placements, packets, n)."""
+        """Bob's estimates before the window, of shape (placements, packets, n)."""
         channel = self._earlier.alice_to_bob
         variance = self._spec.bob.noise / self._spec.protocol.averaged_frames
         return self._at_bob("x", channel, variance).reshape(*channel.shape[:2], -1)

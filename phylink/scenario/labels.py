@@ -24,6 +24,7 @@ _WORDS = {
     "protocol.averaged_frames": "frames in Bob's reference",
     "protocol.enrolment_packets": "packets in the enrolment",
     "protocol.interval_ms": "time between packets",
+    "protocol.tracked_packets": "tracked packets",
     "protocol.window_packets": "packets in the window",
     "alice.antennas": "Alice's antennas",
     "alice.correlation": "Alice's antenna correlation",

@@ -146,25 +146,46 @@ class Protocol(Section):
     """The two phases: Bob enrols Alice, and later judges a packet or a window of packets."""
 
     delay_ms: float = Field(
-        2.0, ge=0, le=1e6, description="Time from phase I to phase II: from the last enrolment packet to the window."
+        2.0, ge=0, le=1e6, description="Time from phase I to phase II: from the last enrolment packet to the next."
     )
     averaged_frames: int = Field(1, ge=1, le=10_000, description="Frames that Bob, and Eve too, average in phase I.")
     enrolment_packets: int = Field(
         1, ge=1, le=2000, description="Packets of Alice's that Bob keeps in phase I. Eve hears them all."
     )
-    interval_ms: float = Field(10.0, gt=0, le=1e6, description="Time between the packets of an enrolment or a window.")
+    interval_ms: float = Field(10.0, gt=0, le=1e6, description="Time between the packets of each phase.")
     window_packets: int = Field(1, ge=1, le=100, description="Packets that Bob judges together in phase II.")
+    tracked_packets: int = Field(
+        0,
+        ge=0,
+        le=2000,
+        description="Packets of Alice's that Bob judges one by one after the enrolment, before Eve tries. She hears "
+        "them all. For a tracker, 0 stands for 200.",
+    )
+
+    @model_validator(mode="after")
+    def _check_tracking(self) -> Self:
+        if self.tracked_packets and (self.window_packets > 1 or self.averaged_frames > 1):
+            raise ValueError(
+                "with tracked_packets, each packet stands alone; set window_packets and averaged_frames to 1"
+            )
+        return self
 
     @property
     def one_pair(self) -> bool:
         """Whether each phase has one packet, as in the paper."""
-        return self.enrolment_packets == self.window_packets == 1
+        return self.earlier_packets == self.window_packets == 1
+
+    @property
+    def earlier_packets(self) -> int:
+        """All of Alice's before the window."""
+        return self.enrolment_packets + self.tracked_packets
 
     @property
     def times_ms(self) -> Array:
-        """Of the enrolment's packets and then the window's. The last of the enrolment is at 0."""
+        """Of the enrolment's packets, the tracked ones and the window's. The last of the enrolment is at 0."""
         enrolment = np.arange(1 - self.enrolment_packets, 1) * self.interval_ms
-        return np.append(enrolment, self.delay_ms + np.arange(self.window_packets) * self.interval_ms)
+        later = np.arange(self.tracked_packets + self.window_packets) * self.interval_ms
+        return np.append(enrolment, self.delay_ms + later)
 
 
 class Node(Section):

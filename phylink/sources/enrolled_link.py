@@ -1,5 +1,6 @@
 """A Sionna link with an enrolment or a window as a source."""
 
+import itertools
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property, partial
@@ -39,6 +40,9 @@ if TYPE_CHECKING:
 _MOST_REPEATS, _MOST_WINDOWS = 1000, 2_000_000
 """Of one placement's window, and of all. Placements decide the intervals, so more would add nothing."""
 _SEARCH_SHARE, _FEWEST_SEARCHED, _MOST_SEARCHED, _SEARCH_REPEATS = 0.25, 100, 1000, 2
+_FITTED, _LONGEST_GAP = 200, 1000
+_MOST_TRACKED_VALUES = 2**26
+"""Of all placements. They are kept in memory, since a tracker meets them several times."""
 _LONG_ENROLMENT = 2
 """From so many periods of the Doppler frequency, J0 lets a filter predict the channel almost without error."""
 
@@ -59,7 +63,9 @@ class EnrolledLink(LinkSource):
         self.users = simulation.users if several_users else 1
         self.placements = self._in_whole_groups(simulation.placements)
         windows = min((frames or simulation.test_frames) // self.spec.protocol.window_packets, _MOST_WINDOWS)
-        self._repeats = min(max(windows // self.placements, 1), _MOST_REPEATS)
+        self.tracked = bool(self.spec.protocol.tracked_packets)
+        self._repeats = 1 if self.tracked else min(max(windows // self.placements, 1), _MOST_REPEATS)
+        self._kept: dict[int, list[Claims]] = {}
         self.eve = EveAbilities(offsets=offsets_of(self.spec), plans=self._plans())
 
     @cached_property
@@ -97,6 +103,11 @@ class EnrolledLink(LinkSource):
     def forgery_law(self, attack: Any) -> None:
         return None
 
+    @property
+    def _references(self) -> list[str]:
+        """The names of her guesses at what Bob may keep."""
+        return [f"reference {index}" for index in range(self.stack.law.references.shape[1])]
+
     def _plans(self) -> dict[str, Any]:
         def optimal(eve: EvesKnowledge) -> StackAttack:
             return StackAttack(self.stack.papers, self.stack.papers.optimal, self._summaries.as_targets)
@@ -108,7 +119,7 @@ class EnrolledLink(LinkSource):
         return {
             "optimal": optimal,
             "maximin": maximin,
-            "best-reply": lambda eve: tuned_guess([Known("mmse"), Known("mean"), maximin(eve)], eve),
+            "best-reply": lambda eve: tuned_guess([Known("mmse"), *map(Known, self._references), maximin(eve)], eve),
             "flood": partial(flood, Known("mmse")),
             "plain": lambda eve: None,
             **{name: partial(_known, name) for name in known},
@@ -124,11 +135,22 @@ class EnrolledLink(LinkSource):
             yield from self._own.findings()
         if reason := why_not_separable(self.spec):
             yield codes.NOT_SEPARABLE(f"There is no limit for this enrolment, since {reason}.")
+        if self.tracked:
+            yield codes.TRACKED(
+                "The limit is for Eve's first try, at the false alarm rate of that moment, against a Bob who is handed "
+                "all of Alice's packets. It says nothing of more tries, of jamming or of a takeover."
+            )
         if self.distortions:
             yield codes.STEADY_LIMIT(
                 "The limit is that of the same link without impairments. It still holds, but may be far out of reach."
             )
-        periods = scenario.channel.speed_mps * -protocol.times_ms[0] * 1e-3 / scenario.channel.wavelength
+        periods = (
+            scenario.channel.speed_mps
+            * (protocol.earlier_packets - 1)
+            * protocol.interval_ms
+            * 1e-3
+            / scenario.channel.wavelength
+        )
         if periods >= _LONG_ENROLMENT and scenario.channel.static_share < 1 and not self._own:
             yield codes.BAND_LIMITED(
                 "Fading by J0 is band-limited, so a long enrolment predicts it better than it would a real channel. "
@@ -141,6 +163,8 @@ class EnrolledLink(LinkSource):
 
     def _counts(self, role: Role) -> tuple[int, int]:
         """Placements, and windows of each."""
+        if role == "fit" and self.tracked:
+            return self._in_whole_groups(_FITTED), 1
         if role != "search":
             return self.placements, self._repeats
         searched = min(max(_SEARCH_SHARE * self.placements, _FEWEST_SEARCHED), _MOST_SEARCHED)
@@ -161,11 +185,24 @@ class EnrolledLink(LinkSource):
                 f"{self.placements:,} placements cannot set a threshold for alpha = {alpha:g}; that takes at least "
                 f"{math.ceil(1 / alpha):,} as simulation.placements"
             )
+        each = self.spec.protocol.earlier_packets * self.spec.n
+        if self.tracked and self.placements * each > _MOST_TRACKED_VALUES:
+            raise PhylinkError(
+                f"the packets of {self.placements:,} placements are too many to keep for tracking; use at most "
+                f"{_MOST_TRACKED_VALUES // each:,} as simulation.placements, or fewer protocol.tracked_packets"
+            )
         return self
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Claims]:
-        for (claims,) in self._drawn([self.spec.protocol.delay_ms], *self._counts(role), seed, role != "calibration"):
-            yield claims
+        with_eve = role in ("search", "test")
+        drawn = (
+            claims for (claims,) in self._drawn([self.spec.protocol.delay_ms], *self._counts(role), seed, with_eve)
+        )
+        if not (self.tracked and role == "test"):
+            return drawn
+        if seed not in self._kept:  # a tracker's model lives as long as its claim, and is costly to make again
+            self._kept[seed] = list(drawn)
+        return iter(self._kept[seed])
 
     def at_delays(self, delays_ms: Sequence[float]) -> tuple[Iterator[list[Claims]], Units]:
         """Fresh placements with a window at each delay, and the same enrolments for all. Eve plans for the first."""
@@ -178,7 +215,7 @@ class EnrolledLink(LinkSource):
     ) -> Iterator[list[Claims]]:
         streams = _streams(self, delays_ms)
         protocol = self.spec.protocol
-        packets = protocol.enrolment_packets + repeats * protocol.window_packets * len(delays_ms)
+        packets = protocol.earlier_packets + repeats * protocol.window_packets * len(delays_ms)
         size = self._in_whole_groups(BATCH_VALUES / (packets * (self.spec.n + self.spec.m)))
         window = np.arange(protocol.window_packets)
         for start in range(0, placements, size):
@@ -189,21 +226,25 @@ class EnrolledLink(LinkSource):
             rows = np.ravel(np.repeat(np.arange(count), repeats)[:, None] * len(window) + window)
             yield [claims_on(claims, drawn.packets(each, repeats, z), (rows,), known) for each in drawn.windows]
 
-    def _claims(self, enrolments: Array) -> Array:
+    def _claims(self, earlier: Array) -> Array:
+        protocol = self.spec.protocol
+        enrolments, tracked = np.split(earlier, [protocol.enrolment_packets], axis=1)
+        gap = min(max(round(protocol.delay_ms / protocol.interval_ms) - 1, 0), _LONGEST_GAP)
         groups = [Enrolment(dict(enumerate(group))) for group in np.split(enrolments, len(enrolments) // self.users)]
-        return np.array([Claim(group, user) for group in groups for user in range(self.users)])
+        pairs = itertools.product(groups, range(self.users))
+        return np.array([Claim(*pair, later, gap) for pair, later in zip(pairs, tracked, strict=True)])
 
     def _known(self, drawn: "Placements") -> tuple[Array, dict[str, Array]]:
         """The z of a user's attack, and what the built-in ones work from. Other radios are other placements' Alices."""
         heard = drawn.heard().astype(complex)
         summary = self._summaries.of_eve(heard, drawn.eves_channel())
-        z = heard.mean(axis=1).reshape(len(heard), -1)
+        z = (heard[:, -1] if self.tracked else heard.mean(axis=1)).reshape(len(heard), -1)
         replayed = z @ analytic.replay_gain(self.spec).T
         radios = drawn.as_targets().reshape(-1, self.users, self.spec.protocol.window_packets, self.spec.n)
         return z, {
             SUMMARY: summary,
             "mmse": self._summaries.guess_of_the_window(summary),
-            "mean": self._summaries.guess_of_the_mean(summary),
+            **{name: self._summaries.guess_of_a_reference(summary, i) for i, name in enumerate(self._references)},
             "replay": np.repeat(replayed, self.spec.protocol.window_packets, axis=0),
             "other-place": np.roll(radios, 1, axis=0).reshape(-1, self.spec.n),
             "other-user": np.roll(radios, 1, axis=1).reshape(-1, self.spec.n),

@@ -54,7 +54,10 @@ class LinkSource(Source):
     def __init__(self, link: Link | Scenario, *, learned: bool = False) -> None:
         self.link = as_link(link)
         self.scenario = scenario = self.link.scenario
-        super().__init__(f"a {scenario.channel.model} link", scenario.seed)
+        model = scenario.channel.model
+        super().__init__(
+            "a link of independent subcarriers" if model == "independent" else f"a {model} link", scenario.seed
+        )
         self.origin = self.origin._replace(scenario=scenario)
         self.spec: LinkSpec = scenario
         self._own = None

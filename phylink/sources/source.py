@@ -43,7 +43,7 @@ class Units(NamedTuple):
     visits: Array | None = None
     """In a survey, the visit in which each row is tested. Each visit has a threshold from those before it."""
 
-    def part(self, rows: slice) -> "Units":
+    def part(self, rows: slice | Array) -> "Units":
         """Those of a fair sample of the rows."""
         return self._replace(families=[labels[rows] for labels in self.families], visits=None)
 
@@ -89,6 +89,8 @@ class Source(ABC):
     """Whether the frames are drawn from `model` itself, so that sampling the model measures them."""
     enrolling: Enrolling | None = None
     """Given if Bob has an enrolment in place of x. The models are then those of its `pairs`."""
+    tracked = False
+    """Whether tracked packets of Alice's follow each enrolment. α is then the share of those that is rejected."""
     stack: Stack | None = None
     """The theory of such an enrolment, from which the limit comes."""
 

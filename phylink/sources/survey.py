@@ -88,9 +88,8 @@ class HeldOutSurvey(HeldOut):
     def _findings(self) -> Iterator[Finding]:
         yield from self.data.findings
         yield codes.HELD_OUT(
-            f"{self._on_the_training()} Rates were measured on {self._span(self.tested_visits)}, each at a threshold "
-            f"from the visits before it, back to {self._span(self._calibrated[:1])}. The intervals count visits and "
-            "places, so more packets do not narrow them."
+            f"{self._on_the_training()} Rates were measured on {self._span(self.tested_visits)}, "
+            f"{self._on_the_thresholds()}. The intervals count visits and places, so more packets do not narrow them."
         )
         calibration = self._trials["calibration"]
         recordings = _recordings(calibration.part(calibration.tested < np.median(self.tested_visits)))
@@ -99,6 +98,9 @@ class HeldOutSurvey(HeldOut):
                 f"A typical threshold rests on {recordings} recordings, which are too few for α = {self._alpha:g}. Go "
                 "by the measured α, or choose a larger one."
             )
+
+    def _on_the_thresholds(self) -> str:
+        return f"each at a threshold from the visits before it, back to {self._span(self._calibrated[:1])}"
 
     def _on_the_training(self) -> str:
         return f"Detectors learned from {self._span(self._fitted)}."

@@ -84,6 +84,12 @@ class Alignment:
                 packets = packets * np.exp(-1j * np.angle(products))[:, self.groups, None]
         return unit_power(packets) if "gain" in self.steps else packets
 
+    def rows(self, rows: Array, reference: Array) -> Array:
+        """The same for rows, and for one row or several as the reference."""
+        if not self.steps:
+            return rows
+        return self(self.packets(rows), self.packets(np.atleast_2d(reference))).reshape(rows.shape)
+
     def template(self, packets: Array, rounds: int = 5) -> Array:
         """The packet that these resemble most, at a power of 1 if they are all alike."""
         sample = unit_power(packets[:: 1 + len(packets) // _TEMPLATE_PACKETS].astype(complex))

@@ -22,6 +22,10 @@ class Claim:
 
     enrolment: Enrolment
     user: int
+    tracked: Array | None = None
+    """Her packets between the enrolment and the window, which Bob judges one by one. Shape (packets, n)."""
+    gap: int = 0
+    """How many packets would have fitted between the enrolment and those."""
 
     @property
     def packets(self) -> Array:

@@ -51,6 +51,8 @@ class Separable:
     frequency: Array
     window: int
     noise: Noise
+    references: Array
+    """Each column weights the enrolment's packets, as Bob may for his reference. The first is their mean."""
 
     @property
     def enrolment(self) -> int:
@@ -71,14 +73,14 @@ class Separable:
 
     @cached_property
     def combinations(self) -> Array:
-        """Orthonormal columns that span every Wiener filter of the enrolment for the window or for its own mean.
+        """Orthonormal columns that span every Wiener filter of the enrolment for the window or for a reference.
 
         Every best guess, attack and detector is such a filter, or a sum of them for several noise levels σ. So the
         span of (T + σ)⁻¹ over a dense grid of σ holds them all, to within `_NEGLIGIBLE`.
         """
         count = self.enrolment
         powers, shapes = np.linalg.eigh(self.time[:count, :count])
-        wanted = adjoint(shapes) @ np.column_stack([self.time[:count, count:], np.ones(count)])
+        wanted = adjoint(shapes) @ np.column_stack([self.time[:count, count:], self.references])
         sounded = self.antennas.bob + self.antennas.heard
         strongest = self.modes[0].max() * np.linalg.norm(self.antennas.covariance[:sounded, :sounded], 2)
         lowest = min(self.noise.enrolment, self.noise.heard, strongest) / strongest / 10
@@ -134,9 +136,9 @@ class Separable:
         in_modes = summary.reshape(*summary.shape[:2], self.antennas.bob, -1).transpose(0, 3, 2, 1)
         return np.asarray(in_modes @ self.modes[1].T)
 
-    def mean_of(self, pairs: int) -> Array:
-        """The map from the summary of an enrolment on so many antenna pairs to its mean over time."""
-        return np.kron(np.eye(pairs), self.combinations.mean(axis=0))
+    def mean_of(self, pairs: int, reference: int = 0) -> Array:
+        """The map from the summary of an enrolment on so many antenna pairs to its mean, or to another reference."""
+        return np.kron(np.eye(pairs), self.references[:, reference] @ self.combinations)
 
     def covariance_of_means(self) -> Array:
         """Of four packets: the means of the enrolment, of the window and of what Eve heard, and her guess of the first.
