@@ -50,7 +50,8 @@ class BuiltinDetector:
     name: str
     summary: str
     """The score, as the manual's table shows it."""
-    build: Callable[[BobsKnowledge], Score]
+    build: Callable[[BobsKnowledge], Score] | None = None
+    """Only a tracker has none."""
     reference: str = ""
     position: int = 100
     """Its place in lists."""
@@ -63,3 +64,5 @@ class BuiltinDetector:
     """Raises if an optional dependency is missing. It is called before any work."""
     enrolled: type | None = None
     """A class with `enrol`, which takes its place on an enrolment. Others get the enrolment's mean as x."""
+    tracker: Callable[[Alignment, Callable[[], Sequence[Array]]], object] | None = None
+    """Makes an object with `enrol` and `update`, from what the radio adds to each packet and other Alices' streams."""

@@ -30,7 +30,7 @@ def takes_users(detector: Any) -> bool:
 
 def window_of(name: str, detector: Any) -> int | None:
     """The number of packets that it judges at once, if it says so. A class may say so in its `__init__`."""
-    window = getattr(_new(name, detector), "window", None)
+    window = getattr(new_model(name, detector), "window", None)
     if window is not None and (not isinstance(window, int | np.integer) or window < 1):
         raise PhylinkError(f"the window of detector {name!r} must be a whole number of packets, not {window!r}")
     return None if window is None else int(window)
@@ -40,11 +40,12 @@ def check_enrolled(name: str, detector: Any) -> None:
     """Refuse one that cannot be audited."""
     if not callable(detector.enrol) or not callable(getattr(detector, "score", None)):
         raise PhylinkError(f"detector {name!r} must have the methods enrol(packets) and score(packets)")
-    if hasattr(detector, "update"):
-        raise PhylinkError(f"detector {name!r} has update, but phylink cannot audit a detector that tracks the channel")
+    if hasattr(detector, "update") and (takes_users(detector) or (window_of(name, detector) or 1) > 1):
+        raise PhylinkError(f"detector {name!r} has update, so it must follow one Alice, and have no window")
 
 
-def _new(name: str, detector: Any) -> Any:
+def new_model(name: str, detector: Any) -> Any:
+    """An object of a class, or a deep copy of an object."""
     return call_users(name, detector if inspect.isclass(detector) else lambda: copy.deepcopy(detector))
 
 
@@ -71,7 +72,7 @@ class _PerClaim:
     def _model(self, claim: Claim) -> CheckedScore:
         key = claim.enrolment if self._several else claim
         if key not in self._models:
-            model = _new(self._name, self._detector)
+            model = new_model(self._name, self._detector)
             if self._several:
                 by_user = claim.enrolment.packets
                 users = np.repeat(list(by_user), [len(packets) for packets in by_user.values()])

@@ -10,12 +10,14 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.detectors.stand_in import StandIns
+from phylink.detectors.tracking import at_threshold
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
 from phylink.sources.source import Source, Units
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson, wilson
+from phylink.trial.closed_loop import ClosedLoop, Streams, streams_of
 from phylink.trial.independence import independence
 from phylink.trial.requirements import MAX_SEARCH_SIZE, MIN_ALPHA
 
@@ -57,6 +59,8 @@ class Calibration:
     def detectors(self, batches: Iterable[Frames]) -> list[CalibratedDetector]:
         """The candidates with their thresholds."""
         units = self._source.units("calibration", self.frames)
+        if self._source.tracked:
+            return self._in_closed_loop(streams_of(np.concatenate([batch.x for batch in batches]), units))
         if units.visits is not None and self._counted:
             return self._rolling(batches, units.visits)
         wanted = [(self._candidates[index].score, self._candidates[index].alpha) for index in self._counted]
@@ -70,6 +74,16 @@ class Calibration:
             by_formula = formula is not None and (index not in on_frames or _bear_out(on_frames[index], formula))
             chosen = np.full(3, formula) if by_formula else on_frames[index]
             detectors.append(CalibratedDetector(name, score, alpha, chosen, stand_ins, by_formula))
+        return detectors
+
+    def _in_closed_loop(self, streams: Streams) -> list[CalibratedDetector]:
+        loops: dict[int, ClosedLoop] = {}
+        detectors = []
+        for name, score, alpha, stand_ins in self._candidates:
+            if id(score) not in loops:
+                loops[id(score)] = ClosedLoop(name, score, streams)
+            thresholds = loops[id(score)].thresholds(alpha)
+            detectors.append(CalibratedDetector(name, at_threshold(score, thresholds[1]), alpha, thresholds, stand_ins))
         return detectors
 
     def _rolling(self, batches: Iterable[Frames], visits: Array) -> list[CalibratedDetector]:
@@ -90,7 +104,7 @@ class Calibration:
         source = self._source
         _, score, alpha, stand_ins = candidate
         countable = alpha >= MIN_ALPHA or alpha * self._test_frames >= _COUNTABLE
-        if source.distortions or (countable and source.exact_model is None):
+        if source.distortions or source.tracked or (countable and source.exact_model is None):
             return None
         if isinstance(score, QuadraticDetector):
             return score.threshold(stand_ins.cov, alpha)

@@ -8,11 +8,13 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.sources.source import Units
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
+from phylink.trial.following import Following
 from phylink.trial.senders import Eve
 from phylink.trial.tally import Rate
 
 _PLAINEST = ("best-reply", "mean")
 """Other attacks fall back on these, so a tie is credited to them."""
+_NEARLY_ALWAYS = 0.999
 
 
 def strength(attack: str, beta: float, interval: Interval) -> tuple[float, float, bool]:
@@ -45,6 +47,16 @@ class Contest:
     """β of the paper's Eve on the same frames, where that was asked for."""
     scores: TestScores
     """Empty, unless the plan keeps them."""
+    following: Following | None = None
+    """Given if there are tracked packets. `alpha` is then theirs."""
+
+    @property
+    def alpha_at_the_attack(self) -> float:
+        """That at which a limit holds. With tracked packets it is measured, since false alarms grow over time."""
+        if self.following is None:
+            return self.detector.alpha
+        last = self.following.alphas[-1][1]
+        return min(last.value or last.interval[1], _NEARLY_ALWAYS)
 
     @property
     def worst(self) -> str:

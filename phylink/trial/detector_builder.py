@@ -68,7 +68,9 @@ class DetectorBuilder:
             self._fit_frames,
             self._rehearsal if is_rehearsed(source) else None,
         )
-        score = DETECTORS[name].build(bob)
+        build = DETECTORS[name].build
+        assert build
+        score = build(bob)
         if isinstance(score, ChosenDetector):
             text = f"Here the recommended detector is {score.description}. It did best on the training rows."
             self.findings.append(codes.METHOD(text))

@@ -7,15 +7,18 @@ from typing import Any
 from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.definition import Score
 from phylink.detectors.enrolled import EnrolledScore, OnMeans, is_enrolled, window_of
+from phylink.detectors.tracking import TrackedScore, is_tracker
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.source import Source
+from phylink.theory.linalg import Array
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.score_checks import check_enrolled_score
 
 _FROM_THE_STACK = ("recommended", "chernoff")
 """On an enrolment these are one detector, whose guarantee `bound` gives."""
 _ON_MEANS = codes.METHOD("A score of one pair gets the mean of the enrolment as x, and the mean of the window as u.")
+_MOST_FRAMES = 100_000
 
 
 class EnrolledBuilder:
@@ -50,7 +53,14 @@ class EnrolledBuilder:
 
     def score(self, name: str, alpha: float) -> Score:
         """The built-in detector of this name."""
+        if self._source.tracked and name in _FROM_THE_STACK:
+            self._findings[codes.METHOD(f"With tracked packets, the {name} detector is the kalman one.")] = None
+            name = "kalman"
         builtin = DETECTORS[name]
+        if builtin.tracker:
+            if (name, None) not in self._scores:
+                self._scores[name, None] = TrackedScore(name, builtin.tracker(self._enrolling.offsets, self._streams))
+            return self._scores[name, None]
         recommended = self._enrolling.recommended if name in _FROM_THE_STACK else None
         if not (builtin.enrolled or recommended):
             self._findings[_ON_MEANS] = None
@@ -60,7 +70,14 @@ class EnrolledBuilder:
             self._scores[key] = self._trained(name, recommended(alpha) if recommended else builtin.enrolled)
         return self._scores[key]
 
+    def _streams(self) -> list[Array]:
+        """Tracked packets to learn from."""
+        batches = self._source.batches("fit", self._source.frames_for("fit", _MOST_FRAMES))
+        return [claim.tracked for claim in dict.fromkeys(claim for batch in batches for claim in batch.x)]
+
     def _trained(self, label: str, detector: Any) -> Score:
+        if is_tracker(detector):
+            return TrackedScore(label, detector)
         window = self._enrolling.window
         if window > 1 and window_of(label, detector) is None:
             text = f"Detector {label!r} judges single packets, so its scores are averaged over each window of {window}."

@@ -6,6 +6,7 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.enrolled import EnrolledScore, OnMeans
 from phylink.detectors.quadratic import QuadraticDetector, proof_for
 from phylink.detectors.stacked import StackedDetector
+from phylink.findings import codes
 from phylink.sources.source import Source
 from phylink.theory.covariance import canonical
 from phylink.trial.contest import Contest
@@ -26,6 +27,8 @@ class Guarantee(NamedTuple):
 
 def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     """The guarantee at the detector's target α, against an Eve who has all that the source lets her know."""
+    if source.tracked:
+        return Guarantee(None, codes.TRACKED.reason)
     if source.enrolling and not isinstance(detector.score, OnMeans):
         return _on_an_enrolment(source, detector)
     exact = detector.stand_ins.exact

@@ -6,6 +6,8 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
+import numpy as np
+
 from phylink.attacks.on_streams import StackAttack
 from phylink.detectors.calibrated import CalibratedDetector, guiding_alphas, with_guides
 from phylink.detectors.enrolled import OnMeans
@@ -18,9 +20,11 @@ from phylink.sources.source import Source
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.calibration import Calibration, Candidate
+from phylink.trial.closed_loop import Streams, streams_of
 from phylink.trial.contest import Contest, TestScores
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.enrolled_builder import EnrolledBuilder
+from phylink.trial.following import following
 from phylink.trial.limits import BestBeta, exact_curve
 from phylink.trial.lineup import REFERENCE, Lineup, built_in
 from phylink.trial.rare_misses import RareMisses
@@ -36,8 +40,8 @@ _SAMPLED_FOR_REFERENCE = 40_000
 _MOST_SCORES_OF_ONE, _MOST_SCORES = 100_000, 2**23
 """That are kept: of one sender on one detector, and of all."""
 _MEAN_AS_Z = codes.METHOD(
-    "Your attack's z is the mean of what Eve heard during the enrolment. The built-in attacks have each packet of it, "
-    "so on a channel that changes they can do far better."
+    "Your attack's z is the mean of what Eve heard during the enrolment, or the last of the tracked packets. The "
+    "built-in attacks have every packet, so on a channel that changes they can do far better."
 )
 
 
@@ -131,8 +135,10 @@ class Trial:
         precise = (max(contest.betas[label] for label in group) for contest in contests for group in self._groups())
         yield from self._rule.findings(precise, "placements" if self.source.enrolling else "test_frames")
 
-    def exact_curve(self, eve: Eve, alpha: float) -> BestBeta | None:
-        """β of the best detector against this sender, if her attack is Gaussian."""
+    def exact_curve(self, contest: Contest, label: str) -> BestBeta | None:
+        """β of the best detector against one of the attacks, if that is Gaussian."""
+        eve = contest.senders[label]
+        alpha = contest.alpha_at_the_attack
         if isinstance(eve.attack, StackAttack) and not self.source.distortions:
             return BestBeta(float(eve.attack.region.exact(alpha)))
         if not isinstance(eve.attack, GaussianAttack) or self.source.enrolling:
@@ -149,6 +155,11 @@ class Trial:
         senders = len(self.detectors) * (1 + len(self.plan.lineup.attacks))
         kept = min(_MOST_SCORES_OF_ONE, _MOST_SCORES // senders)
         return math.ceil(self._frames / kept) if self.plan.keeps_scores else 0
+
+    @cached_property
+    def _streams(self) -> Streams:
+        claims = np.concatenate([batch.x for batch in self.source.batches("test", self._frames)])
+        return streams_of(claims, self.source.units("test", self._frames))
 
     def _is_reference(self, label: str) -> bool:
         return self.plan.lineup.detectors[label] is REFERENCE
@@ -195,16 +206,18 @@ class Trial:
                 misses = RareMisses(self.source, detector, tally, label)
                 betas[tally] = misses.carefully(tally.beta(risk), negligible, frames)
         sampled = self.source.units("test", self._frames).part(slice(None, None, self._stride or 1))
+        followed = following(detector, self._streams, risk) if self.source.tracked else None
         return Contest(
             detector,
             genuine.frames,
-            genuine.alpha(risk),
+            followed.alpha if followed else genuine.alpha(risk),
             genuine.tied,
             genuine.passes,
             betas={label: betas[tally] for label, tally in forged.items()},
             senders={label: tally.sender for label, tally in forged.items() if isinstance(tally.sender, Eve)},
             ideal={label: tally.beta(risk) for label, tally in ideal.items()},
             scores=TestScores(genuine.scores, {label: tally.scores for label, tally in forged.items()}, sampled),
+            following=followed,
         )
 
     def _on_the_threshold(self, detector: CalibratedDetector) -> Iterator[Finding]:

@@ -44,8 +44,8 @@ def _theory(trial: Trial, contest: Contest, label: str) -> dict[str, Any]:
     source = trial.source
     eve = contest.senders[label]
     score = contest.detector.score
-    alpha = contest.detector.alpha
-    curve = trial.exact_curve(eve, alpha)
+    alpha = contest.alpha_at_the_attack
+    curve = trial.exact_curve(contest, label)
     if curve is None:
         return dict.fromkeys(["beta_bound", "beta_exact", "beta_predicted"])
     if isinstance(eve.attack, StackAttack):

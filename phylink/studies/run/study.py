@@ -1,6 +1,7 @@
 """A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
 
 from collections.abc import Iterator
+from functools import cache
 from typing import Any
 
 from phylink.detectors.quadratic import QuadraticDetector
@@ -32,6 +33,9 @@ from phylink.trial.trial import Plan, Trial
 
 _QUICK_SEARCH = 64
 """Up to this n, the nonlinear attack costs little enough to be added unasked."""
+_FIRST_TRY = codes.FIRST_TRY(
+    "β is that of Eve's first try. One pass can hand her a tracker's link, and jamming can help her. Audit shows both."
+)
 _EVES_CHANNEL = codes.EVES_CHANNEL(
     "On this link Eve gains from her own channel to Bob, which the paper's attack and its curves leave out."
 )
@@ -105,7 +109,7 @@ def simulate(link: Link, given: Lineup) -> Result:
         _ = source.model.optimal  # refuses an infinite D*
     divergence = divergence_on(source, simulation.alphas, source.exact_model)
     has_limit = not source.validity.has(codes.NOT_SEPARABLE)
-    limits = {alpha: limit_on(source, alpha).beta if has_limit else None for alpha in simulation.alphas}
+    limit = cache(lambda alpha: limit_on(source, alpha).beta if has_limit else None)
 
     trial = Trial(source, _plan(source, lineup))
     shown = _shown(trial, lineup)
@@ -113,7 +117,7 @@ def simulate(link: Link, given: Lineup) -> Result:
     points = []
     for (contest, label), payload in zip(shown, decoded, strict=True):
         worst = WORST in built_in(lineup.attacks) and label == contest.worst
-        more = {**payload, "beta_limit": limits[contest.detector.alpha], "worst": worst}
+        more = {**payload, "beta_limit": limit(contest.alpha_at_the_attack), "worst": worst}
         points.append(point_of(trial, contest, label, more))
 
     bias = list(on_the_bias(source.model, divergence.limit_estimates))
@@ -168,6 +172,8 @@ def _shown(trial: Trial, lineup: Lineup) -> list[tuple[Contest, str]]:
 
 def _on_eve(source: LinkSource) -> Iterator[Finding]:
     alphas = source.scenario.simulation.alphas
+    if source.tracked:
+        yield _FIRST_TRY
     yield from on_eves_antennas(source, usual_alpha(alphas))
     if source.search_size <= MAX_SEARCH_SIZE and eves_channel_matters(source, alphas):
         yield _EVES_CHANNEL

@@ -1,0 +1,43 @@
+"""How a detector fared on Alice's tracked packets."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.tracking import history
+from phylink.theory.claims import Claim
+from phylink.theory.linalg import Array
+from phylink.trial.closed_loop import Streams
+from phylink.trial.senders import Alice
+from phylink.trial.tally import Rate, Tally
+
+_STRETCHES = 10
+
+
+class Following(NamedTuple):
+    """On the test placements."""
+
+    histories: dict[Claim, Array]
+    """Each Alice's scores."""
+    alpha: Rate
+    """Over all of them."""
+    alphas: list[tuple[float, Rate]]
+    """In each stretch of time, with the number of the packet in its middle. Eve tries after the last."""
+
+
+def following(detector: CalibratedDetector, streams: Streams, risk: float) -> Following:
+    """Count the false alarms."""
+    histories = {claim: history(detector.score, claim) for claim in streams.claims}
+    scores = np.concatenate(list(histories.values()))
+    numbers = np.concatenate([np.arange(len(each)) for each in histories.values()])
+    stretches = np.concatenate([np.arange(1, len(each) + 1) / len(each) for each in histories.values()])
+    stretches = np.ceil(_STRETCHES * stretches)
+
+    def alpha(rows: Array) -> Rate:
+        tally = Tally(Alice(), detector.score, detector.thresholds, streams.units.part(rows))
+        tally.add(scores[rows])
+        return tally.alpha(risk)
+
+    by_stretch = [stretches == stretch for stretch in np.unique(stretches)]
+    return Following(histories, alpha(stretches > 0), [(1 + numbers[rows].mean(), alpha(rows)) for rows in by_stretch])
