@@ -28,9 +28,14 @@ class Eve:
         self.attack = attack
         self.informed = informed
         self._ideal = ideal
+        self._seed = seed
         self._rng = generator(seed)
         self._power_counts = np.zeros(len(_POWER_EDGES_DB) - 1, int)
         self._power_sum = 0.0
+
+    def anew(self) -> "Eve":
+        """The same Eve before her first frame, who sends the same again."""
+        return Eve(self.attack, self._seed, informed=self.informed, ideal=self._ideal)
 
     def target(self, batch: Frames) -> Array | None:
         """What she aims at in these frames."""

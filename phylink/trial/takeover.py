@@ -1,0 +1,156 @@
+"""What Eve can make of one forgery that a tracker accepted."""
+
+from collections.abc import Iterable, Sequence
+from functools import cached_property
+from typing import NamedTuple
+
+import numpy as np
+
+from phylink.detectors.tracking import TrackedScore
+from phylink.detectors.user_scores import rejecting_nan
+from phylink.progress import report_progress
+from phylink.theory.alignment import Alignment
+from phylink.theory.claims import Claim
+from phylink.theory.frames import Frames, first_rows
+from phylink.theory.linalg import Array
+from phylink.theory.rates import clopper_pearson
+from phylink.trial.contest import Contest
+from phylink.trial.senders import Eve
+from phylink.trial.tally import Rate
+from phylink.trial.trial import Trial
+
+FURTHER_PACKETS = 10
+"""Eve holds the link if so many more of hers pass, and Alice's next is then rejected."""
+_FEWEST_PASSES, _MOST_PASSES = 20, 1000
+"""That are counted."""
+_STAND_INS, _REHEARSED = 200, 100
+_LINE = np.linspace(0, 1, 33)
+_STEPS = np.geomspace(0.002, 0.5, 9).tolist()
+
+
+class Drag(NamedTuple):
+    """How Eve moves her target, packet by packet."""
+
+    step: float = 0.0
+    """The mean step, as a share of the packet's own length."""
+    outward: int = 0
+    """1 if she just grows louder, and −1 if quieter. With 0 she heads for a stranger's channel."""
+    exponent: float = 1.0
+    """Above 1 she starts slowly, while the reference is still catching up with her. Below 1 she starts with a jump."""
+    jitter: float = 0.0
+    """Of Alice's own change from one packet to the next, for a tracker that rejects what is too steady."""
+
+
+class Takeovers(NamedTuple):
+    """Measured on the test frames."""
+
+    rate: Rate
+    counted: bool
+    """Whether enough of her forgeries passed. Otherwise she was handed packets that just pass."""
+    claim: Claim
+    """A placement to show."""
+    scores: Array
+    """There: of the forgery, of her further packets, and of Alice's next."""
+
+
+class _Foothold(NamedTuple):
+    """Some frames of a batch, each with a packet of Eve's that passes."""
+
+    batch: Frames
+    rows: Array
+    accepted: Array
+    targets: Array
+    """What she aimed at, in all of the batch's frames."""
+
+
+class Takeover:
+    """Eve gets in with the worst attack of a contest. She rehearses the rest on her own placements."""
+
+    def __init__(self, trial: Trial, contest: Contest) -> None:
+        assert isinstance(contest.detector.score, TrackedScore)
+        assert trial.source.enrolling
+        self._trial = trial
+        self._contest = contest
+        self._score = contest.detector.score
+        self._offsets: Alignment = trial.source.enrolling.offsets.without_gain()
+
+    def measured(self) -> Takeovers | None:
+        """None if the tracker accepts neither her packets nor Alice's."""
+        report_progress(f"Taking over {self._score.name}")
+        rehearsal = self._footholds(first_rows(self._trial.planner.search_frames, _REHEARSED), _REHEARSED)
+        test = list(self._trial.source.batches("test", self._contest.frames))
+        footholds = self._footholds(test, 0)
+        counted = sum(len(each.rows) for each in footholds) >= _FEWEST_PASSES
+        footholds = footholds if counted else self._footholds(test, _STAND_INS)
+        scores = self._scores(footholds, self._best_drag(rehearsal))
+        if not len(scores):
+            return None
+        held = self._margins(scores) > 0
+        claims = [each.batch.x[row] for each in footholds for row in each.rows]
+        alices = len(set(claims))
+        alice_was_in = np.array([self._score.run(claim).scores[-1] <= self._score.threshold for claim in claims])
+        shown = int(np.argmax((held == (held.mean() >= 0.5)) * (1 + alice_was_in)))
+        rate = Rate(float(held.mean()), clopper_pearson(held.mean() * alices, alices))
+        return Takeovers(rate, counted, claims[shown], scores[shown])
+
+    def _footholds(self, batches: Iterable[Frames], stand_ins: int) -> list[_Foothold]:
+        """Her forgeries that pass. The first `stand_ins` that do not are moved toward Alice's packet until they do."""
+        eve: Eve = self._contest.senders[self._contest.worst].anew()
+        score = rejecting_nan(self._score)
+        footholds: list[_Foothold] = []
+        for batch in batches:
+            target = eve.target(batch)
+            sent = batch.forge(target)[:, 0]
+            targets = sent.copy() if target is None else np.array(target)
+            passes = score(batch.x, sent[:, None]) <= self._score.threshold
+            for row in np.flatnonzero(~passes)[:stand_ins]:
+                line = sent[row] + _LINE[:, None] * (self._offsets.rows(batch.y[row], sent[row]) - sent[row])
+                passing = score(np.full(len(line), batch.x[row]), line[:, None]) <= self._score.threshold
+                targets[row] = sent[row] = line[passing.argmax()]
+                passes[row] = passing.any()
+                stand_ins -= 1
+            room = _MOST_PASSES - sum(len(each.rows) for each in footholds)
+            footholds.append(_Foothold(batch, np.flatnonzero(passes)[:room], sent, targets))
+        return footholds
+
+    def _best_drag(self, footholds: Sequence[_Foothold]) -> Drag:
+        def merit(drag: Drag) -> tuple[int, float]:
+            margins = np.nan_to_num(self._margins(self._scores(footholds, drag)), posinf=1e300, neginf=-1e300)
+            return int(np.sum(margins > 0)), float(np.quantile(margins, 0.02)) if len(margins) else 0.0
+
+        best = max([Drag(), *(Drag(step, outward) for step in _STEPS for outward in (0, 1, -1))], key=merit)
+        nearby = (Drag(best.step * more, best.outward, power) for more in (0.7, 1, 1.4) for power in (0.5, 1, 1.5))
+        best = max(nearby, key=merit)
+        return max([best, best._replace(jitter=0.5), best._replace(jitter=1.0)], key=merit)
+
+    def _scores(self, footholds: Sequence[_Foothold], drag: Drag) -> Array:
+        """A row for each foothold: of the forgery, of her further packets, and of Alice's next."""
+        steps = np.arange(1, FURTHER_PACKETS + 1)
+        distances = drag.step * FURTHER_PACKETS * (steps / FURTHER_PACKETS) ** drag.exponent
+        strangers, changes = self._samples
+        scores = []
+        for batch, rows, accepted, targets in (each for each in footholds if len(each.rows)):
+            heading = drag.outward * targets if drag.outward else np.resize(strangers, targets.shape)
+            lengths = np.linalg.norm(heading, axis=1, keepdims=True).clip(1e-300)
+            heading = heading / lengths * np.linalg.norm(targets, axis=1, keepdims=True)
+            further = []
+            for step, distance in enumerate(distances, 1):
+                jitter = drag.jitter * np.resize(np.roll(changes, step, axis=0), targets.shape)
+                further.append(batch.forge(targets + distance * heading + jitter, step)[:, 0])
+            packets = np.stack([accepted, *further, batch.y[:, 0]], axis=1)
+            scores += [self._score.scores_of_more(batch.x[row], packets[row]) for row in rows]
+        rows_of_scores = np.reshape(scores, (-1, FURTHER_PACKETS + 2))
+        return np.where(np.isnan(rows_of_scores), np.inf, rows_of_scores)
+
+    @cached_property
+    def _samples(self) -> tuple[Array, Array]:
+        """From her own placements: channels, and changes from one packet to the next at the size of its noise."""
+        claims = self._trial.planner.search_frames[0].x[::-1]
+        before, after = np.array([np.vstack([c.packets, c.tracked])[-2:] for c in claims]).swapaxes(0, 1)
+        return after, (self._offsets.rows(after, before) - before) / np.sqrt(2)
+
+    def _margins(self, scores: Array) -> Array:
+        """Above 0 where she holds the link."""
+        threshold = self._score.threshold
+        stays = np.nextafter(threshold, np.inf) - scores[:, 1:-1].max(axis=1)
+        return np.asarray(np.minimum(stays, scores[:, -1] - threshold))
