@@ -76,6 +76,11 @@ def enrolment_facts(scenario: Scenario | None) -> list[str]:
         "one packet" if count == 1 else f"{count:,} packets"
         for count in (protocol.enrolment_packets, protocol.window_packets)
     )
+    if protocol.tracked_packets:
+        return [
+            f"Bob enrols {enrolled}. From {protocol.delay_ms:g} ms later he judges {protocol.tracked_packets:,} more, "
+            f"{protocol.interval_ms:g} ms apart, and then Eve tries."
+        ]
     return [
         f"Bob enrols {enrolled}, and judges {judged} {protocol.delay_ms:g} ms later. Packets are "
         f"{protocol.interval_ms:g} ms apart."

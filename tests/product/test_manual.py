@@ -43,6 +43,9 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     if page == "unknown-phase.md":
         naive, turned, recommended = (found.worst.beta for found in names["audit"].detectors.values())
         assert naive > 0.95 > turned + 0.1 > recommended + 0.1
+    if page == "tracker.md":
+        audit = names["audit"]
+        assert audit.worst.beta < 0.2 < 0.9 < min(audit.detectors["MyKalman"].sequences["jamming"].beta, audit.takeover)
     if page == "README.md":
         worst = names["audit"].worst
         assert f"# {worst.attack}, {worst.beta:.2f}, {names['audit'].limit:.2f}" in PAGES[page]

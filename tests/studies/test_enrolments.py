@@ -233,11 +233,6 @@ def test_mistakes_get_a_warning():
     assert "two-scores" in found(Twice, cov)
 
 
-class Tracker(Mean):
-    def update(self, packet):
-        self.mean = packet
-
-
 @pytest.mark.parametrize(
     ("detector", "source", "options", "message"),
     [
@@ -246,9 +241,7 @@ class Tracker(Mean):
         (WindowMean, reference_link(8, 2), {}, "window of 4, but protocol.window_packets is 2"),
         (type("Spelt", (), {"enroll": Mean.enrol, "score": Mean.score}), reference_link(8), {}, "spell it enrol"),
         (OneClassSVM(), reference_link(8), {}, r"pass phylink.enrolled\(estimator\)"),
-        (Tracker, reference_link(8), {}, "tracks the channel"),
         (Mean, reference_link(8), {"placements": 50}, "50 placements cannot set a threshold"),
-        (Mean, reference_link(8), {"tries": 2}, "several tries"),
         (Mean, reference_link(8), {"attacks": "nonlinear"}, "no nonlinear attack on this enrolment"),
         (Mean, reference_link(8, eve__capability="limited"), {}, "limited Eve"),
         (Mean, reference_link(8, channel__static_share=0, channel__model="CDL-A"), {}, "no built-in enrolments"),
@@ -312,3 +305,12 @@ def test_a_design_errs_on_eves_side_and_is_confirmed_on_other_placements():
     answer = phylink.design(link, "eve.rho_ae", alpha=0.1, beta=0.3, values=[0.5, 0.7], detector=Mean)
     assert phylink.audit("distance", answer.scenario, alpha=0.1, attacks="mmse").guarantee < 0.3
     assert answer.confirmation.worst.beta != phylink.audit(Mean, answer.scenario, alpha=0.1).worst.beta
+
+
+def test_several_tries_on_a_window_beat_one():
+    audit = phylink.audit(
+        WindowMean, reference_link(8), alpha=0.1, attacks="mmse", placements=300, frames=1200, tries=6
+    )
+    tries = audit.detectors["WindowMean"].sequences
+    assert tries["repeated"].beta == audit.worst.beta  # an ideal Eve meets no noise
+    assert 1.2 * audit.worst.beta < tries["joint"].beta < 1 - (1 - audit.worst.beta) ** 6

@@ -19,7 +19,9 @@ def charts(audit: AuditFields, curve: Curve) -> list[Chart]:
     name, first = next(iter(audit.detectors.items()))
     return [
         *([_curve_chart(audit, curve)] if curve else []),
+        *(first.tracking.charts(name, first.threshold)[:-1] if first.tracking else []),
         _attacks_chart(audit),
+        *(first.tracking.charts(name, first.threshold)[-1:] if first.tracking else []),
         *(_roc_charts(audit, curve) if first.roc else []),
         *(first.survey.charts(name) if first.survey else []),
         *(first.enrolment.charts(name) if first.enrolment else []),

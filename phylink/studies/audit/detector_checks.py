@@ -4,6 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
+from phylink.detectors.tracking import TrackedScore
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.report.numbers import rate
@@ -35,6 +36,19 @@ def on_the_curves(name: str, result: DetectorAudit, source: Source) -> Iterator[
                 "keeps state; the frames are not Gaussian; or the covariance comes from too few frames."
             )
             return
+
+
+def on_a_tracker(score: TrackedScore) -> Iterator[Finding]:
+    """What its figures leave out."""
+    yield codes.METHOD(
+        "A tracker's AUC, EER and ROC are those of the moment when Eve tries, after tracking at the one threshold. "
+        "Another threshold would change the tracking too, so for a true curve give several α."
+    )
+    if not score.counts_time:
+        yield codes.METHOD(
+            f"Detector {score.name!r} has no method skip, so it does not notice when Alice is jammed. If your gate "
+            "widens with time, add skip(): jamming can then help Eve."
+        )
 
 
 def on_the_power(contest: Contest, trial: Trial) -> Iterator[Finding]:

@@ -42,6 +42,8 @@ class AuditFields(SourceFields):
     """Whether Bob had an enrolment in place of x. A frame is then one window."""
     placements: int | None = None
     """On a link with an enrolment, the number of Alices that were tested."""
+    limit_alpha: float | None = None
+    """With tracked packets, the α at which `limit` is taken: the highest of any detector when Eve tries."""
 
     @property
     def _first(self) -> DetectorAudit:
@@ -66,6 +68,11 @@ class AuditFields(SourceFields):
     def guarantee(self) -> float | None:
         """The β that no attack exceeds: 1.0 if none can be given, and None if the score is not quadratic."""
         return self._first.guarantee
+
+    @property
+    def takeover(self) -> float | None:
+        """Of a tracker: how often an Eve who passed once then holds the link. None for other detectors."""
+        return self._first.tracking.takeover if self._first.tracking else None
 
     @property
     def limit_ratio(self) -> float:

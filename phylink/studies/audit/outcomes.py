@@ -10,12 +10,14 @@ from phylink.report.records import Record
 from phylink.studies.audit.enrolment_details import EnrolmentDetails
 from phylink.studies.audit.merits import AtEqualAlpha, RocCurves
 from phylink.studies.audit.survey_details import SurveyDetails
+from phylink.studies.audit.tracking_details import TrackingDetails
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
 from phylink.trial.contest import TestScores, strength
 from phylink.trial.forger import Forger
 from phylink.trial.tally import Method
 
+JAMMING = "jamming"
 _TRANSMITTING = ("plain", "other-place", "other-user", "impostor")
 
 
@@ -93,7 +95,7 @@ class DetectorAudit(_Holder):
     alpha_interval: Interval
     attacks: dict[str, Outcome]
     sequences: dict[str, Outcome]
-    """Eve's chance of one success in all her tries, by how she chooses them."""
+    """Eve's chance of one success in all her tries, by how she chooses them; and of one try after `"jamming"`."""
     guarantee: float | None = None
     """No single try of any attack passes more often at the target α. None if the score is not quadratic."""
     why_no_guarantee: str = ""
@@ -102,6 +104,8 @@ class DetectorAudit(_Holder):
     """On a survey: α by age and by visit, which places are confused, and β by distance."""
     enrolment: EnrolmentDetails | None = None
     """On a link with an enrolment: how α differs between Alices, and α and β by age."""
+    tracking: TrackingDetails | None = None
+    """With tracked packets: α over time, the Alices who are locked out, and the takeover."""
     roc: RocCurves | None = None
     """β against α, and the AUC against an Eve who takes her best attack at each α."""
     at_equal_alpha: tuple[AtEqualAlpha, ...] = ()
@@ -111,6 +115,11 @@ class DetectorAudit(_Holder):
     def worst(self) -> Outcome:
         """The attack with the largest β."""
         return max(self.attacks.values(), key=_strength)
+
+    @property
+    def several_tries(self) -> list[Outcome]:
+        """Those of the `sequences` in which Eve has more than one."""
+        return [outcome for name, outcome in self.sequences.items() if name != JAMMING]
 
     @property
     def proved(self) -> float | None:

@@ -7,7 +7,9 @@ from phylink.report.page import Page
 from phylink.studies.answers import enrolment_facts, on_the_limit, whose
 from phylink.studies.audit.charts import charts
 from phylink.studies.audit.fields import AuditFields, Curve, everyone
+from phylink.studies.audit.outcomes import JAMMING
 from phylink.studies.audit.tables import tables
+from phylink.studies.audit.tracking_details import JAMMED_PACKETS
 
 _REACHED = 1.1
 """A detector reaches the limit if its guarantee lies within this factor of it."""
@@ -17,7 +19,14 @@ def answer(audit: AuditFields, curve: Curve) -> str:
     """How often Eve passes the first detector, and what that means."""
     name, detector = next(iter(audit.detectors.items()))
     worst = detector.worst
-    sentences = [f"Eve passes {whose(name)} {how_often(worst.beta, worst.beta_interval)}, {_at_false_alarms(audit)}."]
+    passes = f"Eve passes {whose(name)} {how_often(worst.beta, worst.beta_interval)}"
+    sentences = [f"{passes}, {_at_false_alarms(audit)}."]
+    if tracking := detector.tracking:
+        sentences = [f"{passes} at her first try, {_at_false_alarms(audit)}{tracking.on_the_takeover()}."]
+        if jammed := detector.sequences.get(JAMMING):
+            passes = how_often(jammed.beta, jammed.beta_interval)
+            sentences.append(f"If she first jams up to {JAMMED_PACKETS} of Alice's packets, she passes {passes}.")
+        sentences.append(tracking.on_alice())
     transmitter = detector.worst_transmitter if audit.enrolled or detector.survey else None
     if transmitter and transmitter is not worst:
         passes = how_often(transmitter.beta, transmitter.beta_interval)
@@ -40,7 +49,7 @@ def answer(audit: AuditFields, curve: Curve) -> str:
         by_chance = worst.beta > detector.proved and percent(worst.beta) != most
         why = f" at exactly {percent(audit.alpha_target)} false alarms; the measured rate is higher by chance"
         sentences.append(f"{proof} exceed {most}{why if by_chance else ''}.")
-    if several := max(detector.sequences.values(), key=lambda outcome: outcome.beta, default=None):
+    if several := max(detector.several_tries, key=lambda outcome: outcome.beta, default=None):
         sentences.append(f"With {audit.tries} tries she succeeds {how_often(several.beta, several.beta_interval)}.")
     if curve:
         ends = (end(curve, key=lambda each: each.alpha_target) for end in (max, min))
@@ -66,7 +75,11 @@ def page(audit: AuditFields, curve: Curve) -> Page:
     frames = f"{audit.calibration_frames:,} frames served to set thresholds, and {audit.frames:,} others to measure."
     if not audit.calibration_frames:
         frames = f"A formula gave the exact thresholds, and {audit.frames:,} frames served to measure."
-    if audit.placements:
+    if audit.placements and audit.limit_alpha:
+        frames = (
+            f"{audit.placements:,} placements served to set thresholds in closed loop, and as many others to measure."
+        )
+    elif audit.placements:
         frames = (
             f"{audit.placements:,} placements served to set thresholds, and as many others to measure. Decisions "
             f"for each: {audit.frames // audit.placements:,}. The intervals count placements."
@@ -92,7 +105,7 @@ def _what_is_proved(audit: AuditFields) -> str:
     status = "Proved" if audit.theory == "limit" else "Predicted"
     limit = estimate(audit.limit, audit.limit_interval) if audit.limit_interval else rate(audit.limit)
     sentences = [
-        f"{status}: at α = {audit.alpha_target:g} no detector gets β below {limit} against the "
+        f"{status}: at α = {audit.limit_alpha or audit.alpha_target:.3g} no detector gets β below {limit} against the "
         f"{audit.limit_attack} attack."
     ]
     if math.isnan(audit.limit):

@@ -27,7 +27,7 @@ from phylink.trial.trial import Plan, Trial
 
 MAX_ALPHAS, MAX_TRIES = 100, 1000
 _TESTS_OF_THE_LIMIT = {"maximin", "other-place", "impostor"}
-"""Where one of these attacks is run, the recommended detector is measured too."""
+"""Where one of these attacks is run, the recommended detector is measured too. A tracker would cost too much."""
 
 
 class Sizes(NamedTuple):
@@ -64,8 +64,8 @@ def audit(
         score: A function `score(x, u)` of two complex arrays of shape (frames, n), which returns one real
             number per row, high for a forgery.
             Or an object or class with `fit(x, y)` and such a call or `score` method; or a class with
-            `enrol(packets)` and `score(packets)`, which is trained anew for each Alice; or the name of a
-            built-in detector. A list or a dictionary of these compares them.
+            `enrol(packets)` and `score(packets)`, which is trained anew for each Alice, and may track her with
+            `update(packet)`; or the name of a built-in detector. A list or a dictionary of these compares them.
         source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, or your own simulator
             as a function `sampler(frames, rng) -> (x, y, z)`. On a scenario every attack goes through
             Eve's transmitter; on recorded frames the test rows are held out.
@@ -119,11 +119,9 @@ def compute_audit(
     check_requirements(resolved, built_in(lineup.detectors), built_in(strategies))
     if not resolved.enrolling:
         _ = resolved.model.optimal  # refuses an infinite D*
-    elif sizes.tries > 1:
-        raise PhylinkError("several tries are measured only against a score of one pair, without an enrolment")
     detectors = dict(lineup.detectors)
     reference = None
-    if _TESTS_OF_THE_LIMIT & set(built_in(strategies)):
+    if _TESTS_OF_THE_LIMIT & set(built_in(strategies)) and not resolved.tracked:
         reference = _label_of_the_recommended(detectors)
         detectors.setdefault(reference, REFERENCE)
     # Where each frame has a channel of its own, it is a placement.

@@ -4,7 +4,7 @@ from phylink.report.numbers import NO_VALUE, estimate, printed, rate, upper_rate
 from phylink.report.page import Table
 from phylink.studies.answers import guarantee_word, limit_word
 from phylink.studies.audit.fields import AuditFields, Curve, everyone
-from phylink.studies.audit.outcomes import DetectorAudit, Outcome
+from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome
 
 _MOST_SHOWN_ALPHAS = 4
 
@@ -63,7 +63,7 @@ def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
             )
             lead = {}
     if audit.limit > 0:
-        limit = {"α": printed(audit.alpha_target), "β": printed(audit.limit, audit.limit_interval)}
+        limit = {"α": printed(audit.limit_alpha or audit.alpha_target), "β": printed(audit.limit, audit.limit_interval)}
         rows.append({"Detector": limit_word(audit.theory).capitalize(), "Attack": audit.limit_attack, **limit})
     return rows
 
@@ -128,8 +128,14 @@ def _of_a_detector(audit: AuditFields, name: str) -> list[Table]:
     found = [Table.of(f"Attacks on {name} at a target α of {audit.alpha_target:g}", columns)]
     found += detector.survey.tables(name) if detector.survey else []
     found += detector.enrolment.tables(name) if detector.enrolment else []
-    if detector.sequences:
-        rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.sequences.values()]
+    jammed = detector.sequences.get(JAMMING)
+    found += (
+        detector.tracking.tables(name, estimate(jammed.beta, jammed.beta_interval) if jammed else "")
+        if detector.tracking
+        else []
+    )
+    if detector.several_tries:
+        rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.several_tries]
         found.append(Table(f"One success in {audit.tries} tries on {name}", ["guesses", "probability"], rows))
     return found
 

@@ -3,20 +3,23 @@
 import math
 from collections.abc import Iterator, Sequence
 from functools import cached_property
+from typing import cast
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.calibrated import guiding_alphas
+from phylink.detectors.tracking import TrackedScore
 from phylink.findings import codes
 from phylink.findings.finding import Finding, as_texts
 from phylink.sources.enrolled_link import EnrolledLink
 from phylink.sources.survey import HeldOutSurvey
 from phylink.studies.answers import on_eves_antennas
-from phylink.studies.audit.detector_checks import on_the_curves, on_the_power
+from phylink.studies.audit.detector_checks import on_a_tracker, on_the_curves, on_the_power
 from phylink.studies.audit.enrolment_details import EnrolmentDetails, enrolment_details
 from phylink.studies.audit.merits import ROC_ALPHAS, Merits, RocCurves
-from phylink.studies.audit.outcomes import DetectorAudit, Outcome, holding
+from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, holding
 from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
+from phylink.studies.audit.tracking_details import after_jamming, tracking_details
 from phylink.studies.backing import can_show, is_near, modelled_worst
 from phylink.studies.divergence import divergence_of, divergence_on, on_the_bias, plain_model
 from phylink.studies.source_fields import fields_of
@@ -62,14 +65,15 @@ class AuditView:
         results = {label: self._of_detector(contest) for label, contest in contests.items()}
         first = self._audited[0]
         for label, contest in contests.items():
-            rivals = _rivals(results[label], results[first])
+            rivals = [] if source.tracked else _rivals(results[label], results[first])
             compared = self._merits[contest].against(self._merits[contests[first]], rivals, alpha)
             update = {"roc": self._roc(contest, results[label].naive), "at_equal_alpha": compared}
             results[label] = results[label].model_copy(update=update)
         findings = [*shared, *on_eves_antennas(source, alpha)]
         for label, contest in contests.items():
             findings += self._findings(contest, results[label])
-        limit = self._limit(alpha, contests[self._reference] if self._reference else None)
+        at_the_attack = max(contest.alpha_at_the_attack for contest in contests.values())
+        limit = self._limit(at_the_attack, contests[self._reference] if self._reference else None)
         plain = plain_model(source)
         divergence = plain.solution.divergence if plain else divergence_on(source, ()).divergence
         return Audit(
@@ -84,6 +88,7 @@ class AuditView:
             enrolled=source.enrolling is not None,
             detectors={label: results[label] for label in self._audited},
             limit=limit.beta,
+            limit_alpha=at_the_attack if source.tracked else None,
             limit_interval=limit.interval,
             limit_coherent=limit.coherent,
             limit_attack=limiting_attack(source),
@@ -133,6 +138,9 @@ class AuditView:
         audited = contest.detector.name in self._audited
         guarantee = unless_refuted(guarantee_on(source, contest.detector), contest)
         several = SeveralTries(self._trial, contest, self._tries).rates() if audited and self._tries > 1 else {}
+        if jammed := after_jamming(self._trial, contest):
+            several[JAMMING] = jammed
+        on_a_survey = audited and isinstance(source, HeldOutSurvey) and not source.tracked
         result = DetectorAudit(
             threshold=contest.detector.threshold,
             alpha=contest.alpha.value,
@@ -143,14 +151,15 @@ class AuditView:
             },
             guarantee=guarantee.beta,
             why_no_guarantee=guarantee.reason,
-            survey=survey_details(source, contest.detector) if audited and isinstance(source, HeldOutSurvey) else None,
+            survey=survey_details(cast(HeldOutSurvey, source), contest.detector) if on_a_survey else None,
+            tracking=tracking_details(self._trial, contest) if source.tracked else None,
             enrolment=self._enrolment_details.get(contest),
         )
         return holding(result, contest.scores)
 
     @cached_property
     def _enrolment_details(self) -> dict[Contest, EnrolmentDetails]:
-        if not isinstance(self._source, EnrolledLink):
+        if not isinstance(self._source, EnrolledLink) or self._source.tracked:
             return {}
         return enrolment_details(self._source, [c for c in self._trial.contests if c.detector.name in self._audited])
 
@@ -158,7 +167,7 @@ class AuditView:
         beta = contest.betas[label]
         eve = contest.senders[label]
         item = self._trial.plan.lineup.attacks[label]
-        curve = None if self._source.validity.in_doubt else self._trial.exact_curve(eve, contest.detector.alpha)
+        curve = None if self._source.validity.in_doubt else self._trial.exact_curve(contest, label)
         outcome = Outcome(
             attack=label,
             beta=beta.value,
@@ -183,7 +192,9 @@ class AuditView:
             return
         yield from on_the_curves(name, result, self._source)
         yield from on_the_power(contest, self._trial)
-        if result.sequences:
+        if isinstance(contest.detector.score, TrackedScore):
+            yield from on_a_tracker(contest.detector.score)
+        if self._tries > 1:
             yield codes.METHOD(f"The {self._tries} tries on {name!r} build on the {contest.worst} attack.")
 
 

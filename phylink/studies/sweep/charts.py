@@ -114,7 +114,9 @@ class SweepCharts:
         groups: dict[str, dict[str, Row]] = {}
         for row in self._rows:
             label = ", ".join([*(row[name] for name in by), *(setting_in_words(k, row[k]) for k in self._others)])
-            groups.setdefault(label, {})[str(row[self._x])] = row
+            group = groups.setdefault(label, {})
+            # Trackers have limits of their own, and the lowest holds for all.
+            group[str(row[self._x])] = min(row, group.get(str(row[self._x]), row), key=limit_of)
         return {label: self._along_the_axis(rows) for label, rows in groups.items()}
 
     def _along_the_axis(self, rows: Mapping[str, Row]) -> list[Row]:

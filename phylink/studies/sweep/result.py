@@ -128,6 +128,8 @@ class Sweep(StoredResult):
             columns |= {"measured α": measured("alpha"), "measured β": measured("beta")}
         if "worst" in present:
             note = "The attack is the strongest found. Brackets are 95% intervals."
+        elif not (self.analytic or any(row["beta_exact"] for row in rows)):
+            note = "Brackets are 95% intervals."
         else:
             columns["exact curve"] = [rate(row["beta_exact"] or None) for row in rows]
         if "beta_limit" in present:
