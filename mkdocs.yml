@@ -11,6 +11,7 @@ nav:
       - how-to/my-detector.md
       - how-to/trained-model.md
       - how-to/figure.md
+      - how-to/tracker.md
       - how-to/neural-detector.md
       - how-to/pytorch.md
       - how-to/unknown-phase.md
@@ -25,6 +26,7 @@ nav:
       - receivers.md
       - audit.md
       - enrolments.md
+      - trackers.md
       - attacks.md
       - detectors.md
       - data.md
