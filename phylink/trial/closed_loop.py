@@ -23,7 +23,9 @@ MOST_PASSES = 6
 """Over the calibration streams, for one α. The first serves all α."""
 _FIRST_GUESS = 1 / 8
 """Of α, as the share of the first pass's scores above the threshold. One rejection usually brings several more."""
-_CLOSE_ENOUGH = 0.02
+_CLOSE_ENOUGH, _LEEWAY = 0.02, 0.05
+_HIGHEST = 1e300
+"""Of thresholds, so that an infinite score is always rejected."""
 
 
 class Streams(NamedTuple):
@@ -58,10 +60,12 @@ class ClosedLoop:
         self._score = score
         self._streams = streams
         self._known: list[list[_Known]] = [[] for _ in streams.claims]
-        self._falling = np.sort(np.concatenate(self._run(math.inf, range(len(streams.claims)))))[::-1]
+        self._falling = np.sort(np.concatenate(self._run(math.inf, range(len(streams.claims)))))[::-1].clip(
+            -_HIGHEST, _HIGHEST
+        )
 
     def thresholds(self, alpha: float) -> Array:
-        """The one whose α comes nearest to this, between the ends of its 95% interval."""
+        """The one whose α comes nearest to this from below, between the ends of its 95% interval."""
         tried: dict[int, Array] = {}
         runs_left = (MOST_PASSES - 1) * len(self._streams.claims)
         rank = self._within(_FIRST_GUESS * alpha * len(self._falling))
@@ -72,7 +76,8 @@ class ClosedLoop:
             if abs(tried[rank].mean() - alpha) <= _CLOSE_ENOUGH * alpha:
                 break
             rank = self._next({each: float(alarms.mean()) for each, alarms in tried.items()}, alpha)
-        rank = min(tried, key=lambda each: abs(tried[each].mean() - alpha))
+        # A higher α would flatter β.
+        rank = min(tried, key=lambda r: (tried[r].mean() > (1 + _LEEWAY) * alpha, abs(tried[r].mean() - alpha)))
         low, high = wilson(alpha, independence(self._streams.units, tried[rank]) * len(self._falling))
         return self._falling[[self._within(rank * high / alpha), rank, self._within(math.floor(rank * low / alpha))]]
 

@@ -109,6 +109,18 @@ def test_the_threshold_takes_at_most_six_passes(widening, alpha):
     assert 1 < passes(Counted(0.5, widening), alpha, SHORT) <= 6.05
 
 
+@tolerate_warnings
+@pytest.mark.parametrize("coarsen", [lambda s: np.floor(2 * s), lambda s: np.where(s > 1.2, np.inf, s)])
+def test_ties_lower_alpha_and_an_infinite_score_is_rejected(coarsen):
+    class Coarse(RunningMean):
+        def score(self, packets):
+            return coarsen(super().score(packets))
+
+    audit = phylink.audit(Coarse, SHORT, alpha=0.2, attacks="mmse")
+    assert audit.worst.beta < 0.1
+    assert audit.alpha < 0.2 or np.isinf(coarsen(2.0))
+
+
 def test_a_tracker_that_never_moves_cannot_be_dragged():
     class Frozen(RunningMean):
         gain = 0.0
