@@ -37,6 +37,8 @@ class Drag(NamedTuple):
     """1 if she just grows louder, and −1 if quieter. With 0 she heads for a stranger's channel."""
     exponent: float = 1.0
     """Above 1 she starts slowly, while the reference is still catching up with her. Below 1 she starts with a jump."""
+    growth: float = 1.0
+    """From each packet to the next. A louder packet weighs more in a reference, and some scores ignore its strength."""
     jitter: float = 0.0
     """Of Alice's own change from one packet to the next, for a tracker that rejects what is too steady."""
 
@@ -45,6 +47,8 @@ class Takeovers(NamedTuple):
     """Measured on the test frames."""
 
     rate: Rate
+    stays_in: float
+    """How often her further packets all pass, if that is all she wants."""
     counted: bool
     """Whether enough of her forgeries passed. Otherwise she was handed packets that just pass."""
     claim: Claim
@@ -91,7 +95,9 @@ class Takeover:
         alice_was_in = np.array([self._score.run(claim).scores[-1] <= self._score.threshold for claim in claims])
         shown = int(np.argmax((held == (held.mean() >= 0.5)) * (1 + alice_was_in)))
         rate = Rate(float(held.mean()), clopper_pearson(held.mean() * alices, alices))
-        return Takeovers(rate, counted, claims[shown], scores[shown])
+        each_way = scores, self._scores(footholds, Drag())
+        stays_in = max(float(np.mean(each[:, 1:-1].max(axis=1) <= self._score.threshold)) for each in each_way)
+        return Takeovers(rate, stays_in, counted, claims[shown], scores[shown])
 
     def _footholds(self, batches: Iterable[Frames], stand_ins: int) -> list[_Foothold]:
         """Her forgeries that pass. The first `stand_ins` that do not are moved toward Alice's packet until they do."""
@@ -118,8 +124,9 @@ class Takeover:
             margins = np.nan_to_num(self._margins(self._scores(footholds, drag)), posinf=1e300, neginf=-1e300)
             return int(np.sum(margins > 0)), float(np.quantile(margins, 0.02)) if len(margins) else 0.0
 
-        best = max([Drag(), *(Drag(step, outward) for step in _STEPS for outward in (0, 1, -1))], key=merit)
-        nearby = (Drag(best.step * more, best.outward, power) for more in (0.7, 1, 1.4) for power in (0.5, 1, 1.5))
+        ways = Drag(), Drag(outward=1), Drag(outward=-1), Drag(growth=2.0)
+        best = max([Drag(), *(way._replace(step=step) for step in _STEPS for way in ways)], key=merit)
+        nearby = (best._replace(step=best.step * k, exponent=power) for k in (0.7, 1, 1.4) for power in (0.5, 1, 1.5))
         best = max(nearby, key=merit)
         return max([best, best._replace(jitter=0.5), best._replace(jitter=1.0)], key=merit)
 
@@ -136,7 +143,7 @@ class Takeover:
             further = []
             for step, distance in enumerate(distances, 1):
                 jitter = drag.jitter * np.resize(np.roll(changes, step, axis=0), targets.shape)
-                further.append(batch.forge(targets + distance * heading + jitter, step)[:, 0])
+                further.append(batch.forge(drag.growth**step * (targets + distance * heading + jitter), step)[:, 0])
             packets = np.stack([accepted, *further, batch.y[:, 0]], axis=1)
             scores += [self._score.scores_of_more(batch.x[row], packets[row]) for row in rows]
         rows_of_scores = np.reshape(scores, (-1, FURTHER_PACKETS + 2))

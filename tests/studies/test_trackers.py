@@ -129,7 +129,24 @@ def test_a_tracker_that_never_moves_cannot_be_dragged():
     audit = phylink.audit([Frozen, RunningMean], link, alpha=0.1, attacks="mmse", tries=4)
     frozen, moving = audit.detectors.values()
     assert frozen.tracking.takeover < 0.3 < 0.9 < moving.tracking.takeover
+    assert frozen.tracking.stays_in == 1
+    assert "she stays in 100% of the time" in str(audit)
     assert max(outcome.beta for outcome in frozen.several_tries) > 1.1 * frozen.worst.beta
+
+
+def test_louder_packets_drag_a_slow_tracker_that_ignores_their_strength():
+    class Cosine(RunningMean):
+        gain = 0.05
+
+        def score(self, packets):
+            return (
+                -np.abs(packets @ self.reference.conj())
+                / np.linalg.norm(packets, axis=1)
+                / np.linalg.norm(self.reference)
+            )
+
+    link = SHORT.replace({"channel.speed_mps": 0.05, "eve.rho_ae": 0.9})
+    assert phylink.audit(Cosine, link, alpha=0.05, attacks="mmse").takeover > 0.9
 
 
 def test_the_kalman_filter_comes_close_to_the_limit():

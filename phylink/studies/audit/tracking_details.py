@@ -7,7 +7,7 @@ import numpy as np
 from phylink.detectors.tracking import JammedScore, TrackedScore
 from phylink.progress import report_progress
 from phylink.report.line_plot import ALPHA_LABEL, Line, LinePlot, Rule, rate_scale
-from phylink.report.numbers import estimate, how_often, percent
+from phylink.report.numbers import estimate, how_often, percent, rate
 from phylink.report.page import Chart, Table
 from phylink.report.records import Record
 from phylink.studies.audit.survey_details import RateAt
@@ -21,6 +21,7 @@ JAMMED_PACKETS, _BRIEF_JAM = 50, 5
 _LOCKED_OUT = 20
 """Alice is locked out if so many of her last packets were rejected."""
 _SHOWN_PACKETS = 200
+_WORTH_SAYING = 0.1
 
 
 class TrackingDetails(Record):
@@ -34,6 +35,8 @@ class TrackingDetails(Record):
     takeover: float | None = None
     """After a forgery has passed: how often Eve's next ten pass, and Alice's next is rejected."""
     takeover_interval: Interval | None = None
+    stays_in: float | None = None
+    """How often those ten pass, whatever becomes of Alice."""
     takeover_counted: bool = False
     """Whether enough forgeries passed to count that. Otherwise Eve was handed packets that just pass."""
     example: tuple[float, ...] = ()
@@ -43,7 +46,10 @@ class TrackingDetails(Record):
         """To follow how often Eve passes."""
         if self.takeover is None:
             return ""
-        return f", and once in, she takes the link over {how_often(self.takeover, self.takeover_interval)}"
+        taken = f"takes the link over {how_often(self.takeover, self.takeover_interval)}"
+        if self.stays_in and self.stays_in > self.takeover + _WORTH_SAYING:
+            return f", and once in, she stays in {how_often(self.stays_in)} and {taken}"
+        return f", and once in, she {taken}"
 
     def on_alice(self) -> str:
         """A sentence."""
@@ -65,6 +71,7 @@ class TrackingDetails(Record):
         note = f"Alice is locked out if her last {_LOCKED_OUT} packets were rejected."
         if self.takeover is not None:
             rows.append(["takeover after a pass", estimate(self.takeover, self.takeover_interval)])
+            rows.append([f"Eve's next {FURTHER_PACKETS} pass", rate(self.stays_in)])
             note += f" In a takeover, Eve's next {FURTHER_PACKETS} packets pass, and Alice's next is rejected."
             if not self.takeover_counted:
                 note += " Too few forgeries passed to count that, so Eve was handed packets that just pass."
@@ -111,6 +118,7 @@ def tracking_details(trial: Trial, contest: Contest) -> TrackingDetails:
     update = {
         "takeover": taken.rate.value,
         "takeover_interval": taken.rate.interval,
+        "stays_in": taken.stays_in,
         "takeover_counted": taken.counted,
         "example": tuple(float(f"{score:.6g}") for score in example),
     }
