@@ -68,6 +68,14 @@ def test_the_answer_and_the_figure_show_the_takeover(walked, tmp_path):
     assert phylink.load(tmp_path) == walked
 
 
+def test_frozen_references_give_no_roc(walked, tmp_path):
+    assert (walked.worst.auc, walked.worst.eer) == (None, None)
+    with pytest.raises(phylink.PhylinkError, match="give several values of alpha"):
+        walked.save(tmp_path / "roc.pdf", figure="roc")
+    walked.save(tmp_path / "table.tex")
+    assert f"{walked.worst.beta:.3f} & " in (tmp_path / "table.tex").read_text().partition("Takeover")[2]
+
+
 def test_the_limit_is_that_of_all_the_packets_at_the_last_alpha(walked):
     assert walked.limit_alpha == max(each.tracking.alpha_over_time[-1].rate for each in walked.detectors.values())
     assert walked.limit_alpha > 1.1 * walked.alpha

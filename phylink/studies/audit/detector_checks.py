@@ -40,10 +40,6 @@ def on_the_curves(name: str, result: DetectorAudit, source: Source) -> Iterator[
 
 def on_a_tracker(score: TrackedScore) -> Iterator[Finding]:
     """What its figures leave out."""
-    yield codes.METHOD(
-        "A tracker's AUC, EER and ROC are those of the moment when Eve tries, after tracking at the one threshold. "
-        "Another threshold would change the tracking too, so for a true curve give several α."
-    )
     if not score.counts_time:
         yield codes.METHOD(
             f"Detector {score.name!r} has no method skip, so it does not notice when Alice is jammed. If your gate "

@@ -81,4 +81,9 @@ class Audit(AuditFields, StoredResult):
         return page.page(self, self.curve)
 
     def _chart(self, figure: str | None, alpha: float | None, quantity: str | None) -> Chart:
+        if figure in ("roc", "det") and self.limit_alpha:
+            raise PhylinkError(
+                "a tracker's scores depend on its threshold, so one audit gives no ROC; give several values of alpha, "
+                "and take the main figure"
+            )
         return StoredResult._chart(self if alpha is None else self.at(alpha), figure, None, quantity)

@@ -25,6 +25,8 @@ def balanced_accuracy(detector: DetectorAudit, outcome: Outcome) -> float:
 
 def printed_table(audit: AuditFields, curve: Curve) -> Table:
     """What a paper prints."""
+    if audit.limit_alpha:
+        return _of_trackers(audit, curve)
     rows = [row for each in curve or (audit,) for row in _printed_rows(each)]
     rows += [_over_all_alphas(name, detector) for name, detector in everyone(audit).items() if curve]
     names = "Detector", "Attack", "α", "β", "β at target α", "AUC", "EER", "Bal. acc."
@@ -63,9 +65,36 @@ def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
             )
             lead = {}
     if audit.limit > 0:
-        limit = {"α": printed(audit.limit_alpha or audit.alpha_target), "β": printed(audit.limit, audit.limit_interval)}
+        limit = {"α": printed(audit.alpha_target), "β": printed(audit.limit, audit.limit_interval)}
         rows.append({"Detector": limit_word(audit.theory).capitalize(), "Attack": audit.limit_attack, **limit})
     return rows
+
+
+def _of_trackers(audit: AuditFields, curve: Curve) -> Table:
+    rows = []
+    for each in curve or (audit,):
+        for name, detector in each.detectors.items():
+            tracking = detector.tracking
+            assert tracking
+            last = tracking.alpha_over_time[-1]
+            jammed = detector.sequences.get(JAMMING)
+            rows.append(
+                [
+                    name,
+                    printed(detector.alpha, detector.alpha_interval),
+                    printed(last.rate, last.rate_interval),
+                    printed(detector.worst.beta, detector.worst.beta_interval),
+                    printed(jammed.beta, jammed.beta_interval) if jammed else NO_VALUE,
+                    printed(tracking.takeover, tracking.takeover_interval) or NO_VALUE,
+                ]
+            )
+    names = "Detector", "Mean α", "α at the end", "β, first try", "β after jamming", "Takeover"
+    note = (
+        "Measured rates, with 95% intervals. α is the false alarm rate on Alice's tracked packets. β is the missed "
+        "detection rate of the strongest attack found, which comes after them. The takeover is how often one accepted "
+        "forgery then hands Eve the link."
+    )
+    return Table.of(f"Trackers on {audit.source}", dict(zip(names, zip(*rows, strict=True), strict=True)), note)
 
 
 def _over_all_alphas(name: str, detector: DetectorAudit) -> dict[str, str]:

@@ -64,8 +64,9 @@ class AuditView:
         contests = {each.detector.name: each for each in self._trial.contests if each.detector.alpha == alpha}
         results = {label: self._of_detector(contest) for label, contest in contests.items()}
         first = self._audited[0]
-        for label, contest in contests.items():
-            rivals = [] if source.tracked else _rivals(results[label], results[first])
+        # Another threshold would change the tracking too, so tracked scores give no ROC.
+        for label, contest in () if source.tracked else contests.items():
+            rivals = _rivals(results[label], results[first])
             compared = self._merits[contest].against(self._merits[contests[first]], rivals, alpha)
             update = {"roc": self._roc(contest, results[label].naive), "at_equal_alpha": compared}
             results[label] = results[label].model_copy(update=update)
@@ -176,7 +177,7 @@ class AuditView:
             effective_samples=beta.effective_samples,
             beta_exact=curve.beta if curve else None,
             knows=ATTACKS[item].knows if isinstance(item, str) else "z",
-            **self._merits[contest].of(label),
+            **({} if self._source.tracked else self._merits[contest].of(label)),
         )
         if self._source.enrolling:
             return outcome
