@@ -156,6 +156,8 @@ def call_users(name: str, function: Callable[..., Any], *arrays: Array) -> Any:
         message = f"detector {name!r} raised {_described(error)}"
         if has_two_scores(function):
             message += ". It can be called, so its method score was not used; let the call (x, u) return the score"
+        if "graph leaves" in message:
+            message = f"detector {name!r} cannot be copied, since its state tracks gradients; store it with .detach()"
         tensors = as_tensors(arrays) if isinstance(error, TypeError | AttributeError) else []
         if not tensors:
             raise PhylinkError(message) from error

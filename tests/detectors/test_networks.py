@@ -106,6 +106,26 @@ def test_a_module_of_pytorch_gets_tensors_and_may_track_gradients():
         phylink.audit(Module, COV, **QUICK)
 
 
+def test_a_tracker_whose_state_tracks_gradients_is_told_to_detach_it():
+    torch = pytest.importorskip("torch")
+
+    class Tracker:
+        gain = torch.nn.Parameter(torch.tensor(0.5))
+
+        def enrol(self, packets):
+            self.reference = torch.as_tensor(packets[-1])
+
+        def score(self, packets):
+            return (torch.as_tensor(packets) - self.reference).abs().sum(1)
+
+        def update(self, packet):
+            self.reference = self.reference + self.gain * (torch.as_tensor(packet) - self.reference)
+
+    link = phylink.load_scenario("walking").replace({"protocol.tracked_packets": 3})
+    with pytest.raises(phylink.PhylinkError, match=r"store it with \.detach\(\)"):
+        phylink.audit(Tracker, link, alpha=0.2, placements=20, attacks="mmse")
+
+
 def cosine(x, u):
     return -np.sum(x.conj() * u, axis=1).real / np.linalg.norm(u, axis=1)
 
