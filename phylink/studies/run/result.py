@@ -184,11 +184,11 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             "paper's bound": [rate(p.beta_bound or None) for p in points],
         }
         what = "lower limits on β for any detector" if self.theory == "limit" else "predictions for the best detector"
-        note = (
-            f"Brackets are 95% intervals; those of β include the error of the threshold. The exact curve and the bound "
-            f"are {what}, against that row's attack at the target α. The optimal attack is the paper's, and often not "
-            "the strongest."
-        )
+        note = "Brackets are 95% intervals; those of β include the error of the threshold."
+        if any(p.beta_exact or p.beta_bound for p in points):
+            note += f" The curves are {what}, against that row's attack."
+        if any(p.attack == "optimal" for p in points):
+            note += " The optimal attack is the paper's, and often not the strongest."
         if any(p.method == "importance" for p in points):
             note += " Where β is too rare to count, it was measured by importance sampling through the same link."
         return Table.of(f"Error rates on {points[0].frames:,} fresh frames", columns, note)
