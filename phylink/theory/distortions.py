@@ -43,6 +43,17 @@ class Distortions:
         """The number of entries."""
         return self.pairs * len(self.positions)
 
+    @cached_property
+    def turn_rates(self) -> Array:
+        """A slope s multiplies each entry by the exponential of s times this."""
+        return np.tile(-2j * np.pi * self.positions, self.pairs)
+
+    def on_estimates(self, factors: Array) -> Array:
+        """The matrix that multiplies the entries behind an estimate by these."""
+        return (
+            np.diag(factors) if self.estimator is None else np.asarray(self.estimator * factors @ self.from_estimates)
+        )
+
     def draw(self, packets: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
         """Each packet's phases, slope and natural logarithm of its gain."""
         slope, gain = rng.standard_normal((packets, 2)).T

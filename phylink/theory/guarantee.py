@@ -13,6 +13,7 @@ from collections.abc import Callable
 from typing import Literal, NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
@@ -35,6 +36,23 @@ class Guarantee(NamedTuple):
     """`exact`: an attack reaches it. `flooded`: a loud enough forgery passes half the time or more."""
 
 
+class Line(NamedTuple):
+    """ln β ≤ σ t + offset, at every threshold t. `tilt` says how near σ is to the largest that is allowed."""
+
+    tilt: float
+    sigma: float
+    offset: float
+
+    def __call__(self, thresholds: ArrayLike) -> Array:
+        return np.asarray(self.sigma * np.asarray(thresholds) + self.offset)
+
+
+def from_log(log_beta: float) -> Guarantee:
+    """The guarantee that this bound on ln β gives."""
+    beta = float(np.exp(np.clip(log_beta, -700.0, 0.0))) * _MARGIN
+    return Guarantee(beta, "bound") if beta < 1 else Guarantee(1.0, "unproved")
+
+
 class GuaranteeProof:
     """The guarantees of one score on one model, at any threshold.
 
@@ -44,8 +62,15 @@ class GuaranteeProof:
         floor: Covariance of the noise that Bob's receiver adds to every forgery, if any.
     """
 
+    fitted = 0
+    """The complex numbers that Bob fits to u before he scores it."""
+
     def __init__(self, form: CanonicalForm, form_on: Callable[[Array], Array], floor: Array | None) -> None:
-        matrix, self._choices, self._known = _form_on_choice_knowledge_noise(form, form_on, floor)
+        self._prepare(*form_on_choice_knowledge_noise(form, form_on, floor_factor(floor, len(form.to_x))))
+
+    def _prepare(self, matrix: Array, choices: int, known: int) -> None:
+        self._choices = choices
+        self._known = known
         v, seen = self._choices, self._choices + self._known
         weights, directions = np.linalg.eigh(matrix[:v, :v])
         self.flooded = bool(weights.min(initial=1.0) <= 0)
@@ -56,8 +81,8 @@ class GuaranteeProof:
         least = hermitian_part(matrix[v:, v:] - adjoint(pull) @ pull)
         self._least = np.linalg.eigvalsh(least)
         self._least_by_noise = np.linalg.eigvalsh(least[self._known :, self._known :])
-        self._noise, vectors = np.linalg.eigh(matrix[seen:, seen:])
-        self._seen, self._coupling = matrix[:seen, :seen], matrix[:seen, seen:] @ vectors
+        self._noise, self._noise_vectors = np.linalg.eigh(matrix[seen:, seen:])
+        self._seen, self._coupling = matrix[:seen, :seen], matrix[:seen, seen:] @ self._noise_vectors
         self._pole = max(-self._least.min(initial=0.0), 0.0)
         """σ must stay below 1 / pole."""
         self._scale = float(np.abs(np.append(self._noise, self._least)).max(initial=0.0))
@@ -71,13 +96,17 @@ class GuaranteeProof:
             return Guarantee(min(float(QuadraticForm(self._noise).cdf(threshold)) * _MARGIN, 1.0), "exact")
         if not np.isfinite(threshold) or not self._scale:
             return Guarantee(1.0, "unproved")
+        return from_log(float(self.line_for(threshold, good_enough)(threshold)))
+
+    def line_for(self, threshold: float, good_enough: float = 0.0) -> Line:
+        """The bound that is lowest at this threshold."""
         tilt, log_beta = self._best_tilt(threshold, self._tangent_offset, self._rough_tilt(threshold), 3.0)
+        lines = [Line(tilt, self._sigma(tilt), log_beta - self._sigma(tilt) * threshold)]
         if log_beta > np.log(max(good_enough, 1e-300)):
             tilt, estimate = self._best_tilt(threshold, self._estimated_contour_offset, tilt, 2.0)
             if estimate < min(log_beta, 0.0):
-                log_beta = min(log_beta, self._sigma(tilt) * threshold + self._contour_offset(self._sigma(tilt)))
-        beta = float(np.exp(np.clip(log_beta, -700.0, 0.0))) * _MARGIN
-        return Guarantee(beta, "bound") if beta < 1 else Guarantee(1.0, "unproved")
+                lines.append(Line(tilt, self._sigma(tilt), self._contour_offset(self._sigma(tilt))))
+        return min(lines, key=lambda line: float(line(threshold)))
 
     def _sigma(self, tilt: float) -> float:
         """Every real `tilt` gives an allowed σ, and a lower one comes closer to the edge."""
@@ -112,8 +141,13 @@ class GuaranteeProof:
 
     def _tangent_offset(self, sigma: float) -> float:
         """T is the central form of e plus an independent rest, and the former's law is known exactly."""
-        peak = _highest_density(np.append(self._noise / (1 + sigma * self._noise), 1 / sigma))
+        peak = _highest_density(np.append(self._sure_noise / (1 + sigma * self._sure_noise), 1 / sigma))
         return self._log_chernoff(sigma) + float(np.log(peak / sigma))
+
+    @property
+    def _sure_noise(self) -> Array:
+        """Weights that the central form has at least, whatever Eve sends."""
+        return self._noise
 
     def _estimated_contour_offset(self, sigma: float) -> float:
         return self._contour_offset(sigma, proved=False)
@@ -124,13 +158,14 @@ class GuaranteeProof:
         Both factors of the integrand fall with ω, and their logarithms are convex in ω². So chords in ω²
         lie above them, and the sum below is never less than the integral.
         """
-        largest = self._noise[np.abs(self._noise).argmax()] if self._noise.any() else 0.0
-        if abs(largest) < 1e-12 * self._scale:
+        leading = self._noise[np.argsort(-np.abs(self._noise))][: self.fitted + 1]
+        if len(leading) <= self.fitted or abs(leading[-1]) < 1e-12 * self._scale:
             return np.inf
         width = 1 / self._spread(sigma, np.append(self._noise, self._least))
-        reach = 1e5 * max(sigma, 1 / abs(largest))
+        reach = 1e5 * max(sigma, 1 / abs(leading[-1]))
         omega = width * np.sinh(np.linspace(0, np.arcsinh(reach / width), 64))
-        mass = np.cumsum((np.exp(self._log_noise_factor(sigma, omega)) * np.gradient(omega))[::-1])[::-1]
+        heights = np.exp(self._log_noise_factor(sigma, omega) + self._log_growth(sigma, omega))
+        mass = np.cumsum((heights * np.gradient(omega))[::-1])[::-1]
         end = np.arcsinh(omega[min(np.sum(mass > 1e-4 * mass[0]), 63)] / width)
         steps = np.linspace(0, end, _PROOF_NODES // (1 + (len(self._seen) > 256)) if proved else _SEARCH_NODES)
         fine = np.linspace(0, end, _FINE_NODES if proved else 64)
@@ -146,28 +181,43 @@ class GuaranteeProof:
         g = np.exp(self._log_noise_factor(sigma, omega) + between - known[0])
         a, b = omega[:-1], omega[1:]
         chords = (b - a) * (g[:-1] + np.diff(g) * (b + 2 * a) / (3 * (b + a)))
+        growth = np.exp(self._log_growth(sigma, b))
+        # Past the last node the leading weights make the integrand fall at least as 1/ω².
         last = sigma + 1j * omega[-1]
-        tail = g[-1] * abs(last * (1 + last * largest) / largest) / omega[-1]  # g falls at least as 1/ω²
+        factors = np.abs((1 + last * leading) / (omega[-1] * leading))
+        tail = g[-1] * growth[-1] * abs(last) * factors.prod()
         at_zero = known[0] - np.log(sigma) - np.log1p(sigma * self._noise).sum()
-        return float(at_zero + np.log((chords.sum() + tail) / np.pi))
+        return float(at_zero + np.log((chords @ growth + tail) / np.pi))
 
     def _log_noise_factor(self, sigma: float, omega: Array) -> Array:
-        """ln of 1 / |p det(I + p Σ Q)| at p = σ + jω, over its value at ω = 0."""
-        rates = np.append(self._noise / (1 + sigma * self._noise), 1 / sigma)
+        """ln of 1 / |p det(I + p Σ Q)| at p = σ + jω, over its value at ω = 0. The first fitted number cancels 1/p."""
+        rates = np.append(self._noise / (1 + sigma * self._noise), 0.0 if self.fitted else 1 / sigma)
         return np.asarray(-np.log1p(np.outer(omega, rates) ** 2).sum(axis=1) / 2)
+
+    def _log_growth(self, sigma: float, omega: Array) -> Array:
+        """ln of |p / σ| for each further fitted number. It rises with ω, so the sum takes it at each step's end."""
+        return np.asarray(max(self.fitted - 1, 0) * np.log1p((omega / sigma) ** 2) / 2)
 
     def _log_knowledge_factor(self, p: complex) -> float:
         """ln of the mean over ξ of the largest |exp(−μ* R μ)| that a choice of v gives."""
-        coupling, v = self._coupling, self._choices
-        R = p.real * self._seen - (coupling * (p * p / (1 + p * self._noise)).real) @ adjoint(coupling)
-        R[v:, v:] += np.eye(self._known)
-        return float(-2 * np.log(np.linalg.cholesky(R).diagonal()[v:].real).sum())
+        root = np.linalg.cholesky(self._exponent(p, self._seen, self._coupling))
+        return float(-2 * np.log(root.diagonal()[self._choices :].real).sum())
+
+    def _exponent(self, p: complex, seen: Array, coupling: Array) -> Array:
+        """The Hermitian part of R, plus the identity on ξ from its own density."""
+        R: Array = p.real * seen - (coupling * (p * p / (1 + p * self._noise)).real) @ adjoint(coupling)
+        known = np.arange(self._choices, self._choices + self._known)
+        R[known, known] += 1
+        return R
 
 
-def _form_on_choice_knowledge_noise(
-    form: CanonicalForm, form_on: Callable[[Array], Array], floor: Array | None
+def form_on_choice_knowledge_noise(
+    form: CanonicalForm, form_on: Callable[[Array], Array], noise_of_u: Array, mean_of_x: Array | None = None
 ) -> tuple[Array, int, int]:
-    """The score's matrix on (v, ξ, e), and the lengths of v and ξ. Directions of v that it ignores are left out."""
+    """The score's matrix on (v, ξ, e), and the lengths of v and ξ. Directions of v that it ignores are left out.
+
+    With a mean of x, the matrix has a last row and column for it.
+    """
 
     def moving_u(columns: Array) -> Array:
         return np.vstack([np.zeros_like(columns), columns])
@@ -176,7 +226,8 @@ def _form_on_choice_knowledge_noise(
     choice = moving_u(np.hstack([form.to_u, form.to_fixed]))
     knowledge = (np.vstack([form.to_x, form.predictor]) * np.sqrt(1 - form.hidden))[:, known]
     unknown_x = (np.vstack([form.to_x, np.zeros_like(form.to_x)]) * np.sqrt(form.hidden))[:, hidden]
-    matrix = form_on(np.hstack([choice, knowledge, unknown_x, moving_u(floor_factor(floor, len(form.to_x)))]))
+    mean = [] if mean_of_x is None else [np.append(mean_of_x, np.zeros_like(mean_of_x))[:, None]]
+    matrix = form_on(np.hstack([choice, knowledge, unknown_x, moving_u(noise_of_u), *mean]))
     v = choice.shape[1]
     _, singular, directions = np.linalg.svd(matrix[:, :v], full_matrices=False)
     watched = directions[singular > _NO_WEIGHT * singular.max(initial=0.0)]

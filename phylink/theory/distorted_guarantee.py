@@ -1,0 +1,164 @@
+"""The guarantee of a fitted score on a receiver that distorts each packet.
+
+An ideal Eve can send any u, so u's own distortion does not help Bob. He tries J slopes, which multiplies the bound by
+J. What remains is x's distortion. Its phases leave the score as it is. Its gain and its slope are told to Eve, and the
+bound is averaged over them, by sums that are never below the integrals.
+"""
+
+import math
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import ndtr
+
+from phylink.theory.covariance import JointCovariance, canonical, means
+from phylink.theory.distortions import NEPERS_PER_DB, Distortions
+from phylink.theory.fitted_guarantee import FittedProof
+from phylink.theory.guarantee import Guarantee, Line, from_log
+from phylink.theory.linalg import Array, adjoint, blas_threads_for, hermitian_part
+
+_GAIN_EDGES = np.linspace(-12, 12, 961)
+"""In standard deviations. Beyond them Eve is taken to pass always."""
+_GAINS_WITH_A_SIGMA = (0.0, -3.0, 3.0)
+_LOSS_PER_CELL = 0.1
+"""About what a cell of slopes may add to ln β, beyond its centre's."""
+_MOST_CELL_WORK, _FEWEST_CELLS, _MOST_CELLS = 2**20, 32, 400
+"""Cells times n², and cells."""
+_ORDERS = np.geomspace(1.01, 1e5, 100)[:, None]
+_ROUNDING = 1e-9
+
+
+class FittedTest(NamedTuple):
+    """A detector accepts only if s* Q s ≤ `threshold` for s = (x, c u), with some c and at one of its slopes."""
+
+    matrix: Array
+    """Q, on Bob's estimates."""
+    threshold: float
+    fitted: int = 1
+    """The number of equal runs of u that each get a c of their own."""
+    slopes: int = 1
+
+
+def why_not_covered(distortions: Distortions | None) -> str:
+    """The reason why the proof does not reach this receiver, if there is one."""
+    if distortions and distortions.slope and distortions.rank < distortions.size:
+        return "with a timing error, the proof needs an estimator that keeps every pilot, such as ls"
+    return ""
+
+
+def _couples_antennas(matrix: Array, distortions: Distortions | None) -> bool:
+    """x's phases would then change the score."""
+    n = len(matrix) // 2
+    antennas = np.tile(np.arange(n) * (distortions.phases if distortions else 0) // n, 2)
+    return bool(np.abs(matrix * (antennas[:, None] != antennas)).max() > _ROUNDING * np.abs(matrix).max())
+
+
+def fitted_guarantee(cov: JointCovariance, test: FittedTest, distortions: Distortions | None) -> Guarantee:
+    """No attack passes the test more often. `cov` is without the distortions."""
+    if why_not_covered(distortions) or _couples_antennas(test.matrix, distortions) or not np.isfinite(test.threshold):
+        return Guarantee(1.0, "unproved")
+    with blas_threads_for(2 * cov.n):
+        averages = _Averages(cov, test, distortions)
+        if not averages.centre.can_prove:
+            return Guarantee(1.0, "flooded" if averages.centre.flooded else "unproved")
+        return from_log(math.log(averages.proved()))
+
+
+def rough_log_beta(cov: JointCovariance, test: FittedTest, distortions: Distortions | None) -> float:
+    """A quick estimate of ln of that guarantee, to choose a test by. It proves nothing, and may lie above 0."""
+    reach = distortions.slope if distortions else 0.0
+    gain = distortions.gain_db * NEPERS_PER_DB if distortions else 0.0
+    logs = []
+    for slope in {-0.7 * reach, 0.7 * reach}:
+        proof = _proof_at(cov, test, distortions, slope)
+        if not proof.can_prove:
+            return math.inf
+        line = proof.line_for(test.threshold, math.inf)
+        logs += line(test.threshold * np.exp([-2 * gain, 2 * gain])).tolist()
+    return float(np.logaddexp.reduce(logs) + np.log(test.slopes / len(logs)))
+
+
+def _proof_at(cov: JointCovariance, test: FittedTest, distortions: Distortions | None, slope: float) -> FittedProof:
+    """For an x with this slope. Eve's u is given the same, which she could as well do herself."""
+    matrix = test.matrix
+    if distortions and slope:
+        turn = np.kron(np.eye(2), distortions.on_estimates(np.exp(slope * distortions.turn_rates)))
+        matrix = adjoint(turn) @ matrix @ turn
+    return FittedProof(canonical(cov), lambda F: hermitian_part(adjoint(F) @ matrix @ F), means(cov)[0], test.fitted)
+
+
+class _Averages:
+    def __init__(self, cov: JointCovariance, test: FittedTest, distortions: Distortions | None) -> None:
+        self._cov = cov
+        self._test = test
+        self._distortions = distortions
+        self._gain = distortions.gain_db * NEPERS_PER_DB if distortions else 0.0
+        self.centre = _proof_at(cov, test, distortions, 0.0)
+
+    def proved(self) -> float:
+        thresholds = dict.fromkeys(self._thresholds(np.array(_GAINS_WITH_A_SIGMA)).tolist())
+        distortions = self._distortions
+        if distortions is None or not distortions.slope or self._ignores_a_common_slope(distortions):
+            return self._over_gains([self.centre.line_for(threshold) for threshold in thresholds])
+        lines = [self.centre.line_for(threshold, math.inf) for threshold in thresholds]
+        drift = _Drift(self._cov, distortions)
+        wanted = distortions.slope * math.sqrt(2 * drift.information * max(-math.log(self._over_gains(lines)), 1.0))
+        affordable = min(max(_MOST_CELL_WORK // self._cov.n**2, _FEWEST_CELLS), _MOST_CELLS)
+        cells = math.ceil(min(wanted / _LOSS_PER_CELL + 1, affordable))
+        betas = []
+        for slope in distortions.slope * ((2 * np.arange(cells) + 1) / cells - 1):
+            proof = _proof_at(self._cov, self._test, distortions, slope)
+            beta = self._over_gains([proof.tangent(line.tilt) for line in lines]) if proof.can_prove else 1.0
+            betas.append(drift.at_most(beta, distortions.slope / cells))
+        return float(np.mean(betas))
+
+    def _ignores_a_common_slope(self, distortions: Distortions) -> bool:
+        rate = np.kron(np.eye(2), distortions.on_estimates(distortions.turn_rates))
+        moved = self._test.matrix @ rate
+        return bool(np.abs(moved + adjoint(moved)).max() <= _ROUNDING * np.abs(moved).max())
+
+    def _thresholds(self, deviations: Array) -> Array:
+        """The score grows with the square of x's gain, which is as if the threshold fell."""
+        return np.asarray(self._test.threshold * np.exp(-2 * self._gain * deviations))
+
+    def _over_gains(self, lines: Sequence[Line]) -> float:
+        """β is monotone in the threshold, so each step of the gain is taken at its worse end."""
+        logs = np.min([line(self._thresholds(_GAIN_EDGES)) for line in lines], axis=0) + math.log(self._test.slopes)
+        betas = np.exp(logs.clip(-700.0, 0.0))
+        if not self._gain:
+            return float(betas[0])
+        tails = ndtr(-np.abs(_GAIN_EDGES))
+        return float(np.abs(np.diff(tails)) @ np.maximum(betas[:-1], betas[1:]) + 2 * tails[0])
+
+
+class _Drift:
+    """How fast the law of (x, z) moves with x's slope. That bounds β between two slopes at which it is proved."""
+
+    def __init__(self, cov: JointCovariance, distortions: Distortions) -> None:
+        form = canonical(cov)
+        self._rates = np.zeros(0)
+        self._of_the_mean = math.inf
+        if form.hidden.min() > 0:
+            # In white coordinates: what Eve does not know of x, and then what she does.
+            moved = (form.from_x / np.sqrt(form.hidden)[:, None]) @ distortions.on_estimates(distortions.turn_rates)
+            top = moved @ np.hstack([form.to_x * np.sqrt(form.hidden), form.to_x * np.sqrt(1 - form.hidden)])
+            generator = np.vstack([top, np.zeros_like(top)])
+            self._rates = np.linalg.eigvalsh(generator + adjoint(generator))
+            self._of_the_mean = float(np.linalg.norm(moved @ means(cov)[0]))
+        self.information = float(np.sum(self._rates**2) + 2 * self._of_the_mean**2)
+        """Fisher's."""
+
+    def at_most(self, beta: float, distance: float) -> float:
+        """At any slope within this distance of one with this β. It is Hölder's inequality, at the best order q."""
+        growth = math.exp(min(distance * np.abs(self._rates).max(initial=0.0), 300.0))
+        allowed = _ORDERS[_ORDERS[:, 0] * (growth - 1) < growth]
+        if not (len(allowed) and math.isfinite(self.information)):
+            return 1.0
+        q = allowed[:, 0]
+        logs = [sign * distance * self._rates for sign in (-1, 1)]
+        of_the_spread = np.max(
+            [np.sum((1 - allowed) * each - np.log1p((1 - allowed) * np.expm1(each)), axis=1) for each in logs], axis=0
+        )
+        of_the_mean = q * (q - 1) * (distance * self._of_the_mean) ** 2 * growth / (q + (1 - q) * growth)
+        return math.exp(min(np.min(((q - 1) * math.log(beta) + of_the_spread + of_the_mean) / q), 0.0))
