@@ -8,17 +8,16 @@ from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from phylink.detectors.definition import Score
+from phylink.detectors.model_threshold import alices_scores, frames_for
 from phylink.detectors.quadratic import QuadraticDetector, whitened_form
 from phylink.errors import PhylinkError
-from phylink.theory.covariance import JointCovariance, canonical, without_eve
+from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.distorted_density import DistortedDensity, Prior, slope_resolution
-from phylink.theory.distortions import NEPERS_PER_DB, Distortions, with_distortions
-from phylink.theory.frames import gaussian_batches
+from phylink.theory.distortions import NEPERS_PER_DB, Distortions
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import generator
 
-MIN_COUNTED_ALPHA = 1e-5
 _MAX_SLOPES, _ALIGNED_FRAMES = 1024, 4000
 _WILD_GAIN = 5.5
 """In standard deviations."""
@@ -91,17 +90,10 @@ class ImpairedDetector:
 
         The α that it gives has a standard error of 3% at 0.01, and 10% from 0.001 down. `alpha` must be 1e-5 or more.
         """
-        check_rate(alpha, "alpha")
-        if alpha < MIN_COUNTED_ALPHA:
-            raise PhylinkError(
-                f"alpha must be at least {MIN_COUNTED_ALPHA:g}, since this detector's threshold is set by counting"
-            )
-        frames = max(100_000, math.ceil(100 / alpha))
-        batches = with_distortions(gaussian_batches(without_eve(cov), frames, 0), self._distortions, 0)
-        return float(np.quantile(np.concatenate([self(batch.x, batch.y) for batch in batches]), 1 - alpha))
+        return float(np.quantile(alices_scores(self, cov, self._distortions, frames_for(alpha, 100_000)), 1 - alpha))
 
     def guarantee(self, cov: JointCovariance, alpha: float, noise_floor: ArrayLike | None = None) -> float:
-        """1.0: a guarantee is proved for quadratic scores only. Audit this detector instead."""
+        """1.0: no guarantee is proved for this score. Audit it, or use the built-in `aligned`, which has one."""
         check_rate(alpha, "alpha")
         return 1.0
 
