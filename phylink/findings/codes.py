@@ -54,7 +54,7 @@ STILL_CHANNEL = Code("still-channel", "alarm", Effect.NO_GUARANTEE, "the channel
 ONE_TIME = Code("one-time", "caveat")
 ESTIMATED_PATH_LOSS = Code("estimated-path-loss", "caveat")
 MISFIT_CHANNEL = Code("misfit-channel", "alarm", _BROKEN, "the channel breaks the Gaussian model")
-IMPAIRMENTS = Code("impairments", "note", Effect.NO_GUARANTEE, "the proof does not cover a receiver with impairments")
+IMPAIRMENTS = Code("impairments", "note")
 LOST_IMPAIRMENTS = Code("lost-impairments", "caveat")
 LIMITED_EVE = Code("limited-eve", "caveat", Effect.PREDICTION)
 EVES_ANTENNAS = Code("eves-antennas", "caveat")
@@ -62,7 +62,9 @@ EVES_CHANNEL = Code("eves-channel", "caveat")
 
 # Enrolments
 NOT_SEPARABLE = Code("not-separable", "caveat", _BROKEN, "the proof needs a Gaussian channel that splits by frequency")
-STEADY_LIMIT = Code("steady-limit", "caveat", Effect.NO_GUARANTEE, IMPAIRMENTS.reason)
+STEADY_LIMIT = Code(
+    "steady-limit", "caveat", Effect.NO_GUARANTEE, "the proof does not cover an enrolment with impairments"
+)
 BAND_LIMITED = Code("band-limited", "note")
 TRACKED = Code("tracked", "note", Effect.NO_GUARANTEE, "the proof does not cover tracked packets")
 FIRST_TRY = Code("first-try", "caveat")
@@ -73,6 +75,7 @@ IGNORES_X = Code("ignores-x", "alarm")
 TWO_SCORES = Code("two-scores", "warning")
 UNUSED_GRADIENT = Code("unused-gradient", "caveat")
 OTHER_ORDER = Code("other-order", "caveat")
+LIKE_A_BUILT_IN = Code("like-a-built-in", "note")
 REVERSED_SIGN = Code("reversed-sign", "alarm")
 UNTRUSTED_SCORE = Code("untrusted-score", "alarm")
 PREDICTED_THRESHOLD = Code("predicted-threshold", "alarm")

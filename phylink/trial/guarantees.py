@@ -2,16 +2,27 @@
 
 from typing import NamedTuple
 
+import numpy as np
+
+from phylink.detectors.builtin.aligned import guaranteed_detector
+from phylink.detectors.builtin.correlation import correlation
+from phylink.detectors.builtin.phase_invariant import phase_invariant
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.enrolled import EnrolledScore, OnMeans
+from phylink.detectors.fitted import AlignedDetector
+from phylink.detectors.model_threshold import MIN_COUNTED_ALPHA
 from phylink.detectors.quadratic import QuadraticDetector, proof_for
 from phylink.detectors.stacked import StackedDetector
 from phylink.findings import codes
+from phylink.progress import report_progress
 from phylink.sources.source import Source
 from phylink.theory.covariance import canonical
+from phylink.theory.distorted_guarantee import FittedTest, fitted_guarantee, why_not_covered
 from phylink.trial.contest import Contest
+from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _NOT_PROBED = "x predicts a part of y without error, where a function cannot be examined; pass a QuadraticDetector"
+_IMPAIRED = "the proof for a receiver with impairments covers only aligned, correlation and phase-invariant"
 _REASONS = {
     "flooded": "it can be flooded: a loud enough forgery passes half the time or more",
     "unproved": "the proof gives nothing below 1, as is usual when β is above about 0.8",
@@ -23,17 +34,27 @@ class Guarantee(NamedTuple):
 
     beta: float | None
     reason: str = ""
+    detector: str = ""
+    """The built-in detector that it is for, if that is not the one in question."""
 
 
 def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
-    """The guarantee at the detector's target α, against an Eve who has all that the source lets her know."""
+    """The guarantee against an Eve who has all that the source lets her know.
+
+    That of a quadratic score is at its target α, and that of a fitted one at the threshold in use.
+    """
     if source.tracked:
         return Guarantee(None, codes.TRACKED.reason)
     if source.enrolling and not isinstance(detector.score, OnMeans):
         return _on_an_enrolment(source, detector)
+    if test := _fitted_test(detector):
+        if reason := source.validity.why_no_guarantee or why_not_covered(source.distortions):
+            return Guarantee(1.0, reason)
+        beta, basis = fitted_guarantee(source.informed_model.cov, test, source.distortions)
+        return Guarantee(beta, _REASONS.get(basis, ""))
     exact = detector.stand_ins.exact
-    if exact is None and source.distortions:
-        return Guarantee(None, source.validity.why_no_guarantee)
+    if source.distortions:
+        return Guarantee(None if exact is None else 1.0, source.validity.why_no_guarantee or _IMPAIRED)
     if exact is None:
         centred = " less their mean" if detector.stand_ins.cov.mean.any() else ""
         return Guarantee(None, f"its score is not a quadratic form of (x, u){centred}")
@@ -45,6 +66,39 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     threshold = exact.detector.threshold(model.cov, detector.alpha)
     beta, basis = proof_for(model.cov, exact.detector, model.floor).at(threshold)
     return Guarantee(beta, _REASONS.get(basis, ""))
+
+
+def _fitted_test(detector: CalibratedDetector) -> FittedTest | None:
+    """For the built-in scores that ignore a packet's phase: a test that accepts all that they do."""
+    score = detector.score.pair_score if isinstance(detector.score, OnMeans) else detector.score
+    identity = np.eye(detector.stand_ins.cov.n)
+    if isinstance(score, AlignedDetector):
+        return score.test_at(detector.threshold)
+    if score is phase_invariant:  # a fit of the gain too can only lower the score
+        return FittedTest(np.kron([[1, -1], [-1, 1]], identity), detector.threshold)
+    if score is correlation:  # it accepts if |x* u|² ≥ least ‖x‖² ‖u‖²
+        least = max(1 - detector.threshold, 0.0) ** 2
+        return FittedTest(np.kron([[least, -1], [-1, 1]], identity), 0.0)
+    return None
+
+
+def aligned_guarantee(source: Source, alpha: float) -> Guarantee:
+    """What the `aligned` detector is sure of on a source with impairments. It needs no trial."""
+    assert source.distortions
+    if reason := why_not_aligned(source, alpha):
+        return Guarantee(1.0, reason, "aligned")
+    report_progress("Proving the guarantee")
+    beta = guaranteed_detector(source.informed_model.cov, source.distortions, alpha).beta
+    return Guarantee(beta, _REASONS["unproved"] if beta == 1 else "", "aligned")
+
+
+def why_not_aligned(source: Source, alpha: float) -> str:
+    """The reason why that cannot be worked out, if there is one."""
+    if alpha < MIN_COUNTED_ALPHA:
+        return f"with impairments its threshold is counted, down to α = {MIN_COUNTED_ALPHA:g}"
+    if source.search_size > MAX_SEARCH_SIZE:
+        return f"it is worked out only up to n = {MAX_SEARCH_SIZE}"
+    return source.validity.why_no_guarantee or why_not_covered(source.distortions)
 
 
 def _on_an_enrolment(source: Source, detector: CalibratedDetector) -> Guarantee:
@@ -61,7 +115,11 @@ def unless_refuted(guarantee: Guarantee, contest: Contest) -> Guarantee:
     """The guarantee, or none if an attack passes it by twice the margin of its β, which chance does not explain."""
     for attack, beta in contest.betas.items():
         low = beta.interval[0]
-        if guarantee.beta is not None and max(2 * low - beta.value, low / 2) > guarantee.beta:
+        if (
+            guarantee.beta is not None
+            and not guarantee.detector
+            and max(2 * low - beta.value, low / 2) > guarantee.beta
+        ):
             reason = (
                 f"the {attack} attack passes more often than the {guarantee.beta:.3g} that the model allows, so the "
                 "model does not hold for these frames or this score"

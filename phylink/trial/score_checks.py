@@ -6,6 +6,8 @@ import numpy as np
 
 from phylink.attacks.builtin.blind import blind_guess
 from phylink.attacks.observation import Attack
+from phylink.detectors.builtin.correlation import correlation
+from phylink.detectors.builtin.phase_invariant import phase_invariant
 from phylink.detectors.definition import Score
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan
 from phylink.errors import PhylinkError
@@ -23,6 +25,8 @@ _ROUNDING = 1e-4
 """Scores that differ by less than this share are the same, as in single precision."""
 _BELOW_CHANCE = 0.48
 """A score whose AUC is below this by more than chance ranks Alice above forgeries."""
+_SAME_ORDER = 0.99
+"""Two scores seem alike if this share of the frames has the same rank under both, but for rounding."""
 _NUDGE = 1e-2
 """Of u, beside its own size: large enough for single precision."""
 _AGREEING_SLOPES = 0.9
@@ -41,6 +45,12 @@ def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
             "trained on one Alice, give it the methods enrol and score; see the manual's page on enrolments."
         )
     yield from _on_repeats(name, score, batch, genuine, rng)
+    for built_in, function in (("correlation", correlation), ("phase-invariant", phase_invariant)):
+        if np.mean(np.abs(ranks(genuine) - ranks(function(batch.x, batch.y))) <= 1) > _SAME_ORDER:
+            yield codes.LIKE_A_BUILT_IN(
+                f"Detector {name!r} seems to make the same decisions as the built-in {built_in}, which has a guarantee "
+                "on Gaussian frames. That proves nothing for your function."
+            )
     if isinstance(score, CheckedScore) and score.gradient and (fault := _fault_of_gradient(score, source, batch, rng)):
         score.gradient = None
         yield codes.UNUSED_GRADIENT(f"Eve did not use the gradient of {name!r}, since {fault}.")

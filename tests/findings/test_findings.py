@@ -29,7 +29,7 @@ def test_the_texts_follow_from_the_weights():
         ([codes.DOUBTFUL_UNIT, codes.TIED_SCORES], ("limit", "proved", False)),
         ([codes.ESTIMATED_COVARIANCE], ("limit", "predicted", False)),
         ([codes.ESTIMATED_COVARIANCE, codes.FEW_FRAMES], ("limit", "none", False)),
-        ([codes.IMPAIRMENTS], ("limit", "none", False)),
+        ([codes.STEADY_LIMIT], ("limit", "none", False)),
         ([codes.LIMITED_EVE], ("prediction", "proved", False)),
         ([codes.NOT_GAUSSIAN], ("prediction", "none", False)),
         ([codes.TAILS], ("prediction", "none", True)),

@@ -42,6 +42,8 @@ class AuditFields(SourceFields):
     """Whether Bob had an enrolment in place of x. A frame is then one window."""
     placements: int | None = None
     """On a link with an enrolment, the number of Alices that were tested."""
+    aligned_guarantee: float | None = None
+    """With impairments, the β that no attack exceeds against the built-in `aligned` detector."""
     limit_alpha: float | None = None
     """With tracked packets, the α at which `limit` is taken: the highest of any detector when Eve tries."""
 

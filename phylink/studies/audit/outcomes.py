@@ -97,7 +97,7 @@ class DetectorAudit(_Holder):
     sequences: dict[str, Outcome]
     """Eve's chance of one success in all her tries, by how she chooses them; and of one try after `"jamming"`."""
     guarantee: float | None = None
-    """No single try of any attack passes more often at the target α. None if the score is not quadratic."""
+    """No single try of any attack passes more often. None if the proof does not cover such a score."""
     why_no_guarantee: str = ""
     """The reason, if `guarantee` is None or 1."""
     survey: SurveyDetails | None = None

@@ -47,8 +47,11 @@ def answer(audit: AuditFields, curve: Curve) -> str:
         proof = "No attack can" if audit.guarantee_status == "proved" else "The model predicts that no attack can"
         most = percent(detector.proved, up=True)
         by_chance = worst.beta > detector.proved and percent(worst.beta) != most
-        why = f" at exactly {percent(audit.alpha_target)} false alarms; the measured rate is higher by chance"
+        why = "; the measured rate is higher by chance"
         sentences.append(f"{proof} exceed {most}{why if by_chance else ''}.")
+    if audit.aligned_guarantee and audit.aligned_guarantee < (detector.proved or 1.0):
+        proof = "guaranteed" if audit.guarantee_status == "proved" else "predicted"
+        sentences.append(f"The aligned detector is {proof} to hold her to {percent(audit.aligned_guarantee, up=True)}.")
     if several := max(detector.several_tries, key=lambda outcome: outcome.beta, default=None):
         sentences.append(f"With {audit.tries} tries she succeeds {how_often(several.beta, several.beta_interval)}.")
     if curve:
@@ -122,4 +125,9 @@ def _what_is_proved(audit: AuditFields) -> str:
                 f"{audit.guarantee_status.capitalize()}: against {name}, no attack gets β above "
                 f"{upper_rate(d.proved)}{' in one try' if audit.tries > 1 else ''}."
             )
+    if audit.aligned_guarantee and audit.aligned_guarantee not in (d.proved for d in audit.detectors.values()):
+        most = upper_rate(audit.aligned_guarantee)
+        sentences.append(
+            f"{audit.guarantee_status.capitalize()}: against the built-in aligned, no attack gets β above {most}."
+        )
     return "\n".join(sentences)

@@ -1,7 +1,7 @@
 """An audit as a view of a trial."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from functools import cached_property
 from typing import cast
 
@@ -25,7 +25,7 @@ from phylink.studies.divergence import divergence_of, divergence_on, on_the_bias
 from phylink.studies.source_fields import fields_of
 from phylink.trial.contest import Contest
 from phylink.trial.forger import Forger
-from phylink.trial.guarantees import guarantee_on, unless_refuted
+from phylink.trial.guarantees import aligned_guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import BestBeta, limit_around, limit_on, limiting_attack
 from phylink.trial.several_tries import SeveralTries
 from phylink.trial.trial import Trial
@@ -54,7 +54,7 @@ class AuditView:
 
     def _on_the_covariance(self) -> Iterator[Finding]:
         model = self._source.model
-        if not (self._source.validity.why_no_guarantee or self._source.enrolling):
+        if not (self._source.validity.why_no_guarantee or self._source.enrolling or self._source.distortions):
             estimates = divergence_of(model, self._trial.plan.alphas).limit_estimates
             yield from (estimate.in_words() for estimate in estimates)
             yield from on_the_bias(model, estimates)
@@ -94,10 +94,19 @@ class AuditView:
             limit_coherent=limit.coherent,
             limit_attack=limiting_attack(source),
             recommended=results[self._reference] if self._reference else None,
+            aligned_guarantee=self._aligned_guarantee(alpha, results),
             guarantee_status=source.validity.guarantee,
             findings=tuple(findings),
             **fields_of(source),
         )
+
+    def _aligned_guarantee(self, alpha: float, results: Mapping[str, DetectorAudit]) -> float | None:
+        """With impairments the recommended detector has no proof, so this stands beside it."""
+        if not (self._source.distortions and self._reference):
+            return None
+        audited = [label for label, item in self._trial.plan.lineup.detectors.items() if _is_aligned(item)]
+        beta = results[audited[0]].guarantee if audited else aligned_guarantee(self._source, alpha).beta
+        return None if beta == 1 else beta
 
     def _limit(self, alpha: float, recommended: Contest | None) -> BestBeta:
         """Where the model is in doubt, there is a limit only if the recommended detector comes near it."""
@@ -197,6 +206,10 @@ class AuditView:
             yield from on_a_tracker(contest.detector.score)
         if self._tries > 1:
             yield codes.METHOD(f"The {self._tries} tries on {name!r} build on the {contest.worst} attack.")
+
+
+def _is_aligned(detector: object) -> bool:
+    return isinstance(detector, str) and detector == "aligned"
 
 
 def _rivals(own: DetectorAudit, first: DetectorAudit) -> list[tuple[str, str]]:
