@@ -9,6 +9,7 @@ from phylink.findings.validity import GuaranteeStatus
 from phylink.progress import report_progress
 from phylink.report.records import Record
 from phylink.sources.source import Source
+from phylink.trial.guarantees import aligned_guarantee
 from phylink.trial.limits import limit_on
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
@@ -22,14 +23,16 @@ class Band(Record):
     limit: tuple[float, ...]
     """No detector gets β below this. It is the exact curve of the `maximin` attack."""
     guarantee: tuple[float, ...]
-    """Against the `chernoff` detector for that α, no attack gets β above this. 1 if nothing is proved."""
+    """Against the built-in `detector` for that α, no attack gets β above this. 1 if nothing is proved."""
     status: GuaranteeStatus
     """Whether the guarantee is proved, or only predicted because the covariance was estimated."""
+    detector: str = "chernoff"
+    """With impairments it is `aligned`."""
 
     def at(self, alphas: Sequence[float]) -> "Band":
         """The part at these α."""
         limit, guarantee = ([edge[self.alpha.index(a)] for a in alphas] for edge in (self.limit, self.guarantee))
-        return Band(alpha=tuple(alphas), limit=tuple(limit), guarantee=tuple(guarantee), status=self.status)
+        return self.model_copy(update={"alpha": tuple(alphas), "limit": tuple(limit), "guarantee": tuple(guarantee)})
 
 
 def why_no_band(source: Source) -> str:
@@ -53,7 +56,8 @@ def band_of(source: Source, alphas: Sequence[float]) -> Band:
         1.0 if status == "none" else quick_guarantee(source, alpha, _TIGHT_ENOUGH * limit)
         for alpha, limit in zip(alphas, limits, strict=True)
     ]
-    return Band(alpha=tuple(alphas), limit=tuple(limits), guarantee=tuple(guarantees), status=status)
+    detector = "aligned" if source.distortions and not source.stack else "chernoff"
+    return Band(alpha=tuple(alphas), limit=tuple(limits), guarantee=tuple(guarantees), status=status, detector=detector)
 
 
 def quick_guarantee(source: Source, alpha: float, enough: float) -> float:
@@ -61,6 +65,8 @@ def quick_guarantee(source: Source, alpha: float, enough: float) -> float:
     if source.stack:
         form = StackedForm(source.stack, alpha)
         return 1.0 if form.why_no_guarantee else form.guarantee(alpha, enough)
+    if source.distortions:
+        return aligned_guarantee(source, alpha).beta or 1.0
     model = source.informed_model
     detector = chernoff_detector(model, alpha)
     return proof_for(model.cov, detector, model.floor).at(detector.threshold(model.cov, alpha), enough).beta

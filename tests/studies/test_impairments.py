@@ -21,7 +21,7 @@ def test_bound_and_sweep_give_the_impaired_limit_beside_the_coherent_curve(tmp_p
     low, high = bound.limits.exact_interval[0]
     assert 0.52 < low < bound.limits.exact[0] < high < 0.54
     assert bound.limits.coherent[0] == pytest.approx(0.4494, abs=1e-4)
-    assert (bound.theory, bound.band.guarantee) == ("limit", (1.0,))
+    assert (bound.theory, bound.band.detector) == ("limit", "aligned")
     bound.save(tmp_path)
     assert phylink.load(tmp_path) == bound
     (row,) = phylink.sweep(link, {"bob.snr_db": [10]}, analytic=True, out=tmp_path / "sweep").rows

@@ -114,7 +114,8 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
             claim += "alarms. On this link that is a prediction, not a limit."
         if guarantee < 1 and self.band:
             proof = "is guaranteed" if self.band.status == "proved" else "is predicted"
-            claim += f" The best detector {proof} to hold her to {percent(guarantee, up=True)}, whatever she does."
+            most = percent(guarantee, up=True)
+            claim += f" The {self.band.detector} detector {proof} to hold her to {most}, whatever she does."
         elif math.isfinite(self.divergence):
             claim += " She may do better than that, since no guarantee is proved here."
         return claim
@@ -154,7 +155,7 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         ]
         note = "No detector gets β below the limit."
         if band.status != "none":
-            note += " Against the built-in chernoff detector, no attack gets β above the guarantee."
+            note += f" Against the built-in {band.detector} detector, no attack gets β above the guarantee."
         if self.scenario:
             note += " Here Eve also knows her own channel to Bob, which the paper's attack does not use."
         columns = ["α", limit_word(self.theory), guarantee_word(band.status)]

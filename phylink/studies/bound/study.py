@@ -19,6 +19,7 @@ from phylink.studies.divergence import divergence_on, on_the_bias, plain_model
 from phylink.studies.source_fields import fields_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
+from phylink.trial.guarantees import why_not_aligned
 
 _PLOTTED = (1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 0.6)
 
@@ -80,7 +81,10 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
     findings = list(validity.findings)
     if rates:
         findings += on_eves_antennas(source, usual_alpha(rates))
-    if unproved := no_band or validity.why_no_guarantee:
+    unproved = no_band or validity.why_no_guarantee
+    if source.distortions and rates:
+        unproved = unproved or why_not_aligned(source, min(rates))
+    if unproved:
         findings.append(codes.NO_GUARANTEE(f"There is no guarantee, since {unproved}."))
     if not no_band:
         findings += on_the_bias(plain, divergence.limit_estimates)

@@ -47,12 +47,18 @@ def _rows(outcome: Result | Bound) -> list[Row]:
     shared = {"n", "m", "theory", "divergence"}
     if isinstance(outcome, Bound):
         limits = outcome.limits
-        columns = {"alpha_target": limits.alpha, "beta_bound": limits.kl_bound, "beta_exact": limits.exact}
+        columns: dict[str, Sequence[object]] = {
+            "alpha_target": limits.alpha,
+            "beta_bound": limits.kl_bound,
+            "beta_exact": limits.exact,
+        }
         if outcome.band:
             columns |= {"beta_limit": outcome.band.limit, "beta_guarantee": outcome.band.guarantee}
         if limits.coherent and limits.exact_interval:
             low, high = zip(*limits.exact_interval, strict=True)
             columns |= {"beta_exact_low": low, "beta_exact_high": high, "beta_coherent": limits.coherent}
+        if outcome.band and outcome.band.detector != "chernoff":
+            columns["guarantee_detector"] = (outcome.band.detector,) * len(limits.alpha)
         return [
             outcome.model_dump(include=shared) | dict(zip(columns, row, strict=True))
             for row in zip(*columns.values(), strict=True)

@@ -18,6 +18,11 @@ from phylink.studies.sweep.charts import Row, SweepCharts, limit_of, strongest
 _SHOWN_ROWS = 200
 
 
+def _guaranteed(row: Row) -> str:
+    """The built-in detector that a row's guarantee is for."""
+    return str(row.get("guarantee_detector", "chernoff"))
+
+
 class Failure(Record):
     """A point that gave no result."""
 
@@ -101,7 +106,7 @@ class Sweep(StoredResult):
         if self.analytic:
             claim = "Eve passes any detector" if is_limit else "The model predicts that Eve passes the best detector"
             guarantee = ends[-1].get("beta_guarantee", 1)
-            safest = f"the best detector is guaranteed to hold her to {percent(guarantee, up=True)}"
+            safest = f"the {_guaranteed(ends[-1])} detector is guaranteed to hold her to {percent(guarantee, up=True)}"
             safest = safest if guarantee < 1 else "she may do better than that, since no guarantee is proved"
             return f"{claim} {extremes}, {alarms}. At the safest point {safest}."
         sentences = [f"Eve passes {whose(first or '')} {extremes}, {alarms}."]
@@ -137,7 +142,8 @@ class Sweep(StoredResult):
             note += " No detector gets β below the limit, for which Eve also knows her own channel to Bob."
         if "beta_guarantee" in present:
             columns["guarantee"] = [upper_rate(v) if (v := r.get("beta_guarantee", 1)) < 1 else "none" for r in rows]
-            note += " Against the chernoff detector, no attack gets β above the guarantee."
+            names = " or ".join(dict.fromkeys(map(_guaranteed, rows)))
+            note += f" Against the {names} detector, no attack gets β above the guarantee."
         if any(row["theory"] != "limit" for row in rows):
             columns["the theory is a"] = [row["theory"] for row in rows]
         if len(rows) < len(self.rows):
