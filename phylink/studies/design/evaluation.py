@@ -12,7 +12,7 @@ from phylink.sources.link import LinkSource
 from phylink.studies.band import quick_guarantee
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.trial.contest import Contest
-from phylink.trial.guarantees import Guarantee, guarantee_on, unless_refuted
+from phylink.trial.guarantees import Guarantee, aligned_guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import limit_on, limiting_attack, papers_curve
 from phylink.trial.lineup import WORST, Lineup, built_in, with_worst_spelled_out
 from phylink.trial.requirements import every_attack
@@ -54,11 +54,13 @@ class Evaluation:
 
     @cached_property
     def guarantee(self) -> Guarantee:
-        """The detector's."""
+        """The detector's. With impairments `recommended` has none, and that of `aligned` takes its place."""
         if reason := self.link.validity.why_no_guarantee:
             return Guarantee(1.0, reason)
         if self.link.enrolling and self._is_recommended:
             return Guarantee(quick_guarantee(self.link, self._alpha, 0.0))
+        if self.link.distortions and self._is_recommended:
+            return aligned_guarantee(self.link, self._alpha)
         return guarantee_on(self._on_the_model.source, self._on_the_model.detectors[0])
 
     def is_surely_guaranteed(self, beta: float) -> bool:
@@ -79,7 +81,8 @@ class Evaluation:
             found += [(_beta_of(trial, contest, label), label) for label in contest.betas]
             findings += trial.findings([contest])
         beta, attack = max([*found, (self.limit, limiting_attack(self.link))], key=lambda pair: pair[0])
-        return Strongest(min(beta, guarantee.beta or 1.0), attack, guarantee, findings)
+        most = 1.0 if guarantee.detector else guarantee.beta or 1.0
+        return Strongest(min(beta, most), attack, guarantee, findings)
 
     def _on_the_link(self) -> Trial:
         """The lineup's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""

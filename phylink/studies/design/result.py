@@ -72,6 +72,8 @@ class Design(StoredResult):
     """The one that the question was about."""
     limit: float | None = None
     """The β that no detector gets below at `value`."""
+    guarantee_detector: str = ""
+    """The one that the guarantees are for. With impairments, `aligned` stands in for `recommended`."""
 
     def _rows(self) -> list[dict[str, Any]]:
         return [{self.key: trial.value, **trial.model_dump(exclude={"value"})} for trial in self.trials]
@@ -90,7 +92,13 @@ class Design(StoredResult):
                 "." * (len(self.trials) < 20),
             ),
             line(f"{self.detector}, worst attack", "beta", 0, "none", None),
-            line(guarantee_word(self.guarantee_status).capitalize(), "guarantee", 1, "none", "v"),
+            line(
+                f"{self.guarantee_detector or self.detector}, {guarantee_word(self.guarantee_status)}",
+                "guarantee",
+                1,
+                "none",
+                "v",
+            ),
         ]
         rules = [
             Rule("Target", "y", self.beta_target, ":"),
@@ -119,7 +127,10 @@ class Design(StoredResult):
         if self.limit is not None:
             facts.append(f"The {limit_word(self.theory)} there is {rate(self.limit)}.")
         if self.guarantee < 1:
-            facts.append(f"The detector's {guarantee_word(self.guarantee_status)} is {upper_rate(self.guarantee)}.")
+            word = guarantee_word(self.guarantee_status)
+            facts.append(
+                f"The {word} of {whose(self.guarantee_detector or self.detector)} is {upper_rate(self.guarantee)}."
+            )
         return Page(
             f"Design: {self.key} for α = {self.alpha_target:g} and β = {self.beta_target:g}",
             facts,

@@ -134,6 +134,7 @@ def design(
         basis=verdict.basis,
         guarantee=verdict.guarantee,
         guaranteed_value=verdict.guaranteed_value,
+        guarantee_detector=strongest.guarantee.detector or label,
         guarantee_status=link.validity.guarantee,
         answer=answer,
         trials=tuple(_tried(search, tried) for tried in sorted(search.lower_limits)),

@@ -34,15 +34,17 @@ def verdict_of(search: ValueSearch, value: Any, met: bool, validity: Validity) -
         grounds = f"{searched} No value is guaranteed, since {search.guarantee(value).reason}."
         return Verdict(True, "search", guarantee, None, claim, grounds)
     guaranteed = value if guarantee <= search.target and search.asked.chosen else search.guaranteed_answer()
+    other = search.guarantee(value).detector
+    the_guarantee = f"the guarantee of the {other} detector" if other else "the guarantee"
     if guaranteed == value:
         most = percent(guarantee, up=True)
-        grounds = f"That rests on the guarantee, which covers every attack and is {most} there."
+        grounds = f"That rests on {the_guarantee}, which covers every attack and is {most} there."
         return Verdict(True, "guarantee", guarantee, guaranteed, claim, grounds)
     if guaranteed is None:
         grounds = f"{searched} No value tried is guaranteed."
     else:
         setting = f"{search.asked.key} = {guaranteed:.6g}"
-        grounds = f"{searched} By the guarantee, which covers every attack, the answer is {setting}."
+        grounds = f"{searched} By {the_guarantee}, which covers every attack, the answer is {setting}."
     return Verdict(True, "search", guarantee, guaranteed, claim, grounds)
 
 
