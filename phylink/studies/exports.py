@@ -4,10 +4,12 @@ from pathlib import Path
 from typing import Any, Literal
 
 from phylink.data.containers.writing import check_archive_name, write_archive
+from phylink.detectors.builtin.aligned import guaranteed_detector
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.builtin.recommended import recommend
 from phylink.detectors.chosen import ChosenDetector
-from phylink.detectors.impaired import MIN_COUNTED_ALPHA, ImpairedDetector, allowing_for
+from phylink.detectors.impaired import ImpairedDetector, allowing_for
+from phylink.detectors.model_threshold import MIN_COUNTED_ALPHA
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike
@@ -27,6 +29,7 @@ from phylink.studies.recommendation import recommended_on
 from phylink.theory.frames import joined
 from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.theory.rates import check_rate
+from phylink.trial.guarantees import why_not_aligned
 from phylink.trial.limits import eves_channel_matters
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements
 
@@ -95,7 +98,7 @@ def _attack_and_detector(source: Source, attack: str, alpha: float, warnings: li
     strategy, stronger = (each.optimal if attack == "optimal" else each.maximin(alpha) for each in (model, informed))
     detector = neyman_pearson(model.cov, strategy) if attack == "optimal" else _recommended_form(source, alpha)
     threshold = detector.threshold(model.cov, alpha)
-    status = source.validity.guarantee
+    status = "none" if source.distortions else source.validity.guarantee
     arrays: dict[str, Any] = {
         "G": strategy.gain,
         "W": strategy.noise_covariance,
@@ -119,6 +122,11 @@ def _attack_and_detector(source: Source, attack: str, alpha: float, warnings: li
         else:
             warnings.append(f"impaired_threshold is left out, since it is counted, down to α = {MIN_COUNTED_ALPHA:g}.")
         warnings.append("Q and threshold ignore this receiver's impairments. Use the variables named impaired_*.")
+    if source.distortions and attack == "maximin" and not why_not_aligned(source, alpha):
+        aligned, at, beta = guaranteed_detector(informed.cov, source.distortions, alpha)
+        own = {**aligned.arrays(), "threshold": at, "guarantee": beta}
+        own["guarantee_is_proved"] = int(source.validity.guarantee == "proved")
+        arrays |= {f"aligned_{name}": value for name, value in own.items()}
     if informed is not model:
         arrays["offset_informed"] = stronger.offset if has_mean else None
         arrays |= {"G_informed": stronger.gain, "W_informed": stronger.noise_covariance}
