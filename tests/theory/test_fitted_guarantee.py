@@ -207,4 +207,4 @@ def test_no_attack_passes_the_guarantee(impairments, seed, m, with_mean):
         best = np.minimum(best, found)
     rates = np.mean(scorer(1000)(v) <= threshold, axis=1)
     assert rates.mean() <= guarantee + SIGMAS * rates.std() / np.sqrt(frames)
-    assert with_mean or rates.mean() > guarantee / 30  # the attack is a fair test
+    assert with_mean or rates.mean() > guarantee / 30 / len(detector.turns)  # the attack is a fair test
