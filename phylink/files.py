@@ -52,6 +52,11 @@ def read_text(path: PathLike, max_bytes: int) -> str:
         raw = b"" if oversized else file.read(max_bytes + 1)
     if oversized or len(raw) > max_bytes:
         raise PhylinkError(f"{path} is larger than the limit of {max_bytes / 2**20:g} MiB for such a file")
+    return decoded_text(raw, path)
+
+
+def decoded_text(raw: bytes, path: PathLike) -> str:
+    """The same for a file's content."""
     encoding = next((name for mark, name in _MARKS if raw.startswith(mark)), None)
     if encoding is None and b"\0" in raw[:200]:
         encoding = "utf-16-le" if raw[1:200:2].count(0) > raw[:200:2].count(0) else "utf-16-be"

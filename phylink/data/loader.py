@@ -64,7 +64,7 @@ def load_data(
     """Read channel estimates or a covariance, and check whether the theory applies to them.
 
     A file holds samples `x`, `y` and optionally `z`; or one capture; or a survey of several places; or a
-    covariance `K`. Names match in any letter case. Intel 5300 logs and Nexmon pcap files are captures.
+    covariance `K`. Names match in any letter case. Raw logs of Wi-Fi cards are captures.
 
     Args:
         path: The file. Or its variables in memory, as in `{"x": x, "y": y, "z": z}`, which are copied.
@@ -210,7 +210,7 @@ class _Request:
         if is_path(given) and (raw := read_raw_capture(given, self.reading, senders)):
             return Capture(*raw)
         if senders:
-            raise PhylinkError("only a raw Intel 5300 or Nexmon log has MAC addresses; give the impostor's own file")
+            raise PhylinkError("only a raw log has MAC addresses; give the impostor's own file")
         if is_path(given):
             with opened(given, None, frames=True) as content:
                 assert isinstance(content, Variables)

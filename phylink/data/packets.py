@@ -54,10 +54,10 @@ class Grid:
         return [indices, np.where(indices < count / 2, indices, indices - count), *usual]
 
 
-def whole_grid(packets: Array, positions: Array | None = None) -> Grid:
+def whole_grid(packets: Array, positions: Array | None = None, stored: StoredFrame | None = None) -> Grid:
     """The grid that keeps everything."""
     _, antennas, count = packets.shape
-    return Grid(np.arange(antennas), np.arange(count), (antennas, count), positions)
+    return Grid(np.arange(antennas), np.arange(count), (antennas, count), positions, whole_frame=stored)
 
 
 @dataclass(frozen=True)

@@ -35,15 +35,31 @@ def sender_record(sender):
     return struct.pack(">HB", 25, 0xC1) + bytes(10) + sender + bytes(8)
 
 
-def nexmon_record(bins, sender=b"alice!", sequence=0, chain=0, chip=0x65):
-    """`bins` are by rising frequency."""
-    values = np.fft.ifftshift(bins).astype(complex).view(float).astype("<i2").tobytes()
-    body = bytes(6) + b"NEXMON" + bytes(30) + struct.pack("<4s6s4H", b"\x11" * 4, sender, sequence, chain, 7, chip)
+def nexmon_record(bins, sender=b"alice!", sequence=0, chain=0, chip=0x65, link_header=14):
+    """`bins` are by rising frequency, or else the bytes of the estimates."""
+    values = bins if isinstance(bins, bytes) else np.fft.ifftshift(bins + 0j).view(float).astype("<i2").tobytes()
+    body = bytes(link_header + 28) + struct.pack("<4s6s4H", b"\x11" * 4, sender, sequence, chain, 7, chip)
     return struct.pack("<4I", 0, 0, *[len(body + values)] * 2) + body + values
 
 
-def pcap(records):
-    return struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 2**18, 1) + b"".join(records)
+def pcap(records, link=1):
+    return struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 2**18, link) + b"".join(records)
+
+
+def atheros_record(csi, sender=b"alice!", order="<"):
+    """csi has the shape (subcarriers, receive antennas, streams). Each part has ten bits, the imaginary one first."""
+    parts = np.column_stack([csi.imag.ravel(), csi.real.ravel()]).astype(int).ravel().tolist()
+    bits = sum((part & 1023) << 10 * index for index, part in enumerate(parts))
+    estimates, frame = bits.to_bytes(len(parts) * 10 // 8, "little"), bytes(10) + sender + bytes(8)
+    head = struct.pack(order + "QHH11BH", 0, len(estimates), 2437, 0, 0, 0, 0, *csi.shape, 50, 50, 50, 50, len(frame))
+    return struct.pack(order + "H", len(head + estimates + frame)) + head + estimates + frame
+
+
+def esp32_line(bins, sender, espressif):
+    values = np.column_stack([bins.imag, bins.real]).astype(int).ravel().astype(str)
+    if espressif:
+        return f'CSI_DATA,7,{sender},-40,11,1,{len(values)},0,"[{",".join(values)}]"'
+    return f"CSI_DATA,STA,{sender.upper()},-40,11,1,{len(values)},[{' '.join(values)} ]"
 
 
 def read(path, content):
@@ -95,7 +111,75 @@ def test_a_nexmon_capture_keeps_the_subcarriers_in_use(bins, used, tmp_path):
     assert "1 with another sender, 1 with another width" in notes[1]
 
 
+@pytest.mark.parametrize(("link", "header"), [(113, 16), (276, 20), (101, 0)])
+def test_a_nexmon_capture_of_any_interface(link, header, tmp_path):
+    csi = whole_numbers(4, 64)
+    content = pcap([nexmon_record(packet, link_header=header) for packet in csi], link)
+    assert np.array_equal(read(tmp_path / "a.pcap", content)[0][:, 0], csi[:, np.r_[4:32, 33:61]])
+
+
+@pytest.mark.parametrize(("bins", "status", "used"), [(64, [28, 29, 30], 55), (128, [0, 1, 2], 113)])
+@pytest.mark.parametrize("constant", [True, False])
+def test_status_bytes_are_no_subcarrier(bins, status, used, constant, tmp_path):
+    csi = whole_numbers(20, bins)
+    csi[:, bins // 2 + np.array(status)] = 50 if constant else 100 * whole_numbers(20, 3)
+    packets, grid, notes = read(tmp_path / "a.pcap", pcap(map(nexmon_record, csi)))
+    assert np.array_equal(packets[:, 0], csi[:, grid.positions + bins // 2])
+    assert len(grid.positions) == used
+    assert not set(status) & set(grid.positions)
+    assert "status bytes" in notes[1]
+
+
+@pytest.mark.parametrize(("chip", "part", "exponent"), [(0xDEAD, 9, 5), (0xE834, 12, 6)])
+def test_floating_point_chips_keep_the_power_of_each_core_and_packet(chip, part, exponent, tmp_path):
+    """The second core is 18 dB below the first. Each part is a sign and a magnitude."""
+    mantissas, powers = whole_numbers(6, 2, 64), RNG.integers(-2, 3, (6, 1, 64)) - np.array([[0], [3]])
+    real, imag = (abs(each).astype(int) | (each < 0) << part - 1 for each in (mantissas.real, mantissas.imag))
+    words = np.fft.ifftshift((real << part | imag) << exponent | powers % 2**exponent, axes=2).astype("<u4")
+    records = [nexmon_record(words[i, c].tobytes(), sequence=i, chain=c, chip=chip) for i, c in np.ndindex(6, 2)]
+    packets, grid, _ = read(tmp_path / "a.pcap", pcap(records))
+    assert np.array_equal(packets, (mantissas * 2.0**powers)[..., grid.positions + 32])
+
+
+def test_stray_records_in_an_intel_log_do_not_mix_its_senders(tmp_path):
+    csi = whole_numbers(8, 1, 1, 30)
+    records = [sender_record(b"other!" if i in (2, 5) else b"alice!") + intel_record(p) for i, p in enumerate(csi)]
+    records[3:3] = [sender_record(b"other!")] * 2
+    packets, _, notes = read(tmp_path / "log.dat", struct.pack(">HB", 5, 0xC2) + bytes(4) + b"".join(records))
+    assert np.array_equal(packets, csi[[0, 1, 3, 4, 6, 7], 0])
+    assert "not scaled by the RSSI" in notes[0]
+
+
+@pytest.mark.parametrize("start", [b"", b"\0"])
+def test_an_atheros_log(start, tmp_path):
+    csi = whole_numbers(7, 56, 3, 2)
+    records = [*map(atheros_record, csi), atheros_record(csi[0], b"other!"), atheros_record(csi[0, :, :2])]
+    packets, grid, notes = read(tmp_path / "log", start + b"".join(records))
+    assert np.array_equal(packets, csi.reshape(7, 56, 6).transpose(0, 2, 1))
+    assert np.array_equal(grid.positions, np.r_[-28:0, 1:29])
+    assert "1 with another sender" in notes[1]
+
+
+@pytest.mark.parametrize("espressif", [False, True])
+@pytest.mark.parametrize("encoding", ["utf-8-sig", "utf-16"])
+@pytest.mark.parametrize(("order", "used"), [(np.fft.ifftshift, np.r_[-26:0, 2:27]), (np.copy, np.r_[-26:0, 1:27])])
+def test_an_esp32_log(espressif, encoding, order, used, tmp_path):
+    """The first two of the list may be junk, and later training fields may follow the first."""
+    csi = np.zeros((9, 64), complex)
+    csi[:, 32 + np.r_[-26:0, 1:27]] = whole_numbers(9, 52)
+    lists = [np.r_[99 + 99j, 7, order(packet)[2:], whole_numbers(128)] for packet in csi]
+    lines = [esp32_line(values, "aa:bb:cc:00:11:22", espressif) for values in lists]
+    lines[4:4] = ["type,id,mac,rssi,data", esp32_line(lists[0], "aa:bb:cc:00:11:33", espressif), lines[0][:90]]
+    content = "\r\n".join(["I (312) wifi: started", "type,id,mac,rssi,data", *lines]).encode(encoding)
+    packets, grid, notes = read(tmp_path / "log.csv", content)
+    assert np.array_equal(grid.positions, used)
+    assert np.array_equal(packets[:, 0], csi[:, 32 + used])
+    assert "1 damaged" in notes[1]
+    assert "1 with another sender" in notes[2]
+
+
 CAPTURES = {
+    "b.dat": b"".join(map(atheros_record, whole_numbers(50, 56, 1, 1))),
     "a.dat": b"".join(map(intel_record, whole_numbers(50, 2, 1, 30))),
     "a.pcap": pcap(map(nexmon_record, whole_numbers(50, 64))),
 }
@@ -122,13 +206,15 @@ def test_a_cut_off_or_damaged_capture_never_crashes(name, tmp_path):
 @pytest.mark.parametrize(
     ("name", "content", "message"),
     [
-        ("atheros.dat", b"\x00\x59" + bytes(300), "decode the file with csiread"),
-        ("esp32.csv", b"CSI_DATA,AP,3C:71:BF,-73,[1 2 3]\n", "decode the file with csiread"),
+        ("pico.csi", b"\x00\x59" + bytes(300), "For PicoScenes, decode the file with csiread"),
+        ("text.pcap", b"12:00:01.5 IP 10.10.10.10.5500 > 255.255.255.255.5500: UDP, length 274\n", "tcpdump -w"),
+        ("radiotap.pcap", pcap([nexmon_record(np.ones(64))], 127), "its link type is 127"),
+        ("cut.pcap", pcap([struct.pack("<4I", 0, 0, 600, 1084) + nexmon_record(np.ones(256))[16:616]]), "600 of"),
         ("a.pcapng", b"\x0a\x0d\x0d\x0a" + bytes(50), "editcap"),
         ("chip.pcap", pcap([nexmon_record(np.ones(128), chip=0x77)]), "chip number 0x0077 is unknown.*bw=40"),
         ("traffic.pcap", pcap([struct.pack("<4I", 0, 0, 5, 5) + bytes(5)]), "no whole packet with channel estimates"),
     ],
-    ids=range(5),
+    ids=range(7),
 )
 def test_other_captures_get_a_pointer(name, content, message, tmp_path):
     (tmp_path / name).write_bytes(content)

@@ -142,7 +142,7 @@ def test_a_detector_that_is_worse_than_chance_on_the_impostor_is_a_result():
     [
         (capture(1, 0.1)[:, :6], "Alice's packets have 1 × 8 antennas × subcarriers, but the impostor's have 1 × 6"),
         (capture(1, 0.1, 20), "each needs at least 30"),
-        ("aa:bb:cc:00:11:22", "only a raw Intel 5300 or Nexmon log has MAC addresses"),
+        ("aa:bb:cc:00:11:22", "only a raw log has MAC addresses"),
         ("no-such-file.npz", "its impostor cannot be read"),
     ],
 )

@@ -1,8 +1,9 @@
-"""Raw captures of Wi-Fi cards. phylink finds the packets and checks them, and csiread decodes them."""
+"""Raw captures of Wi-Fi cards. phylink finds the packets and checks them. csiread decodes Intel's and Atheros's."""
 
+import re
 from pathlib import Path
 
-from phylink.data.captures import intel, nexmon
+from phylink.data.captures import atheros, esp32, intel, nexmon
 from phylink.data.captures.records import Senders
 from phylink.data.containers.variable import MAX_VALUES
 from phylink.data.packets import Grid
@@ -12,8 +13,8 @@ from phylink.files import PathLike, explained
 from phylink.theory.linalg import Array
 
 _OTHER_VENDORS = (
-    "phylink reads Intel 5300 logs and Nexmon pcap files. For Atheros, ESP32 or PicoScenes, decode the file with "
-    "csiread (https://github.com/citysu/csiread), save its csi with numpy.savez, and read that with --lag 1"
+    "phylink reads logs of the Intel 5300, Atheros and ESP32 tools, and Nexmon pcap files. For PicoScenes, decode the "
+    'file with csiread, save its raw["CSI"]["CSI"] with numpy.savez, and read that with --lag 1'
 )
 
 
@@ -23,7 +24,7 @@ def read_raw_capture(
     """The packets of a raw capture, their grid, and notes on what was read. None if the file is something else."""
     with explained("read", path), Path(path).open("rb") as file:
         head = file.read(2**14)
-        reader = next((vendor for vendor in (nexmon, intel) if vendor.recognises(head)), None)
+        reader = next((vendor for vendor in (nexmon, intel, atheros, esp32) if vendor.recognises(head)), None)
         if reader is None:
             _refuse_other_captures(head, Path(path).suffix.lower())
             return None
@@ -40,6 +41,8 @@ def read_raw_capture(
 def _refuse_other_captures(head: bytes, suffix: str) -> None:
     if head.startswith(b"\x0a\x0d\x0d\x0a"):
         raise PhylinkError("it is a pcapng file; convert it with: editcap -F pcap FILE capture.pcap")
+    if re.search(rb"(?m)^[\d:.]+ .*IP .* > .*: UDP, length \d+", head):
+        raise PhylinkError("it is the text that tcpdump prints, which holds no packets; save them with tcpdump -w FILE")
     known = head.startswith((b"PK", b"\x93NUMPY", b"MATLAB", b"\x89HDF", b"\xff\xfe", b"\xfe\xff"))
     binary = b"\0\0\0" in head and not known
     if b"CSI_DATA" in head[:2000] or (binary and suffix in (".dat", ".csi", ".bin", ".log", ".pcap")):

@@ -4,7 +4,6 @@ A record is its length in two bytes, a code, and a body.
 """
 
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -23,8 +22,6 @@ def recognises(head: bytes) -> bool:
     for record in _records(head):
         if record[2:3] == bytes([_ESTIMATES]):
             return _is_sound(record.ljust(_length(record), b"\0"))
-        if record[2:3] != bytes([_MAC_HEADER]):
-            break
     return False
 
 
@@ -35,9 +32,7 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, li
         records.pop()
         notes.append(CUT_OFF)
     estimates = [record for record in records if record[2:3] == bytes([_ESTIMATES])]
-    senders = [record[13:19] for record in records if record[2:3] == bytes([_MAC_HEADER])]
-    if len(senders) - len(estimates) not in (0, 1):  # the log names senders only if it was set to
-        senders = [b""] * len(estimates)
+    senders = _senders(records)
     sound = [(record, sender) for record, sender in zip(estimates, senders, strict=False) if _is_sound(record)]
     if len(sound) < len(estimates):
         notes.append(f"Left out {len(estimates) - len(sound)} damaged packets.")
@@ -52,12 +47,21 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, li
     )
     how = (
         f"The Intel 5300 log is read as {len(csi)} packets at {bandwidth} MHz, of {len(antennas)} receive antennas × "
-        f"{streams} streams × 30 subcarriers."
+        f"{streams} streams × 30 subcarriers. Its values are not scaled by the RSSI."
     )
     packets = csi[:, :, antennas].transpose(0, 2, 3, 1).reshape(len(csi), -1, 30)
     places = np.arange(csi[0].size).reshape(csi.shape[1:])[:, antennas].transpose(1, 2, 0).reshape(-1, 1)
-    grid = replace(whole_grid(packets, INTEL_POSITIONS[bandwidth]), whole_frame=StoredFrame(csi.shape[1:], places))
+    grid = whole_grid(packets, INTEL_POSITIONS[bandwidth], StoredFrame(csi.shape[1:], places))
     return packets, grid, [how, *notes]
+
+
+def _senders(records: list[bytes]) -> list[bytes]:
+    """Of each estimate: that of the header next to it, or nothing. The log has headers only if it was set to."""
+    known = [record for record in records if record[2:3] in (bytes([_ESTIMATES]), bytes([_MAC_HEADER]))]
+    named = [record[13:19] if record[2] == _MAC_HEADER else None for record in known]
+    headers_follow = bool(named) and named[0] is None and named[-1] is not None
+    neighbours = [*named[1:], None] if headers_follow else [None, *named]
+    return [neighbour or b"" for own, neighbour in zip(named, neighbours, strict=False) if own is None]
 
 
 def _length(record: bytes) -> int:

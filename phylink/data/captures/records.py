@@ -8,10 +8,17 @@ from typing import Any
 
 import numpy as np
 
+from phylink.data.packets import wifi_positions
 from phylink.errors import PhylinkError, import_extra
-from phylink.theory.linalg import Array
+from phylink.theory.linalg import Array, power
 
 CUT_OFF = "The capture is cut off in the middle of a packet, which is left out."
+BINS_PER_20_MHZ = 64
+LEGACY = wifi_positions(26, 1)
+EMPTY = 1 / 30
+"""Power below this share of the rest is taken for noise."""
+_IN_USE = {1: wifi_positions(28, 1), 2: wifi_positions(58, 2), 4: wifi_positions(122, 2)}
+"""By the number of 20 MHz channels that a packet spans."""
 
 
 Senders = Callable[[object], bool]
@@ -33,11 +40,23 @@ def most_common(traits: Sequence[Mapping[str, object]], notes: list[str], sender
     return [index for index, each in enumerate(traits) if each == usual]
 
 
-def decoded(content: bytes, reader: Callable[[Any, str], Any]) -> Array:
+def decoded(content: bytes, reader: Callable[[Any, str], Any], **options: str) -> Array:
     """The estimates that `reader(csiread, file)` finds. csiread trusts what it reads, so pass checked packets only."""
     csiread = import_extra("csiread", "captures", "reading a raw capture")
     with tempfile.TemporaryDirectory() as folder:
         Path(folder, "checked").write_bytes(content)
         capture = reader(csiread, str(Path(folder, "checked")))
-        capture.read()
+        capture.read(**options)
         return np.array(capture.csi, np.complex64)
+
+
+def bins_in_use(packets: Array, channels: tuple[int, ...]) -> Array:
+    """By rising frequency: those of a wide packet, or of a legacy one in each 20 MHz channel if the rest are empty."""
+    centres = (np.array(channels) * BINS_PER_20_MHZ) + BINS_PER_20_MHZ // 2
+    legacy: Array = (centres[:, None] + LEGACY).ravel()
+    if len(channels) not in _IN_USE or channels[-1] - channels[0] >= len(channels):
+        return legacy
+    wide, powers = int(centres.mean()) + _IN_USE[len(channels)], np.median(power(packets).mean(axis=1), axis=0)
+    extra = np.setdiff1d(wide, legacy)
+    nearest = legacy[np.abs(extra[:, None] - legacy).argmin(axis=1)]
+    return legacy if np.median(powers[extra] - EMPTY * powers[nearest]) <= 0 else wide

@@ -99,8 +99,8 @@ def _holds_numbers(cells: Sequence[str]) -> bool:
 def _words(name: str, cells: Sequence[str]) -> Column:
     if re.match(r"\[.*\d[\s,]+[-(]?\d", max(cells[:50], key=len)):
         raise PhylinkError(
-            f"the column {name!r} has a whole array in each cell; give each value a column of its own, or decode the "
-            "file with csiread and save its csi with numpy.savez"
+            f"the column {name!r} has a whole array in each cell; give each value a column of its own. An ESP32's "
+            "lines must keep their CSI_DATA and their MAC address"
         )
     return Column(name, np.array(cells))
 
