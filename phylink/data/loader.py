@@ -184,7 +184,7 @@ class _Request:
             if self.rho is not None and "z" in chosen:
                 raise PhylinkError("it holds Eve's own z, so rho does not apply")
             packets, grid, notes = read_packets(chosen, self.reading)
-            unread = variables.left_out(chosen.values()) if len(chosen) == 2 else []
+            unread = variables.left_out(list(chosen.values()))
             data = self._samples(name, packets, grid, notes, self.lag or 0, unread, has_labels)
             first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
         if variables.number("lacks_eves_channel", first) and not first.name.endswith("_informed"):

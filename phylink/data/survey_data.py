@@ -1,6 +1,6 @@
 """From labelled packets to a checked survey."""
 
-from collections.abc import Callable, Collection
+from collections.abc import Callable, Collection, Sequence
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -38,6 +38,7 @@ class LabelledPackets(NamedTuple):
     places: Array
     visits: Array
     notes: list[str]
+    doubts: Sequence[Finding] = ()
 
 
 def from_labelled(
@@ -54,7 +55,7 @@ def from_labelled(
     survey = Survey(flat(sound.x)[np.argsort(cell, kind="stable")], counts, places, visits, positions, impostor)
     _check_extent(survey, lag)
     findings = [codes.READING(note) for note in notes]
-    findings += _on_the_extent(survey, lag)
+    findings += [*given.doubts, *_on_the_extent(survey, lag)]
 
     shape = (-1, *sound.x.shape[1:])
 

@@ -54,7 +54,8 @@ def labelled_file(
     packets, grid, notes = read_packets({"x": capture}, options)
     if len(packets["x"]) != len(places):
         raise PhylinkError(f"{notes[0][:-1]}, but {place} has {len(places)} labels")
-    return LabelledPackets(packets["x"], grid, places, visits, notes)
+    unread = variables.left_out([capture], [place, visit, "position", "positions"])
+    return LabelledPackets(packets["x"], grid, places, visits, notes, unread)
 
 
 def _labels(variable: Variable) -> Array:

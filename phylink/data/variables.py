@@ -104,20 +104,25 @@ class Variables:
         """x, or else the one array that is clearly larger than all others, such as timestamps or labels."""
         arrays = sorted((v for v in self._all if v.numeric and not v.secondary), key=lambda v: -v.size)
         sizes = [*(variable.size for variable in arrays), 1]
-        if len(sizes) > 1 and sizes[0] > sizes[1] and not self.array("x"):
+        named = self.array("x")
+        if named and named.size == max(named.shape) < sizes[0] / 3 and not np.iscomplexobj(named.read()):
+            raise PhylinkError(
+                f"{named.name} has one real value for each packet, as a coordinate does, and {arrays[0].name} is far "
+                "larger; name the channel with --x"
+            )
+        if len(sizes) > 1 and sizes[0] > sizes[1] and not named:
             return arrays[0] if sizes[0] >= 2 * sizes[1] or max(arrays[1].shape) == sizes[1] else self.require("x")
         return self.require("x")
 
-    def left_out(self, chosen: Iterable[Variable]) -> list[Finding]:
-        """A note on arrays that look like x and were not read, since one of them may be Eve's."""
-        first, *_ = used = list(chosen)
-        others = [v for v in self._all if v.numeric and not v.secondary and v.name not in {u.name for u in used}]
-        alike = [v.name for v in others if max(first.shape) in v.shape and 2 * v.size > first.size]
-        if not alike:
+    def left_out(self, packets: Sequence[Variable], labels: Iterable[str] = ()) -> list[Finding]:
+        """A caveat on large arrays that were not read, since one of them may be the channel or Eve's."""
+        used = {variable.name for variable in (*packets, *filter(None, map(self.find, labels)))}
+        others = [v for v in self._all if v.numeric and not v.secondary and v.name not in used]
+        large = [v.name for v in others if 2 * v.size > packets[0].size]
+        if not large:
             return []
-        return [
-            codes.UNREAD_VARIABLE(f"Not read: {', '.join(alike[:10])}. If one of those is Eve's, name it with --z.")
-        ]
+        advice = "Eve's, name it with --z" if len(packets) > 1 else "the channel, name it with --x"
+        return [codes.UNREAD_VARIABLE(f"Not read: {', '.join(large[:10])}. If one of those is {advice}.")]
 
 
 def _flattened(variables: Sequence[Variable], holder: str, depth: int) -> Iterator[Variable]:

@@ -1,0 +1,46 @@
+"""Files that could be misread in a way that flatters Bob."""
+
+import zipfile
+
+import numpy as np
+import pytest
+
+import phylink
+from phylink.data.channel_data import recording_of
+from phylink.theory.linalg import complex_normal
+
+pytestmark = pytest.mark.filterwarnings("ignore::phylink.PhylinkWarning")
+
+
+def codes(result):
+    return {finding.code for finding in result.findings}
+
+
+def triple(rng, frames=2000):
+    h, first, second, third = complex_normal(rng, 4, frames, 3)
+    return {"x": h + 0.1 * first, "y": h + 0.1 * second, "z": 0.9 * h + 0.4 * third}
+
+
+def survey(rng, places=4, visits=5, packets=6):
+    visit, place, _ = np.indices((visits, places, packets)).reshape(3, -1)
+    csi = complex_normal(rng, places, 3)[place] + 0.1 * complex_normal(rng, len(place), 3)
+    return {"csi": csi, "place": place, "visit": visit}
+
+
+def response(rng, subcarriers):
+    return np.fft.fft(complex_normal(rng, 5), subcarriers)
+
+
+def test_a_coordinate_named_x_is_not_taken_for_the_channel(rng):
+    arrays = survey(rng) | {"csi": complex_normal(rng, 120, 8)}
+    arrays["x"] = 0.5 * arrays["place"]
+    with pytest.raises(phylink.PhylinkError, match="as a coordinate does, and csi is far larger"):
+        phylink.load_data(arrays, place="place", visit="visit")
+    assert "unread-variable" not in codes(phylink.load_data(arrays, x="csi", place="place", visit="visit"))
+
+
+def test_a_large_variable_that_is_left_unread_is_named_beside_the_answer(rng):
+    large = {"other": complex_normal(rng, 1900, 3)}
+    for arrays, options in ((triple(rng), {}), (survey(rng), {"x": "csi", "place": "place"})):
+        findings = phylink.load_data(arrays | large, **options).findings
+        assert [f.weight for f in findings if "Not read: other." in f.text] == ["caveat"]
