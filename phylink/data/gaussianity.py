@@ -14,6 +14,7 @@ from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
 
 _SIGMAS = 4.5
+_COMPARED_ROWS, _NEIGHBOURS = 2000, 10
 
 
 def mean_power(rows: Array) -> Array:
@@ -72,6 +73,19 @@ class GaussianTwin:
         full_rank = np.linalg.matrix_rank(rows, rtol=1e-5) == rows.shape[1]
         ratios = (self.spread_of_power(view) for view in [joined, whitened][: 1 + full_rank])
         return next(filter(None, ratios), None)
+
+    def repeats(self) -> float | None:
+        """The share of pairs of distant rows that are as close as x is to its y, if the twin has far fewer."""
+        close = np.median(power(flat(self.data[0] - self.data[1])).sum(axis=1))
+
+        def close_pairs(packets: Array) -> int:
+            rows = flat(packets[:_COMPARED_ROWS])
+            parts = np.hstack([rows.real, rows.imag])
+            halves = (parts**2).sum(axis=1) / 2 - close / 4
+            return int(np.triu(parts @ parts.T - halves > halves[:, None], _NEIGHBOURS).sum())
+
+        found, count = close_pairs(self.data[0]), min(len(self.data[0]), _COMPARED_ROWS)
+        return 2 * found / count**2 if found > 20 and found > 20 + 5 * close_pairs(self.twin[0]) else None
 
     def spread_of_power(self, view: Callable[[Array, Array], Array]) -> float | None:
         """How widely the log power of some rows spreads, over the same in the twin, if that clearly differs."""

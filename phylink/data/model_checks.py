@@ -108,6 +108,12 @@ def examine(packets: Packets, removed: Collection[str]) -> Examination:
     positions = next(each for each in whole.orderings() if np.array_equal(each[~junk], offsets.positions))
     offsets = replace(offsets, positions=positions, used=~junk)
     faults += _over_time(x, y, independent, seen)
+    if not faults and (share := twin.repeats()):
+        text = (
+            f"Channels or packets repeat, as if they were drawn from a pool of about {1 / share / 2:,.0f}. An old "
+            "packet then passes far more often than the Gaussian model says. Go by a measured β."
+        )
+        faults.append(codes.REPEATED_CHANNELS(text))
     return Examination(faults, independent, mean_share, hidden_share, offsets)
 
 

@@ -31,6 +31,7 @@ IMPROPER = Code("improper", "warning", _BROKEN, "the estimates are not circularl
 HIDDEN_MEAN = Code("hidden-mean", "warning", _BROKEN, "a random phase hides a mean")
 DRIFT = Code("drift", "warning", _BROKEN, "the statistics drift")
 CORRELATED_ROWS = Code("correlated-rows", "warning", _BROKEN, "successive frames are correlated")
+REPEATED_CHANNELS = Code("repeated-channels", "alarm", _BROKEN, "the channels repeat")
 KNOWN_OFFSETS = Code("known-offsets", "note", _BROKEN, "each packet has a random phase or timing")
 REPEATED_FRAMES = Code("repeated-frames", "warning", _UNPROVED, "the frames repeat")
 SURVEY = Code("survey", "note", _BROKEN, "the proof needs Gaussian channels, and a survey has too few places for that")

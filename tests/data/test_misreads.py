@@ -44,3 +44,13 @@ def test_a_large_variable_that_is_left_unread_is_named_beside_the_answer(rng):
     for arrays, options in ((triple(rng), {}), (survey(rng), {"x": "csi", "place": "place"})):
         findings = phylink.load_data(arrays | large, **options).findings
         assert [f.weight for f in findings if "Not read: other." in f.text] == ["caveat"]
+
+
+@pytest.mark.parametrize("pool", [300, 3000])
+def test_channels_from_a_pool_give_no_guarantee(pool, rng):
+    h = complex_normal(rng, pool, 6)[rng.integers(pool, size=4000)]
+    data = phylink.load_data({name: h + 0.1 * complex_normal(rng, 4000, 6) for name in "xy"})
+    (text,) = [finding.text for finding in data.findings if finding.code == "repeated-channels"]
+    size = float(text.split("about ")[1].split(".")[0].replace(",", ""))
+    assert size == pytest.approx(pool, rel=0.25)  # 300 close pairs or more, so four standard errors
+    assert not data.fits_model
