@@ -43,6 +43,7 @@ def own_offsets(x: Array, z: Array, independent: float) -> str | None:
 
 def with_best_z(packets: Packets, bobs: Aligner | None, independent: float, notes: list[str]) -> Packets:
     """The packets with z as it is, cleaned as Bob cleans x, or aligned to itself: whichever tells most about x."""
+    packets = _conjugated_where_it_helps(packets, independent, notes)
     z, views = packets.z, packets.views_of_z()
     if not z.any() or not (bobs or own_offsets(packets.x, z, independent)):
         return packets
@@ -64,6 +65,21 @@ def with_best_z(packets: Packets, bobs: Aligner | None, independent: float, note
     if how:
         notes.append(f"Eve's z {how}, since it then tells her most.")
     return replace(packets, z=best)
+
+
+def _conjugated_where_it_helps(packets: Packets, independent: float, notes: list[str]) -> Packets:
+    """A radio that swaps I and Q gives the conjugate, which a covariance takes for noise. Eve can undo that."""
+    if not packets.z.any():
+        return packets
+    x, z = (flat(part[:: 1 + len(part) // _SAMPLE_ROWS]).astype(complex) for part in (packets.x, packets.z))
+    x, z = x - x.mean(axis=0), z - z.mean(axis=0)
+    scale = np.outer(power(x).sum(axis=0), power(z).sum(axis=0)).clip(1e-300)
+    as_given, conjugated = ((power(x.conj().T @ each) / scale).max(axis=0) for each in (z, z.conj()))
+    better = conjugated > 2 * as_given + 20 / min(independent, len(x))
+    if not better.any():
+        return packets
+    notes.append(f"Eve conjugates {better.sum()} of the {len(better)} entries of z, since they then tell her more.")
+    return replace(packets, z=np.where(better.reshape(packets.z.shape[1:]), packets.z.conj(), packets.z))
 
 
 def on_rows_of_z(x: Array, z: Array, independent: float) -> Iterator[Finding]:

@@ -54,3 +54,13 @@ def test_channels_from_a_pool_give_no_guarantee(pool, rng):
     size = float(text.split("about ")[1].split(".")[0].replace(",", ""))
     assert size == pytest.approx(pool, rel=0.25)  # 300 close pairs or more, so four standard errors
     assert not data.fits_model
+
+
+@pytest.mark.parametrize("swapped", [[0, 1, 2], [1]])
+def test_eve_undoes_a_swap_of_i_and_q(swapped, rng):
+    arrays = triple(rng)
+    z = arrays["z"].copy()
+    z[:, swapped] = z.imag[:, swapped] + 1j * z.real[:, swapped]
+    plain, read = (phylink.load_data(arrays | change) for change in ({}, {"z": z}))
+    assert read.fits_model
+    assert np.allclose(np.abs(read.covariance.K), np.abs(plain.covariance.K))
