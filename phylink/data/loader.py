@@ -19,7 +19,7 @@ from phylink.data.opening import opened
 from phylink.data.packets import Grid, Packets, no_eve
 from phylink.data.reading import ReadingOptions, read_packets
 from phylink.data.samples import from_packets
-from phylink.data.streams import streams_in_rows
+from phylink.data.streams import doubts_on_axes, streams_in_rows
 from phylink.data.survey_data import from_labelled
 from phylink.data.variables import Variables
 from phylink.errors import PhylinkError, unknown
@@ -184,8 +184,11 @@ class _Request:
             if self.rho is not None and "z" in chosen:
                 raise PhylinkError("it holds Eve's own z, so rho does not apply")
             packets, grid, notes = read_packets(chosen, self.reading)
-            unread = variables.left_out(list(chosen.values()))
-            data = self._samples(name, packets, grid, notes, self.lag or 0, unread, has_labels)
+            doubts = variables.left_out(list(chosen.values()))
+            stated = self.reading.axes, self.reading.frames_axis, chosen["x"].frames_axis
+            if stated == (None, None, None) and not streams_in_rows(packets["x"], self.lag or 0):
+                doubts += doubts_on_axes(packets["x"], self.lag or 0)
+            data = self._samples(name, packets, grid, notes, self.lag or 0, doubts, has_labels)
             first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
         if variables.number("lacks_eves_channel", first) and not first.name.endswith("_informed"):
             data = with_findings(data, [_LOST_EVES_CHANNEL])
@@ -231,7 +234,7 @@ class _Request:
         grid: Grid,
         notes: list[str],
         lag: int,
-        unread: Sequence[Finding] = (),
+        doubts: Sequence[Finding] = (),
         labelled: bool = False,
     ) -> ChannelData:
         first, width = read["x"], grid.file_shape[0] * grid.file_shape[1]
@@ -244,7 +247,7 @@ class _Request:
             notes[0] += f" x and y are its packets {lag} apart."
         packets = Packets(x, y, read.get("z", no_eve(len(x))), grid)
         misread = [_UNREAD_LABELS] if labelled and lag else streams_in_rows(first, lag)
-        return from_packets(name, packets, self.remove, self.rho, notes, lag, [*unread, *misread])
+        return from_packets(name, packets, self.remove, self.rho, notes, lag, [*doubts, *misread])
 
     def _refuse(self, kind: str, *options: str) -> None:
         for option in options:

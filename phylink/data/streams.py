@@ -1,13 +1,47 @@
-"""Noticing a capture whose rows take turns, as when each antenna or stream has a row of its own."""
+"""Noticing that the rows are not what they were taken for: one packet after another."""
 
 import numpy as np
 
 from phylink.data.packets import flat
+from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
+from phylink.theory.covariance import MAX_N
 from phylink.theory.linalg import Array, power
 
 _LONGEST_PERIOD, _ROWS = 16, 4000
+_FEWEST_SUBCARRIERS, _FLAT_VALUES = 9, 2**16
+
+
+def doubts_on_axes(packets: Array, lag: int) -> list[Finding]:
+    """For axes that nobody named: whether another reading fits the amplitudes better."""
+    if packets[0].size == 1:
+        return _on_a_flat_array(np.abs(np.nan_to_num(packets[:_FLAT_VALUES].ravel()))) if lag else []
+    amplitudes = np.abs(np.nan_to_num(packets[:_ROWS]).astype(complex))
+    smooth = np.mean(np.diff(amplitudes, axis=0) ** 2) < amplitudes.var(axis=0).mean()
+    steady = amplitudes.var(axis=2).mean() < 0.1 * amplitudes.var(axis=0).mean()
+    if packets.shape[2] < _FEWEST_SUBCARRIERS or not (smooth and steady):
+        return []
+    text = (
+        f"The channel is the same on all {packets.shape[2]} subcarriers, and changes smoothly over the frames. If the "
+        "two axes are the other way round, it is static and Eve passes far more often. Name the axes with --axes, as "
+        "in subcarrier,frame or frame,subcarrier."
+    )
+    return [codes.UNCLEAR_AXES(text)]
+
+
+def _on_a_flat_array(amplitudes: Array) -> list[Finding]:
+    """Packets that stand end to end are more alike one packet apart than side by side."""
+    widths = range(1, min(MAX_N, len(amplitudes) // 8) + 1)
+    changes = np.array([np.mean((amplitudes[width:] - amplitudes[:-width]) ** 2) for width in widths])
+    if changes.size and changes.min() < changes[0] / 2 and len(amplitudes) > 3 * _LONGEST_PERIOD:
+        width = widths[np.argmax(changes <= 1.3 * changes.min())]
+        raise PhylinkError(
+            f"its values repeat after {width}, so it seems to hold packets end to end; give their width, as in "
+            f"--axes 'frame*{width}', or --axes frame if each value is a packet"
+        )
+    text = "Each value is read as one packet. If packets stand end to end, give their width, as in --axes 'frame*52'."
+    return [codes.ONE_ENTRY(text)]
 
 
 def streams_in_rows(capture: Array, lag: int) -> list[Finding]:

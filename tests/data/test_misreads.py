@@ -64,3 +64,21 @@ def test_eve_undoes_a_swap_of_i_and_q(swapped, rng):
     plain, read = (phylink.load_data(arrays | change) for change in ({}, {"z": z}))
     assert read.fits_model
     assert np.allclose(np.abs(read.covariance.K), np.abs(plain.covariance.K))
+
+
+def test_subcarriers_that_outnumber_the_slots_give_no_guarantee(rng):
+    slots = {"hest": response(rng, 600)[:, None] + 0.05 * complex_normal(rng, 600, 70)}
+    assert "unclear-axes" in codes(phylink.load_data(slots, lag=1))
+    assert "unclear-axes" not in codes(phylink.load_data(slots, lag=1, axes="frame,subcarrier"))
+    flat_fading = complex_normal(rng, 600, 1) + 0.05 * complex_normal(rng, 600, 12)
+    assert "unclear-axes" not in codes(phylink.load_data({"h": flat_fading}, lag=1))
+
+
+def test_packets_end_to_end_need_their_width(rng, tmp_path):
+    turned = response(rng, 40) * np.exp(2j * np.pi * rng.random((200, 1)))
+    (turned + 0.05 * complex_normal(rng, 200, 40)).astype("c8").tofile(tmp_path / "h.cfile")
+    with pytest.raises(phylink.PhylinkError, match=r"--axes 'frame\*40'"):
+        phylink.load_data(tmp_path / "h.cfile", lag=1)
+    assert phylink.load_data(tmp_path / "h.cfile", lag=1, axes="frame*40").frames.x.shape == (199, 40)
+    fading = np.convolve(complex_normal(rng, 3000), np.ones(5))
+    assert "one-entry" in codes(phylink.load_data({"h": fading}, lag=1))

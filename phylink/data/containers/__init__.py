@@ -7,11 +7,15 @@ from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
+import numpy as np
+
 from phylink.data.containers import hdf5, matlab, numpy_files, octave
 from phylink.data.containers.variable import Variable, as_damage
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, explained
 
+_RAW_SAMPLES = (".cfile", ".cf32", ".fc32")
+"""GNU Radio's files have no header, so only their names tell."""
 _NOT_READ = {
     b"\x1f\x8b": "it is compressed with gzip; unpack it first",
     b"\xd0\xcf\x11\xe0": "it is a spreadsheet or a document; save the numbers as CSV",
@@ -44,6 +48,8 @@ def open_container(path: PathLike) -> Iterator[list[Variable] | None]:
                 variables = matlab.variables(file, size)
             elif octave.recognises(head):
                 variables = octave.variables(path)
+            elif Path(path).suffix.lower() in _RAW_SAMPLES:
+                variables = [Variable("values", (size // 8,), True, lambda: np.fromfile(path, "<c8", size // 8))]
             elif reason := next((text for start, text in _NOT_READ.items() if head.startswith(start)), None):
                 raise PhylinkError(reason)
         yield variables
