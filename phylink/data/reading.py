@@ -8,6 +8,7 @@ import numpy as np
 from phylink.data import layout
 from phylink.data.containers.variable import MAX_VALUES, Variable
 from phylink.data.packets import Grid, whole_grid
+from phylink.data.polar import joined_if_polar
 from phylink.errors import PhylinkError
 from phylink.memory import memory_limit
 from phylink.theory.linalg import Array
@@ -42,12 +43,14 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
     layout.check_size(selected * max(sizes["x"][0] // _PADDING, 1), int(np.prod(sizes.get("z", 0))) // 2)
     _check_memory(sum(variable.size for variable in chosen.values()) * (2 if len(chosen) == 1 else 1))
 
-    packets = {}
+    packets, notes = {}, [first.about] * bool(first.about)
     for role, variable in chosen.items():
         values = variable.read()
         if options.axes is None or len(variable.shape) != len(first.shape):
             axis = layouts[role].roles.index("frame")
-            layouts[role] = layout.guessed_layout(variable.shape, axis, layout.pair_axis(values, axis))
+            values = joined_if_polar(values, axis)
+            notes += [f"{variable.name} holds amplitudes and phases."] * (values.shape != variable.shape)
+            layouts[role] = layout.guessed_layout(values.shape, axis, layout.pair_axis(values, axis))
         packets[role] = layouts[role].packets(values)
     if options.subcarriers is not None and options.axes is None:
         layout.check_subcarrier_axis(layouts["x"])
@@ -60,7 +63,7 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
         _check_values(variable.name, packets[role])
     others = [f"{v.name} {v.shape} as {role}" for role, v in chosen.items() if role != "x"]
     how = f"{first.name} {first.shape} is read as {layouts['x']}" + f", with {' and '.join(others)}" * bool(others)
-    return packets, grid, [f"{how}.", *filter(None, [first.about])]
+    return packets, grid, [f"{how}.", *notes]
 
 
 def _check_memory(values: int) -> None:

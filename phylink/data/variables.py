@@ -1,5 +1,6 @@
 """Finding the right variables in a file, also inside its structs and groups."""
 
+import itertools
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import replace
@@ -8,6 +9,7 @@ from functools import cached_property
 import numpy as np
 
 from phylink.data.containers.variable import Variable, as_damage
+from phylink.data.polar import AMPLITUDES, PHASES, from_polar
 from phylink.errors import PhylinkError
 from phylink.files import check_format_version
 from phylink.findings import codes
@@ -15,7 +17,7 @@ from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array
 
 _MAX_VARIABLES, _MAX_DEPTH = 20_000, 12
-_PARTS = {"real": "imag", "re": "im", "r": "i", "i": "q"}
+_PARTS = [("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"), *itertools.product(AMPLITUDES, PHASES)]
 
 
 class Variables:
@@ -153,13 +155,13 @@ def _one(name: str, matches: Sequence[Variable]) -> Variable | None:
 
 
 def _with_complex(variables: list[Variable]) -> list[Variable]:
-    """Joins x_re and x_im, real_x and imag_x, or the fields re and im of x, to a complex x."""
+    """Joins x_re and x_im, real_x and imag_x, or the fields re and im of x, to a complex x. Likewise x_mag and x_phase."""
     by_name = {variable.name: variable for variable in variables}
     lowered = {name.lower(): variable for name, variable in by_name.items() if variable.numeric}
     for name, real in lowered.items():
         group = _group(name)
         leaf = name[len(group) :]
-        for first, second in _PARTS.items():
+        for first, second in _PARTS:
             if leaf.endswith(first):
                 stem, other = real.name[: -len(first)], name[: -len(first)] + second
             elif leaf.startswith(first) and len(first) > 1:
@@ -169,13 +171,15 @@ def _with_complex(variables: list[Variable]) -> list[Variable]:
                 continue
             stem, imaginary = stem.rstrip("._- ") or f"{first}_{second}", lowered.get(other)
             alike = imaginary and (imaginary.shape == real.shape or (len(first) > 1 and real.size > 1))
+            if first in AMPLITUDES:
+                alike = imaginary and imaginary.shape == real.shape
             if imaginary and alike and stem.lower() not in lowered:
                 by_name |= {part.name: replace(part, secondary=True) for part in (real, imaginary)}
-                by_name[stem] = _joined(stem, real, imaginary)
+                by_name[stem] = _joined(stem, real, imaginary, first in AMPLITUDES)
     return list(by_name.values())
 
 
-def _joined(name: str, real: Variable, imaginary: Variable) -> Variable:
+def _joined(name: str, real: Variable, imaginary: Variable, polar: bool) -> Variable:
     def fetch() -> Array:
         if real.shape != imaginary.shape:
             raise PhylinkError(
@@ -185,10 +189,13 @@ def _joined(name: str, real: Variable, imaginary: Variable) -> Variable:
         parts = real.read(), imaginary.read()
         if any(map(np.iscomplexobj, parts)):
             raise PhylinkError(f"{real.name} and {imaginary.name} are named as parts of {name}, but are complex")
+        if polar:
+            return from_polar(*parts)
         values = parts[0].astype(np.result_type(*parts, np.complex64 if parts[0].dtype.kind == "f" else complex))
         values.imag = parts[1]
         return values
 
     in_fields = _group(real.name) == f"{name}."
-    about = "" if in_fields else f"{name} has {real.name} and {imaginary.name} as its real and imaginary parts."
+    kind = "amplitudes and phases" if polar else "real and imaginary parts"
+    about = "" if in_fields else f"{name} has {real.name} and {imaginary.name} as its {kind}."
     return replace(real, name=name, fetch=fetch, about=f"{real.about} {about}".strip())

@@ -82,3 +82,17 @@ def test_packets_end_to_end_need_their_width(rng, tmp_path):
     assert phylink.load_data(tmp_path / "h.cfile", lag=1, axes="frame*40").frames.x.shape == (199, 40)
     fading = np.convolve(complex_normal(rng, 3000), np.ones(5))
     assert "one-entry" in codes(phylink.load_data({"h": fading}, lag=1))
+
+
+@pytest.mark.parametrize("angle", [np.angle, lambda values: np.angle(values, deg=True) % 360])
+def test_amplitudes_and_phases_are_joined(angle, rng, tmp_path):
+    arrays = triple(rng, 300)
+    pairs = {name: np.stack([abs(values), angle(values)], axis=-1) for name, values in arrays.items()}
+    header = ",".join(f"{name}{index}_{part}" for name in arrays for index in range(3) for part in ("Mag", "Phase"))
+    table = np.hstack([values.reshape(300, -1) for values in pairs.values()])
+    np.savetxt(tmp_path / "polar.csv", table, delimiter=",", header=header, comments="")
+    for given in (pairs, {name: values[..., ::-1] for name, values in pairs.items()}, tmp_path / "polar.csv"):
+        assert np.allclose(phylink.load_data(given).frames.z, arrays["z"])
+    in_decibels = np.stack([20 * np.log10(abs(arrays["x"])), angle(arrays["x"])], axis=-1)
+    with pytest.raises(phylink.PhylinkError, match="amplitudes and phases in unclear units"):
+        phylink.load_data({"csi": in_decibels}, lag=1)

@@ -8,6 +8,7 @@ from dataclasses import replace
 import numpy as np
 
 from phylink.data.containers.variable import MAX_VALUES, Variable, from_value
+from phylink.data.polar import AMPLITUDES, PHASES
 from phylink.data.text.columns import Column, read_columns
 from phylink.data.text.rows import Text
 from phylink.errors import PhylinkError
@@ -28,8 +29,10 @@ def table_variables(text: Text, n: int | None) -> list[Variable]:
     columns, notes = read_columns(text)
     columns = _pivoted(columns, notes)
     groups: dict[str, list[Column]] = {}
+    polar = any(word in PHASES for column in columns if re.search(r"\d", column.name) for word in _words(column.name))
+    parts = (*_PARTS, *AMPLITUDES, *PHASES) if polar else _PARTS
     for column in columns:
-        groups.setdefault(_stem(column.name) if column.numeric else column.name, []).append(column)
+        groups.setdefault(_stem(column.name, parts) if column.numeric else column.name, []).append(column)
     is_side = {
         name: not own[0].numeric
         or any(kind.fullmatch(name) for kind in (_SIDE, _FRAME))
@@ -54,10 +57,14 @@ def table_variables(text: Text, n: int | None) -> list[Variable]:
     ]
 
 
-def _stem(name: str) -> str:
+def _words(name: str) -> list[str]:
+    return [word for word in re.split(r"[\W\d_]+", re.sub(r"(?<=[a-z])(?=Re|Im)", "_", name).lower()) if word]
+
+
+def _stem(name: str, part_names: Sequence[str]) -> str:
     """A name without its numbers: x0_re and Re(x[0]) give x_re and re_x. z_ae0 and z_be0 both give z."""
-    words = [word for word in re.split(r"[\W\d_]+", re.sub(r"(?<=[a-z])(?=Re|Im)", "_", name).lower()) if word]
-    parts, words = [word for word in words if word in _PARTS], [word for word in words if word not in _PARTS]
+    parts = [word for word in _words(name) if word in part_names]
+    words = [word for word in _words(name) if word not in part_names]
     if not re.search(r"\d", name):
         return "_".join(words + parts) or _UNNAMED
     if words[-1:] in (["i"], ["q"], ["r"]) and len(words) > 1:
