@@ -14,7 +14,7 @@ from phylink.data.packets import Grid, Packets, flat, no_eve
 from phylink.data.samples import fit_cleaning, summed
 from phylink.data.screening import screened
 from phylink.data.survey import Survey
-from phylink.data.survey_labels import numbered
+from phylink.data.survey_labels import numbered, with_one_spelling
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -46,7 +46,9 @@ def from_labelled(
 ) -> ChannelData:
     """Sort the packets by visit and place, remove what was asked for, and check pairs of them."""
     notes = list(given.notes)
-    (places, place_of), (visits, visit_of) = numbered(given.places), numbered(given.visits)
+    place_labels, on_places = with_one_spelling(given.places)
+    visit_labels, on_visits = with_one_spelling(given.visits)
+    (places, place_of), (visits, visit_of) = numbered(place_labels), numbered(visit_labels)
     positions = locate(places, place_of)
     sound, kept = screened(Packets(given.packets, given.packets, no_eve(len(place_of)), given.grid), notes)
     check_size(sound.x[0].size, 0)
@@ -55,7 +57,7 @@ def from_labelled(
     survey = Survey(flat(sound.x)[np.argsort(cell, kind="stable")], counts, places, visits, positions, impostor)
     _check_extent(survey, lag)
     findings = [codes.READING(note) for note in notes]
-    findings += [*given.doubts, *_on_the_extent(survey, lag)]
+    findings += [*given.doubts, *on_places, *on_visits, *_on_the_extent(survey, lag)]
 
     shape = (-1, *sound.x.shape[1:])
 

@@ -27,6 +27,8 @@ from phylink.data.survey_labels import (
 from phylink.data.variables import Variables
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, is_path
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.progress import report_progress
 from phylink.theory.linalg import Array
 
@@ -107,7 +109,19 @@ def labelled_folder(pattern: PathLike, x: str | None, options: ReadingOptions) -
         notes.append(f"Parts of {len(remarks)} files were left out. The first is {first}")
     labels = np.repeat([files[names[index]] for index in kept], [len(read[index][0]) for index in kept], axis=0)
     packets = np.concatenate([read[index][0] for index in kept])
-    return LabelledPackets(packets, read[kept[0]][1], labels[:, 0], labels[:, 1], notes)
+    return LabelledPackets(packets, read[kept[0]][1], labels[:, 0], labels[:, 1], notes, _on_shared_labels(files))
+
+
+def _on_shared_labels(files: Mapping[str, tuple[str, str]]) -> list[Finding]:
+    labels, count = Counter(files.values()).most_common(1)[0]
+    if count == 1:
+        return []
+    first, second, *_ = (Path(file).name for file, own in files.items() if own == labels)
+    text = (
+        f"Several files share a place and a visit, such as {first} and {second}, and count as one recording. If they "
+        "are from different spots, write {place} for each part of the name that tells them apart."
+    )
+    return [codes.MERGED_LABELS(text)]
 
 
 def _matching(pattern: str) -> dict[str, tuple[str, str]]:

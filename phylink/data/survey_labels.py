@@ -2,6 +2,7 @@
 
 import math
 import re
+import unicodedata
 from collections.abc import Mapping
 from typing import Any
 
@@ -11,6 +12,8 @@ from phylink.data.text.numbers import decimal_mark, number
 from phylink.data.text.rows import Text
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, read_text
+from phylink.findings import codes
+from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array
 
 
@@ -24,6 +27,23 @@ def label_text(label: object) -> str:
     """One spelling for 3, 3.0 and "03"."""
     text = (label.decode(errors="replace") if isinstance(label, bytes) else str(label)).strip()
     return str(int(whole[1])) if (whole := re.fullmatch(r"(-?\d+)(\.0*)?", text)) else text
+
+
+def _label_key(label: object) -> str:
+    """The same for labels that differ only in letter case, spaces or Unicode form."""
+    return " ".join(unicodedata.normalize("NFKC", label_text(label)).casefold().split())
+
+
+def with_one_spelling(labels: Array) -> tuple[Array, list[Finding]]:
+    """Each label as it was first spelled, and a caveat if that changes any."""
+    distinct, first, numbers = np.unique(labels, return_index=True, return_inverse=True)
+    spellings: dict[str, int] = {}
+    for index in np.argsort(first):
+        spellings.setdefault(_label_key(distinct[index]), index)
+    usual = distinct[[spellings[_label_key(label)] for label in distinct]]
+    merged = [f"{label_text(a)!r} as {label_text(b)!r}" for a, b in zip(distinct, usual, strict=True) if a != b]
+    text = f"Labels that differ only in their spelling are read as one: {', '.join(merged[:5])}."
+    return usual[numbers.ravel()], [codes.MERGED_LABELS(text)] * bool(merged)
 
 
 def natural_order(text: str) -> list[Any]:
@@ -68,11 +88,11 @@ def positions_from_array(values: Array, places: tuple[str, ...], place_of: Array
 
 def positions_by_name(given: Mapping[Any, Any], places: tuple[str, ...]) -> Array:
     """Each place's position, from a dictionary."""
-    named = {label_text(place).lower(): position for place, position in given.items()}
-    if missing := [place for place in places if place.lower() not in named]:
+    named = {_label_key(place): position for place, position in given.items()}
+    if missing := [place for place in places if _label_key(place) not in named]:
         raise PhylinkError(f"there is no position for the place {missing[0]!r}")
     try:
-        table = np.array([np.ravel(named[place.lower()]) for place in places], float)
+        table = np.array([np.ravel(named[_label_key(place)]) for place in places], float)
     except (TypeError, ValueError):
         raise PhylinkError("each position must be the same number of coordinates, in metres") from None
     return positions_from_array(table, places, np.arange(len(places)))

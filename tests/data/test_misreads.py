@@ -96,3 +96,20 @@ def test_amplitudes_and_phases_are_joined(angle, rng, tmp_path):
     in_decibels = np.stack([20 * np.log10(abs(arrays["x"])), angle(arrays["x"])], axis=-1)
     with pytest.raises(phylink.PhylinkError, match="amplitudes and phases in unclear units"):
         phylink.load_data({"csi": in_decibels}, lag=1)
+
+
+def test_files_that_share_their_labels_are_named(rng, tmp_path):
+    for day, room, spot in np.ndindex(4, 3, 2):
+        np.savez(tmp_path / f"d{day}_{room}_{spot}.npz", csi=complex_normal(rng, 20, 3))
+    assert "merged-labels" in codes(phylink.load_data(tmp_path / "d{visit}_{place}_*.npz"))
+    assert "merged-labels" not in codes(phylink.load_data(tmp_path / "d{visit}_{place}_{place}.npz"))
+
+
+def test_spellings_of_one_label_are_one_place(rng):
+    arrays = survey(rng, places=3)
+    names = np.array([["Küche", "Big hall", "Lab 1"], ["ku\u0308che", "big\xa0 Hall ", "LAB \uff11"]])
+    arrays["place"] = names[arrays["visit"] // 3, arrays["place"]]
+    data = phylink.load_data(arrays, position={name: [index] for index, name in enumerate(names[1])})
+    assert recording_of(data).survey.places == tuple(names[0])
+    assert recording_of(data).survey.positions.ravel().tolist() == [0, 1, 2]
+    assert "merged-labels" in codes(data)
