@@ -14,6 +14,7 @@ from phylink.data.captures import read_raw_capture
 from phylink.data.containers.variable import Variable
 from phylink.data.opening import opened
 from phylink.data.packets import Grid
+from phylink.data.position_files import read_positions
 from phylink.data.reading import ReadingOptions, read_packets
 from phylink.data.survey_data import LabelledPackets, Locator
 from phylink.data.survey_labels import (
@@ -22,7 +23,6 @@ from phylink.data.survey_labels import (
     natural_order,
     positions_by_name,
     positions_from_array,
-    read_positions,
 )
 from phylink.data.variables import Variables
 from phylink.errors import PhylinkError

@@ -1,6 +1,5 @@
 """Which place and which visit each packet belongs to, and where the places are."""
 
-import math
 import re
 import unicodedata
 from collections.abc import Mapping
@@ -8,10 +7,7 @@ from typing import Any
 
 import numpy as np
 
-from phylink.data.text.numbers import decimal_mark, number
-from phylink.data.text.rows import Text
 from phylink.errors import PhylinkError
-from phylink.files import PathLike, read_text
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array
@@ -96,30 +92,3 @@ def positions_by_name(given: Mapping[Any, Any], places: tuple[str, ...]) -> Arra
     except (TypeError, ValueError):
         raise PhylinkError("each position must be the same number of coordinates, in metres") from None
     return positions_from_array(table, places, np.arange(len(places)))
-
-
-def read_positions(path: PathLike) -> dict[str, list[float]]:
-    """A text file with a line for each place: its label, and then its coordinates. Titles are passed over.
-
-    If a header names the columns place, x, y and z, they may stand anywhere.
-    """
-    text = read_text(path, 2**22)
-    try:
-        rows = [row.trimmed() for row in Text(text).rows()]
-    except PhylinkError as error:
-        raise PhylinkError(f"cannot read positions from {path}: {error}") from None
-    label, wanted = min(next((i for i, cell in enumerate(row.cells) if cell), 99) for row in rows), list[int]()
-    for row in rows:
-        names = [re.sub(r"[\W_]+(m|metres|meters)\W*$", "", cell.lower()) for cell in row.cells]
-        label = next((i for i, name in enumerate(names) if name in ("place", "location", "label", "name")), label)
-        wanted = wanted or [names.index(axis) for axis in "xyz" if axis in names and "x" in names]
-    given = [(row, [row.cells[i] for i in wanted if i < len(row.cells)] or row.cells[label + 1 :]) for row in rows]
-    given = [(row, cells) for row, cells in given if any(number(cell) is not None for cell in cells)]
-    mark, positions = decimal_mark(cell for _, cells in given for cell in cells), dict[str, list[float]]()
-    for row, cells in given:
-        if not any(row.cells[label : label + 1]):
-            raise PhylinkError(f"line {row.line} of {path} has a position, but names no place")
-        values = [math.nan if (value := number(cell, mark)) is None else value.real for cell in cells]
-        if positions.setdefault(row.cells[label], values) != values and not np.isnan(values).any():
-            raise PhylinkError(f"{path} gives the place {row.cells[label]!r} a second position, in line {row.line}")
-    return positions

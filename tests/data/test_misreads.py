@@ -113,3 +113,31 @@ def test_spellings_of_one_label_are_one_place(rng):
     assert recording_of(data).survey.places == tuple(names[0])
     assert recording_of(data).survey.positions.ravel().tolist() == [0, 1, 2]
     assert "merged-labels" in codes(data)
+
+
+@pytest.mark.parametrize(
+    ("header", "line", "refusal"),
+    [
+        ("place,x (cm),y [mm]", "{0},{1}00,2000", None),
+        ("location,rssi,x_coord,Pos_Y", "{0},-4{0},{1},2", None),
+        ("name,east_cm,north_m", "{0},{1}00,2", None),
+        ("place,east,north,RSSI", "{0},{1},2,-50", "the column 'rssi' of .* is no coordinate"),
+        ("place,lat,lon", "{0},48.{1},11.5", "the column 'lat' of"),
+    ],
+)
+def test_the_header_says_what_the_positions_are(header, line, refusal, rng, tmp_path):
+    file = tmp_path / "positions.csv"
+    file.write_text("\n".join([header, *(line.format(index, index + 1) for index in range(4))]) + "\n")
+    if refusal:
+        with pytest.raises(phylink.PhylinkError, match=refusal):
+            phylink.load_data(survey(rng), position=file)
+    else:
+        positions = recording_of(phylink.load_data(survey(rng), position=file)).survey.positions
+        assert np.allclose(positions, [[1, 2], [2, 2], [3, 2], [4, 2]])
+
+
+def test_positions_in_a_spreadsheet_are_called_that(rng, tmp_path):
+    with zipfile.ZipFile(tmp_path / "positions.xlsx", "w") as book:
+        book.writestr("[Content_Types].xml", "<Types/>")
+    with pytest.raises(phylink.PhylinkError, match=r"positions\.xlsx: it is a spreadsheet"):
+        phylink.load_data(survey(rng), position=tmp_path / "positions.xlsx")
