@@ -119,7 +119,7 @@ def frame_axes(shapes: Mapping[str, Shape], stated: int | None) -> dict[str, int
     listing = ", ".join(f"{name} {shape}" for name, shape in shapes.items())
     if not all(shapes.values()):
         raise PhylinkError(f"frames must be arrays, not single numbers: {listing}")
-    if stated is None and all(len(shape) == _SIONNA_AXES for shape in shapes.values()):
+    if stated is None and all(len(shape) == _SIONNA_AXES and shape[0] > 1 for shape in shapes.values()):
         stated = 0
     if stated is not None:
         if any(not -len(shape) <= stated < len(shape) for shape in shapes.values()):

@@ -141,3 +141,8 @@ def test_positions_in_a_spreadsheet_are_called_that(rng, tmp_path):
         book.writestr("[Content_Types].xml", "<Types/>")
     with pytest.raises(phylink.PhylinkError, match=r"positions\.xlsx: it is a spreadsheet"):
         phylink.load_data(survey(rng), position=tmp_path / "positions.xlsx")
+
+
+def test_sionnas_batch_of_one_has_its_frames_on_another_axis(rng):
+    arrays = {name: values.reshape(1, -1, 1, 1, 1, 1, 3) for name, values in triple(rng).items()}
+    assert np.array_equal(phylink.load_data(arrays).frames.x, arrays["x"].reshape(-1, 3))
