@@ -60,7 +60,7 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
     for role, variable in chosen.items():
         if role != "z" and grid.selected:
             packets[role] = packets[role][..., grid.subcarriers]
-        _check_values(variable.name, packets[role])
+        packets[role] = _checked(variable.name, packets[role])
     others = [f"{v.name} {v.shape} as {role}" for role, v in chosen.items() if role != "x"]
     how = f"{first.name} {first.shape} is read as {layouts['x']}" + f", with {' and '.join(others)}" * bool(others)
     return packets, grid, [f"{how}.", *notes]
@@ -99,10 +99,14 @@ def _layouts(shapes: Mapping[str, layout.Shape], options: ReadingOptions) -> dic
     return layouts
 
 
-def _check_values(name: str, packets: Array) -> None:
+def _checked(name: str, packets: Array) -> Array:
+    """With NaN for the entries that are never finite, such as unused subcarriers in dB."""
+    if np.isinf(packets).any():
+        packets = np.where(np.isfinite(packets).mean(axis=0) < 0.01, np.nan, packets)
     if np.isinf(packets).any():
         row = np.argmax(np.isinf(packets).any(axis=(1, 2)))
         raise PhylinkError(f"{name} has an infinite value, first in frame {row} (counted from 0)")
     largest = np.nan_to_num(np.abs(packets[:: 1 + len(packets) // 1000])).max().item()
     if not 1e-100 < (largest or 1.0) < 1e100:
         raise PhylinkError(f"{name} has values beyond 1e±100, whose powers overflow; rescale it")
+    return packets

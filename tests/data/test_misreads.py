@@ -146,3 +146,10 @@ def test_positions_in_a_spreadsheet_are_called_that(rng, tmp_path):
 def test_sionnas_batch_of_one_has_its_frames_on_another_axis(rng):
     arrays = {name: values.reshape(1, -1, 1, 1, 1, 1, 3) for name, values in triple(rng).items()}
     assert np.array_equal(phylink.load_data(arrays).frames.x, arrays["x"].reshape(-1, 3))
+
+
+def test_entries_that_are_always_infinite_are_unused(rng):
+    arrays = triple(rng)
+    for values in arrays.values():
+        values[:, 1] = -np.inf
+    assert np.array_equal(phylink.load_data(arrays).frames.x, arrays["x"][:, [0, 2]])
