@@ -153,3 +153,12 @@ def test_entries_that_are_always_infinite_are_unused(rng):
     for values in arrays.values():
         values[:, 1] = -np.inf
     assert np.array_equal(phylink.load_data(arrays).frames.x, arrays["x"][:, [0, 2]])
+
+
+def test_a_line_break_in_a_quoted_cell_is_no_new_row(rng, tmp_path):
+    arrays = triple(rng, 100)
+    notes = ['"a ""door"",\nopen\n\n1,2"' if row in (5, 60) else '12" away' for row in range(100)]
+    rows = [",".join([note, *map(str, row)]) for note, row in zip(notes, np.hstack([*arrays.values()]), strict=True)]
+    header = ",".join(["note", *(f"{name}{index}" for name in arrays for index in range(3))])
+    (tmp_path / "notes.csv").write_text("\n".join([header, *rows, ""]))
+    assert np.allclose(phylink.load_data(tmp_path / "notes.csv").frames.x, arrays["x"])

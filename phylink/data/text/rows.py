@@ -3,7 +3,7 @@
 import csv
 import re
 import statistics
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
@@ -13,6 +13,7 @@ from phylink.errors import PhylinkError
 _COMMENT = re.compile(r'(?i)[\s"]*(%|//|sep=|#(?!div/0|n/a|nv\b|value!|ref!|num!|name\?|##+[,;\t]))')
 _PAIR = re.compile(r"\(\s*([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)\s*,\s*([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)\s*\)")
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum(me)?|mean|average):?")
+_QUOTED_CELL = re.compile(r'(?m)"(?<![^,;\t|\n]")(?:[^"]++|"")*+"(?=[,;\t|]|$)')
 _SPACES, _EVERY_SPACE = "spaces between entries", "every space"
 _SAMPLE_LINES, _SAMPLE_CELLS = 15, 300
 
@@ -48,7 +49,7 @@ class Text:
         self.ended = text.endswith(("\n", "]", ";", ")", '"', "\x1a"))
         """False if the last entry may be cut off."""
         text = _with_pairs_joined(_one_row_a_line(text.replace("\x1a", "").replace("\ufeff", "")))
-        lines = [(index, line) for index, line in enumerate(text.split("\n"), 1) if line.strip()]
+        lines = [(index, line) for index, line in _numbered_lines(text) if line.strip()]
         self.comments = {index: line for index, line in lines if _COMMENT.match(line)}
         self.lines = [(index, line) for index, line in lines if index not in self.comments]
         filled = [line for _, line in self.lines if re.search(r"\d", line)]
@@ -113,6 +114,14 @@ def numeric_span(rows: Sequence[Row]) -> slice:
 def counts_up(cells: Sequence[str]) -> bool:
     """Whether the cells are 0, 1, 2 and so on, or the same from 1."""
     return any(all(number(cell) == index for index, cell in enumerate(cells, start)) for start in (0, 1))
+
+
+def _numbered_lines(text: str) -> Iterator[tuple[int, str]]:
+    """A break inside a quoted cell starts no new line, but counts in the numbers."""
+    index = 1
+    for line in _QUOTED_CELL.sub(lambda cell: cell[0].replace("\n", "\r"), text).split("\n"):
+        yield index, line.replace("\r", " ")
+        index += 1 + line.count("\r")
 
 
 def _one_row_a_line(text: str) -> str:
