@@ -110,8 +110,8 @@ def examine(packets: Packets, removed: Collection[str]) -> Examination:
     faults += _over_time(x, y, independent, seen)
     if not faults and (share := twin.repeats()):
         text = (
-            f"Channels or packets repeat, as if they were drawn from a pool of about {1 / share / 2:,.0f}. An old "
-            "packet then passes far more often than the Gaussian model says. Go by a measured β."
+            f"Channels or packets repeat: one in {1 / share:,.0f} pairs of distant rows is as close as x typically is "
+            "to y. An old packet then passes far more often than the Gaussian model says. Go by a measured β."
         )
         faults.append(codes.REPEATED_CHANNELS(text))
     return Examination(faults, independent, mean_share, hidden_share, offsets)

@@ -155,7 +155,7 @@ def _one(name: str, matches: Sequence[Variable]) -> Variable | None:
 
 
 def _with_complex(variables: list[Variable]) -> list[Variable]:
-    """Joins x_re and x_im, real_x and imag_x, or the fields re and im of x, to a complex x. Likewise x_mag and x_phase."""
+    """Joins x_re and x_im, real_x and imag_x, x_mag and x_phase, or the fields re and im of x, to a complex x."""
     by_name = {variable.name: variable for variable in variables}
     lowered = {name.lower(): variable for name, variable in by_name.items() if variable.numeric}
     for name, real in lowered.items():

@@ -51,8 +51,8 @@ def test_channels_from_a_pool_give_no_guarantee(pool, rng):
     h = complex_normal(rng, pool, 6)[rng.integers(pool, size=4000)]
     data = phylink.load_data({name: h + 0.1 * complex_normal(rng, 4000, 6) for name in "xy"})
     (text,) = [finding.text for finding in data.findings if finding.code == "repeated-channels"]
-    size = float(text.split("about ")[1].split(".")[0].replace(",", ""))
-    assert size == pytest.approx(pool, rel=0.25)  # 300 close pairs or more, so four standard errors
+    size = float(text.split("one in ")[1].split()[0].replace(",", ""))
+    assert size == pytest.approx(2 * pool, rel=0.25)  # half lie under the median: 300 or more, so 4 σ
     assert not data.fits_model
 
 
