@@ -25,8 +25,6 @@ _MOST_FOR_CALIBRATION = 0.5
 _FEWEST_ROWS = 3
 _STRETCHES, _SHORTEST_STRETCH = 20, 5
 """Rows of a real capture are taken to be independent only between so many stretches, of at least so many rows."""
-_RECENT = 10
-"""The age of a recent packet, in lags."""
 
 
 class RecordingSource(Source):
@@ -101,7 +99,7 @@ class HeldOutRows(HeldOut):
         self._learn_from(rows.part(self._spans["fit"]), self._share * self._sizes["fit"])
         made = self._recording
         past = rows.part(slice(self._spans["search"].stop))
-        recent = Earlier(rows.x, _RECENT * max(data.lag, 1))
+        recent = Earlier(rows.x, delay=1)
         z_width = 0 if data.fits_model else made.z_width
         guesses = guesses_from(past, made.offsets, made.views_of_z, made.z_mean, made.cleaning.mean, recent, z_width)
         self.eve = EveAbilities(guesses=guesses, offsets=made.offsets, hits_target=made.cleaning.aligner is None)

@@ -4,6 +4,8 @@ import zipfile
 
 import numpy as np
 import pytest
+from scipy.signal import lfilter
+from scipy.stats import gamma
 
 import phylink
 from phylink.data.channel_data import recording_of
@@ -162,3 +164,20 @@ def test_a_line_break_in_a_quoted_cell_is_no_new_row(rng, tmp_path):
     header = ",".join(["note", *(f"{name}{index}" for name in arrays for index in range(3))])
     (tmp_path / "notes.csv").write_text("\n".join([header, *rows, ""]))
     assert np.allclose(phylink.load_data(tmp_path / "notes.csv").frames.x, arrays["x"])
+
+
+def test_beta_follows_the_age_of_a_replayed_packet(rng):
+    """x − u is Gaussian at each age, so the distance has a gamma law."""
+    taps = lfilter([np.sqrt(1 - 0.9**2)], [1, -0.9], complex_normal(rng, 8000, 3), axis=0)
+    capture = phylink.load_data({"csi": taps + 0.1 * complex_normal(rng, 8000, 3)}, lag=1)
+
+    def distance(x, u):
+        return np.sum(np.abs(u - x) ** 2, axis=1)
+
+    audit = phylink.audit(distance, capture, alpha=0.1, attacks=["recent-packet"])
+    (detector,) = audit.detectors.values()
+    for point in detector.beta_by_packet_age:
+        expected = gamma.cdf(detector.threshold, 3, scale=2 * (1.01 - 0.9**point.at))
+        assert abs(point.rate - expected) < np.diff(point.rate_interval)[0]
+    assert audit.worst.beta == pytest.approx(detector.beta_by_packet_age[0].rate)
+    assert "by the age of the packet" in str(audit)

@@ -88,7 +88,7 @@ BUILTINS = (
     _builtin(
         19,
         "recent-packet",
-        "Alice's packet from ten rows before x, or ten lags.",
+        "Alice's packet just before x.",
         "a recent packet of Alice's",
         "one capture",
     ),

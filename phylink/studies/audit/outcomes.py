@@ -9,7 +9,7 @@ from phylink.errors import PhylinkError
 from phylink.report.records import Record
 from phylink.studies.audit.enrolment_details import EnrolmentDetails
 from phylink.studies.audit.merits import AtEqualAlpha, RocCurves
-from phylink.studies.audit.survey_details import SurveyDetails
+from phylink.studies.audit.survey_details import RateAt, SurveyDetails
 from phylink.studies.audit.tracking_details import TrackingDetails
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
@@ -100,6 +100,8 @@ class DetectorAudit(_Holder):
     """No single try of any attack passes more often. None if the proof does not cover such a score."""
     why_no_guarantee: str = ""
     """The reason, if `guarantee` is None or 1."""
+    beta_by_packet_age: tuple[RateAt, ...] = ()
+    """On a capture: β if Eve replays the packet from so many rows before x."""
     survey: SurveyDetails | None = None
     """On a survey: α by age and by visit, which places are confused, and β by distance."""
     enrolment: EnrolmentDetails | None = None

@@ -8,6 +8,7 @@ from phylink.studies.answers import enrolment_facts, on_the_limit, whose
 from phylink.studies.audit.charts import charts
 from phylink.studies.audit.fields import AuditFields, Curve, everyone
 from phylink.studies.audit.outcomes import JAMMING
+from phylink.studies.audit.packet_age import age_tables
 from phylink.studies.audit.tables import tables
 from phylink.studies.audit.tracking_details import JAMMED_PACKETS
 
@@ -87,6 +88,7 @@ def page(audit: AuditFields, curve: Curve) -> Page:
             f"{audit.placements:,} placements served to set thresholds, and as many others to measure. Decisions "
             f"for each: {audit.frames // audit.placements:,}. The intervals count placements."
         )
+    by_age = [table for name, d in audit.detectors.items() for table in age_tables(name, d.beta_by_packet_age)]
     return Page(
         f"Audit on {audit.source}",
         [
@@ -94,7 +96,7 @@ def page(audit: AuditFields, curve: Curve) -> Page:
             *enrolment_facts(audit.scenario),
             frames,
         ],
-        tables(audit, curve),
+        [*tables(audit, curve), *by_age],
         charts(audit, curve),
         verdict=_what_is_proved(audit),
     )

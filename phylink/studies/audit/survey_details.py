@@ -12,6 +12,7 @@ from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
 from phylink.report.records import MaybeNumber, Record
+from phylink.sources.source import Units
 from phylink.sources.survey import HeldOutSurvey, units_of
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
@@ -111,7 +112,7 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
     for age in np.unique(np.geomspace(1, late[0], _AGES).round().astype(int)).tolist():
         aged = source.trials(late, age, shuffled=True).part(slice(_ROWS_PER_AGE))
         if len(aged.alice):
-            by_age.append(_rate_at(age, aged, ~passes(aged)))
+            by_age.append(rate_at(age, units_of(aged), ~passes(aged)))
 
     tried, passed = np.zeros((2, len(survey.places), len(survey.places)))
     for sender, outcomes in ((trials.alice, genuine), (trials.eve, forged)):
@@ -124,7 +125,7 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
         if len(steps) > _DISTANCES:  # finer at short distances, where β changes
             steps = np.unique(np.quantile(apart, np.geomspace(0.03, 1, _DISTANCES), method="higher"))
         for rows in (np.searchsorted(steps, apart) == index for index in range(len(steps))):
-            by_distance.append(_rate_at(float(apart[rows].mean()), trials.part(rows), forged[rows]))
+            by_distance.append(rate_at(float(apart[rows].mean()), units_of(trials.part(rows)), forged[rows]))
     visits = np.unique(trials.tested)
     thresholds = detector.thresholds_at(visits)[1]
     return SurveyDetails(
@@ -137,6 +138,7 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
     )
 
 
-def _rate_at(at: float, trials: Trials, events: Array) -> RateAt:
-    share = independence(units_of(trials), events)
+def rate_at(at: float, units: Units, events: Array) -> RateAt:
+    """The share of the rows with an event."""
+    share = independence(units, events)
     return RateAt(at=at, rate=events.mean(), rate_interval=clopper_pearson(events.sum() * share, len(events) * share))

@@ -17,6 +17,7 @@ from phylink.studies.audit.detector_checks import on_a_tracker, on_the_curves, o
 from phylink.studies.audit.enrolment_details import EnrolmentDetails, enrolment_details
 from phylink.studies.audit.merits import ROC_ALPHAS, Merits, RocCurves
 from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, holding
+from phylink.studies.audit.packet_age import beta_by_packet_age
 from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
 from phylink.studies.audit.tracking_details import after_jamming, tracking_details
@@ -161,6 +162,7 @@ class AuditView:
             },
             guarantee=guarantee.beta,
             why_no_guarantee=guarantee.reason,
+            beta_by_packet_age=beta_by_packet_age(source, contest) if audited else (),
             survey=survey_details(cast(HeldOutSurvey, source), contest.detector) if on_a_survey else None,
             tracking=tracking_details(self._trial, contest) if source.tracked else None,
             enrolment=self._enrolment_details.get(contest),
