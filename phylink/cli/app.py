@@ -3,6 +3,8 @@
 import io
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
@@ -92,7 +94,7 @@ def scenarios(
     """
     if name is None:
         rows = [[key, scenario_files.summary(path)] for key, path in scenario_files.bundled_scenarios().items()]
-        print(Table("Shipped scenarios", ["name", "link"], rows, "Copy one out with: phylink scenarios NAME"))
+        terminal.show(Table("Shipped scenarios", ["name", "link"], rows, "Copy one out with: phylink scenarios NAME"))
         return
     original = scenario_files.bundled_path(name)
     target = out / original.name if out and (out.is_dir() or not out.suffix) else out or Path(original.name)
@@ -164,12 +166,18 @@ def audit(
     alphas = _rates(alpha or ["0.01"])
     if export_attack:
         check_archive_name(export_attack)
-    plots = {name: path for name, path in (("roc", roc), ("det", det)) if path}
-    terminal.check_paths(None, list(plots.values()))
+    terminal.check_paths(None, [path for path in (roc, det) if path])
     terminal.check_file(table, ".tex")
     terminal.check_file(scores, ".csv")
     detectors, chosen = o.labelled([detector, *(compare or [])], "detector"), o.labelled(attacks, "attack")
-    result = terminal.deliver(
+    more: list[tuple[Path | None, Callable[[phylink.Audit, Path], None]]] = [
+        (roc, lambda result, path: result.save(path, figure="roc")),
+        (det, lambda result, path: result.save(path, figure="det")),
+        (table, lambda result, path: result.save(path)),
+        (scores, _write_scores),
+        (export_attack, lambda result, path: phylink.export_attack(result, path)),
+    ]
+    terminal.deliver(
         lambda: phylink.audit(
             detectors,
             source(),
@@ -184,20 +192,13 @@ def audit(
         ),
         out,
         figures,
+        more=[(path, write) for path, write in more if path],
     )
-    for name, path in plots.items():
-        result.save(path, figure=name)
-        terminal.saved(path)
-    if table:
-        result.save(table)
-        terminal.saved(table)
-    if scores:
-        frame = result.scores()
-        write_file(scores, csv_text(list(frame), frame.itertuples(index=False)))
-        terminal.saved(scores)
-    if export_attack:
-        phylink.export_attack(result, export_attack)
-        terminal.saved(export_attack)
+
+
+def _write_scores(audit: "phylink.Audit", path: Path) -> None:
+    frame = audit.scores()
+    write_file(path, csv_text(list(frame), frame.itertuples(index=False)))
 
 
 @app.command()
@@ -239,12 +240,10 @@ def sweep(
     lineup = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     with terminal.progress():
         result = phylink.sweep(chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, **lineup)
-    terminal.show(result)
     if out:
         terminal.saved(out)
-    for figure in (figures or []) if result.rows else []:
-        result.save(figure, figure="main", alpha=alpha, quantity=quantity)
-        terminal.saved(figure)
+    draw = partial(result.save, figure="main", alpha=alpha, quantity=quantity)
+    terminal.save_and_show(result, [(path, partial(draw, path)) for path in figures or [] if result.rows])
     raise typer.Exit(1 if result.failures else 0)
 
 
@@ -350,11 +349,9 @@ def paper(
     terminal.check_paths(None, figures)
     with terminal.progress():
         page = reproduce_paper(out, draws, seed)
-    terminal.show(page)
     terminal.saved(out)
-    for figure in figures or []:
-        figure_files.save(next(chart for chart in page.charts if chart.name.endswith("region")), figure)
-        terminal.saved(figure)
+    region = next(chart for chart in page.charts if chart.name.endswith("region"))
+    terminal.save_and_show(page, [(path, partial(figure_files.save, region, path)) for path in figures or []])
 
 
 def _rates(options: list[str]) -> list[Any]:
@@ -373,9 +370,9 @@ def main() -> None:
             stream.reconfigure(errors=SPELLED_OUT)
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ResultWarning)
-        warnings.showwarning = lambda message, *_, **__: print(f"Warning: {message}", file=sys.stderr)
+        warnings.showwarning = lambda message, *_, **__: terminal.say(f"Warning: {message}")
         try:
             app(prog_name="phylink")
         except (PhylinkError, MemoryError) as error:
-            print(f"Error: {' '.join(str(error).split()) or 'out of memory'}", file=sys.stderr)
+            terminal.say(f"Error: {' '.join(str(error).split()) or 'out of memory'}")
             sys.exit(2)

@@ -3,8 +3,11 @@
 import json
 import os
 import sys
+import tempfile
+import uuid
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
+from functools import partial
 from pathlib import Path
 from typing import TypeVar
 
@@ -16,6 +19,7 @@ from phylink.files import check_writable_file
 from phylink.progress import listening
 from phylink.report.figures import check_figure_name
 from phylink.report.records import check_result_path
+from phylink.spelling import printable
 from phylink.studies.stored import StoredResult
 
 _Result = TypeVar("_Result", bound=StoredResult)
@@ -33,10 +37,10 @@ def progress() -> Iterator[None]:
             nonlocal current, task
             if stage != current:
                 bar.remove_task(task)
-                current, task = stage, bar.add_task(stage, total=total)
+                current, task = stage, bar.add_task(printable(stage), total=total)
                 if total and total > done and not console.is_terminal and stage not in logged:
                     logged.add(stage)
-                    print(f"{stage}: {total - done:,} to do", file=sys.stderr, flush=True)
+                    say(f"{stage}: {total - done:,} to do")
             bar.update(task, completed=done)
 
         with listening(advance):
@@ -44,28 +48,67 @@ def progress() -> Iterator[None]:
 
 
 def deliver(
-    compute: Callable[[], _Result], out: Path | None, figures: Sequence[Path] | None, as_json: bool = False
+    compute: Callable[[], _Result],
+    out: Path | None,
+    figures: Sequence[Path] | None,
+    as_json: bool = False,
+    more: Sequence[tuple[Path, Callable[[_Result, Path], None]]] = (),
 ) -> _Result:
-    """Check the paths, compute, print and save."""
+    """Check the paths, compute, save and print. `more` has further files, each with the function that writes it."""
     check_paths(out, figures)
     with progress():
         result = compute()
-    show(_as_json(result) if as_json else result)
-    if out is not None:
-        result.save(out)
-        saved(out)
-    for path in figures or []:
-        result.save(path, figure="main")
-        saved(path)
+    files = [(out, partial(result.save, out))] if out else []
+    files += [(path, partial(result.save, path, figure="main")) for path in figures or []]
+    files += [(path, partial(write, result, path)) for path, write in more]
+    try:
+        save_and_show(_as_json(result) if as_json else result, files)
+    except _NotSavedError as error:
+        raise PhylinkError(f"{error}{_keep_elsewhere(result)}") from None
     return result
 
 
+class _NotSavedError(PhylinkError):
+    pass
+
+
+def save_and_show(result: object, files: Sequence[tuple[Path, Callable[[], object]]]) -> None:
+    """Files come first, and nothing that fails stops the rest. The first failure is raised at the end."""
+    written, failures = [], list[PhylinkError]()
+    for path, write in files:
+        try:
+            write()
+            written.append(path)
+        except PhylinkError as error:
+            failures.append(_NotSavedError(error))
+    try:
+        show(result)
+    except PhylinkError as error:
+        failures.append(error)
+    for path in written:
+        saved(path)
+    if failures:
+        raise failures[0]
+
+
+def _keep_elsewhere(result: StoredResult) -> str:
+    """Write the numbers to the first folder that takes them, and say where."""
+    for folder in (tempfile.gettempdir, Path.cwd, Path.home):
+        with suppress(PhylinkError, OSError, RuntimeError):
+            path = Path(folder(), f"phylink-{uuid.uuid4().hex[:8]}.json")
+            result.save(path)
+            return f"; the numbers are kept in {path}, which phylink.load opens"
+    return ""
+
+
 def show(result: object) -> None:
-    """Print a result. If the reader has left, as `head` does, the command goes on and saves its files."""
+    """Print a result. It is no error if the reader has left, as `head` does."""
     try:
         print(result, flush=True)
-    except BrokenPipeError:
+    except OSError as error:
         os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        if not isinstance(error, BrokenPipeError):
+            raise PhylinkError(f"cannot print the result: {error.strerror}") from None
 
 
 def _as_json(result: StoredResult) -> str:
@@ -92,5 +135,10 @@ def check_file(path: Path | None, suffix: str) -> None:
 
 def saved(path: Path) -> None:
     """Say where the output is."""
-    with suppress(BrokenPipeError):
-        print(f"Saved in {path}", file=sys.stderr, flush=True)
+    say(f"Saved in {path}")
+
+
+def say(message: str) -> None:
+    """A line on standard error, if that takes it."""
+    with suppress(OSError):
+        print(printable(message), file=sys.stderr, flush=True)

@@ -4,10 +4,12 @@ import io
 import json
 import subprocess
 import sys
+from pathlib import Path
 
 import pytest
 
 import phylink
+from phylink.cli.terminal import deliver
 from tests.helpers import cli
 
 
@@ -77,3 +79,24 @@ def test_a_closed_pipe_does_not_lose_the_result(tmp_path):
     with subprocess.Popen(command, stdout=subprocess.PIPE) as process:
         process.stdout.close()
     assert (process.returncode, phylink.load(tmp_path / "b.json").limits.alpha) == (0, (0.1, 0.01))
+
+
+@pytest.mark.skipif(not Path("/dev/full").exists(), reason="needs a device that is always full")
+def test_a_full_standard_output_loses_no_file(tmp_path):
+    command = [sys.executable, "-m", "phylink", "bound", "ofdm", "--alpha", "0.1", "--out", "bound.json"]
+    with Path("/dev/full").open("w") as full:
+        done = subprocess.run(command, cwd=tmp_path, stdout=full, stderr=subprocess.PIPE, text=True, check=False)
+    assert done.returncode == 2
+    assert done.stderr.endswith("Saved in bound.json\nError: cannot print the result: No space left on device\n")
+    assert phylink.load(tmp_path / "bound.json").n > 0
+
+
+def test_numbers_that_their_folder_does_not_take_are_kept_elsewhere(bound, tmp_path, monkeypatch):
+    def compute():
+        (tmp_path / "out").write_text("in the way since the check")
+        return bound
+
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    with pytest.raises(phylink.PhylinkError, match=r"cannot write .*; the numbers are kept in"):
+        deliver(compute, tmp_path / "out" / "bound", None)
+    assert phylink.load(next(tmp_path.glob("phylink-*.json"))) == bound
