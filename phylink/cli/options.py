@@ -2,8 +2,9 @@
 
 import hashlib
 import inspect
+import os
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial, wraps
 from pathlib import Path
 from types import ModuleType
@@ -15,6 +16,7 @@ from phylink.attacks.builtin import ATTACKS
 from phylink.data.loader import load_data
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, unknown
+from phylink.files import is_path
 from phylink.link.description import Link
 from phylink.link.installation import silence_tensorflow
 from phylink.scenario.files import load_scenario
@@ -113,11 +115,21 @@ def takes_source(command: Callable[..., None]) -> Callable[..., None]:
     @wraps(command)
     def with_source(source: str, settings: list[str] | None, channel: str | None, **arguments: Any) -> None:
         given = {name: value for name in _DATA_OPTIONS if (value := arguments.pop(name)) is not None}
+        _refuse_to_replace([source, given.get("position"), given.get("impostor")], arguments.values())
         command(source=partial(_load_source, source, settings, channel, given), **arguments)
 
     with_source.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     with_source.__annotations__ = {p.name: p.annotation for p in parameters}
     return with_source
+
+
+def _refuse_to_replace(inputs: Sequence[object], arguments: Iterable[object]) -> None:
+    """Every argument that is a `Path` is an output."""
+    values = [each for value in arguments for each in (value if isinstance(value, list | tuple) else [value])]
+    files = [name for name in inputs if is_path(name) and os.path.isfile(name)]  # noqa: PTH113
+    for output in values:
+        if isinstance(output, Path) and os.path.isfile(output) and any(map(output.samefile, files)):  # noqa: PTH113
+            raise PhylinkError(f"cannot write {output}: this command reads that file; choose another name")
 
 
 def _flag(name: str) -> str:

@@ -100,3 +100,12 @@ def test_numbers_that_their_folder_does_not_take_are_kept_elsewhere(bound, tmp_p
     with pytest.raises(phylink.PhylinkError, match=r"cannot write .*; the numbers are kept in"):
         deliver(compute, tmp_path / "out" / "bound", None)
     assert phylink.load(next(tmp_path.glob("phylink-*.json"))) == bound
+
+
+@pytest.mark.parametrize("command", ["bound K.csv --n 1 --out ./K.csv", "audit distance K.csv --n 1 --scores K.csv"])
+def test_a_command_never_replaces_its_own_input(command, tmp_path):
+    (tmp_path / "K.csv").write_text("1,0.9\n0.9,1\n")
+    done = cli(*command.split(), cwd=tmp_path)
+    assert done.returncode == 2
+    assert "this command reads that file" in done.stderr
+    assert names(tmp_path) == ["K.csv"]
