@@ -1,12 +1,14 @@
 """Text for a console whose code page lacks α and β: they are spelled out."""
 
 import codecs
+import re
 import sys
 import unicodedata
 
 SPELLED_OUT = "phylink-spelled-out"
 """The name of an error handler for any codec."""
 
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f\u202a-\u202e\u2066-\u2069]")
 _SIGNS = {
     **dict(zip("×−–—‘’“”·", "x---''\"\".", strict=True)),  # noqa: RUF001
     **{"≤": "<=", "≥": ">=", "≈": "~", "±": "+/-", "→": "->", "²": "^2", "ᵀ": "^T", "√": "sqrt", "∞": "inf", "‖": "||"},
@@ -33,6 +35,7 @@ codecs.register_error(SPELLED_OUT, _handle)
 
 
 def printable(text: str) -> str:
-    """`text` with what standard output cannot encode spelled out."""
+    """`text` with what standard output cannot encode spelled out, and with control characters as escapes."""
+    text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELLED_OUT).decode(encoding)

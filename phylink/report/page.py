@@ -33,7 +33,7 @@ class Table:
         if self.prose:
             items = ("\n".join(map("{}: {}".format, self.columns, row)) for row in self.rows)
             return "\n\n".join([self.title, *items])
-        head, *rows = ([printable(cell) for cell in row] for row in (self.columns, *self.rows))
+        head, *rows = ([printable(cell).replace("\n", " ") for cell in row] for row in (self.columns, *self.rows))
         widths = [max(map(len, column)) for column in zip(head, *rows, strict=True)]
         lines = [head, ["-" * width for width in widths], *rows]
         body = ["  ".join(map(str.ljust, line, widths)).rstrip() for line in lines]

@@ -109,3 +109,10 @@ def test_a_command_never_replaces_its_own_input(command, tmp_path):
     assert done.returncode == 2
     assert "this command reads that file" in done.stderr
     assert names(tmp_path) == ["K.csv"]
+
+
+def test_control_characters_in_a_label_do_not_reach_the_terminal():
+    label = "mine\x1b[2J\x07\r\x9b"
+    audit = phylink.audit({label: "distance"}, phylink.identity_model(2, rho=0.3), attacks=["blind"], frames=500)
+    assert r"mine\x1b[2J\x07\r\x9b" in str(audit)
+    assert str(audit).replace("\n", "").isprintable()
