@@ -3,10 +3,10 @@
 import codecs
 import itertools
 import os
-import tempfile
+import time
 import uuid
 from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeGuard
 
@@ -86,7 +86,10 @@ def check_writable(folder: PathLike) -> None:
             raise PhylinkError(f"cannot write to {folder}: {existing} is a file, where a folder is needed")
         if max(len(os.fsencode(part)) for part in Path(folder).absolute().parts) > _LONGEST_NAME:
             raise PhylinkError(f"cannot write to {folder}: the name is too long")
-        tempfile.TemporaryFile(dir=existing).close()
+        # On Windows, tempfile keeps trying other names where it has no permission.
+        probe = _temporary_in(existing)
+        probe.touch(exist_ok=False)
+        probe.unlink(missing_ok=True)
 
 
 def check_writable_file(path: PathLike) -> None:
@@ -126,7 +129,7 @@ def write_files(
         outdated = [name for name in earlier if name not in contents and (folder / name).is_file()]
         in_the_way = [name for name in (*changed, *outdated) if os.path.lexists(folder / name)]
         kept = _names_for_old(folder, [name for name in in_the_way if not _holds(folder / name, earlier.get(name))])
-        staged = {name: folder / f".{uuid.uuid4().hex[:12]}.tmp" for name in changed}
+        staged = {name: _temporary_in(folder) for name in changed}
         try:
             for name, temporary in staged.items():
                 with temporary.open("wb") as file:
@@ -146,6 +149,20 @@ def write_files(
     if kept:
         moves = ", ".join(f"{folder / name} as {old}" for name, old in kept.items())
         warn(f"Earlier files were in the way, and are kept: {moves}.")
+
+
+def _temporary_in(folder: Path) -> Path:
+    return folder / f".{uuid.uuid4().hex[:12]}.tmp"
+
+
+def remove_leftovers(*folders: Path) -> None:
+    """Remove the temporary files of a process that was killed as it wrote."""
+    found = [file for folder in folders for file in folder.glob(f".{'[0-9a-f]' * 12}.tmp")]
+    if found:
+        time.sleep(1)  # a process that is still alive has renamed its own by then
+    for file in found:
+        with suppress(OSError):
+            file.unlink()
 
 
 def _as_bytes(content: bytes | str) -> bytes:

@@ -116,3 +116,11 @@ def test_control_characters_in_a_label_do_not_reach_the_terminal():
     audit = phylink.audit({label: "distance"}, phylink.identity_model(2, rho=0.3), attacks=["blind"], frames=500)
     assert r"mine\x1b[2J\x07\r\x9b" in str(audit)
     assert str(audit).replace("\n", "").isprintable()
+
+
+def test_a_sweep_removes_what_a_killed_one_left(small, tmp_path):
+    (tmp_path / "points").mkdir()
+    for name in ("points/.0123456789ab.tmp", ".0123456789ab.tmp", ".my-notes.tmp"):
+        (tmp_path / name).write_text("{")
+    phylink.sweep(small, {"bob.snr_db": [0]}, analytic=True, out=tmp_path)
+    assert [file.name for file in tmp_path.rglob(".*")] == [".my-notes.tmp"]

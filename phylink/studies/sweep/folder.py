@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any
 
 from phylink.errors import PhylinkError
-from phylink.files import FORMAT_VERSION, PathLike, check_writable, write_files
+from phylink.files import FORMAT_VERSION, PathLike, check_writable, remove_leftovers, write_files
 from phylink.report.records import read_versioned
 from phylink.scenario.earlier import is_former_meaning
 from phylink.scenario.schema import Scenario, schema, value_of
@@ -62,6 +62,7 @@ class PointStore:
         else:
             origin = {"format_version": FORMAT_VERSION, "analytic": analytic, "scenario": scenario.model_dump()}
             write_files(folder, {marker.name: json.dumps(origin, indent=1)})
+        remove_leftovers(Path(folder), self._points)
 
     def get(self, name: str) -> Result | Bound | None:
         """A finished point, or None if it has yet to be computed."""
