@@ -10,6 +10,7 @@ import scipy.io
 
 import phylink
 from benchmarks.common import gaussian_rows, ofdm_covariance
+from phylink.memory import cgroup_limits
 from tests.helpers import assert_rate, cli, divergence
 
 K = ofdm_covariance(4)
@@ -332,3 +333,15 @@ def test_arrays_that_would_fill_the_memory_are_refused_from_their_headers(tmp_pa
                 )
     with pytest.raises(phylink.PhylinkError, match="402,653,184 values together"):
         phylink.load_data(tmp_path / "a.npz")
+
+
+@pytest.mark.parametrize(
+    ("line", "file"),
+    [("0::/slurm/job_7/step_0", "slurm/job_7/memory.max"), ("4:cpu,memory:/job", "memory/job/memory.limit_in_bytes")],
+)
+def test_a_batch_jobs_own_memory_limit_is_found(line, file, tmp_path):
+    files = {"proc/self/cgroup": f"1:pids:/other\n{line}\n", "sys/fs/cgroup/memory.max": "max\n"}
+    for name, content in {**files, f"sys/fs/cgroup/{file}": "4096\n", "sys/fs/cgroup/other/memory.max": "1"}.items():
+        (tmp_path / name).parent.mkdir(parents=True, exist_ok=True)
+        (tmp_path / name).write_text(content)
+    assert cgroup_limits(tmp_path) == [4096]
