@@ -2,10 +2,12 @@
 
 import io
 import json
+import os
 import subprocess
 import sys
 from pathlib import Path
 
+import numpy as np
 import pytest
 
 import phylink
@@ -124,3 +126,18 @@ def test_a_sweep_removes_what_a_killed_one_left(small, tmp_path):
         (tmp_path / name).write_text("{")
     phylink.sweep(small, {"bob.snr_db": [0]}, analytic=True, out=tmp_path)
     assert [file.name for file in tmp_path.rglob(".*")] == [".my-notes.tmp"]
+
+
+def test_a_library_from_pythonpath_is_not_the_users_code(tmp_path):
+    installed, modules = Path(np.__file__).parents[1], tmp_path / "modules"
+    modules.mkdir()
+    for part in installed.glob("numpy*"):
+        (modules / part.name).symlink_to(part)
+    (modules / "mine.py").write_text("import numpy as np\ndef score(x, u): return np.abs(u - x).sum(axis=1)")
+    script = (
+        "import mine, numpy; from phylink.studies.sweep.user_code import _Contents; "
+        "list((walk := _Contents())(mine.score)); print(numpy.__file__, *(m.__name__ for m in walk.own_modules))"
+    )
+    environment = os.environ | {"PYTHONPATH": str(modules)}
+    printed = subprocess.check_output([sys.executable, "-c", script], env=environment, text=True)
+    assert printed.split() == [str(modules / "numpy" / "__init__.py"), "mine"]

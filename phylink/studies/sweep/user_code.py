@@ -10,6 +10,7 @@ import sysconfig
 from collections.abc import Iterator, Mapping
 from contextlib import suppress
 from functools import cache
+from importlib import metadata
 from pathlib import Path, PurePath
 from types import CodeType, FunctionType, ModuleType
 from typing import Any
@@ -35,7 +36,20 @@ def _is_installed(module: ModuleType | None) -> bool:
 @cache
 def _is_in_a_library_folder(file: str) -> bool:
     folders = [sysconfig.get_path("stdlib"), *site.getsitepackages(), site.getusersitepackages()]
-    return any(Path(file).is_relative_to(folder) for folder in folders)
+    return any(Path(file).is_relative_to(folder) for folder in folders) or _was_installed(Path(file))
+
+
+def _was_installed(file: Path) -> bool:
+    """Whether an installer recorded this file, wherever that was. A cluster's libraries come through PYTHONPATH."""
+    folders = [folder for folder in map(Path, filter(None, sys.path)) if file.is_relative_to(folder)]
+    return any(file.relative_to(folder).as_posix() in _recorded_in(folder) for folder in folders)
+
+
+@cache
+def _recorded_in(folder: Path) -> set[str]:
+    """An editable install has no RECORD of its source files, so they stay the user's."""
+    records = (each.read_text("RECORD") or "" for each in metadata.distributions(path=[str(folder)]))
+    return {line.partition(",")[0] for record in records for line in record.splitlines()}
 
 
 class _Contents:
