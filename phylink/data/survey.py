@@ -6,9 +6,12 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
+from scipy.spatial import KDTree
 
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
+
+_FEW_PLACES = 256
 
 
 class Trials(NamedTuple):
@@ -48,10 +51,15 @@ class Survey:
     def _starts(self) -> Array:
         return np.asarray(np.cumsum(self.counts).reshape(self.counts.shape) - self.counts)
 
-    @cached_property
-    def distances(self) -> Array | None:
-        """Between each two places."""
-        return None if self.positions is None else np.linalg.norm(self.positions[:, None] - self.positions, axis=2)
+    def nearest_places(self) -> Array:
+        """For each visit and place, the nearest other place that was recorded in that visit."""
+        assert self.positions is not None
+        nearest = np.zeros(self.counts.shape, int)
+        for visit, present in enumerate(map(np.flatnonzero, self.counts)):
+            if len(present) > 1:
+                first, second = present[KDTree(self.positions[present]).query(self.positions, k=[1, 2])[1].T]
+                nearest[visit] = np.where(first == np.arange(len(self.places)), second, first)
+        return nearest
 
     def recording(self, visit: int, place: int) -> Array:
         """The packets of one place in one visit."""
@@ -73,7 +81,8 @@ class Survey:
         others = len(self.places) - 1
         each = max(min(most // max(len(cells), 1), others * int(np.median(self.counts[present]))), 1)
         each -= each % others * (each > others)
-        eves = [np.resize(rng.permutation(np.setdiff1d(np.flatnonzero(present[v]), a)), each) for v, a in cells]
+        recorded = [np.flatnonzero(row) for row in present]
+        eves = [_some_others(recorded[v], a, each, rng) for v, a in cells]
         visit, alice = np.repeat(np.array(cells, int).reshape(-1, 2), each, axis=0).T
         return Trials(alice, np.ravel(eves).astype(int), visit - age, visit)
 
@@ -81,3 +90,10 @@ class Survey:
         """x from the enrolment, y from the test, and as z a packet from Eve's place at the time of the test."""
         cells = (trials.enrolled, trials.alice), (trials.tested, trials.alice), (trials.tested, trials.eve)
         return Frames(*(self.draw(visits, places, rng) for visits, places in cells))
+
+
+def _some_others(places: Array, own: int, count: int, rng: np.random.Generator) -> Array:
+    """So many of the sorted places but `own`. None comes again before all have come."""
+    others = len(places) - 1
+    drawn = rng.permutation(others) if others <= max(count, _FEW_PLACES) else rng.choice(others, count, replace=False)
+    return np.resize(places[drawn + (places[drawn] >= own)], count)

@@ -75,7 +75,7 @@ def positions_from_array(values: Array, places: tuple[str, ...], place_of: Array
             f"{len(places)} places or the {len(place_of)} packets"
         )
     if len(table) != len(places):
-        table = np.array([table[place_of == index].mean(axis=0) for index in range(len(places))])
+        table = np.column_stack([np.bincount(place_of, axis) / np.bincount(place_of) for axis in table.T])
     if not np.isfinite(table).all():
         place = places[np.argmin(np.isfinite(table).all(axis=1))]
         raise PhylinkError(f"a coordinate of the place {place!r} is missing, or is not a finite number")

@@ -82,9 +82,8 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
 
     def prediction() -> list[Attack]:
         guesses: list[Attack] = [own]
-        if survey.distances is not None:
-            apart = np.where(present[:, None] & ~np.eye(places, dtype=bool), survey.distances, np.inf)
-            guesses.insert(0, _FromNearestPlace(survey, apart.argmin(axis=2)))
+        if survey.positions is not None:
+            guesses.insert(0, _FromNearestPlace(survey, survey.nearest_places()))
         return blends(guesses, of_others(), offsets, (1.0, 0.75, 0.5, 0.25, 0.0))
 
     def tuned_mean() -> list[Attack]:

@@ -5,6 +5,7 @@ from scipy.special import j0
 
 import phylink
 from benchmarks.surveys import SyntheticSurvey, coverage, distance
+from phylink.data.channel_data import recording_of
 from phylink.sources.source import Units
 from phylink.theory.linalg import complex_normal
 from phylink.trial.independence import independence
@@ -195,3 +196,21 @@ def test_a_survey_that_is_read_as_one_capture_says_so():
 def test_a_strangers_beta_is_given_only_if_she_tried_to_transmit_from_another_place():
     audit = phylink.audit(distance, ARRAYS, alpha=0.2, attacks=["mean", "random-channel"])
     assert audit.detectors["distance"].worst_stranger is None
+
+
+@pytest.mark.filterwarnings("ignore::phylink.PhylinkWarning")
+def test_a_survey_of_many_places_gives_a_small_result(rng):
+    visit, place = np.indices((4, 1500)).reshape(2, -1)
+    channels = rng.standard_normal((1500, 8)).view(complex)
+    csi = channels[place] + 0.4 * rng.standard_normal((6000, 8)).view(complex)
+    data = phylink.load_data({"csi": csi, "place": place, "visit": visit, "position": place**2})
+    audit = phylink.audit("distance", data, alpha=0.1, attacks=["other-place"])
+    details = audit.detectors["distance"].survey
+    assert len(audit.model_dump_json()) < 500_000
+    assert np.shape(details.accepted) == (200, 200)
+    assert np.nansum(details.accepted) - np.nansum(np.diag(details.accepted)) >= 100
+    survey = recording_of(data).survey
+    assert survey.nearest_places()[0].tolist() == [1, *range(1499)]
+    trials = survey.trials([1], 1, 30_000, rng)
+    assert len(set(zip(trials.alice, trials.eve, strict=True))) == len(trials.eve) == 30_000
+    assert (trials.alice != trials.eve).all()

@@ -20,6 +20,7 @@ from phylink.theory.seeds import derive
 from phylink.trial.independence import independence
 
 _AGES, _DISTANCES, _SHOWN_PAIRS, _ROWS_PER_AGE = 8, 8, 5, 3000
+_SHOWN_PLACES = 200
 
 
 class RateAt(Record):
@@ -34,6 +35,7 @@ class SurveyDetails(Record):
     """One detector on the test visits of a survey."""
 
     places: tuple[str, ...]
+    """Those of `accepted`: all of them, or of more than 200 those that are confused most."""
     alpha_by_visit: dict[str, float]
     alpha_by_age: tuple[RateAt, ...]
     """The age of the enrolment is counted in visits."""
@@ -81,7 +83,7 @@ class SurveyDetails(Record):
             *rates("age", f"α of {name}", self.alpha_by_age, "Age of the enrolment (visits)", ALPHA_LABEL),
             Chart(
                 "confusion",
-                f"Which places {name} confuses. The diagonal is Alice herself, and should be dark.",
+                f"Confusion matrix of {name}. The diagonal is Alice herself, and should be dark.",
                 HeatMap(*sides, self.accepted, "Share of packets accepted", scale),
                 (5.6, 4.4),
             ),
@@ -114,13 +116,10 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
         if len(aged.alice):
             by_age.append(rate_at(age, units_of(aged), ~passes(aged)))
 
-    tried, passed = np.zeros((2, len(survey.places), len(survey.places)))
-    for sender, outcomes in ((trials.alice, genuine), (trials.eve, forged)):
-        np.add.at(tried, (trials.alice, sender), 1)
-        np.add.at(passed, (trials.alice, sender), outcomes)
+    shown, accepted = _confusion(trials, genuine, forged, len(survey.places))
     by_distance = []
-    if survey.distances is not None:
-        apart = survey.distances[trials.alice, trials.eve].round(6)
+    if survey.positions is not None:
+        apart = np.linalg.norm(survey.positions[trials.alice] - survey.positions[trials.eve], axis=1).round(6)
         steps = np.unique(apart)
         if len(steps) > _DISTANCES:  # finer at short distances, where β changes
             steps = np.unique(np.quantile(apart, np.geomspace(0.03, 1, _DISTANCES), method="higher"))
@@ -129,13 +128,28 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
     visits = np.unique(trials.tested)
     thresholds = detector.thresholds_at(visits)[1]
     return SurveyDetails(
-        places=survey.places,
+        places=tuple(survey.places[place] for place in shown),
         alpha_by_visit={survey.visits[v]: 1 - genuine[trials.tested == v].mean() for v in visits},
         alpha_by_age=tuple(by_age),
-        accepted=np.divide(passed, tried, out=np.full_like(tried, math.nan), where=tried > 0).tolist(),
+        accepted=accepted.tolist(),
         beta_by_distance=tuple(by_distance),
         threshold_by_visit={survey.visits[v]: threshold for v, threshold in zip(visits, thresholds, strict=True)},
     )
+
+
+def _confusion(trials: Trials, genuine: Array, forged: Array, places: int) -> tuple[Array, Array]:
+    """The places to show, and the share of each one's packets that passes for each."""
+    passing = np.column_stack([trials.alice, trials.eve])[forged]
+    pairs, counts = np.unique(passing, axis=0, return_counts=True)
+    by_confusion = dict.fromkeys([*pairs[np.argsort(-counts, kind="stable")].ravel().tolist(), *range(places)])
+    shown = np.sort(list(by_confusion)[:_SHOWN_PLACES])
+    index = np.full(places, len(shown))
+    index[shown] = np.arange(len(shown))
+    tried, passed = np.zeros((2, len(shown) + 1, len(shown) + 1))
+    for sender, outcomes in ((trials.alice, genuine), (trials.eve, forged)):
+        np.add.at(tried, (index[trials.alice], index[sender]), 1)
+        np.add.at(passed, (index[trials.alice], index[sender]), outcomes)
+    return shown, np.divide(passed, tried, out=np.full_like(tried, math.nan), where=tried > 0)[:-1, :-1]
 
 
 def rate_at(at: float, units: Units, events: Array) -> RateAt:
