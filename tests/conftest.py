@@ -4,6 +4,7 @@ import os
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
+import numpy as np
 import pytest
 from hypothesis import settings
 
@@ -20,3 +21,8 @@ def small():
         ofdm={"subcarriers": 16, "spacing_khz": 120},
         simulation={"training_frames": 8000, "test_frames": 8000, "alphas": [0.1]},
     )
+
+
+@pytest.fixture
+def rng():
+    return np.random.default_rng(0)

@@ -82,7 +82,7 @@ class Survey:
         each = max(min(most // max(len(cells), 1), others * int(np.median(self.counts[present]))), 1)
         each -= each % others * (each > others)
         recorded = [np.flatnonzero(row) for row in present]
-        eves = [_some_others(recorded[v], a, each, rng) for v, a in cells]
+        eves = [_some_others(recorded[v], int(a), each, rng) for v, a in cells]
         visit, alice = np.repeat(np.array(cells, int).reshape(-1, 2), each, axis=0).T
         return Trials(alice, np.ravel(eves).astype(int), visit - age, visit)
 

@@ -23,11 +23,6 @@ from tests.helpers import assert_covariance, ofdm, tolerate_warnings
 COV = ofdm(3)
 
 
-@pytest.fixture
-def rng():
-    return np.random.default_rng(0)
-
-
 def test_the_mmse_guess_predicts_y_from_the_best_guess_of_x():
     x_from_z = COV.block("x", "z") @ np.linalg.inv(COV.block("z", "z"))
     expected = COV.block("y", "x") @ np.linalg.solve(COV.block("x", "x"), x_from_z)

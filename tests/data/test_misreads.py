@@ -48,7 +48,7 @@ def test_a_large_variable_that_is_left_unread_is_named_beside_the_answer(rng):
         assert [f.weight for f in findings if "Not read: other." in f.text] == ["caveat"]
 
 
-@pytest.mark.parametrize("pool", [300, 3000])
+@pytest.mark.parametrize("pool", [1000, 3000])
 def test_channels_from_a_pool_give_no_guarantee(pool, rng):
     h = complex_normal(rng, pool, 6)[rng.integers(pool, size=4000)]
     data = phylink.load_data({name: h + 0.1 * complex_normal(rng, 4000, 6) for name in "xy"})
@@ -65,7 +65,7 @@ def test_eve_undoes_a_swap_of_i_and_q(swapped, rng):
     z[:, swapped] = z.imag[:, swapped] + 1j * z.real[:, swapped]
     plain, read = (phylink.load_data(arrays | change) for change in ({}, {"z": z}))
     assert read.fits_model
-    assert np.allclose(np.abs(read.covariance.K), np.abs(plain.covariance.K))
+    assert np.allclose(np.abs(read.covariance.matrix), np.abs(plain.covariance.matrix))
 
 
 def test_subcarriers_that_outnumber_the_slots_give_no_guarantee(rng):
