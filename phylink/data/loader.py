@@ -26,7 +26,7 @@ from phylink.errors import PhylinkError, unknown
 from phylink.files import PathLike, is_path
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.progress import watched
+from phylink.progress import report_progress, watched
 from phylink.theory.linalg import Array
 
 _Given = PathLike | Mapping[str, Any] | Array
@@ -115,6 +115,7 @@ def load_data(
         )
     reading = ReadingOptions(axes, frames_axis, subcarriers)
     request = _Request(n, x, y, z, k, lag, rho, steps, reading, place, visit, position)
+    report_progress("Reading and checking the data", 0, None)
     try:
         if impostor is not None:
             return request.with_impostor(path, impostor)

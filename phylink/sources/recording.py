@@ -12,6 +12,7 @@ from phylink.data.channel_data import ChannelData, file_of, recording_of, sample
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
+from phylink.progress import report_progress
 from phylink.sources.received import as_received
 from phylink.sources.source import Origin, Role, Source, Units
 from phylink.theory.estimation import SampleCovariance, shared_mean
@@ -47,6 +48,7 @@ class RecordingSource(Source):
         assert self._sample
         cov = self._sample.covariance
         if self.validity.in_doubt:
+            report_progress("Fitting the model", 0, None)
             cov = shrunk_covariance(self._rows, cov.mean)
         return GaussianModel(cov, self.data.noise_floor, self._sample)
 

@@ -7,6 +7,7 @@ alone, and how hard to pull.
 """
 
 import numpy as np
+from scipy.linalg import lapack
 
 from phylink.theory.covariance import JointCovariance, scatter
 from phylink.theory.frames import Frames
@@ -32,7 +33,7 @@ def shrunk_covariance(rows: Frames, mean: Array | None = None) -> JointCovarianc
     basis = _principal_directions(training, n)
     alone = _directions_that_stand_alone(*(_blocks(K, basis) for K in (training, held_out)))
     target = _target(training, basis, alone)
-    pull = min(_PULLS, key=lambda pull: _misfit(pull * target + (1 - pull) * training, held_out))
+    pull = min(_PULLS, key=lambda pull: _large_misfit(pull * target + (1 - pull) * training, held_out))
     K = pull * _target(whole, _principal_directions(whole, n), alone) + (1 - pull) * whole
     return JointCovariance(hermitian_part(K * np.outer(scale, scale)), n, mean=mean)
 
@@ -76,6 +77,16 @@ def _target(K: Array, basis: Array, alone: int) -> Array:
     tiles = (basis * blocks.transpose(1, 2, 0)[:, :, None]) @ adjoint(basis)
     target[:size, :size] = tiles.transpose(0, 2, 1, 3).reshape(size, size)
     return np.asarray(target + _FLOOR * np.eye(len(K)))
+
+
+def _large_misfit(model: Array, held_out: Array) -> float:
+    """`_misfit` of one matrix, at a third of the cost. Infinite if rounding leaves it singular."""
+    factor, failed = lapack.zpotrf(model, lower=True)
+    if failed:
+        return np.inf
+    lower = lapack.zpotri(factor, lower=True)[0]
+    trace = 2 * np.vdot(lower, held_out).real - np.vdot(lower.diagonal(), held_out.diagonal()).real
+    return float(2 * np.log(factor.diagonal().real).sum() + trace)
 
 
 def _misfit(model: Array, held_out: Array) -> Array:
