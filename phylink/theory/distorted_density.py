@@ -8,6 +8,7 @@ A uniform phase turns exp(2 Re ·) into I₀(2 |·|). Slopes are summed on a gri
 likelihood, and the gain by Gauss–Hermite quadrature about its most likely value.
 """
 
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -15,9 +16,10 @@ from scipy.special import i0e
 
 from phylink.theory.distortions import Distortions
 from phylink.theory.frames import spans
-from phylink.theory.linalg import Array, adjoint, hermitian_part
+from phylink.theory.linalg import Array, adjoint, hermitian_part, power
 
 _HERMITE = ((0.0, 2 / 3), (np.sqrt(3), 1 / 6), (-np.sqrt(3), 1 / 6))
+_TABLE_STEPS = 4096
 _NEGLIGIBLE = 14.0
 """Slopes whose likelihood is this many nats below the best are left out."""
 
@@ -60,15 +62,16 @@ class DistortedDensity:
         self._undo = np.exp(2j * np.pi * np.outer(layout.positions, prior.slopes))
         gaps = np.round((layout.positions - layout.positions[:, None]) / (np.ptp(layout.positions) or 1.0), 9)
         _, first, lag = np.unique(gaps, return_index=True, return_inverse=True)
-        self._lag, (left, right) = lag.reshape(gaps.shape), np.unravel_index(first, gaps.shape)
+        left, right = np.unravel_index(first, gaps.shape)
         self._by_lag = self._undo[right] * self._undo[left].conj()
+        self._diagonals = _diagonals(self._on_u, np.tile(lag.reshape(gaps.shape), (layout.pairs, layout.pairs)))
 
     def __call__(self, x: Array, u: Array) -> Array:
         return np.asarray(self.posterior(x, u)[0])
 
     def posterior(self, x: Array, u: Array) -> Array:
         """Three rows: the log density, and the posterior means of the slope and of the gain's logarithm."""
-        width = 4 * (self._layout.size + len(self.prior.slopes) * max(self.prior.phases, 1))
+        width = 12 * (self._layout.size + len(self.prior.slopes) * max(self.prior.phases, 1))
         return np.hstack([self._posterior(x[span], u[span]) for span in spans(len(u), width)])
 
     def _posterior(self, x: Array, u: Array) -> Array:
@@ -78,13 +81,15 @@ class DistortedDensity:
         products = (self._pull[size:] - pulled[:, size:]).conj() * u
         runs = products.reshape(len(u), max(prior.phases, 1), -1, len(self._undo)).sum(axis=2)
         match = (2 * runs.reshape(-1, len(self._undo)) @ self._undo).reshape(len(u), runs.shape[1], -1)
-        match = np.abs(match) if prior.phases else match.real
+        match = np.sqrt(power(match)) if prior.phases else match.real
         energy, total = np.maximum(self._energy(u), 1e-100), match.sum(axis=1)
 
         log_gain = self._first_gain(energy, total)
         rough = self._exponent(energy, total, log_gain) + np.log(prior.weights)
         rows, columns = np.nonzero(~(rough < rough.max(axis=1, keepdims=True) - _NEGLIGIBLE))
-        exact, log_gain = self._over_gain(energy[rows, columns], match[rows, :, columns], log_gain[rows, columns])
+        kept = rows * rough.shape[1] + columns
+        by_phase = match.swapaxes(0, 1).reshape(match.shape[1], -1).take(kept, axis=1)
+        exact, log_gain = self._over_gain(energy.take(kept), by_phase, log_gain.take(kept))
         exact += np.log(prior.weights)[columns]
         starts = np.searchsorted(rows, np.arange(len(u)))
         peak = np.maximum.reduceat(exact, starts)
@@ -94,17 +99,15 @@ class DistortedDensity:
 
     def _energy(self, u: Array) -> Array:
         """ũ* Π_uu ũ for each slope. It depends on the slope only through the gaps between positions."""
-        count = len(self._undo)
         if not self.prior.slopes.any():
             return np.asarray(np.einsum("ij,ij->i", u.conj(), u @ self._on_u.T).real[:, None])
-        columns = np.ascontiguousarray(u.reshape(len(u), -1, count).T)
-        blocks = self._on_u.reshape(-1, count, len(u.T) // count, count)
-        by_lag = np.zeros((len(self._by_lag), len(u)), complex)
-        for k in range(count):
-            terms = ((blocks[:, k, :, k:].T @ columns[k].conj()) * columns[k:]).sum(axis=1)
-            terms[0] /= 2
-            by_lag[self._lag[k, k:]] += terms
-        return np.asarray(2 * (by_lag.T @ self._by_lag).real)
+        columns = np.ascontiguousarray(u.T)
+        conjugates, by_lag = columns.conj(), np.zeros((len(self._by_lag), len(u)), complex)
+        for offset, (lags, weights) in enumerate(self._diagonals):
+            by_lag[lags] += weights @ (conjugates[: len(columns) - offset] * columns[offset:])
+        used = by_lag.any(axis=1)
+        by_lag, turns = by_lag[used], self._by_lag[used]
+        return np.asarray(np.vstack([by_lag.real, by_lag.imag]).T @ np.vstack([turns.real, -turns.imag]))
 
     def _first_gain(self, energy: Array, match: Array) -> Array:
         """The gain's logarithm: the likeliest one, drawn toward zero as the prior asks."""
@@ -124,26 +127,57 @@ class DistortedDensity:
         return np.asarray(inverse * (match - inverse * energy) - cost)
 
     def _over_gain(self, energy: Array, match: Array, log_gain: Array) -> tuple[Array, Array]:
-        """ln of the integral over phases and gain, and the likeliest gain's logarithm."""
-        prior, total = self.prior, match.sum(axis=1)
+        """ln of the integral over phases and gain, and the likeliest gain's logarithm. Each phase has a row."""
+        prior, total = self.prior, match.sum(axis=0)
 
         def over_phases(t: Array) -> Array:
-            bessel = np.log(i0e(match * np.exp(-t)[:, None])).sum(axis=1) if prior.phases else 0.0
+            bessel = log_i0e(match * np.exp(-t)).sum(axis=0) if prior.phases else 0.0
             return np.asarray(self._exponent(energy, total, t) + bessel)
 
         if not prior.gain:
             return over_phases(log_gain), log_gain
         for _ in range(4):
             inverse = np.exp(-log_gain)
-            pull, scaled = energy * inverse**2, match * inverse[:, None]
+            pull, scaled = energy * inverse**2, match * inverse
             # The fraction is close to v I₁(v) / I₀(v).
-            held = (scaled**2 / (0.5 + np.sqrt(scaled**2 + 2.25)) if prior.phases else scaled).sum(axis=1)
+            held = (scaled**2 / (0.5 + np.sqrt(scaled**2 + 2.25)) if prior.phases else scaled).sum(axis=0)
             sharpness = np.maximum(4 * pull - held, pull) + prior.gain**-2
             slope = 2 * pull - held - 2 * self._layout.rank - log_gain / prior.gain**2
             log_gain = log_gain + np.clip(slope / sharpness, -1, 1)
         width = sharpness**-0.5
         terms = [over_phases(log_gain + node * width) + node**2 / 2 + np.log(weight) for node, weight in _HERMITE]
-        return np.logaddexp.reduce(terms) + np.log(width / prior.gain), log_gain
+        peak = np.max(terms, axis=0)
+        return peak + np.log(np.exp(terms - peak).sum(axis=0) * width / prior.gain), log_gain
+
+
+def _diagonals(matrix: Array, lags: Array) -> list[tuple[Array, Array]]:
+    """For each diagonal from the main one up: the lags on it, and for each lag a row with the entries that have it.
+
+    Those above the main diagonal count twice, for their mirror images.
+    """
+    found = []
+    for offset in range(len(matrix)):
+        own = lags.diagonal(offset)
+        distinct = np.unique(own)
+        found.append((distinct, (own == distinct[:, None]) * matrix.diagonal(offset) * (2 if offset else 1)))
+    return found
+
+
+@cache
+def _bessel_table() -> tuple[Array, Array]:
+    """ln(I₀(v) exp(−v) / √w) at even steps of w = 1 / (1 + v), in which it is smooth, and the steps between."""
+    w = np.linspace(1e-12, 1, _TABLE_STEPS + 1)
+    table = np.log(i0e(1 / w - 1) / np.sqrt(w))
+    return table, np.diff(table, append=table[-1])
+
+
+def log_i0e(values: Array) -> Array:
+    """ln I₀(v) − v to 1e-7, for v ≥ 0. The table is several times as fast as the function."""
+    table, steps = _bessel_table()
+    w = 1 / (1 + values)
+    position = np.fmax(w, 0.0) * _TABLE_STEPS
+    index = position.astype(np.intp)
+    return np.asarray(table.take(index) + (position - index) * steps.take(index) + np.log(w) / 2)
 
 
 def decoupled(K: Array, layout: Distortions) -> Array | None:

@@ -1,3 +1,4 @@
+import mpmath
 import numpy as np
 import pytest
 from scipy.special import logsumexp
@@ -7,6 +8,7 @@ from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.impaired import ImpairedDetector
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
+from phylink.theory.distorted_density import log_i0e
 from phylink.theory.distortions import Distortions
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.limits import exact_curve
@@ -161,3 +163,9 @@ def test_a_timing_error_as_large_as_a_nexmon_radios_is_allowed_for():
     assert_rate(large.alpha, 0.1, 3000 / 1.5)
     assert small.limit_interval[0] < large.limit < large.worst.beta_interval[1]
     assert_rate(large.worst.beta, small.worst.beta, 3000 / 4)
+
+
+def test_the_table_of_the_bessel_function_is_good_to_seven_digits():
+    values = np.append(0.0, np.geomspace(1e-6, 1e14, 400))
+    exact = [float(mpmath.log(mpmath.besseli(0, value) * mpmath.exp(-value))) for value in values]
+    assert log_i0e(values) == pytest.approx(exact, abs=1e-7, rel=0)
