@@ -1,6 +1,6 @@
 """The attacks on a source, each planned once."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 from functools import cached_property
 from typing import Any
 
@@ -24,15 +24,20 @@ _SCORES_PER_FRAME = 10
 """A search may score so many forgeries for each test frame."""
 _MOST_SCORES, _MOST_IMPAIRED_SCORES = 1_000_000, 250_000
 """Detectors that integrate impairments out take some twenty times as long for each frame."""
+_BRIEF_SCORES = 50_000
 _SLOW_SHARE, _FEWEST_ROWS = 0.2, 2000
 """A user's score may be slow, so it ranks attacks on only this share of the test frames' number."""
 
 
 class AttackPlanner:
-    """Eve's preparations for a trial of `test_frames`. They never see the calibration or the test frames."""
+    """Eve's preparations for a trial of `test_frames`. They never see the calibration or the test frames.
 
-    def __init__(self, source: Source, test_frames: int) -> None:
+    The detectors that `brief` names get a shorter search.
+    """
+
+    def __init__(self, source: Source, test_frames: int, brief: Collection[str] = ()) -> None:
         self.source = source
+        self.brief = brief
         # A search learns no more by scoring a few recorded rows again and again.
         frames = min(test_frames, _SCORES_PER_FRAME * source.frames_for("test", test_frames))
         most = _MOST_IMPAIRED_SCORES if source.distortions else _MOST_SCORES
@@ -90,7 +95,8 @@ class _KnownDetector:
         self.model = planner.search_model if builtin.searches else source.model_for(builtin.informed)
         self.abilities = source.eve
         self.seed = source.seed
-        self.score_budget = planner.score_budget
+        self._is_brief = detector.name in planner.brief
+        self.score_budget = min(planner.score_budget, _BRIEF_SCORES) if self._is_brief else planner.score_budget
         self.model_holds = source.validity.theory == "limit" and not source.distortions
 
     @property
@@ -101,7 +107,7 @@ class _KnownDetector:
     def search_beta(self, attack: Attack) -> float:
         detector = self.detector
         frames = self.search_frames
-        if isinstance(detector.score, CheckedScore):
+        if isinstance(detector.score, CheckedScore) or self._is_brief:
             frames = first_rows(frames, self._planner.rows_for_slow_scores)
         tally = Tally(Eve(attack, derive(self.seed, "trial")), rejecting_nan(detector.score), detector.thresholds)
         count(frames, [tally])

@@ -82,7 +82,9 @@ class Trial:
         self._alice = Alice()
         self._rule = StoppingRule(self._frames, plan.precision)
         self._curves = cache(self._curve)
-        self.planner = AttackPlanner(source, plan.frames)
+        # With impairments the reference is slow to score, and is only there to be compared with.
+        brief = [label for label in plan.lineup.detectors if self._is_reference(label) and source.distortions]
+        self.planner = AttackPlanner(source, plan.frames, brief)
         self._ideal_planner = plan.ideal and AttackPlanner(plan.ideal, plan.frames)
 
     @cached_property

@@ -254,3 +254,11 @@ def test_the_limit_does_not_depend_on_the_attacks_that_were_chosen():
     )
     audit = phylink.audit("distance", cov, attacks=["optimal"], frames=2000)
     assert 1.2 * papers < audit.limit == pytest.approx(strongest, rel=0.02)
+
+
+def test_the_comparison_can_be_left_out():
+    cov, options = phylink.identity_model(3, rho=0.3), {"attacks": ["maximin"], "frames": 2000, "alpha": 0.1}
+    both, alone = (phylink.audit("distance", cov, reference=each, **options) for each in (True, False))
+    assert both.recommended
+    assert alone.recommended is None
+    assert (alone.worst.beta, alone.limit) == (both.worst.beta, both.limit)

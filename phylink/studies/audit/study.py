@@ -57,6 +57,7 @@ def audit(
     placements: int | None = None,
     users: int | None = None,
     enrolment_visits: int | None = None,
+    reference: bool = True,
 ) -> Audit:
     """Set a detector's threshold, attack it, and measure α and β on fresh frames.
 
@@ -82,6 +83,7 @@ def audit(
             the scenario's. Recorded data brings its own.
         users: On a link, how many Alices a detector for several users enrols together. By default the scenario's, 10.
         enrolment_visits: In a survey, the number of successive visits that an enrolment holds. By default 1.
+        reference: False leaves out the comparison with the recommended detector, which is slow with impairments.
 
     Returns:
         An `Audit`. `worst.beta` is how often the strongest attack passed, `limit` the least β of any detector, and
@@ -96,7 +98,7 @@ def audit(
         ('best-reply', 0.6)
     """
     sizes = Sizes(frames, tries, placements, users, enrolment_visits)
-    result = compute_audit(score, source, alpha=alpha, seed=seed, attacks=attacks, sizes=sizes)
+    result = compute_audit(score, source, alpha=alpha, seed=seed, attacks=attacks, sizes=sizes, compared=reference)
     announce(result)
     return result
 
@@ -109,6 +111,7 @@ def compute_audit(
     seed: int | None = None,
     attacks: Any = None,
     sizes: Sizes = _USUAL_SIZES,
+    compared: bool = True,
 ) -> Audit:
     """`audit`, with warnings in the result only."""
     alphas = _alphas(alpha)
@@ -121,7 +124,8 @@ def compute_audit(
         _ = resolved.model.optimal  # refuses an infinite D*
     detectors = dict(lineup.detectors)
     reference = None
-    if _TESTS_OF_THE_LIMIT & set(built_in(strategies)) and not resolved.tracked:
+    compared = compared or "recommended" in built_in(detectors)
+    if compared and _TESTS_OF_THE_LIMIT & set(built_in(strategies)) and not resolved.tracked:
         reference = _label_of_the_recommended(detectors)
         detectors.setdefault(reference, REFERENCE)
     # Where each frame has a channel of its own, it is a placement.

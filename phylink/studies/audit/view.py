@@ -179,7 +179,9 @@ class AuditView:
         beta = contest.betas[label]
         eve = contest.senders[label]
         item = self._trial.plan.lineup.attacks[label]
-        curve = None if self._source.validity.in_doubt else self._trial.exact_curve(contest, label)
+        # With impairments each curve is sampled, so of the built-in attacks only two have one.
+        spared = self._source.distortions and isinstance(item, str) and item not in ("optimal", "maximin")
+        curve = None if self._source.validity.in_doubt or spared else self._trial.exact_curve(contest, label)
         outcome = Outcome(
             attack=label,
             beta=beta.value,
