@@ -13,6 +13,8 @@ from phylink.scenario.link_keys import Ofdm
 from phylink.theory.linalg import Array, complex_normal
 
 _PROBES = 256
+_FEW_FRAMES = 1000
+"""A search sends so few frames at a time that calling TensorFlow would cost more than the arithmetic."""
 
 
 class Sounder:
@@ -40,7 +42,7 @@ class Sounder:
             precoder: Shape (frames, transmit antennas, streams, pilots). By default each antenna
                 sends its own stream.
         """
-        if self._dmrs:
+        if self._dmrs or (len(channel) <= _FEW_FRAMES and self._dtype == np.complex128):
             return self._by_matrices(channel, noise, precoder)
         return self.through_sionna(channel, noise, precoder)
 
@@ -62,9 +64,9 @@ class Sounder:
     def _matrices(self) -> list[csr_array]:
         """What Sionna's blocks make of each entry of the channel, and of the noise.
 
-        The PUSCH estimator is linear, and many times slower than these sparse matrices.
+        They are linear, and the PUSCH estimator is many times slower than these sparse matrices.
         """
-        shapes = (self._streams, self.shape[1] // 2), self.shape
+        shapes = (self._streams, self.shape[1] // (2 if self._dmrs else 1)), self.shape
         split, rows = math.prod(shapes[0]), []
         size = split + math.prod(shapes[1])
         # The estimator drops what is exactly zero, so each probe rides on a random frame that is then taken off.
