@@ -1,4 +1,4 @@
-"""The commands."""
+"""The commands. Each imports what it needs as it runs, so that the help comes at once."""
 
 import io
 import sys
@@ -13,18 +13,12 @@ import typer
 import phylink
 from phylink.cli import options as o
 from phylink.cli import terminal
-from phylink.data.containers.writing import check_archive_name
 from phylink.errors import PhylinkError, ResultWarning
 from phylink.files import check_writable, write_file
 from phylink.memory import keep_freed_memory
-from phylink.report import figures as figure_files
 from phylink.report.csv_files import csv_text
-from phylink.report.page import Table
-from phylink.scenario import files as scenario_files
 from phylink.scenario.values import parse_values
 from phylink.spelling import SPELLED_OUT
-from phylink.studies.paper import reproduce_paper
-from phylink.studies.sweep import QUANTITIES, check_quantity
 
 app = typer.Typer(
     help="Physical layer authentication, end to end: links, attacks, detectors and their limits.",
@@ -92,6 +86,9 @@ def scenarios(
     Example:
         phylink scenarios vehicle --out my-link.toml
     """
+    from phylink.report.page import Table
+    from phylink.scenario import files as scenario_files
+
     if name is None:
         rows = [[key, scenario_files.summary(path)] for key, path in scenario_files.bundled_scenarios().items()]
         terminal.show(Table("Shipped scenarios", ["name", "link"], rows, "Copy one out with: phylink scenarios NAME"))
@@ -164,6 +161,8 @@ def audit(
         phylink audit detector.py:score ofdm --compare glrt --roc roc.pdf --table table.tex
         phylink audit recommended capture.pcap --alpha 0.1
     """
+    from phylink.data.containers.writing import check_archive_name
+
     alphas = _rates(alpha or ["0.01"])
     if export_attack:
         check_archive_name(export_attack)
@@ -226,7 +225,7 @@ def sweep(
         float | None,
         typer.Option(help="The false alarm rate of the figure. If the scenario lacks it, it replaces the scenario's."),
     ] = None,
-    quantity: Annotated[str | None, typer.Option(help=f"What the figure shows: {', '.join(QUANTITIES)}.")] = None,
+    quantity: Annotated[str | None, typer.Option(help="What the figure shows: <quantities>.")] = None,
 ) -> None:
     """Run a scenario over a grid of values. Exits with 1 if a point failed.
 
@@ -234,6 +233,8 @@ def sweep(
     Example:
         phylink sweep ofdm --vary bob.snr_db=0:30:5 --analytic --figure beta.pdf
     """
+    from phylink.studies.sweep import check_quantity
+
     chosen, grid = o.scenario(scenario, settings), o.assignments(vary)
     if alpha is not None and alpha not in chosen.simulation.alphas:
         chosen = chosen.replace({"simulation.alphas": [alpha]})
@@ -347,6 +348,9 @@ def paper(
     Example:
         phylink paper --out results/paper
     """
+    from phylink.report import figures as figure_files
+    from phylink.studies.paper import reproduce_paper
+
     check_writable(out)
     terminal.check_paths(None, figures)
     with terminal.progress():
@@ -360,7 +364,9 @@ def _rates(options: list[str]) -> list[Any]:
     return [value for text in options for value in parse_values(text)]
 
 
-for _command in app.registered_commands:  # or the list of commands would cut their first lines short
+for _command in app.registered_commands:
+    _command.cls = o.Command
+    # Or the list of commands would cut their first lines short.
     _command.short_help = (_command.callback.__doc__ or "").partition("\n")[0]
 
 

@@ -8,21 +8,19 @@ from collections.abc import Callable, Iterable, Sequence
 from functools import partial, wraps
 from pathlib import Path
 from types import ModuleType
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
+from typer.core import TyperArgument, TyperCommand, TyperOption
 
-from phylink.attacks.builtin import ATTACKS
-from phylink.data.loader import load_data
-from phylink.detectors.builtin import DETECTORS
+import phylink
 from phylink.errors import PhylinkError, unknown
 from phylink.files import is_path
-from phylink.link.description import Link
 from phylink.link.installation import silence_tensorflow
-from phylink.scenario.files import load_scenario
-from phylink.scenario.schema import Scenario
 from phylink.scenario.values import parse_values
-from phylink.sources.resolve import SourceLike, names_scenario
+
+if TYPE_CHECKING:
+    from phylink.sources.resolve import SourceLike
 
 ScenarioName = Annotated[
     str, typer.Argument(metavar="SCENARIO", help="A TOML file, or a name that 'phylink scenarios' lists.")
@@ -44,7 +42,7 @@ Figures = Annotated[
         help="Write the main figure at column size, as .pdf, .svg or .png; or its data, as .csv. Repeatable.",
     ),
 ]
-DETECTOR_HELP = f"FILE.py:NAME, or one of {', '.join(DETECTORS)}."
+DETECTOR_HELP = "FILE.py:NAME, or one of <detectors>."
 Detectors = Annotated[
     list[str] | None,
     typer.Option(
@@ -57,8 +55,8 @@ Attacks = Annotated[
         "--attacks",
         "--attack",
         metavar="ATTACKS",
-        help=f"Separated by commas: FILE.py:NAME, worst (the strongest of them all), or {', '.join(ATTACKS)}. "
-        "optimal is the paper's attack, and often not the strongest.",
+        help="Separated by commas: FILE.py:NAME, worst (the strongest of them all), or <attacks>. "
+        "optimal is the paper's attack.",
     ),
 ]
 Channel = Annotated[
@@ -94,7 +92,23 @@ _DATA_OPTIONS = {
 }
 """The arguments of `load_data` that are flags too, with their types and their help."""
 
-SourceLoader = Callable[[], SourceLike]
+SourceLoader = Callable[[], "SourceLike"]
+
+
+class Command(TyperCommand):
+    """Its help lists the built-in names. They are looked up only then, since that loads the whole package."""
+
+    def format_help(self, ctx: Any, formatter: Any) -> None:
+        from phylink.attacks.builtin import ATTACKS
+        from phylink.detectors.builtin import DETECTORS
+        from phylink.studies.sweep import QUANTITIES
+
+        lists = {"<attacks>": ATTACKS, "<detectors>": DETECTORS, "<quantities>": QUANTITIES}
+        for parameter in self.params:
+            for mark, names in lists.items():
+                if isinstance(parameter, TyperOption | TyperArgument) and parameter.help:
+                    parameter.help = parameter.help.replace(mark, ", ".join(names))
+        super().format_help(ctx, formatter)
 
 
 def takes_source(command: Callable[..., None]) -> Callable[..., None]:
@@ -148,28 +162,30 @@ def assignments(texts: list[str] | None) -> dict[str, str]:
     return pairs
 
 
-def scenario(name: str, settings: list[str] | None) -> Scenario:
+def scenario(name: str, settings: list[str] | None) -> "phylink.Scenario":
     """The named scenario with `--set` applied."""
     changes = {key: parse_values(text) for key, text in assignments(settings).items()}
-    return load_scenario(name).replace({key: v[0] if len(v) == 1 else v for key, v in changes.items()})
+    return phylink.load_scenario(name).replace({key: v[0] if len(v) == 1 else v for key, v in changes.items()})
 
 
-def link(name: str, settings: list[str] | None, channel: str | None) -> Link:
+def link(name: str, settings: list[str] | None, channel: str | None) -> "phylink.Link":
     """The named scenario with `--set` and `--channel` applied."""
     chosen = scenario(name, settings)
     if channel is not None and ":" not in channel and not channel.lower().endswith(".py"):
         raise PhylinkError(f"--channel takes FILE.py:NAME; for a built-in channel, use --set channel.model={channel}")
-    return Link(chosen, channel=channel and users_object(channel, "channel"))
+    return phylink.Link(chosen, channel=channel and users_object(channel, "channel"))
 
 
 def _load_source(
     name: str, settings: list[str] | None, channel: str | None, data_options: dict[str, Any]
-) -> SourceLike:
+) -> "SourceLike":
+    from phylink.sources.resolve import names_scenario
+
     path = Path(name)
     if not names_scenario(path) or (data_options and not path.suffix and path.exists()):
         if settings or channel:
             raise PhylinkError(f"{'--set' if settings else '--channel'} changes a scenario, but {name} is a data file")
-        return load_data(name, **data_options)
+        return phylink.load_data(name, **data_options)
     if data_options:
         raise PhylinkError(f"{_flag(next(iter(data_options)))} is for data files, but {name} is taken as a scenario")
     return link(name, settings, channel)

@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
 from pathlib import Path
-from typing import TypeVar
+from typing import TYPE_CHECKING, TypeVar
 
 from rich.console import Console
 from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn, TextColumn
@@ -17,12 +17,12 @@ from rich.progress import BarColumn, Progress, SpinnerColumn, TaskProgressColumn
 from phylink.errors import PhylinkError
 from phylink.files import check_writable_file
 from phylink.progress import listening
-from phylink.report.figures import check_figure_name
-from phylink.report.records import check_result_path
 from phylink.spelling import printable
-from phylink.studies.stored import StoredResult
 
-_Result = TypeVar("_Result", bound=StoredResult)
+if TYPE_CHECKING:
+    from phylink.studies.stored import StoredResult
+
+_Result = TypeVar("_Result", bound="StoredResult")
 
 
 @contextmanager
@@ -91,7 +91,7 @@ def save_and_show(result: object, files: Sequence[tuple[Path, Callable[[], objec
         raise failures[0]
 
 
-def _keep_elsewhere(result: StoredResult) -> str:
+def _keep_elsewhere(result: "StoredResult") -> str:
     """Write the numbers to the first folder that takes them, and say where."""
     for folder in (tempfile.gettempdir, Path.cwd, Path.home):
         with suppress(PhylinkError, OSError, RuntimeError):
@@ -111,13 +111,16 @@ def show(result: object) -> None:
             raise PhylinkError(f"cannot print the result: {error.strerror}") from None
 
 
-def _as_json(result: StoredResult) -> str:
+def _as_json(result: "StoredResult") -> str:
     """In ASCII, which any code page carries."""
     return json.dumps(json.loads(result.model_dump_json(exclude={"curves"})), indent=1)
 
 
 def check_paths(out: Path | None, figures: Sequence[Path] | None) -> None:
     """Fail now, and not after a long run."""
+    from phylink.report.figures import check_figure_name
+    from phylink.report.records import check_result_path
+
     if out is not None:
         check_result_path(out)
     for figure in figures or []:

@@ -21,3 +21,11 @@ def test_copying_a_scenario_out_never_overwrites(tmp_path):
     assert "vehicle" in cli("scenarios").stdout
     assert [cli("scenarios", "vehicle", cwd=tmp_path).returncode for _ in range(2)] == [0, 2]
     assert phylink.load_scenario(tmp_path / "vehicle.toml") == phylink.load_scenario("vehicle")
+
+
+def test_the_list_of_commands_loads_no_numerical_library():
+    listed = cli("--help", python=["-X", "importtime"])
+    assert "export-frames" in listed.stdout
+    assert "numpy" not in listed.stderr
+    own = cli("sweep", "--help").stdout
+    assert all(name in own for name in ("glrt", "maximin", "divergence"))

@@ -1,0 +1,64 @@
+"""The public names. Import them from `phylink`."""
+
+from phylink.data.channel_data import ChannelData
+from phylink.data.loader import load_data
+from phylink.detectors.builtin.neyman_pearson import neyman_pearson
+from phylink.detectors.estimators import enrolled
+from phylink.detectors.quadratic import QuadraticDetector
+from phylink.errors import PhylinkError, PhylinkWarning
+from phylink.link.description import Link
+from phylink.scenario.files import load_scenario
+from phylink.scenario.schema import Scenario
+from phylink.sources.link_frames import analytic_covariance, link_frames
+from phylink.studies.audit import Audit, audit
+from phylink.studies.bound import Bound, bound
+from phylink.studies.design import Design, design
+from phylink.studies.exports import export_attack, export_frames
+from phylink.studies.recommendation import recommended_detector
+from phylink.studies.run import Result, run
+from phylink.studies.stored import load
+from phylink.studies.sweep import Sweep, sweep
+from phylink.theory.ascent import maximin_attack
+from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.paper_models import identity_model, wishart_model
+from phylink.theory.perturbation import perturbation_analysis
+from phylink.theory.region import error_region
+from phylink.theory.solver import optimal_attack
+
+__all__ = [
+    "Audit",
+    "Bound",
+    "ChannelData",
+    "Design",
+    "GaussianAttack",
+    "JointCovariance",
+    "Link",
+    "PhylinkError",
+    "PhylinkWarning",
+    "QuadraticDetector",
+    "Result",
+    "Scenario",
+    "Sweep",
+    "analytic_covariance",
+    "audit",
+    "bound",
+    "design",
+    "enrolled",
+    "error_region",
+    "export_attack",
+    "export_frames",
+    "identity_model",
+    "link_frames",
+    "load",
+    "load_data",
+    "load_scenario",
+    "maximin_attack",
+    "neyman_pearson",
+    "optimal_attack",
+    "perturbation_analysis",
+    "recommended_detector",
+    "run",
+    "sweep",
+    "wishart_model",
+]
