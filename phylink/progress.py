@@ -30,6 +30,8 @@ class _Stage:
     marks: list[tuple[float, int]]
     """The time and the steps done: at the start, after the first step, and now."""
     frames: bool = False
+    even: bool = True
+    """Whether its steps take about the same time. If not, it is never forecast."""
 
     @property
     def left(self) -> int:
@@ -61,7 +63,9 @@ class Forecaster:
         self._said: tuple[float, float] | None = None
         """When, and how many seconds were then left."""
 
-    def report(self, now: float, name: str, done: int, total: int | None, frames: bool = False) -> None:
+    def report(
+        self, now: float, name: str, done: int, total: int | None, frames: bool = False, even: bool = True
+    ) -> None:
         """Note a step of the innermost task."""
         task = self.tasks[-1]
         task.doing = name
@@ -69,7 +73,7 @@ class Forecaster:
             return
         stage = task.stages.get(name)
         if stage is None or done < stage.marks[-1][1]:
-            stage = _Stage(name, total, [(now, done)], frames)
+            stage = _Stage(name, total, [(now, done)], frames, even)
             task.frames_ahead = max(task.frames_ahead - total * frames, 0)
         elif done > stage.marks[-1][1]:
             stage.total, stage.marks = total, [*stage.marks[:2], (now, done)]
@@ -81,6 +85,9 @@ class Forecaster:
         left, inner_total = None, None
         for task in reversed(self.tasks[:]):
             stage = next(reversed(task.stages.values()), None)
+            if stage and not stage.even:
+                left, inner_total = None, None
+                continue
             each = stage and (stage.seconds_each() or inner_total)
             if stage and each:
                 left = each * stage.left + task.frames_ahead * task.frame_seconds
@@ -169,10 +176,12 @@ def expect_frames(frames: int) -> None:
         forecaster.tasks[-1].frames_ahead = frames
 
 
-def report_progress(stage: str, done: int = 0, total: int | None = None, *, frames: bool = False) -> None:
-    """Tell the forecaster and the listener, if there are any."""
+def report_progress(
+    stage: str, done: int = 0, total: int | None = None, *, frames: bool = False, even: bool = True
+) -> None:
+    """Tell the forecaster and the listener, if there are any. Only `even` steps give a forecast."""
     if forecaster := _forecaster.get():
-        forecaster.report(time.monotonic(), stage, done, total, frames)
+        forecaster.report(time.monotonic(), stage, done, total, frames, even)
     if listener := _listener.get():
         listener(stage, done, total)
 

@@ -186,7 +186,7 @@ class Trial:
             return Tally(eve, detector.score, thresholds, units, self._stride)
 
         for done, (label, item) in enumerate(attacks.items(), index * len(attacks)):
-            report_progress("Attacks planned", done, len(self.detectors) * len(attacks))
+            report_progress("Attacks planned", done, len(self.detectors) * len(attacks), even=False)
             forged = tally(self.planner, label, item)
             assert isinstance(forged.sender, Eve)
             # An attack that fell back on an earlier one is counted once, so that it cannot win by chance.

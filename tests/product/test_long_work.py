@@ -105,3 +105,10 @@ def test_a_huge_sweep_gives_its_forecast_before_all_points_are_checked(caplog):
     with pytest.raises(phylink.PhylinkError, match=r"eve\.rho_ae = 2"):
         phylink.sweep("ofdm", {"seed": range(10_001), "eve.rho_ae": [0.5, 2]}, analytic=True)
     assert "all 20,002 points will take about" in caplog.text
+
+
+def test_steps_of_unequal_length_give_no_forecast():
+    forecaster = Forecaster(0)
+    for now, done in ((0, 0), (5, 1), (45, 2)):
+        forecaster.report(now, "Attacks planned", done, 20, even=False)
+    assert forecaster.message(45).startswith("Still working after 45 seconds (Attacks planned, 2 of 20 done)")

@@ -38,7 +38,7 @@ class ValueSearch:
         if value not in known:
             # A search looks closely at about as many values as two bisections take.
             likely = 2 * (len(self.asked.candidates) - 1).bit_length() + _REFINEMENTS
-            report_progress("Searching the values", len(self.limits), max(likely, len(self.limits) + 1))
+            report_progress("Searching the values", len(self.limits), max(likely, len(self.limits) + 1), even=False)
             with one_step():
                 known[value] = find(self.at(value))
         return known[value]
