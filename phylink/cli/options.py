@@ -103,7 +103,7 @@ class Command(TyperCommand):
         from phylink.detectors.builtin import DETECTORS
         from phylink.studies.sweep import QUANTITIES
 
-        lists = {"<attacks>": ATTACKS, "<detectors>": DETECTORS, "<quantities>": QUANTITIES}
+        lists: dict[str, Iterable[str]] = {"<attacks>": ATTACKS, "<detectors>": DETECTORS, "<quantities>": QUANTITIES}
         for parameter in self.params:
             for mark, names in lists.items():
                 if isinstance(parameter, TyperOption | TyperArgument) and parameter.help:

@@ -1,6 +1,7 @@
 """The limit on β, and the exact curve of any one attack. Both allow for the receiver's impairments."""
 
 from collections.abc import Sequence
+from functools import lru_cache
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +14,8 @@ from phylink.theory.rates import Interval
 from phylink.theory.region import error_region
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
+_sampled = lru_cache(maxsize=2)(distorted_limit)
+"""An audit asks for the maximin attack's curve twice: as that attack's, and as the limit."""
 _CLEARLY = 1.1
 """A β is clearly higher than another if it is so by this factor."""
 
@@ -35,7 +38,7 @@ def exact_curve(
     if source.distortions is None:
         return [BestBeta(beta) for beta in coherent.tolist()]
     # Impairments cannot help Bob, so a sample below the coherent curve is there by chance.
-    sampled = np.maximum(distorted_limit(model.cov, attack, source.distortions, alphas, source.seed), coherent)
+    sampled = np.maximum(_sampled(model.cov, attack, source.distortions, tuple(alphas), source.seed), coherent)
     rows = np.vstack([sampled, coherent]).T.tolist()
     return [BestBeta(beta, (low, high), clean) for beta, low, high, clean in rows]
 
