@@ -1,7 +1,11 @@
+import itertools
+
 import numpy as np
 import pytest
 
 import phylink
+from phylink.sources.link import LinkSource
+from phylink.studies.design.questions import question
 from tests.helpers import assert_within
 
 
@@ -97,3 +101,20 @@ def test_a_named_attack_is_tried_on_the_link(small):
 def test_an_attack_that_a_link_lacks_is_refused():
     with pytest.raises(phylink.PhylinkError, match="the old-packet attack needs recorded frames"):
         phylink.design("ofdm", "bob.snr_db", alpha=0.1, beta=0.1, attacks=["old-packet"])
+
+
+@pytest.mark.parametrize("key", ["eve.distance_to_bob_m", "eve.distance_to_alice_m"])
+def test_an_eve_who_is_said_to_know_less_is_left_with_more_doubt(small, key):
+    """That orders the two as Blackwell does, so one guarantee covers both. 5 cm lies in a negative lobe of J0."""
+    link = small.replace({"bob.antennas": 2, "eve.antennas": 2, "bob.correlation": 0.5})
+    asked = question(link, key, [0.01, 0.03, 0.05, 0.1])
+
+    def doubt(value):
+        cov = LinkSource(asked.scenario_at(value)).informed_model.cov
+        own, z = slice(2 * cov.n), slice(2 * cov.n, None)
+        K = cov.matrix
+        return K[own, own] - K[own, z] @ np.linalg.pinv(K[z, z], rcond=1e-11, hermitian=True) @ K[z, own]
+
+    for value, other in itertools.permutations([0.01, 0.03, 0.05, 0.1], 2):
+        more = np.linalg.eigvalsh(doubt(value) - doubt(other)).min() > -1e-6
+        assert asked.eve_knows_less(value, than=other) == more

@@ -34,6 +34,17 @@ class Question(NamedTuple):
         """For any value, also one between the candidates."""
         return next(iter(self.candidates.values())).replace({self.key: value})
 
+    def eve_knows_less(self, value: Any, *, than: Any) -> bool:
+        """Whether the two links differ only in correlations of Eve's, which are no stronger at `value`.
+
+        She could then make what she sees at `value` from what she sees at the other, by scaling it and adding Gaussian
+        channels and noise of her own. So a guarantee there holds here too.
+        """
+        if not self.key.startswith(("eve.distance", "eve.rho")):
+            return False
+        here, there = (self.candidates.get(each) or self.scenario_at(each) for each in (value, than))
+        return here.gaussian_channel and bool(np.all(np.abs(here.rhos) <= np.abs(there.rhos)))
+
 
 def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
     """key: (the designer picks it, values are tried rising, the default values)."""

@@ -9,7 +9,7 @@ from phylink.progress import one_step, report_progress
 from phylink.studies.design.evaluation import Evaluation, Strongest
 from phylink.studies.design.questions import Question
 from phylink.trial.guarantees import Guarantee
-from phylink.trial.lineup import Lineup
+from phylink.trial.lineup import Lineup, built_in
 
 _REFINEMENTS = 5
 """So many times the last step of a real key is halved."""
@@ -27,6 +27,8 @@ class ValueSearch:
     def __init__(self, asked: Question, alpha: float, target: float, lineup: Lineup) -> None:
         self.asked = asked
         self.target = target
+        self._may_choose = built_in(lineup.detectors) == ["recommended"]
+        """Whether Bob may take the detector that is proved at another value."""
         self.at = lru_cache(maxsize=1)(lambda value: Evaluation(asked.scenario_at(value), lineup, alpha))
         """The evaluation of a value. It holds frames, so only the latest is kept."""
         self.lower_limits: dict[Any, float] = {}
@@ -82,13 +84,15 @@ class ValueSearch:
         if answer is None or self.asked.chosen:
             return answer
         safer = [value for value in self.asked.candidates if (value < answer if self.asked.rising else value > answer)]
-        last = None
+        last, proved = None, [answer]
         for done, value in enumerate(safer):
             report_progress("Values proved", done, len(safer))
-            with one_step():
-                surely = self.at(value).is_surely_guaranteed(self.target)
-            if not (surely or self.guaranteed(value)):
-                return last
+            if not (self._may_choose and any(self.asked.eve_knows_less(value, than=other) for other in proved)):
+                with one_step():
+                    surely = self.at(value).is_surely_guaranteed(self.target)
+                if not (surely or self.guaranteed(value)):
+                    return last
+                proved.append(value)
             last = value
         return answer
 
