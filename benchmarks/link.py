@@ -8,7 +8,7 @@ import time
 
 import phylink
 from benchmarks.common import peak_megabytes, row, seconds
-from benchmarks.plain_link import PlainLink
+from benchmarks.plain_link import CarefulLink, PlainLink
 from phylink.link.simulator import LinkSimulator
 from phylink.progress import listening
 
@@ -38,9 +38,16 @@ def speed_up(antennas, lmmse, batch):
     scenario = phylink.Scenario(
         ofdm={"estimator": "lmmse" if lmmse else "ls"}, simulation={"test_frames": 2000}, **nodes
     )
-    plain, ours = PlainLink(antennas, lmmse), best_stage_seconds(scenario)["Training frames"]
-    (slow,) = seconds(lambda: plain.frames(batch), repeats=4)
-    return (scenario.simulation.training_frames / ours) / (batch / slow)
+    ours = scenario.simulation.training_frames / best_stage_seconds(scenario)["Training frames"]
+    ratios = {"plain": ours / frames_per_second(PlainLink(antennas, lmmse), batch)}
+    if not lmmse:
+        careful = CarefulLink(antennas)
+        ratios["careful"] = ours / max(frames_per_second(careful, size) for size in (256, 1024, 4096))
+    return ratios
+
+
+def frames_per_second(script, batch):
+    return batch / seconds(lambda: script.frames(batch), repeats=4)[0]
 
 
 def first_answer():
@@ -70,8 +77,8 @@ def main():
     row("20,000 frames at a new SNR / at the same SNR again", f"{new / same:.2f}")
     row("Frames per second, TDL / CDL", f"{cdl / same:.1f}")
     for name, case in CASES.items():
-        row(f"Training frames per second through `run` / the plain script's, {name}", f"{speed_up(*case):.0f}")
-    row("A run of 5g-uplink / a warm default run", f"{stage_seconds('5g-uplink')['run'] / stages['run']:.0f}")
+        for script, ratio in speed_up(*case).items():
+            row(f"Training frames per second through `run` / the {script} script's, {name}", f"{ratio:.1f}")
     code = "import phylink; phylink.run(phylink.Scenario(simulation=dict(training_frames={}, test_frames={})))"
     default, tenfold = (peak_megabytes(code.format(50_000 * k, 100_000 * k)) for k in (1, 10))
     row("Peak memory of a run at ten times the frames / the default's", f"{tenfold / default:.2f}")

@@ -59,3 +59,35 @@ class PlainLink:
         be = RHO_BE * tf.transpose(ab, [0, 3, 4, 1, 2, 5, 6]) + (1 - RHO_BE**2) ** 0.5 * self._channel(count)
         x, y = (self._estimate(phase, ab, 1 if self.lmmse else STEP) for phase in (self.first, self.last))
         return x, y, np.hstack([self._estimate(self.heard, channel, STEP) for channel in (ae, be)])
+
+
+class CarefulLink:
+    """The same frames as a careful Sionna user makes them: only the pilots, at two times, in one `tf.function`."""
+
+    def __init__(self, antennas=1):
+        self.antennas, pilots = antennas, SUBCARRIERS // STEP
+        self.tdl = PlainLink(antennas).tdl
+        self.frequencies = phy.channel.subcarrier_frequencies(SUBCARRIERS, SPACING)[::STEP]
+        self.air = phy.channel.ApplyOFDMChannel()
+        mask = np.repeat(np.eye(antennas, dtype=bool)[None, :, :, None], pilots, axis=-1)
+        pattern = phy.ofdm.PilotPattern(mask, np.ones((1, antennas, pilots), np.complex64))
+        grid = phy.ofdm.ResourceGrid(antennas, pilots, SPACING, num_streams_per_tx=antennas, pilot_pattern=pattern)
+        self.sent = tf.constant(mask[None], tf.complex64)
+        self.estimator = phy.ofdm.LSChannelEstimator(grid, interpolation_type=None)
+        self.graph = tf.function(self._frames, autograph=False)
+
+    def _channel(self, frames, times):
+        return phy.channel.cir_to_ofdm_channel(self.frequencies, *self.tdl(frames, times, 1 / DELAY))
+
+    def _frames(self, count):
+        both = self._channel(count, 2)
+        first, last = both[..., :1, :], both[..., 1:, :]
+        ae = RHO_AE * first + (1 - RHO_AE**2) ** 0.5 * self._channel(count, 1)
+        be = RHO_BE * tf.transpose(first, [0, 3, 4, 1, 2, 5, 6]) + (1 - RHO_BE**2) ** 0.5 * self._channel(count, 1)
+        received = (self.air(self.sent, channel, NOISE) for channel in (first, last, ae, be))
+        return [tf.reshape(self.estimator(each, NOISE)[0], [count, -1]) for each in received]
+
+    def frames(self, count):
+        """x, y and z, one frame per row."""
+        x, y, *heard = (part.numpy() for part in self.graph(count))
+        return x, y, np.hstack(heard)
