@@ -58,7 +58,7 @@ def run(
 ) -> None:
     """Simulate a link with Sionna, and measure how often Alice is rejected (α) and Eve accepted (β).
 
-    The default attack is the paper's, named optimal. It is often not the strongest.
+    The default attack is the paper's, named optimal. --attacks worst reports the strongest.
 
     \b
     Examples:
@@ -297,7 +297,7 @@ def export_attack(
     attack: Annotated[
         Literal["optimal", "maximin"],
         typer.Option(
-            help="optimal is the paper's attack, often not the strongest, with its best detector. "
+            help="optimal is the paper's attack, with its best detector. "
             "maximin comes with the recommended detector."
         ),
     ] = "optimal",

@@ -56,7 +56,7 @@ def export_attack(
         source: A `JointCovariance`, a scenario, `ChannelData`, a file of either, a sampler, or an `Audit`.
         path: The file to write.
         alpha: The false alarm rate that the threshold gives under the Gaussian model.
-        attack: `"optimal"` for the paper's attack, which is often not the strongest, and its Neyman–Pearson
+        attack: `"optimal"` for the paper's attack and its Neyman–Pearson
             detector. Or `"maximin"` for that attack and the recommended detector. On recorded frames that is
             refused where the recommended detector is not quadratic.
 
