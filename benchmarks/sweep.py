@@ -58,7 +58,7 @@ def analytic():
 
     bare, plain, swept = seconds(lambda: loop(False), lambda: loop(True), sweep, repeats=1)
     row("200 analytic points, stored and reported / a plain loop", f"{swept / plain:.2f}")
-    row("That loop / one without the band of limit and guarantee", f"{plain / bare:.1f}")
+    row("A plain loop with the limit and the guarantee / one with only the paper's curves", f"{plain / bare:.1f}")
 
 
 def main():

@@ -67,7 +67,7 @@ def distorted_limit(
 
 
 def _with_prior(laws: Sequence[Array], mean: Array, layout: Distortions) -> tuple[Distortions, Prior]:
-    """The grid of slopes. If it would be too large, Bob is told the slope roughly, which keeps the limit valid."""
+    """The grid of slopes. If it would be too large, their range is cut, which can only lower the limit."""
     step = min(slope_resolution(K, mean, layout) for K in laws[:2])
     layout = replace(layout, slope=min(layout.slope, step * _MAX_SLOPES / 2))
     count = math.ceil(2 * layout.slope / step) + 4 if layout.slope else 1

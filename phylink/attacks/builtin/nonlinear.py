@@ -55,7 +55,7 @@ def _little_to_gain(eve: EvesKnowledge, linear: GaussianAttack) -> bool:
 
 BUILTIN = BuiltinAttack(
     name="nonlinear",
-    summary="A nonlinear function of z that is trained against the detector, if it beats the two above.",
+    summary="A nonlinear function of z, trained against the detector. It falls back on `best-reply` or `fixed-norm`.",
     plan=nonlinear_reply,
     position=5,
     searches=True,
