@@ -14,6 +14,7 @@ from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 
 FRAMES, DOCS = 10_000, Path(__file__).parents[1] / "docs"
+OF_A_PAIR = [name for name, detector in DETECTORS.items() if not detector.enrolled]
 RECEIVERS = {
     "steady": {"random_phase": False, "timing_offset_ns": 0, "gain_std_db": 0},
     "random phase": {"random_phase": True, "timing_offset_ns": 0, "gain_std_db": 0},
@@ -28,7 +29,7 @@ def scenario(name, receiver):
 
 
 def on_the_link(name, receiver):
-    audit = phylink.audit(list(DETECTORS), scenario(name, receiver), alpha=0.01, frames=FRAMES)
+    audit = phylink.audit(OF_A_PAIR, scenario(name, receiver), alpha=0.01, frames=FRAMES)
     worst = [detector.worst for detector in audit.detectors.values()]
     return [f"{w.beta:.2g}" if w.beta else f"below {rate(w.beta_interval[1])}" for w in worst] + [f"{audit.limit:.2g}"]
 
@@ -62,7 +63,7 @@ def main():
 
         ratios = rows(over_the_limit, receivers[1:], [""])
         write("receivers.md", "ratio table", [["receiver", *names], *(row[1:] for row in ratios)])
-        betas = rows(on_the_link, receivers[:2], [*(f"`{name}`" for name in DETECTORS), "*limit*"])
+        betas = rows(on_the_link, receivers[:2], [*(f"`{name}`" for name in OF_A_PAIR), "*limit*"])
         write("detectors.md", "detector table", [["detector", "receiver", *names], *betas])
 
 
