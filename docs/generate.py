@@ -10,6 +10,10 @@ from phylink.detectors.builtin import DETECTORS
 from phylink.scenario.schema import schema
 
 FOLDER = Path(__file__).parent
+OWN_PAGES = {
+    "simulation.attacks": "the [attacks](attacks.md) for a link",
+    "simulation.detectors": "the [built-in detectors](detectors.md)",
+}
 SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
@@ -33,7 +37,8 @@ def reference():
     for key, field in schema():
         section, _, name = key.rpartition(".")
         default = "not set" if field.default is None else f"`{json.dumps(field.default)}`"
-        tables.setdefault(section, []).append(f"| `{name}` | {default} | {allowed(field)} | {field.description} |")
+        values = OWN_PAGES.get(key) or allowed(field)
+        tables.setdefault(section, []).append(f"| `{name}` | {default} | {values} | {field.description} |")
     parts = []
     for section, rows in sorted(tables.items(), key=lambda table: bool(table[0])):
         about = type(Scenario.model_fields[section].default).__doc__ if section else ""
