@@ -297,8 +297,7 @@ def export_attack(
     attack: Annotated[
         Literal["optimal", "maximin"],
         typer.Option(
-            help="optimal is the paper's attack, with its best detector. "
-            "maximin comes with the recommended detector."
+            help="optimal is the paper's attack, with its best detector. maximin comes with the recommended detector."
         ),
     ] = "optimal",
 ) -> None:
