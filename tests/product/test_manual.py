@@ -15,6 +15,7 @@ from typer.testing import CliRunner
 import phylink
 from docs import generate
 from phylink.cli.app import app
+from phylink.report.numbers import printed
 from phylink.scenario.schema import schema
 from tests.helpers import ROOT
 
@@ -47,6 +48,10 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
         audit = names["audit"]
         assert audit.worst.beta < 0.2 < 0.9 < min(audit.detectors["MyKalman"].sequences["jamming"].beta, audit.takeover)
     if page == "README.md":
+        trained = names["trained"]
+        assert f"| {trained.limit:.4f} |" in PAGES[page]
+        for outcome in (trained.attacks["plain"], trained.worst):
+            assert f"| {printed(outcome.beta, outcome.beta_interval)} |" in PAGES[page]
         worst = names["audit"].worst
         assert f"# {worst.attack}, {worst.beta:.2f}, {names['audit'].limit:.2f}" in PAGES[page]
 
