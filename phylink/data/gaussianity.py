@@ -74,18 +74,25 @@ class GaussianTwin:
         ratios = (self.spread_of_power(view) for view in [joined, whitened][: 1 + full_rank])
         return next(filter(None, ratios), None)
 
-    def repeats(self) -> float | None:
-        """The share of pairs of distant rows that are as close as x is to its y, if the twin has far fewer."""
-        close = np.median(power(flat(self.data[0] - self.data[1])).sum(axis=1))
+    def repeats(self, first: Array) -> float | None:
+        """The share of pairs of distant rows that are as close as x is to its y, if the twin has far fewer.
+
+        `first` holds all the packets of which the data's first set is a sample. Distances ignore a packet's phase.
+        """
+        x, y = map(flat, self.data)
+        close = np.median(power(x).sum(axis=1) + power(y).sum(axis=1) - 2 * np.abs((x.conj() * y).sum(axis=1)))
+        count = min(len(x), _COMPARED_ROWS)
+        chosen = np.sort(np.random.default_rng(0).choice(len(first), count, replace=False))
 
         def close_pairs(packets: Array) -> int:
-            rows = flat(packets[:_COMPARED_ROWS])
-            parts = np.hstack([rows.real, rows.imag])
-            halves = (parts**2).sum(axis=1) / 2 - close / 4
-            return int(np.triu(parts @ parts.T - halves > halves[:, None], _NEIGHBOURS).sum())
+            rows = flat(packets).astype(complex)
+            rows /= np.sqrt(power(rows).mean()) or 1.0
+            halves = power(rows).sum(axis=1) / 2 - close / 4
+            early, late = np.nonzero(np.sqrt(power(rows @ rows.conj().T)) - halves > halves[:, None])
+            return int(np.sum(chosen[late] - chosen[early] >= _NEIGHBOURS))
 
-        found, count = close_pairs(self.data[0]), min(len(self.data[0]), _COMPARED_ROWS)
-        return 2 * found / count**2 if found > 20 and found > 20 + 5 * close_pairs(self.twin[0]) else None
+        found = close_pairs(first[chosen])
+        return 2 * found / count**2 if found > 20 and found > 20 + 5 * close_pairs(self.twin[0][:count]) else None
 
     def spread_of_power(self, view: Callable[[Array, Array], Array]) -> float | None:
         """How widely the log power of some rows spreads, over the same in the twin, if that clearly differs."""

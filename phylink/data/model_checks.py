@@ -108,7 +108,7 @@ def examine(packets: Packets, removed: Collection[str]) -> Examination:
     positions = next(each for each in whole.orderings() if np.array_equal(each[~junk], offsets.positions))
     offsets = replace(offsets, positions=positions, used=~junk)
     faults += _over_time(x, y, independent, seen)
-    if not faults and (share := twin.repeats()):
+    if not faults and (share := twin.repeats(packets.x)):
         text = (
             f"Channels or packets repeat: one in {1 / share:,.0f} pairs of distant rows is as close as x typically is "
             "to y. An old packet then passes far more often than the Gaussian model says. Go by a measured β."

@@ -181,3 +181,9 @@ def test_beta_follows_the_age_of_a_replayed_packet(rng):
         assert abs(point.rate - expected) < np.diff(point.rate_interval)[0]
     assert audit.worst.beta == pytest.approx(detector.beta_by_packet_age[0].rate)
     assert "by the age of the packet" in str(audit)
+
+
+def test_runs_with_one_seed_repeat_whatever_their_phases(rng):
+    h = np.tile(complex_normal(rng, 2501, 6), (3, 1)) * np.exp(2j * np.pi * rng.random((7503, 1)))
+    data = phylink.load_data({name: h + 0.1 * complex_normal(rng, 7503, 6) for name in "xy"})
+    assert "repeated-channels" in codes(data)
