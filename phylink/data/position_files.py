@@ -1,5 +1,6 @@
 """Where the places of a survey are, from a text file."""
 
+import itertools
 import math
 import re
 from collections.abc import Sequence
@@ -10,10 +11,18 @@ from phylink.data.text.rows import Row, Text
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, read_text
 
-_METRES = {"m": 1.0, "metres": 1.0, "meters": 1.0, "cm": 0.01, "mm": 0.001, "km": 1e3, "ft": 0.3048, "feet": 0.3048}
+_UNITS = {
+    1.0: ("m", "metres", "meters"),
+    0.01: ("cm", "centimetres", "centimeters"),
+    0.001: ("mm", "millimetres", "millimeters"),
+    1000.0: ("km",),
+    0.3048: ("ft", "feet"),
+    0.0254: ("inch", "inches"),
+}
+_METRES = {name: metres for metres, names in _UNITS.items() for name in names}
 _FILLERS = {"coord", "coordinate", "pos", "position", "loc", "in", *_METRES}
 _LABELS = {"place", "location", "label", "name"}
-_NO_LENGTH = re.compile(r"rssi?|snr|dbm?|lat(itude)?|lon(g|gitude)?|lng|deg(rees)?|px|pixels?|time\w*|inch(es)?")
+_NO_LENGTH = re.compile(r"rssi?|snr|dbm?|lat(itude)?|lon(gitude)?|lng|deg(rees)?|px|pixels?|time\w*|floor")
 
 
 def read_positions(path: PathLike) -> dict[str, list[float]]:
@@ -25,10 +34,10 @@ def read_positions(path: PathLike) -> dict[str, list[float]]:
     label, wanted = min(next((i for i, cell in enumerate(row.cells) if cell), 99) for row in rows), list[int]()
     header: list[list[str]] = []
     for row in rows:
-        words = [re.findall(r"[^\W_]+", cell.lower()) for cell in row.cells]
+        words = [_words(cell) for cell in row.cells]
         names = [" ".join(word for word in each if word not in _FILLERS) for each in words]
         label = next((i for i, name in enumerate(names) if name in _LABELS), label)
-        if not wanted and len(words) > 1 and not row.numbers():
+        if not wanted and len(words) >= len(rows[len(rows) // 2].cells) and not row.numbers():
             header = words
         wanted = wanted or [names.index(axis) for axis in "xyz" if axis in names and "x" in names]
     given = [(row, [i for i in wanted if i < len(row.cells)] or range(label + 1, len(row.cells))) for row in rows]
@@ -41,7 +50,22 @@ def read_positions(path: PathLike) -> dict[str, list[float]]:
         values = [math.nan if value is None else value.real * unit for value, unit in read]
         if positions.setdefault(row.cells[label], values) != values and not any(map(math.isnan, values)):
             raise PhylinkError(f"{path} gives the place {row.cells[label]!r} a second position, in line {row.line}")
+    if all(_METRES.get(word, 1) == 1 for each in header for word in each):
+        _refuse_stray_units([cell for row in rows for cell in row.cells if cell not in positions], path)
     return positions
+
+
+def _words(cell: str) -> list[str]:
+    spaced = re.sub(r"^([xyz])([cmk]?m)$", r"\1 \2", cell.lower())
+    return re.findall(r"[^\W_]+", re.sub(r"[\W_]in\W*$", " inch", spaced))
+
+
+def _refuse_stray_units(cells: Sequence[str], path: PathLike) -> None:
+    """Such as one in a title, or in a column of its own. One that follows a number belongs to that number."""
+    for cell in cells:
+        for before, word in itertools.pairwise(["", *_words(cell)]):
+            if _METRES.get(word, 1) != 1 and not before.isdecimal():
+                raise PhylinkError(f"{path} mentions {word}; give the unit in each column's name, as in x ({word})")
 
 
 def _rows(path: PathLike) -> list[Row]:

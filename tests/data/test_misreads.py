@@ -124,6 +124,11 @@ def test_spellings_of_one_label_are_one_place(rng):
         ("location,rssi,x_coord,Pos_Y", "{0},-4{0},{1},2", None),
         ("name,east_cm,north_m", "{0},{1}00,2", None),
         ("place,east,north,RSSI", "{0},{1},2,-50", "the column 'rssi' of .* is no coordinate"),
+        ("place,xcm,y (centimeters)", "{0},{1}00,200", None),
+        ("Lab,grid of 50 cm", "{0},{1},2", None),
+        ("place,long,wide", "{0},{1},2", None),
+        ("Positions in cm\nplace,x,y", "{0},{1}00,200", "mentions cm"),
+        ("place,x,y,unit", "{0},{1}00,200,mm", "mentions mm"),
         ("place,lat,lon", "{0},48.{1},11.5", "the column 'lat' of"),
     ],
 )
