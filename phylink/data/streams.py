@@ -10,14 +10,15 @@ from phylink.theory.covariance import MAX_N
 from phylink.theory.linalg import Array, power
 
 _LONGEST_PERIOD, _ROWS = 16, 4000
-_FEWEST_SUBCARRIERS, _FLAT_VALUES = 9, 2**16
+_FEWEST_SUBCARRIERS, _FLAT_VALUES = 4, 2**16
 
 
 def doubts_on_axes(packets: Array, lag: int) -> list[Finding]:
     """For axes that nobody named: whether another reading fits the amplitudes better."""
     if packets[0].size == 1:
-        return _on_a_flat_array(np.abs(np.nan_to_num(packets[:_FLAT_VALUES].ravel()))) if lag else []
+        return _on_a_flat_array(np.nan_to_num(packets[:_FLAT_VALUES].ravel()).astype(complex)) if lag else []
     amplitudes = np.abs(np.nan_to_num(packets[:_ROWS]).astype(complex))
+    amplitudes /= amplitudes.mean(axis=0).clip(1e-300)  # a gain may differ from slot to slot
     smooth = np.mean(np.diff(amplitudes, axis=0) ** 2) < amplitudes.var(axis=0).mean()
     steady = amplitudes.var(axis=2).mean() < 0.1 * amplitudes.var(axis=0).mean()
     if packets.shape[2] < _FEWEST_SUBCARRIERS or not (smooth and steady):
@@ -30,18 +31,23 @@ def doubts_on_axes(packets: Array, lag: int) -> list[Finding]:
     return [codes.UNCLEAR_AXES(text)]
 
 
-def _on_a_flat_array(amplitudes: Array) -> list[Finding]:
-    """Packets that stand end to end are more alike one packet apart than side by side."""
-    widths = range(1, min(MAX_N, len(amplitudes) // 8) + 1)
+def _on_a_flat_array(values: Array) -> list[Finding]:
+    """Packets that stand end to end are more alike one packet apart than side by side, and jump where one ends."""
+    amplitudes, widths = np.abs(values), range(1, min(MAX_N, len(values) // 8) + 1)
     changes = np.array([np.mean((amplitudes[width:] - amplitudes[:-width]) ** 2) for width in widths])
-    if changes.size and changes.min() < changes[0] / 2 and len(amplitudes) > 3 * _LONGEST_PERIOD:
-        width = widths[np.argmax(changes <= 1.3 * changes.min())]
-        raise PhylinkError(
-            f"its values repeat after {width}, so it seems to hold packets end to end; give their width, as in "
-            f"--axes 'frame*{width}', or --axes frame if each value is a packet"
-        )
-    text = "Each value is read as one packet. If packets stand end to end, give their width, as in --axes 'frame*52'."
-    return [codes.ONE_ENTRY(text)]
+    if len(values) <= 3 * _LONGEST_PERIOD or changes.min() >= changes[0] / 2:
+        text = "Each value is read as a packet. If packets stand end to end, give their width: --axes 'frame*52'."
+        return [codes.ONE_ENTRY(text)]
+    width = widths[np.argmax(changes <= 1.3 * changes.min())]
+    text = (
+        f"values repeat after {width}, as if packets stood end to end; give their width, as in "
+        f"--axes 'frame*{width}', or --axes frame if each value is a packet"
+    )
+    steps = power(np.diff(values))
+    at_ends = steps[width - 1 :: width].mean()
+    if at_ends > 3 * np.median(steps):
+        raise PhylinkError(f"its {text}")
+    return [codes.UNCLEAR_AXES(f"The {text}.")]
 
 
 def streams_in_rows(capture: Array, lag: int) -> list[Finding]:

@@ -70,6 +70,8 @@ def test_eve_undoes_a_swap_of_i_and_q(swapped, rng):
 
 def test_subcarriers_that_outnumber_the_slots_give_no_guarantee(rng):
     slots = {"hest": response(rng, 600)[:, None] + 0.05 * complex_normal(rng, 600, 70)}
+    with_gains = slots["hest"][:, :6] * rng.uniform(0.5, 2, 6)
+    assert "unclear-axes" in codes(phylink.load_data(with_gains, lag=1))
     assert "unclear-axes" in codes(phylink.load_data(slots, lag=1))
     assert "unclear-axes" not in codes(phylink.load_data(slots, lag=1, axes="frame,subcarrier"))
     flat_fading = complex_normal(rng, 600, 1) + 0.05 * complex_normal(rng, 600, 12)
@@ -82,6 +84,8 @@ def test_packets_end_to_end_need_their_width(rng, tmp_path):
     with pytest.raises(phylink.PhylinkError, match=r"--axes 'frame\*40'"):
         phylink.load_data(tmp_path / "h.cfile", lag=1)
     assert phylink.load_data(tmp_path / "h.cfile", lag=1, axes="frame*40").frames.x.shape == (199, 40)
+    two_paths = 1 + 0.5 * np.exp(2j * np.pi * np.arange(2000) / 23) + 0.03 * complex_normal(rng, 2000)
+    assert "unclear-axes" in codes(phylink.load_data(two_paths, lag=1))
     fading = np.convolve(complex_normal(rng, 3000), np.ones(5))
     assert "one-entry" in codes(phylink.load_data({"h": fading}, lag=1))
 
