@@ -27,14 +27,16 @@ def joined_if_polar(array: Array, frame_axis: int) -> Array:
     for axis, length in enumerate(array.shape):
         if length == 2 and axis != frame_axis and array.dtype.kind == "f":
             parts = np.split(array, 2, axis)
-            others = [part for part in parts if not _filled_turn(part)]
-            if len(others) == 1:
-                return from_polar(others[0], parts[parts[0] is others[0]])
+            for amplitudes, phases in (parts, parts[::-1]):
+                turn = None if _filled_turn(amplitudes) else _filled_turn(phases)
+                # A Gaussian part may reach the ends by chance, but does not spread evenly between them.
+                if turn and (np.nanmin(amplitudes) >= 0 or np.nanstd(phases) > 0.26 * turn):
+                    return from_polar(amplitudes, phases)
     return array
 
 
 def _filled_turn(values: Array) -> float | None:
-    """2π or 360, if the values spread over just one turn and reach both of its ends, as no Gaussian part does."""
+    """2π or 360, if the values spread over just one turn and reach both of its ends."""
     values = values[np.isfinite(values)]
     if not values.size:
         return None

@@ -43,14 +43,18 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
     layout.check_size(selected * max(sizes["x"][0] // _PADDING, 1), int(np.prod(sizes.get("z", 0))) // 2)
     _check_memory(sum(variable.size for variable in chosen.values()) * (2 if len(chosen) == 1 else 1))
 
-    packets, notes = {}, [first.about] * bool(first.about)
+    packets, notes = {}, list(dict.fromkeys(variable.about for variable in chosen.values() if variable.about))
     for role, variable in chosen.items():
         values = variable.read()
         if options.axes is None or len(variable.shape) != len(first.shape):
             axis = layouts[role].roles.index("frame")
             values = joined_if_polar(values, axis)
-            notes += [f"{variable.name} holds amplitudes and phases."] * (values.shape != variable.shape)
+            notes += [f"{variable.name} holds phases, and amplitudes that are taken as linear."] * (
+                values.shape != variable.shape
+            )
             layouts[role] = layout.guessed_layout(values.shape, axis, layout.pair_axis(values, axis))
+        elif "complex" in layouts[role].roles:
+            _refuse_polar(variable.name, values.reshape(layouts[role].shape), layouts[role].roles.index("frame"))
         packets[role] = layouts[role].packets(values)
     if options.subcarriers is not None and options.axes is None:
         layout.check_subcarrier_axis(layouts["x"])
@@ -64,6 +68,14 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
     others = [f"{v.name} {v.shape} as {role}" for role, v in chosen.items() if role != "x"]
     how = f"{first.name} {first.shape} is read as {layouts['x']}" + f", with {' and '.join(others)}" * bool(others)
     return packets, grid, [f"{how}.", *notes]
+
+
+def _refuse_polar(name: str, parts: Array, frame_axis: int) -> None:
+    if joined_if_polar(parts, frame_axis).shape != parts.shape:
+        raise PhylinkError(
+            f"{name} holds amplitudes and phases, and not real and imaginary parts; leave out --axes, or save the "
+            "complex values"
+        )
 
 
 def _check_memory(values: int) -> None:

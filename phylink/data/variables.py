@@ -196,6 +196,6 @@ def _joined(name: str, real: Variable, imaginary: Variable, polar: bool) -> Vari
         return values
 
     in_fields = _group(real.name) == f"{name}."
-    kind = "amplitudes and phases" if polar else "real and imaginary parts"
+    kind = "linear amplitudes and phases" if polar else "real and imaginary parts"
     about = "" if in_fields else f"{name} has {real.name} and {imaginary.name} as its {kind}."
     return replace(real, name=name, fetch=fetch, about=f"{real.about} {about}".strip())

@@ -99,6 +99,8 @@ def test_amplitudes_and_phases_are_joined(angle, rng, tmp_path):
     np.savetxt(tmp_path / "polar.csv", table, delimiter=",", header=header, comments="")
     for given in (pairs, {name: values[..., ::-1] for name, values in pairs.items()}, tmp_path / "polar.csv"):
         assert np.allclose(phylink.load_data(given).frames.z, arrays["z"])
+    with pytest.raises(phylink.PhylinkError, match="not real and imaginary parts"):
+        phylink.load_data(pairs, axes="frame,subcarrier,complex")
     in_decibels = np.stack([20 * np.log10(abs(arrays["x"])), angle(arrays["x"])], axis=-1)
     with pytest.raises(phylink.PhylinkError, match="amplitudes and phases in unclear units"):
         phylink.load_data({"csi": in_decibels}, lag=1)
@@ -196,3 +198,8 @@ def test_runs_with_one_seed_repeat_whatever_their_phases(rng):
     h = np.tile(complex_normal(rng, 2501, 6), (3, 1)) * np.exp(2j * np.pi * rng.random((7503, 1)))
     data = phylink.load_data({name: h + 0.1 * complex_normal(rng, 7503, 6) for name in "xy"})
     assert "repeated-channels" in codes(data)
+
+
+def test_gaussian_parts_that_reach_pi_by_chance_are_no_phases():
+    parts = 1.2 * np.random.default_rng(132).standard_normal((100, 2, 2))
+    assert np.array_equal(phylink.load_data({"x": parts, "y": parts[::-1]}).frames.x, parts @ [1, 1j])
