@@ -46,8 +46,8 @@ def from_labelled(
 ) -> ChannelData:
     """Sort the packets by visit and place, remove what was asked for, and check pairs of them."""
     notes = list(given.notes)
-    place_labels, on_places = with_one_spelling(given.places)
-    visit_labels, on_visits = with_one_spelling(given.visits)
+    place_labels, on_places = with_one_spelling(given.places, given.visits)
+    visit_labels, on_visits = with_one_spelling(given.visits, place_labels)
     (places, place_of), (visits, visit_of) = numbered(place_labels), numbered(visit_labels)
     positions = locate(places, place_of)
     sound, kept = screened(Packets(given.packets, given.packets, no_eve(len(place_of)), given.grid), notes)

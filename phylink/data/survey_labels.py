@@ -30,16 +30,26 @@ def _label_key(label: object) -> str:
     return " ".join(unicodedata.normalize("NFKC", label_text(label)).casefold().split())
 
 
-def with_one_spelling(labels: Array) -> tuple[Array, list[Finding]]:
-    """Each label as it was first spelled, and a caveat if that changes any."""
+def with_one_spelling(labels: Array, beside: Array) -> tuple[Array, list[Finding]]:
+    """Each label as it was first spelled, and a caveat if any has several spellings.
+
+    Spellings that occur with the same label of `beside`, as two places in one visit do, stay apart.
+    """
     distinct, first, numbers = np.unique(labels, return_index=True, return_inverse=True)
-    spellings: dict[str, int] = {}
+    spellings: dict[str, list[int]] = {}
     for index in np.argsort(first):
-        spellings.setdefault(_label_key(distinct[index]), index)
-    usual = distinct[[spellings[_label_key(label)] for label in distinct]]
-    merged = [f"{label_text(a)!r} as {label_text(b)!r}" for a, b in zip(distinct, usual, strict=True) if a != b]
-    text = f"Labels that differ only in their spelling are read as one: {', '.join(merged[:5])}."
-    return usual[numbers.ravel()], [codes.MERGED_LABELS(text)] * bool(merged)
+        spellings.setdefault(_label_key(distinct[index]), []).append(index)
+    usual, remarks = distinct.copy(), []
+    for alike in (each for each in spellings.values() if len(each) > 1):
+        texts = list(dict.fromkeys(label_text(distinct[index]) for index in alike))
+        company = np.concatenate([np.unique(beside[numbers == index]) for index in alike])
+        is_one = len(texts) == 1 or len(np.unique(company)) == len(company)
+        if is_one:
+            usual[alike] = distinct[alike[0]]
+        if len(texts) > 1:
+            remarks.append(f"{' and '.join(map(repr, texts))} are {'read as one' if is_one else 'kept apart'}")
+    text = f"Some labels differ only in their spelling: {'; '.join(remarks[:5])}."
+    return usual[numbers], [codes.MERGED_LABELS(text)] * bool(remarks)
 
 
 def natural_order(text: str) -> list[Any]:
@@ -85,10 +95,11 @@ def positions_from_array(values: Array, places: tuple[str, ...], place_of: Array
 def positions_by_name(given: Mapping[Any, Any], places: tuple[str, ...]) -> Array:
     """Each place's position, from a dictionary."""
     named = {_label_key(place): position for place, position in given.items()}
+    as_spelled = {label_text(place): position for place, position in given.items()}
     if missing := [place for place in places if _label_key(place) not in named]:
         raise PhylinkError(f"there is no position for the place {missing[0]!r}")
     try:
-        table = np.array([np.ravel(named[_label_key(place)]) for place in places], float)
+        table = np.array([np.ravel(as_spelled.get(place, named[_label_key(place)])) for place in places], float)
     except (TypeError, ValueError):
         raise PhylinkError("each position must be the same number of coordinates, in metres") from None
     return positions_from_array(table, places, np.arange(len(places)))

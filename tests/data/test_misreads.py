@@ -203,3 +203,10 @@ def test_runs_with_one_seed_repeat_whatever_their_phases(rng):
 def test_gaussian_parts_that_reach_pi_by_chance_are_no_phases():
     parts = 1.2 * np.random.default_rng(132).standard_normal((100, 2, 2))
     assert np.array_equal(phylink.load_data({"x": parts, "y": parts[::-1]}).frames.x, parts @ [1, 1j])
+
+
+def test_two_spellings_in_one_visit_are_two_places(rng):
+    arrays = survey(rng)
+    arrays["place"] = np.array(list("aAbB"))[arrays["place"]]
+    data = phylink.load_data(arrays, position={name: [index] for index, name in enumerate("aAbB")})
+    assert recording_of(data).survey.positions.ravel().tolist() == [0, 1, 2, 3]
