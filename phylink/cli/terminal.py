@@ -40,7 +40,7 @@ def progress() -> Iterator[None]:
                 current, task = stage, bar.add_task(printable(stage), total=total)
                 if total and total > done and not console.is_terminal and stage not in logged:
                     logged.add(stage)
-                    say(f"{stage}: {done:,} of {total:,}")
+                    say(f"{stage}: {done:,} of {total:,} done")
             bar.update(task, completed=done)
 
         with listening(advance):

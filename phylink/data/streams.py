@@ -32,7 +32,7 @@ def doubts_on_axes(packets: Array, lag: int) -> list[Finding]:
 
 
 def _on_a_flat_array(values: Array) -> list[Finding]:
-    """Packets that stand end to end are more alike one packet apart than side by side, and jump where one ends."""
+    """Packets that stand end to end are more alike one packet apart than side by side."""
     amplitudes, widths = np.abs(values), range(1, min(MAX_N, len(values) // 8) + 1)
     changes = np.array([np.mean((amplitudes[width:] - amplitudes[:-width]) ** 2) for width in widths])
     if len(values) <= 3 * _LONGEST_PERIOD or changes.min() >= changes[0] / 2:
@@ -43,11 +43,18 @@ def _on_a_flat_array(values: Array) -> list[Finding]:
         f"values repeat after {width}, as if packets stood end to end; give their width, as in "
         f"--axes 'frame*{width}', or --axes frame if each value is a packet"
     )
-    steps = power(np.diff(values))
-    at_ends = steps[width - 1 :: width].mean()
-    if at_ends > 3 * np.median(steps):
+    if _are_packets(values, width):
         raise PhylinkError(f"its {text}")
     return [codes.UNCLEAR_AXES(f"The {text}.")]
+
+
+def _are_packets(values: Array, width: int) -> bool:
+    """Fading by two paths repeats too. But it has no jump where a packet would end, and only two spectral lines."""
+    steps = power(np.diff(values))
+    before, at_ends, after = (steps[width + shift :: width].mean() for shift in (-2, -1, 0))
+    mean = values[: len(values) // width * width].reshape(-1, width).mean(axis=0)
+    weaker_lines = np.sort(power(np.fft.ifft(mean)))[:-2].sum()
+    return bool(at_ends > before + after or weaker_lines > 0.05 * power(values).mean())
 
 
 def streams_in_rows(capture: Array, lag: int) -> list[Finding]:
