@@ -171,7 +171,7 @@ def _with_complex(variables: list[Variable]) -> list[Variable]:
                 continue
             stem, imaginary = stem.rstrip("._- ") or f"{first}_{second}", lowered.get(other)
             alike = imaginary and (imaginary.shape == real.shape or (len(first) > 1 and real.size > 1))
-            if first in AMPLITUDES:
+            if first in AMPLITUDES and stem.lower() not in ("x", "y", "z"):
                 alike = imaginary and imaginary.shape == real.shape
             if imaginary and alike and stem.lower() not in lowered:
                 by_name |= {part.name: replace(part, secondary=True) for part in (real, imaginary)}

@@ -101,6 +101,8 @@ def test_amplitudes_and_phases_are_joined(angle, rng, tmp_path):
         assert np.allclose(phylink.load_data(given).frames.z, arrays["z"])
     with pytest.raises(phylink.PhylinkError, match="not real and imaginary parts"):
         phylink.load_data(pairs, axes="frame,subcarrier,complex")
+    with pytest.raises(phylink.PhylinkError, match="is a column missing"):
+        phylink.load_data({**triple(rng, 300), "z": None, "z_mag": abs(arrays["z"]), "z_phase": np.zeros((300, 2))})
     in_decibels = np.stack([20 * np.log10(abs(arrays["x"])), angle(arrays["x"])], axis=-1)
     with pytest.raises(phylink.PhylinkError, match="amplitudes and phases in unclear units"):
         phylink.load_data({"csi": in_decibels}, lag=1)

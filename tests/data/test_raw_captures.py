@@ -210,11 +210,12 @@ def test_a_cut_off_or_damaged_capture_never_crashes(name, tmp_path):
         ("text.pcap", b"12:00:01.5 IP 10.10.10.10.5500 > 255.255.255.255.5500: UDP, length 274\n", "tcpdump -w"),
         ("radiotap.pcap", pcap([nexmon_record(np.ones(64))], 127), "its link type is 127"),
         ("cut.pcap", pcap([struct.pack("<4I", 0, 0, 600, 1084) + nexmon_record(np.ones(256))[16:616]]), "600 of"),
+        ("esp32.csv", b"[1 2 3 4],CSI_DATA,3C:71:BF:00:00:01\n", "a list in brackets, in that order"),
         ("a.pcapng", b"\x0a\x0d\x0d\x0a" + bytes(50), "editcap"),
         ("chip.pcap", pcap([nexmon_record(np.ones(128), chip=0x77)]), "chip number 0x0077 is unknown.*bw=40"),
         ("traffic.pcap", pcap([struct.pack("<4I", 0, 0, 5, 5) + bytes(5)]), "no whole packet with channel estimates"),
     ],
-    ids=range(7),
+    ids=range(8),
 )
 def test_other_captures_get_a_pointer(name, content, message, tmp_path):
     (tmp_path / name).write_bytes(content)

@@ -45,5 +45,7 @@ def _refuse_other_captures(head: bytes, suffix: str) -> None:
         raise PhylinkError("it is the text that tcpdump prints, which holds no packets; save them with tcpdump -w FILE")
     known = head.startswith((b"PK", b"\x93NUMPY", b"MATLAB", b"\x89HDF", b"\xff\xfe", b"\xfe\xff"))
     binary = b"\0\0\0" in head and not known
-    if b"CSI_DATA" in head[:2000] or (binary and suffix in (".dat", ".csi", ".bin", ".log", ".pcap")):
+    if b"CSI_DATA" in head[:2000]:
+        raise PhylinkError("no line has an ESP32's CSI_DATA, a MAC address and a list in brackets, in that order")
+    if binary and suffix in (".dat", ".csi", ".bin", ".log", ".pcap"):
         raise PhylinkError(f"it is not a capture that phylink knows, or it is cut off at its start. {_OTHER_VENDORS}")
