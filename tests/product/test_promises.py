@@ -172,6 +172,13 @@ def test_each_changed_name_is_known_by_its_former_meaning(name, changes):
     assert not is_former_meaning(stored, given.replace({"eve.snr_db": 1}))
 
 
+def test_a_sweep_of_5g_uplink_resumes_on_its_former_frames():
+    given = phylink.load_scenario("5g-uplink").replace({"bob.snr_db": 3})
+    stored = given.replace({"simulation.training_frames": 50_000}).model_dump()
+    assert is_former_meaning(stored, given)
+    assert not is_former_meaning(stored, given.replace({"simulation.training_frames": 60_000}))
+
+
 def test_the_links_of_the_shipped_scenarios_never_change():
     """Each key that differs from its default is pinned here, and the defaults with the surface."""
     lines = []

@@ -26,8 +26,8 @@ from phylink.studies.sweep.user_code import code_fingerprint
 from phylink.trial.lineup import lineup_of
 
 _FORMER_SCENARIO = codes.FORMER_SCENARIO(
-    "phylink 0.1 began this folder, when the shipped scenario had other pilots. The sweep goes on with the scenario "
-    "that the folder stores. For today's scenario of that name, choose another folder."
+    "An earlier phylink began this folder, when the shipped scenario had other pilots or fewer frames. The sweep goes "
+    "on with the scenario that the folder stores. For today's scenario of that name, choose another folder."
 )
 
 
