@@ -177,6 +177,19 @@ RECEIVERS = [{"phases": 1}, {"phases": 2}, {"phases": 1, "gain_db": 3.0}, {"phas
 @settings(max_examples=4)
 @given(st.integers(0, 10**6), st.integers(0, 3), st.booleans())
 def test_no_attack_passes_the_guarantee(impairments, seed, m, with_mean):
+    rates, guarantee = attacked(impairments, seed, m, with_mean)
+    assume(guarantee < 1)
+    assert rates.mean() <= guarantee + SIGMAS * rates.std() / np.sqrt(len(rates))
+
+
+@pytest.mark.parametrize("impairments", RECEIVERS, ids=str)
+def test_that_attack_is_strong_enough_to_test_the_guarantee(impairments):
+    """How loose the guarantee is depends on the model, so this takes a fixed one."""
+    rates, guarantee = attacked(impairments, seed=0, m=2, with_mean=False)
+    assert guarantee / 30 < rates.mean() < guarantee < 1
+
+
+def attacked(impairments, seed, m, with_mean):
     """For each z, Eve is told x's distortion, climbs on draws of x from its posterior, and is counted on fresh ones."""
     rng, n, frames, draws = np.random.default_rng(seed), 6, 60, 150
     cov = random_model(rng, n, m, antennas=2, with_mean=with_mean)
@@ -184,7 +197,6 @@ def test_no_attack_passes_the_guarantee(impairments, seed, m, with_mean):
     detector = aligned_detector(cov, receiver, 0.1)
     threshold = np.quantile(alices_scores(detector, cov, receiver, 4000), 0.9)
     guarantee = fitted_guarantee(cov, detector.test_at(threshold), receiver).beta
-    assume(guarantee < 1)
 
     on_z = adjoint(np.linalg.solve(cov.block("z", "z"), cov.block("z", "x")))
     guess = cov.mean[:n] + complex_normal(rng, frames, m) @ np.linalg.cholesky(cov.block("z", "z")).T @ on_z.T
@@ -205,6 +217,4 @@ def test_no_attack_passes_the_guarantee(impairments, seed, m, with_mean):
         found = np.sort(score(trial), axis=1)[:, :15].mean(axis=1)
         v[found < best] = trial[found < best]
         best = np.minimum(best, found)
-    rates = np.mean(scorer(1000)(v) <= threshold, axis=1)
-    assert rates.mean() <= guarantee + SIGMAS * rates.std() / np.sqrt(frames)
-    assert with_mean or rates.mean() > guarantee / 30 / len(detector.turns)  # the attack is a fair test
+    return np.mean(scorer(1000)(v) <= threshold, axis=1), guarantee
