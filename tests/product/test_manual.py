@@ -15,7 +15,6 @@ from typer.testing import CliRunner
 import phylink
 from docs import generate
 from phylink.cli.app import app
-from phylink.report.numbers import printed
 from phylink.scenario.schema import schema
 from tests.helpers import ROOT
 
@@ -50,8 +49,11 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     if page == "README.md":
         trained = names["trained"]
         assert f"| {trained.limit:.4f} |" in PAGES[page]
-        for outcome in (trained.attacks["plain"], trained.worst):
-            assert f"| {printed(outcome.beta, outcome.beta_interval)} |" in PAGES[page]
+        rows = re.findall(r"\| ([\d.]+) \[([\d.]+), ([\d.]+)\] \|", PAGES[page])
+        for outcome, row in zip((trained.attacks["plain"], trained.worst), rows, strict=True):
+            beta, low, high = map(float, row)
+            assert low < outcome.beta < high  # another machine repeats a seed only within the interval
+            assert outcome.beta_interval[0] < beta < outcome.beta_interval[1]
         worst = names["audit"].worst
         assert f"# {worst.attack}, {worst.beta:.2f}, {names['audit'].limit:.2f}" in PAGES[page]
 
