@@ -83,7 +83,8 @@ class SurveyDetails(Record):
             *rates("age", f"α of {name}", self.alpha_by_age, "Age of the enrolment (visits)", ALPHA_LABEL),
             Chart(
                 "confusion",
-                f"Confusion matrix of {name}. The diagonal is Alice herself, and should be dark.",
+                f"Confusion matrix of {name}. The diagonal is Alice herself, and should be dark."
+                + " Pairs that were not tried are blank." * bool(np.isnan(self.accepted).any()),
                 HeatMap(*sides, self.accepted, "Share of packets accepted", scale),
                 (5.6, 4.4),
             ),
