@@ -13,7 +13,7 @@ from phylink.detectors.quadratic import QuadraticDetector, whitened_form
 from phylink.errors import PhylinkError
 from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.distorted_density import DistortedDensity, Prior, slope_resolution
-from phylink.theory.distortions import NEPERS_PER_DB, Distortions
+from phylink.theory.distortions import NEPERS_PER_DB, Distortions, slope_grid
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import generator
@@ -148,7 +148,7 @@ def _prior(distortions: Distortions, step: float, slope_error: float, gain_error
         return Prior(distortions.phases, np.zeros(1), np.ones(1), gain)
     reach = distortions.slope + min(3 * slope_error, distortions.slope)
     count, blur = min(math.ceil(2 * reach / step) + 2, _MAX_SLOPES), slope_error + 1e-9 * reach
-    slopes = reach * ((2 * np.arange(count) + 1) / count - 1)
+    slopes = slope_grid(reach, count)
     weights = (
         ndtr((distortions.slope - np.abs(slopes)) / blur) - ndtr((-distortions.slope - np.abs(slopes)) / blur) + 1e-9
     )

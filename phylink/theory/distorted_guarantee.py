@@ -13,7 +13,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from phylink.theory.covariance import JointCovariance, canonical, means
-from phylink.theory.distortions import NEPERS_PER_DB, Distortions
+from phylink.theory.distortions import NEPERS_PER_DB, Distortions, slope_grid
 from phylink.theory.fitted_guarantee import FittedProof
 from phylink.theory.guarantee import Guarantee, Line, from_log
 from phylink.theory.linalg import Array, adjoint, blas_threads_for, hermitian_part
@@ -107,7 +107,7 @@ class _Averages:
         affordable = min(max(_MOST_CELL_WORK // self._cov.n**2, _FEWEST_CELLS), _MOST_CELLS)
         cells = math.ceil(min(wanted / _LOSS_PER_CELL + 1, affordable))
         betas = []
-        for slope in distortions.slope * ((2 * np.arange(cells) + 1) / cells - 1):
+        for slope in slope_grid(distortions.slope, cells):
             proof = _proof_at(self._cov, self._test, distortions, slope)
             beta = self._over_gains([proof.tangent(line.tilt) for line in lines]) if proof.can_prove else 1.0
             betas.append(drift.at_most(beta, distortions.slope / cells))

@@ -15,7 +15,7 @@ from scipy.special import logsumexp
 from phylink.theory.chernoff import tilt_for
 from phylink.theory.covariance import JointCovariance
 from phylink.theory.distorted_density import DistortedDensity, Prior, decoupled, slope_resolution
-from phylink.theory.distortions import NEPERS_PER_DB, Distortions
+from phylink.theory.distortions import NEPERS_PER_DB, Distortions, slope_grid
 from phylink.theory.frames import spans
 from phylink.theory.gaussian_attack import GaussianAttack, forged_factor, whitened_forged_factor
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
@@ -71,7 +71,7 @@ def _with_prior(laws: Sequence[Array], mean: Array, layout: Distortions) -> tupl
     step = min(slope_resolution(K, mean, layout) for K in laws[:2])
     layout = replace(layout, slope=min(layout.slope, step * _MAX_SLOPES / 2))
     count = math.ceil(2 * layout.slope / step) + 4 if layout.slope else 1
-    slopes = layout.slope * ((2 * np.arange(count) + 1) / count - 1)
+    slopes = slope_grid(layout.slope, count)
     return layout, Prior(layout.phases, slopes, np.full(count, 1 / count), layout.gain_db * NEPERS_PER_DB)
 
 

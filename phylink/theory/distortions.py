@@ -14,6 +14,11 @@ from phylink.theory.seeds import derive, generator
 NEPERS_PER_DB = np.log(10) / 20
 
 
+def slope_grid(reach: float, count: int) -> Array:
+    """The centres of so many equal cells from −reach to reach."""
+    return np.asarray(reach * ((2 * np.arange(count) + 1) / count - 1))
+
+
 @dataclass(frozen=True, eq=False)
 class Distortions:
     """Each packet's entries are multiplied by gain · exp(j phase − 2πj slope · position).

@@ -13,7 +13,7 @@ from phylink.detectors.fitted import AlignedDetector
 from phylink.detectors.model_threshold import safe_threshold
 from phylink.theory.covariance import JointCovariance, canonical, without_eve
 from phylink.theory.distorted_guarantee import fitted_guarantee, rough_log_beta
-from phylink.theory.distortions import Distortions, with_distortions
+from phylink.theory.distortions import Distortions, slope_grid, with_distortions
 from phylink.theory.frames import gaussian_batches, joined
 from phylink.theory.linalg import Array, adjoint, blas_threads_for, power
 from phylink.theory.model import GaussianModel
@@ -58,7 +58,7 @@ def _slopes(cov: JointCovariance, receiver: Distortions) -> Array:
     unpredicted = power(canonical(cov).to_u).sum() / (cov.block("y", "y").trace().real + power(cov.mean[: cov.n]).sum())
     turning = 4 * receiver.slope * np.sqrt(power(receiver.turn_rates - receiver.turn_rates.mean()).mean())
     count = math.ceil(np.clip(turning / math.sqrt(12 * _MISFIT * unpredicted or 1.0), 1, _MOST_SLOPES))
-    return np.asarray(2 * receiver.slope * ((2 * np.arange(count) + 1) / count - 1))
+    return slope_grid(2 * receiver.slope, count)
 
 
 def _averaged(cov: JointCovariance, receiver: Distortions, slopes: int, together: Array) -> JointCovariance:
