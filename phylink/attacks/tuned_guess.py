@@ -161,7 +161,7 @@ def _like_alice(eve: EvesKnowledge) -> _LikeAlice:
     for claim, window in first_windows.items():
         mean = offsets.mean(claim.packets, rounds=1)[None]
         packets = np.vstack([claim.packets[-2:], window])
-        turned = turning(offsets.packets(packets), offsets.packets(mean)).reshape(packets.shape)
+        turned = turning.rows(packets, mean)
         drifts.append(turned[-len(window) :] - mean)
         steps.append((turned[1] - turned[0]) / np.sqrt(2))
     return _LikeAlice(np.array(list(first_windows.values())), np.array(drifts), np.array(steps))

@@ -121,5 +121,5 @@ class OnMeans:
             x[rows] = self._means[claim]
         if length > 1:
             first = np.repeat(windows[:, 0], length, axis=0)
-            windows = offsets(offsets.packets(windows.reshape(-1, n)), offsets.packets(first)).reshape(windows.shape)
+            windows = offsets.rows(windows.reshape(-1, n), first).reshape(windows.shape)
         return score(x, windows.mean(axis=1))

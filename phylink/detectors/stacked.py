@@ -115,14 +115,13 @@ class StackedDetector:
 
     def enrol(self, packets: Array) -> None:
         """Keep what the form needs of them."""
-        mean = self._offsets.packets(self._offsets.mean(packets, rounds=2)[None])
-        self._mean = self._offsets(mean, np.ones(mean.shape))
-        self._reference = self.form.reference(self._as_packets(self._turned(packets), len(packets))[0])
+        mean = self._offsets.mean(packets, rounds=2)[None]
+        self._mean = self._offsets.rows(mean, np.ones(mean.shape))
+        self._reference = self.form.reference(
+            self._as_packets(self._offsets.rows(packets, self._mean), len(packets))[0]
+        )
 
     def score(self, windows: Array) -> Array:
         """Of single packets, or of windows."""
-        rows = self._turned(windows.reshape(-1, windows.shape[-1]))
+        rows = self._offsets.rows(windows.reshape(-1, windows.shape[-1]), self._mean)
         return self.form(self._reference, self._as_packets(rows, self.window))
-
-    def _turned(self, rows: Array) -> Array:
-        return self._offsets(self._offsets.packets(rows), self._mean).reshape(rows.shape)
