@@ -6,12 +6,12 @@ import numpy as np
 from pydantic import Field
 
 from phylink.progress import report_progress
-from phylink.report.line_plot import Line, LinePlot
+from phylink.report.line_plot import LinePlot
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
 from phylink.report.records import Record
 from phylink.sources.enrolled_link import EnrolledLink
-from phylink.studies.audit.survey_details import RateAt
+from phylink.studies.audit.survey_details import RateAt, line_of
 from phylink.trial.contest import Contest
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.tally import Rate, Tally, count
@@ -60,16 +60,7 @@ class EnrolmentDetails(Record):
         """For the result's page."""
         if not self.alpha_by_age:
             return []
-        lines = [
-            Line(
-                label,
-                [p.at for p in points],
-                [p.rate for p in points],
-                look,
-                intervals=[p.rate_interval for p in points],
-            )
-            for look, (label, points) in enumerate(self._rates().items())
-        ]
+        lines = [line_of(points, label, look) for look, (label, points) in enumerate(self._rates().items())]
         plot = LinePlot(lines, "Age of the enrolment (ms)", "Rate", {"xscale": "log", "ylim": (0, 1.02)})
         return [Chart("age", f"α and β of {name} at one threshold, with 95% intervals.", plot)]
 

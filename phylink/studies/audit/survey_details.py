@@ -1,6 +1,7 @@
 """What a survey shows beyond one α and one β: how enrolments age, which places are confused, and how far apart."""
 
 import math
+from collections.abc import Sequence
 
 import numpy as np
 from pydantic import Field
@@ -29,6 +30,12 @@ class RateAt(Record):
     at: float
     rate: float
     rate_interval: Interval
+
+
+def line_of(points: Sequence[RateAt], label: str = "", look: int = 0) -> Line:
+    """The rates with their intervals, for a plot."""
+    intervals = [point.rate_interval for point in points]
+    return Line(label, [point.at for point in points], [point.rate for point in points], look, intervals=intervals)
 
 
 class SurveyDetails(Record):
@@ -73,8 +80,7 @@ class SurveyDetails(Record):
         """For the result's page."""
 
         def rates(file: str, caption: str, points: tuple[RateAt, ...], xlabel: str, ylabel: str) -> list[Chart]:
-            x, y, intervals = ([getattr(p, key) for p in points] for key in ("at", "rate", "rate_interval"))
-            plot = LinePlot([Line("", x, y, 0, intervals=intervals)], xlabel, ylabel, {"ylim": (0, 1.02)})
+            plot = LinePlot([line_of(points)], xlabel, ylabel, {"ylim": (0, 1.02)})
             return [Chart(file, f"{caption}, with 95% intervals.", plot)] * bool(points)
 
         sides = Side("Place that transmits", self.places), Side("Place that Bob enrolled", self.places)

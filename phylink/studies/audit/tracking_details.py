@@ -10,7 +10,7 @@ from phylink.report.line_plot import ALPHA_LABEL, Line, LinePlot, Rule, rate_sca
 from phylink.report.numbers import estimate, how_often, percent, rate
 from phylink.report.page import Chart, Table
 from phylink.report.records import Record
-from phylink.studies.audit.survey_details import RateAt
+from phylink.studies.audit.survey_details import RateAt, line_of
 from phylink.theory.rates import Interval, clopper_pearson
 from phylink.trial.contest import Contest
 from phylink.trial.takeover import FURTHER_PACKETS, Takeover
@@ -79,8 +79,7 @@ class TrackingDetails(Record):
 
     def charts(self, name: str, threshold: float) -> list[Chart]:
         """For the result's page."""
-        at, rates, intervals = zip(*((p.at, p.rate, p.rate_interval) for p in self.alpha_over_time), strict=True)
-        over_time = LinePlot([Line("", at, rates, 0, intervals=intervals)], "Tracked packet", ALPHA_LABEL)
+        over_time = LinePlot([line_of(self.alpha_over_time)], "Tracked packet", ALPHA_LABEL)
         charts = [Chart("time", f"α of {name} over time, with 95% intervals.", over_time)]
         if not self.example:
             return charts
