@@ -71,8 +71,7 @@ def _conjugated_where_it_helps(packets: Packets, independent: float, notes: list
     """A radio that swaps I and Q gives the conjugate, which a covariance takes for noise. Eve can undo that."""
     if not packets.z.any():
         return packets
-    x, z = (flat(part[:: 1 + len(part) // _SAMPLE_ROWS]).astype(complex) for part in (packets.x, packets.z))
-    x, z = x - x.mean(axis=0), z - z.mean(axis=0)
+    x, z = _centred_sample(packets.x), _centred_sample(packets.z)
     scale = np.outer(power(x).sum(axis=0), power(z).sum(axis=0)).clip(1e-300)
     as_given, conjugated = ((power(x.conj().T @ each) / scale).max(axis=0) for each in (z, z.conj()))
     better = conjugated > 2 * as_given + 20 / min(independent, len(x))
@@ -102,10 +101,14 @@ def on_rows_of_z(x: Array, z: Array, independent: float) -> Iterator[Finding]:
         )
 
 
+def _centred_sample(packets: Array) -> Array:
+    rows = flat(packets[:: 1 + len(packets) // _SAMPLE_ROWS]).astype(complex)
+    return np.asarray(rows - rows.mean(axis=0))
+
+
 def _explained(x: Array, z: Array) -> float:
     """The share of the varying power of x that the strongest directions of z predict."""
-    x, z = (flat(part[:: 1 + len(part) // _SAMPLE_ROWS]).astype(complex) for part in (x, z))
-    x, z = x - x.mean(axis=0), z - z.mean(axis=0)
+    x, z = _centred_sample(x), _centred_sample(z)
     directions, strengths, _ = np.linalg.svd(z, full_matrices=False)
     kept = directions[:, strengths > 1e-9 * strengths[0]][:, : min(_DIRECTIONS, 1 + len(z) // 20)]
     return float(power(kept.conj().T @ x).sum() / (power(x).sum() or 1.0))
