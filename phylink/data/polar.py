@@ -27,11 +27,12 @@ def joined_if_polar(array: Array, frame_axis: int) -> Array:
     for axis, length in enumerate(array.shape):
         if length == 2 and axis != frame_axis and array.dtype.kind == "f":
             parts = np.split(array, 2, axis)
-            for amplitudes, phases in (parts, parts[::-1]):
-                turn = None if _filled_turn(amplitudes) else _filled_turn(phases)
-                # A Gaussian part may reach the ends by chance, but does not spread evenly between them.
-                if turn and (np.nanmin(amplitudes) >= 0 or np.nanstd(phases) > 0.26 * turn):
-                    return from_polar(amplitudes, phases)
+            first, second = map(_filled_turn, parts)
+            turn = None if first and second else first or second
+            amplitudes, phases = parts if second else parts[::-1]
+            # A Gaussian part may reach the ends by chance, but does not spread evenly between them.
+            if turn and (np.nanmin(amplitudes) >= 0 or np.nanstd(phases) > 0.26 * turn):
+                return from_polar(amplitudes, phases)
     return array
 
 

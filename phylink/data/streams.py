@@ -17,11 +17,13 @@ def doubts_on_axes(packets: Array, lag: int) -> list[Finding]:
     """For axes that nobody named: whether another reading fits the amplitudes better."""
     if packets[0].size == 1:
         return _on_a_flat_array(np.nan_to_num(packets[:_FLAT_VALUES].ravel()).astype(complex)) if lag else []
+    if packets.shape[2] < _FEWEST_SUBCARRIERS:
+        return []
     amplitudes = np.abs(np.nan_to_num(packets[:_ROWS]).astype(complex))
     amplitudes /= amplitudes.mean(axis=0).clip(1e-300)  # a gain may differ from slot to slot
     smooth = np.mean(np.diff(amplitudes, axis=0) ** 2) < amplitudes.var(axis=0).mean()
     steady = amplitudes.var(axis=2).mean() < 0.1 * amplitudes.var(axis=0).mean()
-    if packets.shape[2] < _FEWEST_SUBCARRIERS or not (smooth and steady):
+    if not (smooth and steady):
         return []
     text = (
         f"The channel is the same on all {packets.shape[2]} subcarriers, and changes smoothly over the frames. If the "
