@@ -17,11 +17,12 @@ from phylink.studies.audit.outcomes import DetectorAudit
 def charts(audit: AuditFields, curve: Curve) -> list[Chart]:
     """The main one comes first."""
     name, first = next(iter(audit.detectors.items()))
+    tracking = first.tracking.charts(name, first.threshold) if first.tracking else []
     return [
         *([_curve_chart(audit, curve)] if curve else []),
-        *(first.tracking.charts(name, first.threshold)[:-1] if first.tracking else []),
+        *tracking[:-1],
         _attacks_chart(audit),
-        *(first.tracking.charts(name, first.threshold)[-1:] if first.tracking else []),
+        *tracking[-1:],
         *(_roc_charts(audit, curve) if first.roc else []),
         *(first.survey.charts(name) if first.survey else []),
         *(first.enrolment.charts(name) if first.enrolment else []),
