@@ -10,6 +10,9 @@ from phylink.link.sounding import through
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
 
+_FIRST_ITERATIONS = 3
+"""A decoder stops once it has the message. Only the code words that these iterations leave wrong get all 20."""
+
 
 class Modem:
     """Sends one random code word per frame, and tells whether Bob decodes it."""
@@ -71,7 +74,10 @@ class Modem:
         variance = tf.broadcast_to(variance, tf.shape(equalised))
         ratios = self._demapper(tf.reshape(equalised, flat), tf.reshape(variance, flat))
         ratios = tf.where(tf.math.is_finite(ratios), ratios, 0.0)  # an estimate of zero says nothing
-        return tf.reduce_all(tf.equal(self._decoder(ratios), bits), axis=1)
+        early = tf.reduce_all(tf.equal(self._decoder(ratios, num_iter=_FIRST_ITERATIONS), bits), axis=1)
+        late = tf.where(~early)
+        arrived = tf.equal(self._decoder(tf.gather_nd(ratios, late)), tf.gather_nd(bits, late))
+        return tf.tensor_scatter_nd_update(early, late, tf.reduce_all(arrived, axis=1))
 
 
 _shared = lru_cache(maxsize=4)(Modem)
