@@ -20,14 +20,21 @@ class BobsReceiver:
         """The impairments of these packets on all subcarriers."""
         return distortion(self._spec.impairments, self._spec.bob.antennas, self._spec.ofdm.frequencies, packets, seed)
 
-    def impair(self, ls: Array, seed: int) -> Array:
-        """LS is linear, so a factor on the received pilots is the same factor on the estimate."""
+    def factors(self, packets: int, seed: int) -> Array | None:
+        """The impairments of these packets on their LS estimates, if Bob has any.
+
+        LS is linear, so a factor on the received pilots is the same factor on the estimate.
+        """
         spec = self._spec
         if not spec.impairments.active:
-            return ls
+            return None
         frequencies = spec.ofdm.frequencies[spec.ofdm.estimates]
-        impaired: Array = ls * distortion(spec.impairments, spec.bob.antennas, frequencies, len(ls), seed)
-        return impaired
+        return distortion(spec.impairments, spec.bob.antennas, frequencies, packets, seed)
+
+    def impair(self, ls: Array, seed: int) -> Array:
+        """LS estimates, with each packet's impairments."""
+        factors = self.factors(len(ls), seed)
+        return ls if factors is None else np.asarray(ls * factors)
 
     def estimate(self, ls: Array) -> Array:
         """Bob's estimates, one row per frame, in double precision so that their rank is sharp."""

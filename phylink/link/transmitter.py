@@ -2,7 +2,7 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, lru_cache, partial
 from typing import ClassVar, Self
 
 import numpy as np
@@ -38,6 +38,14 @@ class SharedBlocks:
     def disturbance(self) -> Array:
         """On each data subcarrier: Bob's noise, and the error of his estimate, which he counts as noise too."""
         return self.spec.bob.noise + data_error_variances(self.spec)
+
+    def reception(self, frames: int, variance: float, seed: int, attempt: int) -> tuple[Array | None, Array | None]:
+        """Bob's noise on one attempt of Eve's, and his impairments of it. None stands for none."""
+        noise = None
+        if variance:
+            rng = generator(seed, "noise", attempt)
+            noise = self.forged_sounder.noise(frames, self.spec.bob.antennas, variance, rng)
+        return noise, self.receiver.factors(frames, derive(seed, "u", attempt))
 
 
 @dataclass(frozen=True)
@@ -86,12 +94,14 @@ class LinkFrames(Frames):
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array]:
         """Eve precodes her pilots toward `target` and sends them. Returns u, and her power over Alice's."""
-        blocks, noise = self.blocks, None
-        if self._noise:
-            rng = generator(self.seed, "noise", attempt)
-            noise = blocks.forged_sounder.noise(len(self), blocks.spec.bob.antennas, self._noise, rng)
+        noise, factors = self._reception(attempt)
         ls, spent = self.pilots_from_eve(target, noise)
-        return blocks.receiver.estimate(blocks.receiver.impair(ls, derive(self.seed, "u", attempt))), spent
+        return self.blocks.receiver.estimate(ls if factors is None else ls * factors), spent
+
+    @cached_property
+    def _reception(self) -> Callable[[int], tuple[Array | None, Array | None]]:
+        """By attempt. All attacks meet the same, so the latest is kept."""
+        return lru_cache(maxsize=1)(partial(self.blocks.reception, len(self), self._noise, self.seed))
 
     def pilots_from_eve(self, target: Array | None, noise: Array | None) -> tuple[Array, Array]:
         """Bob's LS estimates with this noise and before his impairments, and her power."""
