@@ -26,9 +26,13 @@ def _stacked(a: Array) -> Array:
     return np.moveaxis(a, -1, 1)
 
 
-def _product(matrices: Array, columns: Array) -> Array:
+def _unstacked(matrices: Array) -> Array:
+    return np.ascontiguousarray(np.moveaxis(matrices, 1, -1))
+
+
+def product(matrices: Array, columns: Array) -> Array:
     """One matrix product per frame and subcarrier; for tiny matrices, faster than matmul."""
-    result: Array = np.einsum("bkij,bjak->biak", matrices, columns)
+    result: Array = np.einsum("bijk,bjak->biak", matrices, columns)
     return result
 
 
@@ -37,10 +41,10 @@ class ZeroForcing:
 
     def __init__(self, channel: Array) -> None:
         square = _stacked(channel[:, :, : channel.shape[1]])
-        self._inverse = 1 / square if square.shape[-1] == 1 else np.linalg.inv(square)
+        self._inverse = _unstacked(1 / square if square.shape[-1] == 1 else np.linalg.inv(square))
 
     def __call__(self, target: Array) -> Array:
-        return _product(self._inverse, target)
+        return product(self._inverse, target)
 
 
 class CappedInverse:
@@ -60,13 +64,15 @@ class CappedInverse:
     def __init__(self, channel: Array, cap: float, error: Array, likeness: Array) -> None:
         stacked = _stacked(channel)
         squares, basis = np.linalg.eigh(adjoint(stacked) @ stacked + error)
-        self._cap, self._basis, self._matched = cap, basis, adjoint(stacked @ basis)
-        self._likeness = np.moveaxis(adjoint(basis) @ likeness, 1, -1)
+        self._cap = cap
+        self._basis = _unstacked(basis)
+        self._matched = _unstacked(adjoint(stacked @ basis))
+        self._likeness = _unstacked(adjoint(basis) @ likeness)
         # Directions that do not reach Bob get a huge eigenvalue, and so nothing.
-        self._squares = np.moveaxis(np.where(squares > 1e-13 * squares[..., -1:], squares, 1e100), 1, -1)
+        self._squares = _unstacked(np.where(squares > 1e-13 * squares[..., -1:], squares, 1e100))
 
     def __call__(self, target: Array) -> Array:
-        rotated = _product(self._matched, target) + self._likeness
+        rotated = product(self._matched, target) + self._likeness
         demand = power(rotated).mean(axis=2) / target.shape[-1]
         lam = np.zeros((len(target), 1, 1))
         for _ in range(100):
@@ -78,4 +84,4 @@ class CappedInverse:
                 break
             slope = (shares / (self._squares + lam)).sum(axis=(1, 2))
             lam[over, 0, 0] += (np.sqrt(spent[over] / self._cap) - 1) * spent[over] / slope[over]
-        return _product(self._basis, rotated / (self._squares + lam)[:, :, None, :])
+        return product(self._basis, rotated / (self._squares + lam)[:, :, None, :])

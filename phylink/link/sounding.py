@@ -9,6 +9,7 @@ from scipy.sparse import csr_array, vstack
 
 from phylink.link.backend import Tensor, compiled, phy, tf
 from phylink.link.pilots import DMRS_PORTS, dmrs_symbols
+from phylink.link.precoding import product
 from phylink.scenario.link_keys import Ofdm
 from phylink.theory.linalg import Array, complex_normal
 
@@ -29,8 +30,8 @@ class Sounder:
         self._amplitude = 1 / math.sqrt(streams) if self._dmrs else 1.0
         self._grid = (self._amplitude * grid).astype(self._dtype)
         """What each stream sends, by OFDM symbol and subcarrier."""
-        self.shape: tuple[int, ...] = self._grid.shape[1:]
-        """OFDM symbols and subcarriers."""
+        self.shape = (self._grid.shape[1], pilots)
+        """OFDM symbols and pilot subcarriers."""
         self._graph = compiled(self._estimates, free_axes=2)
 
     def __call__(self, channel: Array, noise: Array | None, precoder: Array | None = None) -> Array:
@@ -38,7 +39,7 @@ class Sounder:
 
         Args:
             channel: Shape (frames, receive antennas, transmit antennas, pilots).
-            noise: On each resource element, as `noise` draws it. None for none.
+            noise: On each pilot, as `noise` draws it. None for none.
             precoder: Shape (frames, transmit antennas, streams, pilots). By default each antenna
                 sends its own stream.
         """
@@ -53,7 +54,7 @@ class Sounder:
 
     def _by_matrices(self, channel: Array, noise: Array | None, precoder: Array | None) -> Array:
         if precoder is not None:
-            channel = np.moveaxis(np.moveaxis(channel, -1, 1) @ np.moveaxis(precoder, -1, 1), 1, -1)
+            channel = product(channel, precoder)
         rows, (of_channel, of_noise) = math.prod(channel.shape[:2]), self._matrices
         estimates = channel.reshape(rows, -1) @ of_channel
         if noise is not None:
@@ -66,7 +67,7 @@ class Sounder:
 
         They are linear, and the PUSCH estimator is many times slower than these sparse matrices.
         """
-        shapes = (self._streams, self.shape[1] // (2 if self._dmrs else 1)), self.shape
+        shapes = (self._streams, self.shape[1]), self.shape
         split, rows = math.prod(shapes[0]), []
         size = split + math.prod(shapes[1])
         # The estimator drops what is exactly zero, so each probe rides on a random frame that is then taken off.
@@ -89,7 +90,7 @@ class Sounder:
 
     def _estimates(self, channel: Tensor, noise: Tensor | None, precoder: Tensor | None) -> Tensor:
         def widened(values: Tensor) -> Tensor:
-            """Onto the subcarriers between the pilots too, where nothing is sent."""
+            """Onto the subcarriers between the pilots too, where nothing is sent and nothing is read."""
             return tf.repeat(values, 2, axis=-1) if self._dmrs else values
 
         if precoder is None:
@@ -97,7 +98,7 @@ class Sounder:
         else:
             sent = tf.add_n([widened(precoder[:, :, i, None]) * self._grid[i] for i in range(self._streams)])
         received = through(self._air, sent, widened(channel))
-        received = received if noise is None else received + noise
+        received = received if noise is None else received + widened(noise)
         estimates, _ = self._estimator(received[:, None], tf.zeros([], self._air.rdtype))
         own = estimates[:, 0, :, 0]
         return own[..., : self._grid.shape[-1] : 4] / self._amplitude if self._dmrs else own
