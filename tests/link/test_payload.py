@@ -1,6 +1,7 @@
 import numpy as np
 
 import phylink
+from phylink.link import payload
 from phylink.link.backend import phy, seeded, tf
 from phylink.link.simulator import LinkSimulator
 from tests.helpers import SIGMAS
@@ -48,3 +49,13 @@ def test_alices_blocks_fail_as_on_a_plain_sionna_link():
     assert 0.2 < plain.mean() < 0.95
     assert abs(ours.sum() - plain.sum()) < SIGMAS * np.sqrt(np.sum(ours != plain))
     assert ours.sum() - careless.sum() > SIGMAS * np.sqrt(np.sum(ours != careless))
+
+
+def test_stopping_the_decoder_early_changes_no_outcome(monkeypatch):
+    link = phylink.Scenario(ofdm={"subcarriers": 24}, bob={"snr_db": 6}, payload={"modulation": "QPSK", "symbols": 4})
+    batch = next(LinkSimulator(link).messages(FRAMES, 0))
+    early = batch.alice_decodes()
+    monkeypatch.setattr(payload, "_FIRST_ITERATIONS", 20)
+    monkeypatch.setattr(payload, "_shared", payload.Modem)
+    assert 0.2 < early.mean() < 0.95
+    assert np.array_equal(early, batch.alice_decodes())
