@@ -43,6 +43,8 @@ def test_a_safe_distance_lies_beyond_the_last_lobe_that_fails(small):
     )
     assert 0.61 * wavelength < answer.value < 1.3 * wavelength
     assert max(map(limit, np.linspace(answer.value, 3 * wavelength, 40))) < target
+    tried = [trial.value / wavelength for trial in answer.trials]
+    assert 11 / 8 not in np.round(tried, 9)  # next to a null of J0, Eve knows less than on the lobes before it
 
 
 def test_an_unreachable_target_gets_the_best_there_is(small):

@@ -18,7 +18,7 @@ _Found = TypeVar("_Found")
 
 
 class ValueSearch:
-    """β at values of the key: a cheap lower limit everywhere, and the strongest attack where it decides.
+    """β at values of the key: a cheap lower limit where it can set a record, and the strongest attack where it decides.
 
     Nothing is assumed of how β moves with the key. Among the values whose lower limit sets a new record, the strongest
     attack is taken to rank them as that does, and they are bisected.
@@ -110,15 +110,26 @@ class ValueSearch:
 
     def _last_before_failure(self, meets: Callable[[Any], bool]) -> Any:
         values = list(self.asked.candidates)
-        records: list[int] = []
-        for index, value in enumerate(values):
-            if self.lower_limit(value) >= max((self.lower_limit(values[i]) for i in records[-1:]), default=0.0):
-                records.append(index)
-            if self.lower_limit(value) > self.target:
-                break
-        position = bisect_left(records, True, key=lambda index: not meets(values[index]))
+        records = self._rising_records(values)
+        # The recommended detector is near the limit, so it mostly meets the target up to the last record but one.
+        skipped = max(len(records) - 2, 0)
+        start = skipped if self._may_choose and self.guaranteed(values[records[skipped]]) else 0
+        position = bisect_left(records, True, start, key=lambda index: not meets(values[index]))
         safe = values[: records[position]] if position < len(records) else values
         return next((self._refined(value, 1, meets) for value in reversed(safe) if meets(value)), None)
+
+    def _rising_records(self, values: list[Any]) -> list[int]:
+        """Where the lower limit is the highest so far, up to the first value at which it misses the target."""
+        records = [0]
+        for index, value in enumerate(values[1:], 1):
+            record = values[records[-1]]
+            if self.lower_limit(record) > self.target:
+                break
+            if not self.asked.eve_knows_less(value, than=record) and self.lower_limit(value) >= self.lower_limit(
+                record
+            ):
+                records.append(index)
+        return records
 
     def _refined(self, good: Any, side: int, meets: Callable[[Any], bool]) -> Any:
         """For a real key, bisect toward the neighbouring value, which fails."""
