@@ -2,27 +2,19 @@
 
 import re
 from collections.abc import Collection
-from typing import NamedTuple
+from dataclasses import replace
 
 import numpy as np
 
 from phylink.data.channel_data import ChannelData
-from phylink.data.packets import Grid
+from phylink.data.one_capture import Capture
 from phylink.data.survey_data import LabelledPackets, from_labelled
 from phylink.errors import PhylinkError
-from phylink.theory.linalg import Array
+from phylink.findings import codes
 
 _MOST_STRETCHES, _FEWEST_STRETCHES = 20, 6
 _USUAL_PACKETS, _FEWEST_PACKETS = 50, 5
 """In one stretch of the shorter capture."""
-
-
-class Capture(NamedTuple):
-    """One device's packets, of shape (packets, antennas, subcarriers), in time order."""
-
-    packets: Array
-    grid: Grid
-    notes: list[str]
 
 
 def mac_address(given: object) -> bytes | None:
@@ -37,6 +29,8 @@ def with_impostor(name: str, alice: Capture, impostor: Capture, lag: int, remove
     if alice.packets.shape[1:] != impostor.packets.shape[1:]:
         own, other = (" × ".join(map(str, each.packets.shape[1:])) for each in (alice, impostor))
         raise PhylinkError(f"Alice's packets have {own} antennas × subcarriers, but the impostor's have {other}")
+    if any(doubt.code == codes.INTERLEAVED_ROWS.name for doubt in (*alice.doubts, *impostor.doubts)):
+        raise PhylinkError("several streams take turns in the rows of a capture; give each device's packets alone")
     counts = [len(alice.packets), len(impostor.packets)]
     if min(counts) < _FEWEST_STRETCHES * _FEWEST_PACKETS:
         raise PhylinkError(
@@ -47,5 +41,7 @@ def with_impostor(name: str, alice: Capture, impostor: Capture, lag: int, remove
     visits = np.concatenate([1 + np.arange(count) * stretches // count for count in counts])
     places = np.repeat(["alice", "impostor"], counts)
     notes = [*alice.notes, *(f"Of the impostor: {note}" for note in impostor.notes)]
-    labelled = LabelledPackets(np.concatenate([alice.packets, impostor.packets]), alice.grid, places, visits, notes)
+    doubts = [*alice.doubts, *(replace(doubt, text=f"Of the impostor: {doubt.text}") for doubt in impostor.doubts)]
+    packets = np.concatenate([alice.packets, impostor.packets])
+    labelled = LabelledPackets(packets, alice.grid, places, visits, notes, doubts)
     return from_labelled(name, labelled, lag, remove, lambda names, numbers: None, impostor=True)

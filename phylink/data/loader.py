@@ -10,16 +10,16 @@ import numpy as np
 
 from phylink.data import covariances, survey_files
 from phylink.data.captures import read_raw_capture
-from phylink.data.captures.records import Senders
 from phylink.data.channel_data import ChannelData, with_findings
 from phylink.data.cleaning import STEPS
 from phylink.data.containers.variable import from_values
-from phylink.data.impostor import Capture, mac_address, with_impostor
+from phylink.data.impostor import mac_address, with_impostor
+from phylink.data.one_capture import Given, on_the_layout, read_capture
 from phylink.data.opening import opened
 from phylink.data.packets import Grid, Packets, no_eve
 from phylink.data.reading import ReadingOptions, read_packets
 from phylink.data.samples import from_packets
-from phylink.data.streams import doubts_on_axes, streams_in_rows
+from phylink.data.streams import streams_in_rows
 from phylink.data.survey_data import from_labelled
 from phylink.data.variables import Variables
 from phylink.errors import PhylinkError, unknown
@@ -28,8 +28,6 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.progress import report_progress, watched
 from phylink.theory.linalg import Array
-
-_Given = PathLike | Mapping[str, Any] | Array
 
 _UNREAD_LABELS = codes.UNREAD_LABELS(
     "The variables place and visit were not read, so packets of different places count as one capture. That can make "
@@ -158,7 +156,9 @@ class _Request:
             raise PhylinkError(f"to read a folder as a survey, give a pattern with both fields, as in {example}")
         if raw := read_raw_capture(path, self.reading):
             self._refuse("a raw capture", "x", "y", "z", "k", "place", "visit", "position")
-            return self._samples(name, {"x": raw[0]}, raw[1], raw[2], self.lag or 1)
+            packets, grid, notes = raw
+            lag = self.lag or 1
+            return self._samples(name, {"x": packets}, grid, notes, lag, streams_in_rows(packets, lag))
         with opened(path, self.n, frames=bool(self.lag or self.x or self.y or self.place or self.visit)) as content:
             if isinstance(content, Variables):
                 return self.of_variables(name, content)
@@ -186,47 +186,30 @@ class _Request:
                 raise PhylinkError("it holds Eve's own z, so rho does not apply")
             packets, grid, notes = read_packets(chosen, self.reading)
             doubts = variables.left_out(list(chosen.values()))
-            stated = self.reading.axes, self.reading.frames_axis, chosen["x"].frames_axis
-            if stated == (None, None, None) and not streams_in_rows(packets["x"], self.lag or 0):
-                doubts += doubts_on_axes(packets["x"], self.lag or 0)
-            data = self._samples(name, packets, grid, notes, self.lag or 0, doubts, has_labels)
+            if has_labels and self.lag:
+                doubts.append(_UNREAD_LABELS)
+            else:
+                doubts += on_the_layout(packets["x"], chosen["x"], self.reading, self.lag or 0)
+            data = self._samples(name, packets, grid, notes, self.lag or 0, doubts)
             first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
         if variables.number("lacks_eves_channel", first) and not first.name.endswith("_informed"):
             data = with_findings(data, [_LOST_EVES_CHANNEL])
         return covariances.with_floor(data, variables.setting("noise_floor", first), width)
 
-    def with_impostor(self, alice: _Given, impostor: _Given) -> ChannelData:
+    def with_impostor(self, alice: Given, impostor: Given) -> ChannelData:
         self._refuse("a capture with an impostor", "n", "y", "z", "k", "rho", "place", "visit", "position")
         if address := mac_address(impostor):
-            own = self._capture(alice, lambda sender: sender != address)
-            other = self._capture(alice, lambda sender: sender == address)
+            own = read_capture(alice, self.x, self.reading, lambda sender: sender != address)
+            other = read_capture(alice, self.x, self.reading, lambda sender: sender == address)
         else:
-            own = self._capture(alice)
+            own = read_capture(alice, self.x, self.reading)
             try:
-                other = self._capture(impostor)
+                other = read_capture(impostor, self.x, self.reading)
             except PhylinkError as error:
                 raise PhylinkError(f"its impostor cannot be read: {error}") from None
         file = Path(alice).resolve() if is_path(alice) else None
         data = with_impostor(file.name if file else "the arrays given", own, other, self.lag or 1, self.remove)
         return replace(data, _path=file)
-
-    def _capture(self, given: _Given, senders: Senders | None = None) -> Capture:
-        if is_path(given) and (raw := read_raw_capture(given, self.reading, senders)):
-            return Capture(*raw)
-        if senders:
-            raise PhylinkError("only a raw log has MAC addresses; give the impostor's own file")
-        if is_path(given):
-            with opened(given, None, frames=True) as content:
-                assert isinstance(content, Variables)
-                return self._capture_among(content)
-        arrays = given if isinstance(given, Mapping) else {self.x or "x": given}
-        return self._capture_among(Variables(from_values(arrays), "the dictionary"))
-
-    def _capture_among(self, variables: Variables) -> Capture:
-        packets, grid, notes = read_packets(variables.capture(self.x, None, None), self.reading)
-        if streams_in_rows(packets["x"], 1):
-            raise PhylinkError("several streams take turns in its rows; give each device's packets alone")
-        return Capture(packets["x"], grid, notes)
 
     def _samples(
         self,
@@ -235,8 +218,7 @@ class _Request:
         grid: Grid,
         notes: list[str],
         lag: int,
-        doubts: Sequence[Finding] = (),
-        labelled: bool = False,
+        doubts: Sequence[Finding],
     ) -> ChannelData:
         first, width = read["x"], grid.file_shape[0] * grid.file_shape[1]
         if self.n not in (None, width):
@@ -247,8 +229,7 @@ class _Request:
         if lag:
             notes[0] += f" x and y are its packets {lag} apart."
         packets = Packets(x, y, read.get("z", no_eve(len(x))), grid)
-        misread = [_UNREAD_LABELS] if labelled and lag else streams_in_rows(first, lag)
-        return from_packets(name, packets, self.remove, self.rho, notes, lag, [*doubts, *misread])
+        return from_packets(name, packets, self.remove, self.rho, notes, lag, list(doubts))
 
     def _refuse(self, kind: str, *options: str) -> None:
         for option in options:

@@ -10,10 +10,8 @@ from typing import Any
 
 import numpy as np
 
-from phylink.data.captures import read_raw_capture
 from phylink.data.containers.variable import Variable
-from phylink.data.opening import opened
-from phylink.data.packets import Grid
+from phylink.data.one_capture import Capture, read_capture
 from phylink.data.position_files import read_positions
 from phylink.data.reading import ReadingOptions, read_packets
 from phylink.data.survey_data import LabelledPackets, Locator
@@ -90,26 +88,33 @@ def locator(position: Positions, variables: Variables) -> Locator:
 
 def labelled_folder(pattern: PathLike, x: str | None, options: ReadingOptions) -> LabelledPackets:
     """The packets of the files that match a pattern such as `captures/day{visit}_*_p{place}.dat`."""
-    files, read = _matching(Path(pattern).as_posix()), []
+    files = _matching(Path(pattern).as_posix())
+    read: dict[str, Capture] = {}
     for done, file in enumerate(files):
         report_progress("Reading captures", done, len(files))
         try:
-            read.append(_one_capture(file, x, options))
+            read[file] = read_capture(file, x, options)
         except PhylinkError as error:
             raise PhylinkError(str(error) if file in str(error) else f"{file}: {error}") from None
-    kinds = [(packets.shape[1:], str(grid.positions)) for packets, grid, _ in read]
-    usual = Counter(kinds).most_common(1)[0][0]
-    kept = [index for index, kind in enumerate(kinds) if kind == usual]
-    names = list(files)
-    notes = [f"Read {len(kept)} files. In {Path(names[kept[0]]).name}, {read[kept[0]][2][0]}"]
-    if odd := [Path(name).name for name, kind in zip(names, kinds, strict=True) if kind != usual]:
+    kinds = {file: (each.packets.shape[1:], str(each.grid.positions)) for file, each in read.items()}
+    usual = Counter(kinds.values()).most_common(1)[0][0]
+    kept = {file: each for file, each in read.items() if kinds[file] == usual}
+    first = next(iter(kept))
+    notes = [f"Read {len(kept)} files. In {Path(first).name}, {kept[first].notes[0]}"]
+    if odd := [Path(file).name for file in read if file not in kept]:
         notes.append(f"Set apart, since their antennas or subcarriers differ from the rest: {', '.join(odd)}.")
-    if remarks := [index for index in kept if len(read[index][2]) > 1]:
-        first = f"{Path(names[remarks[0]]).name}: {' '.join(read[remarks[0]][2][1:])}"
-        notes.append(f"Parts of {len(remarks)} files were left out. The first is {first}")
-    labels = np.repeat([files[names[index]] for index in kept], [len(read[index][0]) for index in kept], axis=0)
-    packets = np.concatenate([read[index][0] for index in kept])
-    return LabelledPackets(packets, read[kept[0]][1], labels[:, 0], labels[:, 1], notes, _on_shared_labels(files))
+    if cut := [file for file, each in kept.items() if len(each.notes) > 1]:
+        example = f"{Path(cut[0]).name}: {' '.join(kept[cut[0]].notes[1:])}"
+        notes.append(f"Parts of {len(cut)} files were left out. The first is {example}")
+    doubts: dict[str, Finding] = {}
+    for file, each in kept.items():
+        for doubt in each.doubts:
+            doubts.setdefault(doubt.code, replace(doubt, text=f"In {Path(file).name}: {doubt.text}"))
+    places, visits = np.repeat([files[file] for file in kept], [len(each.packets) for each in kept.values()], axis=0).T
+    packets = np.concatenate([each.packets for each in kept.values()])
+    return LabelledPackets(
+        packets, kept[first].grid, places, visits, notes, [*doubts.values(), *_on_shared_labels(files)]
+    )
 
 
 def _on_shared_labels(files: Mapping[str, tuple[str, str]]) -> list[Finding]:
@@ -145,12 +150,3 @@ def _matching(pattern: str) -> dict[str, tuple[str, str]]:
             "dates that do not start with the full year have no clear order; write them as in 2026-03-14"
         )
     return files
-
-
-def _one_capture(file: str, x: str | None, options: ReadingOptions) -> tuple[Array, Grid, list[str]]:
-    if raw := read_raw_capture(file, options):
-        return raw
-    with opened(file) as variables:
-        assert isinstance(variables, Variables)
-        packets, grid, notes = read_packets({"x": variables.require(x) if x else variables.largest_array()}, options)
-        return packets["x"], grid, [" ".join(notes)]

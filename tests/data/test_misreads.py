@@ -212,3 +212,18 @@ def test_two_spellings_in_one_visit_are_two_places(rng):
     arrays["place"] = np.array(list("aAbB"))[arrays["place"]]
     data = phylink.load_data(arrays, position={name: [index] for index, name in enumerate("aAbB")})
     assert recording_of(data).survey.positions.ravel().tolist() == [0, 1, 2, 3]
+
+
+def test_every_kind_of_capture_gets_the_same_doubts(rng, tmp_path):
+    def file(name):
+        slots = response(rng, 600)[:, None] + 0.05 * complex_normal(rng, 600, 70)
+        np.savez(tmp_path / name, x=slots, other=slots[:400])
+        return tmp_path / name
+
+    files = [file(f"d{visit}_p{place}.npz") for visit in range(3) for place in range(2)]
+    alone = phylink.load_data(files[0], lag=1)
+    paired = phylink.load_data(complex_normal(rng, 600, 70), impostor=files[1])
+    folder = phylink.load_data(tmp_path / "d{visit}_p{place}.npz")
+    for data in (alone, paired, folder):
+        assert {"unclear-axes", "unread-variable"} <= codes(data)
+    assert any(text.startswith("Of the impostor: Not read: other") for text in paired.notes)
