@@ -112,3 +112,10 @@ def test_steps_of_unequal_length_give_no_forecast():
     for now, done in ((0, 0), (5, 1), (45, 2)):
         forecaster.report(now, "Attacks planned", done, 20, even=False)
     assert forecaster.message(45).startswith("Still working after 45 seconds (Attacks planned, 2 of 20 done)")
+
+
+@pytest.mark.parametrize(("key", "forecast"), [("bob.snr_db", True), ("ofdm.subcarriers", False)])
+def test_only_a_sweep_of_points_of_one_size_is_forecast(key, forecast):
+    with progress.watched():
+        phylink.sweep("ofdm", {key: [8, 12, 16]}, analytic=True)
+        assert (progress._forecaster.get().seconds_left(0) is not None) == forecast

@@ -93,13 +93,14 @@ def sweep(
             "code. They were computed anew."
         )
         findings.append(codes.METHOD(text))
-    report_progress("Points", len(done), len(points))
+    even = len({_work_of(point.scenario) for point in missing}) == 1
+    report_progress("Points", len(done), len(points), even=even)
     with closing(compute(missing, analytic, lineup, workers, scheduler)) as finished:
         for point, outcome in finished:
             if store and not isinstance(outcome, str):
                 store.put(point.name, outcome)
             done[point.name] = outcome
-            report_progress("Points", len(done), len(points))
+            report_progress("Points", len(done), len(points), even=even)
     result = assemble(base, analytic, [(point, done[point.name]) for point in points], findings)
     if store and folder is not None:
         save_folder(result, folder, replaces_earlier=store.can_rebuild_summary())
@@ -107,3 +108,10 @@ def sweep(
         result.save(out)
     announce(result)
     return result
+
+
+def _work_of(scenario: Scenario) -> tuple[int, ...]:
+    """Points that differ in these differ in length, so that one does not forecast the next."""
+    simulation = scenario.simulation
+    frames = simulation.training_frames + simulation.test_frames
+    return scenario.n, scenario.m, frames, scenario.protocol.earlier_packets, simulation.placements
