@@ -4,7 +4,7 @@ from phylink.attacks.definition import BuiltinAttack
 
 BUILTIN = BuiltinAttack(
     name="optimal",
-    summary="The paper's attack: the forgery with the least divergence from Alice. It is often not the strongest.",
+    summary="The paper's attack: the forgery with the least divergence from Alice.",
     plan=lambda eve: eve.model.optimal,
     position=1,
     adapts_to="model",
