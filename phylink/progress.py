@@ -39,7 +39,12 @@ class _Stage:
 
     def seconds_each(self) -> float | None:
         (then, before), (now, done) = self.marks[-2:] if len(self.marks) > 1 else self.marks * 2
-        return (now - then) / (done - before) if done > before else None
+        return (now - then) / (done - before) if done > before and self._is_settled() else None
+
+    def _is_settled(self) -> bool:
+        """Workers start slowly and finish their first steps together. So the rest must have taken as long as that."""
+        (start, at_start), (first, at_first) = self.marks[:2]
+        return self.frames or at_first - at_start > 1 or self.marks[-1][0] - first >= first - start
 
 
 @dataclass

@@ -117,5 +117,18 @@ def test_steps_of_unequal_length_give_no_forecast():
 @pytest.mark.parametrize(("key", "forecast"), [("bob.snr_db", True), ("ofdm.subcarriers", False)])
 def test_only_a_sweep_of_points_of_one_size_is_forecast(key, forecast):
     with progress.watched():
-        phylink.sweep("ofdm", {key: [8, 12, 16]}, analytic=True)
+        phylink.sweep("ofdm", {key: range(8, 40)}, analytic=True)
         assert (progress._forecaster.get().seconds_left(0) is not None) == forecast
+
+
+def test_the_start_of_workers_gives_no_forecast():
+    """Two workers take 13 seconds to start, and 5 for each point."""
+    forecaster = Forecaster(0)
+    forecaster.report(0, "Points", 0, 100)
+    forecasts = []
+    for done in range(1, 21):
+        now = 13 + 5 * ((done + 1) // 2)
+        forecaster.report(now, "Points", done, 100)
+        if left := forecaster.seconds_left(now):
+            forecasts.append(left / (2.5 * (100 - done)))
+    assert 0.8 < min(forecasts) <= max(forecasts) < 1.25

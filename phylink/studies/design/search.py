@@ -86,7 +86,7 @@ class ValueSearch:
         safer = [value for value in self.asked.candidates if (value < answer if self.asked.rising else value > answer)]
         last, proved = None, [answer]
         for done, value in enumerate(safer):
-            report_progress("Values proved", done, len(safer))
+            report_progress("Values proved", done, len(safer), even=False)
             if not (self._may_choose and any(self.asked.eve_knows_less(value, than=other) for other in proved)):
                 with one_step():
                     surely = self.at(value).is_surely_guaranteed(self.target)
