@@ -89,7 +89,7 @@ class Design(StoredResult):
                 "beta_exact",
                 None,
                 "-",
-                ".",
+                "." * (len(self.trials) < 20),
             ),
             line(f"{self.detector}, worst attack", "beta", 0, "none", None),
             line(
@@ -131,9 +131,12 @@ class Design(StoredResult):
             facts.append(
                 f"The {word} of {whose(self.guarantee_detector or self.detector)} is {upper_rate(self.guarantee)}."
             )
+        caption = f"β at the values of {self.key} that were tried."
+        if self.key.startswith("eve.distance"):
+            caption += " They follow the peaks of J0, and between those β is lower."
         return Page(
             f"Design: {self.key} for α = {self.alpha_target:g} and β = {self.beta_target:g}",
             facts,
             tables,
-            [Chart("design", f"β at the values of {self.key} that were tried.", self._plot())],
+            [Chart("design", caption, self._plot())],
         )
