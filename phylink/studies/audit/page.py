@@ -48,7 +48,7 @@ def answer(audit: AuditFields, curve: Curve) -> str:
         proof = "No attack can" if audit.guarantee_status == "proved" else "The model predicts that no attack can"
         most = percent(detector.proved, up=True)
         by_chance = worst.beta > detector.proved and percent(worst.beta) != most
-        why = "; the measured rate is higher by chance"
+        why = "; the measured β is above the guarantee by chance"
         sentences.append(f"{proof} exceed {most}{why if by_chance else ''}.")
     if audit.aligned_guarantee and audit.aligned_guarantee < (detector.proved or 1.0):
         proof = "guaranteed" if audit.guarantee_status == "proved" else "predicted"

@@ -129,7 +129,7 @@ def _at_equal_alpha(audit: AuditFields) -> Table:
         "detector": [name for name, _ in rows],
         "attack": [row.attack for _, row in rows],
         "β": [estimate(row.beta, row.beta_interval) for _, row in rows],
-        f"less β of {first}": [_signed(row.difference, row.difference_interval) for _, row in rows],
+        f"difference from {first}": [_signed(row.difference, row.difference_interval) for _, row in rows],
     }
     note = (
         "Here each threshold is set on the test frames, which no Bob can do, and the intervals include its error. "

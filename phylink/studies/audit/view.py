@@ -10,6 +10,7 @@ from phylink.detectors.calibrated import guiding_alphas
 from phylink.detectors.tracking import TrackedScore
 from phylink.findings import codes
 from phylink.findings.finding import Finding, as_texts
+from phylink.progress import report_progress
 from phylink.sources.enrolled_link import EnrolledLink
 from phylink.sources.survey import HeldOutSurvey
 from phylink.studies.answers import on_eves_antennas
@@ -145,6 +146,7 @@ class AuditView:
         return [max(limit.beta for limit in limits) for limits in zip(*curves, strict=True)]
 
     def _of_detector(self, contest: Contest) -> DetectorAudit:
+        report_progress(f"Working out the results of {contest.detector.name}")
         source = self._source
         audited = contest.detector.name in self._audited
         guarantee = unless_refuted(guarantee_on(source, contest.detector), contest)

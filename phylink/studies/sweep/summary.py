@@ -54,7 +54,7 @@ def findings_of(finished: Finished, failures: Sequence[Failure]) -> Iterator[Fin
 def _listed(points: Sequence[str]) -> str:
     if len(points) > _NAMED_POINTS:
         return f"{points[0]}, and at {len(points) - 1} other points"
-    return ", and at ".join(points)
+    return " and at ".join(points)
 
 
 def _on_versions(finished: Finished) -> Iterator[Finding]:
