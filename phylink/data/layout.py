@@ -76,7 +76,7 @@ class Layout(NamedTuple):
         return StoredFrame(tuple(shape), places.reshape(-1, places.shape[-1]))
 
     def __str__(self) -> str:
-        pairs = ", from real and imaginary parts" * ("complex" in self.roles)
+        pairs = ", from real and imaginary parts" if "complex" in self.roles else ""
         sizes = f"{self.length('antenna')} × {self.length('subcarrier')}"
         return f"{self.length('frame')} frames of {sizes} (antennas × subcarriers){pairs}"
 

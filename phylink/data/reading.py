@@ -49,9 +49,8 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
         if options.axes is None or len(variable.shape) != len(first.shape):
             axis = layouts[role].roles.index("frame")
             values = joined_if_polar(values, axis)
-            notes += [f"{variable.name} holds phases, and amplitudes that are taken as linear."] * (
-                values.shape != variable.shape
-            )
+            if values.shape != variable.shape:
+                notes.append(f"{variable.name} holds phases, and amplitudes that are taken as linear.")
             layouts[role] = layout.guessed_layout(values.shape, axis, layout.pair_axis(values, axis))
         elif "complex" in layouts[role].roles:
             _refuse_polar(variable.name, values.reshape(layouts[role].shape), layouts[role].roles.index("frame"))
@@ -66,7 +65,9 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
             packets[role] = packets[role][..., grid.subcarriers]
         packets[role] = _checked(variable.name, packets[role])
     others = [f"{v.name} {v.shape} as {role}" for role, v in chosen.items() if role != "x"]
-    how = f"{first.name} {first.shape} is read as {layouts['x']}" + f", with {' and '.join(others)}" * bool(others)
+    how = f"{first.name} {first.shape} is read as {layouts['x']}"
+    if others:
+        how += f", with {' and '.join(others)}"
     return packets, grid, [f"{how}.", *notes]
 
 

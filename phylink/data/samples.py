@@ -87,10 +87,10 @@ def fit_cleaning(packets: Packets, remove: Collection[str], notes: list[str]) ->
         raise PhylinkError("the values are real numbers, so they have no phase or slope to remove")
     groups = phase_groups(packets) if {"phase", "slope"} & set(remove) else np.zeros(packets.x.shape[1], int)
     if remove:
-        knows = ", and an Eve who knows the mean" * ("mean" in remove)
-        each = f" The antennas have {groups.max() + 1} phases between them, and each was removed." * (
-            bool(groups.any()) and "phase" in remove
-        )
+        knows = ", and an Eve who knows the mean" if "mean" in remove else ""
+        each = ""
+        if groups.any() and "phase" in remove:
+            each = f" The antennas have {groups.max() + 1} phases between them, and each was removed."
         notes.append(
             f"Removed as asked: {', '.join(step for step in STEPS if step in remove)}. "
             f"The numbers hold for a Bob who does the same to every packet, forged or not{knows}.{each}"

@@ -49,7 +49,7 @@ def with_one_spelling(labels: Array, beside: Array) -> tuple[Array, list[Finding
         if len(texts) > 1:
             remarks.append(f"{' and '.join(map(repr, texts))} are {'read as one' if is_one else 'kept apart'}")
     text = f"Some labels differ only in their spelling: {'; '.join(remarks[:5])}."
-    return usual[numbers], [codes.MERGED_LABELS(text)] * bool(remarks)
+    return usual[numbers], [codes.MERGED_LABELS(text)] if remarks else []
 
 
 def natural_order(text: str) -> list[Any]:

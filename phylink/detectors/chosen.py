@@ -68,7 +68,7 @@ def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
 
 def _candidates(offsets: Alignment, frames: Frames, alpha: float) -> Iterator[tuple[str, _Learner]]:
     scaled, turned = offsets.with_steps("gain", *offsets.steps), " and ".join(sorted(offsets.steps))
-    after = f", once u is aligned to x in {turned}" * bool(turned)
+    after = f", once u is aligned to x in {turned}" if turned else ""
     if not offsets.steps and offsets.used.all() and frames.x.shape[1] <= _MOST_FOR_THE_MODEL:
         yield "the likelihood ratio for a strong linear attack on the shrunk covariance", partial(_on_the_model, alpha)
     yield f"the distance between x and u at unit power{after}", lambda _: partial(_distance, scaled)

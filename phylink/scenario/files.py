@@ -62,7 +62,7 @@ def load_scenario(source: Scenario | PathLike) -> Scenario:
     if isinstance(source, Scenario):
         return source
     if not is_path(source):
-        hint = "; run, bound and audit take a Link" * (type(source).__name__ == "Link")
+        hint = "; run, bound and audit take a Link" if type(source).__name__ == "Link" else ""
         raise PhylinkError(f"expected a Scenario, a file or a scenario's name, not {type(source).__name__}{hint}")
     path = Path(source)
     if not path.suffix and len(path.parts) == 1 and not path.is_file():

@@ -69,7 +69,8 @@ def unit_of(key: str) -> str:
 def axis_label(key: str) -> str:
     """As in "Bob's SNR (dB)"."""
     words = _WORDS[key]
-    return words[0].upper() + words[1:] + f" ({unit_of(key)})" * bool(unit_of(key))
+    label = words[0].upper() + words[1:]
+    return f"{label} ({unit})" if (unit := unit_of(key)) else label
 
 
 def shown(value: Any) -> str:

@@ -245,6 +245,8 @@ def _explain(error: ErrorDetails) -> str:
     text = error["input"] if isinstance(error["input"], str) else None
     if text and error["type"] in ("float_type", "int_type") and re.fullmatch(r"[-+.\deE ]+", text):
         hint = " (leave the quotes out)"
+    elif unit := unit_of(key):
+        hint = f" (it is in {unit}; leave the unit out)" if text else f" (it is in {unit})"
     else:
-        hint = f" (it is in {unit_of(key)}{'; leave the unit out' * bool(text)})" * bool(unit_of(key))
+        hint = ""
     return f"{key} {message.removesuffix(' after validation, not 0')}, not {error['input']!r:.60}{hint}"

@@ -83,7 +83,9 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, li
     how = (
         f"The Nexmon capture (chip {chip}, {bandwidth} MHz) is read as {len(kept)} packets of {packets.shape[1]} × "
         f"{len(used)} (antennas × subcarriers in use, by rising frequency)."
-    ) + f" The packets fill only {filled} MHz; the rest is noise and is left out." * (filled < bandwidth)
+    )
+    if filled < bandwidth:
+        how += f" The packets fill only {filled} MHz; the rest is noise and is left out."
     in_use = packets[kept][..., used]
     places = np.fft.fftshift(np.arange(packets[0].size).reshape(packets.shape[1:]), axes=1)[:, used].reshape(-1, 1)
     grid = whole_grid(in_use, used - first.bins // 2, StoredFrame(packets.shape[1:], places))

@@ -51,7 +51,8 @@ class Variable:
         """Refuse from the header alone what `read` would refuse."""
         if not self.numeric:
             inside = ", ".join(f"{self.name}.{member.name}" for member in self.members()[:10])
-            raise PhylinkError(f"{self.name} is not an array of numbers" + f"; it holds {inside}" * bool(inside))
+            holds = f"; it holds {inside}" if inside else ""
+            raise PhylinkError(f"{self.name} is not an array of numbers{holds}")
         if not 0 < self.size <= MAX_VALUES:
             raise PhylinkError(f"{self.name} has shape {self.shape}; a variable takes 1 to {MAX_VALUES:,} values")
 

@@ -111,7 +111,8 @@ def _numbers(name: str, position: int, cells: Sequence[str], rows: Sequence[Row]
         parsed = [number(cell, mark) for cell in cells]
         values = np.array([np.nan if value is None else value for value in parsed], complex)
         wrong = (i for i, value in enumerate(parsed) if value is None and not is_missing(cells[i]))
-        index, where = next(wrong, None), f"column {position}" + f" ({name})" * bool(name)
+        index = next(wrong, None)
+        where = f"column {position} ({name})" if name else f"column {position}"
         fault = "" if index is None else f"line {rows[index].line} has {cells[index]!r:.40} in {where}, not a number"
     return Column(name, values if values.imag.any() else values.real, fault)
 

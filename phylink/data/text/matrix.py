@@ -65,7 +65,7 @@ def _squares(everything: list[Row]) -> Iterator[list[Row]]:
     whole = {row.line: row.cells for row in everything}
     for row in rows[headers:]:
         if len(row.cells) > width or len(whole[row.line]) < width:
-            cause = "; it seems cut off" * (row is rows[-1] and len(row.cells) < width)
+            cause = "; it seems cut off" if row is rows[-1] and len(row.cells) < width else ""
             raise PhylinkError(f"line {row.line} has {len(row.cells)} entries, but most lines have {width}{cause}")
     headers_that_fit = sum(len(whole[row.line]) >= width for row in rows[:headers])
     cells = [whole[row.line][:width] + [""] * (width - len(whole[row.line])) for row in rows]

@@ -62,7 +62,9 @@ class Text:
     def separators(self) -> list[str]:
         """Those that occur, starting with the one that leaves most of the digits in numbers."""
         middle = self._sample[len(self._sample) // 2].strip().rstrip(";")
-        present = [mark for mark in ";\t|," if mark in middle] + [_SPACES, _EVERY_SPACE] * (" " in middle)
+        present = [mark for mark in ";\t|," if mark in middle]
+        if " " in middle:
+            present += [_SPACES, _EVERY_SPACE]
 
         def digits_read(separator: str) -> float:
             cells = [cell for line in self._sample for cell in split(line, separator)[:_SAMPLE_CELLS]]

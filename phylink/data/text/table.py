@@ -114,7 +114,7 @@ def _variable(name: str, own: Sequence[Column]) -> Variable:
     if not own[0].numeric:
         return from_value(name, own[0].values)
     indices = [tuple(map(int, re.findall(r"\d+", column.name))) for column in own]
-    sizes = [len(own)] * (len(own) > 1)
+    sizes = [len(own)] if len(own) > 1 else []
     if len(set(indices)) == len(own) and len(set(map(len, indices))) == 1:
         own = [own[i] for i in sorted(range(len(own)), key=indices.__getitem__)]
         lengths = [len(set(axis)) for axis in zip(*indices, strict=True)]

@@ -81,16 +81,18 @@ class SurveyDetails(Record):
 
         def rates(file: str, caption: str, points: tuple[RateAt, ...], xlabel: str, ylabel: str) -> list[Chart]:
             plot = LinePlot([line_of(points)], xlabel, ylabel, {"ylim": (0, 1.02)})
-            return [Chart(file, f"{caption}, with 95% intervals.", plot)] * bool(points)
+            return [Chart(file, f"{caption}, with 95% intervals.", plot)] if points else []
 
         sides = Side("Place that transmits", self.places), Side("Place that Bob enrolled", self.places)
         scale = {"cmap": "Blues", "vmin": 0, "vmax": 1, "origin": "upper"}
+        caption = f"Confusion matrix of {name}. The diagonal is Alice herself, and should be dark."
+        if np.isnan(self.accepted).any():
+            caption += " Pairs that were not tried are blank."
         return [
             *rates("age", f"α of {name}", self.alpha_by_age, "Age of the enrolment (visits)", ALPHA_LABEL),
             Chart(
                 "confusion",
-                f"Confusion matrix of {name}. The diagonal is Alice herself, and should be dark."
-                + " Pairs that were not tried are blank." * bool(np.isnan(self.accepted).any()),
+                caption,
                 HeatMap(*sides, self.accepted, "Share of packets accepted", scale),
                 (5.6, 4.4),
             ),

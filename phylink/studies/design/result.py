@@ -89,7 +89,7 @@ class Design(StoredResult):
                 "beta_exact",
                 None,
                 "-",
-                "." * (len(self.trials) < 20),
+                "." if len(self.trials) < 20 else "",
             ),
             line(f"{self.detector}, worst attack", "beta", 0, "none", None),
             line(

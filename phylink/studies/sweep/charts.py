@@ -87,15 +87,18 @@ class SweepCharts:
             caption = "No detector gets β below the limit. Against the best one, no attack gets β above the guarantee."
         else:
             series = [self._line(label, rows, quantity, look) for look, (label, rows) in shown_groups]
-            caption = f"{QUANTITIES[quantity]}." + " Bars are 95% intervals." * bool(series[0].intervals)
+            caption = f"{QUANTITIES[quantity]}."
+            if series[0].intervals:
+                caption += " Bars are 95% intervals."
         if quantity == "beta" and self._simulated:
             series += self._limits([rows[0] for _, (_, rows) in shown_groups])
-            caption += " An arrow means that no forgery passed." + " Each point is the worst attack tried." * (
-                not self._by_attack
-            )
+            caption += " An arrow means that no forgery passed."
+            if not self._by_attack:
+                caption += " Each point is the worst attack tried."
             if self._by_attack or self._limited:
                 caption += " A limit is for the Eve that its label names, and a weaker one may fall below it."
-        caption += f" The first {_MOST_SERIES} of {len(groups)} series are shown." * (len(groups) > _MOST_SERIES)
+        if len(groups) > _MOST_SERIES:
+            caption += f" The first {_MOST_SERIES} of {len(groups)} series are shown."
         is_rate = not quantity.endswith(("divergence", "_db"))
         settings: dict[str, Any] = {"yscale": rate_scale([y for s in series for y in s.y]) if is_rate else "linear"}
         if all(type(value) is int for value in self._vary[self._x]) and len(self._vary[self._x]) <= 10:
@@ -103,8 +106,8 @@ class SweepCharts:
         return Chart(quantity, caption, LinePlot(series, axis_label(self._x), self._label(quantity), settings))
 
     def _label(self, quantity: str) -> str:
-        depends = quantity.startswith(("beta", "accepted"))
-        return QUANTITIES[quantity] + f" at α = {self._alpha:g}" * depends
+        label = QUANTITIES[quantity]
+        return f"{label} at α = {self._alpha:g}" if quantity.startswith(("beta", "accepted")) else label
 
     def _groups(self, by: Sequence[str]) -> dict[str, list[Row]]:
         """Rows that differ only in the key on the x axis, with a label from whatever tells the groups apart."""
@@ -146,7 +149,7 @@ class SweepCharts:
         limit = self._line(label or self._limit_word(), rows, "limit", look)
         upper = [math.nan if (value := row.get("beta_guarantee", 1)) == 1 else value for row in rows]
         dash, name = ("none" if limit.dash else "--"), f"{label}, guarantee" if label else "Guarantee"
-        guarantee = Line(name, limit.x, upper, look, dash, "v", kind="Guarantee" * bool(label))
+        guarantee = Line(name, limit.x, upper, look, dash, "v", kind="Guarantee" if label else "")
         return [limit, guarantee._replace(shaded_to=None if limit.dash else limit.y)]
 
     def _limits(self, firsts: Sequence[Row]) -> list[Line]:
@@ -177,8 +180,9 @@ class SweepCharts:
         values = [[cells.get((str(a), str(b)), math.nan) for a in self._vary[across]] for b in self._vary[up]]
         scale = rate_scale([value for value in cells.values() if math.isfinite(value)])
         sides = (Side(axis_label(key), self._vary[key]) for key in self._keys)
-        caption = label + f" of {first}" * (column == "beta" and self._simulated) + "."
-        caption += " A blank cell had no miss." * (scale == "log" and 0 in cells.values())
+        caption = f"{label} of {first}." if column == "beta" and self._simulated else f"{label}."
+        if scale == "log" and 0 in cells.values():
+            caption += " A blank cell had no miss."
         return Chart(name, caption, HeatMap(next(sides), next(sides), values, label, {"norm": scale}))
 
 
