@@ -22,6 +22,8 @@ _RARE = 0.05
 """Above this β, sampling gains little over counting."""
 _CONTRADICTION = 1e-4
 """A sampled β is dropped if the count rules it out at this risk."""
+_NEGLIGIBLE = 0.1
+"""Splitting stops at this share of a rival attack's β."""
 _WIDEST_MARGIN = 0.8
 """Of a β from splitting, relative to it."""
 
@@ -44,13 +46,14 @@ class RareMisses:
         counted = self._tally.beta()
         return self._tilted(law._replace(transmit=None), counted, self._tally.frames).value if law else counted.value
 
-    def carefully(self, counted: Rate, negligible: float, frames: int) -> Rate:
+    def carefully(self, counted: Rate, rival: float, frames: int) -> Rate:
         """The sampled β if it can be trusted, or else the counted one.
 
-        The slow methods stop once β is known to be below `negligible`. Importance sampling draws `frames` frames.
+        `rival` is the highest β of the other attacks. The slow methods are spared where this one is known to be
+        below it. Importance sampling draws `frames` frames.
         """
         on_model = self._source.draws_from_model
-        if not self._is_rare() or (not on_model and counted.interval[1] < negligible):
+        if not self._is_rare() or (not on_model and counted.interval[1] < rival):
             return counted
         law = self._law()
         rate = self._tilted(law, counted, frames) if law else counted
@@ -58,7 +61,7 @@ class RareMisses:
             return rate
         if self._detector.stand_in.exact and not self._source.distortions:
             return rate  # the guarantee bounds every attack on a quadratic score
-        return self._split(rate, negligible)
+        return self._split(rate, _NEGLIGIBLE * rival)
 
     def _is_rare(self) -> bool:
         if self._attack is None or isinstance(self._attack, CheckedAttack | Climb):

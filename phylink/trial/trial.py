@@ -33,8 +33,6 @@ from phylink.trial.senders import Alice, Eve
 from phylink.trial.stopping_rule import StoppingRule
 from phylink.trial.tally import Rate, Tally, count
 
-_NEGLIGIBLE = 0.1
-"""An attack whose β is below this share of another's cannot be the worst, so it need not be sampled further."""
 _SAMPLED_FOR_REFERENCE = 40_000
 """Frames of importance sampling for a detector that only stands beside the user's. They give about ±2%."""
 _MOST_SCORES_OF_ONE, _MOST_SCORES = 100_000, 2**23
@@ -204,9 +202,9 @@ class Trial:
         for label, tally in forged.items():
             if tally not in betas:
                 highest = max((beta.value for beta in betas.values()), default=0.0)
-                negligible = 0.0 if label in self.plan.reported else _NEGLIGIBLE * highest
+                rival = 0.0 if label in self.plan.reported else highest
                 misses = RareMisses(self.source, detector, tally, label)
-                betas[tally] = misses.carefully(tally.beta(risk), negligible, frames)
+                betas[tally] = misses.carefully(tally.beta(risk), rival, frames)
         sampled = self.source.units("test", self._frames).part(slice(None, None, self._stride or 1))
         followed = following(detector, self._streams, risk) if self.source.tracked else None
         return Contest(

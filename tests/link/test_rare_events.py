@@ -78,3 +78,10 @@ def test_a_run_names_a_listed_attack_that_could_only_be_counted():
     result = phylink.run(strong_link(**frames), attacks=["optimal", "plain"])
     assert [point.method for point in result.points] == ["importance", "count"]
     assert "could not be sampled: plain" in " ".join(result.caveats)
+
+
+def test_an_attack_is_sampled_only_if_it_may_be_the_worst():
+    link = phylink.load_scenario("ofdm").replace({"bob.snr_db": 30, "eve.rho_ae": 0.5})
+    audit = phylink.audit("recommended", link, attacks=["mmse", "maximin", "replay"], frames=5000)
+    assert [outcome.method for outcome in audit.attacks.values()] == ["importance", "importance", "count"]
+    assert audit.attacks["replay"].beta_interval[1] < audit.worst.beta
