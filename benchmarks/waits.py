@@ -7,15 +7,14 @@ from functools import partial
 import phylink
 from benchmarks.common import row, seconds
 
-TARGET = {"alpha": 0.01, "beta": 0.05}
 AUDIT = partial(phylink.audit, "phase-invariant", "commodity-wifi", frames=20_000)
 JOBS = {
     "Audit of `phase-invariant` on `commodity-wifi`, 20,000 frames": AUDIT,
     "The same with `reference=False`": partial(AUDIT, reference=False),
     "A run of `5g-uplink`": partial(phylink.run, "5g-uplink"),
-    "Design of `bob.snr_db` on `ofdm`": partial(phylink.design, "ofdm", "bob.snr_db", **TARGET),
+    "Design of `bob.snr_db` on `ofdm`": partial(phylink.design, "ofdm", "bob.snr_db", alpha=0.01, beta=0.05),
     "Design of Eve's distance on `wifi-indoor`": partial(
-        phylink.design, "wifi-indoor", "eve.distance_to_bob_m", **TARGET
+        phylink.design, "wifi-indoor", "eve.distance_to_bob_m", alpha=0.01, beta=0.001
     ),
 }
 
