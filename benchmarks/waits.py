@@ -32,10 +32,9 @@ def main():
     bare, *ours = seconds(python("-c", "import numpy, scipy.linalg"), *starts.values())
     for name, time in zip(starts, ours, strict=True):
         row(f"{name} / `import numpy, scipy.linalg`", f"{time / bare:.1f}")
-    (run,) = seconds(partial(phylink.run, "ofdm"), repeats=3)
-    row("A warm default run", f"{run:.1f} s")
     for name, job in JOBS.items():
-        row(f"{name} / that run", f"{seconds(job, repeats=1)[0] / run:.1f}")
+        run, time = seconds(partial(phylink.run, "ofdm"), job, repeats=2)
+        row(f"{name} / a default run", f"{time / run:.1f} ({time:.0f} s / {run:.1f} s)")
 
 
 if __name__ == "__main__":
