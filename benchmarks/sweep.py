@@ -1,6 +1,7 @@
 """Two workers against one, and an analytic sweep against a plain loop."""
 
 import itertools
+import logging
 import os
 import subprocess
 import sys
@@ -21,7 +22,8 @@ def on_single_threads(workers):
     def sweep():
         options = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": 0}
         threads = {"TF_NUM_INTRAOP_THREADS": "1", "TF_NUM_INTEROP_THREADS": "1"}
-        with LocalCluster(n_workers=workers, env=threads, **options) as cluster, Client(cluster) as client:
+        cluster = LocalCluster(n_workers=workers, env=threads, silence_logs=logging.CRITICAL, **options)
+        with cluster, Client(cluster) as client:
             phylink.sweep("ofdm", {"bob.snr_db": range(24)}, scheduler=client)
 
     return seconds(sweep, repeats=1)[0]
