@@ -1,6 +1,5 @@
 """Write the manual's tables of the built-in detectors on the shipped scenarios."""
 
-import itertools
 import multiprocessing
 import os
 import warnings
@@ -38,33 +37,35 @@ def over_the_limit(name, receiver):
     link = LinkSource(scenario(name, receiver))
     model = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
     audit = phylink.audit("recommended", model, frames=4 * FRAMES, attacks=["maximin", "best-reply", "nonlinear"])
-    return [f"{audit.limit_ratio:.2f} ± {(audit.worst.beta_interval[1] - audit.worst.beta) / audit.limit:.2f}"]
+    return f"{audit.limit_ratio:.2f} ± {(audit.worst.beta_interval[1] - audit.worst.beta) / audit.limit:.2f}"
 
 
-def write(page, marker, lines):
+def table(lines):
+    return "".join(f"| {' | '.join(line)} |\n" for line in [lines[0], ["---"] * len(lines[0]), *lines[1:]])
+
+
+def write(page, marker, *tables):
     start, end, text = f"<!-- {marker} -->", f"<!-- end of {marker} -->", (DOCS / page).read_text()
-    table = "".join(f"| {' | '.join(line)} |\n" for line in [lines[0], ["---"] * len(lines[0]), *lines[1:]])
-    (DOCS / page).write_text(f"{text.partition(start)[0]}{start}\n\n{table}\n{end}{text.partition(end)[2]}")
+    (DOCS / page).write_text("\n".join([f"{text.partition(start)[0]}{start}\n", *tables, end + text.partition(end)[2]]))
 
 
 def main():
-    names, receivers = list(bundled_scenarios()), list(RECEIVERS)
+    names = [name for name in bundled_scenarios() if phylink.load_scenario(name).protocol.enrolment_packets == 1]
+    receivers = list(RECEIVERS)
     os.environ.update(OPENBLAS_NUM_THREADS="1", TF_NUM_INTRAOP_THREADS="1")
     with multiprocessing.get_context("spawn").Pool(min(os.cpu_count(), len(names))) as pool:
 
-        def rows(column, chosen, labels):
-            cases = list(itertools.product(chosen, names))
-            cells = dict(zip(cases, pool.starmap(column, [case[::-1] for case in cases], chunksize=1), strict=True))
-            return [
-                [label, receiver, *(cells[receiver, name][row] for name in names)]
-                for receiver in chosen
-                for row, label in enumerate(labels)
-            ]
+        def columns(measure, receiver):
+            return pool.starmap(measure, [(name, receiver) for name in names], chunksize=1)
 
-        ratios = rows(over_the_limit, receivers[1:], [""])
-        write("receivers.md", "ratio table", [["receiver", *names], *(row[1:] for row in ratios)])
-        betas = rows(on_the_link, receivers[:2], [*(f"`{name}`" for name in OF_A_PAIR), "*limit*"])
-        write("detectors.md", "detector table", [["detector", "receiver", *names], *betas])
+        ratios = [[receiver, *columns(over_the_limit, receiver)] for receiver in receivers[1:]]
+        write("receivers.md", "ratio table", table([["receiver", *names], *ratios]))
+        labels = [*(f"`{name}`" for name in OF_A_PAIR), "*limit*"]
+        betas = [
+            table([[receiver, *names], *zip(labels, *columns(on_the_link, receiver), strict=True)])
+            for receiver in receivers[:2]
+        ]
+        write("detectors.md", "detector table", *betas)
 
 
 if __name__ == "__main__":
