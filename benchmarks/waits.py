@@ -32,8 +32,11 @@ def main():
     bare, *ours = seconds(python("-c", "import numpy, scipy.linalg"), *starts.values())
     for name, time in zip(starts, ours, strict=True):
         row(f"{name} / `import numpy, scipy.linalg`", f"{time / bare:.1f}")
+    default = partial(phylink.run, "ofdm")
+    default()
     for name, job in JOBS.items():
-        run, time = seconds(partial(phylink.run, "ofdm"), job, repeats=2)
+        before, time, after = seconds(default, job, default, repeats=2)
+        run = min(before, after)
         row(f"{name} / a default run", f"{time / run:.1f} ({time:.0f} s / {run:.1f} s)")
 
 
