@@ -6,15 +6,19 @@ import pytest
 
 import phylink
 from phylink.findings import codes
-from phylink.findings.finding import as_texts
+from phylink.findings.finding import Effect, as_texts
 from phylink.findings.validity import Validity
 from phylink.theory.linalg import complex_normal
 from tests.helpers import ROOT, tolerate_warnings
 
 
-def test_the_manual_has_an_entry_for_each_code():
-    entries = re.findall(r"(?m)^\| `([a-z-]+)` \| (\w+) \| .+ \| .+ \|$", (ROOT / "docs" / "findings.md").read_text())
-    assert sorted(entries) == sorted((code.name, code.weight) for code in codes.BY_NAME.values())
+def test_the_manual_has_an_entry_for_each_code_with_its_effect():
+    def mark(effect):
+        return "‡" if Effect.DOUBT in effect else "†" if Effect.NO_GUARANTEE in effect else ""
+
+    rows = re.findall(r"(?m)^\| (`.+?`) \| ([†‡]?).+ \|$", (ROOT / "docs" / "findings.md").read_text())
+    entries = [(name, marked) for names, marked in rows for name in re.findall(r"`(.+?)`", names)]
+    assert sorted(entries) == sorted((code.name, mark(code.effect)) for code in codes.BY_NAME.values())
 
 
 def test_the_texts_follow_from_the_weights():

@@ -25,6 +25,17 @@ EXAMPLES = {
 }
 
 
+def shows(printed, stated):
+    """Whether each stated word was printed, and each number to within its last digit."""
+
+    def same(word, figure):
+        if not (re.fullmatch(r"\d\.\d+", figure) and re.fullmatch(r"\d\.\d+", word)):
+            return word == figure
+        return abs(float(word) - float(figure)) < 10.0 ** (2 - len(figure))
+
+    return len(printed) == len(stated) and all(map(same, printed, stated))
+
+
 @pytest.mark.parametrize("page", [name for name, examples in EXAMPLES.items() if examples])
 def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     monkeypatch.chdir(tmp_path)
@@ -36,7 +47,10 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     for example in EXAMPLES[page]:
         exec(compile(example, page, "exec"), names)
     plt.close("all")
-    assert capsys.readouterr().out or list(tmp_path.iterdir())
+    printed = capsys.readouterr().out
+    assert printed or list(tmp_path.iterdir())
+    for comment in re.findall(r"(?m)^print\(.*\)  # (.*\d)$", "\n".join(EXAMPLES[page])):
+        assert any(shows(line.split(), comment.split(", ")) for line in printed.splitlines()), comment
     if page == "neural-detector.md":
         before, after = names["before"], names["after"]
         assert 3 * before.attacks["blind"].beta < after.worst.beta < before.worst.beta
@@ -50,12 +64,10 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
         trained = names["trained"]
         assert f"| {trained.limit:.4f} |" in PAGES[page]
         rows = re.findall(r"\| ([\d.]+) \[([\d.]+), ([\d.]+)\] \|", PAGES[page])
-        for outcome, row in zip((trained.attacks["plain"], trained.worst), rows, strict=True):
+        for outcome, row in zip((trained.attacks["other-place"], trained.worst), rows, strict=True):
             beta, low, high = map(float, row)
             assert low < outcome.beta < high  # another machine repeats a seed only within the interval
             assert outcome.beta_interval[0] < beta < outcome.beta_interval[1]
-        worst = names["audit"].worst
-        assert f"# {worst.attack}, {worst.beta:.2f}, {names['audit'].limit:.2f}" in PAGES[page]
 
 
 def test_commands_parse():
