@@ -46,7 +46,7 @@ BUILTIN = BuiltinDetector(
     name="neyman-pearson",
     summary="the likelihood ratio against the paper's attack: the best detector for that attack, but not for others",
     build=lambda bob: allowing_for(bob.distortions, bob.model.cov, neyman_pearson(bob.model.cov, bob.model.optimal)),
-    reference="[the exact curve](theory.md#three-limits)",
+    reference="[the exact curve](theory.md#three-curves)",
     position=1,
     quadratic=True,
 )
