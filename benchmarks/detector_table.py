@@ -13,7 +13,7 @@ from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 
 FRAMES, DOCS = 10_000, Path(__file__).parents[1] / "docs"
-OF_A_PAIR = [name for name, detector in DETECTORS.items() if not detector.enrolled]
+OF_A_PAIR = [name for name, detector in DETECTORS.items() if not (detector.enrolled or detector.tracker)]
 RECEIVERS = {
     "steady": {"random_phase": False, "timing_offset_ns": 0, "gain_std_db": 0},
     "random phase": {"random_phase": True, "timing_offset_ns": 0, "gain_std_db": 0},
