@@ -125,9 +125,9 @@ class ValueSearch:
             record = values[records[-1]]
             if self.lower_limit(record) > self.target:
                 break
-            if not self.asked.eve_knows_less(value, than=record) and self.lower_limit(value) >= self.lower_limit(
-                record
-            ):
+            if self.asked.eve_knows_less(value, than=record):
+                continue
+            if self.lower_limit(value) >= self.lower_limit(record):
                 records.append(index)
         return records
 
