@@ -61,6 +61,8 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
         audit = names["audit"]
         assert audit.worst.beta < 0.2 < 0.9 < min(audit.detectors["MyKalman"].sequences["jamming"].beta, audit.takeover)
     if page == "README.md":
+        worst = names["audit"].worst
+        assert f"# {worst.attack}, {worst.beta:.2f}, {names['audit'].limit:.2f}" in PAGES[page]
         trained = names["trained"]
         assert f"| {trained.limit:.4f} |" in PAGES[page]
         rows = re.findall(r"\| ([\d.]+) \[([\d.]+), ([\d.]+)\] \|", PAGES[page])
