@@ -229,7 +229,7 @@ class _Request:
         if lag:
             notes[0] += f" x and y are its packets {lag} apart."
         packets = Packets(x, y, read.get("z", no_eve(len(x))), grid)
-        return from_packets(name, packets, self.remove, self.rho, notes, lag, list(doubts))
+        return from_packets(name, packets, self.remove, self.rho, notes, lag, doubts)
 
     def _refuse(self, kind: str, *options: str) -> None:
         for option in options:
