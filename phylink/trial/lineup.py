@@ -23,6 +23,11 @@ class Lineup:
     detectors: Mapping[str, Any] = field(default_factory=dict)
     attacks: Mapping[str, Any] = field(default_factory=dict)
 
+    @property
+    def only_recommended(self) -> bool:
+        """Whether the one built-in detector among them is the recommended one."""
+        return built_in(self.detectors) == ["recommended"]
+
     def fresh(self) -> "Lineup":
         """With copies of the detectors that learn, so that what they learn on one link does not reach the next."""
         try:

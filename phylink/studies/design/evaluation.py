@@ -14,7 +14,7 @@ from phylink.theory.gaussian_attack import GaussianAttack
 from phylink.trial.contest import Contest
 from phylink.trial.guarantees import Guarantee, aligned_guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import limit_on, limiting_attack, papers_curve
-from phylink.trial.lineup import WORST, Lineup, built_in, with_worst_spelled_out
+from phylink.trial.lineup import WORST, Lineup, with_worst_spelled_out
 from phylink.trial.requirements import every_attack
 from phylink.trial.trial import Plan, Trial
 
@@ -41,7 +41,6 @@ class Evaluation:
         self.link = Needs(lineup.detectors).on_link(Link(scenario))
         self._lineup = lineup
         self._alpha = alpha
-        self._is_recommended = built_in(lineup.detectors) == ["recommended"]
 
     def lower_limit(self) -> float:
         """A quick one: the exact curve of the paper's attack, with Eve's own channel and without impairments."""
@@ -57,15 +56,15 @@ class Evaluation:
         """The detector's. With impairments `recommended` has none, and that of `aligned` takes its place."""
         if reason := self.link.validity.why_no_guarantee:
             return Guarantee(1.0, reason)
-        if self.link.enrolling and self._is_recommended:
+        if self.link.enrolling and self._lineup.only_recommended:
             return Guarantee(quick_guarantee(self.link, self._alpha, 0.0))
-        if self.link.distortions and self._is_recommended:
+        if self.link.distortions and self._lineup.only_recommended:
             return aligned_guarantee(self.link, self._alpha)
         return guarantee_on(self._on_the_model.source, self._on_the_model.detectors[0])
 
     def is_surely_guaranteed(self, beta: float) -> bool:
         """A quick test. The recommended detector is never clearly worse than the `chernoff` one."""
-        return self._is_recommended and quick_guarantee(self.link, self._alpha, beta) <= beta
+        return self._lineup.only_recommended and quick_guarantee(self.link, self._alpha, beta) <= beta
 
     def strongest(self) -> Strongest:
         """Of the searches and the lineup's attacks. It is never below the limit, and never above the guarantee."""
@@ -103,7 +102,7 @@ class Evaluation:
             lineup = Lineup(self._lineup.fresh().detectors, every)
             return Trial(link.for_measuring(self._alpha), Plan(lineup, [self._alpha], _FRAMES))
         source = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
-        steady = self._is_recommended and not link.distortions
+        steady = self._lineup.only_recommended and not link.distortions
         attacks = (
             _ON_RECOMMENDED if steady else [a for a in every_attack(source, self._lineup.detectors) if a in _SEARCHES]
         )

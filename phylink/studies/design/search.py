@@ -9,7 +9,7 @@ from phylink.progress import one_step, report_progress
 from phylink.studies.design.evaluation import Evaluation, Strongest
 from phylink.studies.design.questions import Question
 from phylink.trial.guarantees import Guarantee
-from phylink.trial.lineup import Lineup, built_in
+from phylink.trial.lineup import Lineup
 
 _REFINEMENTS = 5
 """So many times the last step of a real key is halved."""
@@ -27,7 +27,7 @@ class ValueSearch:
     def __init__(self, asked: Question, alpha: float, target: float, lineup: Lineup) -> None:
         self.asked = asked
         self.target = target
-        self._may_choose = built_in(lineup.detectors) == ["recommended"]
+        self._may_choose = lineup.only_recommended
         """Whether Bob may take the detector that is proved at another value."""
         self.at = lru_cache(maxsize=1)(lambda value: Evaluation(asked.scenario_at(value), lineup, alpha))
         """The evaluation of a value. It holds frames, so only the latest is kept."""

@@ -85,7 +85,7 @@ def design(
     if len(lineup.detectors) != 1:
         raise PhylinkError("a design question is about one detector; to compare several, use sweep")
     (label,) = lineup.detectors
-    if (base.impairments.active or attacks or built_in(lineup.detectors) != ["recommended"]) and alpha < MIN_ALPHA:
+    if (base.impairments.active or attacks or not lineup.only_recommended) and alpha < MIN_ALPHA:
         raise PhylinkError(f"here alpha must be at least {MIN_ALPHA:g}, since the threshold is set by counting")
     named_attacks = built_in(with_worst_spelled_out(lineup.attacks, []))
     asked = question(base, key, values)
