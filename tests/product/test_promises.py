@@ -78,8 +78,10 @@ def test_a_stored_scenario_and_exports_open():
         assert phylink.optimal_attack(cov).gain == pytest.approx(attack["G"], abs=1e-4)
 
 
-def test_a_stored_sweep_is_resumed_and_not_computed_again(tmp_path):
-    folder = shutil.copytree(STORED / "sweep", tmp_path / "sweep")
+@pytest.mark.filterwarnings("ignore::phylink.PhylinkWarning")
+@pytest.mark.parametrize("release", ["v1", "0.4.0"])
+def test_a_stored_sweep_is_resumed_and_not_computed_again(release, tmp_path):
+    folder = shutil.copytree(STORED.parent / release / "sweep", tmp_path / "sweep")
     before, points = phylink.load(folder), {path: path.stat().st_mtime_ns for path in folder.glob("points/*")}
     assert phylink.sweep(before.scenario, before.vary, out=folder).rows == before.rows
     assert {path: path.stat().st_mtime_ns for path in folder.glob("points/*")} == points
