@@ -108,6 +108,8 @@ def test_the_table_keeps_its_columns_and_gains_the_new_ones(audit):
 @pytest.mark.skipif(not (shutil.which("pdflatex") and shutil.which("pdftotext")), reason="needs LaTeX and Poppler")
 @pytest.mark.parametrize("preamble", ["", r"\usepackage{booktabs}"])
 def test_the_latex_table_compiles_with_users_text_as_text(audit, preamble, tmp_path):
+    if preamble and subprocess.run(["kpsewhich", "booktabs.sty"], capture_output=True, check=False).returncode:
+        pytest.skip("needs LaTeX's booktabs")
     with pytest.warns(phylink.PhylinkWarning, match="Plain LaTeX has no 检"):
         audit.save(tmp_path / "audit.tex")
     phylink.bound(COV, alphas=[1e-9]).save(tmp_path / "bound.tex")
