@@ -44,7 +44,8 @@ def warn(message: str, category: type[PhylinkWarning] = PhylinkWarning) -> None:
     level = 1
     ours = Path(__file__).parent, Path(contextlib.__file__)  # the latter wraps our decorated functions
     while frame is not None and any(map(Path(frame.f_code.co_filename).is_relative_to, ours)):
-        frame, level = frame.f_back, level + 1
+        frame = frame.f_back
+        level = level + 1
     warnings.warn(message, category, stacklevel=level)
 
 

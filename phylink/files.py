@@ -119,7 +119,8 @@ def write_files(
         earlier: The files that these outdate, which make way even if no new one has their name. One that still has
             the content given here can be made again, and is not kept.
     """
-    folder, earlier = Path(folder), earlier or {}
+    folder = Path(folder)
+    earlier = earlier or {}
     with explained("write to", folder):
         folder.mkdir(parents=True, exist_ok=True)
         for name in contents:

@@ -5,7 +5,8 @@ import os
 from contextlib import suppress
 from pathlib import Path
 
-_TRIM_THRESHOLD, _MMAP_THRESHOLD = -1, -3
+_TRIM_THRESHOLD = -1
+_MMAP_THRESHOLD = -3
 
 
 def memory_limit() -> float:
@@ -23,7 +24,8 @@ def memory_limit() -> float:
 
 def cgroup_limits(root: Path) -> list[int]:
     """Of this process's control groups and of all above them, in versions 1 and 2."""
-    groups, limits = {Path()}, []
+    groups = {Path()}
+    limits = []
     with suppress(OSError):
         for line in (root / "proc/self/cgroup").read_text().splitlines():
             _, controllers, name = line.split(":", 2)

@@ -15,7 +15,11 @@ Listener = Callable[[str, int, int | None], None]
 LOG = logging.getLogger("phylink")
 """Forecasts are warnings, so that Python shows them even where logging is not set up."""
 
-_FIRST_FORECAST, _LONG, _SILENCE, _LONGEST_PAUSE, _TICK = 10.0, 60.0, 45.0, 1800.0, 0.5
+_FIRST_FORECAST = 10.0
+_LONG = 60.0
+_SILENCE = 45.0
+_LONGEST_PAUSE = 1800.0
+_TICK = 0.5
 """In seconds."""
 
 _Batch = TypeVar("_Batch", bound=Sized)
@@ -81,17 +85,20 @@ class Forecaster:
             stage = _Stage(name, total, [(now, done)], frames, even)
             task.frames_ahead = max(task.frames_ahead - total * frames, 0)
         elif done > stage.marks[-1][1]:
-            stage.total, stage.marks = total, [*stage.marks[:2], (now, done)]
+            stage.total = total
+            stage.marks = [*stage.marks[:2], (now, done)]
         task.frame_seconds = (stage.seconds_each() if frames else None) or task.frame_seconds
         task.stages = {**{key: other for key, other in task.stages.items() if key != name}, name: stage}
 
     def seconds_left(self, now: float) -> float | None:
         """For the steps that are known of. None if none of those has been timed."""
-        left, inner_total = None, None
+        left = None
+        inner_total = None
         for task in reversed(self.tasks[:]):
             stage = next(reversed(task.stages.values()), None)
             if stage and not stage.even:
-                left, inner_total = None, None
+                left = None
+                inner_total = None
                 continue
             each = stage and (stage.seconds_each() or inner_total)
             if stage and each:
@@ -103,12 +110,15 @@ class Forecaster:
 
     def message(self, now: float) -> str | None:
         """What to say now, if anything: early for long work, then at growing intervals or when it gets much longer."""
-        task, left = self.tasks[0], self.seconds_left(now)
-        elapsed, stage = now - task.began, task.stages.get(task.doing)
+        task = self.tasks[0]
+        left = self.seconds_left(now)
+        elapsed = now - task.began
+        stage = task.stages.get(task.doing)
         if self._said is None:
             due = elapsed >= _SILENCE or (elapsed >= _FIRST_FORECAST and left and elapsed + left > _LONG)
         else:
-            pause, longer = now - self._said[0], left and left > max(3 * self._said[1], _LONG)
+            pause = now - self._said[0]
+            longer = left and left > max(3 * self._said[1], _LONG)
             due = pause >= (_FIRST_FORECAST if longer else min(max(elapsed / 2, _LONG), _LONGEST_PAUSE))
         if not due or (left and elapsed + left <= _LONG):
             return None
@@ -146,14 +156,16 @@ def watched() -> Iterator[None]:
     if _forecaster.get():
         yield
         return
-    forecaster, finished = Forecaster(time.monotonic()), threading.Event()
+    forecaster = Forecaster(time.monotonic())
+    finished = threading.Event()
 
     def watch() -> None:
         while not finished.wait(_TICK):
             if message := forecaster.message(time.monotonic()):
                 LOG.warning(message)
 
-    token, thread = _forecaster.set(forecaster), threading.Thread(target=watch, daemon=True)
+    token = _forecaster.set(forecaster)
+    thread = threading.Thread(target=watch, daemon=True)
     thread.start()
     try:
         yield

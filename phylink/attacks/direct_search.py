@@ -31,7 +31,8 @@ def direct_search(
     two. Every trial meets the same frames and the same noise. Where too few forgeries pass to
     count, the search lowers the scores of the best hundred instead.
     """
-    scored, (_, of_y, of_z) = rejecting_nan(score), means(cov)
+    scored = rejecting_nan(score)
+    _, of_y, of_z = means(cov)
 
     def parts(attack: GaussianAttack) -> list[Array]:
         noise = own_noise(attack)
@@ -65,7 +66,8 @@ def direct_search(
 
     gain = np.tensordot(mixture[::2], [seed.gain for seed in seeds], axes=1)
     factor = np.hstack([weight * own_noise(seed) for weight, seed in zip(mixture[1::2], seeds, strict=True)])
-    noise, floor = factor @ adjoint(factor), leader.noise_floor
+    noise = factor @ adjoint(factor)
+    floor = leader.noise_floor
     return linear_attack(cov, gain, noise if floor is None else noise + floor, floor)
 
 

@@ -13,7 +13,9 @@ from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 
 _SCALES = (1.0, 0.8, 0.5, 0.0, 1.25)
-_TRIED_PACKETS, _KEPT_PACKETS, _RUNNING = 16, 2000, 12
+_TRIED_PACKETS = 16
+_KEPT_PACKETS = 2000
+_RUNNING = 12
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +120,8 @@ def guesses_from(
             model's attacks do that.
     """
     mean = cache(lambda: OneOf(alignment.mean(past.y)[None]))
-    old, predicts = OneOf(_thinned(past.y)), bool(z_width and past.z.any())
+    old = OneOf(_thinned(past.y))
+    predicts = bool(z_width and past.z.any())
 
     def tuned_mean() -> list[Attack]:
         latest: list[Attack] = [OneOf(alignment.mean(past.y[-1 - len(past) // 10 :])[None])]
@@ -131,7 +134,8 @@ def guesses_from(
     @cache
     def replays() -> list[PartOfZ]:
         """The most like Alice first."""
-        x, z = alignment.packets(_thinned(past.x) + removed_mean), _thinned(past.z) + z_mean
+        x = alignment.packets(_thinned(past.x) + removed_mean)
+        z = _thinned(past.z) + z_mean
         turning = alignment.with_steps("phase")
         likeness = [
             np.abs(turning.products(alignment.packets(z[:, view]), x)).sum() / (np.linalg.norm(z[:, view]) or 1.0)
@@ -145,7 +149,8 @@ def guesses_from(
         return [variant for each in found for variant in (each, *blends([each], mean(), alignment, (1.0, 0.6)))]
 
     def tuned_replay() -> list[Attack]:
-        first, rows = replays()[0], _thinned(past.y)
+        first = replays()[0]
+        rows = _thinned(past.y)
         directions = adjoint(np.linalg.svd(rows.conj(), full_matrices=False)[2])
         ranks = [rank for rank in (1, 2, 4, 8, 16, 32) if rank < directions.shape[1]]
         cleaner = [PartOfZ(first.columns, first.shift, directions[:, :rank]) for rank in ranks]

@@ -21,7 +21,8 @@ from phylink.theory.model import GaussianModel
 
 BATCH = 1000
 _SCALES = (0.75, 0.9, 1.0, 1.15)
-_NUDGE, _RATE = 0.05, 0.015
+_NUDGE = 0.05
+_RATE = 0.015
 """In units of Eve's uncertainty: the size of a trial move, and of a step."""
 
 
@@ -55,7 +56,8 @@ def learn_reply(
 
     def merits(index: int, choices: Array) -> Array:
         """Shape (choices, frames), for weights of shape (choices, frames or 1, summaries)."""
-        batch, mixed = batches[index % len(batches)], seen[index % len(batches)]
+        batch = batches[index % len(batches)]
+        mixed = seen[index % len(batches)]
         targets = ((weights.astype(np.complex64)[:, None] @ mixed)[:, 0].astype(complex) for weights in choices)
         return _merit(scores_of_each(score, batch.x, (batch.forge(target, index) for target in targets)), threshold)
 
@@ -63,8 +65,10 @@ def learn_reply(
     looks = range(max(budget // (5 * len(singles) * len(batches[0])), 1))
     weights = singles[np.sum([merits(index, singles[:, None]).sum(axis=1) for index in looks], axis=0).argmax()]
 
-    steps, rounds = _unit_steps(model, seen[0]), max(2 * budget // (5 * len(batches[0])), 2)
-    path, noise = [], 0.0
+    steps = _unit_steps(model, seen[0])
+    rounds = max(2 * budget // (5 * len(batches[0])), 2)
+    path = []
+    noise = 0.0
     for index in range(rounds):
         nudge = rng.standard_normal((len(batches[index % len(batches)]), len(steps)))
         up, down = merits(index, weights + np.multiply.outer([_NUDGE, -_NUDGE], nudge @ steps))

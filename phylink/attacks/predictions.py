@@ -13,7 +13,11 @@ from phylink.attacks.observation import Attack
 from phylink.theory.alignment import Alignment, best_slopes
 from phylink.theory.linalg import Array, adjoint, power
 
-_ROWS, _ROWS_PER_INPUT, _MOST_INPUTS, _TIMING_DIRECTIONS, _ROUNDS = 1000, 10, 64, 12, 6
+_ROWS = 1000
+_ROWS_PER_INPUT = 10
+_MOST_INPUTS = 64
+_TIMING_DIRECTIONS = 12
+_ROUNDS = 6
 
 Correction = Callable[[Array], Array]
 """Takes rows of z, and returns them without some error of Eve's radio."""
@@ -48,7 +52,8 @@ def predictions(
     `z_width` is the number of subcarriers in z. The other arguments are those of `guesses_from`.
     """
     step = 1 + len(y) // _ROWS
-    y, z = y[::step].astype(complex) + removed_mean, z[::step].astype(complex) + z_mean
+    y = y[::step].astype(complex) + removed_mean
+    z = z[::step].astype(complex) + z_mean
     corrected = [(correction(z), correction) for correction in _corrections(y, z, alignment, views, z_width)]
     found: list[Attack] = []
     for steps in ({"phase"} | alignment.steps - {"gain"}, set()):
@@ -66,8 +71,10 @@ def _fit(z: Array, y: Array, turning: Alignment) -> tuple[float, Array]:
     """The squared error and the weights of least squares, where each row of y may be turned to meet its prediction."""
     _, strengths, directions = np.linalg.svd(z, full_matrices=False)
     rank = min(int((strengths > 1e-6 * strengths[0]).sum()), 1 + len(z) // _ROWS_PER_INPUT, _MOST_INPUTS)
-    basis, packets = adjoint(directions[:rank]), turning.packets(y)
-    inputs, aim = _with_ones(z @ basis), y
+    basis = adjoint(directions[:rank])
+    packets = turning.packets(y)
+    inputs = _with_ones(z @ basis)
+    aim = y
     solve = np.linalg.pinv(inputs, 1e-9)
     if turning.steps:
         # A first guess: turn y to its usual shape, and then give it the phase of the strongest part of z.
@@ -82,7 +89,8 @@ def _fit(z: Array, y: Array, turning: Alignment) -> tuple[float, Array]:
 def _corrections(y: Array, z: Array, bobs: Alignment, views: Sequence[Array], width: int) -> Iterator[Correction]:
     """None at all; one for a phase on each of her antennas; and some for her timing."""
     yield np.asarray
-    antennas, indices = z.shape[1] // width, np.arange(width)
+    antennas = z.shape[1] // width
+    indices = np.arange(width)
     if antennas > 1:
         each = Alignment(indices, np.arange(antennas), frozenset({"phase"}), np.ones(width, bool))
         yield partial(_aligned, each, each.template(each.packets(z)))

@@ -74,7 +74,8 @@ def spread(cov: JointCovariance, count: int) -> Iterator[list[Guess]]:
 
 def candidates(cov: JointCovariance, size: int, rng: np.random.Generator) -> list[Guess]:
     """A pool to choose from: offsets and changes of the moduli, of all sizes, drawn from her uncertainty."""
-    doubt, size = _uncertainty(cov), min(size, _MAX_POOL)
+    doubt = _uncertainty(cov)
+    size = min(size, _MAX_POOL)
     # In many dimensions a good guess lies well inside her uncertainty, and in few it may lie at its edge.
     radii = rng.uniform(0, 1, (size, 1)) ** (1 - 1 / max(doubt.shape[1], 1)) * 1.3
     draws = radii * (complex_normal(rng, size, doubt.shape[1]) @ doubt.T)
@@ -87,7 +88,8 @@ def best_cover(passes: Array, start: Iterable[int]) -> list[int]:
 
     Each chosen row in turn is swapped for the one that adds most to the others, until none changes.
     """
-    chosen, words = list(start), np.packbits(passes, axis=1)
+    chosen = list(start)
+    words = np.packbits(passes, axis=1)
     times = passes[chosen].sum(axis=0)
     for _ in range(10):
         before = list(chosen)

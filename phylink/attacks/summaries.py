@@ -24,11 +24,15 @@ class ChannelSummaries:
     """
 
     def __init__(self, cov: JointCovariance, attacks: Sequence[Attack]) -> None:
-        form, self.attacks = canonical(cov), attacks
-        self._form, seen, root = form, len(form.rho), np.sqrt(form.hidden)
+        form = canonical(cov)
+        self.attacks = attacks
+        self._form = form
+        seen = len(form.rho)
+        root = np.sqrt(form.hidden)
         scale = np.sqrt(np.trace(cov.block("y", "y")).real / np.trace(cov.block("x", "x")).real)
         of_x, self._of_y, self._of_z = means(cov)
-        self._to_x, self._of_x = scale * form.to_x, scale * of_x
+        self._to_x = scale * form.to_x
+        self._of_x = scale * of_x
         self._guess = np.pad(form.rho[:, None] * form.from_z, ((0, len(root) - seen), (0, 0)))
         self._doubts = [np.linalg.svd(view * root, full_matrices=False)[:2] for view in (self._to_x, form.H)]
         self._mean_power = float(power(self._to_x[:, :seen] * form.rho).sum() + power(self._of_x).sum()) or 1.0
@@ -45,8 +49,10 @@ class ChannelSummaries:
 
     def __call__(self, z: Array, targets: Sequence[Array]) -> Array:
         """`targets` are those of the attacks."""
-        form, white = self._form, (z - self._of_z) @ self._guess.T
-        x, modes = white @ self._to_x.T + self._of_x, white[:, self._modes] / np.maximum(form.rho[self._modes], 1e-9)
+        form = self._form
+        white = (z - self._of_z) @ self._guess.T
+        x = white @ self._to_x.T + self._of_x
+        modes = white[:, self._modes] / np.maximum(form.rho[self._modes], 1e-9)
         taps = _at_moduli(np.fft.ifft(x, norm="ortho"), self._tap_doubt)
         whole = [
             *targets,
@@ -82,7 +88,8 @@ def _principal(mean: Array, basis: Array, deviations: Array) -> Array:
         return mean
     along = mean @ basis.conj()
     along[:, 0] += 1e-6 * deviations[0] * _phases(along[:, 0])
-    squares, below = power(along), deviations[0] ** 2 - deviations**2
+    squares = power(along)
+    below = deviations[0] ** 2 - deviations**2
     excess = squares[:, :1].copy()
     for _ in range(8):  # Newton's method on Σ |along|² / (below + excess) = 1
         shares = squares / (below + excess)

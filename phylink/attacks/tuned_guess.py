@@ -157,7 +157,8 @@ def _like_alice(eve: EvesKnowledge) -> _LikeAlice:
     assert offsets is not None
     turning = offsets.without_gain()
     first_windows = {claim: y for batch in eve.search_frames for claim, y in zip(batch.x, batch.y, strict=True)}
-    drifts, steps = [], []
+    drifts = []
+    steps = []
     for claim, window in first_windows.items():
         mean = offsets.mean(claim.packets, rounds=1)[None]
         packets = np.vstack([claim.packets[-2:], window])

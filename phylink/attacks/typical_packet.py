@@ -8,8 +8,12 @@ from phylink.detectors.user_scores import rejecting_nan
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import generator
 
-_MODELS, _POPULATION, _PARENTS, _GENERATIONS = 32, 100, 5, 15
-_SMALLEST_STEP, _LARGEST_STEP = 0.02, 0.4
+_MODELS = 32
+_POPULATION = 100
+_PARENTS = 5
+_GENERATIONS = 15
+_SMALLEST_STEP = 0.02
+_LARGEST_STEP = 0.4
 """Relative to a packet's own strength."""
 
 

@@ -169,7 +169,8 @@ def audit(
     terminal.check_paths(None, [path for path in (roc, det) if path])
     terminal.check_file(table, ".tex")
     terminal.check_file(scores, ".csv")
-    detectors, chosen = o.labelled([detector, *(compare or [])], "detector"), o.labelled(attacks, "attack")
+    detectors = o.labelled([detector, *(compare or [])], "detector")
+    chosen = o.labelled(attacks, "attack")
     more: list[tuple[Path | None, Callable[[phylink.Audit, Path], None]]] = [
         (roc, lambda result, path: result.save(path, figure="roc")),
         (det, lambda result, path: result.save(path, figure="det")),
@@ -235,7 +236,8 @@ def sweep(
     """
     from phylink.studies.sweep import check_quantity
 
-    chosen, grid = o.scenario(scenario, settings), o.assignments(vary)
+    chosen = o.scenario(scenario, settings)
+    grid = o.assignments(vary)
     if alpha is not None and alpha not in chosen.simulation.alphas:
         chosen = chosen.replace({"simulation.alphas": [alpha]})
     check_quantity(quantity)

@@ -31,13 +31,16 @@ def progress() -> Iterator[None]:
     console = Console(stderr=True)
     columns = (SpinnerColumn(), TextColumn("{task.description}", markup=False), BarColumn(), TaskProgressColumn())
     with Progress(*columns, console=console, transient=True, disable=not console.is_terminal) as bar:
-        current, task, logged = "", bar.add_task("Starting", total=None), set[str]()
+        current = ""
+        task = bar.add_task("Starting", total=None)
+        logged = set[str]()
 
         def advance(stage: str, done: int, total: int | None) -> None:
             nonlocal current, task
             if stage != current:
                 bar.remove_task(task)
-                current, task = stage, bar.add_task(printable(stage), total=total)
+                current = stage
+                task = bar.add_task(printable(stage), total=total)
                 if total and total > done and not console.is_terminal and stage not in logged:
                     logged.add(stage)
                     say(f"{stage}: {done:,} of {total:,} done")
@@ -74,7 +77,8 @@ class _NotSavedError(PhylinkError):
 
 def save_and_show(result: object, files: Sequence[tuple[Path, Callable[[], object]]]) -> None:
     """Files come first, and nothing that fails stops the rest. The first failure is raised at the end."""
-    written, failures = [], list[PhylinkError]()
+    written = []
+    failures = list[PhylinkError]()
     for path, write in files:
         try:
             write()

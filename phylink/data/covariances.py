@@ -52,7 +52,8 @@ def _from_matrix(
     K = read()
     for row, column in np.argwhere(~np.isfinite(K))[:1]:
         raise PhylinkError(f"K is not finite: it has {K[row, column].real} in row {row + 1}, column {column + 1}")
-    cov, indices = JointCovariance(K, n, rounding=rounding), selection(subcarriers, n)
+    cov = JointCovariance(K, n, rounding=rounding)
+    indices = selection(subcarriers, n)
     if len(indices) < n:
         kept = np.concatenate([indices, n + indices, np.arange(2 * n, len(K))])
         cov = JointCovariance(K[np.ix_(kept, kept)], len(indices), rounding=rounding)

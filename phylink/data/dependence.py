@@ -37,15 +37,18 @@ def correlation_time(rows: Array) -> float:
     Products of Gaussian entries correlate over time as |ρ(k)|² does. Their powers show the same even
     when a random phase per packet hides ρ.
     """
-    series, noise = some_columns(rows), 1 / np.sqrt(len(rows))
+    series = some_columns(rows)
+    noise = 1 / np.sqrt(len(rows))
     by_value = _correlation_time(power(_autocorrelation(series)), 3 * noise**2)
     return max(by_value, _correlation_time(_autocorrelation(power(series)).real, noise))
 
 
 def drift(x: Array, y: Array) -> str | None:
     """What differs beyond chance between the first third of the rows and the last, if anything."""
-    x, y = some_columns(x), some_columns(y)
-    powers, third = power(x) + 1e-6, len(x) // 3
+    x = some_columns(x)
+    y = some_columns(y)
+    powers = power(x) + 1e-6
+    third = len(x) // 3
     if third < 10:
         return None
     likeness = (x.conj() * y).sum(axis=1) / np.sqrt(powers.sum(axis=1) * (power(y).sum(axis=1) + 1e-6))

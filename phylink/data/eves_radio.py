@@ -15,7 +15,9 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array, power
 
-_SAMPLE_ROWS, _COLUMNS, _DIRECTIONS = 3000, 128, 32
+_SAMPLE_ROWS = 3000
+_COLUMNS = 128
+_DIRECTIONS = 32
 
 
 def own_offsets(x: Array, z: Array, independent: float) -> str | None:
@@ -24,7 +26,8 @@ def own_offsets(x: Array, z: Array, independent: float) -> str | None:
         return None
     step = 1 + len(x) // _SAMPLE_ROWS
     x, z = (flat(part[::step])[:, None, :: 1 + part[0].size // _COLUMNS].astype(complex) for part in (x, z))
-    twin, half = GaussianTwin(x, z, independent), len(x) // 2
+    twin = GaussianTwin(x, z, independent)
+    half = len(x) // 2
 
     def powers(packets: Array) -> Array:
         """Of each entry, standardised. No phase and no timing offset changes them."""
@@ -44,7 +47,8 @@ def own_offsets(x: Array, z: Array, independent: float) -> str | None:
 def with_best_z(packets: Packets, bobs: Aligner | None, independent: float, notes: list[str]) -> Packets:
     """The packets with z as it is, cleaned as Bob cleans x, or aligned to itself: whichever tells most about x."""
     packets = _conjugated_where_it_helps(packets, independent, notes)
-    z, views = packets.z, packets.views_of_z()
+    z = packets.z
+    views = packets.views_of_z()
     if not z.any() or not (bobs or own_offsets(packets.x, z, independent)):
         return packets
     options = []
@@ -71,7 +75,8 @@ def _conjugated_where_it_helps(packets: Packets, independent: float, notes: list
     """A radio that swaps I and Q gives the conjugate, which a covariance takes for noise. Eve can undo that."""
     if not packets.z.any():
         return packets
-    x, z = _centred_sample(packets.x), _centred_sample(packets.z)
+    x = _centred_sample(packets.x)
+    z = _centred_sample(packets.z)
     scale = np.outer(power(x).sum(axis=0), power(z).sum(axis=0)).clip(1e-300)
     as_given, conjugated = ((power(x.conj().T @ each) / scale).max(axis=0) for each in (z, z.conj()))
     better = conjugated > 2 * as_given + 20 / min(independent, len(x))
@@ -90,7 +95,8 @@ def on_rows_of_z(x: Array, z: Array, independent: float) -> Iterator[Finding]:
         return _explained(x[rows], z[rows]) - 2 * (min(z[0].size, _DIRECTIONS) + 2) / count
 
     check = "check that the rows of z line up with those of x."
-    first, last = told(slice(len(x) // 4)), told(slice(-(len(x) // 4), None))
+    first = told(slice(len(x) // 4))
+    last = told(slice(-(len(x) // 4), None))
     if max(first, last) > 0.1 and min(first, last) < 0:
         yield codes.MISALIGNED_Z(
             f"z tells Eve about x at only one end of the file, so she may know more than this shows: {check}"
@@ -108,7 +114,8 @@ def _centred_sample(packets: Array) -> Array:
 
 def _explained(x: Array, z: Array) -> float:
     """The share of the varying power of x that the strongest directions of z predict."""
-    x, z = _centred_sample(x), _centred_sample(z)
+    x = _centred_sample(x)
+    z = _centred_sample(z)
     directions, strengths, _ = np.linalg.svd(z, full_matrices=False)
     kept = directions[:, strengths > 1e-9 * strengths[0]][:, : min(_DIRECTIONS, 1 + len(z) // 20)]
     return float(power(kept.conj().T @ x).sum() / (power(x).sum() or 1.0))

@@ -14,7 +14,8 @@ from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
 
 _SIGMAS = 4.5
-_COMPARED_ROWS, _NEIGHBOURS = 2000, 10
+_COMPARED_ROWS = 2000
+_NEIGHBOURS = 10
 
 
 def mean_power(rows: Array) -> Array:
@@ -52,7 +53,8 @@ class GaussianTwin:
 
     def compare(self, statistic: Callable[[Array, Array], Array]) -> tuple[float, float] | None:
         """The means of a per-row statistic in the data and in the twin, if they differ beyond chance."""
-        data, twin = statistic(*self.data), statistic(*self.twin)
+        data = statistic(*self.data)
+        twin = statistic(*self.twin)
         error = np.sqrt((data.var() * len(self.data[0]) / self.independent + twin.var()) / len(data))
         return (float(data.mean()), float(twin.mean())) if abs(data.mean() - twin.mean()) > _SIGMAS * error else None
 

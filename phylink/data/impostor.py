@@ -12,8 +12,10 @@ from phylink.data.survey_data import LabelledPackets, from_labelled
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 
-_MOST_STRETCHES, _FEWEST_STRETCHES = 20, 6
-_USUAL_PACKETS, _FEWEST_PACKETS = 50, 5
+_MOST_STRETCHES = 20
+_FEWEST_STRETCHES = 6
+_USUAL_PACKETS = 50
+_FEWEST_PACKETS = 5
 """In one stretch of the shorter capture."""
 
 

@@ -22,7 +22,8 @@ _ROLES = {
 _WIFI_COUNTS = {52, 56, 114, 234, 242, 484, 996}
 """Numbers of subcarriers that nobody picks as a number of frames."""
 _USUAL_COUNTS = {30, 64, 128, 256, 512, 1024, *_WIFI_COUNTS}
-_SIONNA_AXES, _MOST_ANTENNAS = 7, 8
+_SIONNA_AXES = 7
+_MOST_ANTENNAS = 8
 
 
 class StoredFrame(NamedTuple):
@@ -92,10 +93,12 @@ def named_layout(axes: str | Iterable[str], shape: Shape) -> Layout:
     names = [name.strip().lower() for name in (axes.split(",") if isinstance(axes, str) else axes)]
     if len(names) != len(shape):
         raise PhylinkError(f"axes has {len(names)} names, but the array has {len(shape)} axes: {shape}")
-    sizes, roles = [], []
+    sizes = []
+    roles = []
     for name, length in zip(names, shape, strict=True):
         factors = [_factor(word.strip()) for word in name.split("*")]
-        known, free = math.prod(size or 1 for _, size in factors), sum(size is None for _, size in factors)
+        known = math.prod(size or 1 for _, size in factors)
+        free = sum(size is None for _, size in factors)
         if free > 1 or length % known or (not free and known != length):
             raise PhylinkError(f"the axis of length {length} in {shape} cannot be read as {name!r}")
         sizes += [size or length // known for _, size in factors]

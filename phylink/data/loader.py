@@ -191,7 +191,8 @@ class _Request:
             else:
                 doubts += on_the_layout(packets["x"], chosen["x"], self.reading, self.lag or 0)
             data = self._samples(name, packets, grid, notes, self.lag or 0, doubts)
-            first, width = chosen["x"], grid.file_shape[0] * grid.file_shape[1]
+            first = chosen["x"]
+            width = grid.file_shape[0] * grid.file_shape[1]
         if variables.number("lacks_eves_channel", first) and not first.name.endswith("_informed"):
             data = with_findings(data, [_LOST_EVES_CHANNEL])
         return covariances.with_floor(data, variables.setting("noise_floor", first), width)
@@ -220,7 +221,8 @@ class _Request:
         lag: int,
         doubts: Sequence[Finding],
     ) -> ChannelData:
-        first, width = read["x"], grid.file_shape[0] * grid.file_shape[1]
+        first = read["x"]
+        width = grid.file_shape[0] * grid.file_shape[1]
         if self.n not in (None, width):
             raise PhylinkError(f"n is given as {self.n}, but a frame has {width} entries")
         if lag >= len(first):

@@ -89,12 +89,14 @@ def examine(packets: Packets, removed: Collection[str]) -> Examination:
     else:
         faults += _of_bobs_radio(packets, twin, offsets, removed)
         faults += _of_eves_radio(uncentred, independent)
-    x, y = packets.x, packets.y
+    x = packets.x
+    y = packets.y
     seen = ""
     hidden_share = 0.0
     if offsets.steps:
         align = fit_aligner(x, ("phase", "slope", "gain"), packets.grid, offsets.groups)
-        x, y = align(x), align(y)
+        x = align(x)
+        y = align(y)
         seen = " once phase, slope and gain are removed"
         independent = min(independent, independent_frames(x))
         if _steadier_than_chance(twin, offsets):
@@ -151,9 +153,11 @@ def _of_bobs_radio(
             f"are, so D* does not describe this channel. {cure}"
         )
     if ratio := twin.tails():
-        cause, cure = "gain control or a static channel", "Try --remove gain, and measure rates with an audit."
+        cause = "gain control or a static channel"
+        cure = "Try --remove gain, and measure rates with an audit."
         if "gain" in removed:
-            cause, cure = "the gain removed", "Measure rates with an audit."
+            cause = "the gain removed"
+            cure = "Measure rates with an audit."
         elif removed:
             cure = "Try removing the gain too, and measure rates with an audit."
         yield codes.TAILS(
@@ -188,7 +192,8 @@ def _joined(*parts: Array) -> Array:
 
 def _over_time(x: Array, y: Array, independent: float, seen: str) -> Iterator[Finding]:
     frames = len(x)
-    x, y = x.reshape(frames, -1), y.reshape(frames, -1)
+    x = x.reshape(frames, -1)
+    y = y.reshape(frames, -1)
     if drifting := dependence.drift(x, y):
         yield codes.DRIFT(
             f"The statistics drift{seen}: {drifting} differs between the first and the last third of the rows. "
@@ -203,9 +208,11 @@ def _over_time(x: Array, y: Array, independent: float, seen: str) -> Iterator[Fi
 
 def _junk(x: Array, grid: Grid) -> tuple[Array, list[Finding]]:
     """Subcarriers that never change, or that stand 10 dB above most others and 6 dB clear of the rest."""
-    x, indices = x[:: 1 + len(x) // _SAMPLE_ROWS].astype(complex), grid.subcarriers
+    x = x[:: 1 + len(x) // _SAMPLE_ROWS].astype(complex)
+    indices = grid.subcarriers
     powers = power(x).mean(axis=(0, 1))
-    usual, ordered = np.percentile(powers, 75, method="lower"), np.sort(powers)
+    usual = np.percentile(powers, 75, method="lower")
+    ordered = np.sort(powers)
     steps = ordered[1:][(ordered[1:] > 10 * usual) & (ordered[1:] > 4 * ordered[:-1])]
     junk = (powers >= steps.min(initial=np.inf)) & (len(powers) >= 8) | (x == x[0]).all(axis=(0, 1))
     if not junk.any() or junk.all():

@@ -17,7 +17,8 @@ _Statistic = Callable[[Array, Array], Array]
 def find_offsets(twin: GaussianTwin, grid: Grid) -> Alignment:
     """What makes the pairs of packets more alike than their covariance allows. Its steps are empty for sound data."""
     x, y = twin.data
-    antennas, slope = x.shape[1], ("slope",) * (x.shape[2] > 3)
+    antennas = x.shape[1]
+    slope = ("slope",) * (x.shape[2] > 3)
     each = [
         Alignment(positions, np.arange(antennas), frozenset(("phase", *slope)), np.ones(x.shape[2], bool))
         for positions in grid.orderings()
@@ -32,7 +33,8 @@ def find_offsets(twin: GaussianTwin, grid: Grid) -> Alignment:
 
 def describe(offsets: Alignment) -> str:
     """The offsets in words, to follow "a random"."""
-    groups, antennas = int(offsets.groups.max()) + 1, len(offsets.groups)
+    groups = int(offsets.groups.max()) + 1
+    antennas = len(offsets.groups)
     where = " on each antenna" if groups == antennas else f" on each of {groups} groups of antennas"
     if "slope" in offsets.steps:
         return f"phase{where}, and a timing offset" if groups > 1 else "phase and timing offset"
@@ -72,7 +74,8 @@ def _random_phase(twin: GaussianTwin, alignment: Alignment) -> bool:
 
 def _phase_groups(twin: GaussianTwin, finest: Alignment) -> Array:
     """For each antenna, the number of the group whose phase it shares."""
-    (x, y), common = twin.data, replace(finest, groups=0 * finest.groups)
+    x, y = twin.data
+    common = replace(finest, groups=0 * finest.groups)
     gain = _gain(common, finest)
     if len(finest.groups) == 1 or not _gains_more(twin, gain, 0.3):
         return common.groups

@@ -47,7 +47,8 @@ class Grid:
 
     def orderings(self) -> list[Array]:
         """The frequencies that the kept subcarriers may have: rising, in FFT order, or as a Wi-Fi card lists them."""
-        indices, count = self.subcarriers, self.file_shape[1]
+        indices = self.subcarriers
+        count = self.file_shape[1]
         if self.positions is not None:
             return [self.positions[indices]]
         usual = [positions[indices] for positions in _USUAL_POSITIONS if len(positions) == count]
@@ -85,7 +86,9 @@ class Packets:
 
     def views_of_z(self) -> list[Array]:
         """The sets of columns of z that have the shape of x, so that Eve could send them as they are."""
-        m, n, width = self.z[0].size, self.x[0].size, self.grid.file_shape[0] * self.grid.file_shape[1]
+        m = self.z[0].size
+        n = self.x[0].size
+        width = self.grid.file_shape[0] * self.grid.file_shape[1]
         if m and m % width == 0:
             return [start + self.grid.columns for start in range(0, m, width)]
         return [np.arange(n)] if m == n else []

@@ -31,7 +31,8 @@ def read_positions(path: PathLike) -> dict[str, list[float]]:
     If a header names the columns place, x, y and z, they may stand anywhere. It may give their units.
     """
     rows = _rows(path)
-    label, wanted = min(next((i for i, cell in enumerate(row.cells) if cell), 99) for row in rows), list[int]()
+    label = min(next((i for i, cell in enumerate(row.cells) if cell), 99) for row in rows)
+    wanted = list[int]()
     header: list[list[str]] = []
     for row in rows:
         words = [_words(cell) for cell in row.cells]
@@ -42,7 +43,8 @@ def read_positions(path: PathLike) -> dict[str, list[float]]:
         wanted = wanted or [names.index(axis) for axis in "xyz" if axis in names and "x" in names]
     given = [(row, [i for i in wanted if i < len(row.cells)] or range(label + 1, len(row.cells))) for row in rows]
     given = [(row, columns) for row, columns in given if any(number(row.cells[i]) is not None for i in columns)]
-    mark, positions = decimal_mark(row.cells[i] for row, columns in given for i in columns), dict[str, list[float]]()
+    mark = decimal_mark(row.cells[i] for row, columns in given for i in columns)
+    positions = dict[str, list[float]]()
     for row, columns in given:
         if not any(row.cells[label : label + 1]):
             raise PhylinkError(f"line {row.line} of {path} has a position, but names no place")

@@ -11,7 +11,8 @@ from phylink.theory.covariance import JointCovariance
 from phylink.theory.linalg import Array, deviations, power
 
 _NUMBER = re.compile(r"(\d*)[.,]?(\d*)(e[+-]?\d+)?")
-_COARSEST, _SINGLE = 5e-3, float(np.finfo(np.float32).eps)
+_COARSEST = 5e-3
+_SINGLE = float(np.finfo(np.float32).eps)
 
 
 def text_rounding(cells: Sequence[str], values: Array) -> float:
@@ -36,9 +37,11 @@ def precision_warning(cov: JointCovariance) -> Iterator[Finding]:
     """A warning if K's smallest eigenvalue comes near what its rounding can do."""
     if cov.rounding < 1e-12:
         return
-    scale, used = deviations(cov.matrix), cov.matrix.any(axis=0)
+    scale = deviations(cov.matrix)
+    used = cov.matrix.any(axis=0)
     correlation = (cov.matrix / np.outer(scale, scale))[np.ix_(used, used)]
-    smallest, error = np.linalg.eigvalsh(correlation)[0], cov.rounding * np.sqrt(power(correlation).sum(axis=1).max())
+    smallest = np.linalg.eigvalsh(correlation)[0]
+    error = cov.rounding * np.sqrt(power(correlation).sum(axis=1).max())
     if smallest > 20 * error:
         return
     yield codes.ROUNDED_COVARIANCE(

@@ -43,7 +43,8 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
     layout.check_size(selected * max(sizes["x"][0] // _PADDING, 1), int(np.prod(sizes.get("z", 0))) // 2)
     _check_memory(sum(variable.size for variable in chosen.values()) * (2 if len(chosen) == 1 else 1))
 
-    packets, notes = {}, list(dict.fromkeys(variable.about for variable in chosen.values() if variable.about))
+    packets = {}
+    notes = list(dict.fromkeys(variable.about for variable in chosen.values() if variable.about))
     for role, variable in chosen.items():
         values = variable.read()
         if options.axes is None or len(variable.shape) != len(first.shape):
@@ -101,7 +102,8 @@ def _layouts(shapes: Mapping[str, layout.Shape], options: ReadingOptions) -> dic
         axes = layout.frame_axes(shapes, options.frames_axis)
         return {role: layout.guessed_layout(shape, axes[role]) for role, shape in shapes.items()}
     first = layout.named_layout(options.axes, shapes["x"])
-    frames, layouts = first.length("frame"), {}
+    frames = first.length("frame")
+    layouts = {}
     for role, shape in shapes.items():
         if len(shape) == len(shapes["x"]):
             layouts[role] = layout.named_layout(options.axes, shape)

@@ -23,7 +23,8 @@ from phylink.theory.frames import Frames, in_batches
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 
 _FEWEST_FRAMES = 40
-_STATIC, _STATIC_AMPLITUDES = 0.5, 0.9
+_STATIC = 0.5
+_STATIC_AMPLITUDES = 0.9
 """The share of the power in the mean from which a channel is static. Rayleigh amplitudes already have 79% there."""
 
 _ONE_PLACE = codes.ONE_PLACE(
@@ -47,7 +48,9 @@ def from_packets(
     `notes` say how the file was read, and `doubts` how that may have gone wrong.
     """
     packets = screened(packets, notes)[0]
-    frames, n, m = len(packets.x), packets.x[0].size, packets.z[0].size
+    frames = len(packets.x)
+    n = packets.x[0].size
+    m = packets.z[0].size
     check_size(n, m)
     if frames < min(2 * n + m, _FEWEST_FRAMES):
         raise PhylinkError(f"{frames} frames are fewer than the {min(2 * n + m, _FEWEST_FRAMES)} that it takes")
@@ -55,12 +58,14 @@ def from_packets(
     if align := cleaning.aligner:
         packets = replace(packets, x=align(packets.x), y=align(packets.y))
     packets = with_best_z(packets, cleaning.aligner, independent_frames(packets.x), notes)
-    z_mean, removed_share = np.zeros(m), 0.0
+    z_mean = np.zeros(m)
+    removed_share = 0.0
     if "mean" in remove:
         of_x, of_y, of_z = (part.mean(axis=0, dtype=complex) for part in (packets.x, packets.y, packets.z))
         removed_share = float(np.linalg.norm(of_x) / np.linalg.norm(packets.x.astype(complex))) ** 2 * frames
         packets = replace(packets, x=packets.x - of_x, y=packets.y - of_y, z=packets.z - of_z)
-        cleaning, z_mean = cleaning.without(of_y), of_z.ravel()
+        cleaning = cleaning.without(of_y)
+        z_mean = of_z.ravel()
     checked = examine(packets, remove)
     mean_share = max(checked.mean_share, checked.hidden_share, removed_share)
     one_place = lag > 0 or mean_share > (_STATIC_AMPLITUDES if cleaning.real else _STATIC)

@@ -21,7 +21,8 @@ def screened(packets: Packets, notes: list[str]) -> tuple[Packets, Array]:
     antennas = _usual_antennas(heard[0][~(lost | empty)])
     odd = ((heard[0] != antennas) | (heard[1] != antennas)).any(axis=1) & ~(lost | empty)
     if x.shape[2] == 1 or (lost | empty | odd).all():  # one entry can be zero by chance
-        antennas, odd = np.asarray((heard[0] | heard[1]).any(axis=0)), np.zeros(len(x), bool)
+        antennas = np.asarray((heard[0] | heard[1]).any(axis=0))
+        odd = np.zeros(len(x), bool)
     for dropped, reason in (
         (empty, "x, y or z is all zeros"),
         (lost, "x, y or z has NaN, as a lost packet does"),
@@ -33,7 +34,8 @@ def screened(packets: Packets, notes: list[str]) -> tuple[Packets, Array]:
     x, y, z = (part if kept.all() else part[kept] for part in (x, y, z))
     if silent := np.sum(~z.any(axis=0)):
         notes.append(f"Entries of z that are all zeros: {silent}. They add nothing.")
-    packets, used = replace(packets, x=x, y=y, z=z), np.asarray(x.any(axis=(0, 1)) | y.any(axis=(0, 1)))
+    packets = replace(packets, x=x, y=y, z=z)
+    used = np.asarray(x.any(axis=(0, 1)) | y.any(axis=(0, 1)))
     if not used.all():
         notes.append(f"Dropped the subcarriers that are all zeros: {as_ranges(packets.grid.subcarriers[~used])}.")
         packets = packets.with_subcarriers(used)

@@ -9,8 +9,10 @@ from phylink.findings.finding import Finding
 from phylink.theory.covariance import MAX_N
 from phylink.theory.linalg import Array, power
 
-_LONGEST_PERIOD, _ROWS = 16, 4000
-_FEWEST_SUBCARRIERS, _FLAT_VALUES = 4, 2**16
+_LONGEST_PERIOD = 16
+_ROWS = 4000
+_FEWEST_SUBCARRIERS = 4
+_FLAT_VALUES = 2**16
 
 
 def doubts_on_axes(packets: Array, lag: int) -> list[Finding]:
@@ -35,7 +37,8 @@ def doubts_on_axes(packets: Array, lag: int) -> list[Finding]:
 
 def _on_a_flat_array(values: Array) -> list[Finding]:
     """Packets that stand end to end are more alike one packet apart than side by side."""
-    amplitudes, widths = np.abs(values), range(1, min(MAX_N, len(values) // 8) + 1)
+    amplitudes = np.abs(values)
+    widths = range(1, min(MAX_N, len(values) // 8) + 1)
     changes = np.array([np.mean((amplitudes[width:] - amplitudes[:-width]) ** 2) for width in widths])
     if len(values) <= 3 * _LONGEST_PERIOD or changes.min() >= changes[0] / 2:
         text = "Each value is read as a packet. If packets stand end to end, give their width: --axes 'frame*52'."

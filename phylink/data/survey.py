@@ -75,7 +75,8 @@ class Survey:
 
         Bob enrols `age` visits before he tests. Places that were not recorded in both visits are left out.
         """
-        present, visits = self.counts > 0, [visit for visit in tested if visit >= age]
+        present = self.counts > 0
+        visits = [visit for visit in tested if visit >= age]
         alices = present & self.enrolled_places
         cells = [(v, a) for v in visits if present[v].sum() > 1 for a in np.flatnonzero(alices[v] & alices[v - age])]
         others = len(self.places) - 1

@@ -20,7 +20,8 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array
 
-_MODEL_VALUES, _CHECKED_ROWS = 2**19, 2000
+_MODEL_VALUES = 2**19
+_CHECKED_ROWS = 2000
 _ONE_RECORDING = codes.ONE_RECORDING(
     "One recording of each device shows only that these two recordings differ. It cannot show α on another day, or β "
     "of an impostor at another place, and both are usually far higher. For those, record a survey."
@@ -48,7 +49,8 @@ def from_labelled(
     notes = list(given.notes)
     place_labels, on_places = with_one_spelling(given.places, given.visits)
     visit_labels, on_visits = with_one_spelling(given.visits, place_labels)
-    (places, place_of), (visits, visit_of) = numbered(place_labels), numbered(visit_labels)
+    places, place_of = numbered(place_labels)
+    visits, visit_of = numbered(visit_labels)
     positions = locate(places, place_of)
     sound, kept = screened(Packets(given.packets, given.packets, no_eve(len(place_of)), given.grid), notes)
     check_size(sound.x[0].size, 0)
@@ -73,7 +75,8 @@ def from_labelled(
     findings += map(codes.READING, removals)
     rows = flat(cleaning.aligner(survey.rows.reshape(shape))) if cleaning.aligner else survey.rows
     mean = rows.mean(axis=0, dtype=complex) * ("mean" in remove)
-    survey, cleaning = replace(survey, rows=rows - mean if mean.any() else rows), cleaning.without(mean)
+    survey = replace(survey, rows=rows - mean if mean.any() else rows)
+    cleaning = cleaning.without(mean)
 
     checked = pairs(survey, _CHECKED_ROWS, True)
     found = examine(replace(checked, z=no_eve(len(checked.x))), remove)

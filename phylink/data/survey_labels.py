@@ -39,7 +39,8 @@ def with_one_spelling(labels: Array, beside: Array) -> tuple[Array, list[Finding
     spellings: dict[str, list[int]] = {}
     for index in np.argsort(first):
         spellings.setdefault(_label_key(distinct[index]), []).append(index)
-    usual, remarks = distinct.copy(), []
+    usual = distinct.copy()
+    remarks = []
     for alike in (each for each in spellings.values() if len(each) > 1):
         texts = list(dict.fromkeys(label_text(distinct[index]) for index in alike))
         company = np.concatenate([np.unique(beside[numbers == index]) for index in alike])
@@ -64,7 +65,8 @@ def numbered(labels: Array) -> tuple[tuple[str, ...], Array]:
     Other texts keep the order in which they first appear.
     """
     distinct, first, numbers = np.unique(labels, return_index=True, return_inverse=True)
-    texts, order = [label_text(label) for label in distinct], np.arange(len(distinct))
+    texts = [label_text(label) for label in distinct]
+    order = np.arange(len(distinct))
     if labels.dtype.kind in "US":
         alike = len({re.sub(r"\d+", "0", text) for text in texts}) == 1
         if alike and not any(map(may_be_unordered_date, texts)):

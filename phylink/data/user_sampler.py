@@ -42,7 +42,9 @@ class CheckedSampler:
         if not isinstance(returned, tuple | list) or len(returned) not in (2, 3):
             found = f"{len(returned)} values" if isinstance(returned, tuple | list) else type(returned).__name__
             raise PhylinkError(f"{self.title} must return (x, y, z), where z may be None, but it returned {found}")
-        x, y, z = returned[0], returned[1], returned[2] if len(returned) == 3 else None
+        x = returned[0]
+        y = returned[1]
+        z = returned[2] if len(returned) == 3 else None
         given = {"x": x, "y": y, "z": np.zeros((frames, 0)) if z is None else z}
         parts = [self._as_array(name, value, frames) for name, value in given.items()]
         shapes = [part.shape[1:] for part in parts]

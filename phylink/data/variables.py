@@ -16,7 +16,8 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array
 
-_MAX_VARIABLES, _MAX_DEPTH = 20_000, 12
+_MAX_VARIABLES = 20_000
+_MAX_DEPTH = 12
 _PARTS = [("real", "imag"), ("re", "im"), ("r", "i"), ("i", "q"), *itertools.product(AMPLITUDES, PHASES)]
 
 
@@ -24,7 +25,8 @@ class Variables:
     """A file's variables, by name in any letter case. `data.x`, `data/x` and `x` all find the field x of data."""
 
     def __init__(self, variables: Sequence[Variable], holder: str = "the file") -> None:
-        self._top, self._holder = list(variables), holder
+        self._top = list(variables)
+        self._holder = holder
         if (version := self.number("format_version")) is not None:
             check_format_version("it", version)
 
@@ -130,7 +132,8 @@ class Variables:
 def _flattened(variables: Sequence[Variable], holder: str, depth: int) -> Iterator[Variable]:
     """Each variable and all that it holds, by dotted names. A member with no name stands for its holder."""
     for variable in variables:
-        name, members = ".".join(filter(None, [holder, variable.name])), variable.members()
+        name = ".".join(filter(None, [holder, variable.name]))
+        members = variable.members()
         if not members or members[0].name:
             yield replace(variable, name=name)
         if depth < _MAX_DEPTH:
@@ -163,13 +166,15 @@ def _with_complex(variables: list[Variable]) -> list[Variable]:
         leaf = name[len(group) :]
         for first, second in _PARTS:
             if leaf.endswith(first):
-                stem, other = real.name[: -len(first)], name[: -len(first)] + second
+                stem = real.name[: -len(first)]
+                other = name[: -len(first)] + second
             elif leaf.startswith(first) and len(first) > 1:
                 stem = real.name[: len(group)] + real.name[len(group) + len(first) :].lstrip("_- ")
                 other = group + second + leaf[len(first) :]
             else:
                 continue
-            stem, imaginary = stem.rstrip("._- ") or f"{first}_{second}", lowered.get(other)
+            stem = stem.rstrip("._- ") or f"{first}_{second}"
+            imaginary = lowered.get(other)
             alike = imaginary and (imaginary.shape == real.shape or (len(first) > 1 and real.size > 1))
             if first in AMPLITUDES and stem.lower() not in ("x", "y", "z"):
                 alike = imaginary and imaginary.shape == real.shape

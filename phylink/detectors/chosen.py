@@ -42,14 +42,17 @@ class ChosenDetector:
 
 def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
     """The candidate that the rehearsal supports best, trained on all of its frames."""
-    frames, least = rehearsal.frames, 1 / max(rehearsal.independent, 1.0)
-    first, second = slice(len(frames) // 2), slice(len(frames) // 2, None)
+    frames = rehearsal.frames
+    least = 1 / max(rehearsal.independent, 1.0)
+    first = slice(len(frames) // 2)
+    second = slice(len(frames) // 2, None)
     levels = 1 - np.clip([alpha / 4, alpha, 2 * alpha], min(4 / len(frames), 0.5), 0.9)
 
     def log_betas(learn: _Learner) -> float:
         passed = []
         for training, held_out in ((first, second), (second, first)):
-            score, x = learn(frames.part(training)), frames.x[held_out]
+            score = learn(frames.part(training))
+            x = frames.x[held_out]
             thresholds = np.quantile(score(x, frames.y[held_out]), levels)
             passed.append([(score(x, u[held_out]) <= thresholds[:, None]).mean(axis=1) for u in rehearsal.forgeries])
         logs = np.log(np.mean(passed, axis=0) + least)
@@ -67,7 +70,8 @@ def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
 
 
 def _candidates(offsets: Alignment, frames: Frames, alpha: float) -> Iterator[tuple[str, _Learner]]:
-    scaled, turned = offsets.with_steps("gain", *offsets.steps), " and ".join(sorted(offsets.steps))
+    scaled = offsets.with_steps("gain", *offsets.steps)
+    turned = " and ".join(sorted(offsets.steps))
     after = f", once u is aligned to x in {turned}" if turned else ""
     if not offsets.steps and offsets.used.all() and frames.x.shape[1] <= _MOST_FOR_THE_MODEL:
         yield "the likelihood ratio for a strong linear attack on the shrunk covariance", partial(_on_the_model, alpha)
@@ -117,7 +121,9 @@ def _likelihood_ratio(alignment: Alignment, training: Frames) -> Score:
     x, y = rows(training.x, training.y)
     aligned = Frames(x, y, x[:, :0])
     cov = shrunk_covariance(aligned, None if "phase" in alignment.steps else shared_mean(aligned, len(aligned)))
-    given_x, whiten, mean = glrt(cov), np.linalg.pinv(psd_factor(cov.block("y", "y"))), cov.mean[cov.n :]
+    given_x = glrt(cov)
+    whiten = np.linalg.pinv(psd_factor(cov.block("y", "y")))
+    mean = cov.mean[cov.n :]
 
     def score(x: Array, u: Array) -> Array:
         reference, seen = rows(x, u)

@@ -18,7 +18,8 @@ from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import generator
 
-_MAX_SLOPES, _ALIGNED_FRAMES = 1024, 4000
+_MAX_SLOPES = 1024
+_ALIGNED_FRAMES = 4000
 _WILD_GAIN = 5.5
 """In standard deviations."""
 
@@ -36,10 +37,13 @@ class ImpairedDetector:
     """
 
     def __init__(self, cov: JointCovariance, distortions: Distortions, forged: Array | None) -> None:
-        self._distortions, size, of_x = distortions, 2 * cov.n, slice(distortions.size)
+        self._distortions = distortions
+        size = 2 * cov.n
+        of_x = slice(distortions.size)
         alice, mean = distortions.on_entries(cov.matrix[:size, :size], cov.mean[:size])
         K, centre = _widened(alice, mean, distortions, np.ones((1, distortions.size)))
-        K, centre = K[of_x, of_x], centre[of_x]
+        K = K[of_x, of_x]
+        centre = centre[of_x]
         prior = _prior(distortions, slope_resolution(K, centre, distortions), 0.0, 0.0)._replace(phases=0)
         self._x_alone = DistortedDensity(K, centre, distortions, prior)
 
@@ -73,7 +77,8 @@ class ImpairedDetector:
         n = self._distortions.from_estimates.shape[1]
         if x.shape[1:] != (n,) or u.shape != x.shape:
             raise PhylinkError(f"this detector takes x and u of shape (frames, {n}), not {x.shape} and {u.shape}")
-        x, u = self._distortions.entries(x), self._distortions.entries(u)
+        x = self._distortions.entries(x)
+        u = self._distortions.entries(u)
         if self._distortions.slope or self._distortions.gain_db:
             x = x / self._distortions.factors(np.zeros((len(x), 1)), *self._estimate(x))
         alice, _, log_gain = self._alice.posterior(x, u)
@@ -147,7 +152,8 @@ def _prior(distortions: Distortions, step: float, slope_error: float, gain_error
     if not distortions.slope:
         return Prior(distortions.phases, np.zeros(1), np.ones(1), gain)
     reach = distortions.slope + min(3 * slope_error, distortions.slope)
-    count, blur = min(math.ceil(2 * reach / step) + 2, _MAX_SLOPES), slope_error + 1e-9 * reach
+    count = min(math.ceil(2 * reach / step) + 2, _MAX_SLOPES)
+    blur = slope_error + 1e-9 * reach
     slopes = slope_grid(reach, count)
     weights = (
         ndtr((distortions.slope - np.abs(slopes)) / blur) - ndtr((-distortions.slope - np.abs(slopes)) / blur) + 1e-9
@@ -157,7 +163,8 @@ def _prior(distortions: Distortions, step: float, slope_error: float, gain_error
 
 def _no_blind_spot(alice: Array, eve: Array) -> Array:
     """Eve's covariance, made at least as wide as Alice's in every direction of u given x, so that no flood passes."""
-    size, precision = len(alice) // 2, np.linalg.inv(eve)
+    size = len(alice) // 2
+    precision = np.linalg.inv(eve)
     root = np.linalg.cholesky(hermitian_part(np.linalg.inv(alice)[size:, size:]))
     ratios, vectors = np.linalg.eigh(np.linalg.solve(root, adjoint(np.linalg.solve(root, precision[size:, size:]))))
     lacking = np.linalg.solve(adjoint(root), vectors) * np.sqrt(np.maximum(1.001 - 1 / ratios, 0.0))

@@ -58,7 +58,8 @@ class QuadraticDetector:
 
     def beta(self, cov: JointCovariance, attack: GaussianAttack, threshold: float) -> float:
         """The probability that a forgery scores at most `threshold`, if the model holds."""
-        factor, (of_x, _, of_z) = forged_factor(cov, attack), means(cov)
+        factor = forged_factor(cov, attack)
+        of_x, _, of_z = means(cov)
         return float(self._law(factor, np.append(of_x, attack.gain @ of_z + attack.offset)).cdf(threshold))
 
     def guarantee(self, cov: JointCovariance, alpha: float, noise_floor: ArrayLike | None = None) -> float:
@@ -103,7 +104,8 @@ def is_centred(detector: QuadraticDetector, cov: JointCovariance) -> bool:
 
 def _ignores(detector: QuadraticDetector, mean: Array, factor: Array) -> bool:
     _check_size(detector, len(mean))
-    weights, miss = np.abs(detector._weights), mean - detector.centre
+    weights = np.abs(detector._weights)
+    miss = mean - detector.centre
     if not miss.any():
         return True
     spread = power(detector._projection @ factor).sum(axis=1)
@@ -130,7 +132,8 @@ def whitened_form(cov: JointCovariance, detector: QuadraticDetector) -> Array:
 def from_factors(weights: Array, projection: Array, centre: Array | None = None) -> QuadraticDetector:
     """Q = P* diag(weights) P. Kept in this form, it loses no digits when K is nearly singular."""
     detector = QuadraticDetector.__new__(QuadraticDetector)
-    detector._weights, detector._projection = weights, projection
+    detector._weights = weights
+    detector._projection = projection
     detector.centre = as_vector(centre, "centre", projection.shape[1])
     return detector
 
@@ -145,7 +148,8 @@ def with_weight_floor(cov: JointCovariance, detector: QuadraticDetector, share: 
 
     Without that, loud noise in a direction with no weight, or a negative one, passes for Alice.
     """
-    matrix, size = whitened_form(cov, detector), len(canonical(cov).from_x)
+    matrix = whitened_form(cov, detector)
+    size = len(canonical(cov).from_x)
     weights, directions = np.linalg.eigh(matrix[size:, size:])
     lacking = np.maximum(share * np.linalg.norm(matrix, 2) - weights, 0.0)
     matrix[size:, size:] += (directions * lacking) @ adjoint(directions)

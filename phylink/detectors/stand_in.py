@@ -21,7 +21,9 @@ from phylink.theory.seeds import generator
 _PROBES = 64
 _GAINS = (1, 30, 1e4)
 """Amplitudes of u at which a quadratic score must still be quadratic: up to 80 dB above Alice."""
-_FRAMES_PER_ENTRY, _FEWEST_FRAMES, _MOST_VALUES = 8, 30_000, 2**24
+_FRAMES_PER_ENTRY = 8
+_FEWEST_FRAMES = 30_000
+_MOST_VALUES = 2**24
 """For a fit: frames for each entry of Q, within bounds that its accuracy and memory set."""
 
 
@@ -132,7 +134,8 @@ def _fit_ranks(white: Array, scores: Array) -> Array:
     It alternates least squares, by a few conjugate gradient steps, with matching the fitted values'
     order statistics to the scores' ranks.
     """
-    conjugate, order = white.conj(), ranks(scores)
+    conjugate = white.conj()
+    order = ranks(scores)
 
     def predict(Q: Array) -> Array:
         values: Array = np.einsum("ij,ij->i", conjugate @ Q, white).real
@@ -152,7 +155,8 @@ def _fit_ranks(white: Array, scores: Array) -> Array:
                 break
             image = correlate(predict(direction))
             length = norm / np.vdot(direction, image).real
-            Q, residual = Q + length * direction, residual - length * image
+            Q = Q + length * direction
+            residual = residual - length * image
             direction = residual + np.vdot(residual, residual).real / norm * direction
         target = np.interp(order, np.arange(1, len(order) + 1), np.sort(predict(Q)))
     return Q.astype(complex)

@@ -83,7 +83,8 @@ def rejecting_nan(score: Score) -> Score:
 
 def scores_of_each(score: Score, x: Array, forgeries: Iterable[Array]) -> Array:
     """Shape (forgeries, frames). They are scored in few large calls, since each call of a network costs time."""
-    waiting, scores = iter(forgeries), []
+    waiting = iter(forgeries)
+    scores = []
     while some := list(itertools.islice(waiting, max(2**19 // x.size, 1))):
         scores.append(score(np.tile(x, (len(some), 1)), np.vstack(some)))
     return np.concatenate(scores).reshape(-1, len(x))

@@ -22,7 +22,8 @@ def analytic_covariance(spec: LinkSpec, eves_channel: bool = False) -> JointCova
         raise PhylinkError(
             f"{spec.channel.model} is not jointly Gaussian and has no analytic covariance; run the scenario"
         )
-    K, size = ls_covariance(spec, eves_channel), spec.ls_size
+    K = ls_covariance(spec, eves_channel)
+    size = spec.ls_size
     if spec.ofdm.estimator != "ls":
         estimator = estimator_matrix(spec)
         for _ in range(2):
@@ -64,20 +65,22 @@ def _channel_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
         return np.kron(
             spec.channel.scattered_share * mixing @ mixing.T, frequency_covariance(spec.channel, frequencies)
         )
-    frames, sums = max(20_000, 50 * spec.m), np.zeros(())
+    frames = max(20_000, 50 * spec.m)
+    sums = np.zeros(())
     for span in spans(frames, 256 * spec.bob.antennas * spec.alice.antennas):
         ab, ae, eb = spec.own(span.stop - span.start, derive(0, "statistics", span.start), frequencies, True)
-        be, later = (
-            eb[:, 0, :, : spec.eve.antennas].swapaxes(1, 2),
-            eb[:, 1, :, : informative_antennas(spec) * eves_channel],
-        )
+        be = eb[:, 0, :, : spec.eve.antennas].swapaxes(1, 2)
+        later = eb[:, 1, :, : informative_antennas(spec) * eves_channel]
         sums = sums + scatter(*(part.reshape(len(ab), -1).astype(complex) for part in (ab, ae, be, later)))
     return sums / frames
 
 
 def as_estimated(spec: LinkSpec, channels: Array) -> Array:
     """Rows of the channels behind x, y and z at the pilots, as noiseless estimates. The rest stays as it is."""
-    alice, bob, eve, pilots = spec.alice.antennas, spec.bob.antennas, spec.eve.antennas, len(spec.ofdm.pilots)
+    alice = spec.alice.antennas
+    bob = spec.bob.antennas
+    eve = spec.eve.antennas
+    pilots = len(spec.ofdm.pilots)
     *heard, rest = np.split(channels, np.cumsum([(2 * bob + eve) * alice * pilots, eve * bob * pilots]), axis=1)
     estimates = (
         noiseless_estimates(spec.ofdm, part.reshape(len(part), -1, streams, pilots)).reshape(len(part), -1)
@@ -88,7 +91,8 @@ def as_estimated(spec: LinkSpec, channels: Array) -> Array:
 
 def noise_variances(spec: LinkSpec, size: int) -> Array:
     """Of each of the LS estimates in (x, y, z), and 0 for the rest of `size`. Bob's antennas sound one at a time."""
-    averaged, each = spec.protocol.averaged_frames, spec.eve.antennas * len(spec.ofdm.estimates)
+    averaged = spec.protocol.averaged_frames
+    each = spec.eve.antennas * len(spec.ofdm.estimates)
     at_eve = [spec.eve.noise * error_share(spec.ofdm, streams) / averaged for streams in (spec.alice.antennas, 1)]
     counts = [spec.ls_size, spec.ls_size, each * spec.alice.antennas, each * spec.bob.antennas]
     return np.repeat(

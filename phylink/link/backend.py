@@ -30,7 +30,8 @@ def compiled(function: Callable[..., Any], free_axes: int = 1) -> Callable[..., 
 
     Tracing is slow, so it is done once for all values of the arrays, and all lengths of their first `free_axes` axes.
     """
-    traceable, graphs = tf.function(function, autograph=False), {}
+    traceable = tf.function(function, autograph=False)
+    graphs = {}
 
     def signature(argument: Any) -> Any:
         if not isinstance(argument, np.ndarray):

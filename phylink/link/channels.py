@@ -30,7 +30,9 @@ def eves_senders(spec: LinkSpec, forging: bool) -> int:
 
 def link_shapes(spec: LinkSpec, forging: bool) -> list[tuple[int, int, int]]:
     """The packets, receive antennas and transmit antennas of each link. Only forging needs Eve's phase II."""
-    alice, bob, eve = spec.alice.antennas, spec.bob.antennas, spec.eve.antennas
+    alice = spec.alice.antennas
+    bob = spec.bob.antennas
+    eve = spec.eve.antennas
     earlier = spec.protocol.earlier_packets
     both = earlier + spec.protocol.window_packets
     return [(both, bob, alice), (earlier, eve, alice), (both if forging else earlier, bob, eves_senders(spec, forging))]
@@ -49,7 +51,9 @@ def with_eves_correlation(spec: LinkSpec, ab: Array, own_ae: Array, own_eb: Arra
 
 def with_spatial_correlation(spec: LinkSpec, channels: Channels) -> Channels:
     """Apply each node's correlation between its antennas."""
-    alice, bob, (ab, ae, eb) = spatial_factor(spec.alice), spatial_factor(spec.bob), channels
+    alice = spatial_factor(spec.alice)
+    bob = spatial_factor(spec.bob)
+    ab, ae, eb = channels
     return Channels(
         along(bob, along(alice, ab, 3), 2),
         along(spatial_factor(spec.eve), along(alice, ae, 3), 2),

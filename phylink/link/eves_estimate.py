@@ -15,8 +15,11 @@ class EvesChannelEstimator:
     """
 
     def __init__(self, spec: LinkSpec) -> None:
-        K, size = ls_covariance(spec, eves_channel=True), spec.ls_size
-        y, z, h = slice(size, 2 * size), slice(2 * size, 2 * size + spec.m), slice(2 * size + spec.m, None)
+        K = ls_covariance(spec, eves_channel=True)
+        size = spec.ls_size
+        y = slice(size, 2 * size)
+        z = slice(2 * size, 2 * size + spec.m)
+        h = slice(2 * size + spec.m, None)
         self._gain = adjoint(np.linalg.solve(K[z, z], K[z, h]))
         self._mean = np.sqrt(1 - spec.channel.scattered_share)
         self._shape = spec.bob.antennas, informative_antennas(spec), len(spec.ofdm.pilots)

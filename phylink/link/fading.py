@@ -36,7 +36,8 @@ class Fading:
         self._response = tap_response(spec.channel, frequencies)
 
     def __call__(self, frames: int, seed: int) -> Channels:
-        spec, channel = self._spec, self._spec.channel
+        spec = self._spec
+        channel = self._spec.channel
         if self._over_time is not None:
             return self._streams(self._over_time.astype(np.float32), frames, seed)
         # Without line of sight a TDL is Rayleigh taps on its profile. Drawing Eve's independent parts

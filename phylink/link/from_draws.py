@@ -20,10 +20,12 @@ class _Columns:
     """Hands out the columns of white draws, each once."""
 
     def __init__(self, white: Array) -> None:
-        self._white, self.used = white, 0
+        self._white = white
+        self.used = 0
 
     def take(self, *shape: int) -> Array:
-        start, self.used = self.used, self.used + math.prod(shape)
+        start = self.used
+        self.used = self.used + math.prod(shape)
         return self._white[:, start : self.used].reshape(-1, *shape)
 
     def noise(self, sounder: Sounder, antennas: int, variance: float) -> Array:
@@ -44,7 +46,9 @@ class LinkFromDraws:
     """Pilots, estimators and Eve's transmitter are the link's own. Its taps are exactly Gaussian."""
 
     def __init__(self, simulator: LinkSimulator) -> None:
-        self._simulator, self._blocks, spec = simulator, simulator.blocks, simulator.blocks.spec
+        self._simulator = simulator
+        self._blocks = simulator.blocks
+        spec = simulator.blocks.spec
         self._fading = Fading(spec, spec.ofdm.frequencies[spec.ofdm.pilots], forging=True)
         counter = _Columns(np.broadcast_to(np.complex64(0), (1, 2**40)))
         self._frames(counter)
@@ -68,7 +72,8 @@ class LinkFromDraws:
         return Response(*(np.vstack([rows[0], (rows[1:] - rows[0]) / _PROBE]) for rows in parts))
 
     def _frames(self, columns: _Columns) -> tuple[LinkFrames, Array]:
-        spec, channels = self._blocks.spec, self._fading.from_taps(columns.take)
+        spec = self._blocks.spec
+        channels = self._fading.from_taps(columns.take)
         estimates = self._simulator.estimates(channels, lambda _, *receiver: columns.noise(*receiver))
         variance = 0.0 if spec.eve.capability == "ideal" else spec.bob.noise
         noise = columns.noise(self._blocks.forged_sounder, spec.bob.antennas, variance)

@@ -54,7 +54,8 @@ def as_eve_receives(spec: LinkSpec, z: Array, seed: int) -> Array:
     """z with the impairments of Eve's own receiver, if she has any. Alice's packet and Bob's each get a draw."""
     if not (spec.impairments.at_eve and spec.impairments.active):
         return z
-    frequencies, antennas = spec.ofdm.frequencies[spec.ofdm.estimates], spec.eve.antennas
+    frequencies = spec.ofdm.frequencies[spec.ofdm.estimates]
+    antennas = spec.eve.antennas
     packets = np.split(z, [antennas * spec.alice.antennas * len(frequencies)], axis=1)
     for index, packet in enumerate(packets):
         factors = distortion(spec.impairments, antennas, frequencies, len(z), derive(seed, "eve", index))

@@ -22,7 +22,8 @@ def _factors(spec: LinkSpec) -> tuple[Array, Array, Array]:
     if isinstance(spec, OwnLinkSpec):
         channel = psd_factor(spec.own.frequency_moment)
     else:
-        share, response = spec.channel.scattered_share, tap_response(spec.channel, spec.ofdm.frequencies)
+        share = spec.channel.scattered_share
+        response = tap_response(spec.channel, spec.ofdm.frequencies)
         channel = np.column_stack([np.sqrt(share) * response, np.full(len(response), np.sqrt(1 - share))])
     own, partners = own_and_partners(spec.ofdm, spec.alice.antennas)
     return channel, own @ channel[spec.ofdm.pilots], partners @ channel[spec.ofdm.pilots]
@@ -31,7 +32,8 @@ def _factors(spec: LinkSpec) -> tuple[Array, Array, Array]:
 def interpolation_matrix(spec: LinkSpec, estimator: str) -> Array:
     """The map from one antenna pair's LS estimates to what `estimator` reports."""
     wanted = spec.ofdm.frequencies
-    known, identity = wanted[spec.ofdm.estimates], np.eye(len(spec.ofdm.estimates))
+    known = wanted[spec.ofdm.estimates]
+    identity = np.eye(len(spec.ofdm.estimates))
     if estimator == "ls":
         return identity
     if estimator == "lmmse":
@@ -54,7 +56,8 @@ def data_interpolation_matrix(spec: LinkSpec) -> Array:
 
 def data_error_variances(spec: LinkSpec) -> Array:
     """E|ĥ − h|² on each data subcarrier: the noise in the estimates, and all that interpolating them gets wrong."""
-    matrix, (channel, own, leak) = data_interpolation_matrix(spec), _factors(spec)
+    matrix = data_interpolation_matrix(spec)
+    channel, own, leak = _factors(spec)
     errors = np.hstack([matrix @ own - channel, matrix @ leak, np.sqrt(estimate_noise(spec)) * matrix])
     return np.asarray(power(errors).sum(axis=1))
 

@@ -146,12 +146,14 @@ class OwnChannel:
         return self._model(frames, seed, frequencies, shapes)
 
     def _placed(self, frames: int, seed: int, frequencies: Array, shapes: list[tuple[int, int, int]]) -> Channels:
-        returned, names = self._call(self._given, frames, generator(seed)), Channels._fields
+        returned = self._call(self._given, frames, generator(seed))
+        names = Channels._fields
         if isinstance(returned, Mapping) and set(returned) == set(names):
             returned = [returned[name] for name in names]
         if not isinstance(returned, tuple | list) or len(returned) != 3:
             raise PhylinkError(f"{self.name} must return three links: {', '.join(names)}")
-        rng, links = generator(seed, "lent"), []
+        rng = generator(seed, "lent")
+        links = []
         for name, given, (phases, rx, _), (_, _, own) in zip(
             names, returned, shapes, link_shapes(self._spec, False), strict=True
         ):
@@ -160,7 +162,8 @@ class OwnChannel:
                 self._given_at_one_time.add(name)
             links.append(np.broadcast_to(link[:, :phases], (frames, phases, *link.shape[2:])))
         # Lent antennas see unrelated channels. A faint such channel on her own keeps a blocked link invertible.
-        eb, lent = links[2], shapes[2][2] - links[2].shape[3]
+        eb = links[2]
+        lent = shapes[2][2] - links[2].shape[3]
         strength = np.repeat([1e-5, 1.0], [eb.shape[3], lent])[:, None] * np.sqrt(
             power(eb).mean() or power(links[0]).mean()
         )

@@ -17,7 +17,9 @@ from phylink.theory.frames import spans
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
 
-_PROBE_FRAMES, _FEWEST_FRAMES, _PROBE_VALUES = 2048, 500, 2**22
+_PROBE_FRAMES = 2048
+_FEWEST_FRAMES = 500
+_PROBE_VALUES = 2**22
 _TESTED_ENTRIES = 32
 
 

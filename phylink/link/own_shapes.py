@@ -42,14 +42,16 @@ def time_steps(spec: LinkSpec) -> tuple[list[int], float]:
 
 def of_a_model(name: str, returned: Any, spec: LinkSpec, notes: dict[str, None]) -> tuple[Array, Array]:
     """Sionna's (a, tau) as the arguments of `response`."""
-    bob, alice = spec.bob.antennas, spec.alice.antennas
+    bob = spec.bob.antennas
+    alice = spec.alice.antennas
     expected = (
         f"a of shape (batch, receivers, {bob}, transmitters, {alice}, paths, time steps), for Bob's {bob} and Alice's "
         f"{alice} antennas, and tau of shape (batch, receivers, transmitters, paths)"
     )
     if not isinstance(returned, tuple | list) or len(returned) < 2:
         raise PhylinkError(f"{name} must return (a, tau): {expected}")
-    a, tau = _numbers(name, returned[0]), _numbers(name, returned[1]).real
+    a = _numbers(name, returned[0])
+    tau = _numbers(name, returned[1]).real
     fits = a.ndim == 7 and a.size and (a.shape[2], a.shape[4]) == (bob, alice)
     if not fits or tau.shape not in (a.shape[:6], tuple(a.shape[axis] for axis in (0, 1, 3, 5))):
         raise PhylinkError(f"{name} returned the shapes {a.shape} and {tau.shape}, but this link needs {expected}")
@@ -72,7 +74,8 @@ def of_a_model(name: str, returned: Any, spec: LinkSpec, notes: dict[str, None])
 
 def of_a_function(name: str, given: Any, size: tuple[int, int, int], spec: LinkSpec, frequencies: Array) -> Array:
     """One link's response at these frequencies. `size` is its frames, receive antennas and transmit antennas."""
-    (frames, rx, tx), used = size, spec.ofdm.frequencies
+    frames, rx, tx = size
+    used = spec.ofdm.frequencies
     as_paths = isinstance(given, tuple) and len(given) == 2
     values = _numbers(name, given[0] if as_paths else given)
     delays = _numbers(name, given[1]).real if as_paths else None

@@ -19,13 +19,15 @@ class Modem:
 
     def __init__(self, code_size: tuple[int, int], bits: int, symbols: int) -> None:
         single = {"precision": "single"}
-        self._information, self._symbols = code_size[0], symbols
+        self._information = code_size[0]
+        self._symbols = symbols
         self._source = phy.mapping.BinarySource(**single)
         self._encoder = phy.fec.ldpc.LDPC5GEncoder(*code_size, num_bits_per_symbol=bits, **single)
         self._decoder = phy.fec.ldpc.LDPC5GDecoder(self._encoder, **single)
         self._mapper = phy.mapping.Mapper("qam", bits, **single)
         self._demapper = phy.mapping.Demapper("maxlog", "qam", bits, **single)
-        self._air, self._noise = phy.channel.ApplyOFDMChannel(precision="double"), phy.channel.AWGN(precision="double")
+        self._air = phy.channel.ApplyOFDMChannel(precision="double")
+        self._noise = phy.channel.AWGN(precision="double")
         self._graph = compiled(self._decodes)
 
     def decodes(
@@ -55,7 +57,8 @@ class Modem:
         estimate: Tensor,
         disturbance: Tensor,
     ) -> Tensor:
-        frames, (antennas, streams, subcarriers) = tf.shape(channel)[0], estimate.shape[1:]
+        frames = tf.shape(channel)[0]
+        antennas, streams, subcarriers = estimate.shape[1:]
         bits = self._source([frames, self._information])
         symbols = tf.cast(self._mapper(self._encoder(bits)), tf.complex128)
         symbols = tf.reshape(symbols, [-1, self._symbols, subcarriers, streams])

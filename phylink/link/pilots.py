@@ -49,7 +49,9 @@ def noiseless_estimates(ofdm: Ofdm, channels: Array) -> Array:
     """The estimates of channels whose last two axes are the sending antennas and the pilots."""
     if ofdm.pilot_pattern == "comb":
         return channels
-    streams, first, second = channels.shape[-2], channels[..., ::2], channels[..., 1::2]
+    streams = channels.shape[-2]
+    first = channels[..., ::2]
+    second = channels[..., 1::2]
     leak = (first - second)[..., np.arange(streams) ^ 1, :] if streams > 1 else 0
     return np.asarray((first + second + leak) / 2)
 

@@ -22,9 +22,11 @@ def tap_response(channel: Channel, frequencies: Array) -> Array:
     if channel.model == "independent":
         return np.eye(len(frequencies), dtype=complex)
     if channel.model == "flat":
-        delays_ns, powers_db = np.zeros(1), np.zeros(1)
+        delays_ns = np.zeros(1)
+        powers_db = np.zeros(1)
     elif channel.model == "custom":
-        delays_ns, powers_db = np.array(channel.delays_ns), np.array(channel.powers_db)
+        delays_ns = np.array(channel.delays_ns)
+        powers_db = np.array(channel.powers_db)
     else:
         delays, powers_db = _sionna_table(channel.model)
         delays_ns = delays * channel.delay_spread_ns

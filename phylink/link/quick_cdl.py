@@ -43,10 +43,8 @@ class _UprightAntennas(_models.ChannelCoefficientsGenerator):  # type: ignore[mi
                 for vector in tf.unstack(number * vectors, axis=1)
             ]
 
-        receivers, senders = (
-            self._step_11_get_rx_antenna_positions(topology),
-            self._step_11_get_tx_antenna_positions(topology),
-        )
+        receivers = self._step_11_get_rx_antenna_positions(topology)
+        senders = self._step_11_get_tx_antenna_positions(topology)
         receivers = tf.ensure_shape(receivers[:, 0], [None, int(self._rx_array.num_ant), 3])
         senders = tf.ensure_shape(senders[:, 0], [None, int(self._tx_array.num_ant), 3])
         doppler, *at_sender = along(tf.concat([topology.velocities, senders], 1), rays.zod, rays.aod)
@@ -75,7 +73,8 @@ class QuickCdl(_models.CDL):  # type: ignore[misc, name-defined]
             ]
 
     def _random_coupling(self, *angles: Tensor) -> list[Tensor]:
-        shape, clusters = angles[0].shape[:-1], angles[0].shape[-2]
+        shape = angles[0].shape[:-1]
+        clusters = angles[0].shape[-2]
         picks = phy.config.tf_rng.uniform([len(angles), *shape], 0, _COUPLINGS, tf.int32) * clusters + tf.range(
             clusters
         )

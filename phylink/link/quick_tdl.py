@@ -15,7 +15,8 @@ class QuickTdl(phy.channel.tr38901.TDL):  # type: ignore[misc]
         rx, tx, taps, sinusoids = map(
             int, (self._num_rx_ant, self._num_tx_ant, self._num_clusters, self._num_sinusoids)
         )
-        uniform, spread = phy.config.tf_rng.uniform, math.pi / sinusoids
+        uniform = phy.config.tf_rng.uniform
+        spread = math.pi / sinusoids
         # With the sinusoids on the first axis, the sum adds long rows. Sionna has them last, and adds short ones.
         angles = [uniform([sinusoids, rx * tx, taps * frames], -math.pi, math.pi)]
         if steps > 1:

@@ -14,7 +14,8 @@ class BobsReceiver:
     """Moves between LS estimates, of shape (frames, Bob, Alice, estimates), and the rows that Bob scores."""
 
     def __init__(self, spec: LinkSpec) -> None:
-        self._spec, self._matrix = spec, interpolation_matrix(spec, spec.ofdm.estimator)
+        self._spec = spec
+        self._matrix = interpolation_matrix(spec, spec.ofdm.estimator)
 
     def distortion(self, packets: int, seed: int) -> Array:
         """The impairments of these packets on all subcarriers."""

@@ -34,7 +34,8 @@ class LinkSimulator:
     """Simulates a link batch by batch. The same seed gives the same frames."""
 
     def __init__(self, spec: LinkSpec) -> None:
-        self._spec, self.blocks = spec, SharedBlocks(spec)
+        self._spec = spec
+        self.blocks = SharedBlocks(spec)
 
     def training(self, frames: int, seed: int) -> Iterator[Frames]:
         """Frames to learn the covariance from: without impairments, and without Eve's transmitter."""
@@ -44,7 +45,8 @@ class LinkSimulator:
 
     def training_with_eves_channel(self, frames: int, seed: int) -> Iterator[Frames]:
         """Like `training`, with z extended by her true channel to Bob in phase II."""
-        estimate, antennas = self.blocks.receiver.estimate, informative_antennas(self._spec)
+        estimate = self.blocks.receiver.estimate
+        antennas = informative_antennas(self._spec)
         for _, channels, (x, y, z) in self._draws("forging", frames, seed):
             own = channels.eve_to_bob[:, 1, :, :antennas].reshape(len(z), -1)
             yield Frames(estimate(x), estimate(y), np.hstack([z, own]))
@@ -62,14 +64,17 @@ class LinkSimulator:
 
     def received(self, seed: int, channels: Channels, estimates: list[Array]) -> LinkFrames:
         """The frames that Bob's receiver makes of some channels and their `estimates`."""
-        receiver, (x, y, z) = self.blocks.receiver, estimates
+        receiver = self.blocks.receiver
+        x, y, z = estimates
         x = receiver.estimate(receiver.impair(x, derive(seed, "x")))
         y = receiver.estimate(receiver.impair(y, derive(seed, "y")))
         later = (link[:, 1].astype(complex) for link in (channels.alice_to_bob, channels.eve_to_bob))
         return LinkFrames(x, y, z, self.blocks, seed, self._spec.eve.capability, *later)
 
     def _draws(self, purpose: _Purpose, frames: int, seed: int) -> Iterator[tuple[int, Channels, list[Array]]]:
-        spec, size, pilots = self._spec, batch_size(self._spec, purpose), self.blocks.pilots
+        spec = self._spec
+        size = batch_size(self._spec, purpose)
+        pilots = self.blocks.pilots
         frequencies = spec.ofdm.frequencies if purpose == "message" else spec.ofdm.frequencies[pilots]
         draw: Drawer = Fading(spec, frequencies, purpose != "training")
         if isinstance(spec, OwnLinkSpec):
@@ -82,15 +87,19 @@ class LinkSimulator:
 
     def estimates(self, channels: Channels, noise: Callable[[str, Sounder, int, float], Array]) -> list[Array]:
         """Bob's LS estimates in both phases, and z. `noise` is given a label, the pilots, antennas and a variance."""
-        spec, (ab, ae, eb), averaged = self._spec, channels, self._spec.protocol.averaged_frames
-        frames, pilots = len(ab), ab.shape[-1]
+        spec = self._spec
+        ab, ae, eb = channels
+        averaged = self._spec.protocol.averaged_frames
+        frames = len(ab)
+        pilots = ab.shape[-1]
 
         def estimated(label: str, channel: Array, variance: float) -> Array:
             pilots_of = sounder(spec.ofdm, channel.shape[2])
             return pilots_of(channel, noise(label, pilots_of, channel.shape[1], variance))
 
         # The mean of L estimates of one channel is one estimate with 1/L of the noise.
-        x, y = estimated("x noise", ab[:, 0], spec.bob.noise / averaged), estimated("y noise", ab[:, 1], spec.bob.noise)
+        x = estimated("x noise", ab[:, 0], spec.bob.noise / averaged)
+        y = estimated("y noise", ab[:, 1], spec.bob.noise)
         from_bob = eb[:, 0, :, : spec.eve.antennas].swapaxes(1, 2).reshape(frames, -1, 1, pilots)  # one at a time
         heard = [
             estimated(f"z noise {i}", link, spec.eve.noise / averaged) for i, link in enumerate((ae[:, 0], from_bob))

@@ -22,7 +22,8 @@ class Sounder:
     """Sends the pilots of some antennas. The grid holds nothing else, since no other symbol bears on the estimate."""
 
     def __init__(self, pattern: str, streams: int, pilots: int, precision: str) -> None:
-        self._dmrs, self._streams = pattern == "nr-dmrs", streams
+        self._dmrs = pattern == "nr-dmrs"
+        self._streams = streams
         grid, self._estimator = (_dmrs if self._dmrs else _comb)(streams, pilots, precision)
         self._air = phy.channel.ApplyOFDMChannel(precision=precision)
         self._dtype = self._air.cdtype.as_numpy_dtype
@@ -55,7 +56,8 @@ class Sounder:
     def _by_matrices(self, channel: Array, noise: Array | None, precoder: Array | None) -> Array:
         if precoder is not None:
             channel = product(channel, precoder)
-        rows, (of_channel, of_noise) = math.prod(channel.shape[:2]), self._matrices
+        rows = math.prod(channel.shape[:2])
+        of_channel, of_noise = self._matrices
         estimates = channel.reshape(rows, -1) @ of_channel
         if noise is not None:
             estimates += noise.reshape(rows, -1) @ of_noise
@@ -68,7 +70,8 @@ class Sounder:
         They are linear, and the PUSCH estimator is many times slower than these sparse matrices.
         """
         shapes = (self._streams, self.shape[1]), self.shape
-        split, rows = math.prod(shapes[0]), []
+        split = math.prod(shapes[0])
+        rows = []
         size = split + math.prod(shapes[1])
         # The estimator drops what is exactly zero, so each probe rides on a random frame that is then taken off.
         carrier = complex_normal(np.random.default_rng(0), size)
@@ -117,13 +120,15 @@ def pusch_config(streams: int, subcarriers: int) -> Any:
     config = phy.nr.PUSCHConfig()
     config.carrier.n_size_grid = subcarriers // 12
     config.num_antenna_ports = config.num_layers = streams
-    config.dmrs.length, config.dmrs.dmrs_port_set = dmrs_symbols(streams), list(DMRS_PORTS[:streams])
+    config.dmrs.length = dmrs_symbols(streams)
+    config.dmrs.dmrs_port_set = list(DMRS_PORTS[:streams])
     return config
 
 
 def _dmrs(streams: int, pilots: int, precision: str) -> tuple[Array, Any]:
     config = pusch_config(streams, 2 * pilots)
-    dmrs, values = config.dmrs, config.dmrs_grid[:, :, config.dmrs_symbol_indices].transpose(0, 2, 1)
+    dmrs = config.dmrs
+    values = config.dmrs_grid[:, :, config.dmrs_symbol_indices].transpose(0, 2, 1)
     grid = _resource_grid(np.ones(values.shape, bool), values.reshape(streams, -1), precision)
     return values, phy.nr.PUSCHLSChannelEstimator(
         grid, dmrs.length, dmrs.additional_position, dmrs.num_cdm_groups_without_data, None, precision=precision

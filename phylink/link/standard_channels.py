@@ -15,8 +15,10 @@ class StandardChannel:
     """Both phases come from one call, since separate calls are independent."""
 
     def __init__(self, channel: Channel, delay_ms: float, rx: int, tx: int) -> None:
-        models, carrier = phy.channel.tr38901, channel.carrier_ghz * 1e9
-        self._direct_path, self._antennas = None, [rx, tx]
+        models = phy.channel.tr38901
+        carrier = channel.carrier_ghz * 1e9
+        self._direct_path = None
+        self._antennas = [rx, tx]
         self._needs_phase = channel.model.startswith("CDL") and channel.turning_line_of_sight
         profile = (channel.model[-1], channel.delay_spread_ns * 1e-9, carrier)
         # A range of speeds would make (x, y) a mixture of Gaussians.
@@ -33,7 +35,8 @@ class StandardChannel:
             delays = tf.sort(self._model.delays)  # the order in which it returns its taps
         self._rate = 1e3 / delay_ms if delay_ms else math.inf
         self.delays = delays.numpy().astype(float)
-        self.taps, self.line_of_sight = compiled(self._taps), compiled(self._line_of_sight)
+        self.taps = compiled(self._taps)
+        self.line_of_sight = compiled(self._line_of_sight)
 
     def _taps(self, frames: int, phases: int) -> Tensor:
         taps, _ = self._model(frames, phases, self._rate)

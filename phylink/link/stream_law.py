@@ -14,7 +14,9 @@ from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
 from phylink.theory.separable import Antennas, Noise, Separable
 
-_SAMPLED_PACKETS, _FEWEST_PLACEMENTS, _BATCHES = 100_000, 400, 20
+_SAMPLED_PACKETS = 100_000
+_FEWEST_PLACEMENTS = 400
+_BATCHES = 20
 """Behind the three factors of a user's channel."""
 _MEMORIES = (0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 1.0)
 """The weight that a running mean leaves to its past."""

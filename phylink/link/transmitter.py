@@ -25,7 +25,9 @@ class SharedBlocks:
     """What all batches of one link share."""
 
     def __init__(self, spec: LinkSpec) -> None:
-        self.spec, self.receiver, self.pilots = spec, BobsReceiver(spec), spec.ofdm.pilots
+        self.spec = spec
+        self.receiver = BobsReceiver(spec)
+        self.pilots = spec.ofdm.pilots
         self.forged_sounder = sounder(spec.ofdm, spec.alice.antennas, "double")
         """In double precision, since inverting a faded channel magnifies rounding."""
 
@@ -105,7 +107,8 @@ class LinkFrames(Frames):
 
     def pilots_from_eve(self, target: Array | None, noise: Array | None) -> tuple[Array, Array]:
         """Bob's LS estimates with this noise and before his impairments, and her power."""
-        channel, blocks = self._channel_at_pilots, self.blocks
+        channel = self._channel_at_pilots
+        blocks = self.blocks
         if target is None:
             precoder = self._plain(channel)
         else:
@@ -120,7 +123,8 @@ class LinkFrames(Frames):
 
     def forgery_decodes(self, target: Array | None, u: Array) -> Array:
         """Whether Bob decodes Eve's message with the estimate u that `forge(target)` gave him."""
-        receiver, channel = self.blocks.receiver, self.eve_to_bob
+        receiver = self.blocks.receiver
+        channel = self.eve_to_bob
         if target is None:
             precoder = self._plain(channel)
         else:
@@ -136,8 +140,10 @@ class LinkFrames(Frames):
 
     def _decodes(self, channel: Array, precoder: Array, noise: float, u: Array, packet: int) -> Array:
         receiver = self.blocks.receiver
-        estimate, distortion = receiver.at_data(receiver.at_pilots(u)), receiver.distortion(len(u), packet)
-        disturbance, seed = self.blocks.disturbance, derive(packet, "data")
+        estimate = receiver.at_data(receiver.at_pilots(u))
+        distortion = receiver.distortion(len(u), packet)
+        disturbance = self.blocks.disturbance
+        seed = derive(packet, "data")
         return modem(self.blocks.spec).decodes(channel, precoder, noise, distortion, estimate, disturbance, seed)
 
     @property
@@ -160,7 +166,8 @@ class LinkFrames(Frames):
     def _precoder(self, channel: Array, interpolate: Callable[[Array], Array]) -> Precoder:
         if self.capability != "limited":
             return ZeroForcing(channel)
-        estimator, own = self.blocks.eves_estimator, self._estimated_channel[:, :, : self.blocks.spec.eve.antennas]
+        estimator = self.blocks.eves_estimator
+        own = self._estimated_channel[:, :, : self.blocks.spec.eve.antennas]
         return CappedInverse(interpolate(own), self._cap, estimator.error, estimator.likeness)
 
     def _plain(self, channel: Array) -> Array:

@@ -39,7 +39,8 @@ def stretched(attack: LinearAttack, target: Array) -> Array:
 
 def law_on_model(cov: JointCovariance, attack: LinearAttack) -> ForgeryLaw:
     """The law on a Gaussian model."""
-    linear, (of_x, of_y, _) = linear_part(attack), means(cov)
+    linear = linear_part(attack)
+    of_x, of_y, _ = means(cov)
     own = own_noise(linear)
     aimed = forged_factor(cov, linear_attack(cov, linear.gain, own @ adjoint(own), None))
     factor = block_diag(aimed, floor_factor(linear.noise_floor, cov.n))

@@ -21,7 +21,8 @@ from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 
 _PILOT_FRAMES = 2000
-_TRUSTED_SAMPLES, _HEAVIEST_SHARE = 100, 0.05
+_TRUSTED_SAMPLES = 100
+_HEAVIEST_SHARE = 0.05
 """An estimate is trusted if its effective sample size is at least this, and no frame carries more than this share."""
 
 
@@ -62,7 +63,9 @@ class TiltedForgeries:
             return np.asarray(log_ratios[score(x, u) <= threshold])
 
         def least_tilt(enough: Callable[[float], bool]) -> float:
-            pole, low, high = max(-self._weights.min(), 0.0), -16.0, 6.0
+            pole = max(-self._weights.min(), 0.0)
+            low = -16.0
+            high = 6.0
             for _ in range(12):
                 middle = (low + high) / 2
                 low, high = (middle, high) if enough(1 / (pole + np.exp(middle))) else (low, middle)
@@ -87,10 +90,12 @@ class TiltedForgeries:
         stand-in is not exact.
         """
         variances = 1 / (1 + tilt * self._weights)
-        latent, log_density = white * np.sqrt(variances), -power(white).sum(axis=1)
+        latent = white * np.sqrt(variances)
+        log_density = -power(white).sum(axis=1)
         if rng is not None and self._turning is not None:
             moving = latent @ self._turning.T
-            still, phases = latent - moving, rng.uniform(0, 2 * np.pi, len(white)) * rng.integers(2, size=len(white))
+            still = latent - moving
+            phases = rng.uniform(0, 2 * np.pi, len(white)) * rng.integers(2, size=len(white))
             latent = still + np.exp(1j * phases)[:, None] * moving
             cross = 2 * np.abs((still.conj() * moving) @ (1 / variances))
             over_phases = cross + np.log(i0e(cross)) - (power(still) + power(moving)) @ (1 / variances)
@@ -117,7 +122,8 @@ class TiltedForgeries:
                 unit = log_ratios[passed].max() if unit is None else unit
                 shares = np.exp(np.minimum(log_ratios[passed] - unit, 300.0)) * (scores[passed] <= thresholds[:, None])
                 sums += shares.sum(axis=1)
-                squares, largest = squares + shares[1] @ shares[1], max(largest, shares[1].max())
+                squares = squares + shares[1] @ shares[1]
+                largest = max(largest, shares[1].max())
         if unit is None or not squares:
             return Weighted(np.zeros(3), 0.0, 0.0, False)
         scale = np.exp(unit) / frames
@@ -129,7 +135,9 @@ class TiltedForgeries:
 
 def _turning(law: ForgeryLaw) -> Array:
     """The map onto the part of the white vector that turns when x does and u stays."""
-    size, end, target = law.x_size, law.aimed_size, np.split(law.factor, 3)[1]
+    size = law.x_size
+    end = law.aimed_size
+    target = np.split(law.factor, 3)[1]
     turning = np.zeros((law.factor.shape[1],) * 2, complex)
     turning[:size, :size] = np.eye(size)
     turning[size:end, :size] = -np.linalg.pinv(target[:, size:end], rcond=1e-6) @ target[:, :size]
@@ -141,7 +149,8 @@ def _ignores_more_than_phase(score: Score, x: Array, u: Array, threshold: float)
     passed = score(x, u) <= threshold
     if not passed.any():
         return False
-    x, u = x[passed], u[passed]
+    x = x[passed]
+    u = u[passed]
     gain = (score(x, 4 * u) <= threshold) & (score(x, u / 4) <= threshold)
     slope = score(x, u * np.exp(2j * np.arange(u.shape[1]))) <= threshold
     return bool(gain.mean() > 0.5 or (u.shape[1] > 1 and slope.mean() > 0.5))

@@ -21,10 +21,16 @@ from phylink.theory.linalg import Array, complex_normal, psd_factor
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import RISK
 
-_ISLANDS, _CHAIN, _SMALLEST = 10, 10, 1e-16
-_FRAMES_PER_CHAIN, _FEWEST_CHAINS, _MOST_VALUES = 25, 20, 2**21
+_ISLANDS = 10
+_CHAIN = 10
+_SMALLEST = 1e-16
+_FRAMES_PER_CHAIN = 25
+_FEWEST_CHAINS = 20
+_MOST_VALUES = 2**21
 """A chain for so many counted frames. The others bound the chains of an island, and the white noise of one step."""
-_FIRST_STEP, _LONGEST_STEP, _ACCEPTED_MOVES = 0.6, 0.9, 0.35
+_FIRST_STEP = 0.6
+_LONGEST_STEP = 0.9
+_ACCEPTED_MOVES = 0.35
 """The share of new noise in a move. It is tuned until this share of the moves is accepted."""
 _SAFETY = 3
 """Where the descent stops early, β is reported as below this multiple of the largest island's level."""
@@ -47,7 +53,8 @@ class _Tape:
         self.used = 0
 
     def standard_normal(self, shape: tuple[int, ...]) -> Array:
-        start, self.used = self.used, self.used + math.prod(shape[1:])
+        start = self.used
+        self.used = self.used + math.prod(shape[1:])
         return np.ones(shape) if self._white is None else self._white[:, start : self.used].reshape(shape).copy()
 
 
@@ -62,14 +69,17 @@ def split(
     rng: np.random.Generator,
 ) -> Split | None:
     """Score about 0.4 · `frames` frames per round. None if the scores stop falling."""
-    cov, n = model.cov, model.cov.n
+    cov = model.cov
+    n = model.cov.n
     kept = np.r_[:n, 2 * n : len(cov.matrix)]
-    factor, floor = psd_factor(cov.matrix[np.ix_(kept, kept)]), floor_factor(model.floor, n)
+    factor = psd_factor(cov.matrix[np.ix_(kept, kept)])
+    floor = floor_factor(model.floor, n)
 
     def scores_on(tape: Any, count: int) -> Array:
         noise = cast(np.random.Generator, tape)
         rows = complex_normal(noise, count, factor.shape[1]) @ factor.T + cov.mean[kept]
-        x, u = rows[:, :n], attack(rows[:, n:], noise) + complex_normal(noise, count, floor.shape[1]) @ floor.T
+        x = rows[:, :n]
+        u = attack(rows[:, n:], noise) + complex_normal(noise, count, floor.shape[1]) @ floor.T
         return score(x, u) if distortions is None else score(distortions.apply(x, noise), distortions.apply(u, noise))
 
     scores_on(counter := _Tape(), 1)
@@ -111,7 +121,8 @@ def _descend(
         mass = mass * inside.mean(axis=(0, 2))
         if mass.mean() < max(negligible, _SMALLEST):
             return Split(np.full(3, _SAFETY * mass.max()), 0.0, below=True)
-        state, current = np.empty(shape), np.empty(shape[:2])
+        state = np.empty(shape)
+        current = np.empty(shape[:2])
         for island in range(_ISLANDS):
             places, chain = np.nonzero(inside[:, island])
             chosen = np.resize(rng.permutation(len(chain)), shape[1])
@@ -119,6 +130,8 @@ def _descend(
         for place in range(_CHAIN):
             proposed = math.sqrt(1 - step**2) * state + step * rng.standard_normal(shape)
             moved = (found := scored(proposed)) <= level
-            state[moved], current[moved] = proposed[moved], found[moved]
-            states[place], scores[place] = state, current
+            state[moved] = proposed[moved]
+            current[moved] = found[moved]
+            states[place] = state
+            scores[place] = current
             step = min(step * math.exp(moved.mean() - _ACCEPTED_MOVES), _LONGEST_STEP)

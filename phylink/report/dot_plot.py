@@ -50,10 +50,13 @@ class DotPlot:
         """Draw it."""
         from matplotlib.lines import Line2D
 
-        sizes, ink, font = style.sizes(), style.look(None).colour, style.font_size("ytick.labelsize")
+        sizes = style.sizes()
+        ink = style.look(None).colour
+        font = style.font_size("ytick.labelsize")
         strongest = (max(dot.at_most for dot in dots.values()) for dots in self.dots.values())
         edge = min(self.limit or 1.0, *strongest) / 1e4  # a feeble attack must not set the scale
-        logarithmic, entries = edge < 2e-6, {}
+        logarithmic = edge < 2e-6
+        entries = {}
         for index, name in enumerate(self.dots):
             look = style.look(index)
             entries[name] = Line2D([], [], color=look.colour, marker=look.marker, linestyle="none")
@@ -76,7 +79,8 @@ class DotPlot:
                 beta, (low, high) = dots[attack]
                 if arrow := logarithmic and beta <= edge:
                     beta = max(dots[attack].at_most, edge)
-                    low, high = 0.6 * beta, beta
+                    low = 0.6 * beta
+                    high = beta
                 bar = [[max(beta - low, 0.0)], [max(high - beta, 0.0)]]
                 options: dict[str, Any] = {"color": look.colour, "capsize": 0.35 * sizes["markersize"], **sizes}
                 ax.errorbar(beta, row + shift, xerr=bar, marker=look.marker, xuplims=arrow, **options)

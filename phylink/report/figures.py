@@ -47,7 +47,8 @@ def render(chart: Chart, file_type: str = "png", *, column: bool = False) -> byt
     ours: Any = {key: setting(key, value) for key, value in (_FOR_A_COLUMN if column else _FOR_A_REPORT).items()}
     with matplotlib.rc_context(ours), warnings.catch_warnings(record=True) as caught:
         warnings.filterwarnings("always", _MISSING_GLYPH)
-        figure, file = Figure(figsize=None if column else chart.size, layout="constrained"), io.BytesIO()
+        figure = Figure(figsize=None if column else chart.size, layout="constrained")
+        file = io.BytesIO()
         chart.plot.draw(figure.subplots())
         figure.savefig(file, format=file_type, metadata=_NO_DATE.get(file_type))
     missing: dict[str, None] = {}

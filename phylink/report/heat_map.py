@@ -39,7 +39,8 @@ class HeatMap:
 
     def draw(self, ax: "Axes") -> None:
         """Draw it, with a colour bar."""
-        (width, height), font = style.room(ax), style.font_size("xtick.labelsize")
+        width, height = style.room(ax)
+        font = style.font_size("xtick.labelsize")
         values = np.ma.masked_invalid(np.array(self.values, float))
         image = ax.imshow(values, **{"origin": "lower", "aspect": "auto", **self.settings})
         for axis, side in ((ax.xaxis, self.across), (ax.yaxis, self.up)):

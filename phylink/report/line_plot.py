@@ -13,7 +13,8 @@ from phylink.theory.rates import Interval
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-ALPHA_LABEL, BETA_LABEL = "False alarm rate α", "Missed detection rate β"
+ALPHA_LABEL = "False alarm rate α"
+BETA_LABEL = "Missed detection rate β"
 _MOST_MARKERS = 25
 
 
@@ -114,8 +115,10 @@ class LinePlot:
         )
 
     def _draw_line(self, ax: "Axes", line: Line) -> Any:
-        look, sizes = style.look(line.look), style.sizes()
-        dash, marker = line.dash or look.dash, look.marker if line.marker is None else line.marker
+        look = style.look(line.look)
+        sizes = style.sizes()
+        dash = line.dash or look.dash
+        marker = look.marker if line.marker is None else line.marker
         x = [style.literal(value) if isinstance(value, str) else value for value in line.x]
         y = np.array(line.y, float)
         if line.shaded_to is not None:
@@ -141,7 +144,8 @@ class LinePlot:
         )
         if line.intervals:
             low, high = np.array(line.intervals, float).T
-            unseen, options["linewidth"] = np.isnan(y), 0.7 * sizes["linewidth"]
+            unseen = np.isnan(y)
+            options["linewidth"] = 0.7 * sizes["linewidth"]
             y[unseen] = high[unseen]
             down = np.where(unseen, 0.4 * y, y - low).clip(0)
             sideways = None if line.x_intervals is None else np.abs(np.array(line.x_intervals).T - x)

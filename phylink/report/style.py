@@ -15,7 +15,9 @@ _COLOURS = ("#0072B2", "#D55E00", "#009E73", "#CC79A7", "#E69F00", "#56B4E9", "#
 _MARKERS = "osD^P<>Xh*"
 _AS_MATHEMATICS = {"α": r"\alpha", "β": r"\beta", "ρ": r"\rho", "η": r"\eta", "×": r"\times", "±": r"\pm"}
 _IN_TEX = {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-_LETTER_WIDTH, _HANDLE_WIDTH, _LINE_HEIGHT = 0.54, 3.4, 1.45
+_LETTER_WIDTH = 0.54
+_HANDLE_WIDTH = 3.4
+_LINE_HEIGHT = 1.45
 """In units of the font size."""
 _SMALLEST_FONT = 6.0
 
@@ -100,7 +102,8 @@ def fitted(text: str, points: float, size: float, lines: int = 2) -> str:
 
 def label_axes(ax: "Axes", xlabel: str, ylabel: str = "") -> None:
     """Set both labels, wrapped where the axes are small."""
-    (width, height), size = room(ax), font_size("axes.labelsize")
+    width, height = room(ax)
+    size = font_size("axes.labelsize")
     ax.set(xlabel=fitted(xlabel, 0.85 * width, size), ylabel=fitted(ylabel, 0.78 * height, size))
 
 

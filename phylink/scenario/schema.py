@@ -104,7 +104,8 @@ class Scenario(LinkSpec):
 
     @model_validator(mode="after")
     def _check_frames(self) -> Self:
-        simulation, size = self.simulation, 2 * self.n + self.m
+        simulation = self.simulation
+        size = 2 * self.n + self.m
         if simulation.training_frames <= size:
             raise ValueError(f"simulation.training_frames must be more than 2n + m = {size}")
         if any(map(self.calibrates, simulation.detectors)) and (cause := too_few_to_set(simulation, "a threshold")):

@@ -61,7 +61,8 @@ def range_remarks(values: Mapping[str, Any]) -> Iterator[Finding]:
     for key, text in values.items():
         for part in (part for part in (_parts(text) if isinstance(text, str) else []) if ":" in part):
             start, stop, step = map(Decimal, part.split(":"))
-            ours, theirs = _count(start, stop, step), _count(start, step, stop)
+            ours = _count(start, stop, step)
+            theirs = _count(start, step, stop)
             if theirs > 1 and stop != step:
                 code = codes.RANGE_ORDER if theirs > ours else codes.READING
                 yield code(

@@ -37,10 +37,15 @@ from phylink.theory.stack import Stack
 if TYPE_CHECKING:
     from phylink.link.streams import Placements, Streams
 
-_MOST_REPEATS, _MOST_WINDOWS = 1000, 2_000_000
+_MOST_REPEATS = 1000
+_MOST_WINDOWS = 2_000_000
 """Of one placement's window, and of all. Placements decide the intervals, so more would add nothing."""
-_SEARCH_SHARE, _FEWEST_SEARCHED, _MOST_SEARCHED, _SEARCH_REPEATS = 0.25, 100, 1000, 2
-_FITTED, _LONGEST_GAP = 200, 1000
+_SEARCH_SHARE = 0.25
+_FEWEST_SEARCHED = 100
+_MOST_SEARCHED = 1000
+_SEARCH_REPEATS = 2
+_FITTED = 200
+_LONGEST_GAP = 1000
 _MOST_TRACKED_VALUES = 2**26
 """Of all placements. They are kept in memory, since a tracker meets them several times."""
 _LONG_ENROLMENT = 2

@@ -34,7 +34,8 @@ if TYPE_CHECKING:
     from phylink.link.from_draws import LinkFromDraws
     from phylink.link.simulator import LinkSimulator
 
-_CHECKED_FRAMES, _CHECKED_VALUES = 8192, 2**22
+_CHECKED_FRAMES = 8192
+_CHECKED_VALUES = 2**22
 _NOTABLE_MEAN = 0.01
 """The share of the power from which a mean gets a note."""
 _LIMITED_EVE = codes.LIMITED_EVE(

@@ -11,18 +11,22 @@ from phylink.theory.linalg import Array, adjoint, complex_normal
 if TYPE_CHECKING:
     from phylink.link.from_draws import LinkFromDraws
 
-MAX_DRAWS, MAX_ESTIMATES = 4096, 256
+MAX_DRAWS = 4096
+MAX_ESTIMATES = 256
 """In one frame: taps and noise samples, and entries of x before interpolation. Larger links are only counted."""
 
 
 def law_on_link(link: "LinkFromDraws", attack: LinearAttack) -> ForgeryLaw:
     """The white vector is the part of the link's draws, and of Eve's own noise, that bears on x and u."""
-    linear, (x, z, noise) = linear_part(attack), link.response
-    own, m = own_noise(linear), linear.gain.shape[1]
+    linear = linear_part(attack)
+    x, z, noise = link.response
+    own = own_noise(linear)
+    m = linear.gain.shape[1]
     target = z[:, :m] @ linear.gain.T
     mean = np.concatenate([x[0], target[0] + linear.offset, noise[0]])
     parts = [np.hstack([rows[1:].T, extra]) for rows, extra in ((x, 0 * own), (target, own), (noise, 0 * own))]
-    basis, sizes = np.zeros((0, parts[0].shape[1]), complex), []
+    basis = np.zeros((0, parts[0].shape[1]), complex)
+    sizes = []
     for part in parts:
         _, singular, directions = np.linalg.svd(part - part @ adjoint(basis) @ basis, full_matrices=False)
         basis = np.vstack([basis, directions[singular > 1e-6 * np.linalg.norm(part)]])

@@ -34,7 +34,8 @@ class ReceivedFrames(Frames):
         return ReceivedFrames(sent.x, sent.y, sent.z, sent, self.recording, derive(self.seed, rows.start), where)
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, None]:
-        u, cleaning = self.sent.forge(target, attempt), self.recording.cleaning
+        u = self.sent.forge(target, attempt)
+        cleaning = self.recording.cleaning
         if "phase" in self.recording.offsets.steps:
             turns = generator(self.seed, attempt).random((len(u), 1))
             u = (u + cleaning.mean) * np.exp(2j * np.pi * turns) - cleaning.mean

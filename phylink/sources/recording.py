@@ -24,7 +24,8 @@ _SHARES: dict[Role, float] = {"fit": 0.4, "calibration": 0.25, "search": 0.1, "t
 """Of the rows, in file order. For a small α, calibration takes up to the next share."""
 _MOST_FOR_CALIBRATION = 0.5
 _FEWEST_ROWS = 3
-_STRETCHES, _SHORTEST_STRETCH = 20, 5
+_STRETCHES = 20
+_SHORTEST_STRETCH = 5
 """Rows of a real capture are taken to be independent only between so many stretches, of at least so many rows."""
 
 

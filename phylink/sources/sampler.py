@@ -24,7 +24,9 @@ from phylink.theory.linalg import Array
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive, generator
 
-_TRAINING_FRAMES, _FRAMES_PER_DIMENSION, _CHECKED_BATCHES = 100_000, 200, 4
+_TRAINING_FRAMES = 100_000
+_FRAMES_PER_DIMENSION = 200
+_CHECKED_BATCHES = 4
 _TOLERATED_REPEATS = 0.01
 
 

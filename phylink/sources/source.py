@@ -25,7 +25,8 @@ Role = Literal["fit", "search", "calibration", "test"]
 
 SEARCHED_IN_DOUBT = 64
 """The most dimensions of a doubtful model that a search covers."""
-_KEPT_FRAMES, _KEPT_VALUES = 20_000, 2**20
+_KEPT_FRAMES = 20_000
+_KEPT_VALUES = 2**20
 
 
 class Units(NamedTuple):

@@ -17,11 +17,13 @@ from phylink.sources.survey_guesses import survey_guesses
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.seeds import derive, generator
 
-_FIT_SHARE, _FIRST_THRESHOLD_SHARE = 0.2, 0.15
+_FIT_SHARE = 0.2
+_FIRST_THRESHOLD_SHARE = 0.15
 """Of the visits. All later ones are measured."""
 _FRAMES_PER_GROUP = 4
 """While hardly any event is seen, each visit or place is taken to be worth so many independent frames."""
-_MOST_ROWS, _MOST_VALUES = 50_000, 2**21
+_MOST_ROWS = 50_000
+_MOST_VALUES = 2**21
 """For one role: rows, and rows times n."""
 
 
@@ -106,7 +108,8 @@ class HeldOutSurvey(HeldOut):
         return f"Detectors learned from {self._span(self._fitted)}."
 
     def _span(self, visits: range) -> str:
-        first, last = self.survey.visits[visits[0]], self.survey.visits[visits[-1]]
+        first = self.survey.visits[visits[0]]
+        last = self.survey.visits[visits[-1]]
         return f"visit {first}" if len(visits) == 1 else f"visits {first} to {last}"
 
     def units(self, role: Role, frames: int) -> Units:

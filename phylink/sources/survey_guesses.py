@@ -55,10 +55,12 @@ class _FromNearestPlace(ObservingAttack):
 
 def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[str, Callable[[], Sequence[Attack]]]:
     """What Eve can make of the visits before the enrolment, and of her own place."""
-    offsets, present = recording.offsets, survey.counts > 0
+    offsets = recording.offsets
+    present = survey.counts > 0
     visits, places = present.shape
     earlier = _visits_before(present)
-    own, old = PartOfZ(np.arange(survey.rows.shape[1])), _OldPacket(survey, earlier)
+    own = PartOfZ(np.arange(survey.rows.shape[1]))
+    old = _OldPacket(survey, earlier)
 
     @cache
     def averages() -> Array:

@@ -27,7 +27,8 @@ class TrackedSurvey(EnrolledSurvey):
         if self.survey.counts[self.survey.counts > 0].min() < 2:
             raise PhylinkError("a tracker needs at least two packets in each recording of the survey")
         later = range(self._calibrated.start, self.tested_visits.stop)
-        self._calibrated, self.tested_visits = later[: len(later) // 2], later[len(later) // 2 :]
+        self._calibrated = later[: len(later) // 2]
+        self.tested_visits = later[len(later) // 2 :]
         calibration = self.trials(self._calibrated, self.lag)
         self._trials |= {"fit": calibration, "calibration": calibration}
         self._trials["test"] = self.trials(self.tested_visits, self.lag, shuffled=True)

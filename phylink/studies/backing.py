@@ -6,7 +6,8 @@ from phylink.sources.source import Source
 from phylink.trial.contest import Contest
 from phylink.trial.tally import Rate
 
-_FACTOR, _SLACK = 1.25, 1e-3
+_FACTOR = 1.25
+_SLACK = 1e-3
 """A prediction is near a measured β within this factor, and then this much more."""
 
 

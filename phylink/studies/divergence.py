@@ -14,7 +14,9 @@ from phylink.sources.source import Source
 from phylink.theory.model import GaussianModel
 from phylink.theory.rates import Interval
 
-_TOLERATED, _AIM, _SMALLEST = 1.1, 1.04, 1e-12
+_TOLERATED = 1.1
+_AIM = 1.04
+_SMALLEST = 1e-12
 """A curve that is off by this factor gets a warning, which asks for the frames to reach the second."""
 
 

@@ -155,7 +155,8 @@ def _recommended_form(source: Source, alpha: float) -> QuadraticDetector:
 
 
 def _worst_attack_of(audit: Audit) -> dict[str, Any]:
-    worst, linear = audit.worst, audit.worst.forge.strategy
+    worst = audit.worst
+    linear = audit.worst.forge.strategy
     arrays = worst.forge.frames(min(_FORGED_FRAMES, 2**21 // audit.n))._asdict()
     if isinstance(linear, GaussianAttack):
         arrays |= {"G": linear.gain, "W": linear.noise_covariance, "offset": linear.offset}

@@ -93,7 +93,8 @@ class Alignment:
     def template(self, packets: Array, rounds: int = 5) -> Array:
         """The packet that these resemble most, at a power of 1 if they are all alike."""
         sample = unit_power(packets[:: 1 + len(packets) // _TEMPLATE_PACKETS].astype(complex))
-        magnitudes, turning = np.abs(sample) * self.used, self.with_steps("phase", *self.steps)
+        magnitudes = np.abs(sample) * self.used
+        turning = self.with_steps("phase", *self.steps)
         template: Array = sample[np.argmax((magnitudes * magnitudes.mean(axis=0)).sum(axis=(1, 2)))]
         for _ in range(rounds):
             template = turning(sample, template).mean(axis=0)

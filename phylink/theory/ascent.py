@@ -37,7 +37,10 @@ class _LogBeta:
     """ln β over whitened attacks (Θ, C)."""
 
     def __init__(self, cov: JointCovariance, floor: Array | None, test: _Test) -> None:
-        self._cov, self._form, self._floor, self._test = cov, canonical(cov), floor, test
+        self._cov = cov
+        self._form = canonical(cov)
+        self._floor = floor
+        self._test = test
         self._floor_factor = self._form.from_u @ floor_factor(floor, cov.n)
 
     def pair(self, attack: GaussianAttack) -> Pair:
@@ -56,10 +59,13 @@ class _LogBeta:
         return triangular_factor(self._form.mismatch(pair.theta), adjoint(triangle)), rotation
 
     def __call__(self, pair: Pair) -> tuple[float, Pair]:
-        form, root, (factor, rotation) = self._form, np.sqrt(self._form.b), self._factor(pair)
+        form = self._form
+        root = np.sqrt(self._form.b)
+        factor, rotation = self._factor(pair)
         weights, vectors, images, threshold = self._test(factor)
         value, by_weight = QuadraticForm(weights).log_cdf_gradient(threshold)
-        size, seen = len(form.from_x), len(root)
+        size = len(form.from_x)
+        seen = len(root)
         by_factor = 2 * (images[size:] * by_weight) @ adjoint(vectors)
         by_noise = by_factor[:, size:] @ adjoint(rotation)
         by_theta = by_factor[:, :seen] * form.rho + by_noise[:, :seen] * root
@@ -70,7 +76,8 @@ class _LogBeta:
 
         The search moves along the columns of `steps`, by default the unit vectors of r.
         """
-        best, seen = (self(start)[0], start), start.theta.shape[1]
+        best = (self(start)[0], start)
+        seen = start.theta.shape[1]
         first = np.hstack([start.theta, start.noise + nudge * np.eye(len(start.noise))])
         first = first + 1e-3 * complex_normal(np.random.default_rng(0), *first.shape) / np.sqrt(first.size or 1)
         along = np.eye(len(first)) if steps is None else steps
@@ -101,7 +108,9 @@ class _Reply(_LogBeta):
             return weights, vectors, images @ vectors, threshold
 
         super().__init__(cov, floor, test)
-        self._matrix, self._threshold, size = matrix, threshold, len(self._form.from_x)
+        self._matrix = matrix
+        self._threshold = threshold
+        size = len(self._form.from_x)
         self.watch, self.directions = np.linalg.eigh(matrix[size:, size:])
         """How much the detector weighs each direction of u, from the least to the most."""
 
@@ -173,16 +182,20 @@ def best_linear_reply(
     start of three kinds: multiples of those attacks, targets that minimise the mean score, and loud
     noise in the direction that the detector watches least.
     """
-    form, attacks = canonical(cov), list(known)
-    size, log_beta = len(form.from_x), _Reply(cov, matrix, threshold, attacks[0].noise_floor)
+    form = canonical(cov)
+    attacks = list(known)
+    size = len(form.from_x)
+    log_beta = _Reply(cov, matrix, threshold, attacks[0].noise_floor)
     if not len(form.from_u):
         return attacks[0]
     pairs = [log_beta.pair(attack) for attack in attacks]
     multiples = [Pair(gain * theta, noise * (gain == 1)) for theta, noise in pairs for gain in (1, 0.5, 1.5, 2.5)]
     best = log_beta.climb_from_best(multiples)
 
-    watch, directions = log_beta.watch, log_beta.directions
-    unit, seen = np.abs(matrix).max() or 1.0, len(form.rho)
+    watch = log_beta.watch
+    directions = log_beta.directions
+    unit = np.abs(matrix).max() or 1.0
+    seen = len(form.rho)
     pull = adjoint(directions) @ matrix[size:, :seen]
     minimisers = [
         Pair((form.H[:, :seen] - (directions / (np.abs(watch) + ridge)) @ pull) * form.rho, 0 * directions)

@@ -18,7 +18,8 @@ _SMALLEST_BARRIER = 1e-17
 def minimise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[Iterate, float]:
     """The best iterate and a lower bound, within `tolerance` · max(cost + offset, 1) if it can."""
     point, lower = problem.start()
-    best, size = point, max(len(point.e), 1)
+    best = point
+    size = max(len(point.e), 1)
     tau = min(0.1, max(point.cost - lower, 0.0) / size)
     for _ in range(_MAX_STEPS):
         if best.cost - lower <= tolerance * max(best.cost + offset, 1.0) or tau < _SMALLEST_BARRIER:
@@ -49,13 +50,16 @@ def _smoothed_cost(point: Iterate, tau: float) -> float:
 def _newton_step(problem: ConvexProblem, point: Iterate, tau: float) -> tuple[Array, float]:
     """The step in the eigenbasis, by conjugate gradients with the Hessian's diagonal, and its decrement."""
     excess, slack = _slacks(point.e, tau)
-    s, G, G_star = 1 + excess, point.G, adjoint(point.G)
+    s = 1 + excess
+    G = point.G
+    G_star = adjoint(point.G)
     curvature = problem.mu**2 + (excess / s)[:, None]
     differences = 1 / (np.outer(s, s) + np.outer(slack, slack) / tau)
     preconditioner = 1 / (curvature + differences @ power(G))
     descent = problem.mu * point.H - curvature * G
 
-    step, residual = np.zeros_like(G), descent.copy()
+    step = np.zeros_like(G)
+    residual = descent.copy()
     direction = preconditioner * residual
     norm = first = np.vdot(residual, direction).real
     for _ in range(_MAX_INNER_STEPS):
@@ -67,14 +71,16 @@ def _newton_step(problem: ConvexProblem, point: Iterate, tau: float) -> tuple[Ar
         step += length * direction
         residual -= length * image
         scaled = preconditioner * residual
-        norm, previous = np.vdot(residual, scaled).real, norm
+        previous = norm
+        norm = np.vdot(residual, scaled).real
         direction = scaled + (norm / previous) * direction
     return step, float(np.vdot(descent, step).real)
 
 
 def _line_search(problem: ConvexProblem, point: Iterate, step: Array, decrement: float, tau: float) -> Iterate | None:
     """Backtrack until the smoothed cost falls, or None if rounding hides every gain."""
-    start, length = _smoothed_cost(point, tau), 1.0
+    start = _smoothed_cost(point, tau)
+    length = 1.0
     rounding = 1e-14 * max(abs(start), 1.0)
     while length > 1e-8:
         trial = problem.evaluate(point.basis @ (point.G + length * step))

@@ -33,7 +33,8 @@ def _whiten(block: Array, rounding: float) -> _Whitening:
     floor = max(level, 1e-13 * np.abs(correlation).sum(axis=1).max(initial=1.0))
     if exceeds(correlation, floor):
         back = np.linalg.cholesky(correlation)
-        forward, empty = np.linalg.inv(back), np.zeros((0, len(block)))
+        forward = np.linalg.inv(back)
+        empty = np.zeros((0, len(block)))
     else:
         values, vectors = np.linalg.eigh(correlation)
         kept = values > floor
@@ -54,7 +55,9 @@ class CanonicalForm:
     """The whitened model of a joint covariance. The module's docstring defines the symbols."""
 
     def __init__(self, K: Array, n: int, rounding: float) -> None:
-        x, y, z = slice(n), slice(n, 2 * n), slice(2 * n, None)
+        x = slice(n)
+        y = slice(n, 2 * n)
+        z = slice(2 * n, None)
         white_x, white_y, white_z = (_whiten(K[part, part], rounding) for part in (x, y, z))
         self.rounding = rounding
         self.size = len(white_x.forward) + len(white_y.forward) + len(white_z.forward)
@@ -77,7 +80,9 @@ class CanonicalForm:
         squares, basis = np.linalg.eigh(y_on_x @ adjoint(y_on_x))
         error = adjoint(basis) @ white_y.error
         a = _unexplained(np.sqrt(np.maximum(squares, 0.0)), error, rounding)
-        free, from_y, to_y = a > 0, adjoint(basis) @ white_y.forward, white_y.back @ basis
+        free = a > 0
+        from_y = adjoint(basis) @ white_y.forward
+        to_y = white_y.back @ basis
         self.from_u: Array = from_y[free] / np.sqrt(a[free])[:, None]
         """A^(-1/2), on the part of y that x does not fix."""
         self.to_u: Array = to_y[:, free] * np.sqrt(a[free])

@@ -56,8 +56,11 @@ def tilt_for(ratios: Array, alpha: float) -> tuple[float, float]:
 
 def attack_of_order(cov: JointCovariance, start: GaussianAttack, order: float) -> GaussianAttack:
     """The attack with the least Chernoff distance of this order. For each gain the best noise has a closed form."""
-    form, floor = canonical(cov), start.noise_floor
-    first, noise_floor, seen = whitened_gain(cov, start), whitened_floor(form, floor), len(form.rho)
+    form = canonical(cov)
+    floor = start.noise_floor
+    first = whitened_gain(cov, start)
+    noise_floor = whitened_floor(form, floor)
+    seen = len(form.rho)
 
     def evaluate(theta: Array) -> tuple[float, Array, Pair]:
         mismatch = form.mismatch(theta)
@@ -65,7 +68,8 @@ def attack_of_order(cov: JointCovariance, start: GaussianAttack, order: float) -
         inverse = np.linalg.inv(root)
         forced, basis = np.linalg.eigh(inverse @ ((theta * form.b) @ adjoint(theta) + noise_floor) @ adjoint(inverse))
         total = np.maximum(forced, 1.0)
-        mixed, view = 1 - order + order * total, adjoint(basis) @ inverse
+        mixed = 1 - order + order * total
+        view = adjoint(basis) @ inverse
         distance = np.sum(np.log(mixed) - order * np.log(total) + 2 * (1 - order) * np.log(root.diagonal().real))
         slope = (1 - 1 / total)[:, None] * (view @ theta) * form.b + (view @ mismatch[:, :seen]) * form.rho
         pair = Pair(theta, root @ basis * np.sqrt(total - forced))

@@ -68,7 +68,8 @@ class ConvexProblem:
         """
         basis, triangle = np.linalg.qr(self.H, mode="complete")
         size = min(triangle.shape)
-        diagonal, floor = triangle.diagonal(), self._floor_along(basis)
+        diagonal = triangle.diagonal()
+        floor = self._floor_along(basis)
         length = _scalar_optimum(self.mu[:size], np.abs(diagonal), floor[:size])
         gain = np.zeros_like(self.H)
         gain[:, :size] = basis[:, :size] * (length * np.exp(1j * np.angle(diagonal)))
@@ -86,5 +87,6 @@ def _scalar_optimum(mu: Array, h: Array, floor: Array) -> Array:
     for _ in range(52):
         middle = (low + high) / 2
         rising = mu * (middle * mu - h) + middle * (1 - 1 / np.maximum(middle**2 + floor, 1.0)) > 0
-        low, high = np.where(rising, low, middle), np.where(rising, middle, high)
+        low = np.where(rising, low, middle)
+        high = np.where(rising, middle, high)
     return high

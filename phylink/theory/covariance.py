@@ -13,7 +13,8 @@ from phylink.findings.finding import Finding
 from phylink.theory.canonical import CanonicalForm
 from phylink.theory.linalg import Array, as_covariance, as_matrix, as_vector, rounding_of
 
-MAX_N, MAX_M = 1024, 2048
+MAX_N = 1024
+MAX_M = 2048
 """The largest n and m that a scenario or a file may have."""
 
 _BLOCK_ROWS = 4096
@@ -83,7 +84,8 @@ class JointCovariance:
             z: Shape (frames, m), or None if Eve has observed nothing.
         """
         parts = as_frames(x, y, z)
-        frames, size = len(parts[0]), sum(part.shape[1] for part in parts)
+        frames = len(parts[0])
+        size = sum(part.shape[1] for part in parts)
         if frames < size:
             raise PhylinkError(
                 f"{frames} frames are too few for 2n + m = {size} dimensions; each row must be one frame"
@@ -155,7 +157,8 @@ def with_z_cut_to(cov: JointCovariance, m: int) -> JointCovariance:
 
 def as_frames(x: ArrayLike, y: ArrayLike, z: ArrayLike | None) -> tuple[Array, Array, Array]:
     """x, y and z as checked matrices with one frame per row; a missing z has no columns."""
-    first, second = as_matrix(x, "x"), as_matrix(y, "y")
+    first = as_matrix(x, "x")
+    second = as_matrix(y, "y")
     third = np.zeros((len(first), 0), complex) if z is None else as_matrix(z, "z")
     if first.shape != second.shape:
         raise PhylinkError(f"x and y must have the same shape, not {first.shape} and {second.shape}")

@@ -53,10 +53,16 @@ class DistortedDensity:
     """
 
     def __init__(self, K: Array, mean: Array, layout: Distortions, prior: Prior) -> None:
-        self._layout, self.prior, size = layout, prior, len(K) - layout.size
-        self.K, self.mean, precision = K, mean, hermitian_part(np.linalg.inv(K))
-        self._log_det, self._of_x = np.linalg.slogdet(K)[1], mean[:size]
-        self._on_x, self._on_u = precision[:, :size], precision[size:, size:]
+        self._layout = layout
+        self.prior = prior
+        size = len(K) - layout.size
+        self.K = K
+        self.mean = mean
+        precision = hermitian_part(np.linalg.inv(K))
+        self._log_det = np.linalg.slogdet(K)[1]
+        self._of_x = mean[:size]
+        self._on_x = precision[:, :size]
+        self._on_u = precision[size:, size:]
         self._pull = precision[:, size:] @ mean[size:]
         self._log_det += np.vdot(mean[size:], self._pull[size:]).real
         self._undo = np.exp(2j * np.pi * np.outer(layout.positions, prior.slopes))
@@ -75,14 +81,17 @@ class DistortedDensity:
         return np.hstack([self._posterior(x[span], u[span]) for span in spans(len(u), width)])
 
     def _posterior(self, x: Array, u: Array) -> Array:
-        prior, size, centred = self.prior, x.shape[1], x - self._of_x
+        prior = self.prior
+        size = x.shape[1]
+        centred = x - self._of_x
         pulled = centred @ self._on_x.T
         own = np.einsum("ij,ij->i", centred.conj(), 2 * self._pull[:size] - pulled[:, :size]).real - self._log_det
         products = (self._pull[size:] - pulled[:, size:]).conj() * u
         runs = products.reshape(len(u), max(prior.phases, 1), -1, len(self._undo)).sum(axis=2)
         match = (2 * runs.reshape(-1, len(self._undo)) @ self._undo).reshape(len(u), runs.shape[1], -1)
         match = np.sqrt(power(match)) if prior.phases else match.real
-        energy, total = np.maximum(self._energy(u), 1e-100), match.sum(axis=1)
+        energy = np.maximum(self._energy(u), 1e-100)
+        total = match.sum(axis=1)
 
         log_gain = self._first_gain(energy, total)
         rough = self._exponent(energy, total, log_gain) + np.log(prior.weights)
@@ -102,11 +111,13 @@ class DistortedDensity:
         if not self.prior.slopes.any():
             return np.asarray(np.einsum("ij,ij->i", u.conj(), u @ self._on_u.T).real[:, None])
         columns = np.ascontiguousarray(u.T)
-        conjugates, by_lag = columns.conj(), np.zeros((len(self._by_lag), len(u)), complex)
+        conjugates = columns.conj()
+        by_lag = np.zeros((len(self._by_lag), len(u)), complex)
         for offset, (lags, weights) in enumerate(self._diagonals):
             by_lag[lags] += weights @ (conjugates[: len(columns) - offset] * columns[offset:])
         used = by_lag.any(axis=1)
-        by_lag, turns = by_lag[used], self._by_lag[used]
+        by_lag = by_lag[used]
+        turns = self._by_lag[used]
         return np.asarray(np.vstack([by_lag.real, by_lag.imag]).T @ np.vstack([turns.real, -turns.imag]))
 
     def _first_gain(self, energy: Array, match: Array) -> Array:
@@ -128,7 +139,8 @@ class DistortedDensity:
 
     def _over_gain(self, energy: Array, match: Array, log_gain: Array) -> tuple[Array, Array]:
         """ln of the integral over phases and gain, and the likeliest gain's logarithm. Each phase has a row."""
-        prior, total = self.prior, match.sum(axis=0)
+        prior = self.prior
+        total = match.sum(axis=0)
 
         def over_phases(t: Array) -> Array:
             bessel = log_i0e(match * np.exp(-t)).sum(axis=0) if prior.phases else 0.0
@@ -138,7 +150,8 @@ class DistortedDensity:
             return over_phases(log_gain), log_gain
         for _ in range(4):
             inverse = np.exp(-log_gain)
-            pull, scaled = energy * inverse**2, match * inverse
+            pull = energy * inverse**2
+            scaled = match * inverse
             # The fraction is close to v I₁(v) / I₀(v).
             held = (scaled**2 / (0.5 + np.sqrt(scaled**2 + 2.25)) if prior.phases else scaled).sum(axis=0)
             sharpness = np.maximum(4 * pull - held, pull) + prior.gain**-2
@@ -182,8 +195,10 @@ def log_i0e(values: Array) -> Array:
 
 def decoupled(K: Array, layout: Distortions) -> Array | None:
     """K with a Π_uu that does not couple entries of different phases; None if that coupling is more than slight."""
-    precision, run = np.linalg.inv(K), np.arange(layout.size) * layout.phases // layout.size
-    on_u, apart = precision[-layout.size :, -layout.size :], run[:, None] != run
+    precision = np.linalg.inv(K)
+    run = np.arange(layout.size) * layout.phases // layout.size
+    on_u = precision[-layout.size :, -layout.size :]
+    apart = run[:, None] != run
     root = np.linalg.cholesky(hermitian_part(on_u))
     if np.linalg.norm(np.linalg.solve(root, adjoint(np.linalg.solve(root, on_u * apart))), 2) > 0.02:
         return None

@@ -23,7 +23,9 @@ _GAIN_EDGES = np.linspace(-12, 12, 961)
 _GAINS_WITH_A_SIGMA = (0.0, -3.0, 3.0)
 _LOSS_PER_CELL = 0.1
 """About what a cell of slopes may add to ln β, beyond its centre's."""
-_MOST_CELL_WORK, _FEWEST_CELLS, _MOST_CELLS = 2**20, 32, 400
+_MOST_CELL_WORK = 2**20
+_FEWEST_CELLS = 32
+_MOST_CELLS = 400
 """Cells times n², and cells."""
 _ORDERS = np.geomspace(1.01, 1e5, 100)[:, None]
 _ROUNDING = 1e-9

@@ -21,7 +21,8 @@ from phylink.theory.gaussian_attack import GaussianAttack, forged_factor, whiten
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.seeds import generator
 
-_FRAMES, _MAX_SLOPES = 10_000, 256
+_FRAMES = 10_000
+_MAX_SLOPES = 256
 
 
 class SampledLimit(NamedTuple):
@@ -36,10 +37,12 @@ def distorted_limit(
     cov: JointCovariance, attack: GaussianAttack, distortions: Distortions, alphas: Sequence[float], seed: int
 ) -> SampledLimit:
     """The β that no detector gets below against this attack. It is 0 for one that is told without error."""
-    whitened, rates = whitened_forged_factor(cov, attack), np.asarray(alphas, float)
+    whitened = whitened_forged_factor(cov, attack)
+    rates = np.asarray(alphas, float)
     if whitened is None:
         return SampledLimit(*np.zeros((3, len(rates))))
-    size, forged = 2 * cov.n, forged_factor(cov, attack)
+    size = 2 * cov.n
+    forged = forged_factor(cov, attack)
     alice, mean = distortions.on_entries(cov.matrix[:size, :size], cov.mean[:size])
     eve, _ = distortions.on_entries(forged @ adjoint(forged), cov.mean[:size])
     layout = replace(distortions, estimator=None)
@@ -48,7 +51,8 @@ def distorted_limit(
         if apart[0] is None or apart[1] is None:
             layout = replace(layout, phases=1)  # Bob is told the phase differences, which keeps the limit valid
         else:
-            alice, eve = apart[0], apart[1]
+            alice = apart[0]
+            eve = apart[1]
     # Laws between Alice's and Eve's put frames near the threshold when both error rates are small.
     ratios = np.linalg.svd(whitened, compute_uv=False) ** 2
     tilts = [np.clip(tilt_for(ratios, alpha)[0], 0.05, 0.95) for alpha in (rates.min(), math.sqrt(rates.min() / 3))]
@@ -56,7 +60,9 @@ def distorted_limit(
     laws = [alice, eve, *map(hermitian_part, between)]
 
     layout, prior = _with_prior(laws, mean, layout)
-    densities, rng, logs = [DistortedDensity(K, mean, layout, prior) for K in laws], generator(seed, "limit"), []
+    densities = [DistortedDensity(K, mean, layout, prior) for K in laws]
+    rng = generator(seed, "limit")
+    logs = []
     for K in laws:
         factor = np.linalg.cholesky(K)
         for span in spans(_FRAMES if layout.slope or layout.gain_db else 3 * _FRAMES, len(K)):
@@ -82,10 +88,12 @@ def _error_rates(logs: Array, alphas: Array) -> SampledLimit:
     log_weights -= logsumexp(log_weights, axis=1, keepdims=True)
     alice, eve = np.exp(log_weights)
     cuts = np.minimum(np.searchsorted(np.cumsum(alice), alphas), len(alice) - 1)
-    betas, errors = np.maximum(np.cumsum(eve[::-1])[::-1][cuts], 1e-300), []
+    betas = np.maximum(np.cumsum(eve[::-1])[::-1][cuts], 1e-300)
+    errors = []
     for alpha, beta, cut in zip(alphas, betas, cuts, strict=True):
         # An error in α moves β by the likelihood ratio at the threshold.
-        rejected, ratio = np.arange(len(alice)) < cut, np.exp(log_weights[1, cut] - log_weights[0, cut] - np.log(beta))
+        rejected = np.arange(len(alice)) < cut
+        ratio = np.exp(log_weights[1, cut] - log_weights[0, cut] - np.log(beta))
         errors.append(np.linalg.norm(np.where(rejected, 0, eve) / beta - eve + ratio * alice * (rejected - alpha)))
     margin = np.exp(1.96 * np.minimum(errors, 10))
     return SampledLimit(*np.minimum([betas, betas / margin, betas * margin], 1 - alphas))

@@ -10,7 +10,8 @@ import numpy as np
 from phylink.theory.convex import ConvexProblem, Iterate
 from phylink.theory.linalg import Array, adjoint, power
 
-_MAX_STEPS, _MAX_INNER_STEPS = 12, 20
+_MAX_STEPS = 12
+_MAX_INNER_STEPS = 20
 _HIGHEST = 1 - 1e-12
 
 
@@ -26,14 +27,20 @@ def maximise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[I
 
 
 def _maximise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[Iterate, float] | None:
-    mu, squares, has_floor = problem.mu, problem.mu**2, problem.floor.any()
-    basis, c = np.linalg.qr(problem.H, mode="complete")[0], 0.3 * squares[len(squares) // 2]
-    x, lower = np.zeros(len(basis)), -np.inf
+    mu = problem.mu
+    squares = problem.mu**2
+    has_floor = problem.floor.any()
+    basis = np.linalg.qr(problem.H, mode="complete")[0]
+    c = 0.3 * squares[len(squares) // 2]
+    x = np.zeros(len(basis))
+    lower = -np.inf
     for step in range(_MAX_STEPS):
         rotate = adjoint(basis)
-        H, floor = rotate @ problem.H, rotate @ problem.floor @ basis if has_floor else problem.floor
+        H = rotate @ problem.H
+        floor = rotate @ problem.floor @ basis if has_floor else problem.floor
         lam = _best_eigenvalues(squares, power(H), floor.diagonal().real, _allowed(x), 2 if step else 8)
-        lower, before = problem.dual(basis, H, lam / (1 - lam)), lower
+        before = lower
+        lower = problem.dual(basis, H, lam / (1 - lam))
         allowed = tolerance * max(lower + offset, 1.0)
         if not lower > before - allowed:
             return None
@@ -69,20 +76,25 @@ def _best_eigenvalues(squares: Array, powers: Array, floor: Array, lam: Array, s
         terms = weights * inverse * inverse
         e = terms.sum(axis=1) + floor + 1e-100
         slope = np.einsum("ij,ij->i", terms, inverse) / e
-        b, miss = 2 * slope + e, 1 - e * (1 - lam)
+        b = 2 * slope + e
+        miss = 1 - e * (1 - lam)
         lam = _allowed(lam - 2 * miss / (b + np.sqrt(np.maximum(b * b - 4 * slope**2 * miss, 0.0))))
     return lam
 
 
 def _newton_step(G: Array, inverse: Array, x: Array, c: float, residual: Array) -> tuple[Array, Array, float]:
     """The change of X in its own eigenbasis, Ĝ after it, and the dual's expected rise. By conjugate gradients."""
-    lam, G_star = np.maximum(x, 0.0), adjoint(G)
+    lam = np.maximum(x, 0.0)
+    G_star = adjoint(G)
     share = np.add.outer(lam, lam) / np.add.outer(np.abs(x), np.abs(x))  # of a change of X, the part that goes to Λ
     free = share > 0
     per_share = 1 / np.where(free, share, 1.0)
-    stiffness, diagonal = (per_share - 1) / c + 1 / np.outer(1 - lam, 1 - lam), inverse @ power(G).T
+    stiffness = (per_share - 1) / c + 1 / np.outer(1 - lam, 1 - lam)
+    diagonal = inverse @ power(G).T
     preconditioner = free / (diagonal + diagonal.T + stiffness)
-    step, moved, left = np.zeros_like(residual), G.copy(), residual.copy()
+    step = np.zeros_like(residual)
+    moved = G.copy()
+    left = residual.copy()
     direction = preconditioner * left
     norm = first = np.vdot(left, direction).real
     for _ in range(_MAX_INNER_STEPS):
@@ -96,6 +108,7 @@ def _newton_step(G: Array, inverse: Array, x: Array, c: float, residual: Array) 
         moved -= length * pull
         left -= length * image
         scaled = preconditioner * left
-        norm, previous = np.vdot(left, scaled).real, norm
+        previous = norm
+        norm = np.vdot(left, scaled).real
         direction = scaled + (norm / previous) * direction
     return np.where(free, step * per_share, c * left), moved, float(np.vdot(residual, step).real) / 2

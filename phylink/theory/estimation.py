@@ -65,10 +65,13 @@ class SampleCovariance:
         extend: Callable[[Array], Array] | None = None,
         mean: Array | None = None,
     ) -> None:
-        self.effective_frames, self._extend = effective_frames or frames, extend or np.asarray
-        seen, sums = 0, None
+        self.effective_frames = effective_frames or frames
+        self._extend = extend or np.asarray
+        seen = 0
+        sums = None
         for batch in batches:
-            n, rows = batch.x.shape[1], len(batch.x)
+            n = batch.x.shape[1]
+            rows = len(batch.x)
             if sums is None:
                 size = 2 * n + batch.z.shape[1]
                 sums = np.zeros((_fold_count(size, self.effective_frames), size, size), complex)
@@ -82,7 +85,8 @@ class SampleCovariance:
             seen += rows
         if sums is None or seen != frames:
             raise PhylinkError(f"expected {frames} frames, but got {seen}")
-        self._sums, self._counts = sums, np.diff(edges)
+        self._sums = sums
+        self._counts = np.diff(edges)
         self.covariance = JointCovariance(self._extend(sums.sum(axis=0) / frames), n, mean=mean)
 
     def shortage(self) -> list[Finding]:
@@ -140,7 +144,8 @@ class SampleCovariance:
 def _log_curves(ratios: Sequence[Array], alphas: Sequence[float]) -> Array:
     """ln β of the exact curve, with a row for each α and a column for each set of eigenvalues."""
     padded = np.array([np.pad(row, (0, max(map(len, ratios)) - len(row)), constant_values=1.0) for row in ratios])
-    rates, differ = np.tile(alphas, (len(padded), 1)), (np.abs(padded - 1) > 1e-12).any(axis=1)
+    rates = np.tile(alphas, (len(padded), 1))
+    differ = (np.abs(padded - 1) > 1e-12).any(axis=1)
     betas = 1 - rates
     if differ.any():
         betas[differ] = np.minimum(exact_curves(padded[differ], rates[differ]), betas[differ])
@@ -153,7 +158,8 @@ def is_a_mean(mean: Array, moment: Array, frames: float) -> bool:
     It is judged where the frames are white, since a faint mean in a quiet direction looks like a strong secret.
     """
     factor = psd_factor(moment)
-    rank, strength = factor.shape[1], power(np.linalg.lstsq(factor, mean)[0]).sum()
+    rank = factor.shape[1]
+    strength = power(np.linalg.lstsq(factor, mean)[0]).sum()
     return bool(strength > max(0.02, 2 * (rank + 5 * math.sqrt(rank) + 10) / frames))
 
 
@@ -164,7 +170,8 @@ def _corrected(plain: float, halves: Array) -> tuple[float, float]:
     # the estimate and not at the truth, which adds twice the quadratic part's variance to it.
     linear = np.mean((halves[:, 0] - halves[:, 1]) ** 2) / 4
     quadratic = halves.mean(axis=1) - plain
-    bias, wobble = quadratic.mean(), quadratic.var(ddof=1)
+    bias = quadratic.mean()
+    wobble = quadratic.var(ddof=1)
     variance = max(linear - wobble, wobble) + wobble / len(halves)
     return float(plain - bias), float(stdtrit(len(halves), 0.975) * math.sqrt(variance))
 

@@ -93,7 +93,9 @@ def joined(batches: Iterable[Frames]) -> Frames:
 
 def gaussian_batches(cov: JointCovariance, frames: int, seed: int) -> Iterator[Frames]:
     """Frames drawn from a joint covariance. The same seed gives the same ones."""
-    rng, n, factor = generator(seed), cov.n, psd_factor(cov.matrix)
+    rng = generator(seed)
+    n = cov.n
+    factor = psd_factor(cov.matrix)
     for span in spans(frames, len(factor)):
         rows = complex_normal(rng, span.stop - span.start, factor.shape[1]) @ factor.T + cov.mean
         yield Frames(rows[:, :n], rows[:, n : 2 * n], rows[:, 2 * n :])

@@ -25,7 +25,9 @@ from phylink.theory.quadform import QuadraticForm
 _NO_WEIGHT = 1e-11
 """A direction of u whose weight is below this share of the largest counts as ignored."""
 _MARGIN = 1 + 1e-7
-_SEARCH_NODES, _PROOF_NODES, _FINE_NODES = 10, 96, 768
+_SEARCH_NODES = 10
+_PROOF_NODES = 96
+_FINE_NODES = 768
 
 
 class Guarantee(NamedTuple):
@@ -71,7 +73,8 @@ class GuaranteeProof:
     def _prepare(self, matrix: Array, choices: int, known: int) -> None:
         self._choices = choices
         self._known = known
-        v, seen = self._choices, self._choices + self._known
+        v = self._choices
+        seen = self._choices + self._known
         weights, directions = np.linalg.eigh(matrix[:v, :v])
         self.flooded = bool(weights.min(initial=1.0) <= 0)
         if self.flooded:
@@ -82,7 +85,8 @@ class GuaranteeProof:
         self._least = np.linalg.eigvalsh(least)
         self._least_by_noise = np.linalg.eigvalsh(least[self._known :, self._known :])
         self._noise, self._noise_vectors = np.linalg.eigh(matrix[seen:, seen:])
-        self._seen, self._coupling = matrix[:seen, :seen], matrix[:seen, seen:] @ self._noise_vectors
+        self._seen = matrix[:seen, :seen]
+        self._coupling = matrix[:seen, seen:] @ self._noise_vectors
         self._pole = max(-self._least.min(initial=0.0), 0.0)
         """σ must stay below 1 / pole."""
         self._scale = float(np.abs(np.append(self._noise, self._least)).max(initial=0.0))
@@ -169,7 +173,8 @@ class GuaranteeProof:
         end = np.arcsinh(omega[min(np.sum(mass > 1e-4 * mass[0]), 63)] / width)
         steps = np.linspace(0, end, _PROOF_NODES // (1 + (len(self._seen) > 256)) if proved else _SEARCH_NODES)
         fine = np.linspace(0, end, _FINE_NODES if proved else 64)
-        nodes, omega = width * np.sinh(steps), width * np.sinh(np.append(fine, np.linspace(end, end + 8, 65)[1:]))
+        nodes = width * np.sinh(steps)
+        omega = width * np.sinh(np.append(fine, np.linspace(end, end + 8, 65)[1:]))
         try:
             known = np.array([self._log_knowledge_factor(sigma + 1j * node) for node in nodes])
         except np.linalg.LinAlgError:
@@ -179,7 +184,8 @@ class GuaranteeProof:
         else:
             between = CubicSpline(steps, known, bc_type="clamped")(np.minimum(np.arcsinh(omega / width), end))
         g = np.exp(self._log_noise_factor(sigma, omega) + between - known[0])
-        a, b = omega[:-1], omega[1:]
+        a = omega[:-1]
+        b = omega[1:]
         chords = (b - a) * (g[:-1] + np.diff(g) * (b + 2 * a) / (3 * (b + a)))
         growth = np.exp(self._log_growth(sigma, b))
         # Past the last node the leading weights make the integrand fall at least as 1/ω².
@@ -222,7 +228,8 @@ def form_on_choice_knowledge_noise(
     def moving_u(columns: Array) -> Array:
         return np.vstack([np.zeros_like(columns), columns])
 
-    known, hidden = form.hidden < 1, form.hidden > 0
+    known = form.hidden < 1
+    hidden = form.hidden > 0
     choice = moving_u(np.hstack([form.to_u, form.to_fixed]))
     knowledge = (np.vstack([form.to_x, form.predictor]) * np.sqrt(1 - form.hidden))[:, known]
     unknown_x = (np.vstack([form.to_x, np.zeros_like(form.to_x)]) * np.sqrt(form.hidden))[:, hidden]

@@ -26,7 +26,9 @@ class GaussianModel:
     def __init__(
         self, cov: JointCovariance, floor: Array | None = None, sample: SampleCovariance | None = None
     ) -> None:
-        self.cov, self.floor, self.sample = cov, floor, sample
+        self.cov = cov
+        self.floor = floor
+        self.sample = sample
         self.maximin = cache(self._maximin)
         """The maximin attack at a given α."""
         self.chernoff = cache(lambda alpha: chernoff_attack(self.cov, self.optimal, alpha))

@@ -15,13 +15,15 @@ class NoncentralForm:
 
     def __init__(self, matrix: Array) -> None:
         self._weights, vectors = np.linalg.eigh(matrix[:-1, :-1])
-        self._pulls, self._constant = power(matrix[-1, :-1] @ vectors), float(matrix[-1, -1].real)
+        self._pulls = power(matrix[-1, :-1] @ vectors)
+        self._constant = float(matrix[-1, -1].real)
         self._mean = self._weights.sum() + self._constant
         self._deviation = np.sqrt(np.sum(self._weights**2) + 2 * self._pulls.sum()) or 1.0
 
     def _smaller_tail(self, t: float) -> float:
         sign = 1 if t < self._mean else -1
-        weights, excess = sign * self._weights / self._deviation, sign * (t - self._constant) / self._deviation
+        weights = sign * self._weights / self._deviation
+        excess = sign * (t - self._constant) / self._deviation
         pulls = self._pulls / self._deviation**2
 
         def exponent(p: Array) -> Array:

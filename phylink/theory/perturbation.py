@@ -33,7 +33,8 @@ def perturbation_analysis(
         True
     """
     rng = np.random.default_rng(seed)
-    Z, C = attack.gain @ cov.block("z", "z"), own_noise(attack)
+    Z = attack.gain @ cov.block("z", "z")
+    C = own_noise(attack)
     inverse = np.linalg.pinv(cov.block("z", "z"), hermitian=True)
     floor = 0.0 if attack.noise_floor is None else attack.noise_floor
 

@@ -47,7 +47,8 @@ class _UpperTail:
     """
 
     def __init__(self, weights: Array) -> None:
-        self._weights, self._top = weights, weights.max(axis=0, initial=0.0)
+        self._weights = weights
+        self._top = weights.max(axis=0, initial=0.0)
 
     def of(self, columns: Array) -> "_UpperTail":
         """The same for some of the thresholds."""
@@ -72,7 +73,8 @@ class _UpperTail:
 
     def _roots(self, miss: Callable[["_UpperTail", Array, Array], Array], targets: Array, within: float) -> Array:
         """The θ at which `miss` is zero. The vectorised solver has a fixed cost that only many targets repay."""
-        low, columns = np.where(self._top > 0, np.log(self._top + 1e-300) - 25, _BRACKET[0]), np.arange(len(targets))
+        low = np.where(self._top > 0, np.log(self._top + 1e-300) - 25, _BRACKET[0])
+        columns = np.arange(len(targets))
         if len(targets) <= 8 and len(low) == 1:
             with suppress(ValueError):  # raised if there is no root, where the other solver returns NaN
                 ends = low[0], _BRACKET[1]
@@ -96,7 +98,8 @@ class _UpperTail:
     def _path(self, theta: Array) -> _Path:
         inverse, tilted, log_scale = self._saddle(theta)
         poles = np.vstack([tilted, -np.ones_like(theta)])
-        total, width = poles.sum(axis=0), np.sqrt((poles**2).sum(axis=0))
+        total = poles.sum(axis=0)
+        width = np.sqrt((poles**2).sum(axis=0))
         offsets, slopes = _descend(poles / width)
         terms = np.exp(-(np.append(0.0, _NODES)[:, None] ** 2) / 2) * slopes * (_STEP / (1j * np.pi * width))
         terms[0] /= 2
@@ -105,7 +108,9 @@ class _UpperTail:
     def quantile(self, log_p: Array) -> Array:
         """The t with ln P(Q > t) = log_p, for p ≤ 1/2."""
         guess = self._roots(_UpperTail._rough_tail_miss, log_p, 1e-6)
-        path, threshold, todo = self._path(guess), np.empty_like(log_p), np.arange(len(log_p))
+        path = self._path(guess)
+        threshold = np.empty_like(log_p)
+        todo = np.arange(len(log_p))
         for _ in range(50):
             # A path also serves thresholds near its own, so most points need no second one.
             reach = np.abs(path.s - path.s[0])
@@ -129,10 +134,13 @@ class _UpperTail:
 
 def _descend(poles: Array) -> tuple[Array, Array]:
     """δ(u) and δ'(u) at u = 0 and the nodes, where −Σ [ln(1 − δ q) + δ q] = −u²/2 and Σ q² = 1."""
-    total, complex_poles = poles.sum(axis=0), poles.astype(complex)
+    total = poles.sum(axis=0)
+    complex_poles = poles.astype(complex)
     offset = np.zeros(poles.shape[1], complex)
-    slope, bend = np.full_like(offset, 1j), 2 / 3 * (poles**3).sum(axis=0)
-    offsets, slopes = [offset], [slope]
+    slope = np.full_like(offset, 1j)
+    bend = 2 / 3 * (poles**3).sum(axis=0)
+    offsets = [offset]
+    slopes = [slope]
     for u in _NODES:
         offset = offset + _STEP * slope / (1 - _bounded(_STEP * bend / (2 * slope), 0.5))
         for _ in range(60):
@@ -141,7 +149,8 @@ def _descend(poles: Array) -> tuple[Array, Array]:
             residual = u * u / 2 - logs - total * offset
             residual = residual.real + 1j * ((residual.imag + np.pi) % (2 * np.pi) - np.pi)
             ratios = np.divide(complex_poles, factors, out=factors)
-            first, second = ratios.sum(axis=0) - total, np.einsum("ij,ij->j", ratios, ratios)
+            first = ratios.sum(axis=0) - total
+            second = np.einsum("ij,ij->j", ratios, ratios)
             newton = -residual / first
             step = _bounded(newton / (1 + _bounded(newton * second / (2 * first), 0.5)), 0.7 * offset.imag)
             offset = offset + step
@@ -171,7 +180,8 @@ class QuadraticForm:
         self._scale = np.abs(columns).max(axis=0, initial=0.0)
         self._scale[self._scale == 0] = 1.0
         kept = columns[(np.abs(columns) > 1e-17 * self._scale).any(axis=1)] / self._scale
-        self._mean, self._chunk = kept.sum(axis=0), max(_CHUNK // max(len(kept), 1), 16)
+        self._mean = kept.sum(axis=0)
+        self._chunk = max(_CHUNK // max(len(kept), 1), 16)
         self._tails = {sign: _UpperTail(sign * kept) for sign in (1, -1)} if len(kept) else {}
 
     def _chunks(self, mask: Array) -> list[Array]:
@@ -180,14 +190,16 @@ class QuadraticForm:
 
     def _flat(self, values: ArrayLike) -> tuple[Array, Array]:
         """The values in one row, and the sum that each belongs to."""
-        flat, sums = np.asarray(values, float).ravel(), len(self._scale)
+        flat = np.asarray(values, float).ravel()
+        sums = len(self._scale)
         return flat, np.repeat(np.arange(sums), len(flat) // sums)
 
     def _log_tails(self, t: ArrayLike) -> tuple[Array, Array]:
         """ln P(Q ≤ t) and ln P(Q > t). The smaller side is integrated, and the other is its complement."""
         flat, sums = self._flat(t)
         scaled = flat / self._scale[sums]
-        upper, small = scaled >= self._mean[sums], np.full(len(scaled), -np.inf)
+        upper = scaled >= self._mean[sums]
+        small = np.full(len(scaled), -np.inf)
         for sign, tail in self._tails.items():
             for chunk in self._chunks((upper == (sign > 0)) & tail.of(sums).reaches(sign * scaled)):
                 small[chunk] = tail.of(sums[chunk]).path_at(sign * scaled[chunk]).log_tail

@@ -83,7 +83,8 @@ def exact_curves(ratios: Array, alphas: Array) -> Array:
 
 def _binary_divergence(log_p: Array, log_q: Array) -> Array:
     """D(Bernoulli(p) ‖ Bernoulli(q)), accurate for p and q near 0 and near 1."""
-    p_bar, q_bar = -np.expm1(log_p), -np.expm1(log_q)
+    p_bar = -np.expm1(log_p)
+    q_bar = -np.expm1(log_q)
     result: Array = np.exp(log_p) * (log_p - log_q) + p_bar * (np.log(p_bar) - np.log(q_bar))
     return result
 

@@ -21,14 +21,18 @@ _MOST_BLOCKS = 6
 
 def shrunk_covariance(rows: Frames, mean: Array | None = None) -> JointCovariance:
     """The covariance of the rows about `mean`. The last third of them choose the settings."""
-    n, frames, cut = rows.x.shape[1], len(rows), 2 * len(rows) // 3
+    n = rows.x.shape[1]
+    frames = len(rows)
+    cut = 2 * len(rows) // 3
     centres = np.split(np.zeros(2 * n + rows.z.shape[1]) if mean is None else mean, [n, 2 * n])
     parts = [part - centre for part, centre in zip((rows.x, rows.y, rows.z), centres, strict=True)]
     first, last = (scatter(*(part[span] for part in parts)) for span in (slice(cut), slice(cut, None)))
     powers = np.split((first + last).diagonal().real / frames, [2 * n])
     scale = np.concatenate([np.full(len(part), np.sqrt(part.mean()) or 1.0) for part in powers if len(part)])
     first, last = (sums / np.outer(scale, scale) for sums in (first, last))
-    training, held_out, whole = first / max(cut, 1), last / (frames - cut), (first + last) / frames
+    training = first / max(cut, 1)
+    held_out = last / (frames - cut)
+    whole = (first + last) / frames
 
     basis = _principal_directions(training, n)
     alone = _directions_that_stand_alone(*(_blocks(K, basis) for K in (training, held_out)))
@@ -64,7 +68,8 @@ def _from_each_on(blocks: Array) -> Array:
 
 
 def _directions_that_stand_alone(training: Array, held_out: Array) -> int:
-    floor, n = _FLOOR * np.eye(training.shape[1]), len(training)
+    floor = _FLOOR * np.eye(training.shape[1])
+    n = len(training)
     each = _misfit(training + floor, held_out)
     rest = _misfit(_from_each_on(training) + floor, _from_each_on(held_out)) * np.arange(n, 0, -1)
     return int(np.argmin(np.cumsum(each) - each + rest))
@@ -73,7 +78,8 @@ def _directions_that_stand_alone(training: Array, held_out: Array) -> int:
 def _target(K: Array, basis: Array, alone: int) -> Array:
     blocks = _blocks(K, basis)
     blocks[alone:] = blocks[alone:].mean(axis=0)
-    size, target = len(basis) * blocks.shape[1], np.diag(K.diagonal().real).astype(complex)
+    size = len(basis) * blocks.shape[1]
+    target = np.diag(K.diagonal().real).astype(complex)
     tiles = (basis * blocks.transpose(1, 2, 0)[:, :, None]) @ adjoint(basis)
     target[:size, :size] = tiles.transpose(0, 2, 1, 3).reshape(size, size)
     return np.asarray(target + _FLOOR * np.eye(len(K)))

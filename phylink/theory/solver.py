@@ -46,7 +46,8 @@ class _Reduction:
     """
 
     def __init__(self, form: CanonicalForm, floor: Array, negligible: float) -> None:
-        self._form, seen = form, len(form.rho)
+        self._form = form
+        seen = len(form.rho)
         worth = power(form.H).sum(axis=0)
         at_stake = np.where(form.rho > 1e-14, worth[:seen], 0.0)
         order = np.argsort(at_stake)
@@ -133,7 +134,8 @@ def optimal_attack(
         >>> round(attack.divergence, 3), attack.gap < 1e-7, attack.gain.shape
         (1.788, True, (4, 4))
     """
-    form, floor = canonical(cov), as_noise_floor(noise_floor, cov.n)
+    form = canonical(cov)
+    floor = as_noise_floor(noise_floor, cov.n)
     own_rule = max_iterations is not None or relative_change is not None
     costs: Sequence[float] = ()
     if method == "newton":
@@ -148,16 +150,20 @@ def optimal_attack(
             raise PhylinkError("max_iterations (a whole number) and relative_change must be at least 0")
         pair, costs = _iterate(form, iterations, 1e-13 if relative_change is None else relative_change)
         reduction = _Reduction(form, whitened_floor(form, None), TOLERANCE / 100)
-        divergence, lower = costs[-1], reduction.lower_bound(pair.theta)
+        divergence = costs[-1]
+        lower = reduction.lower_bound(pair.theta)
     else:
         raise PhylinkError(unknown("method", str(method), ["newton", "fixed-point"]))
 
     gain, noise = from_whitened(cov, pair.theta, pair.noise, floor)
     attack = OptimalAttack(gain, noise, floor, offset=offset_for(cov, gain))
-    attack.divergence, attack.gap = divergence, max(divergence - max(lower, 0.0), 0.0)
-    attack.costs, attack.cause = tuple(costs), infinite_cause(form, floor)
+    attack.divergence = divergence
+    attack.gap = max(divergence - max(lower, 0.0), 0.0)
+    attack.costs = tuple(costs)
+    attack.cause = infinite_cause(form, floor)
     if attack.cause:
-        attack.divergence, attack.gap = math.inf, 0.0
+        attack.divergence = math.inf
+        attack.gap = 0.0
     elif not own_rule and not attack.gap <= TOLERANCE * max(divergence, 1.0):
         warn(
             f"the {method} solver stopped at a gap of {attack.gap:.2g}: D* lies between "

@@ -22,10 +22,12 @@ from phylink.trial.tally import Tally, count
 
 _SCORES_PER_FRAME = 10
 """A search may score so many forgeries for each test frame."""
-_MOST_SCORES, _MOST_IMPAIRED_SCORES = 1_000_000, 250_000
+_MOST_SCORES = 1_000_000
+_MOST_IMPAIRED_SCORES = 250_000
 """Detectors that integrate impairments out take some twenty times as long for each frame."""
 _BRIEF_SCORES = 50_000
-_SLOW_SHARE, _FEWEST_ROWS = 0.2, 2000
+_SLOW_SHARE = 0.2
+_FEWEST_ROWS = 2000
 """A user's score may be slow, so it ranks attacks on only this share of the test frames' number."""
 
 

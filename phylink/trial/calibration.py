@@ -21,7 +21,8 @@ from phylink.trial.closed_loop import ClosedLoop, Streams, streams_of
 from phylink.trial.independence import independence
 from phylink.trial.requirements import MAX_SEARCH_SIZE, MIN_ALPHA
 
-_FEWEST_ALARMS, _AMPLE_ALARMS = 20, 10_000
+_FEWEST_ALARMS = 20
+_AMPLE_ALARMS = 10_000
 """Among the calibration frames. The latter fix α to ±2%, and are drawn where they are cheap."""
 _MOST_CHEAP_FRAMES = 1_000_000
 _COUNTABLE = 10

@@ -23,7 +23,8 @@ MOST_PASSES = 6
 """Over the calibration streams, for one α. The first serves all α."""
 _FIRST_GUESS = 1 / 8
 """Of α, as the share of the first pass's scores above the threshold. One rejection usually brings several more."""
-_CLOSE_ENOUGH, _LEEWAY = 0.02, 0.05
+_CLOSE_ENOUGH = 0.02
+_LEEWAY = 0.05
 _HIGHEST = 1e300
 """Of thresholds, so that an infinite score is always rejected."""
 

@@ -16,7 +16,8 @@ from phylink.theory.seeds import generator
 from phylink.trial.senders import Eve
 from phylink.trial.tally import Method, Rate, Tally, with_thresholds_error
 
-_ENOUGH_MISSES, _ENOUGH_FOR_SLOW_METHODS = 1000, 100
+_ENOUGH_MISSES = 1000
+_ENOUGH_FOR_SLOW_METHODS = 100
 """So many give β to ±6% and ±20%. Sampling through a link and splitting are slow, so they start later."""
 _RARE = 0.05
 """Above this β, sampling gains little over counting."""

@@ -8,7 +8,8 @@ from phylink.trial.contest import Contest
 
 _FAR_OFF = 2
 """A measured α is far off if it is surely more than this many times the target."""
-_MANY_TIES, _CHANCE_TIES = 0.1, 2
+_MANY_TIES = 0.1
+_CHANCE_TIES = 2
 """Ties matter if they are this share of the false alarms, and more than so many."""
 
 

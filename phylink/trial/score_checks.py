@@ -19,7 +19,9 @@ from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array, complex_normal, power, ranks
 from phylink.theory.seeds import generator
 
-_FRAMES, _ENROLLED_FRAMES, _ORDERED_FRAMES = 4096, 200, 3
+_FRAMES = 4096
+_ENROLLED_FRAMES = 200
+_ORDERED_FRAMES = 3
 _MOSTLY = 0.75
 _ROUNDING = 1e-4
 """Scores that differ by less than this share are the same, as in single precision."""

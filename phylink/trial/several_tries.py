@@ -18,7 +18,8 @@ from phylink.trial.tally import Rate, Tally
 from phylink.trial.trial import Trial
 
 _FEWEST_SEARCH_FRAMES = 2000
-_POOL, _POOL_PER_TRY = 100, 12
+_POOL = 100
+_POOL_PER_TRY = 12
 """The joint tries are picked from so many guesses, and so many more for each try."""
 
 

@@ -21,9 +21,11 @@ from phylink.trial.trial import Trial
 
 FURTHER_PACKETS = 10
 """Eve holds the link if so many more of hers pass, and Alice's next is then rejected."""
-_FEWEST_PASSES, _MOST_PASSES = 20, 1000
+_FEWEST_PASSES = 20
+_MOST_PASSES = 1000
 """That are counted."""
-_STAND_INS, _REHEARSED = 200, 100
+_STAND_INS = 200
+_REHEARSED = 100
 _LINE = np.linspace(0, 1, 33)
 _STEPS = np.geomspace(0.002, 0.5, 9).tolist()
 

@@ -35,7 +35,8 @@ from phylink.trial.tally import Rate, Tally, count
 
 _SAMPLED_FOR_REFERENCE = 40_000
 """Frames of importance sampling for a detector that only stands beside the user's. They give about ±2%."""
-_MOST_SCORES_OF_ONE, _MOST_SCORES = 100_000, 2**23
+_MOST_SCORES_OF_ONE = 100_000
+_MOST_SCORES = 2**23
 """That are kept: of one sender on one detector, and of all."""
 _MEAN_AS_Z = codes.METHOD(
     "Your attack's z is the mean of what Eve heard during the enrolment, or the last of the tracked packets. The "

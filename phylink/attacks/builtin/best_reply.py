@@ -18,8 +18,10 @@ def best_reply(eve: EvesKnowledge) -> GaussianAttack:
     For a quadratic score on a model that holds, exact gradients find it. Otherwise they find the reply
     to a quadratic stand-in, and a search on frames improves that against the real score.
     """
-    model, detector = eve.model, eve.detector
-    cov, known = model.cov, [model.optimal, model.maximin(detector.alpha)]
+    model = eve.model
+    detector = eve.detector
+    cov = model.cov
+    known = [model.optimal, model.maximin(detector.alpha)]
     if eve.abilities.plain_gain:
         known.append(noiseless(cov, eve.abilities.plain_gain(), model.floor))
     report_progress(f"Searching for the best reply to {detector.name}")

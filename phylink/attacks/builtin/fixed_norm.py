@@ -20,9 +20,12 @@ class FixedNorm:
     """
 
     def __init__(self, cov: JointCovariance, linear: GaussianAttack, scale: float, by_entry: bool = False) -> None:
-        self._form, self.linear, self._by_entry = canonical(cov), linear, by_entry
+        self._form = canonical(cov)
+        self.linear = linear
+        self._by_entry = by_entry
         view = np.eye(cov.n) if by_entry else self._form.from_u
-        gain, noise = view @ linear.gain, view @ own_noise(linear)
+        gain = view @ linear.gain
+        noise = view @ own_noise(linear)
         powers = np.abs((gain @ cov.block("z", "z") * gain.conj()).sum(axis=1)) + power(noise).sum(axis=1)
         self._length = scale * np.sqrt(powers if by_entry else powers.sum())
         self._mean = means(cov)[1]
@@ -52,7 +55,8 @@ def at_fixed_norm(eve: EvesKnowledge, linear: GaussianAttack) -> FixedNorm:
 
 def _best_length(eve: EvesKnowledge, linear: GaussianAttack, by_entry: bool) -> FixedNorm:
     """Step the length up or down while β rises, then take the top of a parabola through the last three."""
-    cov, step = eve.model.cov, 0.3 / np.sqrt(eve.model.rank or 1)
+    cov = eve.model.cov
+    step = 0.3 / np.sqrt(eve.model.rank or 1)
 
     @cache
     def beta(index: int) -> float:

@@ -11,7 +11,9 @@ from phylink.theory.frames import in_parts
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
 from phylink.theory.seeds import generator
 
-_POPULATION, _PARENTS, _GENERATIONS = 250, 8, 30
+_POPULATION = 250
+_PARENTS = 8
+_GENERATIONS = 30
 _GAINS = (3.0, 10.0, 30.0, 100.0, 1e4)
 
 
@@ -27,9 +29,12 @@ class Constant:
 
 def flood(eve: EvesKnowledge) -> Constant:
     """Breed shapes for a low score while the power rises step by step, and take the target that passes most."""
-    cov, score, rng = eve.model.cov, rejecting_nan(eve.detector.score), generator(eve.seed, "flood")
+    cov = eve.model.cov
+    score = rejecting_nan(eve.detector.score)
+    rng = generator(eve.seed, "flood")
     batch = in_parts(eve.search_frames[:1], _POPULATION)[0]
-    size, fading = len(batch), np.column_stack([psd_factor(cov.block("y", "y")), means(cov)[1]])
+    size = len(batch)
+    fading = np.column_stack([psd_factor(cov.block("y", "y")), means(cov)[1]])
     # Shapes are compared against one reference, the weakest, so that it does not decide between them.
     reference = np.tile(batch.x[power(batch.x).sum(axis=1).argmin()], (size, 1))
 
@@ -38,16 +43,19 @@ def flood(eve: EvesKnowledge) -> Constant:
 
     def random_shapes() -> Array:
         """A mix of white shapes, shapes with one or two entries, and shapes like Alice's."""
-        white, like_alice = complex_normal(rng, size, cov.n), complex_normal(rng, size, fading.shape[1]) @ fading.T
+        white = complex_normal(rng, size, cov.n)
+        like_alice = complex_normal(rng, size, fading.shape[1]) @ fading.T
         return at_alices_power(np.choose(rng.integers(3, size=(size, 1)), [white, white**9, like_alice]))
 
     def children(parents: Array) -> Array:
         """Each is a parent with a random shape added, or with its entries scaled at random."""
-        chosen, step = parents[rng.integers(len(parents), size=size)], 10 ** rng.uniform(-1.7, 0.3, (size, 1))
+        chosen = parents[rng.integers(len(parents), size=size)]
+        step = 10 ** rng.uniform(-1.7, 0.3, (size, 1))
         scaled = chosen * np.exp(step * rng.standard_normal(chosen.shape))
         return at_alices_power(np.where(rng.integers(2, size=(size, 1)), scaled, chosen + step * random_shapes()))
 
-    shapes, bred = random_shapes(), []
+    shapes = random_shapes()
+    bred = []
     for gain in _GAINS:
         for _ in range(_GENERATIONS):
             parents = shapes[np.argsort(score(reference, batch.forge(gain * shapes)), kind="stable")[:_PARENTS]]

@@ -14,7 +14,8 @@ from phylink.theory.linalg import Array, adjoint, complex_normal, psd_factor
 from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import generator
 
-_STEPS, _DRAWS = 32, 8
+_STEPS = 32
+_DRAWS = 8
 """Each step scores so many draws of x. Four times as many gave a tenth to a third more β, on two networks."""
 _STRIDES = np.linspace(0.6, 0.2, _STEPS)
 """In units of Eve's uncertainty about Alice's estimate."""

@@ -20,7 +20,8 @@ class AtFixedStrength:
     strength: float
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        target, phase = self.attack(z, rng), np.angle(self.guess(z, rng) @ self.direction.conj())
+        target = self.attack(z, rng)
+        phase = np.angle(self.guess(z, rng) @ self.direction.conj())
         change = self.strength * np.exp(1j * phase) - target @ self.direction.conj()
         return np.asarray(target + change[:, None] * self.direction)
 

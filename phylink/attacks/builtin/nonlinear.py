@@ -17,7 +17,8 @@ from phylink.theory.seeds import generator
 
 def nonlinear_reply(eve: EvesKnowledge) -> Attack:
     """Train a reply, and keep it if it beats the best linear and fixed-norm ones on frames that it has not seen."""
-    linear, stretched = eve.planned("best-reply"), eve.planned("fixed-norm")
+    linear = eve.planned("best-reply")
+    stretched = eve.planned("fixed-norm")
     assert isinstance(linear, GaussianAttack)
     assert stretched is not None
     detector = eve.detector
@@ -28,7 +29,9 @@ def nonlinear_reply(eve: EvesKnowledge) -> Attack:
     report_progress(f"Training a nonlinear reply to {detector.name}")
     if len(batches) < 4:
         batches = in_parts(batches, len(batches[0]) // 4 + 1)
-    score, rng, held_out = rejecting_nan(detector.score), generator(eve.seed, "nonlinear"), len(batches) // 4
+    score = rejecting_nan(detector.score)
+    rng = generator(eve.seed, "nonlinear")
+    held_out = len(batches) // 4
     direct = eve.planned("line-of-sight") if eve.abilities.line_of_sight else None
     summaries = ChannelSummaries(eve.model.cov, [linear, stretched, *([direct] if direct else [])])
     learned = learn_reply(eve.model, summaries, score, detector.threshold, batches[held_out:], eve.score_budget, rng)

@@ -29,7 +29,8 @@ def _best_variant(name: str, eve: EvesKnowledge) -> Attack:
     variants = eve.abilities.guesses[name]()
     if len(variants) == 1:
         return variants[0]
-    score, batches = rejecting_nan(eve.detector.score), first_rows(eve.search_frames, _TRIED_FRAMES)
+    score = rejecting_nan(eve.detector.score)
+    batches = first_rows(eve.search_frames, _TRIED_FRAMES)
 
     def failure(attack: Attack) -> tuple[float, float]:
         rng = generator(eve.seed, "variants")
@@ -56,7 +57,8 @@ def _builtin(position: int, name: str, summary: str, knows: str, needs: str, tun
     )
 
 
-_SURVEY, _RECORDED = "a survey", "recorded frames"
+_SURVEY = "a survey"
+_RECORDED = "recorded frames"
 
 BUILTINS = (
     _builtin(

@@ -46,10 +46,12 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, li
         order = np.fft.fftshift(np.arange(_BINS)) if kind == "fft" else np.arange(_BINS)
         used = bins_in_use(packets[..., order], (0,))
         used = used[order[used] >= _INVALID]
-        places, positions = order[used], used - _BINS // 2
+        places = order[used]
+        positions = used - _BINS // 2
         what = "subcarriers of the legacy training field, by rising frequency"
     else:
-        places, positions = np.arange(_INVALID, size), None
+        places = np.arange(_INVALID, size)
+        positions = None
         what = f"subcarriers in the order of the file, since a list of {2 * size} values has no known layout"
     how = f"The ESP32 log is read as {len(packets)} packets of {len(places)} {what}."
     in_use = packets[..., places]

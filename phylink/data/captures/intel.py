@@ -12,7 +12,8 @@ from phylink.data.layout import StoredFrame
 from phylink.data.packets import INTEL_POSITIONS, Grid, whole_grid
 from phylink.theory.linalg import Array
 
-_ESTIMATES, _MAC_HEADER = 0xBB, 0xC1
+_ESTIMATES = 0xBB
+_MAC_HEADER = 0xC1
 _HEADER = 23
 _IS_40_MHZ = 0x800
 
@@ -27,7 +28,8 @@ def recognises(head: bytes) -> bool:
 
 def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, list[str]]:
     """Packets of shape (packets, antennas, 30), their grid, and notes. The file's layout is csiread's."""
-    records, notes = list(_records(content)), []
+    records = list(_records(content))
+    notes = []
     if len(records[-1]) < _length(records[-1]):
         records.pop()
         notes.append(CUT_OFF)
@@ -41,7 +43,9 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, li
         for record, sender in sound
     ]
     chosen = [sound[index][0] for index in most_common(traits, notes, wanted)]
-    antennas, streams, bandwidth = sorted(_antennas(chosen[0])), chosen[0][12], _bandwidth(chosen[0])
+    antennas = sorted(_antennas(chosen[0]))
+    streams = chosen[0][12]
+    bandwidth = _bandwidth(chosen[0])
     csi = decoded(
         b"".join(chosen), lambda csiread, file: csiread.Intel(file, 3, streams, if_report=False, bufsize=len(chosen))
     )

@@ -30,7 +30,10 @@ _FLOATS = {"4358": (9, 5), "4366c0": (12, 6)}
 """Bits of each part with its sign, and of their shared exponent. The other chips report 16-bit whole numbers."""
 _LINK_HEADERS = {1: 14, 101: 0, 113: 16, 228: 0, 276: 20}
 """Bytes before the IP header, by link type: Ethernet, raw IP, and the two that `tcpdump -i any` writes."""
-_FILE_HEADER, _RECORD_HEADER, _IP_AND_UDP, _PACKET_HEADER = 24, 16, 28, 18
+_FILE_HEADER = 24
+_RECORD_HEADER = 16
+_IP_AND_UDP = 28
+_PACKET_HEADER = 18
 _LOUD = 10
 
 
@@ -63,7 +66,8 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, li
         for frame in frames
     ]
     chosen = [frames[index] for index in most_common(traits, notes, wanted)]
-    first, chip = chosen[0][0], _CHIPS.get(chosen[0][0].chip)
+    first = chosen[0][0]
+    chip = _CHIPS.get(chosen[0][0].chip)
     if chip is None:
         raise PhylinkError(
             f"its Nexmon chip number {first.chip:#06x} is unknown; decode it with csiread.Nexmon(file, chip, "
@@ -74,7 +78,8 @@ def read(content: bytes, wanted: Senders | None = None) -> tuple[Array, Grid, li
     packets = np.fft.fftshift(csi, axes=1).reshape(len(chosen), -1, first.bins)
     channels = [tuple(np.flatnonzero(row).tolist()) for row in _occupied_channels(packets)]
     kept = most_common([{"width": each} for each in channels], notes)
-    used, filled = bins_in_use(packets[kept], channels[kept[0]]), 20 * len(channels[kept[0]])
+    used = bins_in_use(packets[kept], channels[kept[0]])
+    filled = 20 * len(channels[kept[0]])
     if overwritten := _status_bins(packets[kept], used):
         used = np.setdiff1d(used, overwritten)
         notes.append(

@@ -56,7 +56,8 @@ def bins_in_use(packets: Array, channels: tuple[int, ...]) -> Array:
     legacy: Array = (centres[:, None] + LEGACY).ravel()
     if len(channels) not in _IN_USE or channels[-1] - channels[0] >= len(channels):
         return legacy
-    wide, powers = int(centres.mean()) + _IN_USE[len(channels)], np.median(power(packets).mean(axis=1), axis=0)
+    wide = int(centres.mean()) + _IN_USE[len(channels)]
+    powers = np.median(power(packets).mean(axis=1), axis=0)
     extra = np.setdiff1d(wide, legacy)
     nearest = legacy[np.abs(extra[:, None] - legacy).argmin(axis=1)]
     return legacy if np.median(powers[extra] - EMPTY * powers[nearest]) <= 0 else wide

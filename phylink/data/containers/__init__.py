@@ -34,7 +34,8 @@ def open_container(path: PathLike) -> Iterator[list[Variable] | None]:
     with ExitStack() as stack:
         with explained("read", path):
             file = stack.enter_context(Path(path).open("rb"))
-            head, size = file.read(520), os.fstat(file.fileno()).st_size
+            head = file.read(520)
+            size = os.fstat(file.fileno()).st_size
             file.seek(0)
         variables = None
         with as_damage():

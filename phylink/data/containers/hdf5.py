@@ -61,7 +61,8 @@ def _variable(name: str, item: Any, reverse: bool) -> Variable:
         return Variable(name)
     if item.attrs.get("MATLAB_empty"):
         return Variable(name, (0, 0), True)
-    kind, shape = item.attrs.get("MATLAB_class", "double"), item.shape[:: -1 if reverse else 1]
+    kind = item.attrs.get("MATLAB_class", "double")
+    shape = item.shape[:: -1 if reverse else 1]
     kind = kind.decode() if isinstance(kind, bytes) else kind
 
     def fetch() -> Array:

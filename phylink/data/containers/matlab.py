@@ -16,12 +16,16 @@ from phylink.data.containers.variable import MAX_VALUES, Variable, as_damage, fr
 from phylink.errors import PhylinkError
 
 NUMBER_CLASSES = {"double", "single", *(f"{sign}int{bits}" for sign in ("", "u") for bits in (8, 16, 32, 64))}
-_HEADER, _COMPRESSED, _OBJECT = 128, 15, 17
+_HEADER = 128
+_COMPRESSED = 15
+_OBJECT = 17
 
 
 def variables(file: IO[bytes], size: int) -> list[Variable]:
     """The variables of a file of `size` bytes."""
-    header, position, found = file.read(_HEADER), _HEADER, []
+    header = file.read(_HEADER)
+    position = _HEADER
+    found = []
     order = "<" if header.endswith(b"IM") else ">"
     while position < size:
         file.seek(position)

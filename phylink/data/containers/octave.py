@@ -32,12 +32,18 @@ def variables(path: PathLike) -> list[Variable]:
 
 def _variable(block: str, following: Iterator[str]) -> Variable:
     """The members of a struct or a cell are the blocks that follow its own."""
-    keys, position, shape = dict[str, str](), 0, tuple[int, ...]()
+    keys = dict[str, str]()
+    position = 0
+    shape = tuple[int, ...]()
     while match := _KEY.match(block, position):
-        keys[match[1]], position = match[2].strip(), match.end()
+        keys[match[1]] = match[2].strip()
+        position = match.end()
         if match[1] == "ndims" and (sizes := _SIZES.match(block, position)):
-            shape, position = tuple(map(int, sizes[0].split())), sizes.end()
-    name, kind, body = keys["name"], keys["type"].removeprefix("global "), block[position:]
+            shape = tuple(map(int, sizes[0].split()))
+            position = sizes.end()
+    name = keys["name"]
+    kind = keys["type"].removeprefix("global ")
+    body = block[position:]
     if "rows" in keys:
         shape = int(keys["rows"]), int(keys["columns"])
     if kind.endswith("struct"):

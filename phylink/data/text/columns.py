@@ -31,7 +31,8 @@ def read_columns(text: Text) -> tuple[list[Column], list[str]]:
     """The columns, and notes on what was left out. Without a header their names are empty."""
     everything = text.rows()
     span = numeric_span(everything)
-    rows, notes = everything[span], []
+    rows = everything[span]
+    notes = []
     width = max(statistics.multimode(len(row.cells) for row in rows[:: 1 + len(rows) // 200]))
     above = everything[max(span.start - 5, 0) : span.start]
     comments = [(index, line) for index, line in text.comments.items() if index < rows[0].line][-3:]
@@ -63,7 +64,8 @@ def _is_header(row: Row, data: Row, width: int) -> bool:
     values = np.array([number(cell) for cell in cells])
     if len(row.trimmed().cells) < width / 2 or counts_up(cells):
         return True
-    steps, whole = np.diff(values.real), np.array_equal(values, np.round(values.real))
+    steps = np.diff(values.real)
+    whole = np.array_equal(values, np.round(values.real))
     if whole and not all((number(cell) or 0j).real.is_integer() for cell in data.cells[width // 2 :]):
         return bool(values.any() and len(values) > 2)
     return bool(len(values) >= 8 and (steps > 0).all() and (whole or np.allclose(steps, steps[0], rtol=0.01)))
@@ -106,7 +108,8 @@ def _words(name: str, cells: Sequence[str]) -> Column:
 
 
 def _numbers(name: str, position: int, cells: Sequence[str], rows: Sequence[Row], mark: Mark) -> Column:
-    values, fault = _plain_numbers(cells) if mark == "." else None, ""
+    values = _plain_numbers(cells) if mark == "." else None
+    fault = ""
     if values is None:
         parsed = [number(cell, mark) for cell in cells]
         values = np.array([np.nan if value is None else value for value in parsed], complex)

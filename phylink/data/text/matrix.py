@@ -34,7 +34,8 @@ def parse_matrix(text: Text, max_size: int) -> TextMatrix:
         try:
             squares = list(_squares(text.rows(separator)))
         except PhylinkError as error:
-            squares, outcome = [], error
+            squares = []
+            outcome = error
         for rows in squares:
             try:
                 outcome = _read(rows, text.ended or rows[-1].line < text.lines[-1][0])
@@ -49,7 +50,8 @@ def parse_matrix(text: Text, max_size: int) -> TextMatrix:
 
 
 def _is_covariance(values: Array) -> bool:
-    powers, slack = np.abs(values.diagonal()), 0.01 * np.abs(values).max()
+    powers = np.abs(values.diagonal())
+    slack = 0.01 * np.abs(values).max()
     fits = np.abs(values) <= np.sqrt(np.outer(powers, powers)) + slack
     return bool(len(values) > 1 and fits.all() and np.abs(values - adjoint(values)).max() <= slack)
 
@@ -92,7 +94,8 @@ def _is_header(row: Row) -> bool:
 
 
 def _not_square(cells: Sequence[Sequence[str]], columns: Sequence[int]) -> str:
-    height, width = len(cells), len(columns) - counts_up([line[columns[0]] for line in cells])
+    height = len(cells)
+    width = len(columns) - counts_up([line[columns[0]] for line in cells])
     hint = "; is a row missing?" if height < width else "; is a row repeated, or a column missing?"
     if width > 1.5 * height:
         hint = (
@@ -118,11 +121,13 @@ def _refuse_empty_cross(rows: Sequence[Row]) -> None:
 
 def _read(rows: Sequence[Row], ended: bool) -> TextMatrix:
     sample = [cell for row in rows[:: 1 + len(rows) // 64] for cell in row.cells]
-    mark, values = decimal_mark(sample), np.empty((len(rows), len(rows)), complex)
+    mark = decimal_mark(sample)
+    values = np.empty((len(rows), len(rows)), complex)
     for index, (line, cells) in enumerate(rows):
         values[index] = [np.nan if (value := number(cell, mark)) is None else value for cell in cells]
         for column in np.flatnonzero(~np.isfinite(values[index]))[:1]:
-            cell, where = cells[column], f"row {index + 1}, column {column + 1} of K"
+            cell = cells[column]
+            where = f"row {index + 1}, column {column + 1} of K"
             if not cell:
                 raise PhylinkError(f"{where} is empty (line {line})")
             fault = "not a number" if number(cell, mark) is None else "not finite"

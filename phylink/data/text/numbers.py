@@ -30,7 +30,8 @@ def number(cell: str, mark: Mark | None = None) -> complex | None:
     if mark is None:
         value = number(cell, ".")
         return number(cell, ",") if value is None else value
-    text, other = plain(cell), "," if mark == "." else "."
+    text = plain(cell)
+    other = "," if mark == "." else "."
     if other in text:
         text = _GROUPS[other].sub(lambda groups: groups[0].replace(other, ""), text)
     if other in text or "_" in text or not re.search(r"\d|nan|inf", text):
@@ -54,7 +55,8 @@ def plain(cell: str) -> str:
 
 def decimal_mark(cells: Iterable[str]) -> Mark:
     """The one that these cells use. Refuses a comma that may as well stand between thousands."""
-    clear, unclear = dict[str, str](), dict[str, str]()
+    clear = dict[str, str]()
+    unclear = dict[str, str]()
     for cell in cells:
         if ("," in cell or ("." in cell and "." not in clear)) and number(cell) is not None:
             last = max(".,", key=cell.rfind)

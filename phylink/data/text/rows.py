@@ -14,8 +14,10 @@ _COMMENT = re.compile(r'(?i)[\s"]*(%|//|sep=|#(?!div/0|n/a|nv\b|value!|ref!|num!
 _PAIR = re.compile(r"\(\s*([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)\s*,\s*([-+]?[\d.]+(?:[eEdD][-+]?\d+)?)\s*\)")
 _TOTAL = re.compile(r"(?i)((grand |sub)?totals?|sum(me)?|mean|average):?")
 _QUOTED_CELL = re.compile(r'(?m)"(?<![^,;\t|\n]")(?:[^"]++|"")*+"(?=[,;\t|]|$)')
-_SPACES, _EVERY_SPACE = "spaces between entries", "every space"
-_SAMPLE_LINES, _SAMPLE_CELLS = 15, 300
+_SPACES = "spaces between entries"
+_EVERY_SPACE = "every space"
+_SAMPLE_LINES = 15
+_SAMPLE_CELLS = 300
 
 
 class Row(NamedTuple):

@@ -68,7 +68,8 @@ def _stem(name: str, part_names: Sequence[str]) -> str:
     if not re.search(r"\d", name):
         return "_".join(words + parts) or _UNNAMED
     if words[-1:] in (["i"], ["q"], ["r"]) and len(words) > 1:
-        parts, words = words[-1:], words[:-1]
+        parts = words[-1:]
+        words = words[:-1]
     words = words[:1] if words[:1] in (["x"], ["y"], ["z"]) else words
     return _UNNAMED if words + parts in ([], ["var"], ["v"], ["col"], ["column"]) else "_".join(words + parts)
 

@@ -21,7 +21,9 @@ from phylink.theory.model import GaussianModel
 _MISFIT = 0.1
 """What the grid of slopes leaves, as a share of what x fails to predict of y."""
 _MOST_SLOPES = 256
-_TUNING_VALUES, _FEWEST_TUNING_FRAMES, _FEWEST_ALARMS = 2**18, 4000, 20
+_TUNING_VALUES = 2**18
+_FEWEST_TUNING_FRAMES = 4000
+_FEWEST_ALARMS = 20
 
 
 def aligned_detector(cov: JointCovariance, distortions: Distortions | None, alpha: float) -> AlignedDetector:

@@ -18,7 +18,9 @@ from phylink.theory.covariance import scatter
 from phylink.theory.linalg import Array, power
 
 _SEEN = np.array([1.0, 1.0, 0.0])
-_FITTED_PACKETS, _FITTED_VALUES, _EVALUATIONS = 60, 2**17, 200
+_FITTED_PACKETS = 60
+_FITTED_VALUES = 2**17
+_EVALUATIONS = 200
 _FAINTEST = 1e-4
 """Every component is taken to have this share of the mean power, so that none is trusted blindly."""
 _STARTS = ((0.0, 4.0, 2.0, -4.0), (0.0, 1.0, -2.0, -2.0))

@@ -13,7 +13,8 @@ from phylink.studies.audit.survey_details import RateAt, rate_at
 from phylink.theory.seeds import generator
 from phylink.trial.contest import Contest
 
-_AGES, _MOST_ROWS = (1, 3, 10, 30, 100, 300), 3000
+_AGES = (1, 3, 10, 30, 100, 300)
+_MOST_ROWS = 3000
 
 
 def beta_by_packet_age(source: Source, contest: Contest) -> tuple[RateAt, ...]:
@@ -23,8 +24,10 @@ def beta_by_packet_age(source: Source, contest: Contest) -> tuple[RateAt, ...]:
     (recent,) = source.eve.guesses["recent-packet"]()
     if not isinstance(recent, Earlier):
         return ()
-    rng, rows = generator(source.seed, "ages"), source.frames_for("test", _MOST_ROWS)
-    batches, detector = list(source.batches("test", rows)), contest.detector
+    rng = generator(source.seed, "ages")
+    rows = source.frames_for("test", _MOST_ROWS)
+    batches = list(source.batches("test", rows))
+    detector = contest.detector
 
     def rate(age: int) -> RateAt:
         attack = replace(recent, delay=age)

@@ -25,7 +25,8 @@ from phylink.trial.lineup import REFERENCE, WORST, Lineup, built_in, lineup_of, 
 from phylink.trial.requirements import MIN_ALPHA, check_requirements, every_attack
 from phylink.trial.trial import Plan, Trial
 
-MAX_ALPHAS, MAX_TRIES = 100, 1000
+MAX_ALPHAS = 100
+MAX_TRIES = 1000
 _TESTS_OF_THE_LIMIT = {"maximin", "other-place", "impostor"}
 """Where one of these attacks is run, the recommended detector is measured too. A tracker would cost too much."""
 

@@ -20,7 +20,10 @@ from phylink.theory.rates import Interval, clopper_pearson
 from phylink.theory.seeds import derive
 from phylink.trial.independence import independence
 
-_AGES, _DISTANCES, _SHOWN_PAIRS, _ROWS_PER_AGE = 8, 8, 5, 3000
+_AGES = 8
+_DISTANCES = 8
+_SHOWN_PAIRS = 5
+_ROWS_PER_AGE = 3000
 _SHOWN_PLACES = 200
 
 
@@ -116,7 +119,8 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
         return np.asarray(np.concatenate(scores) <= detector.thresholds_at(trials.tested)[1])
 
     trials = source.trials(source.tested_visits, source.lag)
-    genuine, forged = passes(trials), passes(trials, forged=True)
+    genuine = passes(trials)
+    forged = passes(trials, forged=True)
     by_age = []
     # Every age is tested on the same visits, so the oldest enrolment is that of the first visit.
     late = source.tested_visits[len(source.tested_visits) // 2 :]

@@ -17,7 +17,8 @@ from phylink.trial.takeover import FURTHER_PACKETS, Takeover
 from phylink.trial.tally import Rate, Tally, count
 from phylink.trial.trial import Trial
 
-JAMMED_PACKETS, _BRIEF_JAM = 50, 5
+JAMMED_PACKETS = 50
+_BRIEF_JAM = 5
 _LOCKED_OUT = 20
 """Alice is locked out if so many of her last packets were rejected."""
 _SHOWN_PACKETS = 200

@@ -24,7 +24,8 @@ from phylink.trial.trial import Plan, Trial
 
 _ALWAYS_CHECKED = 0.1
 """Even a short recording can measure this α."""
-_FRAMES, _SHUFFLED_FRAMES = 20_000, 100_000
+_FRAMES = 20_000
+_SHUFFLED_FRAMES = 100_000
 
 
 def checked_fields(source: Source, rates: tuple[float, ...], curves: bool) -> dict[str, Any]:

@@ -69,7 +69,8 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
     def _plot(self) -> LinePlot:
-        curves, others = self.curves or self.limits, []
+        curves = self.curves or self.limits
+        others = []
         if band := self.band_curve or self.band:
             others.append(
                 Line(f"{limit_word(self.theory).capitalize()}, strongest attack", band.alpha, band.limit, 0, "-")
@@ -98,7 +99,8 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         if not self.limits.alpha:
             return "No false alarm rate was asked for, so there is only D*."
         index = self.limits.alpha.index(usual_alpha(self.limits.alpha))
-        alpha, exact = self.limits.alpha[index], self.limits.exact[index]
+        alpha = self.limits.alpha[index]
+        exact = self.limits.exact[index]
         if self.measured or math.isnan(exact):
             return self._measured_answer(alpha)
         limit, guarantee = (self.band.limit[index], self.band.guarantee[index]) if self.band else (exact, 1.0)

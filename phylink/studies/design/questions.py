@@ -13,7 +13,8 @@ from phylink.scenario.values import listed
 from phylink.theory.linalg import Array
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
-MAX_VALUES, _LOBES = 2000, 40
+MAX_VALUES = 2000
+_LOBES = 40
 _WAVELENGTHS = np.arange(161) / 16
 """Distances that follow J0 over ten wavelengths."""
 
@@ -48,9 +49,11 @@ class Question(NamedTuple):
 
 def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
     """key: (the designer picks it, values are tried rising, the default values)."""
-    channel, step = scenario.channel, 12 if scenario.ofdm.pilot_pattern == "nr-dmrs" else scenario.ofdm.pilot_spacing
+    channel = scenario.channel
+    step = 12 if scenario.ofdm.pilot_pattern == "nr-dmrs" else scenario.ofdm.pilot_spacing
     distances = _WAVELENGTHS * channel.wavelength
-    correlations, decibels = np.linspace(0, 1, 51), np.arange(-10.0, 61.0)
+    correlations = np.linspace(0, 1, 51)
+    decibels = np.arange(-10.0, 61.0)
     return {
         "ofdm.subcarriers": (True, True, range(step, 4097, step)),
         "ofdm.pilot_spacing": (True, False, range(1, min(scenario.ofdm.subcarriers, MAX_VALUES) + 1)),
@@ -82,7 +85,8 @@ def _danger_spots(scenario: Scenario, key: str) -> Array:
 
 def question(scenario: Scenario, key: str, values: str | Iterable[Any] | None) -> Question:
     """The search for one key. Of the default values, those past a size limit are left out."""
-    key, table = known_key(key), _table(scenario)
+    key = known_key(key)
+    table = _table(scenario)
     if key not in table:
         raise PhylinkError(unknown("design key", key, table))
     chosen, rising, defaults = table[key]

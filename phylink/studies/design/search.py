@@ -84,7 +84,8 @@ class ValueSearch:
         if answer is None or self.asked.chosen:
             return answer
         safer = [value for value in self.asked.candidates if (value < answer if self.asked.rising else value > answer)]
-        last, proved = None, [answer]
+        last = None
+        proved = [answer]
         for done, value in enumerate(safer):
             report_progress("Values proved", done, len(safer), even=False)
             if not (self._may_choose and any(self.asked.eve_knows_less(value, than=other) for other in proved)):

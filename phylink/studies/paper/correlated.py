@@ -36,7 +36,8 @@ def exhibits(draws: int, seed: int) -> Iterator[Exhibit]:
     """In the paper's order, from `draws` matrices per size for the figures and 20 times as many for the table."""
     costs = {}
     for n in SIZES:
-        rng, rows = generator(seed, "costs", n), []
+        rng = generator(seed, "costs", n)
+        rows = []
         for draw in range(draws):
             report_progress(f"Wishart matrices, n = {n}", draw, draws)
             rows.append(_solve(n, rng))
@@ -68,10 +69,12 @@ def _solve(n: int, rng: np.random.Generator) -> _Costs:
 
 
 def _feasibility(draws: int, seed: int) -> Exhibit:
-    rows, missed = [], []
+    rows = []
+    missed = []
     for n in (1, *SIZES):
         report_progress(f"Table II, n = {n}")
-        rng, count = generator(seed, "feasible", n), draws if n <= 8 else draws // 20
+        rng = generator(seed, "feasible", n)
+        count = draws if n <= 8 else draws // 20
         real, complex_ = (
             sum(relaxed(canonical(wishart_model(n, seed=rng, real=real))).feasible for _ in range(count))
             for real in (True, False)
@@ -99,7 +102,8 @@ def _increase(costs: dict[int, _Costs]) -> Exhibit:
         """The paper's η for each size. It does not say how it averages over matrices."""
         return [float(100 * average((getattr(c, column) + 2 * n) / (c.relaxed + 2 * n) - 1)) for n, c in costs.items()]
 
-    iterated, medians = eta("iterated"), eta("iterated", np.median)
+    iterated = eta("iterated")
+    medians = eta("iterated", np.median)
     series = [
         Line("100 iterations", SIZES, iterated, 0),
         Line(f"Best of {_NEIGHBOURS} perturbations", SIZES, eta("perturbed"), 1, ":"),

@@ -47,7 +47,9 @@ def _convergence() -> Exhibit:
 
 
 def _region() -> Exhibit:
-    alphas, series, regions = np.geomspace(1e-30, 0.5, 240), [], {}
+    alphas = np.geomspace(1e-30, 0.5, 240)
+    series = []
+    regions = {}
     for colour, rho in enumerate((0.2, 0.3, 0.4, 0.5, 0.6)):
         cov = identity_model(64, rho)
         region = regions[rho] = error_region(cov, optimal_attack(cov))
@@ -79,12 +81,14 @@ def _region() -> Exhibit:
 
 
 def _costs() -> Iterator[Exhibit]:
-    rows, series = [], []
+    rows = []
+    series = []
     for colour, (rho, printed) in enumerate(PRINTED_TABLE_1.items()):
         solved = []
         for n, value in zip(SIZES, printed, strict=True):
             cov = identity_model(n, rho)
-            newton, iterated = optimal_attack(cov), optimal_attack(cov, method="fixed-point")
+            newton = optimal_attack(cov)
+            iterated = optimal_attack(cov, method="fixed-point")
             matches = all(round(attack.divergence, 4) == value for attack in (newton, iterated))
             after_100 = iterated.costs[:101][-1]
             rows.append((rho, n, value, newton.divergence, iterated.divergence, after_100, "yes" if matches else "no"))

@@ -36,7 +36,8 @@ class _Comparison(NamedTuple):
         return bool(ndtr(z + slack) >= self.interval[0] and ndtr(z - slack) <= self.interval[1])
 
     def __str__(self) -> str:
-        point, found = self.point, rate(self.measured) if self.measured else f"below {rate(self.interval[1])}"
+        point = self.point
+        found = rate(self.measured) if self.measured else f"below {rate(self.interval[1])}"
         return (
             f"{point.detector} against {point.attack} at target α = {point.alpha_target:g} measured "
             f"{self.name} = {found} where the theory gives {rate(self.predicted)}"
@@ -102,7 +103,9 @@ def _slack(comparison: _Comparison, source: LinkSource) -> float:
     """
     if comparison.name == "α" and source.spec.gaussian_channel:
         return 0.0  # its threshold comes from the analytic covariance
-    simulation, form, alpha = source.scenario.simulation, canonical(source.model.cov), comparison.point.alpha_target
+    simulation = source.scenario.simulation
+    form = canonical(source.model.cov)
+    alpha = comparison.point.alpha_target
     fitted = len(form.from_u) * form.size / simulation.training_frames
     slack = 3 * (1 + abs(_deviate(comparison.predicted))) / math.sqrt(simulation.training_frames)
     slack += fitted / math.sqrt(2 * source.model.optimal.divergence + fitted)

@@ -20,7 +20,9 @@ def decode_payloads(
     scenario = source.scenario
     if not scenario.payload.bits_per_symbol:
         return {}, [{} for _ in contests]
-    frames, errors, successes = scenario.payload.frames, 0, np.zeros(len(contests), int)
+    frames = scenario.payload.frames
+    errors = 0
+    successes = np.zeros(len(contests), int)
     batches = source.simulator.messages(frames, derive(scenario.seed, "messages"))
     for batch in tracked("Messages", batches, frames):
         errors += int(np.sum(~batch.alice_decodes()))

@@ -107,10 +107,12 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         )
 
     def _answer(self) -> str:
-        alpha, first = usual_alpha(p.alpha_target for p in self.points), self.points[0].detector
+        alpha = usual_alpha(p.alpha_target for p in self.points)
+        first = self.points[0].detector
         tried = [p for p in self.points if (p.detector, p.alpha_target) == (first, alpha)]
         point = max(tried, key=lambda p: p.beta)
-        alarms, limit = at_false_alarms(alpha, point.alpha, point.alpha_interval), point.beta_limit
+        alarms = at_false_alarms(alpha, point.alpha, point.alpha_interval)
+        limit = point.beta_limit
         sentences = [f"Eve passes {whose(first)} {how_often(point.beta, point.beta_interval)}, {alarms}."]
         low, high = point.beta_interval
         if limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and low / 1.02 < limit <= high / 0.95:
@@ -157,7 +159,8 @@ class Result(SourceFields, DivergenceFields, StoredResult):
                 " The curves are for an Eve with a perfect radio, so one with a limited radio may fall below them."
             )
         limits = {p.alpha_target: p.beta_limit for p in self.points if p.beta_limit}
-        curves, is_limit = self.curves, self.theory == "limit"
+        curves = self.curves
+        is_limit = self.theory == "limit"
         if any(
             limit > 1.1 * np.interp(np.log(alpha), np.log(curves.alpha), curves.exact)
             for alpha, limit in limits.items()

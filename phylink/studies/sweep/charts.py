@@ -56,14 +56,16 @@ class SweepCharts:
 
     def __init__(self, rows: Sequence[Row], vary: Mapping[str, Sequence[Any]], alpha: float, limited: bool) -> None:
         self._limited = limited
-        self._vary, self._alpha = vary, alpha
+        self._vary = vary
+        self._alpha = alpha
         self._keys = [key for key, values in vary.items() if len(values) > 1] or list(vary)[:1]
         self._x, *self._others = sorted(self._keys, key=lambda key: (not _is_numeric(vary[key]), -len(vary[key])))
         self._rows = [row for row in rows if row["alpha_target"] == alpha]
         self._simulated = "beta" in self._rows[0]
         self._by_attack = not any(row.get("worst") for row in self._rows)
         if not self._by_attack or len(self._groups(["detector", "attack"])) > _MOST_SERIES:
-            self._rows, self._by_attack = strongest(self._rows, self._keys), False
+            self._rows = strongest(self._rows, self._keys)
+            self._by_attack = False
 
     def all(self) -> list[Chart]:
         """With two keys and one detector, maps come first."""
@@ -148,7 +150,8 @@ class SweepCharts:
     def _band(self, label: str, rows: Sequence[Row], look: int) -> list[Line]:
         limit = self._line(label or self._limit_word(), rows, "limit", look)
         upper = [math.nan if (value := row.get("beta_guarantee", 1)) == 1 else value for row in rows]
-        dash, name = ("none" if limit.dash else "--"), f"{label}, guarantee" if label else "Guarantee"
+        dash = "none" if limit.dash else "--"
+        name = f"{label}, guarantee" if label else "Guarantee"
         guarantee = Line(name, limit.x, upper, look, dash, "v", kind="Guarantee" if label else "")
         return [limit, guarantee._replace(shaded_to=None if limit.dash else limit.y)]
 
@@ -173,9 +176,11 @@ class SweepCharts:
     def _map(self, name: str, column: str) -> Chart:
         first = self._rows[0].get("detector")
         rows = strongest([row for row in self._rows if row.get("detector") == first], self._keys)
-        label, across, up = self._label(column), *self._keys
+        label = self._label(column)
+        across, up = self._keys
         if column == "beta" and not self._simulated:
-            label, rows = self._label("beta_limit"), [{**row, "beta": limit_of(row)} for row in rows]
+            label = self._label("beta_limit")
+            rows = [{**row, "beta": limit_of(row)} for row in rows]
         cells = {(str(row[across]), str(row[up])): row.get(column, math.nan) for row in rows}
         values = [[cells.get((str(a), str(b)), math.nan) for a in self._vary[across]] for b in self._vary[up]]
         scale = rate_scale([value for value in cells.values() if math.isfinite(value)])

@@ -106,7 +106,8 @@ def _checked(client: Any) -> Any:
         except Exception as error:
             return f"! {type(error).__name__}: {error}"
 
-    workers, ours = client.run(installed), metadata.version("phylink")
+    workers = client.run(installed)
+    ours = metadata.version("phylink")
     machines = {"the Dask scheduler": client.run_on_scheduler(installed)}
     for machine, version in (machines | {f"the Dask worker {name}": found for name, found in workers.items()}).items():
         if version != ours:

@@ -45,7 +45,8 @@ class PointStore:
 
     def __init__(self, folder: PathLike, scenario: Scenario, analytic: bool, lineup: str) -> None:
         self._ending = f"-{lineup}.json" if lineup else ".json"
-        self._points, self._kind = Path(folder, "points"), Bound if analytic else Result
+        self._points = Path(folder, "points")
+        self._kind = Bound if analytic else Result
         marker = Path(folder, "origin.json")
         check_writable(self._points)
         if marker.exists():

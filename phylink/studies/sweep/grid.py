@@ -16,7 +16,8 @@ from phylink.studies.run import prepared
 from phylink.theory.seeds import derive
 from phylink.trial.lineup import Lineup
 
-_CHECKED_AT_ONCE, _SLOW_TO_CHECK = 1000, 20_000
+_CHECKED_AT_ONCE = 1000
+_SLOW_TO_CHECK = 20_000
 
 
 class GridPoint(NamedTuple):

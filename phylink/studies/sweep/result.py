@@ -89,7 +89,8 @@ class Sweep(StoredResult):
 
     def _extremes(self) -> str:
         """Eve's chance at the points where it is highest and lowest."""
-        alpha, first = usual_alpha(row["alpha_target"] for row in self.rows), self.rows[0].get("detector")
+        alpha = usual_alpha(row["alpha_target"] for row in self.rows)
+        first = self.rows[0].get("detector")
         tried = [row for row in self.rows if (row["alpha_target"], row.get("detector")) == (alpha, first)]
         ranked = sorted(strongest(tried, list(self.vary)), key=limit_of if self.analytic else lambda row: row["beta"])
         ends = [ranked[-1], ranked[0]][: len(ranked)]
@@ -102,7 +103,8 @@ class Sweep(StoredResult):
                 return f"{(at_least if is_limit else how_often)(limit_of(row))} ({where})"
             return f"{how_often(row['beta'], (row['beta_low'], row['beta_high']))} ({where})"
 
-        extremes, alarms = ", and ".join(map(passes, ends)), f"at {percent(alpha)} false alarms"
+        extremes = ", and ".join(map(passes, ends))
+        alarms = f"at {percent(alpha)} false alarms"
         if self.analytic:
             claim = "Eve passes any detector" if is_limit else "The model predicts that Eve passes the best detector"
             guarantee = ends[-1].get("beta_guarantee", 1)
@@ -120,7 +122,8 @@ class Sweep(StoredResult):
         def measured(name: str) -> list[str]:
             return [estimate(row[name], (row[f"{name}_low"], row[f"{name}_high"])) for row in rows]
 
-        rows, present = self.rows[:_SHOWN_ROWS], {name for row in self.rows for name in row}
+        rows = self.rows[:_SHOWN_ROWS]
+        present = {name for row in self.rows for name in row}
         columns = {key: [shown(row[key]) for row in rows] for key in self.vary}
         columns |= {
             "D*": [nats(row["divergence"]) for row in rows],

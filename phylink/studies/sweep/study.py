@@ -70,7 +70,8 @@ def sweep(
         >>> result.to_pandas().query("alpha_target == 0.01")["beta_limit"].round(2).tolist()
         [0.84, 0.45]
     """
-    base, lineup = load_scenario(scenario), lineup_of(detectors, attacks)
+    base = load_scenario(scenario)
+    lineup = lineup_of(detectors, attacks)
     if analytic and (lineup.detectors or lineup.attacks):
         raise PhylinkError("an analytic sweep simulates nothing, so it takes no detectors or attacks")
     check_executor(workers, scheduler)

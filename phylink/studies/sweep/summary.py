@@ -14,7 +14,8 @@ from phylink.studies.sweep.grid import describe
 from phylink.studies.sweep.result import Failure
 
 _NAMED_POINTS = 3
-_BESIDE_THE_ANSWER, _SHOWN = 3, 20
+_BESIDE_THE_ANSWER = 3
+_SHOWN = 20
 """Of the findings of one kind that only some points have: so many may stand beside the answer, and so many at all."""
 _LIGHTER: dict[Weight, Weight] = {"caveat": "note", "alarm": "warning"}
 

@@ -166,7 +166,8 @@ def _tried(item: Any, n: int, m: int, is_attack: bool) -> str:
 
 def packed(lineup: Lineup) -> bytes:
     """The lineup with its code, so that a worker needs none of the user's files."""
-    cloudpickle, contents = import_extra("cloudpickle", "cluster", "a sweep on workers"), _Contents()
+    cloudpickle = import_extra("cloudpickle", "cluster", "a sweep on workers")
+    contents = _Contents()
     for _ in contents([lineup.detectors, lineup.attacks]):
         pass
     modules = [m for m in contents.own_modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
