@@ -8,8 +8,8 @@ from threadpoolctl import threadpool_limits
 import phylink
 from benchmarks.common import gaussian_rows, ofdm_covariance, row
 from phylink.detectors.builtin.phase_invariant import phase_invariant
-from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import gaussian_batches
+from phylink.theory.gaussian.estimation import SampleCovariance
 
 SEEDS = 100
 CASES = {

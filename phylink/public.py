@@ -18,13 +18,13 @@ from phylink.studies.recommendation import recommended_detector
 from phylink.studies.run import Result, run
 from phylink.studies.stored import load
 from phylink.studies.sweep import Sweep, sweep
-from phylink.theory.ascent import maximin_attack
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack
-from phylink.theory.paper_models import identity_model, wishart_model
-from phylink.theory.perturbation import perturbation_analysis
-from phylink.theory.region import error_region
-from phylink.theory.solver import optimal_attack
+from phylink.theory.gaussian.ascent import maximin_attack
+from phylink.theory.gaussian.attack import GaussianAttack
+from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.gaussian.paper_models import identity_model, wishart_model
+from phylink.theory.gaussian.perturbation import perturbation_analysis
+from phylink.theory.gaussian.region import error_region
+from phylink.theory.solver.optimal import optimal_attack
 
 __all__ = [
     "Audit",

@@ -6,10 +6,10 @@ from typing import Literal, Protocol
 
 from phylink.attacks.observation import Attack
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.theory.alignment import Alignment
 from phylink.theory.frames import Frames
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
-from phylink.theory.model import GaussianModel
 
 
 @dataclass(frozen=True)

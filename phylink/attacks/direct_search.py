@@ -7,9 +7,9 @@ from scipy.optimize import minimize
 
 from phylink.detectors.definition import Score
 from phylink.detectors.user_scores import rejecting_nan, scores_of_each
-from phylink.theory.covariance import JointCovariance, means
 from phylink.theory.frames import Frames
-from phylink.theory.gaussian_attack import GaussianAttack, linear_attack, own_noise
+from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, own_noise
+from phylink.theory.gaussian.covariance import JointCovariance, means
 from phylink.theory.linalg import Array, adjoint, complex_normal
 
 _ENOUGH_HITS = 100

@@ -8,8 +8,8 @@ import numpy as np
 
 from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim
 from phylink.attacks.predictions import predictions
-from phylink.theory.alignment import Alignment
 from phylink.theory.frames import Frames
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 
 _SCALES = (1.0, 0.8, 0.5, 0.0, 1.25)

@@ -14,10 +14,10 @@ from scipy.special import ndtr, ndtri
 from phylink.attacks.summaries import ChannelSummaries
 from phylink.detectors.definition import Score
 from phylink.detectors.user_scores import scores_of_each
-from phylink.theory.covariance import canonical
 from phylink.theory.frames import Frames, spans
+from phylink.theory.gaussian.covariance import canonical
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array, adjoint, psd_factor, ranks
-from phylink.theory.model import GaussianModel
 
 BATCH = 1000
 _SCALES = (0.75, 0.9, 1.0, 1.15)

@@ -6,9 +6,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylink.attacks.observation import Observation, ObservingAttack
+from phylink.theory.gaussian.region import ErrorRegion
 from phylink.theory.linalg import Array
-from phylink.theory.region import ErrorRegion
-from phylink.theory.stack import ModeAttacks, Stack
+from phylink.theory.separable.stack import ModeAttacks, Stack
 
 SUMMARY = "summary"
 """Among what Eve knows: the stack's z, with a row for each placement."""

@@ -10,7 +10,7 @@ from functools import partial
 import numpy as np
 
 from phylink.attacks.observation import Attack
-from phylink.theory.alignment import Alignment, best_slopes
+from phylink.theory.impaired.alignment import Alignment, best_slopes
 from phylink.theory.linalg import Array, adjoint, power
 
 _ROWS = 1000

@@ -8,8 +8,8 @@ import numpy as np
 
 from phylink.attacks.observation import Attack, Observation, aim
 from phylink.detectors.definition import Score
-from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.frames import Frames
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, complex_normal
 
 RADII = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5)

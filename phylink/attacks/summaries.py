@@ -9,7 +9,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from phylink.attacks.observation import Attack
-from phylink.theory.covariance import JointCovariance, canonical, means
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.linalg import Array, adjoint, power
 
 _MODES = 6

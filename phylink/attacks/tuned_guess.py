@@ -17,7 +17,7 @@ from phylink.attacks.guesses import OneOf
 from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim, observe
 from phylink.attacks.typical_packet import typical_packet
 from phylink.detectors.user_scores import rejecting_nan
-from phylink.theory.covariance import scatter
+from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import generator
 

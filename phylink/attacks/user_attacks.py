@@ -6,9 +6,9 @@ import numpy as np
 
 from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim
 from phylink.errors import PhylinkError
-from phylink.theory.gaussian_attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack
+from phylink.theory.gaussian.attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array
-from phylink.theory.model import GaussianModel
 
 
 @dataclass(frozen=True)

@@ -12,10 +12,10 @@ from phylink.data.survey import Survey
 from phylink.errors import PhylinkError
 from phylink.findings.finding import Finding, as_texts
 from phylink.findings.validity import Validity
-from phylink.theory.alignment import Alignment
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import Frames
+from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.gaussian.estimation import SampleCovariance
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 
 

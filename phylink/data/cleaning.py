@@ -10,8 +10,8 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from phylink.data.packets import Grid, flat
-from phylink.theory.alignment import Alignment
 from phylink.theory.frames import spans
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
 
 STEPS = ("phase", "slope", "gain", "mean")

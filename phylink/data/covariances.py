@@ -16,8 +16,8 @@ from phylink.data.text.rows import Text
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.theory.covariance import MAX_M, MAX_N, JointCovariance, canonical
-from phylink.theory.gaussian_attack import as_noise_floor
+from phylink.theory.gaussian.attack import as_noise_floor
+from phylink.theory.gaussian.covariance import MAX_M, MAX_N, JointCovariance, canonical
 from phylink.theory.linalg import Array, deviations
 
 _MAX_SIZE = 2 * MAX_N + MAX_M

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylink.errors import PhylinkError, unknown
-from phylink.theory.covariance import MAX_M, MAX_N
+from phylink.theory.gaussian.covariance import MAX_M, MAX_N
 from phylink.theory.linalg import Array
 
 Shape = tuple[int, ...]

@@ -14,9 +14,9 @@ from phylink.data.offsets import describe, find_offsets
 from phylink.data.packets import Grid, Packets, flat
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.theory.alignment import Alignment
-from phylink.theory.covariance import scatter
-from phylink.theory.estimation import is_a_mean
+from phylink.theory.gaussian.covariance import scatter
+from phylink.theory.gaussian.estimation import is_a_mean
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
 
 _SAMPLE_ROWS = 3000

@@ -8,7 +8,7 @@ from scipy.sparse.csgraph import connected_components
 
 from phylink.data.gaussianity import GaussianTwin
 from phylink.data.packets import Grid
-from phylink.theory.alignment import Alignment
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
 
 _Statistic = Callable[[Array, Array], Array]

@@ -7,7 +7,7 @@ import numpy as np
 
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.linalg import Array, deviations, power
 
 _NUMBER = re.compile(r"(\d*)[.,]?(\d*)(e[+-]?\d+)?")

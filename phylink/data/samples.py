@@ -17,9 +17,9 @@ from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
-from phylink.theory.covariance import canonical
-from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, in_batches
+from phylink.theory.gaussian.covariance import canonical
+from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 
 _FEWEST_FRAMES = 40

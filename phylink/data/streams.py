@@ -6,7 +6,7 @@ from phylink.data.packets import flat
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.theory.covariance import MAX_N
+from phylink.theory.gaussian.covariance import MAX_N
 from phylink.theory.linalg import Array, power
 
 _LONGEST_PERIOD = 16

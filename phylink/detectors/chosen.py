@@ -13,12 +13,12 @@ import numpy as np
 from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.definition import Rehearsal, Score
-from phylink.theory.alignment import Alignment, unit_power
-from phylink.theory.estimation import shared_mean
 from phylink.theory.frames import Frames
+from phylink.theory.gaussian.estimation import shared_mean
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.gaussian.shrinkage import shrunk_covariance
+from phylink.theory.impaired.alignment import Alignment, unit_power
 from phylink.theory.linalg import Array, power, psd_factor
-from phylink.theory.model import GaussianModel
-from phylink.theory.shrinkage import shrunk_covariance
 
 _CLEARLY_BETTER = 0.05
 """A fall in ln β beyond chance, taken half for the worst attack and half for the average one."""

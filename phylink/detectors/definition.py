@@ -3,11 +3,11 @@
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from phylink.theory.alignment import Alignment
-from phylink.theory.distortions import Distortions
 from phylink.theory.frames import Frames
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.impaired.alignment import Alignment
+from phylink.theory.impaired.model import Distortions
 from phylink.theory.linalg import Array
-from phylink.theory.model import GaussianModel
 
 Score = Callable[[Array, Array], Array]
 """score(x, u): both of shape (frames, n); returns shape (frames,)."""

@@ -11,8 +11,8 @@ import numpy as np
 from phylink.detectors.definition import Score
 from phylink.detectors.user_scores import CheckedScore, call_users, interruptible
 from phylink.errors import PhylinkError
-from phylink.theory.alignment import Alignment
 from phylink.theory.claims import Claim, Enrolment, rows_by_claim
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 
 

@@ -5,8 +5,8 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phylink.theory.distorted_guarantee import FittedTest
 from phylink.theory.frames import spans
+from phylink.theory.guarantee.impaired import FittedTest
 from phylink.theory.linalg import Array, adjoint, power
 
 

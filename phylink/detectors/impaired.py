@@ -11,9 +11,9 @@ from phylink.detectors.definition import Score
 from phylink.detectors.model_threshold import alices_scores, frames_for
 from phylink.detectors.quadratic import QuadraticDetector, whitened_form
 from phylink.errors import PhylinkError
-from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.distorted_density import DistortedDensity, Prior, slope_resolution
-from phylink.theory.distortions import NEPERS_PER_DB, Distortions, slope_grid
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
+from phylink.theory.impaired.density import DistortedDensity, Prior, slope_resolution
+from phylink.theory.impaired.model import NEPERS_PER_DB, Distortions, slope_grid
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import generator

@@ -6,9 +6,9 @@ import numpy as np
 
 from phylink.detectors.definition import Score
 from phylink.errors import PhylinkError
-from phylink.theory.covariance import JointCovariance, without_eve
-from phylink.theory.distortions import Distortions, with_distortions
 from phylink.theory.frames import gaussian_batches
+from phylink.theory.gaussian.covariance import JointCovariance, without_eve
+from phylink.theory.impaired.model import Distortions, with_distortions
 from phylink.theory.linalg import Array
 from phylink.theory.rates import check_rate, clopper_pearson
 

@@ -7,9 +7,9 @@ from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError, warn
 from phylink.findings import codes
-from phylink.theory.covariance import JointCovariance, canonical, means, on_its_link, with_all_eve_knows
-from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, forged_factor
-from phylink.theory.guarantee import GuaranteeProof
+from phylink.theory.gaussian.attack import GaussianAttack, as_noise_floor, forged_factor
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, means, on_its_link, with_all_eve_knows
+from phylink.theory.guarantee.quadratic import GuaranteeProof
 from phylink.theory.linalg import Array, adjoint, as_matrix, as_vector, hermitian_part, power
 from phylink.theory.noncentral import NoncentralForm
 from phylink.theory.quadform import QuadraticForm

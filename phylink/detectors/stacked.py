@@ -7,12 +7,12 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from phylink.detectors.quadratic import from_factors, from_whitened_form, proof_for, with_weight_floor
-from phylink.theory.alignment import Alignment
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import whitened_forged_factor
+from phylink.theory.gaussian.attack import whitened_forged_factor
+from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, power
-from phylink.theory.separable import in_each_mode
-from phylink.theory.stack import Stack
+from phylink.theory.separable.law import in_each_mode
+from phylink.theory.separable.stack import Stack
 
 _WEIGHT_FLOOR = 1e-4
 """Within a mode, every direction of u gets this share of the largest weight. A mode with less is left out whole."""

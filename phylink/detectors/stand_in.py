@@ -13,8 +13,8 @@ from scipy.special import ndtri
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import QuadraticDetector, from_whitened_form, is_centred
 from phylink.detectors.user_scores import rejecting_nan
-from phylink.theory.covariance import JointCovariance, canonical
 from phylink.theory.frames import BATCH_VALUES
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, ranks
 from phylink.theory.seeds import generator
 

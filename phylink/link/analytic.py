@@ -9,8 +9,8 @@ from phylink.link.own_channel import OwnLinkSpec
 from phylink.link.pilots import error_share, noiseless_estimates
 from phylink.link.profiles import frequency_covariance, pairing, spatial_factor
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.covariance import JointCovariance, scatter
 from phylink.theory.frames import spans
+from phylink.theory.gaussian.covariance import JointCovariance, scatter
 from phylink.theory.linalg import Array, adjoint
 from phylink.theory.seeds import derive
 

@@ -6,8 +6,8 @@ import numpy as np
 
 from phylink.link.interpolation import estimate_noise, estimator_matrix
 from phylink.scenario.link_keys import Impairments, LinkSpec
-from phylink.theory.alignment import Alignment
-from phylink.theory.distortions import Distortions
+from phylink.theory.impaired.alignment import Alignment
+from phylink.theory.impaired.model import Distortions
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
 

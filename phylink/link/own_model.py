@@ -11,9 +11,9 @@ from phylink.link import own_shapes
 from phylink.link.channels import Channels, with_eves_correlation, with_spatial_correlation
 from phylink.link.path_loss import PathLoss, unshared_path_loss
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.covariance import scatter
-from phylink.theory.estimation import is_a_mean
 from phylink.theory.frames import spans
+from phylink.theory.gaussian.covariance import scatter
+from phylink.theory.gaussian.estimation import is_a_mean
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
 

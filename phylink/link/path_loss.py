@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.special import digamma, polygamma
 
-from phylink.theory.covariance import scatter
+from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.linalg import Array, power
 
 _SMALLEST_SPREAD = np.log(10) / 10

@@ -9,10 +9,10 @@ from phylink.link.own_channel import OwnLinkSpec
 from phylink.link.pilots import error_share, noiseless_estimates, own_and_partners
 from phylink.link.profiles import frequency_covariance
 from phylink.scenario.link_keys import LinkSpec, Protocol
-from phylink.theory.covariance import scatter
+from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
-from phylink.theory.separable import Antennas, Noise, Separable
+from phylink.theory.separable.law import Antennas, Noise, Separable
 
 _SAMPLED_PACKETS = 100_000
 _FEWEST_PLACEMENTS = 400

@@ -9,9 +9,9 @@ from phylink.link.analytic import line_of_sight
 from phylink.link.interpolation import estimator_matrix
 from phylink.link.receiver import BobsReceiver
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.linalg import Array, adjoint
-from phylink.theory.separable import Separable, in_each_mode
+from phylink.theory.separable.law import Separable, in_each_mode
 
 
 class Summaries:

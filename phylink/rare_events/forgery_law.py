@@ -7,8 +7,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from phylink.attacks.builtin.fixed_norm import FixedNorm
-from phylink.theory.covariance import JointCovariance, canonical, means
-from phylink.theory.gaussian_attack import GaussianAttack, floor_factor, forged_factor, linear_attack, own_noise
+from phylink.theory.gaussian.attack import GaussianAttack, floor_factor, forged_factor, linear_attack, own_noise
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.linalg import Array, adjoint
 
 LinearAttack = GaussianAttack | FixedNorm

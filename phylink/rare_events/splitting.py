@@ -15,10 +15,10 @@ from scipy.special import stdtrit
 
 from phylink.attacks.observation import Attack
 from phylink.detectors.definition import Score
-from phylink.theory.distortions import Distortions
-from phylink.theory.gaussian_attack import floor_factor
+from phylink.theory.gaussian.attack import floor_factor
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.impaired.model import Distortions
 from phylink.theory.linalg import Array, complex_normal, psd_factor
-from phylink.theory.model import GaussianModel
 from phylink.theory.rates import RISK
 
 _ISLANDS = 10

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict, Field, model_validator
 from scipy.constants import speed_of_light
 from scipy.special import j0
 
-from phylink.theory.covariance import MAX_M, MAX_N
+from phylink.theory.gaussian.covariance import MAX_M, MAX_N
 from phylink.theory.linalg import Array
 
 RIVAL_KEYS = {"rho_ae": "distance_to_bob_m", "rho_be": "distance_to_alice_m"}

@@ -29,10 +29,10 @@ from phylink.sources.link import LinkSource
 from phylink.sources.source import Enrolling, Role, Units
 from phylink.theory.claims import Claim, Claims, Enrolment, claims_on
 from phylink.theory.frames import BATCH_VALUES
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array
-from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
-from phylink.theory.stack import Stack
+from phylink.theory.separable.stack import Stack
 
 if TYPE_CHECKING:
     from phylink.link.streams import Placements, Streams

@@ -7,7 +7,8 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, law_on_model, linear_part
 from phylink.sources.source import Role, Source
-from phylink.theory.covariance import (
+from phylink.theory.frames import Frames, gaussian_batches, with_noise_floor, with_the_papers_z
+from phylink.theory.gaussian.covariance import (
     JointCovariance,
     canonical,
     estimated_from,
@@ -15,10 +16,9 @@ from phylink.theory.covariance import (
     with_all_eve_knows,
     without_eve,
 )
-from phylink.theory.distortions import Distortions, with_distortions
-from phylink.theory.estimation import FRAMES_PER_DIMENSION, is_a_mean
-from phylink.theory.frames import Frames, gaussian_batches, with_noise_floor, with_the_papers_z
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.estimation import FRAMES_PER_DIMENSION, is_a_mean
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.impaired.model import Distortions, with_distortions
 
 
 class GaussianSource(Source):

@@ -23,11 +23,11 @@ from phylink.scenario.schema import Scenario, on_the_pilots
 from phylink.scenario.units import doubtful_units
 from phylink.sources.link_law import MAX_DRAWS, MAX_ESTIMATES, law_on_link
 from phylink.sources.source import Origin, Role, Source
-from phylink.theory.covariance import means
-from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, joined
+from phylink.theory.gaussian.covariance import means
+from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array, power
-from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
 
 if TYPE_CHECKING:

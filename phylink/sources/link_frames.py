@@ -17,7 +17,7 @@ from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import warn_of_units
 from phylink.sources.link import LinkSource
-from phylink.theory.covariance import FromLink, JointCovariance, of_a_link
+from phylink.theory.gaussian.covariance import FromLink, JointCovariance, of_a_link
 from phylink.theory.linalg import Array, as_matrix
 from phylink.theory.seeds import derive
 

@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, linear_part, stretched
-from phylink.theory.gaussian_attack import own_noise
+from phylink.theory.gaussian.attack import own_noise
 from phylink.theory.linalg import Array, adjoint, complex_normal
 
 if TYPE_CHECKING:

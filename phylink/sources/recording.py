@@ -15,10 +15,10 @@ from phylink.findings.finding import Finding
 from phylink.progress import report_progress
 from phylink.sources.received import as_received
 from phylink.sources.source import Origin, Role, Source, Units
-from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, in_batches
-from phylink.theory.model import GaussianModel
-from phylink.theory.shrinkage import shrunk_covariance
+from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.gaussian.shrinkage import shrunk_covariance
 
 _SHARES: dict[Role, float] = {"fit": 0.4, "calibration": 0.25, "search": 0.1, "test": 0.25}
 """Of the rows, in file order. For a small α, calibration takes up to the next share."""

@@ -18,8 +18,8 @@ from phylink.sources.recording import HeldOutRows, RecordingSource
 from phylink.sources.sampler import SamplerSource
 from phylink.sources.source import Origin, Source
 from phylink.sources.survey import HeldOutSurvey
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.seeds import derive
 
 SourceLike = Source | JointCovariance | Scenario | Link | ChannelData | PathLike | Mapping[str, Any] | Sampler

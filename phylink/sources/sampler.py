@@ -18,10 +18,10 @@ from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.progress import tracked
 from phylink.sources.source import Role, Source, Units
-from phylink.theory.estimation import SampleCovariance, shared_mean
 from phylink.theory.frames import Frames, joined, spans
+from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array
-from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive, generator
 
 _TRAINING_FRAMES = 100_000

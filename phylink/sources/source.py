@@ -12,13 +12,13 @@ from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
 from phylink.scenario.schema import Scenario
-from phylink.theory.alignment import Alignment
-from phylink.theory.distortions import Distortions
 from phylink.theory.frames import Frames
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.impaired.alignment import Alignment
+from phylink.theory.impaired.model import Distortions
 from phylink.theory.linalg import Array
-from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import derive
-from phylink.theory.stack import Stack
+from phylink.theory.separable.stack import Stack
 
 Role = Literal["fit", "search", "calibration", "test"]
 """What frames are for: a detector learns, attacks are searched, thresholds are set, rates are measured."""

@@ -11,8 +11,8 @@ from phylink.attacks.observation import Attack, Observation, ObservingAttack
 from phylink.data.channel_data import Recording
 from phylink.data.survey import Survey, Trials
 from phylink.errors import PhylinkError
-from phylink.theory.alignment import Alignment
 from phylink.theory.frames import Frames
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 
 

@@ -7,8 +7,8 @@ import numpy as np
 
 from phylink.report.records import MaybeNumber, Record
 from phylink.sources.source import Source
+from phylink.theory.gaussian.region import error_region
 from phylink.theory.rates import Interval
-from phylink.theory.region import error_region
 from phylink.trial.limits import exact_curve
 
 

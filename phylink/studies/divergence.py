@@ -11,7 +11,7 @@ from phylink.report.numbers import estimate, nats, rate
 from phylink.report.page import Table
 from phylink.report.records import MaybeNumber, Record
 from phylink.sources.source import Source
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.rates import Interval
 
 _TOLERATED = 1.1

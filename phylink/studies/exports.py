@@ -27,7 +27,7 @@ from phylink.sources.source import Source
 from phylink.studies.audit import Audit
 from phylink.studies.recommendation import recommended_on
 from phylink.theory.frames import joined
-from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.rates import check_rate
 from phylink.trial.guarantees import why_not_aligned
 from phylink.trial.limits import eves_channel_matters

@@ -13,10 +13,10 @@ from phylink.progress import watched
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.sources.source import Source
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.distortions import Distortions
-from phylink.theory.gaussian_attack import as_noise_floor
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.attack import as_noise_floor
+from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.impaired.model import Distortions
 from phylink.theory.rates import check_rate
 from phylink.trial.detector_builder import DetectorBuilder
 

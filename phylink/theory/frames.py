@@ -6,7 +6,7 @@ from typing import ClassVar, Self
 
 import numpy as np
 
-from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 from phylink.theory.seeds import derive, generator
 

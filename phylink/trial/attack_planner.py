@@ -12,9 +12,9 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan
 from phylink.sources.source import SEARCHED_IN_DOUBT, Source, held_in_memory
 from phylink.theory.frames import Frames, first_rows
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.gaussian.shrinkage import strongest_part
 from phylink.theory.seeds import derive
-from phylink.theory.shrinkage import strongest_part
 from phylink.trial.forger import Forger
 from phylink.trial.rare_misses import RareMisses
 from phylink.trial.senders import Eve

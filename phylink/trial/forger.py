@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim, observe
 from phylink.errors import PhylinkError, warn
 from phylink.sources.source import Source
-from phylink.theory.covariance import means
-from phylink.theory.gaussian_attack import noiseless
+from phylink.theory.gaussian.attack import noiseless
+from phylink.theory.gaussian.covariance import means
 from phylink.theory.linalg import Array, as_matrix
 from phylink.theory.seeds import generator
 from phylink.trial.limits import eves_channel_matters

@@ -16,8 +16,8 @@ from phylink.detectors.stacked import StackedDetector
 from phylink.findings import codes
 from phylink.progress import report_progress
 from phylink.sources.source import Source
-from phylink.theory.covariance import canonical
-from phylink.theory.distorted_guarantee import FittedTest, fitted_guarantee, why_not_covered
+from phylink.theory.gaussian.covariance import canonical
+from phylink.theory.guarantee.impaired import FittedTest, fitted_guarantee, why_not_covered
 from phylink.trial.contest import Contest
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 

@@ -7,11 +7,11 @@ from typing import NamedTuple
 import numpy as np
 
 from phylink.sources.source import Source
-from phylink.theory.distorted_limit import distorted_limit
-from phylink.theory.gaussian_attack import GaussianAttack
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.attack import GaussianAttack
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.gaussian.region import error_region
+from phylink.theory.impaired.limit import distorted_limit
 from phylink.theory.rates import Interval
-from phylink.theory.region import error_region
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _sampled = lru_cache(maxsize=2)(distorted_limit)

@@ -9,9 +9,9 @@ import numpy as np
 from phylink.detectors.tracking import TrackedScore
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.progress import report_progress
-from phylink.theory.alignment import Alignment
 from phylink.theory.claims import Claim
 from phylink.theory.frames import Frames, first_rows
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson
 from phylink.trial.contest import Contest

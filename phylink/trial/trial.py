@@ -17,7 +17,7 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.progress import expect_frames, one_step, report_progress, tracked
 from phylink.sources.source import Source
-from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.calibration import Calibration, Candidate
 from phylink.trial.closed_loop import Streams, streams_of

@@ -15,9 +15,9 @@ from phylink.attacks.guesses import Blend, Earlier, OneOf, PartOfZ
 from phylink.attacks.observation import Observation, aim
 from phylink.attacks.several_tries import best_cover
 from phylink.attacks.user_attacks import checked_attack
-from phylink.theory.alignment import Alignment
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import complex_normal
-from phylink.theory.model import GaussianModel
 from tests.helpers import assert_covariance, ofdm, tolerate_warnings
 
 COV = ofdm(3)

@@ -11,8 +11,8 @@ from phylink.detectors.definition import Rehearsal
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
 from phylink.detectors.stand_in import StandIns
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan, scores_of_each
-from phylink.theory.alignment import Alignment
 from phylink.theory.frames import Frames, gaussian_batches, joined
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import complex_normal
 from tests.helpers import assert_rate, ofdm, random_covariance
 

@@ -7,7 +7,7 @@ import phylink
 from benchmarks.rare_events import STRONG_LINK
 from phylink.link.transmitter import LinkFrames
 from phylink.sources.link import LinkSource
-from phylink.theory.gaussian_attack import forged_factor
+from phylink.theory.gaussian.attack import forged_factor
 
 
 def strong_link(**changes):

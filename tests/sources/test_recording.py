@@ -3,8 +3,8 @@ import pytest
 
 import phylink
 from phylink.theory.frames import Frames
+from phylink.theory.gaussian.shrinkage import shrunk_covariance
 from phylink.theory.linalg import complex_normal
-from phylink.theory.shrinkage import shrunk_covariance
 from tests.helpers import assert_rate, divergence, tolerate_warnings
 
 pytestmark = tolerate_warnings

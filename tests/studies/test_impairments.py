@@ -8,8 +8,8 @@ from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.impaired import ImpairedDetector
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
-from phylink.theory.distorted_density import log_i0e
-from phylink.theory.distortions import Distortions
+from phylink.theory.impaired.density import log_i0e
+from phylink.theory.impaired.model import Distortions
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.limits import exact_curve
 from tests.helpers import assert_rate, ofdm, random_matrix

@@ -8,8 +8,8 @@ from phylink.attacks.builtin.mmse import mmse_guess
 from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.builtin.recommended import recommend
 from phylink.detectors.quadratic import whitened_form
-from phylink.theory.ascent import best_linear_reply
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.ascent import best_linear_reply
+from phylink.theory.gaussian.model import GaussianModel
 from tests.helpers import ofdm, random_matrix
 
 

@@ -7,9 +7,9 @@ from scipy.linalg import block_diag
 from scipy.special import i0e, logsumexp
 
 import phylink
-from phylink.theory.distorted_density import DistortedDensity, Prior
-from phylink.theory.distorted_limit import distorted_limit
-from phylink.theory.distortions import Distortions
+from phylink.theory.impaired.density import DistortedDensity, Prior
+from phylink.theory.impaired.limit import distorted_limit
+from phylink.theory.impaired.model import Distortions
 from phylink.theory.linalg import complex_normal
 from tests.helpers import SIGMAS, forged_covariance, ofdm, random_covariance, random_matrix
 

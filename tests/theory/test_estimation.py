@@ -6,9 +6,9 @@ import phylink
 from benchmarks.coverage import covered
 from phylink.attacks.builtin.blind import blind_guess
 from phylink.studies.divergence import divergence_of, on_the_bias
-from phylink.theory.estimation import SampleCovariance
 from phylink.theory.frames import gaussian_batches, with_noise_floor
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.estimation import SampleCovariance
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.rates import clopper_pearson
 from phylink.theory.seeds import derive
 from tests.helpers import assert_covariance, ofdm

@@ -13,12 +13,12 @@ from phylink.detectors.fitted import AlignedDetector
 from phylink.detectors.model_threshold import alices_scores
 from phylink.detectors.quadratic import proof_for
 from phylink.sources.link import LinkSource
-from phylink.theory.covariance import canonical
-from phylink.theory.distorted_guarantee import FittedTest, _Drift, fitted_guarantee
-from phylink.theory.distortions import NEPERS_PER_DB, Distortions
-from phylink.theory.fitted_guarantee import FittedProof
+from phylink.theory.gaussian.covariance import canonical
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.guarantee.fitted import FittedProof
+from phylink.theory.guarantee.impaired import FittedTest, _Drift, fitted_guarantee
+from phylink.theory.impaired.model import NEPERS_PER_DB, Distortions
 from phylink.theory.linalg import adjoint, complex_normal
-from phylink.theory.model import GaussianModel
 from phylink.theory.quadform import QuadraticForm
 from tests.helpers import SIGMAS, ofdm, random_matrix
 

@@ -11,11 +11,11 @@ from phylink.detectors.builtin.distance import distance
 from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.quadratic import proof_for, whitened_form
 from phylink.report.numbers import upper_rate
-from phylink.theory.ascent import best_linear_reply
-from phylink.theory.chernoff import attack_of_order
-from phylink.theory.guarantee import _highest_density
+from phylink.theory.gaussian.ascent import best_linear_reply
+from phylink.theory.gaussian.chernoff import attack_of_order
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.guarantee.quadratic import _highest_density
 from phylink.theory.linalg import complex_normal
-from phylink.theory.model import GaussianModel
 from tests.helpers import SIGMAS, forged_covariance, ofdm, random_covariance, random_matrix
 
 

@@ -5,8 +5,8 @@ import pytest
 
 import phylink
 from phylink.studies.paper.uncorrelated import PRINTED_TABLE_1, SIZES
-from phylink.theory.covariance import canonical
-from phylink.theory.fixed_point import relaxed
+from phylink.theory.gaussian.covariance import canonical
+from phylink.theory.solver.fixed_point import relaxed
 from tests.helpers import cli, forged_covariance, kl
 
 

@@ -1,7 +1,7 @@
 import numpy as np
 import pytest
 
-from phylink.theory.shrinkage import _large_misfit
+from phylink.theory.gaussian.shrinkage import _large_misfit
 from tests.helpers import random_covariance
 
 

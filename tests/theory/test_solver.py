@@ -8,7 +8,7 @@ from scipy.linalg import block_diag
 
 import phylink
 from benchmarks.common import cvxpy_divergence, gaussian_rows, ofdm_covariance
-from phylink.theory import barrier, dual_newton
+from phylink.theory.solver import barrier, dual_newton
 from tests.helpers import divergence, forged_covariance, kl, ofdm, random_covariance, random_matrix
 
 problems = given(st.integers(1, 4), st.integers(0, 6), st.integers(0, 10**6))

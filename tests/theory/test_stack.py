@@ -6,7 +6,7 @@ import pytest
 import phylink
 from phylink.detectors.stacked import StackedForm
 from phylink.link.stream_law import stream_law
-from phylink.theory.stack import Stack
+from phylink.theory.separable.stack import Stack
 from tests.enrolments import UNEVEN, reference_link
 
 

@@ -5,8 +5,8 @@ from scipy import stats
 import phylink
 from phylink.rare_events.splitting import split
 from phylink.sources.gaussian import GaussianSource
-from phylink.theory.distortions import Distortions
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.impaired.model import Distortions
 from tests.helpers import assert_within
 
 BLIND = phylink.JointCovariance(np.kron([[1, 0.9], [0.9, 1]], np.eye(16)), 16)

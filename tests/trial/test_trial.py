@@ -12,7 +12,7 @@ from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.sources.source import Source
 from phylink.theory.frames import Frames
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.trial.calibration import Calibration, Candidate
 from phylink.trial.contest import Contest
 from phylink.trial.guarantees import Guarantee, unless_refuted

@@ -6,9 +6,9 @@ from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.direct_search import direct_search
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
 from phylink.progress import report_progress
-from phylink.theory.ascent import best_linear_reply, refined_reply
 from phylink.theory.frames import first_rows
-from phylink.theory.gaussian_attack import GaussianAttack, noiseless
+from phylink.theory.gaussian.ascent import best_linear_reply, refined_reply
+from phylink.theory.gaussian.attack import GaussianAttack, noiseless
 from phylink.theory.seeds import generator
 
 

@@ -3,8 +3,8 @@
 import numpy as np
 
 from phylink.attacks.definition import BuiltinAttack
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, linear_attack
+from phylink.theory.gaussian.attack import GaussianAttack, linear_attack
+from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.linalg import Array, adjoint, hermitian_part
 
 

@@ -5,8 +5,8 @@ from functools import cache
 import numpy as np
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
-from phylink.theory.covariance import JointCovariance, canonical, means
-from phylink.theory.gaussian_attack import GaussianAttack, own_noise
+from phylink.theory.gaussian.attack import GaussianAttack, own_noise
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.linalg import Array, power
 
 _MAX_STEPS = 8

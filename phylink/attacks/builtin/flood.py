@@ -6,8 +6,8 @@ import numpy as np
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.detectors.user_scores import rejecting_nan, scores_of_each
-from phylink.theory.covariance import means
 from phylink.theory.frames import in_parts
+from phylink.theory.gaussian.covariance import means
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
 from phylink.theory.seeds import generator
 

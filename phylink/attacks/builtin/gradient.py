@@ -8,10 +8,10 @@ from scipy.special import log_expit, softmax
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.observation import Attack
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan
-from phylink.theory.covariance import canonical, means
 from phylink.theory.frames import spans
+from phylink.theory.gaussian.covariance import canonical, means
+from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array, adjoint, complex_normal, psd_factor
-from phylink.theory.model import GaussianModel
 from phylink.theory.seeds import generator
 
 _STEPS = 32

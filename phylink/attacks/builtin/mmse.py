@@ -1,8 +1,8 @@
 """Eve's best guess at what Bob expects."""
 
 from phylink.attacks.definition import BuiltinAttack
-from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.gaussian_attack import GaussianAttack, noiseless
+from phylink.theory.gaussian.attack import GaussianAttack, noiseless
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array
 
 

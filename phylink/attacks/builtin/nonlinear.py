@@ -10,7 +10,7 @@ from phylink.detectors.quadratic import proof_for
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.progress import report_progress
 from phylink.theory.frames import in_parts
-from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 

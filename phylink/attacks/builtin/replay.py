@@ -2,7 +2,7 @@
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.observation import Attack
-from phylink.theory.gaussian_attack import noiseless
+from phylink.theory.gaussian.attack import noiseless
 
 
 def _plan(eve: EvesKnowledge) -> Attack:

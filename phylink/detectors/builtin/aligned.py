@@ -11,12 +11,12 @@ from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.definition import BuiltinDetector
 from phylink.detectors.fitted import AlignedDetector
 from phylink.detectors.model_threshold import safe_threshold
-from phylink.theory.covariance import JointCovariance, canonical, without_eve
-from phylink.theory.distorted_guarantee import fitted_guarantee, rough_log_beta
-from phylink.theory.distortions import Distortions, slope_grid, with_distortions
 from phylink.theory.frames import gaussian_batches, joined
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, without_eve
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.guarantee.impaired import fitted_guarantee, rough_log_beta
+from phylink.theory.impaired.model import Distortions, slope_grid, with_distortions
 from phylink.theory.linalg import Array, adjoint, blas_threads_for, power
-from phylink.theory.model import GaussianModel
 
 _MISFIT = 0.1
 """What the grid of slopes leaves, as a share of what x fails to predict of y."""

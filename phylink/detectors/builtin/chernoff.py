@@ -4,7 +4,7 @@ from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.definition import BuiltinDetector
 from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, with_weight_floor
-from phylink.theory.model import GaussianModel
+from phylink.theory.gaussian.model import GaussianModel
 
 
 def chernoff_detector(model: GaussianModel, alpha: float) -> QuadraticDetector:

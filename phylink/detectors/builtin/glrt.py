@@ -5,7 +5,7 @@ import numpy as np
 from phylink.detectors.definition import BuiltinDetector
 from phylink.detectors.impaired import ImpairedDetector
 from phylink.detectors.quadratic import QuadraticDetector, from_factors
-from phylink.theory.covariance import JointCovariance, canonical
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
 
 
 def glrt(cov: JointCovariance) -> QuadraticDetector:

@@ -13,8 +13,8 @@ from scipy.optimize import minimize
 from scipy.special import expit
 
 from phylink.detectors.definition import BuiltinDetector
-from phylink.theory.alignment import Alignment
-from phylink.theory.covariance import scatter
+from phylink.theory.gaussian.covariance import scatter
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
 
 _SEEN = np.array([1.0, 1.0, 0.0])

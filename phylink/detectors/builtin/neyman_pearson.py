@@ -7,8 +7,8 @@ from phylink.detectors.definition import BuiltinDetector
 from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, from_whitened_form
 from phylink.errors import PhylinkError
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, whitened_forged_factor
+from phylink.theory.gaussian.attack import GaussianAttack, whitened_forged_factor
+from phylink.theory.gaussian.covariance import JointCovariance
 
 
 def neyman_pearson(cov: JointCovariance, attack: GaussianAttack) -> QuadraticDetector:

@@ -9,10 +9,10 @@ from phylink.detectors.chosen import chosen_detector
 from phylink.detectors.definition import BobsKnowledge, BuiltinDetector, Score
 from phylink.detectors.impaired import allowing_for
 from phylink.detectors.quadratic import QuadraticDetector, proof_for, whitened_form, with_weight_floor
-from phylink.theory.ascent import best_linear_reply, refined_reply
+from phylink.theory.gaussian.ascent import best_linear_reply, refined_reply
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.gaussian.region import error_region
 from phylink.theory.linalg import blas_threads_for
-from phylink.theory.model import GaussianModel
-from phylink.theory.region import error_region
 
 _SHARES = (1e-4, 1e-3, 1e-2, 3e-2, 0.1, 0.3)
 _CLOSE_ENOUGH = 1.002

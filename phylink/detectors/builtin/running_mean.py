@@ -3,7 +3,7 @@
 import numpy as np
 
 from phylink.detectors.definition import BuiltinDetector
-from phylink.theory.alignment import Alignment
+from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
 
 

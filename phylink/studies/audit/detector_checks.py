@@ -10,7 +10,7 @@ from phylink.findings.finding import Finding
 from phylink.report.numbers import rate
 from phylink.sources.source import Source
 from phylink.studies.audit.outcomes import DetectorAudit
-from phylink.theory.covariance import canonical, means
+from phylink.theory.gaussian.covariance import canonical, means
 from phylink.theory.linalg import power
 from phylink.trial.contest import Contest
 from phylink.trial.trial import Trial

@@ -14,9 +14,9 @@ from phylink.studies.backing import can_show, is_near, modelled_worst
 from phylink.studies.bound.result import MeasuredRate
 from phylink.studies.curves import Curves, curves_around, curves_at
 from phylink.studies.divergence import plain_model
-from phylink.theory.covariance import JointCovariance, scatter
 from phylink.theory.frames import joined
-from phylink.theory.solver import optimal_attack
+from phylink.theory.gaussian.covariance import JointCovariance, scatter
+from phylink.theory.solver.optimal import optimal_attack
 from phylink.trial.contest import Contest
 from phylink.trial.lineup import REFERENCE, Lineup
 from phylink.trial.requirements import possible_attacks

@@ -10,7 +10,7 @@ from phylink.sources.enrolling import Needs
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.studies.band import quick_guarantee
-from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.trial.contest import Contest
 from phylink.trial.guarantees import Guarantee, aligned_guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import limit_on, limiting_attack, papers_curve

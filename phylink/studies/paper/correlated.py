@@ -9,14 +9,14 @@ from phylink.progress import report_progress
 from phylink.report.line_plot import Line
 from phylink.studies.paper.exhibit import Claim, Exhibit, figure, table
 from phylink.studies.paper.uncorrelated import SIZES
-from phylink.theory.covariance import canonical
-from phylink.theory.fixed_point import relaxed
+from phylink.theory.gaussian.covariance import canonical
+from phylink.theory.gaussian.paper_models import wishart_model
+from phylink.theory.gaussian.perturbation import perturbation_analysis
 from phylink.theory.linalg import Array
-from phylink.theory.paper_models import wishart_model
-from phylink.theory.perturbation import perturbation_analysis
 from phylink.theory.rates import clopper_pearson
 from phylink.theory.seeds import generator
-from phylink.theory.solver import optimal_attack
+from phylink.theory.solver.fixed_point import relaxed
+from phylink.theory.solver.optimal import optimal_attack
 
 PRINTED_TABLE_2 = dict(zip(SIZES, (43, 10, 0, 0, 0, 0), strict=True))
 _NEIGHBOURS = 10

@@ -7,9 +7,9 @@ from scipy.optimize import brentq
 
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line
 from phylink.studies.paper.exhibit import Claim, Exhibit, figure, table
-from phylink.theory.paper_models import identity_model
-from phylink.theory.region import error_region
-from phylink.theory.solver import optimal_attack
+from phylink.theory.gaussian.paper_models import identity_model
+from phylink.theory.gaussian.region import error_region
+from phylink.theory.solver.optimal import optimal_attack
 
 SIZES = (2, 4, 8, 16, 32, 64)
 PRINTED_TABLE_1 = {

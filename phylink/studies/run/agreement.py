@@ -9,7 +9,7 @@ from scipy.special import ndtr, ndtri
 from phylink.report.numbers import rate
 from phylink.sources.link import LinkSource
 from phylink.studies.run.result import Point
-from phylink.theory.covariance import canonical
+from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.rates import Z_95, Interval, clopper_pearson
 
 _RISK = 1e-3

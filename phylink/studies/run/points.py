@@ -6,8 +6,8 @@ from typing import Any
 from phylink.attacks.on_streams import StackAttack
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.studies.run.result import Point
-from phylink.theory.gaussian_attack import GaussianAttack
-from phylink.theory.region import error_region
+from phylink.theory.gaussian.attack import GaussianAttack
+from phylink.theory.gaussian.region import error_region
 from phylink.trial.contest import Contest
 from phylink.trial.trial import Trial
 

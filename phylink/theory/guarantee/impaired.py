@@ -12,10 +12,10 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import ndtr
 
-from phylink.theory.covariance import JointCovariance, canonical, means
-from phylink.theory.distortions import NEPERS_PER_DB, Distortions, slope_grid
-from phylink.theory.fitted_guarantee import FittedProof
-from phylink.theory.guarantee import Guarantee, Line, from_log
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
+from phylink.theory.guarantee.fitted import FittedProof
+from phylink.theory.guarantee.quadratic import Guarantee, Line, from_log
+from phylink.theory.impaired.model import NEPERS_PER_DB, Distortions, slope_grid
 from phylink.theory.linalg import Array, adjoint, blas_threads_for, hermitian_part
 
 _GAIN_EDGES = np.linspace(-12, 12, 961)

@@ -8,13 +8,13 @@ from functools import cache, cached_property
 import numpy as np
 
 from phylink.errors import PhylinkError
-from phylink.theory.chernoff import attack_of_order, order_for
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, forged_ratios
+from phylink.theory.gaussian.attack import GaussianAttack, forged_ratios
+from phylink.theory.gaussian.chernoff import attack_of_order, order_for
+from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.gaussian.region import ErrorRegion
 from phylink.theory.linalg import Array, blas_threads_for
-from phylink.theory.model import GaussianModel
-from phylink.theory.region import ErrorRegion
-from phylink.theory.separable import Separable
+from phylink.theory.separable.law import Separable
 
 MAX_MODE_SIZE = 1024
 """Of the three summaries of one mode together."""

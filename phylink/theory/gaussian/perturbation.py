@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, linear_attack, own_noise
+from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, own_noise
+from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.gaussian.region import error_region
 from phylink.theory.linalg import Array, adjoint, complex_normal
-from phylink.theory.region import error_region
 
 
 def perturbation_analysis(

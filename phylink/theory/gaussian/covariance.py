@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
 from phylink.findings.finding import Finding
-from phylink.theory.canonical import CanonicalForm
+from phylink.theory.gaussian.canonical import CanonicalForm
 from phylink.theory.linalg import Array, as_covariance, as_matrix, as_vector, rounding_of
 
 MAX_N = 1024

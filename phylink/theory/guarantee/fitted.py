@@ -9,8 +9,8 @@ from collections.abc import Callable
 import numpy as np
 from scipy.linalg import solve_triangular
 
-from phylink.theory.canonical import CanonicalForm
-from phylink.theory.guarantee import GuaranteeProof, Line, form_on_choice_knowledge_noise
+from phylink.theory.gaussian.canonical import CanonicalForm
+from phylink.theory.guarantee.quadratic import GuaranteeProof, Line, form_on_choice_knowledge_noise
 from phylink.theory.linalg import Array, adjoint, power
 
 

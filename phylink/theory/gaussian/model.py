@@ -4,14 +4,14 @@ from functools import cache, cached_property
 
 from phylink.errors import PhylinkError
 from phylink.progress import report_progress
-from phylink.theory.ascent import maximin_from
-from phylink.theory.chernoff import chernoff_attack
-from phylink.theory.covariance import JointCovariance, canonical, with_z_cut_to
-from phylink.theory.estimation import SampleCovariance
-from phylink.theory.gaussian_attack import GaussianAttack
+from phylink.theory.gaussian.ascent import maximin_from
+from phylink.theory.gaussian.attack import GaussianAttack
+from phylink.theory.gaussian.chernoff import chernoff_attack
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, with_z_cut_to
+from phylink.theory.gaussian.estimation import SampleCovariance
+from phylink.theory.gaussian.region import error_region
 from phylink.theory.linalg import Array
-from phylink.theory.region import error_region
-from phylink.theory.solver import OptimalAttack, optimal_attack
+from phylink.theory.solver.optimal import OptimalAttack, optimal_attack
 
 
 class GaussianModel:

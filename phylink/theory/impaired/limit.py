@@ -12,12 +12,12 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from phylink.theory.chernoff import tilt_for
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.distorted_density import DistortedDensity, Prior, decoupled, slope_resolution
-from phylink.theory.distortions import NEPERS_PER_DB, Distortions, slope_grid
 from phylink.theory.frames import spans
-from phylink.theory.gaussian_attack import GaussianAttack, forged_factor, whitened_forged_factor
+from phylink.theory.gaussian.attack import GaussianAttack, forged_factor, whitened_forged_factor
+from phylink.theory.gaussian.chernoff import tilt_for
+from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.impaired.density import DistortedDensity, Prior, decoupled, slope_resolution
+from phylink.theory.impaired.model import NEPERS_PER_DB, Distortions, slope_grid
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.seeds import generator
 

@@ -8,9 +8,7 @@ import numpy as np
 from scipy.optimize import minimize
 from scipy.special import ndtri
 
-from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.fixed_point import Pair
-from phylink.theory.gaussian_attack import (
+from phylink.theory.gaussian.attack import (
     GaussianAttack,
     forged_ratios,
     from_whitened,
@@ -18,7 +16,9 @@ from phylink.theory.gaussian_attack import (
     whitened_floor,
     whitened_gain,
 )
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, one_blas_thread
+from phylink.theory.solver.fixed_point import Pair
 
 _ORDERS = 0.1, 0.95
 

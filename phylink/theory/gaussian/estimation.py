@@ -16,14 +16,14 @@ from scipy.special import stdtrit
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.theory.canonical import CanonicalForm
-from phylink.theory.covariance import JointCovariance, canonical, scatter
 from phylink.theory.frames import Frames
-from phylink.theory.gaussian_attack import triangular_factor, whitened_floor
+from phylink.theory.gaussian.attack import triangular_factor, whitened_floor
+from phylink.theory.gaussian.canonical import CanonicalForm
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, scatter
+from phylink.theory.gaussian.region import exact_curves
 from phylink.theory.linalg import Array, adjoint, blas_threads_for, power, psd_factor
 from phylink.theory.rates import Interval
-from phylink.theory.region import exact_curves
-from phylink.theory.solver import infinite_cause, solve_whitened
+from phylink.theory.solver.optimal import infinite_cause, solve_whitened
 
 FRAMES_PER_DIMENSION = 50
 

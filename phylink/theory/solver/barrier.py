@@ -7,8 +7,8 @@ one; the loop ends when they meet.
 
 import numpy as np
 
-from phylink.theory.convex import ConvexProblem, Iterate
 from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.solver.convex import ConvexProblem, Iterate
 
 _MAX_STEPS = 400
 _MAX_INNER_STEPS = 200

@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.theory.canonical import CanonicalForm
+from phylink.theory.gaussian.canonical import CanonicalForm
 from phylink.theory.linalg import Array, adjoint, hermitian_part, power
 
 

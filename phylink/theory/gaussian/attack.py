@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError
-from phylink.theory.canonical import CanonicalForm
-from phylink.theory.covariance import JointCovariance, canonical, means
+from phylink.theory.gaussian.canonical import CanonicalForm
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.linalg import (
     Array,
     adjoint,

@@ -14,8 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import i0e
 
-from phylink.theory.distortions import Distortions
 from phylink.theory.frames import spans
+from phylink.theory.impaired.model import Distortions
 from phylink.theory.linalg import Array, adjoint, hermitian_part, power
 
 _HERMITE = ((0.0, 2 / 3), (np.sqrt(3), 1 / 6), (-np.sqrt(3), 1 / 6))

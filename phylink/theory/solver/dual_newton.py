@@ -7,8 +7,8 @@ from the optimum. It then gives up, and the barrier method takes over.
 
 import numpy as np
 
-from phylink.theory.convex import ConvexProblem, Iterate
 from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.solver.convex import ConvexProblem, Iterate
 
 _MAX_STEPS = 12
 _MAX_INNER_STEPS = 20

@@ -9,13 +9,13 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from phylink.errors import PhylinkError, unknown, warn
-from phylink.theory import barrier, dual_newton, fixed_point
-from phylink.theory.canonical import CanonicalForm
-from phylink.theory.convex import ConvexProblem
-from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.fixed_point import Pair
-from phylink.theory.gaussian_attack import GaussianAttack, as_noise_floor, from_whitened, offset_for, whitened_floor
+from phylink.theory.gaussian.attack import GaussianAttack, as_noise_floor, from_whitened, offset_for, whitened_floor
+from phylink.theory.gaussian.canonical import CanonicalForm
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, power
+from phylink.theory.solver import barrier, dual_newton, fixed_point
+from phylink.theory.solver.convex import ConvexProblem
+from phylink.theory.solver.fixed_point import Pair
 
 TOLERANCE = 1e-8
 _MAX_ITERATIONS = 10_000

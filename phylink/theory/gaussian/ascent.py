@@ -11,9 +11,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.optimize import minimize
 
-from phylink.theory.covariance import JointCovariance, canonical
-from phylink.theory.fixed_point import Pair
-from phylink.theory.gaussian_attack import (
+from phylink.theory.gaussian.attack import (
     GaussianAttack,
     floor_factor,
     from_whitened,
@@ -22,10 +20,12 @@ from phylink.theory.gaussian_attack import (
     triangular_factor,
     whitened_gain,
 )
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, complex_normal, one_blas_thread
 from phylink.theory.quadform import QuadraticForm
 from phylink.theory.rates import check_rate
-from phylink.theory.solver import optimal_attack
+from phylink.theory.solver.fixed_point import Pair
+from phylink.theory.solver.optimal import optimal_attack
 
 _Test = Callable[[Array], tuple[Array, Array, Array, float]]
 """From the factor F of (x̃, r): eigenvalues and eigenvectors V of F* Q F, then Q F V and the threshold."""

@@ -9,8 +9,8 @@ alone, and how hard to pull.
 import numpy as np
 from scipy.linalg import lapack
 
-from phylink.theory.covariance import JointCovariance, scatter
 from phylink.theory.frames import Frames
+from phylink.theory.gaussian.covariance import JointCovariance, scatter
 from phylink.theory.linalg import Array, adjoint, hermitian_part
 
 _PULLS = (1.0, 0.7, 0.4, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-5)

@@ -8,8 +8,8 @@ from numpy.typing import ArrayLike
 from scipy.optimize.elementwise import find_root
 
 from phylink.errors import PhylinkError, warn
-from phylink.theory.covariance import JointCovariance
-from phylink.theory.gaussian_attack import GaussianAttack, forged_ratios, has_alices_mean
+from phylink.theory.gaussian.attack import GaussianAttack, forged_ratios, has_alices_mean
+from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.linalg import Array
 from phylink.theory.quadform import QuadraticForm
 

@@ -6,7 +6,7 @@ from numbers import Integral
 import numpy as np
 
 from phylink.errors import PhylinkError
-from phylink.theory.covariance import JointCovariance
+from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.linalg import adjoint, complex_normal
 
 

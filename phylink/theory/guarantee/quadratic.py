@@ -17,8 +17,8 @@ from numpy.typing import ArrayLike
 from scipy.interpolate import CubicSpline
 from scipy.optimize import minimize_scalar
 
-from phylink.theory.canonical import CanonicalForm
-from phylink.theory.gaussian_attack import floor_factor
+from phylink.theory.gaussian.attack import floor_factor
+from phylink.theory.gaussian.canonical import CanonicalForm
 from phylink.theory.linalg import Array, adjoint, hermitian_part
 from phylink.theory.quadform import QuadraticForm
 

@@ -1,0 +1,1 @@
+"""The proofs that no attack gets β above some value."""

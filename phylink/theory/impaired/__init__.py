@@ -1,0 +1,1 @@
+"""A receiver that gives each packet a random phase, timing and gain."""

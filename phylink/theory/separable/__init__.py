@@ -1,0 +1,1 @@
+"""The theory of long enrolments, which splits into the channel's modes."""
