@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from phylink.errors import PhylinkError
-from phylink.link.interpolation import estimate_noise, estimator_matrix
-from phylink.link.own_channel import OwnLinkSpec
-from phylink.link.pilots import error_share, noiseless_estimates
-from phylink.link.profiles import frequency_covariance, pairing, spatial_factor
+from phylink.link.channels.own_channel import OwnLinkSpec
+from phylink.link.channels.profiles import frequency_covariance, pairing, spatial_factor
+from phylink.link.radio.interpolation import estimate_noise, estimator_matrix
+from phylink.link.radio.pilots import error_share, noiseless_estimates
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import spans
 from phylink.theory.gaussian.covariance import JointCovariance, scatter

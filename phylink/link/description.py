@@ -4,7 +4,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from phylink.files import PathLike
-from phylink.link.own_channel import check_channel
+from phylink.link.channels.own_channel import check_channel
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 

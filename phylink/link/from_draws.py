@@ -6,10 +6,10 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.link.fading import Fading
+from phylink.link.channels.fading import Fading
+from phylink.link.radio.sounding import Sounder
+from phylink.link.radio.transmitter import LinkFrames
 from phylink.link.simulator import LinkSimulator
-from phylink.link.sounding import Sounder
-from phylink.link.transmitter import LinkFrames
 from phylink.theory.linalg import Array
 
 _PROBE = 1024.0

@@ -8,11 +8,11 @@ from typing import Literal
 import numpy as np
 
 from phylink.link.analytic import informative_antennas
-from phylink.link.channels import Channels, Drawer
-from phylink.link.fading import Fading
-from phylink.link.own_channel import OwnLinkSpec
-from phylink.link.sounding import Sounder, sounder
-from phylink.link.transmitter import LinkFrames, SharedBlocks
+from phylink.link.channels.fading import Fading
+from phylink.link.channels.own_channel import OwnLinkSpec
+from phylink.link.channels.three_links import Channels, Drawer
+from phylink.link.radio.sounding import Sounder, sounder
+from phylink.link.radio.transmitter import LinkFrames, SharedBlocks
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array

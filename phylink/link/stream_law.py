@@ -3,11 +3,11 @@
 import numpy as np
 
 from phylink.link.analytic import antenna_mixing, informative_antennas
-from phylink.link.channels import Channels
-from phylink.link.interpolation import estimate_noise
-from phylink.link.own_channel import OwnLinkSpec
-from phylink.link.pilots import error_share, noiseless_estimates, own_and_partners
-from phylink.link.profiles import frequency_covariance
+from phylink.link.channels.own_channel import OwnLinkSpec
+from phylink.link.channels.profiles import frequency_covariance
+from phylink.link.channels.three_links import Channels
+from phylink.link.radio.interpolation import estimate_noise
+from phylink.link.radio.pilots import error_share, noiseless_estimates, own_and_partners
 from phylink.scenario.link_keys import LinkSpec, Protocol
 from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.linalg import Array

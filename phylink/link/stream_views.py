@@ -6,8 +6,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from phylink.link.analytic import line_of_sight
-from phylink.link.interpolation import estimator_matrix
-from phylink.link.receiver import BobsReceiver
+from phylink.link.radio.interpolation import estimator_matrix
+from phylink.link.radio.receiver import BobsReceiver
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.linalg import Array, adjoint

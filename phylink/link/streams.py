@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.link.channels import Channels
-from phylink.link.fading import Fading
-from phylink.link.own_channel import OwnLinkSpec
-from phylink.link.sounding import sounder
+from phylink.link.channels.fading import Fading
+from phylink.link.channels.own_channel import OwnLinkSpec
+from phylink.link.channels.three_links import Channels
+from phylink.link.radio.sounding import sounder
+from phylink.link.radio.transmitter import LinkFrames, SharedBlocks
 from phylink.link.stream_law import antenna_pairs, time_covariance
-from phylink.link.transmitter import LinkFrames, SharedBlocks
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array, psd_factor
 from phylink.theory.seeds import derive, generator

@@ -17,8 +17,8 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.link import analytic
 from phylink.link.description import Link, as_link
-from phylink.link.impairments import offsets_of
-from phylink.link.pilots import check_slot
+from phylink.link.radio.impairments import offsets_of
+from phylink.link.radio.pilots import check_slot
 from phylink.link.stream_law import stream_law, why_not_separable
 from phylink.link.stream_views import Summaries, covariance_of_means
 from phylink.progress import report_progress

@@ -12,10 +12,10 @@ from phylink.findings import codes
 from phylink.findings.finding import Effect, Finding
 from phylink.findings.validity import Validity
 from phylink.link import analytic
+from phylink.link.channels.own_channel import on_own_channel
 from phylink.link.description import Link, as_link
-from phylink.link.impairments import distortions_of
-from phylink.link.own_channel import on_own_channel
-from phylink.link.pilots import check_slot
+from phylink.link.radio.impairments import distortions_of
+from phylink.link.radio.pilots import check_slot
 from phylink.progress import report_progress, tracked
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
 from phylink.scenario.link_keys import LinkSpec

@@ -12,7 +12,7 @@ from phylink.files import PathLike
 from phylink.findings import codes
 from phylink.link import analytic
 from phylink.link.description import Link, as_link
-from phylink.link.impairments import as_eve_receives
+from phylink.link.radio.impairments import as_eve_receives
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import warn_of_units
@@ -22,7 +22,7 @@ from phylink.theory.linalg import Array, as_matrix
 from phylink.theory.seeds import derive
 
 if TYPE_CHECKING:
-    from phylink.link.transmitter import LinkFrames
+    from phylink.link.radio.transmitter import LinkFrames
 
 _MAX_VALUES = 2**26
 _WITH_EVES_CHANNEL = codes.METHOD(

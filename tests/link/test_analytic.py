@@ -3,7 +3,7 @@ import pytest
 from scipy.special import j0
 
 import phylink
-from phylink.link.interpolation import interpolation_matrix
+from phylink.link.radio.interpolation import interpolation_matrix
 from tests.helpers import random_matrix
 
 DEFAULT = phylink.Scenario()

@@ -1,8 +1,8 @@
 import numpy as np
 
 import phylink
-from phylink.link import payload
 from phylink.link.backend import phy, seeded, tf
+from phylink.link.radio import payload
 from phylink.link.simulator import LinkSimulator
 from tests.helpers import SIGMAS
 

@@ -5,7 +5,7 @@ import pytest
 
 import phylink
 from benchmarks.rare_events import STRONG_LINK
-from phylink.link.transmitter import LinkFrames
+from phylink.link.radio.transmitter import LinkFrames
 from phylink.sources.link import LinkSource
 from phylink.theory.gaussian.attack import forged_factor
 

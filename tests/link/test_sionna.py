@@ -8,10 +8,10 @@ from scipy.special import j0
 import phylink
 from benchmarks.plain_link import PlainLink
 from phylink.link.backend import phy, seeded, tf
-from phylink.link.fading import Fading
+from phylink.link.channels.fading import Fading
+from phylink.link.channels.quick_cdl import QuickCdl
+from phylink.link.channels.quick_tdl import QuickTdl
 from phylink.link.installation import sionna_folder
-from phylink.link.quick_cdl import QuickCdl
-from phylink.link.quick_tdl import QuickTdl
 from phylink.link.simulator import LinkSimulator
 from phylink.scenario.link_keys import ChannelModel
 from tests.helpers import SIGMAS, assert_covariance, forged_covariance

@@ -6,9 +6,9 @@ import pytest
 import phylink
 from phylink.link import analytic
 from phylink.link.backend import phy, seeded, tf
-from phylink.link.interpolation import data_error_variances, data_interpolation_matrix
+from phylink.link.radio.interpolation import data_error_variances, data_interpolation_matrix
+from phylink.link.radio.sounding import Sounder, pusch_config
 from phylink.link.simulator import LinkSimulator
-from phylink.link.sounding import Sounder, pusch_config
 from phylink.theory.linalg import complex_normal
 from tests.helpers import SIGMAS, assert_covariance
 

@@ -3,8 +3,8 @@ import pytest
 
 import phylink
 from phylink.link import analytic
-from phylink.link.eves_estimate import EvesChannelEstimator
-from phylink.link.precoding import CappedInverse, relative_power
+from phylink.link.radio.eves_estimate import EvesChannelEstimator
+from phylink.link.radio.precoding import CappedInverse, relative_power
 from phylink.link.simulator import LinkSimulator
 from tests.helpers import SIGMAS, assert_covariance, random_matrix
 

@@ -10,7 +10,7 @@ from phylink.files import PathLike
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.link.description import Link, as_link
-from phylink.link.pilots import check_slot
+from phylink.link.radio.pilots import check_slot
 from phylink.progress import expect_frames, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
 from phylink.sources.enrolling import Needs

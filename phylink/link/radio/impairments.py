@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phylink.link.interpolation import estimate_noise, estimator_matrix
+from phylink.link.radio.interpolation import estimate_noise, estimator_matrix
 from phylink.scenario.link_keys import Impairments, LinkSpec
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.impaired.model import Distortions

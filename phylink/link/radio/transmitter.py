@@ -8,13 +8,13 @@ from typing import ClassVar, Self
 import numpy as np
 
 from phylink.link.analytic import informative_antennas, plain_routing
-from phylink.link.eves_estimate import EvesChannelEstimator
-from phylink.link.interpolation import data_error_variances
-from phylink.link.payload import modem
-from phylink.link.pilots import noiseless_estimates, on_the_pilots
-from phylink.link.precoding import CappedInverse, Precoder, ZeroForcing, relative_power
-from phylink.link.receiver import BobsReceiver
-from phylink.link.sounding import sounder
+from phylink.link.radio.eves_estimate import EvesChannelEstimator
+from phylink.link.radio.interpolation import data_error_variances
+from phylink.link.radio.payload import modem
+from phylink.link.radio.pilots import noiseless_estimates, on_the_pilots
+from phylink.link.radio.precoding import CappedInverse, Precoder, ZeroForcing, relative_power
+from phylink.link.radio.receiver import BobsReceiver
+from phylink.link.radio.sounding import sounder
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array

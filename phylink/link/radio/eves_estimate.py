@@ -3,7 +3,7 @@
 import numpy as np
 
 from phylink.link.analytic import informative_antennas, ls_covariance
-from phylink.link.pilots import on_the_pilots
+from phylink.link.radio.pilots import on_the_pilots
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array, adjoint
 

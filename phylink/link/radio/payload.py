@@ -6,7 +6,7 @@ from functools import lru_cache
 import numpy as np
 
 from phylink.link.backend import Tensor, compiled, phy, seeded, tf
-from phylink.link.sounding import through
+from phylink.link.radio.sounding import through
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
 

@@ -6,9 +6,9 @@ from collections.abc import Callable
 import numpy as np
 
 from phylink.link.backend import compiled, phy, seeded
-from phylink.link.channels import Channels, link_shapes, with_eves_correlation, with_spatial_correlation
-from phylink.link.profiles import steering, tap_response
-from phylink.link.standard_channels import StandardChannel, standard_channel
+from phylink.link.channels.profiles import steering, tap_response
+from phylink.link.channels.standard import StandardChannel, standard_channel
+from phylink.link.channels.three_links import Channels, link_shapes, with_eves_correlation, with_spatial_correlation
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
 

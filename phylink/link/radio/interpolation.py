@@ -5,9 +5,9 @@ Sionna's interpolators compute the same maps for every frame anew; tests compare
 
 import numpy as np
 
-from phylink.link.own_channel import OwnLinkSpec
-from phylink.link.pilots import error_share, own_and_partners
-from phylink.link.profiles import tap_response
+from phylink.link.channels.own_channel import OwnLinkSpec
+from phylink.link.channels.profiles import tap_response
+from phylink.link.radio.pilots import error_share, own_and_partners
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array, adjoint, power, psd_factor
 

@@ -12,10 +12,10 @@ from pydantic import ConfigDict
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.link import own_shapes
-from phylink.link.channels import Channels, link_shapes
-from phylink.link.data_set import EntriesInOrder, is_data_set
-from phylink.link.own_model import MixedModel
+from phylink.link.channels import own_shapes
+from phylink.link.channels.data_set import EntriesInOrder, is_data_set
+from phylink.link.channels.own_model import MixedModel
+from phylink.link.channels.three_links import Channels, link_shapes
 from phylink.scenario.link_keys import Channel, LinkSpec
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, complex_normal, power

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.link.profiles import pairing, spatial_factor
+from phylink.link.channels.profiles import pairing, spatial_factor
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
 

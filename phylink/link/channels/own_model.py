@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from phylink.link import own_shapes
-from phylink.link.channels import Channels, with_eves_correlation, with_spatial_correlation
-from phylink.link.path_loss import PathLoss, unshared_path_loss
+from phylink.link.channels import own_shapes
+from phylink.link.channels.path_loss import PathLoss, unshared_path_loss
+from phylink.link.channels.three_links import Channels, with_eves_correlation, with_spatial_correlation
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import spans
 from phylink.theory.gaussian.covariance import scatter

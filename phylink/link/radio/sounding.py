@@ -8,8 +8,8 @@ import numpy as np
 from scipy.sparse import csr_array, vstack
 
 from phylink.link.backend import Tensor, compiled, phy, tf
-from phylink.link.pilots import DMRS_PORTS, dmrs_symbols
-from phylink.link.precoding import product
+from phylink.link.radio.pilots import DMRS_PORTS, dmrs_symbols
+from phylink.link.radio.precoding import product
 from phylink.scenario.link_keys import Ofdm
 from phylink.theory.linalg import Array, complex_normal
 

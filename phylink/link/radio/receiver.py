@@ -4,8 +4,8 @@ from functools import cached_property
 
 import numpy as np
 
-from phylink.link.impairments import distortion
-from phylink.link.interpolation import data_interpolation_matrix, interpolation_matrix
+from phylink.link.radio.impairments import distortion
+from phylink.link.radio.interpolation import data_interpolation_matrix, interpolation_matrix
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
 

@@ -6,8 +6,8 @@ from functools import lru_cache
 import numpy as np
 
 from phylink.link.backend import Tensor, compiled, phy, tf
-from phylink.link.quick_cdl import QuickCdl
-from phylink.link.quick_tdl import QuickTdl
+from phylink.link.channels.quick_cdl import QuickCdl
+from phylink.link.channels.quick_tdl import QuickTdl
 from phylink.scenario.link_keys import Channel
 
 

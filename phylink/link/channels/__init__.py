@@ -1,0 +1,1 @@
+"""The channels between Alice, Bob and Eve: the built-in ones and the user's own."""

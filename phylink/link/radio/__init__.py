@@ -1,0 +1,1 @@
+"""What the radios do: pilots, estimators, impairments, Eve's transmitter and the payload."""
