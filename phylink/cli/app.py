@@ -161,7 +161,7 @@ def audit(
         phylink audit detector.py:score ofdm --compare glrt --roc roc.pdf --table table.tex
         phylink audit recommended capture.pcap --alpha 0.1
     """
-    from phylink.data.containers.writing import check_archive_name
+    from phylink.data.readers.containers.writing import check_archive_name
 
     alphas = _rates(alpha or ["0.01"])
     if export_attack:

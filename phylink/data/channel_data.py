@@ -7,8 +7,8 @@ from pathlib import Path
 import numpy as np
 
 from phylink.data.cleaning import Cleaning
-from phylink.data.layout import StoredFrame
-from phylink.data.survey import Survey
+from phylink.data.readers.layout import StoredFrame
+from phylink.data.survey.recordings import Survey
 from phylink.errors import PhylinkError
 from phylink.findings.finding import Finding, as_texts
 from phylink.findings.validity import Validity

@@ -7,12 +7,12 @@ from dataclasses import replace
 import numpy as np
 
 from phylink.data.channel_data import ChannelData, with_findings
-from phylink.data.containers.variable import Variable
-from phylink.data.layout import Shape, check_size, selection
-from phylink.data.model_checks import NO_Z
-from phylink.data.precision import precision_warning
-from phylink.data.text.matrix import parse_matrix
-from phylink.data.text.rows import Text
+from phylink.data.checks.model import NO_Z
+from phylink.data.checks.precision import precision_warning
+from phylink.data.readers.containers.variable import Variable
+from phylink.data.readers.layout import Shape, check_size, selection
+from phylink.data.readers.text.matrix import parse_matrix
+from phylink.data.readers.text.rows import Text
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding

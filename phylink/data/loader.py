@@ -8,20 +8,21 @@ from typing import Any
 
 import numpy as np
 
-from phylink.data import covariances, survey_files
-from phylink.data.captures import read_raw_capture
+from phylink.data import covariances
 from phylink.data.channel_data import ChannelData, with_findings
+from phylink.data.checks.streams import streams_in_rows
 from phylink.data.cleaning import STEPS
-from phylink.data.containers.variable import from_values
-from phylink.data.impostor import mac_address, with_impostor
-from phylink.data.one_capture import Given, on_the_layout, read_capture
-from phylink.data.opening import opened
 from phylink.data.packets import Grid, Packets, no_eve
-from phylink.data.reading import ReadingOptions, read_packets
+from phylink.data.readers.captures import read_raw_capture
+from phylink.data.readers.containers.variable import from_values
+from phylink.data.readers.one_capture import Given, on_the_layout, read_capture
+from phylink.data.readers.opening import opened
+from phylink.data.readers.reading import ReadingOptions, read_packets
+from phylink.data.readers.variables import Variables
 from phylink.data.samples import from_packets
-from phylink.data.streams import streams_in_rows
-from phylink.data.survey_data import from_labelled
-from phylink.data.variables import Variables
+from phylink.data.survey import files as survey_files
+from phylink.data.survey.building import from_labelled
+from phylink.data.survey.impostor import mac_address, with_impostor
 from phylink.errors import PhylinkError, unknown
 from phylink.files import PathLike, is_path
 from phylink.findings import codes

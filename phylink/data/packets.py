@@ -4,7 +4,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phylink.data.layout import StoredFrame
+from phylink.data.readers.layout import StoredFrame
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 

@@ -7,12 +7,12 @@ from functools import partial
 import numpy as np
 
 from phylink.data.channel_data import ChannelData, Recording, sample_of, with_findings
+from phylink.data.checks.eves_radio import on_rows_of_z, with_best_z
+from phylink.data.checks.model import NO_Z, Examination, examine, independent_frames, phase_groups
+from phylink.data.checks.screening import screened
 from phylink.data.cleaning import STEPS, Cleaning, fit_aligner
-from phylink.data.eves_radio import on_rows_of_z, with_best_z
-from phylink.data.layout import check_size
-from phylink.data.model_checks import NO_Z, Examination, examine, independent_frames, phase_groups
 from phylink.data.packets import Packets
-from phylink.data.screening import screened
+from phylink.data.readers.layout import check_size
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding

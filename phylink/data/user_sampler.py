@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from phylink.data.layout import check_size
+from phylink.data.readers.layout import check_size
 from phylink.errors import PhylinkError
 from phylink.theory.linalg import Array
 

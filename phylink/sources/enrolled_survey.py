@@ -11,7 +11,7 @@ from phylink.attacks.definition import EvesKnowledge
 from phylink.attacks.observation import Attack
 from phylink.attacks.tuned_guess import flood, tuned_guess
 from phylink.data.channel_data import ChannelData
-from phylink.data.survey import Trials
+from phylink.data.survey.recordings import Trials
 from phylink.errors import PhylinkError
 from phylink.sources.received import ReceivedFrames
 from phylink.sources.source import Enrolling, Role

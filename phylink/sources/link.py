@@ -5,8 +5,8 @@ from functools import cached_property, partial
 from typing import TYPE_CHECKING
 
 from phylink.attacks.definition import EveAbilities
-from phylink.data.model_checks import Examination, examine
-from phylink.data.offsets import describe
+from phylink.data.checks.impairments import describe
+from phylink.data.checks.model import Examination, examine
 from phylink.data.packets import Packets, whole_grid
 from phylink.findings import codes
 from phylink.findings.finding import Effect, Finding

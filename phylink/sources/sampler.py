@@ -10,7 +10,7 @@ import numpy as np
 
 from phylink.attacks.definition import EveAbilities
 from phylink.attacks.guesses import guesses_from
-from phylink.data.model_checks import NO_Z, examine
+from phylink.data.checks.model import NO_Z, examine
 from phylink.data.packets import Packets, whole_grid
 from phylink.data.user_sampler import CheckedSampler, Sampler
 from phylink.findings import codes

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from phylink.attacks.definition import EveAbilities
-from phylink.data.layout import StoredFrame
+from phylink.data.readers.layout import StoredFrame
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack

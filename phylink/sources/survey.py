@@ -6,7 +6,7 @@ import numpy as np
 
 from phylink.attacks.definition import EveAbilities
 from phylink.data.channel_data import ChannelData
-from phylink.data.survey import Trials
+from phylink.data.survey.recordings import Trials
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding

@@ -9,7 +9,7 @@ import numpy as np
 from phylink.attacks.guesses import PartOfZ, blends, random_channel
 from phylink.attacks.observation import Attack, Observation, ObservingAttack
 from phylink.data.channel_data import Recording
-from phylink.data.survey import Survey, Trials
+from phylink.data.survey.recordings import Survey, Trials
 from phylink.errors import PhylinkError
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from phylink.data.channel_data import ChannelData
-from phylink.data.survey import Trials
+from phylink.data.survey.recordings import Trials
 from phylink.errors import PhylinkError
 from phylink.sources.enrolled_survey import EnrolledSurvey
 from phylink.sources.source import Role, Units

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Any, Literal
 
-from phylink.data.containers.writing import check_archive_name, write_archive
+from phylink.data.readers.containers.writing import check_archive_name, write_archive
 from phylink.detectors.builtin.aligned import guaranteed_detector
 from phylink.detectors.builtin.neyman_pearson import neyman_pearson
 from phylink.detectors.builtin.recommended import recommend

@@ -8,9 +8,9 @@ import numpy as np
 import pytest
 
 import phylink
-from phylink.data.captures import read_raw_capture
 from phylink.data.channel_data import recording_of
-from phylink.data.reading import ReadingOptions
+from phylink.data.readers.captures import read_raw_capture
+from phylink.data.readers.reading import ReadingOptions
 
 RNG = np.random.default_rng(0)
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 from pydantic import Field
 
-from phylink.data.survey import Trials
+from phylink.data.survey.recordings import Trials
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.report.heat_map import HeatMap, Side
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot

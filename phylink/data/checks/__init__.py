@@ -1,0 +1,1 @@
+"""Whether recorded packets are sound, and fit the Gaussian model."""

@@ -1,0 +1,1 @@
+"""Packets from several places and visits."""
