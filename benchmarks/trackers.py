@@ -6,7 +6,7 @@ import phylink
 from benchmarks.common import row
 from phylink.detectors.tracking import TrackedScore
 from phylink.sources.enrolled_link import EnrolledLink
-from phylink.trial.closed_loop import ClosedLoop, streams_of
+from phylink.trial.tracking.closed_loop import ClosedLoop, streams_of
 
 SLOW = {"eve.capability": "over-the-air", "eve.snr_db": 30, "eve.rho_ae": 0.96, "protocol.tracked_packets": 60}
 """Changes to `walking` after which Eve knows the channel well."""

@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from phylink.detectors.definition import Score
-from phylink.detectors.stand_in import QuadraticStandIn, StandIns
+from phylink.detectors.surrogate import QuadraticStandIn, StandIns
 from phylink.theory.linalg import Array
 
 _MOST_APART = 10.01

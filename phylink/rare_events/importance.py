@@ -15,7 +15,7 @@ from scipy.special import i0e
 
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import form_on
-from phylink.detectors.stand_in import QuadraticStandIn
+from phylink.detectors.surrogate import QuadraticStandIn
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, stretched
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, adjoint, complex_normal, power

@@ -16,9 +16,9 @@ from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.gaussian.shrinkage import strongest_part
 from phylink.theory.seeds import derive
 from phylink.trial.forger import Forger
-from phylink.trial.rare_misses import RareMisses
 from phylink.trial.senders import Eve
-from phylink.trial.tally import Tally, count
+from phylink.trial.statistics.rare_misses import RareMisses
+from phylink.trial.statistics.tally import Tally, count
 
 _SCORES_PER_FRAME = 10
 """A search may score so many forgeries for each test frame."""

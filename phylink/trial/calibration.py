@@ -9,7 +9,7 @@ import numpy as np
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import QuadraticDetector
-from phylink.detectors.stand_in import StandIns
+from phylink.detectors.surrogate import StandIns
 from phylink.detectors.tracking import at_threshold
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
@@ -17,9 +17,9 @@ from phylink.sources.source import Source, Units
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson, wilson
-from phylink.trial.closed_loop import ClosedLoop, Streams, streams_of
-from phylink.trial.independence import independence
 from phylink.trial.requirements import MAX_SEARCH_SIZE, MIN_ALPHA
+from phylink.trial.statistics.independence import independence
+from phylink.trial.tracking.closed_loop import ClosedLoop, Streams, streams_of
 
 _FEWEST_ALARMS = 20
 _AMPLE_ALARMS = 10_000

@@ -18,7 +18,7 @@ from phylink.progress import report_progress
 from phylink.sources.source import Source
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.guarantee.impaired import FittedTest, fitted_guarantee, why_not_covered
-from phylink.trial.contest import Contest
+from phylink.trial.operating_point import Contest
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _NOT_PROBED = "x predicts a part of y without error, where a function cannot be examined; pass a QuadraticDetector"

@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.trial.contest import Contest
+from phylink.trial.operating_point import Contest
 
 _FAR_OFF = 2
 """A measured α is far off if it is surely more than this many times the target."""

@@ -12,9 +12,9 @@ from phylink.progress import tracked
 from phylink.theory.frames import Frames, first_rows
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
-from phylink.trial.contest import Contest
+from phylink.trial.operating_point import Contest
 from phylink.trial.senders import Eve
-from phylink.trial.tally import Rate, Tally
+from phylink.trial.statistics.tally import Rate, Tally
 from phylink.trial.trial import Trial
 
 _FEWEST_SEARCH_FRAMES = 2000

@@ -12,7 +12,7 @@ from phylink.attacks.on_streams import StackAttack
 from phylink.detectors.calibrated import CalibratedDetector, guiding_alphas, with_guides
 from phylink.detectors.enrolled import OnMeans
 from phylink.detectors.quadratic import QuadraticDetector
-from phylink.detectors.stand_in import StandIns
+from phylink.detectors.surrogate import StandIns
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.progress import expect_frames, one_step, report_progress, tracked
@@ -20,18 +20,18 @@ from phylink.sources.source import Source
 from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.calibration import Calibration, Candidate
-from phylink.trial.closed_loop import Streams, streams_of
-from phylink.trial.contest import Contest, TestScores
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.enrolled_builder import EnrolledBuilder
-from phylink.trial.following import following
 from phylink.trial.limits import BestBeta, exact_curve
-from phylink.trial.lineup import REFERENCE, Lineup, built_in
-from phylink.trial.rare_misses import RareMisses
+from phylink.trial.operating_point import Contest, TestScores
 from phylink.trial.rate_checks import on_the_rates
+from phylink.trial.selection import REFERENCE, Lineup, built_in
 from phylink.trial.senders import Alice, Eve
-from phylink.trial.stopping_rule import StoppingRule
-from phylink.trial.tally import Rate, Tally, count
+from phylink.trial.statistics.rare_misses import RareMisses
+from phylink.trial.statistics.stopping_rule import StoppingRule
+from phylink.trial.statistics.tally import Rate, Tally, count
+from phylink.trial.tracking.closed_loop import Streams, streams_of
+from phylink.trial.tracking.rates import following
 
 _SAMPLED_FOR_REFERENCE = 40_000
 """Frames of importance sampling for a detector that only stands beside the user's. They give about ±2%."""

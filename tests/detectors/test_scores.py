@@ -9,7 +9,7 @@ from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.chosen import chosen_detector
 from phylink.detectors.definition import Rehearsal
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
-from phylink.detectors.stand_in import StandIns
+from phylink.detectors.surrogate import StandIns
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan, scores_of_each
 from phylink.theory.frames import Frames, gaussian_batches, joined
 from phylink.theory.impaired.alignment import Alignment

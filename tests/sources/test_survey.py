@@ -8,7 +8,7 @@ from benchmarks.surveys import SyntheticSurvey, coverage, distance
 from phylink.data.channel_data import recording_of
 from phylink.sources.source import Units
 from phylink.theory.linalg import complex_normal
-from phylink.trial.independence import independence
+from phylink.trial.statistics.independence import independence
 from tests.helpers import cli, tolerate_warnings
 
 ARRAYS = SyntheticSurvey().arrays(6, 10, 4, np.random.default_rng(0))

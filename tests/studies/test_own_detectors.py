@@ -12,7 +12,7 @@ from scipy import stats
 import phylink
 from phylink.detectors.calibrated import guiding_alphas
 from phylink.studies.sweep.user_code import code_fingerprint
-from phylink.trial.lineup import lineup_of
+from phylink.trial.selection import lineup_of
 from tests.helpers import assert_rate, assert_within, ofdm, tolerate_warnings
 
 

@@ -7,8 +7,8 @@ from phylink.theory.frames import Frames
 from phylink.theory.rates import wilson
 from phylink.trial.calibration import counted_thresholds
 from phylink.trial.senders import Alice, Eve
-from phylink.trial.stopping_rule import StoppingRule
-from phylink.trial.tally import Tally, count, with_thresholds_error
+from phylink.trial.statistics.stopping_rule import StoppingRule
+from phylink.trial.statistics.tally import Tally, count, with_thresholds_error
 
 INDEPENDENT = Units(share=1.0)
 

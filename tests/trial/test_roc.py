@@ -6,7 +6,7 @@ from scipy import stats
 from sklearn.metrics import roc_auc_score, roc_curve
 
 from phylink.sources.source import Units
-from phylink.trial.roc import Roc, Scores, area
+from phylink.trial.statistics.roc import Roc, Scores, area
 
 INDEPENDENT = Units(1.0)
 

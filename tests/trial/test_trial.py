@@ -7,18 +7,18 @@ import pytest
 from scipy import stats
 
 import phylink
-from phylink.detectors.stand_in import StandIns
+from phylink.detectors.surrogate import StandIns
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.sources.source import Source
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.trial.calibration import Calibration, Candidate
-from phylink.trial.contest import Contest
 from phylink.trial.guarantees import Guarantee, unless_refuted
-from phylink.trial.lineup import Lineup
+from phylink.trial.operating_point import Contest
 from phylink.trial.rate_checks import on_the_rates
-from phylink.trial.tally import Rate
+from phylink.trial.selection import Lineup
+from phylink.trial.statistics.tally import Rate
 from phylink.trial.trial import Plan, Trial
 from tests.helpers import assert_rate
 

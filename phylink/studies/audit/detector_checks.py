@@ -12,7 +12,7 @@ from phylink.sources.source import Source
 from phylink.studies.audit.outcomes import DetectorAudit
 from phylink.theory.gaussian.covariance import canonical, means
 from phylink.theory.linalg import power
-from phylink.trial.contest import Contest
+from phylink.trial.operating_point import Contest
 from phylink.trial.trial import Trial
 
 _MARGINS = 2.5

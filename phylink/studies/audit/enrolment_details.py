@@ -12,9 +12,9 @@ from phylink.report.page import Chart, Table
 from phylink.report.records import Record
 from phylink.sources.enrolled_link import EnrolledLink
 from phylink.studies.audit.survey_details import RateAt, line_of
-from phylink.trial.contest import Contest
+from phylink.trial.operating_point import Contest
 from phylink.trial.senders import Alice, Eve
-from phylink.trial.tally import Rate, Tally, count
+from phylink.trial.statistics.tally import Rate, Tally, count
 
 _AGES = (1.0, 0.25, 0.5, 2.0, 4.0, 10.0)
 """In units of the scenario's delay, which comes first."""

@@ -8,8 +8,8 @@ from scipy.special import ndtr
 
 from phylink.report.records import Record
 from phylink.theory.rates import Interval
-from phylink.trial.contest import TestScores
-from phylink.trial.roc import Roc, Scores, area
+from phylink.trial.operating_point import TestScores
+from phylink.trial.statistics.roc import Roc, Scores, area
 
 ROC_ALPHAS = tuple(float(f"{alpha:.4g}") for alpha in ndtr(np.linspace(-3.75, 3.0, 46)))
 """Evenly spaced on a DET plot."""

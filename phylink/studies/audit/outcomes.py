@@ -13,9 +13,9 @@ from phylink.studies.audit.survey_details import RateAt, SurveyDetails
 from phylink.studies.audit.tracking_details import TrackingDetails
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
-from phylink.trial.contest import TestScores, strength
 from phylink.trial.forger import Forger
-from phylink.trial.tally import Method
+from phylink.trial.operating_point import TestScores, strength
+from phylink.trial.statistics.tally import Method
 
 JAMMING = "jamming"
 _TRANSMITTING = ("plain", "other-place", "other-user", "impostor")

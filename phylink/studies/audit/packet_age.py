@@ -11,7 +11,7 @@ from phylink.report.page import Table
 from phylink.sources.source import Source
 from phylink.studies.audit.survey_details import RateAt, rate_at
 from phylink.theory.seeds import generator
-from phylink.trial.contest import Contest
+from phylink.trial.operating_point import Contest
 
 _AGES = (1, 3, 10, 30, 100, 300)
 _MOST_ROWS = 3000

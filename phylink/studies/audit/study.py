@@ -21,8 +21,8 @@ from phylink.studies.audit.result import Audit
 from phylink.studies.audit.view import AuditView
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
-from phylink.trial.lineup import REFERENCE, WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.requirements import MIN_ALPHA, check_requirements, every_attack
+from phylink.trial.selection import REFERENCE, WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
 
 MAX_ALPHAS = 100

@@ -18,7 +18,7 @@ from phylink.sources.survey import HeldOutSurvey, units_of
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
 from phylink.theory.seeds import derive
-from phylink.trial.independence import independence
+from phylink.trial.statistics.independence import independence
 
 _AGES = 8
 _DISTANCES = 8

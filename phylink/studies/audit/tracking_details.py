@@ -12,9 +12,9 @@ from phylink.report.page import Chart, Table
 from phylink.report.records import Record
 from phylink.studies.audit.survey_details import RateAt, line_of
 from phylink.theory.rates import Interval, clopper_pearson
-from phylink.trial.contest import Contest
-from phylink.trial.takeover import FURTHER_PACKETS, Takeover
-from phylink.trial.tally import Rate, Tally, count
+from phylink.trial.operating_point import Contest
+from phylink.trial.statistics.tally import Rate, Tally, count
+from phylink.trial.tracking.takeover import FURTHER_PACKETS, Takeover
 from phylink.trial.trial import Trial
 
 JAMMED_PACKETS = 50

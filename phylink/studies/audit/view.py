@@ -22,13 +22,13 @@ from phylink.studies.audit.packet_age import beta_by_packet_age
 from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
 from phylink.studies.audit.tracking_details import after_jamming, tracking_details
-from phylink.studies.backing import can_show, is_near, modelled_worst
 from phylink.studies.divergence import divergence_of, divergence_on, on_the_bias, plain_model
+from phylink.studies.model_support import can_show, is_near, modelled_worst
 from phylink.studies.source_fields import fields_of
-from phylink.trial.contest import Contest
 from phylink.trial.forger import Forger
 from phylink.trial.guarantees import aligned_guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import BestBeta, limit_around, limit_on, limiting_attack
+from phylink.trial.operating_point import Contest
 from phylink.trial.several_tries import SeveralTries
 from phylink.trial.trial import Trial
 

@@ -10,16 +10,16 @@ from phylink.attacks.builtin import ATTACKS
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.sources.source import Source
-from phylink.studies.backing import can_show, is_near, modelled_worst
 from phylink.studies.bound.result import MeasuredRate
 from phylink.studies.curves import Curves, curves_around, curves_at
 from phylink.studies.divergence import plain_model
+from phylink.studies.model_support import can_show, is_near, modelled_worst
 from phylink.theory.frames import joined
 from phylink.theory.gaussian.covariance import JointCovariance, scatter
 from phylink.theory.solver.optimal import optimal_attack
-from phylink.trial.contest import Contest
-from phylink.trial.lineup import REFERENCE, Lineup
+from phylink.trial.operating_point import Contest
 from phylink.trial.requirements import possible_attacks
+from phylink.trial.selection import REFERENCE, Lineup
 from phylink.trial.trial import Plan, Trial
 
 _ALWAYS_CHECKED = 0.1

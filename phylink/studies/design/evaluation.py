@@ -11,11 +11,11 @@ from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.studies.band import quick_guarantee
 from phylink.theory.gaussian.attack import GaussianAttack
-from phylink.trial.contest import Contest
 from phylink.trial.guarantees import Guarantee, aligned_guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import limit_on, limiting_attack, papers_curve
-from phylink.trial.lineup import WORST, Lineup, with_worst_spelled_out
+from phylink.trial.operating_point import Contest
 from phylink.trial.requirements import every_attack
+from phylink.trial.selection import WORST, Lineup, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
 
 _SEARCHES = ("best-reply", "fixed-norm", "nonlinear", "gradient", "flood")

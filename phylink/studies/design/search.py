@@ -9,7 +9,7 @@ from phylink.progress import one_step, report_progress
 from phylink.studies.design.evaluation import Evaluation, Strongest
 from phylink.studies.design.questions import Question
 from phylink.trial.guarantees import Guarantee
-from phylink.trial.lineup import Lineup
+from phylink.trial.selection import Lineup
 
 _REFINEMENTS = 5
 """So many times the last step of a real key is halved."""

@@ -24,8 +24,8 @@ from phylink.studies.design.verdict import Verdict, verdict_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import derive
-from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.requirements import MIN_ALPHA, check_requirements
+from phylink.trial.selection import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 
 _COUNTABLE = 10
 """A simulation can confirm a rate that gives at least so many events."""

@@ -8,7 +8,7 @@ from phylink.detectors.quadratic import QuadraticDetector
 from phylink.studies.run.result import Point
 from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.gaussian.region import error_region
-from phylink.trial.contest import Contest
+from phylink.trial.operating_point import Contest
 from phylink.trial.trial import Trial
 
 

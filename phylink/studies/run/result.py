@@ -17,7 +17,7 @@ from phylink.studies.divergence import DivergenceFields
 from phylink.studies.source_fields import SourceFields
 from phylink.studies.stored import StoredResult
 from phylink.theory.rates import Interval
-from phylink.trial.tally import Method
+from phylink.trial.statistics.tally import Method
 
 _MOST_SERIES = 6
 

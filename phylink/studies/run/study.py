@@ -25,10 +25,10 @@ from phylink.studies.run.result import Result
 from phylink.studies.source_fields import fields_of
 from phylink.studies.stored import announce
 from phylink.theory.linalg import blas_threads_for
-from phylink.trial.contest import Contest
 from phylink.trial.limits import eves_channel_matters, limit_on
-from phylink.trial.lineup import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
+from phylink.trial.operating_point import Contest
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, every_attack
+from phylink.trial.selection import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
 
 _QUICK_SEARCH = 64

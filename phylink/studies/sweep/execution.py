@@ -17,7 +17,7 @@ from phylink.studies.sweep.cluster import client_for, distributed
 from phylink.studies.sweep.grid import GridPoint
 from phylink.studies.sweep.user_code import packed, unpacked
 from phylink.theory.linalg import one_blas_thread
-from phylink.trial.lineup import Lineup
+from phylink.trial.selection import Lineup
 
 Finished = tuple[GridPoint, Result | Bound | str]
 """A point with its result, or with the reason why it failed."""

@@ -14,7 +14,7 @@ from phylink.scenario.schema import Scenario, known_key, ready_to_vary, value_of
 from phylink.scenario.values import MAX_POINTS, listed
 from phylink.studies.run import prepared
 from phylink.theory.seeds import derive
-from phylink.trial.lineup import Lineup
+from phylink.trial.selection import Lineup
 
 _CHECKED_AT_ONCE = 1000
 _SLOW_TO_CHECK = 20_000

@@ -23,7 +23,7 @@ from phylink.studies.sweep.folder import PointStore, former_scenario
 from phylink.studies.sweep.grid import expand
 from phylink.studies.sweep.result import Sweep
 from phylink.studies.sweep.user_code import code_fingerprint
-from phylink.trial.lineup import lineup_of
+from phylink.trial.selection import lineup_of
 
 _FORMER_SCENARIO = codes.FORMER_SCENARIO(
     "An earlier phylink began this folder, when the shipped scenario had other pilots or fewer frames. The sweep goes "

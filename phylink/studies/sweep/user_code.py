@@ -19,7 +19,7 @@ import numpy as np
 
 from phylink.errors import PhylinkError, import_extra
 from phylink.theory.linalg import complex_normal
-from phylink.trial.lineup import Lineup
+from phylink.trial.selection import Lineup
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, PurePath, np.generic)
 _WRAPPED = ("__func__", "__wrapped__")

@@ -3,8 +3,8 @@
 from phylink.attacks.builtin.recorded import strangers_among
 from phylink.findings import codes
 from phylink.sources.source import Source
-from phylink.trial.contest import Contest
-from phylink.trial.tally import Rate
+from phylink.trial.operating_point import Contest
+from phylink.trial.statistics.tally import Rate
 
 _FACTOR = 1.25
 _SLACK = 1e-3

@@ -17,7 +17,7 @@ from phylink.sources.source import Units
 from phylink.theory.claims import Claim
 from phylink.theory.linalg import Array
 from phylink.theory.rates import wilson
-from phylink.trial.independence import independence
+from phylink.trial.statistics.independence import independence
 
 MOST_PASSES = 6
 """Over the calibration streams, for one α. The first serves all α."""

@@ -14,7 +14,7 @@ from phylink.theory.linalg import Array
 from phylink.theory.rates import Z_95, clopper_pearson
 from phylink.theory.seeds import generator
 from phylink.trial.senders import Eve
-from phylink.trial.tally import Method, Rate, Tally, with_thresholds_error
+from phylink.trial.statistics.tally import Method, Rate, Tally, with_thresholds_error
 
 _ENOUGH_MISSES = 1000
 _ENOUGH_FOR_SLOW_METHODS = 100

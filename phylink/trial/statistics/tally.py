@@ -12,8 +12,8 @@ from phylink.theory.claims import Claims
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.rates import RISK, Interval, clopper_pearson
-from phylink.trial.independence import independence
 from phylink.trial.senders import Alice, Eve
+from phylink.trial.statistics.independence import independence
 
 Method = Literal["count", "importance", "splitting"]
 

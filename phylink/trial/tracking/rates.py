@@ -8,9 +8,9 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.tracking import history
 from phylink.theory.claims import Claim
 from phylink.theory.linalg import Array
-from phylink.trial.closed_loop import Streams
 from phylink.trial.senders import Alice
-from phylink.trial.tally import Rate, Tally
+from phylink.trial.statistics.tally import Rate, Tally
+from phylink.trial.tracking.closed_loop import Streams
 
 _STRETCHES = 10
 

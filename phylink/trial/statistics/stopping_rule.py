@@ -7,7 +7,7 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.frames import Frames
 from phylink.theory.rates import RISK
-from phylink.trial.tally import Rate, Tally
+from phylink.trial.statistics.tally import Rate, Tally
 
 _FIRST_LOOK = 2000
 

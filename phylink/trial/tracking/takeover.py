@@ -14,9 +14,9 @@ from phylink.theory.frames import Frames, first_rows
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson
-from phylink.trial.contest import Contest
+from phylink.trial.operating_point import Contest
 from phylink.trial.senders import Eve
-from phylink.trial.tally import Rate
+from phylink.trial.statistics.tally import Rate
 from phylink.trial.trial import Trial
 
 FURTHER_PACKETS = 10

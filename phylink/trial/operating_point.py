@@ -8,9 +8,9 @@ from phylink.detectors.calibrated import CalibratedDetector
 from phylink.sources.source import Units
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
-from phylink.trial.following import Following
 from phylink.trial.senders import Eve
-from phylink.trial.tally import Rate
+from phylink.trial.statistics.tally import Rate
+from phylink.trial.tracking.rates import Following
 
 _PLAINEST = ("best-reply", "mean")
 """Other attacks fall back on these, so a tie is credited to them."""

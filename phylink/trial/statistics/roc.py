@@ -14,8 +14,8 @@ from numpy.typing import ArrayLike
 from phylink.sources.source import Units
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Z_95, Interval, clopper_pearson, wilson
-from phylink.trial.independence import effective_frames, variance_of_mean
-from phylink.trial.tally import with_thresholds_error
+from phylink.trial.statistics.independence import effective_frames, variance_of_mean
+from phylink.trial.statistics.tally import with_thresholds_error
 
 
 class Merit(NamedTuple):

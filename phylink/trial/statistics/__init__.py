@@ -1,0 +1,1 @@
+"""Counts, their intervals, and rates that are too rare to count."""
