@@ -3,7 +3,7 @@
 from phylink.attacks.builtin.recorded import strangers_among
 from phylink.findings import codes
 from phylink.sources.source import Source
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.statistics.tally import Rate
 
 _FACTOR = 1.25
@@ -27,6 +27,6 @@ def is_near(source: Source, predicted: float, measured: Rate) -> bool:
     return low / _FACTOR - _SLACK <= predicted <= _FACTOR * high + _SLACK
 
 
-def modelled_worst(contest: Contest) -> str:
+def modelled_worst(point: OperatingPoint) -> str:
     """The strongest attack that the model describes. A survey's is a model of places that Eve has not recorded."""
-    return contest.ranked(strangers_among(contest.betas) or contest.betas)[0]
+    return point.ranked(strangers_among(point.betas) or point.betas)[0]

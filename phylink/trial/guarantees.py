@@ -18,7 +18,7 @@ from phylink.progress import report_progress
 from phylink.sources.source import Source
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.guarantee.impaired import FittedTest, fitted_guarantee, why_not_covered
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _NOT_PROBED = "x predicts a part of y without error, where a function cannot be examined; pass a QuadraticDetector"
@@ -111,9 +111,9 @@ def _on_an_enrolment(source: Source, detector: CalibratedDetector) -> Guarantee:
     return Guarantee(beta, _REASONS["unproved"] if beta == 1 else "")
 
 
-def unless_refuted(guarantee: Guarantee, contest: Contest) -> Guarantee:
+def unless_refuted(guarantee: Guarantee, point: OperatingPoint) -> Guarantee:
     """The guarantee, or none if an attack passes it by twice the margin of its β, which chance does not explain."""
-    for attack, beta in contest.betas.items():
+    for attack, beta in point.betas.items():
         low = beta.interval[0]
         if (
             guarantee.beta is not None

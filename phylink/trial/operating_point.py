@@ -31,7 +31,7 @@ class TestScores(NamedTuple):
 
 
 @dataclass(frozen=True, eq=False)
-class Contest:
+class OperatingPoint:
     """One detector at one target α, against every attack. Attacks go by their labels."""
 
     detector: CalibratedDetector

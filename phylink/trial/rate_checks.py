@@ -1,10 +1,10 @@
-"""What the measured rates of a contest leave in doubt."""
+"""What the measured rates of an operating point leave in doubt."""
 
 from collections.abc import Iterator
 
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 
 _FAR_OFF = 2
 """A measured α is far off if it is surely more than this many times the target."""
@@ -13,38 +13,38 @@ _CHANCE_TIES = 2
 """Ties matter if they are this share of the false alarms, and more than so many."""
 
 
-def on_the_rates(contest: Contest) -> Iterator[Finding]:
-    """All the findings of one contest."""
-    yield from _on_alpha(contest)
-    yield from _on_rare_misses(contest)
+def on_the_rates(point: OperatingPoint) -> Iterator[Finding]:
+    """All the findings of one operating point."""
+    yield from _on_alpha(point)
+    yield from _on_rare_misses(point)
 
 
-def _on_alpha(contest: Contest) -> Iterator[Finding]:
-    name = contest.detector.name
-    target = contest.detector.alpha
-    if contest.alpha.interval[0] > _FAR_OFF * target:
+def _on_alpha(point: OperatingPoint) -> Iterator[Finding]:
+    name = point.detector.name
+    target = point.detector.alpha
+    if point.alpha.interval[0] > _FAR_OFF * target:
         yield codes.MISSED_ALPHA(
-            f"Detector {name!r} rejects Alice at a rate of {contest.alpha.value:.3g}, far above the target of "
+            f"Detector {name!r} rejects Alice at a rate of {point.alpha.value:.3g}, far above the target of "
             f"{target:g}: the test frames differ from the calibration frames, or its scores differ only by rounding "
             "errors."
         )
-    if contest.tied > max(_MANY_TIES * target * contest.frames, _CHANCE_TIES):
+    if point.tied > max(_MANY_TIES * target * point.frames, _CHANCE_TIES):
         yield codes.TIED_SCORES(
             f"Detector {name!r} gives many frames the same score. Ties at the threshold are accepted, so its α is "
             f"below the target of {target:g}, and its β belongs to that lower α."
         )
 
 
-def _on_rare_misses(contest: Contest) -> Iterator[Finding]:
-    detector = contest.detector
-    worst = contest.betas[contest.worst]
+def _on_rare_misses(point: OperatingPoint) -> Iterator[Finding]:
+    detector = point.detector
+    worst = point.betas[point.worst]
     unresolved = [
         attack
-        for attack, beta in contest.betas.items()
+        for attack, beta in point.betas.items()
         if beta.unresolved and (beta is worst or (beta.interval[1] > worst.interval[1] and not detector.stand_in.exact))
     ]
     if unresolved:
-        highest = max(beta.interval[1] for beta in contest.betas.values())
+        highest = max(beta.interval[1] for beta in point.betas.values())
         yield codes.UNRESOLVED_BETA(
             f"For {detector.name!r}, β of {', '.join(unresolved)} is too rare to count well, and sampling cannot be "
             f"trusted there. All that is known of the worst β is that it is below {highest:.3g}."
@@ -56,7 +56,7 @@ def _on_rare_misses(contest: Contest) -> Iterator[Finding]:
             f"β of {detector.name!r} is too rare to count, so it was sampled. If the detector also accepts forgeries "
             "far from those that the sampler found, its β is higher than shown."
         )
-    unseen = {name: b.interval[1] for name, b in contest.betas.items() if not b.value and b.interval[1] > worst.value}
+    unseen = {name: b.interval[1] for name, b in point.betas.items() if not b.value and b.interval[1] > worst.value}
     if unseen:
         yield codes.UNSAMPLED_ATTACK(
             f"Against {detector.name!r}, these attacks never passed and could not be sampled: {', '.join(unseen)}. "

@@ -12,7 +12,7 @@ from phylink.progress import tracked
 from phylink.theory.frames import Frames, first_rows
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.senders import Eve
 from phylink.trial.statistics.tally import Rate, Tally
 from phylink.trial.trial import Trial
@@ -24,15 +24,15 @@ _POOL_PER_TRY = 12
 
 
 class SeveralTries:
-    """Tries that build on the strongest attack of a contest that aims at a target."""
+    """Tries that build on the strongest attack of an operating point that aims at a target."""
 
-    def __init__(self, trial: Trial, contest: Contest, count: int) -> None:
+    def __init__(self, trial: Trial, point: OperatingPoint, count: int) -> None:
         self._source = trial.source
-        self._contest = contest
+        self._point = point
         self._count = count
-        self._score = rejecting_nan(contest.detector.score)
-        self._search_frames = first_rows(trial.planner.search_frames, max(contest.frames, _FEWEST_SEARCH_FRAMES))
-        senders = (contest.senders[label] for label in contest.ranked(contest.betas))
+        self._score = rejecting_nan(point.detector.score)
+        self._search_frames = first_rows(trial.planner.search_frames, max(point.frames, _FEWEST_SEARCH_FRAMES))
+        senders = (point.senders[label] for label in point.ranked(point.betas))
         self._eve = next((eve for eve in senders if eve.attack is not None), None) or Eve(self._source.model.optimal, 0)
 
     def rates(self) -> dict[str, Rate]:
@@ -44,7 +44,7 @@ class SeveralTries:
         assert attack is not None
         count = self._count
         cov = self._source.model_for(self._eve.informed).cov
-        single = Guess(plain=self._contest.senders[self._contest.worst].attack is None)
+        single = Guess(plain=self._point.senders[self._point.worst].attack is None)
         plans = {"repeated": Tries(attack, [single] * count, redraw=False)}
         if not single.plain:
             plans["independent"] = max((Tries(attack, each) for each in scattered(cov, count)), key=self._successes)
@@ -53,7 +53,7 @@ class SeveralTries:
         drawn = candidates(cov, _POOL + _POOL_PER_TRY * count, generator(self._source.seed, "guesses"))
         pool = [*leader.guesses, single, *drawn]
         by_batch = self._scores(Tries(attack, pool), self._search_frames, "pool")
-        passes = np.hstack([[row <= self._contest.detector.threshold for row in each] for each in by_batch])
+        passes = np.hstack([[row <= self._point.detector.threshold for row in each] for each in by_batch])
         plans["joint"] = Tries(attack, [pool[index] for index in best_cover(passes, range(count))])
         return plans
 
@@ -64,17 +64,17 @@ class SeveralTries:
 
     def _successes(self, tries: Tries) -> int:
         lowest = (reduce(np.minimum, each) for each in self._scores(tries, self._search_frames, "search"))
-        return sum(int(np.sum(best <= self._contest.detector.threshold)) for best in lowest)
+        return sum(int(np.sum(best <= self._point.detector.threshold)) for best in lowest)
 
     def _counted(self, name: str, tries: Tries) -> Rate:
-        frames = self._contest.frames
+        frames = self._point.frames
         batches = tracked(f"{self._count} {name} tries", self._source.batches("test", frames), frames)
         units = self._source.units("test", frames)
-        tally = Tally(self._eve, self._score, self._contest.detector.thresholds_at(units.visits), units)
+        tally = Tally(self._eve, self._score, self._point.detector.thresholds_at(units.visits), units)
         for each in self._scores(tries, batches, name):
             tally.add(reduce(np.minimum, each))
         several = tally.beta()
-        once = self._contest.betas[self._contest.worst]
+        once = self._point.betas[self._point.worst]
         if several.value >= once.value:
             return several
         # Eve can always do as well as with one try. A count falls below that only by chance, or if β is too rare.

@@ -23,7 +23,7 @@ from phylink.trial.calibration import Calibration, Candidate
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.enrolled_builder import EnrolledBuilder
 from phylink.trial.limits import BestBeta, exact_curve
-from phylink.trial.operating_point import Contest, TestScores
+from phylink.trial.operating_point import OperatingPoint, TestScores
 from phylink.trial.rate_checks import on_the_rates
 from phylink.trial.selection import REFERENCE, Lineup, built_in
 from phylink.trial.senders import Alice, Eve
@@ -62,7 +62,7 @@ class Plan:
 
 
 class _Tallies(NamedTuple):
-    """Those of one contest."""
+    """Those of one operating point."""
 
     detector: CalibratedDetector
     genuine: Tally
@@ -115,7 +115,7 @@ class Trial:
         return with_guides(self.calibration.detectors(batches))
 
     @cached_property
-    def contests(self) -> list[Contest]:
+    def operating_points(self) -> list[OperatingPoint]:
         """One for each of the `detectors`. All of them meet the same frames."""
         planned = [self._tallies(index, detector) for index, detector in enumerate(self.detectors)]
         groups = [[each.forged[label] for label in group] for each in planned for group in self._groups()]
@@ -124,22 +124,22 @@ class Trial:
         count(self._rule.until_met(batches, groups), tallies)
         return [self._measured(each) for each in planned]
 
-    def findings(self, contests: Sequence[Contest]) -> Iterator[Finding]:
-        """What there is to say about the detectors, and about these of the contests."""
+    def findings(self, points: Sequence[OperatingPoint]) -> Iterator[Finding]:
+        """What there is to say about the detectors, and about these of the operating points."""
         yield from self._builder.findings
         if self.source.stack and len(built_in(self.plan.lineup.attacks)) < len(self.plan.lineup.attacks):
             yield _MEAN_AS_Z
-        for contest in contests:
-            yield from self._on_the_threshold(contest.detector)
-            if not self._is_reference(contest.detector.name):
-                yield from on_the_rates(contest)
-        precise = (max(contest.betas[label] for label in group) for contest in contests for group in self._groups())
+        for point in points:
+            yield from self._on_the_threshold(point.detector)
+            if not self._is_reference(point.detector.name):
+                yield from on_the_rates(point)
+        precise = (max(point.betas[label] for label in group) for point in points for group in self._groups())
         yield from self._rule.findings(precise, "placements" if self.source.enrolling else "test_frames")
 
-    def exact_curve(self, contest: Contest, label: str) -> BestBeta | None:
+    def exact_curve(self, point: OperatingPoint, label: str) -> BestBeta | None:
         """β of the best detector against one of the attacks, if that is Gaussian."""
-        eve = contest.senders[label]
-        alpha = contest.alpha_at_the_attack
+        eve = point.senders[label]
+        alpha = point.alpha_at_the_attack
         if isinstance(eve.attack, StackAttack) and not self.source.distortions:
             return BestBeta(float(eve.attack.region.exact(alpha)))
         if not isinstance(eve.attack, GaussianAttack) or self.source.enrolling:
@@ -194,7 +194,7 @@ class Trial:
                 tallies.ideal[label] = tally(self._ideal_planner, label, item)
         return tallies
 
-    def _measured(self, tallies: _Tallies) -> Contest:
+    def _measured(self, tallies: _Tallies) -> OperatingPoint:
         detector, genuine, forged, ideal = tallies
         report_progress(f"Measuring rare misses of {detector.name}")
         risk = self._rule.risk
@@ -208,7 +208,7 @@ class Trial:
                 betas[tally] = misses.carefully(tally.beta(risk), rival, frames)
         sampled = self.source.units("test", self._frames).part(slice(None, None, self._stride or 1))
         followed = following(detector, self._streams, risk) if self.source.tracked else None
-        return Contest(
+        return OperatingPoint(
             detector,
             genuine.frames,
             followed.alpha if followed else genuine.alpha(risk),

@@ -15,7 +15,7 @@ from phylink.theory.frames import Frames
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.trial.calibration import Calibration, Candidate
 from phylink.trial.guarantees import Guarantee, unless_refuted
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.rate_checks import on_the_rates
 from phylink.trial.selection import Lineup
 from phylink.trial.statistics.tally import Rate
@@ -66,13 +66,13 @@ def test_on_a_channel_that_is_not_gaussian_only_an_uncountable_alpha_gets_the_fo
     trial = trial_of({"d": "distance"}, alphas=(0.01, 1e-9), frames=500, source=source)
     assert [detector.by_formula for detector in trial.detectors] == [False, True]
     assert trial.calibration.frames * 0.01 >= 20
-    assert [finding.code for finding in trial.findings(trial.contests)].count("predicted-threshold") == 1
+    assert [finding.code for finding in trial.findings(trial.operating_points)].count("predicted-threshold") == 1
 
 
-def test_each_contest_meets_the_closed_form():
-    for contest in trial_of({"d": "distance"}, alphas=(0.3, 0.01), frames=40_000).contests:
-        assert_rate(contest.alpha.value, contest.detector.alpha, 40_000)
-        assert_rate(contest.betas["blind"].value, BLIND_EVE.cdf(ALICE.isf(contest.detector.alpha)), 40_000)
+def test_each_operating_point_meets_the_closed_form():
+    for point in trial_of({"d": "distance"}, alphas=(0.3, 0.01), frames=40_000).operating_points:
+        assert_rate(point.alpha.value, point.detector.alpha, 40_000)
+        assert_rate(point.betas["blind"].value, BLIND_EVE.cdf(ALICE.isf(point.detector.alpha)), 40_000)
 
 
 def test_the_interval_of_beta_holds_the_truth_with_a_counted_threshold():
@@ -88,7 +88,7 @@ def test_the_interval_of_beta_holds_the_truth_with_a_counted_threshold():
         COV, phylink.GaussianAttack(SIGMA * RHO * np.eye(N), np.zeros((N, N))), ALICE.isf(0.01)
     )
     trials = (trial_of({"d": "distance"}, [attack], [0.01], 3000, Unknown(model, seed)) for seed in range(runs))
-    lows, highs = np.transpose([trial.contests[0].betas[attack].interval for trial in trials])
+    lows, highs = np.transpose([trial.operating_points[0].betas[attack].interval for trial in trials])
     assert np.sum((lows <= truth) & (truth <= highs)) >= stats.binom.ppf(1e-3, runs, 0.95)
     assert np.mean(highs - lows) / 2 < 1.3 * 1.96 * np.std((highs + lows) / 2)
 
@@ -104,14 +104,14 @@ def test_each_role_has_frames_of_its_own_and_each_is_drawn_once():
             return GaussianSource(self.model, 0)._draw("test", frames, seed)
 
     trial = trial_of({"a": "distance", "b": "magnitude"}, ["flood", "mmse"], (0.1, 0.05), source=Watched("", 0))
-    assert len(trial.contests) == 4
+    assert len(trial.operating_points) == 4
     assert sorted(role for role, _ in drawn) == ["calibration", "search", "test"]
     assert (len({seed for _, seed in drawn}), set(drawn.values())) == (3, {1})
 
 
-def contest_with(alpha=0.1, tied=0, **betas):
+def point_with(alpha=0.1, tied=0, **betas):
     (detector,) = trial_of({"d": rooted}).detectors
-    return Contest(
+    return OperatingPoint(
         detector, 1000, Rate(alpha, (0.9 * alpha, 1.1 * alpha)), tied, np.zeros(0, bool), betas, {}, {}, None
     )
 
@@ -132,17 +132,17 @@ COUNTED = Rate(0.2, (0.18, 0.22))
         ({"mmse": SAMPLED, "flood": UNSEEN, "plain": COUNTED}, []),
     ],
 )
-def test_the_findings_of_a_contest(fields, expected):
-    assert [finding.code for finding in on_the_rates(contest_with(**fields))] == expected
+def test_the_findings_of_an_operating_point(fields, expected):
+    assert [finding.code for finding in on_the_rates(point_with(**fields))] == expected
 
 
 def test_the_worst_attack_has_the_largest_beta_and_then_the_widest_interval():
-    assert contest_with(a=SAMPLED, b=COUNTED, c=UNSEEN).ranked("abc") == ["b", "a", "c"]
-    assert contest_with(a=UNSEEN, b=Rate(0.0, (0.0, 1e-3))).worst == "b"
-    assert contest_with(**{"nonlinear": COUNTED, "best-reply": COUNTED}).worst == "best-reply"
+    assert point_with(a=SAMPLED, b=COUNTED, c=UNSEEN).ranked("abc") == ["b", "a", "c"]
+    assert point_with(a=UNSEEN, b=Rate(0.0, (0.0, 1e-3))).worst == "b"
+    assert point_with(**{"nonlinear": COUNTED, "best-reply": COUNTED}).worst == "best-reply"
 
 
 def test_only_more_than_chance_refutes_a_guarantee():
-    contest = contest_with(mmse=COUNTED)
-    assert unless_refuted(Guarantee(0.165), contest).beta == 0.165
-    assert unless_refuted(Guarantee(0.155), contest).beta == 1
+    point = point_with(mmse=COUNTED)
+    assert unless_refuted(Guarantee(0.165), point).beta == 0.165
+    assert unless_refuted(Guarantee(0.155), point).beta == 1

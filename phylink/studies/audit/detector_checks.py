@@ -12,7 +12,7 @@ from phylink.sources.source import Source
 from phylink.studies.audit.outcomes import DetectorAudit
 from phylink.theory.gaussian.covariance import canonical, means
 from phylink.theory.linalg import power
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.trial import Trial
 
 _MARGINS = 2.5
@@ -47,14 +47,14 @@ def on_a_tracker(score: TrackedScore) -> Iterator[Finding]:
         )
 
 
-def on_the_power(contest: Contest, trial: Trial) -> Iterator[Finding]:
+def on_the_power(point: OperatingPoint, trial: Trial) -> Iterator[Finding]:
     """Notes if the worst attack wins by sheer power, or in directions that Alice never takes."""
-    eve = contest.senders[contest.worst]
-    if eve.attack is None or not contest.betas[contest.worst].value:
+    eve = point.senders[point.worst]
+    if eve.attack is None or not point.betas[point.worst].value:
         return
     batch = trial.planner.search_frames[0]
     forged = batch.forge(eve.target(batch))
-    attack = f"The {contest.worst} attack on {contest.detector.name!r}"
+    attack = f"The {point.worst} attack on {point.detector.name!r}"
     ratio = np.median(power(forged).reshape(len(batch), -1).mean(axis=1)) / power(batch.y).mean()
     if ratio > 10 ** (_FLOOD_DB / 10):
         yield codes.LOUD_ATTACK(

@@ -12,7 +12,7 @@ from phylink.report.page import Chart, Table
 from phylink.report.records import Record
 from phylink.sources.enrolled_link import EnrolledLink
 from phylink.studies.audit.survey_details import RateAt, line_of
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.statistics.tally import Rate, Tally, count
 
@@ -68,22 +68,31 @@ class EnrolmentDetails(Record):
         return {"α": self.alpha_by_age} | {f"β of {attack}": points for attack, points in self.beta_by_age.items()}
 
 
-def enrolment_details(source: EnrolledLink, contests: Sequence[Contest]) -> dict[Contest, EnrolmentDetails]:
-    """Measure them. All contests meet the same placements, so each model is trained once."""
+def enrolment_details(
+    source: EnrolledLink, operating_points: Sequence[OperatingPoint]
+) -> dict[OperatingPoint, EnrolmentDetails]:
+    """Measure them. All operating points meet the same placements, so each model is trained once."""
     delay = source.spec.protocol.delay_ms
     if not delay or source.origin.channel:
-        return {contest: EnrolmentDetails(worst_alices=_worst_alices(source, contest)) for contest in contests}
+        return {
+            operating_point: EnrolmentDetails(worst_alices=_worst_alices(source, operating_point))
+            for operating_point in operating_points
+        }
     report_progress("Ageing the enrolments")
     ages = [delay * factor for factor in _AGES]
     batches, units = source.at_delays(ages)
     alice = Alice()
-    tallies: dict[tuple[Contest, str | None], list[Tally]] = {}
-    for contest in contests:
+    tallies: dict[tuple[OperatingPoint, str | None], list[Tally]] = {}
+    for operating_point in operating_points:
         senders: dict[str | None, Alice | Eve] = {None: alice}
-        senders |= {label: contest.senders[label] for label in ("plain", contest.worst) if label in contest.senders}
+        senders |= {
+            label: operating_point.senders[label]
+            for label in ("plain", operating_point.worst)
+            if label in operating_point.senders
+        }
         for label, sender in senders.items():
-            detector = contest.detector
-            tallies[contest, label] = [Tally(sender, detector.score, detector.thresholds, units) for _ in ages]
+            detector = operating_point.detector
+            tallies[operating_point, label] = [Tally(sender, detector.score, detector.thresholds, units) for _ in ages]
     for at_each_age in batches:
         for index, batch in enumerate(at_each_age):
             count([batch], [each[index] for each in tallies.values()])
@@ -93,22 +102,22 @@ def enrolment_details(source: EnrolledLink, contests: Sequence[Contest]) -> dict
         return tuple(RateAt(at=age, rate=rate.value, rate_interval=rate.interval) for age, rate in points)
 
     return {
-        contest: EnrolmentDetails(
-            worst_alices=_worst_alices(source, contest),
-            alpha_by_age=by_age([tally.alpha() for tally in tallies[contest, None]]),
+        operating_point: EnrolmentDetails(
+            worst_alices=_worst_alices(source, operating_point),
+            alpha_by_age=by_age([tally.alpha() for tally in tallies[operating_point, None]]),
             beta_by_age={
                 label: by_age([tally.beta() for tally in each])
                 for (of, label), each in tallies.items()
-                if of is contest and label is not None
+                if of is operating_point and label is not None
             },
         )
-        for contest in contests
+        for operating_point in operating_points
     }
 
 
-def _worst_alices(source: EnrolledLink, contest: Contest) -> tuple[AlicesShare, ...]:
+def _worst_alices(source: EnrolledLink, operating_point: OperatingPoint) -> tuple[AlicesShare, ...]:
     """Ranking and measuring on the same decisions would find bad Alices even among equals."""
-    alarms = ~contest.passes
+    alarms = ~operating_point.passes
     if len(alarms) < 2 * source.placements:
         return ()
     ranking, measuring = np.array_split(alarms.reshape(source.placements, -1), 2, axis=1)

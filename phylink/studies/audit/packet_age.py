@@ -11,15 +11,15 @@ from phylink.report.page import Table
 from phylink.sources.source import Source
 from phylink.studies.audit.survey_details import RateAt, rate_at
 from phylink.theory.seeds import generator
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 
 _AGES = (1, 3, 10, 30, 100, 300)
 _MOST_ROWS = 3000
 
 
-def beta_by_packet_age(source: Source, contest: Contest) -> tuple[RateAt, ...]:
+def beta_by_packet_age(source: Source, point: OperatingPoint) -> tuple[RateAt, ...]:
     """On the test rows of a capture. Empty unless `recent-packet` was tried."""
-    if "recent-packet" not in contest.betas or "recent-packet" not in source.eve.guesses:
+    if "recent-packet" not in point.betas or "recent-packet" not in source.eve.guesses:
         return ()
     (recent,) = source.eve.guesses["recent-packet"]()
     if not isinstance(recent, Earlier):
@@ -27,7 +27,7 @@ def beta_by_packet_age(source: Source, contest: Contest) -> tuple[RateAt, ...]:
     rng = generator(source.seed, "ages")
     rows = source.frames_for("test", _MOST_ROWS)
     batches = list(source.batches("test", rows))
-    detector = contest.detector
+    detector = point.detector
 
     def rate(age: int) -> RateAt:
         attack = replace(recent, delay=age)

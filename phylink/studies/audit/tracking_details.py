@@ -12,7 +12,7 @@ from phylink.report.page import Chart, Table
 from phylink.report.records import Record
 from phylink.studies.audit.survey_details import RateAt, line_of
 from phylink.theory.rates import Interval, clopper_pearson
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.statistics.tally import Rate, Tally, count
 from phylink.trial.tracking.takeover import FURTHER_PACKETS, Takeover
 from phylink.trial.trial import Trial
@@ -100,18 +100,18 @@ class TrackingDetails(Record):
         return [Chart("takeover", f"One placement on {name}. Scores above the threshold are rejected.", plot), *charts]
 
 
-def tracking_details(trial: Trial, contest: Contest) -> TrackingDetails:
+def tracking_details(trial: Trial, point: OperatingPoint) -> TrackingDetails:
     """Measure them."""
-    following = contest.following
+    following = point.following
     assert following
-    threshold = contest.detector.threshold
+    threshold = point.detector.threshold
     locked_out = [bool(np.all(scores[-_LOCKED_OUT:] > threshold)) for scores in following.histories.values()]
     details = TrackingDetails(
         alpha_over_time=tuple(RateAt(at=at, rate=r.value, rate_interval=r.interval) for at, r in following.alphas),
         locked_out=float(np.mean(locked_out)),
         locked_out_interval=clopper_pearson(sum(locked_out), len(locked_out)),
     )
-    taken = Takeover(trial, contest).measured() if isinstance(contest.detector.score, TrackedScore) else None
+    taken = Takeover(trial, point).measured() if isinstance(point.detector.score, TrackedScore) else None
     if taken is None:
         return details
     example = np.append(following.histories[taken.claim][-_SHOWN_PACKETS:], taken.scores)
@@ -125,20 +125,20 @@ def tracking_details(trial: Trial, contest: Contest) -> TrackingDetails:
     return details.model_copy(update=update)
 
 
-def after_jamming(trial: Trial, contest: Contest) -> Rate | None:
+def after_jamming(trial: Trial, point: OperatingPoint) -> Rate | None:
     """β of one try, once Eve has jammed Alice for as long as suits her. None if the tracker does not count time."""
-    detector = contest.detector
+    detector = point.detector
     if not (isinstance(detector.score, TrackedScore) and detector.score.counts_time):
         return None
     report_progress(f"Jamming Alice on {detector.name}")
     attacks = trial.plan.lineup.attacks
-    units = trial.source.units("test", contest.frames)
-    best = contest.betas[contest.worst]
+    units = trial.source.units("test", point.frames)
+    best = point.betas[point.worst]
     for packets in (_BRIEF_JAM, JAMMED_PACKETS):
         jammed = replace(detector, score=JammedScore(detector.score, packets), guide=None)
-        labels = [label for label in dict.fromkeys([contest.worst, "best-reply"]) if label in attacks]
+        labels = [label for label in dict.fromkeys([point.worst, "best-reply"]) if label in attacks]
         senders = [trial.planner.sender(label, attacks[label], jammed) for label in labels]
         tallies = [Tally(eve, jammed.score, jammed.thresholds, units) for eve in senders]
-        count(trial.source.batches("test", contest.frames), tallies)
+        count(trial.source.batches("test", point.frames), tallies)
         best = max(best, *(tally.beta() for tally in tallies), key=lambda beta: beta.value)
     return best

@@ -28,7 +28,7 @@ from phylink.studies.source_fields import fields_of
 from phylink.trial.forger import Forger
 from phylink.trial.guarantees import aligned_guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import BestBeta, limit_around, limit_on, limiting_attack
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.several_tries import SeveralTries
 from phylink.trial.trial import Trial
 
@@ -63,20 +63,20 @@ class AuditView:
 
     def _at(self, alpha: float, shared: Sequence[Finding]) -> Audit:
         source = self._source
-        contests = {each.detector.name: each for each in self._trial.contests if each.detector.alpha == alpha}
-        results = {label: self._of_detector(contest) for label, contest in contests.items()}
+        points = {each.detector.name: each for each in self._trial.operating_points if each.detector.alpha == alpha}
+        results = {label: self._of_detector(point) for label, point in points.items()}
         first = self._audited[0]
         # Another threshold would change the tracking too, so tracked scores give no ROC.
-        for label, contest in () if source.tracked else contests.items():
+        for label, point in () if source.tracked else points.items():
             rivals = _rivals(results[label], results[first])
-            compared = self._merits[contest].against(self._merits[contests[first]], rivals, alpha)
-            update = {"roc": self._roc(contest, results[label].naive), "at_equal_alpha": compared}
+            compared = self._merits[point].against(self._merits[points[first]], rivals, alpha)
+            update = {"roc": self._roc(point, results[label].naive), "at_equal_alpha": compared}
             results[label] = results[label].model_copy(update=update)
         findings = [*shared, *on_eves_antennas(source, alpha)]
-        for label, contest in contests.items():
-            findings += self._findings(contest, results[label])
-        at_the_attack = max(contest.alpha_at_the_attack for contest in contests.values())
-        limit = self._limit(at_the_attack, contests[self._reference] if self._reference else None)
+        for label, point in points.items():
+            findings += self._findings(point, results[label])
+        at_the_attack = max(point.alpha_at_the_attack for point in points.values())
+        limit = self._limit(at_the_attack, points[self._reference] if self._reference else None)
         plain = plain_model(source)
         divergence = plain.solution.divergence if plain else divergence_on(source, ()).divergence
         return Audit(
@@ -84,7 +84,7 @@ class AuditView:
             seed=source.seed,
             divergence=divergence,
             alpha_target=alpha,
-            frames=self._trial.contests[0].frames,
+            frames=self._trial.operating_points[0].frames,
             calibration_frames=self._trial.calibration.frames,
             tries=self._tries,
             placements=source.placements if isinstance(source, EnrolledLink) else None,
@@ -110,7 +110,7 @@ class AuditView:
         beta = results[audited[0]].guarantee if audited else aligned_guarantee(self._source, alpha).beta
         return None if beta == 1 else beta
 
-    def _limit(self, alpha: float, recommended: Contest | None) -> BestBeta:
+    def _limit(self, alpha: float, recommended: OperatingPoint | None) -> BestBeta:
         """Where the model is in doubt, there is a limit only if the recommended detector comes near it."""
         source = self._source
         if source.enrolling and source.validity.in_doubt:
@@ -125,15 +125,15 @@ class AuditView:
         return limit if backed and can_show(source, limit.beta) else BestBeta(math.nan)
 
     @cached_property
-    def _merits(self) -> dict[Contest, Merits]:
-        return {contest: Merits(contest.scores) for contest in self._trial.contests}
+    def _merits(self) -> dict[OperatingPoint, Merits]:
+        return {point: Merits(point.scores) for point in self._trial.operating_points}
 
-    def _roc(self, contest: Contest, naive: Outcome | None) -> RocCurves:
+    def _roc(self, point: OperatingPoint, naive: Outcome | None) -> RocCurves:
         """It serves every α at which the detector has the same score, with the attacks of them all."""
-        key = contest.detector.name, id(contest.detector.score)
+        key = point.detector.name, id(point.detector.score)
         if key not in self._rocs:
             alike = [merits for c, merits in self._merits.items() if (c.detector.name, id(c.detector.score)) == key]
-            self._rocs[key] = self._merits[contest].curves(naive.attack if naive else None, alike, self._limit_curve)
+            self._rocs[key] = self._merits[point].curves(naive.attack if naive else None, alike, self._limit_curve)
         return self._rocs[key]
 
     @cached_property
@@ -145,45 +145,47 @@ class AuditView:
         curves = [limit_around(self._source, guide, ROC_ALPHAS) for guide in guides]
         return [max(limit.beta for limit in limits) for limits in zip(*curves, strict=True)]
 
-    def _of_detector(self, contest: Contest) -> DetectorAudit:
-        report_progress(f"Working out the results of {contest.detector.name}")
+    def _of_detector(self, point: OperatingPoint) -> DetectorAudit:
+        report_progress(f"Working out the results of {point.detector.name}")
         source = self._source
-        audited = contest.detector.name in self._audited
-        guarantee = unless_refuted(guarantee_on(source, contest.detector), contest)
-        several = SeveralTries(self._trial, contest, self._tries).rates() if audited and self._tries > 1 else {}
-        if jammed := after_jamming(self._trial, contest):
+        audited = point.detector.name in self._audited
+        guarantee = unless_refuted(guarantee_on(source, point.detector), point)
+        several = SeveralTries(self._trial, point, self._tries).rates() if audited and self._tries > 1 else {}
+        if jammed := after_jamming(self._trial, point):
             several[JAMMING] = jammed
         on_a_survey = audited and isinstance(source, HeldOutSurvey) and not source.tracked
         result = DetectorAudit(
-            threshold=contest.detector.threshold,
-            alpha=contest.alpha.value,
-            alpha_interval=contest.alpha.interval,
-            attacks={label: self._outcome(contest, label) for label in contest.betas},
+            threshold=point.detector.threshold,
+            alpha=point.alpha.value,
+            alpha_interval=point.alpha.interval,
+            attacks={label: self._outcome(point, label) for label in point.betas},
             sequences={
                 name: Outcome(attack=name, beta=b.value, beta_interval=b.interval) for name, b in several.items()
             },
             guarantee=guarantee.beta,
             why_no_guarantee=guarantee.reason,
-            beta_by_packet_age=beta_by_packet_age(source, contest) if audited else (),
-            survey=survey_details(cast(HeldOutSurvey, source), contest.detector) if on_a_survey else None,
-            tracking=tracking_details(self._trial, contest) if source.tracked else None,
-            enrolment=self._enrolment_details.get(contest),
+            beta_by_packet_age=beta_by_packet_age(source, point) if audited else (),
+            survey=survey_details(cast(HeldOutSurvey, source), point.detector) if on_a_survey else None,
+            tracking=tracking_details(self._trial, point) if source.tracked else None,
+            enrolment=self._enrolment_details.get(point),
         )
-        return holding(result, contest.scores)
+        return holding(result, point.scores)
 
     @cached_property
-    def _enrolment_details(self) -> dict[Contest, EnrolmentDetails]:
+    def _enrolment_details(self) -> dict[OperatingPoint, EnrolmentDetails]:
         if not isinstance(self._source, EnrolledLink) or self._source.tracked:
             return {}
-        return enrolment_details(self._source, [c for c in self._trial.contests if c.detector.name in self._audited])
+        return enrolment_details(
+            self._source, [c for c in self._trial.operating_points if c.detector.name in self._audited]
+        )
 
-    def _outcome(self, contest: Contest, label: str) -> Outcome:
-        beta = contest.betas[label]
-        eve = contest.senders[label]
+    def _outcome(self, point: OperatingPoint, label: str) -> Outcome:
+        beta = point.betas[label]
+        eve = point.senders[label]
         item = self._trial.plan.lineup.attacks[label]
         # With impairments each curve is sampled, so of the built-in attacks only two have one.
         spared = self._source.distortions and isinstance(item, str) and item not in ("optimal", "maximin")
-        curve = None if self._source.validity.in_doubt or spared else self._trial.exact_curve(contest, label)
+        curve = None if self._source.validity.in_doubt or spared else self._trial.exact_curve(point, label)
         outcome = Outcome(
             attack=label,
             beta=beta.value,
@@ -192,26 +194,26 @@ class AuditView:
             effective_samples=beta.effective_samples,
             beta_exact=curve.beta if curve else None,
             knows=ATTACKS[item].knows if isinstance(item, str) else "z",
-            **({} if self._source.tracked else self._merits[contest].of(label)),
+            **({} if self._source.tracked else self._merits[point].of(label)),
         )
         if self._source.enrolling:
             return outcome
         labelled = ATTACKS[item].recorded if isinstance(item, str) else isinstance(item, Forger) and item.labelled
         return holding(outcome, Forger(label, eve, self._source, labelled))
 
-    def _findings(self, contest: Contest, result: DetectorAudit) -> Iterator[Finding]:
-        name = contest.detector.name
-        for finding in self._trial.findings([contest]):
+    def _findings(self, point: OperatingPoint, result: DetectorAudit) -> Iterator[Finding]:
+        name = point.detector.name
+        for finding in self._trial.findings([point]):
             if not (result.proved and finding.code == codes.UNSAMPLED_ATTACK.name):  # a guarantee covers those too
                 yield finding
         if name not in self._audited:
             return
         yield from on_the_curves(name, result, self._source)
-        yield from on_the_power(contest, self._trial)
-        if isinstance(contest.detector.score, TrackedScore):
-            yield from on_a_tracker(contest.detector.score)
+        yield from on_the_power(point, self._trial)
+        if isinstance(point.detector.score, TrackedScore):
+            yield from on_a_tracker(point.detector.score)
         if self._tries > 1:
-            yield codes.METHOD(f"The {self._tries} tries on {name!r} build on the {contest.worst} attack.")
+            yield codes.METHOD(f"The {self._tries} tries on {name!r} build on the {point.worst} attack.")
 
 
 def _is_aligned(detector: object) -> bool:

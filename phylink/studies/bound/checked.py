@@ -17,7 +17,7 @@ from phylink.studies.model_support import can_show, is_near, modelled_worst
 from phylink.theory.frames import joined
 from phylink.theory.gaussian.covariance import JointCovariance, scatter
 from phylink.theory.solver.optimal import optimal_attack
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.requirements import possible_attacks
 from phylink.trial.selection import REFERENCE, Lineup
 from phylink.trial.trial import Plan, Trial
@@ -30,9 +30,9 @@ _SHUFFLED_FRAMES = 100_000
 
 def checked_fields(source: Source, rates: tuple[float, ...], curves: bool) -> dict[str, Any]:
     """The fields of a `Bound` that differ where the model is in doubt."""
-    contests = _spot_check(source, sorted({*rates, _ALWAYS_CHECKED}, reverse=True))
-    predicted = curves_at(source, tuple(contest.detector.alpha for contest in contests)).exact
-    measured = [contest.betas[modelled_worst(contest)] for contest in contests]
+    points = _spot_check(source, sorted({*rates, _ALWAYS_CHECKED}, reverse=True))
+    predicted = curves_at(source, tuple(point.detector.alpha for point in points)).exact
+    measured = [point.betas[modelled_worst(point)] for point in points]
     agreed = [is_near(source, *pair) for pair in zip(predicted, measured, strict=True)]
     holds = all(agreed) if agreed else source.validity.fits_model
 
@@ -43,20 +43,20 @@ def checked_fields(source: Source, rates: tuple[float, ...], curves: bool) -> di
     return {
         "limits": backed(curves_at(source, rates)),
         "curves": backed(curves_around(source, rates)) if curves else None,
-        "measured": tuple(rate for contest in contests for rate in _rates(contest)),
+        "measured": tuple(rate for point in points for rate in _rates(point)),
         "divergence_shuffled": _shuffled_divergence(source) if shrunk else None,
         "divergence_shrunk": source.model.solution.divergence if shrunk else None,
     }
 
 
-def _spot_check(whole: Source, wanted: Sequence[float]) -> list[Contest]:
+def _spot_check(whole: Source, wanted: Sequence[float]) -> list[OperatingPoint]:
     """The recommended detector against the attacks that need no search, at each α that the frames are enough for."""
     alphas = [alpha for alpha in wanted if _can_measure(whole, alpha)]
     if not alphas:
         return []
     source = whole.for_measuring(min(alphas))
     attacks = {name: name for name in possible_attacks(source) if not ATTACKS[name].searches and name != "flood"}
-    return Trial(source, Plan(Lineup({"recommended": REFERENCE}, attacks), alphas, _FRAMES)).contests
+    return Trial(source, Plan(Lineup({"recommended": REFERENCE}, attacks), alphas, _FRAMES)).operating_points
 
 
 def _can_measure(source: Source, alpha: float) -> bool:
@@ -68,17 +68,17 @@ def _can_measure(source: Source, alpha: float) -> bool:
     return enough_rows and not held_out.validity.has(codes.FEW_RECORDINGS)
 
 
-def _rates(contest: Contest) -> list[MeasuredRate]:
+def _rates(point: OperatingPoint) -> list[MeasuredRate]:
     """Of the worst attack, and of the worst that the model describes if that is another."""
     return [
         MeasuredRate(
-            alpha_target=contest.detector.alpha,
-            alpha=contest.alpha.value,
+            alpha_target=point.detector.alpha,
+            alpha=point.alpha.value,
             attack=name,
-            beta=contest.betas[name].value,
-            beta_interval=contest.betas[name].interval,
+            beta=point.betas[name].value,
+            beta_interval=point.betas[name].interval,
         )
-        for name in dict.fromkeys([contest.worst, modelled_worst(contest)])
+        for name in dict.fromkeys([point.worst, modelled_worst(point)])
     ]
 
 

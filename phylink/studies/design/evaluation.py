@@ -13,7 +13,7 @@ from phylink.studies.band import quick_guarantee
 from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.trial.guarantees import Guarantee, aligned_guarantee, guarantee_on, unless_refuted
 from phylink.trial.limits import limit_on, limiting_attack, papers_curve
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.requirements import every_attack
 from phylink.trial.selection import WORST, Lineup, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
@@ -75,10 +75,10 @@ class Evaluation:
         found = []
         findings: list[Finding] = []
         for trial in trials:
-            (contest,) = trial.contests
-            guarantee = unless_refuted(guarantee, contest)
-            found += [(_beta_of(trial, contest, label), label) for label in contest.betas]
-            findings += trial.findings([contest])
+            (point,) = trial.operating_points
+            guarantee = unless_refuted(guarantee, point)
+            found += [(_beta_of(trial, point, label), label) for label in point.betas]
+            findings += trial.findings([point])
         beta, attack = max([*found, (self.limit, limiting_attack(self.link))], key=lambda pair: pair[0])
         most = 1.0 if guarantee.detector else guarantee.beta or 1.0
         return Strongest(min(beta, most), attack, guarantee, findings)
@@ -110,11 +110,11 @@ class Evaluation:
         return Trial(source, Plan(lineup, [self._alpha], _FRAMES_ON_RECOMMENDED if steady else _FRAMES))
 
 
-def _beta_of(trial: Trial, contest: Contest, label: str) -> float:
+def _beta_of(trial: Trial, point: OperatingPoint, label: str) -> float:
     """By the formula where there is one. Otherwise the count; or its upper end, if it is 0 or of placements."""
-    eve = contest.senders[label]
-    if contest.detector.by_formula and isinstance(eve.attack, GaussianAttack) and contest.detector.stand_in.exact:
-        form, threshold, _ = contest.detector.stand_in
+    eve = point.senders[label]
+    if point.detector.by_formula and isinstance(eve.attack, GaussianAttack) and point.detector.stand_in.exact:
+        form, threshold, _ = point.detector.stand_in
         return form.beta(trial.source.model_for(eve.informed).cov, eve.attack, threshold)
-    beta = contest.betas[label]
+    beta = point.betas[label]
     return beta.value if beta.value and not trial.source.enrolling else beta.interval[1]

@@ -14,23 +14,23 @@ from phylink.trial.senders import Eve
 
 
 def decode_payloads(
-    source: LinkSource, contests: Sequence[tuple[CalibratedDetector, Eve]]
+    source: LinkSource, operating_points: Sequence[tuple[CalibratedDetector, Eve]]
 ) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     """Fields for the result (Alice's block errors) and for each point (forgeries accepted and decoded)."""
     scenario = source.scenario
     if not scenario.payload.bits_per_symbol:
-        return {}, [{} for _ in contests]
+        return {}, [{} for _ in operating_points]
     frames = scenario.payload.frames
     errors = 0
-    successes = np.zeros(len(contests), int)
+    successes = np.zeros(len(operating_points), int)
     batches = source.simulator.messages(frames, derive(scenario.seed, "messages"))
     for batch in tracked("Messages", batches, frames):
         errors += int(np.sum(~batch.alice_decodes()))
-        for eve in dict.fromkeys(eve for _, eve in contests):
+        for eve in dict.fromkeys(eve for _, eve in operating_points):
             target = eve.target(batch)
             u = batch.forge(target)
             decoded = batch.forgery_decodes(target, u)
-            for index, (detector, sender) in enumerate(contests):
+            for index, (detector, sender) in enumerate(operating_points):
                 if sender is eve:
                     successes[index] += np.sum(decoded & (detector.score(batch.x, u) <= detector.threshold))
 

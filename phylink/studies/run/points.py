@@ -8,44 +8,44 @@ from phylink.detectors.quadratic import QuadraticDetector
 from phylink.studies.run.result import Point
 from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.gaussian.region import error_region
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.trial import Trial
 
 
-def point_of(trial: Trial, contest: Contest, label: str, more: Mapping[str, Any]) -> Point:
-    """One attack of a contest, beside its theory. `more` holds further fields."""
-    detector = contest.detector
-    beta = contest.betas[label]
-    ideal = contest.ideal.get(label)
-    mean, median, high = contest.senders[label].power_db()
+def point_of(trial: Trial, operating_point: OperatingPoint, label: str, more: Mapping[str, Any]) -> Point:
+    """One attack of an operating point, beside its theory. `more` holds further fields."""
+    detector = operating_point.detector
+    beta = operating_point.betas[label]
+    ideal = operating_point.ideal.get(label)
+    mean, median, high = operating_point.senders[label].power_db()
     return Point(
         detector=detector.name,
         attack=label,
         alpha_target=detector.alpha,
-        alpha=contest.alpha.value,
-        alpha_interval=contest.alpha.interval,
+        alpha=operating_point.alpha.value,
+        alpha_interval=operating_point.alpha.interval,
         beta=beta.value,
         beta_interval=beta.interval,
         method=beta.method,
         beta_ideal=ideal.value if ideal else None,
         beta_ideal_interval=ideal.interval if ideal else None,
-        frames=contest.frames,
+        frames=operating_point.frames,
         threshold=detector.threshold,
         threshold_method="analytic" if detector.by_formula else "calibrated",
         eve_power_mean_db=mean,
         eve_power_median_db=median,
         eve_power_p99_db=high,
-        **_theory(trial, contest, label),
+        **_theory(trial, operating_point, label),
         **more,
     )
 
 
-def _theory(trial: Trial, contest: Contest, label: str) -> dict[str, Any]:
+def _theory(trial: Trial, operating_point: OperatingPoint, label: str) -> dict[str, Any]:
     source = trial.source
-    eve = contest.senders[label]
-    score = contest.detector.score
-    alpha = contest.alpha_at_the_attack
-    curve = trial.exact_curve(contest, label)
+    eve = operating_point.senders[label]
+    score = operating_point.detector.score
+    alpha = operating_point.alpha_at_the_attack
+    curve = trial.exact_curve(operating_point, label)
     if curve is None:
         return dict.fromkeys(["beta_bound", "beta_exact", "beta_predicted"])
     if isinstance(eve.attack, StackAttack):
@@ -55,7 +55,7 @@ def _theory(trial: Trial, contest: Contest, label: str) -> dict[str, Any]:
     predicted = None
     if isinstance(score, QuadraticDetector) and source.eve.hits_target and not source.distortions:
         predicted = score.beta(cov, eve.attack, score.threshold(cov, alpha))
-    elif eve.attack is source.model.solution and _is_still_the_best(trial, contest.detector.name):
+    elif eve.attack is source.model.solution and _is_still_the_best(trial, operating_point.detector.name):
         predicted = curve.beta
     return {
         "beta_bound": error_region(cov, eve.attack).kl_bound(alpha),

@@ -26,7 +26,7 @@ from phylink.studies.source_fields import fields_of
 from phylink.studies.stored import announce
 from phylink.theory.linalg import blas_threads_for
 from phylink.trial.limits import eves_channel_matters, limit_on
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, every_attack
 from phylink.trial.selection import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
@@ -115,10 +115,10 @@ def simulate(link: Link, given: Lineup) -> Result:
     shown = _shown(trial, lineup)
     block_errors, decoded = decode_payloads(source, [(c.detector, c.senders[label]) for c, label in shown])
     points = []
-    for (contest, label), payload in zip(shown, decoded, strict=True):
-        worst = WORST in built_in(lineup.attacks) and label == contest.worst
-        more = {**payload, "beta_limit": limit(contest.alpha_at_the_attack), "worst": worst}
-        points.append(point_of(trial, contest, label, more))
+    for (operating_point, label), payload in zip(shown, decoded, strict=True):
+        worst = WORST in built_in(lineup.attacks) and label == operating_point.worst
+        more = {**payload, "beta_limit": limit(operating_point.alpha_at_the_attack), "worst": worst}
+        points.append(point_of(trial, operating_point, label, more))
 
     bias = list(on_the_bias(source.model, divergence.limit_estimates))
     agrees, sentence = verdict(points, source, bool(bias) or source.validity.has(codes.FEW_FRAMES))
@@ -129,7 +129,7 @@ def simulate(link: Link, given: Lineup) -> Result:
         curves=curves_around(source, simulation.alphas),
         agrees=agrees,
         verdict=sentence,
-        findings=(*source.validity.findings, *_on_eve(source), *bias, *trial.findings(trial.contests)),
+        findings=(*source.validity.findings, *_on_eve(source), *bias, *trial.findings(trial.operating_points)),
         **fields_of(source),
         **dict(divergence),
         **block_errors,
@@ -160,13 +160,13 @@ def _added_attacks(source: LinkSource) -> list[str]:
     return ["line-of-sight", "nonlinear"] if source.search_size <= _QUICK_SEARCH else ["line-of-sight"]
 
 
-def _shown(trial: Trial, lineup: Lineup) -> list[tuple[Contest, str]]:
+def _shown(trial: Trial, lineup: Lineup) -> list[tuple[OperatingPoint, str]]:
     """The attacks that were listed come first. Then come those that were added, or else the worst of all."""
     listed = with_worst_spelled_out(lineup.attacks, [])
-    shown = [(contest, label) for contest in trial.contests for label in listed]
-    for contest in trial.contests:
-        others = [contest.worst] if WORST in built_in(lineup.attacks) else trial.plan.reported
-        shown += [(contest, label) for label in others if label not in listed]
+    shown = [(operating_point, label) for operating_point in trial.operating_points for label in listed]
+    for operating_point in trial.operating_points:
+        others = [operating_point.worst] if WORST in built_in(lineup.attacks) else trial.plan.reported
+        shown += [(operating_point, label) for label in others if label not in listed]
     return shown
 
 

@@ -14,7 +14,7 @@ from phylink.theory.frames import Frames, first_rows
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson
-from phylink.trial.operating_point import Contest
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.senders import Eve
 from phylink.trial.statistics.tally import Rate
 from phylink.trial.trial import Trial
@@ -70,21 +70,21 @@ class _Foothold(NamedTuple):
 
 
 class Takeover:
-    """Eve gets in with the worst attack of a contest. She rehearses the rest on her own placements."""
+    """Eve gets in with the worst attack of an operating point. She rehearses the rest on her own placements."""
 
-    def __init__(self, trial: Trial, contest: Contest) -> None:
-        assert isinstance(contest.detector.score, TrackedScore)
+    def __init__(self, trial: Trial, point: OperatingPoint) -> None:
+        assert isinstance(point.detector.score, TrackedScore)
         assert trial.source.enrolling
         self._trial = trial
-        self._contest = contest
-        self._score = contest.detector.score
+        self._point = point
+        self._score = point.detector.score
         self._offsets: Alignment = trial.source.enrolling.offsets.without_gain()
 
     def measured(self) -> Takeovers | None:
         """None if the tracker accepts neither her packets nor Alice's."""
         report_progress(f"Taking over {self._score.name}")
         rehearsal = self._footholds(first_rows(self._trial.planner.search_frames, _REHEARSED), _REHEARSED)
-        test = list(self._trial.source.batches("test", self._contest.frames))
+        test = list(self._trial.source.batches("test", self._point.frames))
         footholds = self._footholds(test, 0)
         counted = sum(len(each.rows) for each in footholds) >= _FEWEST_PASSES
         footholds = footholds if counted else self._footholds(test, _STAND_INS)
@@ -103,7 +103,7 @@ class Takeover:
 
     def _footholds(self, batches: Iterable[Frames], stand_ins: int) -> list[_Foothold]:
         """Her forgeries that pass. The first `stand_ins` that do not are moved toward Alice's packet until they do."""
-        eve: Eve = self._contest.senders[self._contest.worst].anew()
+        eve: Eve = self._point.senders[self._point.worst].anew()
         score = rejecting_nan(self._score)
         footholds: list[_Foothold] = []
         for batch in batches:
