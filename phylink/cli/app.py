@@ -242,9 +242,11 @@ def sweep(
         chosen = chosen.replace({"simulation.alphas": [alpha]})
     check_quantity(quantity)
     terminal.check_paths(out, figures)
-    lineup = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
+    selection = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     with terminal.progress():
-        result = phylink.sweep(chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, **lineup)
+        result = phylink.sweep(
+            chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, **selection
+        )
     if out:
         terminal.saved(out)
     draw = partial(result.save, figure="main", alpha=alpha, quantity=quantity)
@@ -278,9 +280,9 @@ def design(
         phylink design ofdm bob.snr_db --alpha 0.01 --beta 0.05
     """
     chosen = o.scenario(scenario, settings)
-    lineup = {"detector": o.labelled([detector], "detector"), "attacks": o.labelled(attacks, "attack")}
+    selection = {"detector": o.labelled([detector], "detector"), "attacks": o.labelled(attacks, "attack")}
     result = terminal.deliver(
-        lambda: phylink.design(chosen, key, alpha=alpha, beta=beta, values=values, confirm=confirm, **lineup),
+        lambda: phylink.design(chosen, key, alpha=alpha, beta=beta, values=values, confirm=confirm, **selection),
         out,
         figures,
     )

@@ -1,4 +1,4 @@
-"""The source that a lineup needs: one with enrolments, if a detector is trained on Alice's packets."""
+"""The source that a selection needs: one with enrolments, if a detector is trained on Alice's packets."""
 
 from collections.abc import Mapping
 from typing import Any

@@ -17,7 +17,7 @@ REFERENCE = object()
 
 
 @dataclass(frozen=True)
-class Lineup:
+class Selection:
     """Each by its label: the name of a built-in one, or the user's own object. Empty stands for the default."""
 
     detectors: Mapping[str, Any] = field(default_factory=dict)
@@ -28,7 +28,7 @@ class Lineup:
         """Whether the one built-in detector among them is the recommended one."""
         return built_in(self.detectors) == ["recommended"]
 
-    def fresh(self) -> "Lineup":
+    def fresh(self) -> "Selection":
         """With copies of the detectors that learn, so that what they learn on one link does not reach the next."""
         try:
             copies = {label: copy.deepcopy(item) for label, item in self.detectors.items() if hasattr(item, "fit")}
@@ -39,10 +39,10 @@ class Lineup:
         return replace(self, detectors={**self.detectors, **copies})
 
 
-def lineup_of(detectors: Any, attacks: Any) -> Lineup:
+def selection_of(detectors: Any, attacks: Any) -> Selection:
     """From what a user passes: for each None, one item, a list, or a dictionary by label."""
-    lineup = Lineup(_labelled(detectors, "detector", DETECTORS), _labelled(attacks, "attack", [*ATTACKS, WORST]))
-    for label, item in lineup.detectors.items():
+    selection = Selection(_labelled(detectors, "detector", DETECTORS), _labelled(attacks, "attack", [*ATTACKS, WORST]))
+    for label, item in selection.detectors.items():
         if hasattr(item, "enroll") and not hasattr(item, "enrol") and _scores_packets_alone(item):
             raise PhylinkError(f"detector {label!r} has a method enroll; spell it enrol")
         if type(item).__module__.startswith("sklearn.") and hasattr(item, "score_samples"):
@@ -52,10 +52,10 @@ def lineup_of(detectors: Any, attacks: Any) -> Lineup:
                 f"detector {label!r} must be a function of (x, u), or an object with fit(x, y) and score(x, u), "
                 "or a class with enrol(packets) and score(packets)"
             )
-    for label, item in lineup.attacks.items():
+    for label, item in selection.attacks.items():
         if not (isinstance(item, str) or callable(item)):
             raise PhylinkError(f"attack {label!r} must be a function of (z, rng), or the name of a built-in attack")
-    return lineup
+    return selection
 
 
 def _scores_packets_alone(detector: Any) -> bool:

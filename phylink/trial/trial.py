@@ -25,7 +25,7 @@ from phylink.trial.enrolled_builder import EnrolledBuilder
 from phylink.trial.limits import BestBeta, exact_curve
 from phylink.trial.operating_point import OperatingPoint, TestScores
 from phylink.trial.rate_checks import on_the_rates
-from phylink.trial.selection import REFERENCE, Lineup, built_in
+from phylink.trial.selection import REFERENCE, Selection, built_in
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.statistics.rare_misses import RareMisses
 from phylink.trial.statistics.stopping_rule import StoppingRule
@@ -48,7 +48,7 @@ _MEAN_AS_Z = codes.METHOD(
 class Plan:
     """What a trial is to measure."""
 
-    lineup: Lineup
+    selection: Selection
     alphas: Sequence[float]
     frames: int
     """Test frames. Recorded data may have fewer."""
@@ -82,7 +82,7 @@ class Trial:
         self._rule = StoppingRule(self._frames, plan.precision)
         self._curves = cache(self._curve)
         # With impairments the reference is slow to score, and is only there to be compared with.
-        brief = [label for label in plan.lineup.detectors if self._is_reference(label) and source.distortions]
+        brief = [label for label in plan.selection.detectors if self._is_reference(label) and source.distortions]
         self.planner = AttackPlanner(source, plan.frames, brief)
         self._ideal_planner = plan.ideal and AttackPlanner(plan.ideal, plan.frames)
 
@@ -95,7 +95,7 @@ class Trial:
         guides = guiding_alphas(self.plan.alphas)
         stand_ins: dict[int, StandIns] = {}
         candidates = []
-        for label, item in self.plan.lineup.detectors.items():
+        for label, item in self.plan.selection.detectors.items():
             for alpha in self.plan.alphas:
                 if self._is_reference(label):
                     score = self._builder.score("recommended", guides[alpha])
@@ -108,7 +108,7 @@ class Trial:
 
     @cached_property
     def detectors(self) -> list[CalibratedDetector]:
-        """Each of the lineup at each α, with its threshold."""
+        """Each of the selection at each α, with its threshold."""
         frames = self.calibration.frames
         expect_frames(frames + self._frames)
         batches = tracked("Calibration frames", self.source.batches("calibration", frames), frames) if frames else ()
@@ -127,7 +127,7 @@ class Trial:
     def findings(self, points: Sequence[OperatingPoint]) -> Iterator[Finding]:
         """What there is to say about the detectors, and about these of the operating points."""
         yield from self._builder.findings
-        if self.source.stack and len(built_in(self.plan.lineup.attacks)) < len(self.plan.lineup.attacks):
+        if self.source.stack and len(built_in(self.plan.selection.attacks)) < len(self.plan.selection.attacks):
             yield _MEAN_AS_Z
         for point in points:
             yield from self._on_the_threshold(point.detector)
@@ -153,7 +153,7 @@ class Trial:
     @cached_property
     def _stride(self) -> int:
         """Of the frames whose scores are kept, so that memory does not grow with the frames."""
-        senders = len(self.detectors) * (1 + len(self.plan.lineup.attacks))
+        senders = len(self.detectors) * (1 + len(self.plan.selection.attacks))
         kept = min(_MOST_SCORES_OF_ONE, _MOST_SCORES // senders)
         return math.ceil(self._frames / kept) if self.plan.keeps_scores else 0
 
@@ -163,18 +163,18 @@ class Trial:
         return streams_of(claims, self.source.units("test", self._frames))
 
     def _is_reference(self, label: str) -> bool:
-        return self.plan.lineup.detectors[label] is REFERENCE
+        return self.plan.selection.detectors[label] is REFERENCE
 
     def _groups(self) -> list[list[str]]:
         """Sets of attacks. The highest β of each has to be precise."""
-        attacks = list(self.plan.lineup.attacks)
+        attacks = list(self.plan.selection.attacks)
         groups = [[label] for label in self.plan.reported]
         return groups if len(groups) == len(attacks) else [*groups, attacks]
 
     def _tallies(self, index: int, detector: CalibratedDetector) -> _Tallies:
         """Plan the attacks on one of the detectors."""
         units = self.source.units("test", self._frames)
-        attacks = self.plan.lineup.attacks
+        attacks = self.plan.selection.attacks
         thresholds = detector.thresholds_at(units.visits)
         tallies = _Tallies(detector, Tally(self._alice, detector.score, thresholds, units, self._stride), {}, {})
         by_attack: dict[int, Tally] = {}

@@ -12,7 +12,7 @@ from scipy import stats
 import phylink
 from phylink.detectors.calibrated import guiding_alphas
 from phylink.studies.sweep.user_code import code_fingerprint
-from phylink.trial.selection import lineup_of
+from phylink.trial.selection import selection_of
 from tests.helpers import assert_rate, assert_within, ofdm, tolerate_warnings
 
 
@@ -167,7 +167,7 @@ def test_a_fingerprint_follows_code_values_and_files(tmp_path):
     def of(code):
         names = {}
         exec(f"import numpy as np\n{code}", names)
-        return code_fingerprint(lineup_of({"mine": names["score"]}, None), 2, 2)
+        return code_fingerprint(selection_of({"mine": names["score"]}, None), 2, 2)
 
     np.save(file := tmp_path / "w.npy", [1.0, 2.0])
     reads = f"def score(x, u):\n    return abs(u - x) @ np.load({str(file)!r})"
@@ -192,7 +192,7 @@ def test_a_fingerprint_sees_into_classes_attacks_and_cached_helpers(code, tmp_pa
         np.save("w1.npy", gain)
         names = {"np": np, "functools": functools, "__name__": "__main__"}
         exec(code.replace("GAIN", str(gain)), names)
-        return code_fingerprint(lineup_of(names.get("mine"), names.get("attack")), 2, 2)
+        return code_fingerprint(selection_of(names.get("mine"), names.get("attack")), 2, 2)
 
     monkeypatch.chdir(tmp_path)
     assert at(1.0) == at(1.0) != at(0.4)
@@ -205,7 +205,7 @@ def test_random_first_weights_do_not_change_a_fingerprint():
 
         def score(self, x, u): ...
 
-    assert len({code_fingerprint(lineup_of(Network, None), 2, 2) for _ in range(2)}) == 1
+    assert len({code_fingerprint(selection_of(Network, None), 2, 2) for _ in range(2)}) == 1
 
 
 def test_a_sweep_keeps_another_that_was_saved_into_its_folder(small, tmp_path):

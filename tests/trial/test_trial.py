@@ -17,7 +17,7 @@ from phylink.trial.calibration import Calibration, Candidate
 from phylink.trial.guarantees import Guarantee, unless_refuted
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.rate_checks import on_the_rates
-from phylink.trial.selection import Lineup
+from phylink.trial.selection import Selection
 from phylink.trial.statistics.tally import Rate
 from phylink.trial.trial import Plan, Trial
 from tests.helpers import assert_rate
@@ -37,8 +37,8 @@ def rooted(x, u):
 
 
 def trial_of(detectors, attacks=("blind",), alphas=(0.1,), frames=4000, source=None, seed=0):
-    lineup = Lineup(detectors, {name: name for name in attacks})
-    return Trial(source or GaussianSource(GaussianModel(COV), seed), Plan(lineup, alphas, frames))
+    selection = Selection(detectors, {name: name for name in attacks})
+    return Trial(source or GaussianSource(GaussianModel(COV), seed), Plan(selection, alphas, frames))
 
 
 def test_a_formula_sets_the_threshold_where_it_is_exact_and_frames_elsewhere():

@@ -22,7 +22,7 @@ from phylink.studies.audit.view import AuditView
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 from phylink.trial.requirements import MIN_ALPHA, check_requirements, every_attack
-from phylink.trial.selection import REFERENCE, WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
+from phylink.trial.selection import REFERENCE, WORST, Selection, built_in, selection_of, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
 
 MAX_ALPHAS = 100
@@ -117,13 +117,15 @@ def compute_audit(
     """`audit`, with warnings in the result only."""
     alphas = _alphas(alpha)
     sizes = _checked(sizes)
-    lineup = lineup_of([] if score is None else score, attacks)
-    resolved = _source_for(Needs(lineup.detectors), resolve(source, seed), min(alphas), sizes)
-    strategies = with_worst_spelled_out(lineup.attacks or {WORST: WORST}, every_attack(resolved, lineup.detectors))
-    check_requirements(resolved, built_in(lineup.detectors), built_in(strategies))
+    selection = selection_of([] if score is None else score, attacks)
+    resolved = _source_for(Needs(selection.detectors), resolve(source, seed), min(alphas), sizes)
+    strategies = with_worst_spelled_out(
+        selection.attacks or {WORST: WORST}, every_attack(resolved, selection.detectors)
+    )
+    check_requirements(resolved, built_in(selection.detectors), built_in(strategies))
     if not resolved.enrolling:
         _ = resolved.model.optimal  # refuses an infinite D*
-    detectors = dict(lineup.detectors)
+    detectors = dict(selection.detectors)
     reference = None
     compared = compared or "recommended" in built_in(detectors)
     if compared and _TESTS_OF_THE_LIMIT & set(built_in(strategies)) and not resolved.tracked:
@@ -132,8 +134,8 @@ def compute_audit(
     # Where each frame has a channel of its own, it is a placement.
     frames = sizes.frames or (None if resolved.enrolling else sizes.placements)
     frames = frames or (resolved.origin.scenario or Scenario()).simulation.test_frames
-    trial = Trial(resolved, Plan(Lineup(detectors, strategies), alphas, frames, keeps_scores=True))
-    return AuditView(trial, list(lineup.detectors), reference, sizes.tries).audit()
+    trial = Trial(resolved, Plan(Selection(detectors, strategies), alphas, frames, keeps_scores=True))
+    return AuditView(trial, list(selection.detectors), reference, sizes.tries).audit()
 
 
 def _checked(sizes: Sizes) -> Sizes:

@@ -131,7 +131,7 @@ def after_jamming(trial: Trial, point: OperatingPoint) -> Rate | None:
     if not (isinstance(detector.score, TrackedScore) and detector.score.counts_time):
         return None
     report_progress(f"Jamming Alice on {detector.name}")
-    attacks = trial.plan.lineup.attacks
+    attacks = trial.plan.selection.attacks
     units = trial.source.units("test", point.frames)
     best = point.betas[point.worst]
     for packets in (_BRIEF_JAM, JAMMED_PACKETS):

@@ -106,7 +106,7 @@ class AuditView:
         """With impairments the recommended detector has no proof, so this stands beside it."""
         if not (self._source.distortions and self._reference):
             return None
-        audited = [label for label, item in self._trial.plan.lineup.detectors.items() if _is_aligned(item)]
+        audited = [label for label, item in self._trial.plan.selection.detectors.items() if _is_aligned(item)]
         beta = results[audited[0]].guarantee if audited else aligned_guarantee(self._source, alpha).beta
         return None if beta == 1 else beta
 
@@ -182,7 +182,7 @@ class AuditView:
     def _outcome(self, point: OperatingPoint, label: str) -> Outcome:
         beta = point.betas[label]
         eve = point.senders[label]
-        item = self._trial.plan.lineup.attacks[label]
+        item = self._trial.plan.selection.attacks[label]
         # With impairments each curve is sampled, so of the built-in attacks only two have one.
         spared = self._source.distortions and isinstance(item, str) and item not in ("optimal", "maximin")
         curve = None if self._source.validity.in_doubt or spared else self._trial.exact_curve(point, label)

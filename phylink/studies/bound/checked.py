@@ -19,7 +19,7 @@ from phylink.theory.gaussian.covariance import JointCovariance, scatter
 from phylink.theory.solver.optimal import optimal_attack
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.requirements import possible_attacks
-from phylink.trial.selection import REFERENCE, Lineup
+from phylink.trial.selection import REFERENCE, Selection
 from phylink.trial.trial import Plan, Trial
 
 _ALWAYS_CHECKED = 0.1
@@ -56,7 +56,7 @@ def _spot_check(whole: Source, wanted: Sequence[float]) -> list[OperatingPoint]:
         return []
     source = whole.for_measuring(min(alphas))
     attacks = {name: name for name in possible_attacks(source) if not ATTACKS[name].searches and name != "flood"}
-    return Trial(source, Plan(Lineup({"recommended": REFERENCE}, attacks), alphas, _FRAMES)).operating_points
+    return Trial(source, Plan(Selection({"recommended": REFERENCE}, attacks), alphas, _FRAMES)).operating_points
 
 
 def _can_measure(source: Source, alpha: float) -> bool:

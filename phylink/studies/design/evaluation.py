@@ -15,7 +15,7 @@ from phylink.trial.guarantees import Guarantee, aligned_guarantee, guarantee_on,
 from phylink.trial.limits import limit_on, limiting_attack, papers_curve
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.requirements import every_attack
-from phylink.trial.selection import WORST, Lineup, with_worst_spelled_out
+from phylink.trial.selection import WORST, Selection, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
 
 _SEARCHES = ("best-reply", "fixed-norm", "nonlinear", "gradient", "flood")
@@ -35,11 +35,11 @@ class Strongest(NamedTuple):
 
 
 class Evaluation:
-    """The lineup's one detector on one link. Each answer is worked out when it is first asked for."""
+    """The selection's one detector on one link. Each answer is worked out when it is first asked for."""
 
-    def __init__(self, scenario: Scenario, lineup: Lineup, alpha: float) -> None:
-        self.link = Needs(lineup.detectors).on_link(Link(scenario))
-        self._lineup = lineup
+    def __init__(self, scenario: Scenario, selection: Selection, alpha: float) -> None:
+        self.link = Needs(selection.detectors).on_link(Link(scenario))
+        self._selection = selection
         self._alpha = alpha
 
     def lower_limit(self) -> float:
@@ -56,20 +56,20 @@ class Evaluation:
         """The detector's. With impairments `recommended` has none, and that of `aligned` takes its place."""
         if reason := self.link.validity.why_no_guarantee:
             return Guarantee(1.0, reason)
-        if self.link.enrolling and self._lineup.only_recommended:
+        if self.link.enrolling and self._selection.only_recommended:
             return Guarantee(quick_guarantee(self.link, self._alpha, 0.0))
-        if self.link.distortions and self._lineup.only_recommended:
+        if self.link.distortions and self._selection.only_recommended:
             return aligned_guarantee(self.link, self._alpha)
         return guarantee_on(self._on_the_model.source, self._on_the_model.detectors[0])
 
     def is_surely_guaranteed(self, beta: float) -> bool:
         """A quick test. The recommended detector is never clearly worse than the `chernoff` one."""
-        return self._lineup.only_recommended and quick_guarantee(self.link, self._alpha, beta) <= beta
+        return self._selection.only_recommended and quick_guarantee(self.link, self._alpha, beta) <= beta
 
     def strongest(self) -> Strongest:
-        """Of the searches and the lineup's attacks. It is never below the limit, and never above the guarantee."""
+        """Of the searches and the selection's attacks. It is never below the limit, and never above the guarantee."""
         trials = [self._on_the_model]
-        if self._lineup.attacks and not self.link.enrolling:
+        if self._selection.attacks and not self.link.enrolling:
             trials.append(self._on_the_link())
         guarantee = self.guarantee
         found = []
@@ -84,12 +84,12 @@ class Evaluation:
         return Strongest(min(beta, most), attack, guarantee, findings)
 
     def _on_the_link(self) -> Trial:
-        """The lineup's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""
+        """The selection's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""
         link = self.link
         if link.scenario.eve.capability == "limited":
             link = LinkSource(link.scenario.replace({"eve.capability": "over-the-air"}))
-        attacks = with_worst_spelled_out(self._lineup.attacks, every_attack(link, self._lineup.detectors))
-        return Trial(link, Plan(Lineup(self._lineup.fresh().detectors, attacks), [self._alpha], _FRAMES))
+        attacks = with_worst_spelled_out(self._selection.attacks, every_attack(link, self._selection.detectors))
+        return Trial(link, Plan(Selection(self._selection.fresh().detectors, attacks), [self._alpha], _FRAMES))
 
     @cached_property
     def _on_the_model(self) -> Trial:
@@ -97,17 +97,19 @@ class Evaluation:
         link = self.link
         if link.enrolling:
             every = with_worst_spelled_out(
-                {**self._lineup.attacks, WORST: WORST}, every_attack(link, self._lineup.detectors)
+                {**self._selection.attacks, WORST: WORST}, every_attack(link, self._selection.detectors)
             )
-            lineup = Lineup(self._lineup.fresh().detectors, every)
-            return Trial(link.for_measuring(self._alpha), Plan(lineup, [self._alpha], _FRAMES))
+            selection = Selection(self._selection.fresh().detectors, every)
+            return Trial(link.for_measuring(self._alpha), Plan(selection, [self._alpha], _FRAMES))
         source = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
-        steady = self._lineup.only_recommended and not link.distortions
+        steady = self._selection.only_recommended and not link.distortions
         attacks = (
-            _ON_RECOMMENDED if steady else [a for a in every_attack(source, self._lineup.detectors) if a in _SEARCHES]
+            _ON_RECOMMENDED
+            if steady
+            else [a for a in every_attack(source, self._selection.detectors) if a in _SEARCHES]
         )
-        lineup = Lineup(self._lineup.fresh().detectors, {name: name for name in attacks})
-        return Trial(source, Plan(lineup, [self._alpha], _FRAMES_ON_RECOMMENDED if steady else _FRAMES))
+        selection = Selection(self._selection.fresh().detectors, {name: name for name in attacks})
+        return Trial(source, Plan(selection, [self._alpha], _FRAMES_ON_RECOMMENDED if steady else _FRAMES))
 
 
 def _beta_of(trial: Trial, point: OperatingPoint, label: str) -> float:

@@ -9,7 +9,7 @@ from phylink.progress import one_step, report_progress
 from phylink.studies.design.evaluation import Evaluation, Strongest
 from phylink.studies.design.questions import Question
 from phylink.trial.guarantees import Guarantee
-from phylink.trial.selection import Lineup
+from phylink.trial.selection import Selection
 
 _REFINEMENTS = 5
 """So many times the last step of a real key is halved."""
@@ -24,12 +24,12 @@ class ValueSearch:
     attack is taken to rank them as that does, and they are bisected.
     """
 
-    def __init__(self, asked: Question, alpha: float, target: float, lineup: Lineup) -> None:
+    def __init__(self, asked: Question, alpha: float, target: float, selection: Selection) -> None:
         self.asked = asked
         self.target = target
-        self._may_choose = lineup.only_recommended
+        self._may_choose = selection.only_recommended
         """Whether Bob may take the detector that is proved at another value."""
-        self.at = lru_cache(maxsize=1)(lambda value: Evaluation(asked.scenario_at(value), lineup, alpha))
+        self.at = lru_cache(maxsize=1)(lambda value: Evaluation(asked.scenario_at(value), selection, alpha))
         """The evaluation of a value. It holds frames, so only the latest is kept."""
         self.lower_limits: dict[Any, float] = {}
         self.limits: dict[Any, float] = {}

@@ -25,7 +25,7 @@ from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import derive
 from phylink.trial.requirements import MIN_ALPHA, check_requirements
-from phylink.trial.selection import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
+from phylink.trial.selection import WORST, Selection, built_in, selection_of, with_worst_spelled_out
 
 _COUNTABLE = 10
 """A simulation can confirm a rate that gives at least so many events."""
@@ -81,21 +81,21 @@ def design(
     check_rate(alpha, "alpha")
     check_rate(beta, "beta")
     base = load_scenario(scenario)
-    lineup = lineup_of(detector, attacks)
-    if len(lineup.detectors) != 1:
+    selection = selection_of(detector, attacks)
+    if len(selection.detectors) != 1:
         raise PhylinkError("a design question is about one detector; to compare several, use sweep")
-    (label,) = lineup.detectors
-    if (base.impairments.active or attacks or not lineup.only_recommended) and alpha < MIN_ALPHA:
+    (label,) = selection.detectors
+    if (base.impairments.active or attacks or not selection.only_recommended) and alpha < MIN_ALPHA:
         raise PhylinkError(f"here alpha must be at least {MIN_ALPHA:g}, since the threshold is set by counting")
-    named_attacks = built_in(with_worst_spelled_out(lineup.attacks, []))
+    named_attacks = built_in(with_worst_spelled_out(selection.attacks, []))
     asked = question(base, key, values)
-    first = Needs(lineup.detectors).on_link(Link(asked.scenario_at(next(iter(asked.candidates)))))
+    first = Needs(selection.detectors).on_link(Link(asked.scenario_at(next(iter(asked.candidates)))))
     if first.enrolling and first.validity.in_doubt:
         raise PhylinkError(
             'a design question needs a limit, and an enrolment has one only with ofdm.pilot_pattern = "comb"'
         )
-    check_requirements(first, built_in(lineup.detectors), named_attacks)
-    search = ValueSearch(asked, alpha, beta, lineup)
+    check_requirements(first, built_in(selection.detectors), named_attacks)
+    search = ValueSearch(asked, alpha, beta, selection)
     found = search.answer(search.meets)
     value = min(asked.candidates, key=search.lower_limit) if found is None else found
     strongest = search.attacked(value)
@@ -110,7 +110,7 @@ def design(
         f"{verdict.claim} There Eve passes {whose(label)} {how_often(strongest.beta)}, at {percent(alpha)} false "
         f"alarms. {verdict.grounds}"
     )
-    confirmation = _simulated(link, lineup, alpha, strongest.beta) if confirm else None
+    confirmation = _simulated(link, selection, alpha, strongest.beta) if confirm else None
     if confirm and confirmation is None:
         findings.append(_UNCONFIRMED)
     if confirmation and _refutes(confirmation.worst, max(beta, strongest.beta), link.validity.theory):
@@ -156,7 +156,7 @@ def _tried(search: ValueSearch, value: Any) -> TriedValue:
     )
 
 
-def _simulated(link: LinkSource, lineup: Lineup, alpha: float, beta: float) -> DetectorAudit | None:
+def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float) -> DetectorAudit | None:
     """An audit on the link. An unproved answer gets one even for a β too small to count, as it may be far off."""
     smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.distortions else alpha
     simulation = link.scenario.simulation
@@ -166,7 +166,7 @@ def _simulated(link: LinkSource, lineup: Lineup, alpha: float, beta: float) -> D
         return None
     # With an enrolment the search ran on this very link, so its placements would only repeat the answer.
     source = Link(link.scenario.replace({"seed": derive(link.seed, "confirmation")})) if link.enrolling else link
-    audit = compute_audit(lineup.fresh().detectors, source, alpha=alpha, attacks={**lineup.attacks, WORST: WORST})
+    audit = compute_audit(selection.fresh().detectors, source, alpha=alpha, attacks={**selection.attacks, WORST: WORST})
     return next(iter(audit.detectors.values()))
 
 

@@ -69,7 +69,7 @@ def _theory(trial: Trial, operating_point: OperatingPoint, label: str) -> dict[s
 def _is_still_the_best(trial: Trial, label: str) -> bool:
     """Whether this is the Neyman–Pearson detector, and impairments leave it exact. A common phase with no mean does."""
     source = trial.source
-    item = trial.plan.lineup.detectors[label]
+    item = trial.plan.selection.detectors[label]
     distortions = source.distortions
     if not (isinstance(item, str) and item == "neyman-pearson" and distortions):
         return False

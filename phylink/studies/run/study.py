@@ -28,7 +28,7 @@ from phylink.theory.linalg import blas_threads_for
 from phylink.trial.limits import eves_channel_matters, limit_on
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, every_attack
-from phylink.trial.selection import WORST, Lineup, built_in, lineup_of, with_worst_spelled_out
+from phylink.trial.selection import WORST, Selection, built_in, selection_of, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
 
 _QUICK_SEARCH = 64
@@ -66,44 +66,44 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
     """
     link = as_link(scenario)
     with blas_threads_for(2 * link.scenario.n):
-        result = simulate(link, lineup_of(detectors, attacks))
+        result = simulate(link, selection_of(detectors, attacks))
     announce(result)
     return result
 
 
-def prepared(link: Link, given: Lineup) -> tuple[LinkSource, Lineup]:
-    """The source, and the given lineup or else the scenario's. What could not finish is refused before Sionna loads."""
+def prepared(link: Link, given: Selection) -> tuple[LinkSource, Selection]:
+    """The source, and the given selection or else the scenario's. What could not finish is refused before Sionna loads."""
     scenario = link.scenario
     check_slot(scenario.ofdm)
-    lineup = Lineup(
+    selection = Selection(
         given.detectors or {name: name for name in scenario.simulation.detectors},
         given.attacks or {name: name for name in scenario.simulation.attacks},
     )
-    source = Needs(lineup.detectors).on_link(link, learned=True)
-    attacks = with_worst_spelled_out(lineup.attacks, every_attack(source, lineup.detectors))
-    check_requirements(source, built_in(lineup.detectors), built_in(attacks))
+    source = Needs(selection.detectors).on_link(link, learned=True)
+    attacks = with_worst_spelled_out(selection.attacks, every_attack(source, selection.detectors))
+    check_requirements(source, built_in(selection.detectors), built_in(attacks))
     if source.enrolling:
         if scenario.payload.bits_per_symbol:
             raise PhylinkError(
                 'a payload is not simulated with an enrolment or a window; set payload.modulation = "none"'
             )
         source.for_measuring(min(scenario.simulation.alphas))
-        return source, lineup
-    for label, detector in lineup.detectors.items():
+        return source, selection
+    for label, detector in selection.detectors.items():
         if isinstance(detector, str):
             needs_frames = scenario.calibrates(detector)
         else:
             needs_frames = scenario.impairments.active or not isinstance(detector, QuadraticDetector)
         if needs_frames and (cause := too_few_to_set(scenario.simulation, f"the threshold of {label!r}")):
             raise PhylinkError(cause)
-    return source, lineup
+    return source, selection
 
 
-def simulate(link: Link, given: Lineup) -> Result:
+def simulate(link: Link, given: Selection) -> Result:
     """`run`, with warnings in the result only."""
     scenario = link.scenario
     simulation = scenario.simulation
-    source, lineup = prepared(link, given)
+    source, selection = prepared(link, given)
     if not source.enrolling:
         expect_frames(simulation.training_frames + simulation.test_frames)
         _ = source.model.optimal  # refuses an infinite D*
@@ -111,12 +111,12 @@ def simulate(link: Link, given: Lineup) -> Result:
     has_limit = not source.validity.has(codes.NOT_SEPARABLE)
     limit = cache(lambda alpha: limit_on(source, alpha).beta if has_limit else None)
 
-    trial = Trial(source, _plan(source, lineup))
-    shown = _shown(trial, lineup)
+    trial = Trial(source, _plan(source, selection))
+    shown = _shown(trial, selection)
     block_errors, decoded = decode_payloads(source, [(c.detector, c.senders[label]) for c, label in shown])
     points = []
     for (operating_point, label), payload in zip(shown, decoded, strict=True):
-        worst = WORST in built_in(lineup.attacks) and label == operating_point.worst
+        worst = WORST in built_in(selection.attacks) and label == operating_point.worst
         more = {**payload, "beta_limit": limit(operating_point.alpha_at_the_attack), "worst": worst}
         points.append(point_of(trial, operating_point, label, more))
 
@@ -136,15 +136,15 @@ def simulate(link: Link, given: Lineup) -> Result:
     )
 
 
-def _plan(source: LinkSource, lineup: Lineup) -> Plan:
+def _plan(source: LinkSource, selection: Selection) -> Plan:
     simulation = source.scenario.simulation
-    if WORST in built_in(lineup.attacks):
-        attacks = with_worst_spelled_out(lineup.attacks, every_attack(source, lineup.detectors))
-        reported = with_worst_spelled_out(lineup.attacks, [])
+    if WORST in built_in(selection.attacks):
+        attacks = with_worst_spelled_out(selection.attacks, every_attack(source, selection.detectors))
+        reported = with_worst_spelled_out(selection.attacks, [])
     else:
-        attacks = reported = with_worst_spelled_out({**lineup.attacks, WORST: WORST}, _added_attacks(source))
+        attacks = reported = with_worst_spelled_out({**selection.attacks, WORST: WORST}, _added_attacks(source))
     return Plan(
-        Lineup(lineup.detectors, attacks),
+        Selection(selection.detectors, attacks),
         list(dict.fromkeys(simulation.alphas)),
         simulation.test_frames,
         list(reported),
@@ -160,12 +160,12 @@ def _added_attacks(source: LinkSource) -> list[str]:
     return ["line-of-sight", "nonlinear"] if source.search_size <= _QUICK_SEARCH else ["line-of-sight"]
 
 
-def _shown(trial: Trial, lineup: Lineup) -> list[tuple[OperatingPoint, str]]:
+def _shown(trial: Trial, selection: Selection) -> list[tuple[OperatingPoint, str]]:
     """The attacks that were listed come first. Then come those that were added, or else the worst of all."""
-    listed = with_worst_spelled_out(lineup.attacks, [])
+    listed = with_worst_spelled_out(selection.attacks, [])
     shown = [(operating_point, label) for operating_point in trial.operating_points for label in listed]
     for operating_point in trial.operating_points:
-        others = [operating_point.worst] if WORST in built_in(lineup.attacks) else trial.plan.reported
+        others = [operating_point.worst] if WORST in built_in(selection.attacks) else trial.plan.reported
         shown += [(operating_point, label) for label in others if label not in listed]
     return shown
 

@@ -39,12 +39,12 @@ def _origin(marker: Path) -> dict[str, Any]:
 class PointStore:
     """Opens a folder for one scenario, and refuses one that holds anything else's results.
 
-    `lineup` is the fingerprint of the detectors and attacks, if they are not the scenario's. It is part of each
+    `selection` is the fingerprint of the detectors and attacks, if they are not the scenario's. It is part of each
     point's name, so points of another version of a detector stay in the folder, and are never taken for this one's.
     """
 
-    def __init__(self, folder: PathLike, scenario: Scenario, analytic: bool, lineup: str) -> None:
-        self._ending = f"-{lineup}.json" if lineup else ".json"
+    def __init__(self, folder: PathLike, scenario: Scenario, analytic: bool, selection: str) -> None:
+        self._ending = f"-{selection}.json" if selection else ".json"
         self._points = Path(folder, "points")
         self._kind = Bound if analytic else Result
         marker = Path(folder, "origin.json")

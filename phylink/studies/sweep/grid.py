@@ -14,7 +14,7 @@ from phylink.scenario.schema import Scenario, known_key, ready_to_vary, value_of
 from phylink.scenario.values import MAX_POINTS, listed
 from phylink.studies.run import prepared
 from phylink.theory.seeds import derive
-from phylink.trial.selection import Lineup
+from phylink.trial.selection import Selection
 
 _CHECKED_AT_ONCE = 1000
 _SLOW_TO_CHECK = 20_000
@@ -38,7 +38,7 @@ def expand(
     base: Scenario,
     vary: Mapping[str, str | Iterable[Any]],
     analytic: bool,
-    lineup: Lineup,
+    selection: Selection,
     forecast: Callable[[Scenario, int], None],
 ) -> list[GridPoint]:
     """Every combination, each validated. The last key changes fastest.
@@ -63,7 +63,7 @@ def expand(
             if analytic and not scenario.gaussian_channel:
                 raise PhylinkError(f"{scenario.channel.model} has no analytic covariance; simulate it")
             if not analytic:
-                prepared(Link(scenario), lineup)
+                prepared(Link(scenario), selection)
         except PhylinkError as error:
             raise PhylinkError(f"at {describe(changes)}: {error}") from None
         if not done and size > _SLOW_TO_CHECK:

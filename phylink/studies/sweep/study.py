@@ -23,7 +23,7 @@ from phylink.studies.sweep.folder import PointStore, former_scenario
 from phylink.studies.sweep.grid import expand
 from phylink.studies.sweep.result import Sweep
 from phylink.studies.sweep.user_code import code_fingerprint
-from phylink.trial.selection import lineup_of
+from phylink.trial.selection import selection_of
 
 _FORMER_SCENARIO = codes.FORMER_SCENARIO(
     "An earlier phylink began this folder, when the shipped scenario had other pilots or fewer frames. The sweep goes "
@@ -71,8 +71,8 @@ def sweep(
         [0.84, 0.45]
     """
     base = load_scenario(scenario)
-    lineup = lineup_of(detectors, attacks)
-    if analytic and (lineup.detectors or lineup.attacks):
+    selection = selection_of(detectors, attacks)
+    if analytic and (selection.detectors or selection.attacks):
         raise PhylinkError("an analytic sweep simulates nothing, so it takes no detectors or attacks")
     check_executor(workers, scheduler)
     if out is not None:
@@ -80,12 +80,14 @@ def sweep(
     folder = None if out is None or file_suffix(out) else out
     former = None if folder is None else former_scenario(folder, base)
     base = former or base
-    points = expand(base, vary, analytic, lineup, partial(forecast, analytic=analytic, lineup=lineup))
+    points = expand(base, vary, analytic, selection, partial(forecast, analytic=analytic, selection=selection))
     findings = list(range_remarks(vary))
     if former:
         findings.append(_FORMER_SCENARIO)
     first = points[0].scenario
-    store = None if folder is None else PointStore(folder, base, analytic, code_fingerprint(lineup, first.n, first.m))
+    store = (
+        None if folder is None else PointStore(folder, base, analytic, code_fingerprint(selection, first.n, first.m))
+    )
     done: dict[str, Result | Bound | str] = {p.name: found for p in points if store and (found := store.get(p.name))}
     missing = [point for point in points if point.name not in done]
     if store and (stale := store.made_with_others(point.name for point in missing)):
@@ -96,7 +98,7 @@ def sweep(
         findings.append(codes.METHOD(text))
     even = len({_work_of(point.scenario) for point in missing}) == 1
     report_progress("Points", len(done), len(points), even=even)
-    with closing(compute(missing, analytic, lineup, workers, scheduler)) as finished:
+    with closing(compute(missing, analytic, selection, workers, scheduler)) as finished:
         for point, outcome in finished:
             if store and not isinstance(outcome, str):
                 store.put(point.name, outcome)

@@ -19,7 +19,7 @@ import numpy as np
 
 from phylink.errors import PhylinkError, import_extra
 from phylink.theory.linalg import complex_normal
-from phylink.trial.selection import Lineup
+from phylink.trial.selection import Selection
 
 _PLAIN = (type(None), bool, int, float, complex, str, bytes, PurePath, np.generic)
 _WRAPPED = ("__func__", "__wrapped__")
@@ -128,18 +128,18 @@ class _Contents:
         return [function.__code__, function.__defaults__, function.__kwdefaults__, *cells, *values]
 
 
-def code_fingerprint(lineup: Lineup, n: int, m: int) -> str:
-    """A name that changes with a label, the code, or a value or file that the code uses. Empty for the default lineup.
+def code_fingerprint(selection: Selection, n: int, m: int) -> str:
+    """A name that changes with a label, the code, or a value or file that the code uses. Empty for the default selection.
 
     A file's name may be put together as the code runs. So each function is also tried on a few frames, and each class
     makes an object. What comes out counts if it is the same twice.
     """
-    if not (lineup.detectors or lineup.attacks):
+    if not (selection.detectors or selection.attacks):
         return ""
-    code = _digest([lineup.detectors, lineup.attacks])
+    code = _digest([selection.detectors, selection.attacks])
     outcomes = [
         outcome
-        for items, is_attack in ((lineup.detectors, False), (lineup.attacks, True))
+        for items, is_attack in ((selection.detectors, False), (selection.attacks, True))
         for item in items.values()
         if (outcome := _tried(item, n, m, is_attack)) == _tried(item, n, m, is_attack)
     ]
@@ -164,17 +164,17 @@ def _tried(item: Any, n: int, m: int, is_attack: bool) -> str:
     return ""
 
 
-def packed(lineup: Lineup) -> bytes:
-    """The lineup with its code, so that a worker needs none of the user's files."""
+def packed(selection: Selection) -> bytes:
+    """The selection with its code, so that a worker needs none of the user's files."""
     cloudpickle = import_extra("cloudpickle", "cluster", "a sweep on workers")
     contents = _Contents()
-    for _ in contents([lineup.detectors, lineup.attacks]):
+    for _ in contents([selection.detectors, selection.attacks]):
         pass
     modules = [m for m in contents.own_modules if m.__name__ not in cloudpickle.list_registry_pickle_by_value()]
     try:
         for module in modules:
             cloudpickle.register_pickle_by_value(module)
-        return bytes(cloudpickle.dumps(lineup))
+        return bytes(cloudpickle.dumps(selection))
     except Exception as error:
         raise PhylinkError(
             f"your detector or attack cannot be sent to the workers ({error}); let a class create that part in its "
@@ -186,7 +186,7 @@ def packed(lineup: Lineup) -> bytes:
                 cloudpickle.unregister_pickle_by_value(module)
 
 
-def unpacked(content: bytes) -> Lineup:
+def unpacked(content: bytes) -> Selection:
     """On a worker: what `packed` made in the process that started the sweep."""
-    lineup: Lineup = pickle.loads(content)
-    return lineup
+    selection: Selection = pickle.loads(content)
+    return selection
