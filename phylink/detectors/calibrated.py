@@ -8,7 +8,7 @@ from functools import cached_property
 import numpy as np
 
 from phylink.detectors.definition import Score
-from phylink.detectors.surrogate import QuadraticStandIn, StandIns
+from phylink.detectors.surrogate import QuadraticSurrogate, Surrogates
 from phylink.theory.linalg import Array
 
 _MOST_APART = 10.01
@@ -24,7 +24,7 @@ class CalibratedDetector:
     alpha: float
     thresholds: Array
     """The low end of the threshold's 95% interval, the threshold, and the high end."""
-    stand_ins: StandIns
+    surrogates: Surrogates
     by_formula: bool = False
     """Whether a formula gave the threshold. Otherwise frames did."""
     guide: "CalibratedDetector | None" = None
@@ -44,9 +44,9 @@ class CalibratedDetector:
         return np.broadcast_to(self.by_visit[visits.clip(max=len(self.by_visit) - 1)], (3, len(visits)))
 
     @cached_property
-    def stand_in(self) -> QuadraticStandIn:
+    def surrogate(self) -> QuadraticSurrogate:
         """The quadratic detector that it resembles most."""
-        return self.stand_ins.at(self.threshold)
+        return self.surrogates.at(self.threshold)
 
 
 def guiding_alphas(alphas: Sequence[float]) -> dict[float, float]:

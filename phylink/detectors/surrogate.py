@@ -1,6 +1,6 @@
-"""A quadratic stand-in for a black-box score, to guide the best reply and importance sampling.
+"""A quadratic surrogate for a black-box score, to guide the best reply and importance sampling.
 
-A stand-in only proposes. Every β that is reported comes from the real score.
+A surrogate only proposes. Every β that is reported comes from the real score.
 """
 
 from collections.abc import Callable
@@ -27,7 +27,7 @@ _MOST_VALUES = 2**24
 """For a fit: frames for each entry of Q, within bounds that its accuracy and memory set."""
 
 
-class QuadraticStandIn(NamedTuple):
+class QuadraticSurrogate(NamedTuple):
     """A quadratic detector, and the threshold at which it acts like the real one at its own."""
 
     detector: QuadraticDetector
@@ -43,21 +43,21 @@ class ExactForm(NamedTuple):
     offset: float
 
 
-class StandIns:
-    """The stand-ins of one score on the model `cov`. The score is probed when they are first needed."""
+class Surrogates:
+    """The surrogates of one score on the model `cov`. The score is probed when they are first needed."""
 
     def __init__(self, cov: JointCovariance, score: Score, seed: int) -> None:
         self.cov = cov
         self._score = score
         self._rng = generator(seed, "surrogate")
 
-    def at(self, threshold: float) -> QuadraticStandIn:
+    def at(self, threshold: float) -> QuadraticSurrogate:
         """A quadratic score is read off exactly, and any other is fitted by its ranks."""
         if self.exact:
-            return QuadraticStandIn(self.exact.detector, threshold - self.exact.offset, True)
+            return QuadraticSurrogate(self.exact.detector, threshold - self.exact.offset, True)
         detector, scores = self._fitted
         rejected = (np.sum(scores > threshold) + 0.5) / (len(scores) + 1)
-        return QuadraticStandIn(detector, detector.threshold(self.cov, float(rejected)), False)
+        return QuadraticSurrogate(detector, detector.threshold(self.cov, float(rejected)), False)
 
     @cached_property
     def exact(self) -> ExactForm | None:

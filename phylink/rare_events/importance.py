@@ -1,9 +1,9 @@
 """β far below what counting reaches, by importance sampling of the Gaussian draws behind the frames.
 
-Forgeries are drawn from the attack's own law tilted by exp(−s Q), where Q is a quadratic stand-in
-for the detector, and the real detector scores them. A poor stand-in mostly costs precision, which
+Forgeries are drawn from the attack's own law tilted by exp(−s Q), where Q is a quadratic surrogate
+for the detector, and the real detector scores them. A poor surrogate mostly costs precision, which
 the effective sample size shows. It cannot show a part of the accepted set that is never drawn, and a
-score that ignores something has such parts. So for a fitted stand-in, half the frames get a random
+score that ignores something has such parts. So for a fitted surrogate, half the frames get a random
 phase between x and u, and a score that also ignores gain or phase slope is not trusted.
 """
 
@@ -15,7 +15,7 @@ from scipy.special import i0e
 
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import form_on
-from phylink.detectors.surrogate import QuadraticStandIn
+from phylink.detectors.surrogate import QuadraticSurrogate
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, stretched
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
@@ -43,7 +43,7 @@ class TiltedForgeries:
         self,
         law: ForgeryLaw,
         attack: LinearAttack,
-        guide: QuadraticStandIn,
+        guide: QuadraticSurrogate,
         score: Score,
         threshold: float,
         rng: np.random.Generator,
@@ -74,7 +74,7 @@ class TiltedForgeries:
         def best_near(tilt: float) -> tuple[float, float]:
             return max((_effective(accepted(share * tilt)), share * tilt) for share in (1, 0.85, 0.65, 0.4))
 
-        # Tilt until half the frames pass: by the stand-in's arithmetic, and by the real score unless that did well.
+        # Tilt until half the frames pass: by the surrogate's arithmetic, and by the real score unless that did well.
         best = best_near(least_tilt(lambda s: bool(np.sum(weights / (1 + s * self._weights)) < guide.threshold)))
         if not (guide.exact and best[0] > _PILOT_FRAMES / 20):
             best = max(best, best_near(least_tilt(lambda s: len(accepted(s)) > _PILOT_FRAMES / 2)))
@@ -87,7 +87,7 @@ class TiltedForgeries:
         """x and u of tilted frames, and ln of each one's true density over its sampled one.
 
         With `rng`, they go through the link if there is one, and about half are turned by a random phase if the
-        stand-in is not exact.
+        surrogate is not exact.
         """
         variances = 1 / (1 + tilt * self._weights)
         latent = white * np.sqrt(variances)

@@ -2,7 +2,7 @@
 
 A forged frame is a function of white noise. The frames with the lowest tenth of the scores are kept,
 and Markov chains that leave the noise's law unchanged spread them out again below that level. Each
-round so gains a factor of ten, and no stand-in for the score is needed. Ten islands never exchange
+round so gains a factor of ten, and no surrogate for the score is needed. Ten islands never exchange
 frames, so their spread gives the error.
 """
 

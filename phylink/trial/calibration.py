@@ -9,7 +9,7 @@ import numpy as np
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import QuadraticDetector
-from phylink.detectors.surrogate import StandIns
+from phylink.detectors.surrogate import Surrogates
 from phylink.detectors.tracking import at_threshold
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
@@ -37,7 +37,7 @@ class Candidate(NamedTuple):
     name: str
     score: Score
     alpha: float
-    stand_ins: StandIns
+    surrogates: Surrogates
 
 
 class Calibration:
@@ -70,21 +70,23 @@ class Calibration:
             thresholds = counted_thresholds(batches, self.frames, wanted, units)
             on_frames = dict(zip(self._counted, thresholds, strict=True))
         detectors = []
-        for index, (name, score, alpha, stand_ins) in enumerate(self._candidates):
+        for index, (name, score, alpha, surrogates) in enumerate(self._candidates):
             formula = self._formulas[index]
             by_formula = formula is not None and (index not in on_frames or _bear_out(on_frames[index], formula))
             chosen = np.full(3, formula) if by_formula else on_frames[index]
-            detectors.append(CalibratedDetector(name, score, alpha, chosen, stand_ins, by_formula))
+            detectors.append(CalibratedDetector(name, score, alpha, chosen, surrogates, by_formula))
         return detectors
 
     def _in_closed_loop(self, streams: Streams) -> list[CalibratedDetector]:
         loops: dict[int, ClosedLoop] = {}
         detectors = []
-        for name, score, alpha, stand_ins in self._candidates:
+        for name, score, alpha, surrogates in self._candidates:
             if id(score) not in loops:
                 loops[id(score)] = ClosedLoop(name, score, streams)
             thresholds = loops[id(score)].thresholds(alpha)
-            detectors.append(CalibratedDetector(name, at_threshold(score, thresholds[1]), alpha, thresholds, stand_ins))
+            detectors.append(
+                CalibratedDetector(name, at_threshold(score, thresholds[1]), alpha, thresholds, surrogates)
+            )
         return detectors
 
     def _rolling(self, batches: Iterable[Frames], visits: Array) -> list[CalibratedDetector]:
@@ -93,24 +95,24 @@ class Calibration:
         scored = np.hstack([[score(batch.x, batch.y) for score in distinct.values()] for batch in batches])
         scores = dict(zip(distinct, scored, strict=True))
         detectors = []
-        for name, score, alpha, stand_ins in self._candidates:
+        for name, score, alpha, surrogates in self._candidates:
             earlier = (scores[id(score)][visits <= max(last, visits.min())] for last in range(-1, visits.max() + 1))
             by_visit = np.concatenate([_at_ranks(each, [max(int(alpha * (len(each) + 1)), 1)]) for each in earlier])
-            detector = CalibratedDetector(name, score, alpha, np.full(3, by_visit[-1]), stand_ins, by_visit=by_visit)
+            detector = CalibratedDetector(name, score, alpha, np.full(3, by_visit[-1]), surrogates, by_visit=by_visit)
             detectors.append(detector)
         return detectors
 
     def _formula(self, candidate: Candidate) -> float | None:
         """The threshold of a quadratic score on exactly Gaussian frames; or on any, where α is too small to count."""
         source = self._source
-        _, score, alpha, stand_ins = candidate
+        _, score, alpha, surrogates = candidate
         countable = alpha >= MIN_ALPHA or alpha * self._test_frames >= _COUNTABLE
         if source.distortions or source.tracked or (countable and source.exact_model is None):
             return None
         if isinstance(score, QuadraticDetector):
-            return score.threshold(stand_ins.cov, alpha)
-        if source.search_size <= MAX_SEARCH_SIZE and stand_ins.exact:
-            return stand_ins.exact.detector.threshold(stand_ins.cov, alpha) + stand_ins.exact.offset
+            return score.threshold(surrogates.cov, alpha)
+        if source.search_size <= MAX_SEARCH_SIZE and surrogates.exact:
+            return surrogates.exact.detector.threshold(surrogates.cov, alpha) + surrogates.exact.offset
         return None
 
     def _frames_needed(self) -> int:

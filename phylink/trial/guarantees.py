@@ -52,11 +52,11 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
             return Guarantee(1.0, reason)
         beta, basis = fitted_guarantee(source.informed_model.cov, test, source.distortions)
         return Guarantee(beta, _REASONS.get(basis, ""))
-    exact = detector.stand_ins.exact
+    exact = detector.surrogates.exact
     if source.distortions:
         return Guarantee(None if exact is None else 1.0, source.validity.why_no_guarantee or _IMPAIRED)
     if exact is None:
-        centred = " less their mean" if detector.stand_ins.cov.mean.any() else ""
+        centred = " less their mean" if detector.surrogates.cov.mean.any() else ""
         return Guarantee(None, f"its score is not a quadratic form of (x, u){centred}")
     if source.validity.why_no_guarantee:
         return Guarantee(1.0, source.validity.why_no_guarantee)
@@ -71,7 +71,7 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
 def _fitted_test(detector: CalibratedDetector) -> FittedTest | None:
     """For the built-in scores that ignore a packet's phase: a test that accepts all that they do."""
     score = detector.score.pair_score if isinstance(detector.score, OnMeans) else detector.score
-    identity = np.eye(detector.stand_ins.cov.n)
+    identity = np.eye(detector.surrogates.cov.n)
     if isinstance(score, AlignedDetector):
         return score.test_at(detector.threshold)
     if score is phase_invariant:  # a fit of the gain too can only lower the score

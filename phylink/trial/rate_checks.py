@@ -41,7 +41,8 @@ def _on_rare_misses(point: OperatingPoint) -> Iterator[Finding]:
     unresolved = [
         attack
         for attack, beta in point.betas.items()
-        if beta.unresolved and (beta is worst or (beta.interval[1] > worst.interval[1] and not detector.stand_in.exact))
+        if beta.unresolved
+        and (beta is worst or (beta.interval[1] > worst.interval[1] and not detector.surrogate.exact))
     ]
     if unresolved:
         highest = max(beta.interval[1] for beta in point.betas.values())
@@ -51,7 +52,7 @@ def _on_rare_misses(point: OperatingPoint) -> Iterator[Finding]:
         )
     if worst.method == "count":
         return
-    if not detector.stand_in.exact:
+    if not detector.surrogate.exact:
         yield codes.SAMPLED_BLACK_BOX(
             f"β of {detector.name!r} is too rare to count, so it was sampled. If the detector also accepts forgeries "
             "far from those that the sampler found, its β is higher than shown."

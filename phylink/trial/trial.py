@@ -12,7 +12,7 @@ from phylink.attacks.on_streams import StackAttack
 from phylink.detectors.calibrated import CalibratedDetector, guiding_alphas, with_guides
 from phylink.detectors.enrolled import OnMeans
 from phylink.detectors.quadratic import QuadraticDetector
-from phylink.detectors.surrogate import StandIns
+from phylink.detectors.surrogate import Surrogates
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.progress import expect_frames, one_step, report_progress, tracked
@@ -93,7 +93,7 @@ class Trial:
         source = self.source
         model = source.exact_model or (self.planner.search_model if source.validity.in_doubt else source.model)
         guides = guiding_alphas(self.plan.alphas)
-        stand_ins: dict[int, StandIns] = {}
+        surrogates: dict[int, Surrogates] = {}
         candidates = []
         for label, item in self.plan.selection.detectors.items():
             for alpha in self.plan.alphas:
@@ -102,8 +102,8 @@ class Trial:
                 else:
                     score = self._builder.score_of(label, item, alpha)
                 of_a_pair = score.pair_score if isinstance(score, OnMeans) else score
-                stand_ins.setdefault(id(score), StandIns(model.cov, of_a_pair, source.seed))
-                candidates.append(Candidate(label, score, alpha, stand_ins[id(score)]))
+                surrogates.setdefault(id(score), Surrogates(model.cov, of_a_pair, source.seed))
+                candidates.append(Candidate(label, score, alpha, surrogates[id(score)]))
         return Calibration(source, candidates, self.plan.frames)
 
     @cached_property

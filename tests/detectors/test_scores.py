@@ -1,4 +1,4 @@
-"""What the trial needs of a score: its checks, its stand-ins, and the choice among simple ones."""
+"""What the trial needs of a score: its checks, its surrogates, and the choice among simple ones."""
 
 import numpy as np
 import pytest
@@ -9,7 +9,7 @@ from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.chosen import chosen_detector
 from phylink.detectors.definition import Rehearsal
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
-from phylink.detectors.surrogate import StandIns
+from phylink.detectors.surrogate import Surrogates
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan, scores_of_each
 from phylink.theory.frames import Frames, gaussian_batches, joined
 from phylink.theory.impaired.alignment import Alignment
@@ -26,15 +26,15 @@ def test_the_glrt_of_alice_is_a_sum_of_unit_exponentials():
 
 def test_a_quadratic_function_is_read_off_exactly():
     Q = random_covariance(np.random.default_rng(0), 6) - 5 * np.eye(6)
-    stand_ins = StandIns(COV, lambda x, u: phylink.QuadraticDetector(Q)(x, u) + 7, 0)
-    assert (stand_ins.exact.detector.matrix, stand_ins.exact.offset) == (pytest.approx(Q), pytest.approx(7))
-    assert stand_ins.at(10)[1:] == (pytest.approx(3), True)
+    surrogates = Surrogates(COV, lambda x, u: phylink.QuadraticDetector(Q)(x, u) + 7, 0)
+    assert (surrogates.exact.detector.matrix, surrogates.exact.offset) == (pytest.approx(Q), pytest.approx(7))
+    assert surrogates.at(10)[1:] == (pytest.approx(3), True)
 
 
-def test_the_stand_in_of_a_bent_score_makes_its_decisions():
+def test_the_surrogate_of_a_bent_score_makes_its_decisions():
     form = glrt(COV)
-    stand_ins = StandIns(COV, lambda x, u: np.log(form(x, u)), 0)
-    detector, threshold, exact = stand_ins.at(np.log(stats.gamma.isf(0.1, 3)))
+    surrogates = Surrogates(COV, lambda x, u: np.log(form(x, u)), 0)
+    detector, threshold, exact = surrogates.at(np.log(stats.gamma.isf(0.1, 3)))
     rejected = detector(FRAMES.x, FRAMES.y) > threshold
     assert not exact
     assert_rate(rejected.mean(), 0.1, 20_000 / 2)

@@ -7,7 +7,7 @@ import pytest
 from scipy import stats
 
 import phylink
-from phylink.detectors.surrogate import StandIns
+from phylink.detectors.surrogate import Surrogates
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.sources.source import Source
@@ -54,7 +54,7 @@ def test_a_formula_sets_the_threshold_where_it_is_exact_and_frames_elsewhere():
 
 def test_frames_overrule_the_formula_of_a_function():
     source = GaussianSource(GaussianModel(COV), 0)
-    calibration = Calibration(source, [Candidate("f", squared, 0.1, StandIns(COV, squared, 0))], 20_000)
+    calibration = Calibration(source, [Candidate("f", squared, 0.1, Surrogates(COV, squared, 0))], 20_000)
     louder = (Frames(1.1 * b.x, 1.1 * b.y, b.z) for b in source.batches("calibration", calibration.frames))
     (detector,) = calibration.detectors(louder)
     assert not detector.by_formula

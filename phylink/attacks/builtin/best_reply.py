@@ -16,7 +16,7 @@ def best_reply(eve: EvesKnowledge) -> GaussianAttack:
     """Return the linear attack with the largest β against this detector.
 
     For a quadratic score on a model that holds, exact gradients find it. Otherwise they find the reply
-    to a quadratic stand-in, and a search on frames improves that against the real score.
+    to a quadratic surrogate, and a search on frames improves that against the real score.
     """
     model = eve.model
     detector = eve.detector
@@ -25,7 +25,7 @@ def best_reply(eve: EvesKnowledge) -> GaussianAttack:
     if eve.abilities.plain_gain:
         known.append(noiseless(cov, eve.abilities.plain_gain(), model.floor))
     report_progress(f"Searching for the best reply to {detector.name}")
-    form, threshold, exact = detector.stand_in
+    form, threshold, exact = detector.surrogate
     if isinstance(nearby := eve.planned_for_the_guide("best-reply"), GaussianAttack):
         if not (exact and eve.model_holds):
             return nearby

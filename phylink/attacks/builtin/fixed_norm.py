@@ -46,7 +46,7 @@ class FixedNorm:
 def at_fixed_norm(eve: EvesKnowledge, linear: GaussianAttack) -> FixedNorm:
     """A linear attack at its best fixed norm. Against a score that is not quadratic, fixed moduli may do better."""
     whole = _best_length(eve, linear, by_entry=False)
-    if eve.detector.stand_in.exact:
+    if eve.detector.surrogate.exact:
         return whole
     if eve.search_beta(FixedNorm(eve.model.cov, linear, 1.0, by_entry=True)) <= eve.search_beta(whole):
         return whole

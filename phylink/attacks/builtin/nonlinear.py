@@ -41,7 +41,7 @@ def nonlinear_reply(eve: EvesKnowledge) -> Attack:
         return np.asarray(np.concatenate(scores) <= detector.threshold, int)
 
     before = passes(simple)
-    if before.sum() < 20 and not detector.stand_in.exact:
+    if before.sum() < 20 and not detector.surrogate.exact:
         return learned  # too rare to compare, so the audit measures both
     gain = passes(learned) - before
     return learned if gain.sum() > np.sqrt(np.abs(gain).sum()) else simple
@@ -49,7 +49,7 @@ def nonlinear_reply(eve: EvesKnowledge) -> Attack:
 
 def _little_to_gain(eve: EvesKnowledge, linear: GaussianAttack) -> bool:
     """Whether a guarantee shows that no attack beats the linear one by much, or by enough to be counted."""
-    form, threshold, exact = eve.detector.stand_in
+    form, threshold, exact = eve.detector.surrogate
     if not (exact and eve.model_holds):
         return False
     enough = 1.05 * form.beta(eve.model.cov, linear, threshold) + 1e-4

@@ -115,8 +115,8 @@ class Evaluation:
 def _beta_of(trial: Trial, point: OperatingPoint, label: str) -> float:
     """By the formula where there is one. Otherwise the count; or its upper end, if it is 0 or of placements."""
     eve = point.senders[label]
-    if point.detector.by_formula and isinstance(eve.attack, GaussianAttack) and point.detector.stand_in.exact:
-        form, threshold, _ = point.detector.stand_in
+    if point.detector.by_formula and isinstance(eve.attack, GaussianAttack) and point.detector.surrogate.exact:
+        form, threshold, _ = point.detector.surrogate
         return form.beta(trial.source.model_for(eve.informed).cov, eve.attack, threshold)
     beta = point.betas[label]
     return beta.value if beta.value and not trial.source.enrolling else beta.interval[1]

@@ -60,7 +60,7 @@ class RareMisses:
         rate = self._tilted(law, counted, frames) if law else counted
         if rate.method != "count" or not on_model or self._tally.accepted[1] >= _ENOUGH_FOR_SLOW_METHODS:
             return rate
-        if self._detector.stand_in.exact and not self._source.distortions:
+        if self._detector.surrogate.exact and not self._source.distortions:
             return rate  # the guarantee bounds every attack on a quadratic score
         return self._split(rate, _NEGLIGIBLE * rival)
 
@@ -71,14 +71,14 @@ class RareMisses:
         return bool(self._tally.accepted[1] < min(enough, _RARE * self._tally.frames))
 
     def _law(self) -> ForgeryLaw | None:
-        """That of a linear attack. A fitted stand-in needs frames that can be turned, and so have no mean."""
+        """That of a linear attack. A fitted surrogate needs frames that can be turned, and so have no mean."""
         law = self._source.forgery_law(self._attack) if isinstance(self._attack, LinearAttack) else None
-        return law if law and (self._detector.stand_in.exact or not law.mean.any()) else None
+        return law if law and (self._detector.surrogate.exact or not law.mean.any()) else None
 
     def _tilted(self, law: ForgeryLaw, counted: Rate, frames: int) -> Rate:
         assert isinstance(self._attack, LinearAttack)
         detector = self._detector
-        sampler = TiltedForgeries(law, self._attack, detector.stand_in, detector.score, detector.threshold, self._rng)
+        sampler = TiltedForgeries(law, self._attack, detector.surrogate, detector.score, detector.threshold, self._rng)
         weighted = sampler.estimate(detector.thresholds, frames, self._rng)
         sampled = self._checked(weighted.betas, Z_95 * weighted.standard_error, "importance")
         rate = sampled if sampled and weighted.trusted else counted._replace(unresolved=True)
