@@ -10,7 +10,7 @@ from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
 from phylink.trial.senders import Eve
 from phylink.trial.statistics.tally import Rate
-from phylink.trial.tracking.rates import Following
+from phylink.trial.tracking.rates import TrackingRates
 
 _PLAINEST = ("best-reply", "mean")
 """Other attacks fall back on these, so a tie is credited to them."""
@@ -47,15 +47,15 @@ class OperatingPoint:
     """β of the paper's Eve on the same frames, where that was asked for."""
     scores: TestScores
     """Empty, unless the plan keeps them."""
-    following: Following | None = None
+    tracking: TrackingRates | None = None
     """Given if there are tracked packets. `alpha` is then theirs."""
 
     @property
     def alpha_at_the_attack(self) -> float:
         """That at which a limit holds. With tracked packets it is measured, since false alarms grow over time."""
-        if self.following is None:
+        if self.tracking is None:
             return self.detector.alpha
-        last = self.following.alphas[-1][1]
+        last = self.tracking.alphas[-1][1]
         return min(last.value or last.interval[1], _NEARLY_ALWAYS)
 
     @property

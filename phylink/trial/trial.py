@@ -31,7 +31,7 @@ from phylink.trial.statistics.rare_misses import RareMisses
 from phylink.trial.statistics.stopping_rule import StoppingRule
 from phylink.trial.statistics.tally import Rate, Tally, count
 from phylink.trial.tracking.closed_loop import Streams, streams_of
-from phylink.trial.tracking.rates import following
+from phylink.trial.tracking.rates import tracking_rates
 
 _SAMPLED_FOR_REFERENCE = 40_000
 """Frames of importance sampling for a detector that only stands beside the user's. They give about ±2%."""
@@ -207,7 +207,7 @@ class Trial:
                 misses = RareMisses(self.source, detector, tally, label)
                 betas[tally] = misses.carefully(tally.beta(risk), rival, frames)
         sampled = self.source.units("test", self._frames).part(slice(None, None, self._stride or 1))
-        followed = following(detector, self._streams, risk) if self.source.tracked else None
+        followed = tracking_rates(detector, self._streams, risk) if self.source.tracked else None
         return OperatingPoint(
             detector,
             genuine.frames,
@@ -218,7 +218,7 @@ class Trial:
             senders={label: tally.sender for label, tally in forged.items() if isinstance(tally.sender, Eve)},
             ideal={label: tally.beta(risk) for label, tally in ideal.items()},
             scores=TestScores(genuine.scores, {label: tally.scores for label, tally in forged.items()}, sampled),
-            following=followed,
+            tracking=followed,
         )
 
     def _on_the_threshold(self, detector: CalibratedDetector) -> Iterator[Finding]:

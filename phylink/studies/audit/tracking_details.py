@@ -102,19 +102,19 @@ class TrackingDetails(Record):
 
 def tracking_details(trial: Trial, point: OperatingPoint) -> TrackingDetails:
     """Measure them."""
-    following = point.following
-    assert following
+    tracking = point.tracking
+    assert tracking
     threshold = point.detector.threshold
-    locked_out = [bool(np.all(scores[-_LOCKED_OUT:] > threshold)) for scores in following.histories.values()]
+    locked_out = [bool(np.all(scores[-_LOCKED_OUT:] > threshold)) for scores in tracking.histories.values()]
     details = TrackingDetails(
-        alpha_over_time=tuple(RateAt(at=at, rate=r.value, rate_interval=r.interval) for at, r in following.alphas),
+        alpha_over_time=tuple(RateAt(at=at, rate=r.value, rate_interval=r.interval) for at, r in tracking.alphas),
         locked_out=float(np.mean(locked_out)),
         locked_out_interval=clopper_pearson(sum(locked_out), len(locked_out)),
     )
     taken = Takeover(trial, point).measured() if isinstance(point.detector.score, TrackedScore) else None
     if taken is None:
         return details
-    example = np.append(following.histories[taken.claim][-_SHOWN_PACKETS:], taken.scores)
+    example = np.append(tracking.histories[taken.claim][-_SHOWN_PACKETS:], taken.scores)
     update = {
         "takeover": taken.rate.value,
         "takeover_interval": taken.rate.interval,

@@ -15,7 +15,7 @@ from phylink.trial.tracking.closed_loop import Streams
 _STRETCHES = 10
 
 
-class Following(NamedTuple):
+class TrackingRates(NamedTuple):
     """On the test placements."""
 
     histories: dict[Claim, Array]
@@ -26,7 +26,7 @@ class Following(NamedTuple):
     """In each stretch of time, with the number of the packet in its middle. Eve tries after the last."""
 
 
-def following(detector: CalibratedDetector, streams: Streams, risk: float) -> Following:
+def tracking_rates(detector: CalibratedDetector, streams: Streams, risk: float) -> TrackingRates:
     """Count the false alarms."""
     histories = {claim: history(detector.score, claim) for claim in streams.claims}
     scores = np.concatenate(list(histories.values()))
@@ -40,4 +40,6 @@ def following(detector: CalibratedDetector, streams: Streams, risk: float) -> Fo
         return tally.alpha(risk)
 
     by_stretch = [stretches == stretch for stretch in np.unique(stretches)]
-    return Following(histories, alpha(stretches > 0), [(1 + numbers[rows].mean(), alpha(rows)) for rows in by_stretch])
+    return TrackingRates(
+        histories, alpha(stretches > 0), [(1 + numbers[rows].mean(), alpha(rows)) for rows in by_stretch]
+    )
