@@ -39,7 +39,7 @@ def passes(tracker, alpha, scenario):
     """Over the calibration streams: the packets that are scored to set a threshold, over those that there are."""
     source = EnrolledLink(scenario)
     claims = np.concatenate([batch.x for batch in source.batches("calibration", source.placements)])
-    streams = streams_of(claims, source.units("calibration", source.placements))
+    streams = streams_of(claims, source.clusters("calibration", source.placements))
     Counted.scored = 0
     ClosedLoop("counted", TrackedScore("counted", tracker), streams).thresholds(alpha)
     return Counted.scored / (source.placements * scenario.protocol.tracked_packets)

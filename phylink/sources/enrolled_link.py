@@ -26,7 +26,7 @@ from phylink.scenario.schema import Scenario, on_the_pilots
 from phylink.scenario.units import doubtful_units
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
-from phylink.sources.source import Enrolling, Role, Units
+from phylink.sources.source import Clusters, Enrolling, Role
 from phylink.theory.claims import Claim, Claims, Enrolment, claims_on
 from phylink.theory.frames import BATCH_VALUES
 from phylink.theory.gaussian.model import GaussianModel
@@ -178,10 +178,10 @@ class EnrolledLink(LinkSource):
     def frames_for(self, role: Role, wanted: int) -> int:
         return math.prod(self._counts(role))
 
-    def units(self, role: Role, frames: int) -> Units:
+    def clusters(self, role: Role, frames: int) -> Clusters:
         """Users who are enrolled together share a model, so they are one group."""
         placements, repeats = self._counts(role)
-        return Units(1.0, [np.arange(frames)[:, None] // (repeats * self.users)], placements)
+        return Clusters(1.0, [np.arange(frames)[:, None] // (repeats * self.users)], placements)
 
     def for_measuring(self, alpha: float) -> "EnrolledLink":
         check_slot(self.spec.ofdm)
@@ -209,11 +209,11 @@ class EnrolledLink(LinkSource):
             self._kept[seed] = list(drawn)
         return iter(self._kept[seed])
 
-    def at_delays(self, delays_ms: Sequence[float]) -> tuple[Iterator[list[Claims]], Units]:
+    def at_delays(self, delays_ms: Sequence[float]) -> tuple[Iterator[list[Claims]], Clusters]:
         """Fresh placements with a window at each delay, and the same enrolments for all. Eve plans for the first."""
         placements, repeats = self._counts("search")
         batches = self._drawn(delays_ms, placements, repeats, derive(self.seed, "delays"), True)
-        return batches, self.units("search", placements * repeats)
+        return batches, self.clusters("search", placements * repeats)
 
     def _drawn(
         self, delays_ms: Sequence[float], placements: int, repeats: int, seed: int, with_eve: bool

@@ -14,7 +14,7 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.progress import report_progress
 from phylink.sources.received import as_received
-from phylink.sources.source import Origin, Role, Source, Units
+from phylink.sources.source import Clusters, Origin, Role, Source
 from phylink.theory.frames import Frames, in_batches
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
 from phylink.theory.gaussian.model import GaussianModel
@@ -116,13 +116,13 @@ class HeldOutRows(HeldOut):
             f"threshold, {rows['search']} served Eve's search and {rows['test']} were measured."
         )
 
-    def units(self, role: Role, frames: int) -> Units:
+    def clusters(self, role: Role, frames: int) -> Clusters:
         """On a real capture errors come in bursts, so stretches of rows are the groups."""
         if self.data.fits_model:
-            return Units(self._share)
+            return Clusters(self._share)
         count = min(_STRETCHES, 1 + frames // _SHORTEST_STRETCH)
         worth = max(self._share * frames, count)
-        return Units(worth / frames, [np.arange(frames)[:, None] * count // frames], worth)
+        return Clusters(worth / frames, [np.arange(frames)[:, None] * count // frames], worth)
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
         span = self._spans[role]

@@ -17,7 +17,7 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.progress import tracked
-from phylink.sources.source import Role, Source, Units
+from phylink.sources.source import Clusters, Role, Source
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
 from phylink.theory.gaussian.model import GaussianModel
@@ -74,8 +74,8 @@ class SamplerSource(Source):
         assert self.model.sample
         yield from self.model.sample.shortage()
 
-    def units(self, role: Role, frames: int) -> Units:
-        return Units(self._independence)
+    def clusters(self, role: Role, frames: int) -> Clusters:
+        return Clusters(self._independence)
 
     def for_measuring(self, alpha: float) -> Source:
         """As with a file, an audit calls the limit of an estimated covariance a prediction."""

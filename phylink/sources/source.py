@@ -29,7 +29,7 @@ _KEPT_FRAMES = 20_000
 _KEPT_VALUES = 2**20
 
 
-class Units(NamedTuple):
+class Clusters(NamedTuple):
     """How some frames depend on each other."""
 
     share: float
@@ -44,7 +44,7 @@ class Units(NamedTuple):
     visits: Array | None = None
     """In a survey, the visit in which each row is tested. Each visit has a threshold from those before it."""
 
-    def part(self, rows: slice | Array) -> "Units":
+    def part(self, rows: slice | Array) -> "Clusters":
         """Those of a fair sample of the rows."""
         return self._replace(families=[labels[rows] for labels in self.families], visits=None)
 
@@ -141,9 +141,9 @@ class Source(ABC):
         """This attack's frames as a function of Gaussian draws, where they are one."""
         return None
 
-    def units(self, role: Role, frames: int) -> Units:
+    def clusters(self, role: Role, frames: int) -> Clusters:
         """How a role's frames depend on each other."""
-        return Units(share=1.0)
+        return Clusters(share=1.0)
 
     def frames_for(self, role: Role, wanted: int) -> int:
         """How many frames a role gets when it asks for `wanted`."""

@@ -12,7 +12,7 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.received import ReceivedFrames
 from phylink.sources.recording import HeldOut
-from phylink.sources.source import Role, Units
+from phylink.sources.source import Clusters, Role
 from phylink.sources.survey_guesses import survey_guesses
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.seeds import derive, generator
@@ -112,8 +112,8 @@ class HeldOutSurvey(HeldOut):
         last = self.survey.visits[visits[-1]]
         return f"visit {first}" if len(visits) == 1 else f"visits {first} to {last}"
 
-    def units(self, role: Role, frames: int) -> Units:
-        return units_of(self._trials[role].part(slice(frames)))
+    def clusters(self, role: Role, frames: int) -> Clusters:
+        return clusters_of(self._trials[role].part(slice(frames)))
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
         trials = self._trials[role]
@@ -122,15 +122,17 @@ class HeldOutSurvey(HeldOut):
         return self.frames(trials.part(slice(frames)), seed)
 
 
-def units_of(trials: Trials) -> Units:
+def clusters_of(trials: Trials) -> Clusters:
     """A row depends on both of its visits and on both of its places."""
     visits = np.column_stack([trials.enrolled, trials.tested])
     places = np.column_stack([trials.alice, trials.eve])
     recordings = _recordings(trials)
     if len(np.unique(trials.alice)) == len(np.unique(trials.eve)) == 1:  # rates are then those of these two devices
-        return Units(recordings / len(visits), [visits], recordings, trials.tested)
+        return Clusters(recordings / len(visits), [visits], recordings, trials.tested)
     fewest = min(len(np.unique(visits)), len(np.unique(places)))
-    return Units(recordings / len(visits), [visits, places], min(_FRAMES_PER_GROUP * fewest, recordings), trials.tested)
+    return Clusters(
+        recordings / len(visits), [visits, places], min(_FRAMES_PER_GROUP * fewest, recordings), trials.tested
+    )
 
 
 def _recordings(trials: Trials) -> int:

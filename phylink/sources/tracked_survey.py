@@ -10,7 +10,7 @@ from phylink.data.channel_data import ChannelData
 from phylink.data.survey.recordings import Trials
 from phylink.errors import PhylinkError
 from phylink.sources.enrolled_survey import EnrolledSurvey
-from phylink.sources.source import Role, Units
+from phylink.sources.source import Clusters, Role
 from phylink.theory.claims import Claim, Claims
 
 
@@ -52,8 +52,8 @@ class TrackedSurvey(EnrolledSurvey):
             ]
             yield replace(batch, y=np.array(last, complex)[:, None])
 
-    def units(self, role: Role, frames: int) -> Units:
-        return super().units(role, frames)._replace(visits=None)
+    def clusters(self, role: Role, frames: int) -> Clusters:
+        return super().clusters(role, frames)._replace(visits=None)
 
     def _on_the_thresholds(self) -> str:
         return f"at a threshold from {self._span(self._calibrated)}"

@@ -13,7 +13,7 @@ from phylink.detectors.surrogate import Surrogates
 from phylink.detectors.tracking import at_threshold
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
-from phylink.sources.source import Source, Units
+from phylink.sources.source import Clusters, Source
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson, wilson
@@ -59,15 +59,15 @@ class Calibration:
 
     def detectors(self, batches: Iterable[Frames]) -> list[CalibratedDetector]:
         """The candidates with their thresholds."""
-        units = self._source.units("calibration", self.frames)
+        clusters = self._source.clusters("calibration", self.frames)
         if self._source.tracked:
-            return self._in_closed_loop(streams_of(np.concatenate([batch.x for batch in batches]), units))
-        if units.visits is not None and self._counted:
-            return self._rolling(batches, units.visits)
+            return self._in_closed_loop(streams_of(np.concatenate([batch.x for batch in batches]), clusters))
+        if clusters.visits is not None and self._counted:
+            return self._rolling(batches, clusters.visits)
         wanted = [(self._candidates[index].score, self._candidates[index].alpha) for index in self._counted]
         on_frames = {}
         if wanted:
-            thresholds = counted_thresholds(batches, self.frames, wanted, units)
+            thresholds = counted_thresholds(batches, self.frames, wanted, clusters)
             on_frames = dict(zip(self._counted, thresholds, strict=True))
         detectors = []
         for index, (name, score, alpha, surrogates) in enumerate(self._candidates):
@@ -138,23 +138,23 @@ class Calibration:
 
 
 def counted_thresholds(
-    batches: Iterable[Frames], frames: int, wanted: Sequence[tuple[Score, float]], units: Units
+    batches: Iterable[Frames], frames: int, wanted: Sequence[tuple[Score, float]], clusters: Clusters
 ) -> list[Array]:
     """For each score and α, the threshold from Alice's frames between the ends of its 95% interval.
 
     Thresholds are order statistics, so ties can only lower α. Unless the frames come in groups, only the highest
     scores are kept.
     """
-    ranks = [_ranks(alpha, frames, units.share) for _, alpha in wanted]
-    depth = frames if units.families else max(low for low, _, _ in ranks)
+    ranks = [_ranks(alpha, frames, clusters.share) for _, alpha in wanted]
+    depth = frames if clusters.families else max(low for low, _, _ in ranks)
     scores = {id(score): score for score, _ in wanted}
     kept = dict.fromkeys(scores, np.zeros(0))
     for batch in batches:
         for key, score in scores.items():
             merged = np.append(kept[key], score(batch.x, batch.y))
             kept[key] = np.partition(merged, -depth)[-depth:] if len(merged) > 2 * depth else merged
-    if units.families:
-        ranks = [_ranks_among_groups(kept[id(score)], alpha, units) for score, alpha in wanted]
+    if clusters.families:
+        ranks = [_ranks_among_groups(kept[id(score)], alpha, clusters) for score, alpha in wanted]
     return [_at_ranks(kept[id(score)], rank) for (score, _), rank in zip(wanted, ranks, strict=True)]
 
 
@@ -169,12 +169,12 @@ def _ranks(alpha: float, frames: int, share: float) -> list[int]:
     return [min(math.ceil(high * frames), frames), int(alpha * (frames + 1)), int(low * frames)]
 
 
-def _ranks_among_groups(scores: Array, alpha: float, units: Units) -> list[int]:
+def _ranks_among_groups(scores: Array, alpha: float, clusters: Clusters) -> list[int]:
     """With so few groups an exact interval would reach to thresholds that accept everything. Wilson's does not."""
     frames = len(scores)
     middle = _ranks(alpha, frames, 1.0)[1]
     alarms = scores > _at_ranks(scores, [middle])
-    low, high = wilson(alpha, independence(units, alarms) * frames)
+    low, high = wilson(alpha, independence(clusters, alarms) * frames)
     return [max(int(high * frames), middle), middle, min(max(int(low * frames), 1), middle)]
 
 

@@ -89,7 +89,7 @@ class DetectorBuilder:
                 eve = Eve(source.eve.guesses[name]()[0], derive(source.seed, "rehearsal", name))
                 forgeries.append(np.vstack([eve.send(batch) for batch in batches]))
         frames = joined(batches)
-        return Rehearsal(frames, forgeries, source.eve.offsets, source.units("fit", len(frames)).share * len(frames))
+        return Rehearsal(frames, forgeries, source.eve.offsets, source.clusters("fit", len(frames)).share * len(frames))
 
 
 def is_rehearsed(source: Source) -> bool:

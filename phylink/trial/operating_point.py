@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.sources.source import Units
+from phylink.sources.source import Clusters
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval
 from phylink.trial.senders import Eve
@@ -27,7 +27,7 @@ class TestScores(NamedTuple):
 
     alice: Array
     forged: Mapping[str, Array]
-    units: Units
+    clusters: Clusters
 
 
 @dataclass(frozen=True, eq=False)

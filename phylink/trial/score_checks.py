@@ -154,7 +154,7 @@ def _on_the_sign(
         return float((order[:frames].mean() - (frames + 1) / 2) / frames)
 
     blind = forged(blind_guess(model.cov, model.floor))
-    margin = 2 / np.sqrt(frames * source.units("search", frames).share)  # about five standard errors of an AUC
+    margin = 2 / np.sqrt(frames * source.clusters("search", frames).share)  # about five standard errors of an AUC
     # On recorded frames the model's forgeries may be better than Alice's own packets. A stranger's are not.
     others: list[Attack] = [model.optimal, *source.eve.guesses.get("random-channel", list)()]
     if outranks(blind) >= _BELOW_CHANCE - margin or any(outranks(forged(attack)) >= 0.5 + margin for attack in others):

@@ -69,8 +69,8 @@ class SeveralTries:
     def _counted(self, name: str, tries: Tries) -> Rate:
         frames = self._point.frames
         batches = tracked(f"{self._count} {name} tries", self._source.batches("test", frames), frames)
-        units = self._source.units("test", frames)
-        tally = Tally(self._eve, self._score, self._point.detector.thresholds_at(units.visits), units)
+        clusters = self._source.clusters("test", frames)
+        tally = Tally(self._eve, self._score, self._point.detector.thresholds_at(clusters.visits), clusters)
         for each in self._scores(tries, batches, name):
             tally.add(reduce(np.minimum, each))
         several = tally.beta()

@@ -160,7 +160,7 @@ class Trial:
     @cached_property
     def _streams(self) -> Streams:
         claims = np.concatenate([batch.x for batch in self.source.batches("test", self._frames)])
-        return streams_of(claims, self.source.units("test", self._frames))
+        return streams_of(claims, self.source.clusters("test", self._frames))
 
     def _is_reference(self, label: str) -> bool:
         return self.plan.selection.detectors[label] is REFERENCE
@@ -173,16 +173,16 @@ class Trial:
 
     def _tallies(self, index: int, detector: CalibratedDetector) -> _Tallies:
         """Plan the attacks on one of the detectors."""
-        units = self.source.units("test", self._frames)
+        clusters = self.source.clusters("test", self._frames)
         attacks = self.plan.selection.attacks
-        thresholds = detector.thresholds_at(units.visits)
-        tallies = _Tallies(detector, Tally(self._alice, detector.score, thresholds, units, self._stride), {}, {})
+        thresholds = detector.thresholds_at(clusters.visits)
+        tallies = _Tallies(detector, Tally(self._alice, detector.score, thresholds, clusters, self._stride), {}, {})
         by_attack: dict[int, Tally] = {}
 
         def tally(planner: AttackPlanner, label: str, item: Any) -> Tally:
             with one_step():
                 eve = planner.sender(label, item, detector, ideal=planner is not self.planner)
-            return Tally(eve, detector.score, thresholds, units, self._stride)
+            return Tally(eve, detector.score, thresholds, clusters, self._stride)
 
         for done, (label, item) in enumerate(attacks.items(), index * len(attacks)):
             report_progress("Attacks planned", done, len(self.detectors) * len(attacks), even=False)
@@ -206,7 +206,7 @@ class Trial:
                 rival = 0.0 if label in self.plan.reported else highest
                 misses = RareMisses(self.source, detector, tally, label)
                 betas[tally] = misses.carefully(tally.beta(risk), rival, frames)
-        sampled = self.source.units("test", self._frames).part(slice(None, None, self._stride or 1))
+        sampled = self.source.clusters("test", self._frames).part(slice(None, None, self._stride or 1))
         followed = tracking_rates(detector, self._streams, risk) if self.source.tracked else None
         return OperatingPoint(
             detector,

@@ -6,7 +6,7 @@ from scipy.special import j0
 import phylink
 from benchmarks.surveys import SyntheticSurvey, coverage, distance
 from phylink.data.channel_data import recording_of
-from phylink.sources.source import Units
+from phylink.sources.source import Clusters
 from phylink.theory.linalg import complex_normal
 from phylink.trial.statistics.independence import independence
 from tests.helpers import cli, tolerate_warnings
@@ -103,9 +103,9 @@ def test_intervals_hold_the_rates_when_visits_and_places_differ():
 
 def test_a_count_is_worth_its_groups_and_not_its_rows():
     rng, groups = np.random.default_rng(0), np.repeat(np.arange(400), 50)[:, None]
-    units = Units(1.0, [groups], 400)
-    assert independence(units, (rng.random(400) < 0.3)[groups[:, 0]]) == pytest.approx(1 / 50, rel=0.05)
-    assert independence(units, rng.random(20_000) < 0.3) > 0.6
+    clusters = Clusters(1.0, [groups], 400)
+    assert independence(clusters, (rng.random(400) < 0.3)[groups[:, 0]]) == pytest.approx(1 / 50, rel=0.05)
+    assert independence(clusters, rng.random(20_000) < 0.3) > 0.6
 
 
 def test_a_folder_reads_like_a_file(tmp_path):

@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from phylink.sources.source import Units
+from phylink.sources.source import Clusters
 from phylink.theory.frames import Frames
 from phylink.theory.rates import wilson
 from phylink.trial.calibration import counted_thresholds
@@ -10,7 +10,7 @@ from phylink.trial.senders import Alice, Eve
 from phylink.trial.statistics.stopping_rule import StoppingRule
 from phylink.trial.statistics.tally import Tally, count, with_thresholds_error
 
-INDEPENDENT = Units(share=1.0)
+INDEPENDENT = Clusters(share=1.0)
 
 
 def as_it_is(x, u):
@@ -21,8 +21,8 @@ def frames_of(scores):
     return Frames(scores, scores, scores)
 
 
-def tally_of(scores, thresholds, units=None):
-    tally = Tally(Alice(), as_it_is, np.broadcast_to(thresholds, 3), units)
+def tally_of(scores, thresholds, clusters=None):
+    tally = Tally(Alice(), as_it_is, np.broadcast_to(thresholds, 3), clusters)
     tally.add(np.asarray(scores))
     return tally
 
@@ -74,7 +74,7 @@ def test_the_stopping_rule_waits_for_the_error_of_the_threshold():
 
 
 def test_dependent_frames_widen_the_interval():
-    beta = tally_of(np.arange(1000), 199, Units(share=0.25)).beta()
+    beta = tally_of(np.arange(1000), 199, Clusters(share=0.25)).beta()
     assert beta.interval == pytest.approx(stats.binomtest(50, 250).proportion_ci())
 
 

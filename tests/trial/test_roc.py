@@ -5,18 +5,18 @@ import pytest
 from scipy import stats
 from sklearn.metrics import roc_auc_score, roc_curve
 
-from phylink.sources.source import Units
+from phylink.sources.source import Clusters
 from phylink.trial.statistics.roc import Roc, Scores, area
 
-INDEPENDENT = Units(1.0)
+INDEPENDENT = Clusters(1.0)
 
 
-def roc_of(alice, eve, units=INDEPENDENT):
-    return Roc(Scores(alice), Scores(eve), units)
+def roc_of(alice, eve, clusters=INDEPENDENT):
+    return Roc(Scores(alice), Scores(eve), clusters)
 
 
-def auc_of(alice, *attacks, units=INDEPENDENT):
-    return area(Scores(alice), [Scores(eve) for eve in attacks], units)
+def auc_of(alice, *attacks, clusters=INDEPENDENT):
+    return area(Scores(alice), [Scores(eve) for eve in attacks], clusters)
 
 
 @pytest.mark.parametrize("decimals", [8, 1, 0])
@@ -49,7 +49,7 @@ def test_with_several_attacks_eve_takes_the_best_at_each_alpha():
 def test_intervals_hold_the_truth_and_are_no_wider_than_needed(repeats):
     """Alice and Eve share a part of each frame's score, and so do the repeats of one placement."""
     rng, groups, trials = np.random.default_rng(1), 500, 300
-    units = Units(1.0, [np.arange(groups * repeats)[:, None] // repeats], groups) if repeats > 1 else INDEPENDENT
+    clusters = Clusters(1.0, [np.arange(groups * repeats)[:, None] // repeats], groups) if repeats > 1 else INDEPENDENT
     truths = [
         stats.norm.cdf(1.5 / np.sqrt(2)),
         stats.norm.cdf(-1.5 / 2),
@@ -60,9 +60,9 @@ def test_intervals_hold_the_truth_and_are_no_wider_than_needed(repeats):
     for _ in range(trials):
         lasting = 0.6 * rng.standard_normal(groups) + 0.64 * rng.standard_normal((2, groups))
         alice, eve = np.repeat(lasting, repeats, axis=1) + 0.48 * rng.standard_normal((2, groups * repeats))
-        roc = roc_of(alice, eve + 1.5, units)
-        merits = auc_of(alice, eve + 1.5, units=units), roc.eer(), roc.beta_at(0.1)
-        difference, interval = merits[2].minus(roc_of(alice, eve + 1.7, units).beta_at(0.1))
+        roc = roc_of(alice, eve + 1.5, clusters)
+        merits = auc_of(alice, eve + 1.5, clusters=clusters), roc.eer(), roc.beta_at(0.1)
+        difference, interval = merits[2].minus(roc_of(alice, eve + 1.7, clusters).beta_at(0.1))
         at_target = merits[2].value, *roc.interval_at(0.1)
         found.append([*((merit.value, *merit.interval) for merit in merits[:2]), at_target, (difference, *interval)])
     values, lows, highs = np.transpose(found, (2, 0, 1))

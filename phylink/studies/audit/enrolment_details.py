@@ -80,7 +80,7 @@ def enrolment_details(
         }
     report_progress("Ageing the enrolments")
     ages = [delay * factor for factor in _AGES]
-    batches, units = source.at_delays(ages)
+    batches, clusters = source.at_delays(ages)
     alice = Alice()
     tallies: dict[tuple[OperatingPoint, str | None], list[Tally]] = {}
     for operating_point in operating_points:
@@ -92,7 +92,9 @@ def enrolment_details(
         }
         for label, sender in senders.items():
             detector = operating_point.detector
-            tallies[operating_point, label] = [Tally(sender, detector.score, detector.thresholds, units) for _ in ages]
+            tallies[operating_point, label] = [
+                Tally(sender, detector.score, detector.thresholds, clusters) for _ in ages
+            ]
     for at_each_age in batches:
         for index, batch in enumerate(at_each_age):
             count([batch], [each[index] for each in tallies.values()])

@@ -47,14 +47,14 @@ class Merits:
     """Of one operating point."""
 
     def __init__(self, scores: TestScores) -> None:
-        self._units = scores.units
+        self._clusters = scores.clusters
         self._alice = Scores(scores.alice)
         self._forged = {attack: Scores(values) for attack, values in scores.forged.items()}
-        self._rocs = {attack: Roc(self._alice, eve, scores.units) for attack, eve in self._forged.items()}
+        self._rocs = {attack: Roc(self._alice, eve, scores.clusters) for attack, eve in self._forged.items()}
 
     def of(self, attack: str) -> dict[str, Any]:
         """The fields of an attack's `Outcome`."""
-        auc = area(self._alice, [self._forged[attack]], self._units)
+        auc = area(self._alice, [self._forged[attack]], self._clusters)
         eer = self._rocs[attack].eer()
         return {"auc": auc.value, "auc_interval": auc.interval, "eer": eer.value, "eer_interval": eer.interval}
 
@@ -62,7 +62,7 @@ class Merits:
         """`alike` are the operating points of the same score at every target α, and `limits` are at the `ROC_ALPHAS`."""
         first = int(np.searchsorted(ROC_ALPHAS, 1 / len(self._alice.values)))  # the frames cannot show a smaller α
         alphas = ROC_ALPHAS[first:]
-        auc = area(self._alice, [eve for each in alike for eve in each._forged.values()], self._units)
+        auc = area(self._alice, [eve for each in alike for eve in each._forged.values()], self._clusters)
         return RocCurves(
             alpha=alphas,
             naive=_short(self._rocs[naive].beta(alphas)) if naive else (),
@@ -75,7 +75,7 @@ class Merits:
     def against(self, first: "Merits", attacks: Iterable[tuple[str, str]], alpha: float) -> tuple[AtEqualAlpha, ...]:
         """For each pair of an attack on this detector and one on the first. Independent frames need no such table."""
         rows = []
-        for own, on_first in attacks if self._units.families else ():
+        for own, on_first in attacks if self._clusters.families else ():
             beta = self._rocs[own].beta_at(alpha)
             difference, interval = (None, None) if first is self else beta.minus(first._rocs[on_first].beta_at(alpha))
             rows.append(

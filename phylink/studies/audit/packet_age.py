@@ -32,7 +32,7 @@ def beta_by_packet_age(source: Source, point: OperatingPoint) -> tuple[RateAt, .
     def rate(age: int) -> RateAt:
         attack = replace(recent, delay=age)
         scores = [detector.score(batch.x, batch.forge(aim(attack, observe(batch), rng))) for batch in batches]
-        return rate_at(age, source.units("test", rows), np.concatenate(scores) <= detector.threshold)
+        return rate_at(age, source.clusters("test", rows), np.concatenate(scores) <= detector.threshold)
 
     return tuple(rate(age) for age in _AGES if age < len(recent.rows) / 2)
 

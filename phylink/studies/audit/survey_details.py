@@ -13,8 +13,8 @@ from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
 from phylink.report.records import MaybeNumber, Record
-from phylink.sources.source import Units
-from phylink.sources.survey import HeldOutSurvey, units_of
+from phylink.sources.source import Clusters
+from phylink.sources.survey import HeldOutSurvey, clusters_of
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
 from phylink.theory.seeds import derive
@@ -127,7 +127,7 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
     for age in np.unique(np.geomspace(1, late[0], _AGES).round().astype(int)).tolist():
         aged = source.trials(late, age, shuffled=True).part(slice(_ROWS_PER_AGE))
         if len(aged.alice):
-            by_age.append(rate_at(age, units_of(aged), ~passes(aged)))
+            by_age.append(rate_at(age, clusters_of(aged), ~passes(aged)))
 
     shown, accepted = _confusion(trials, genuine, forged, len(survey.places))
     by_distance = []
@@ -137,7 +137,7 @@ def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> Surve
         if len(steps) > _DISTANCES:  # finer at short distances, where β changes
             steps = np.unique(np.quantile(apart, np.geomspace(0.03, 1, _DISTANCES), method="higher"))
         for rows in (np.searchsorted(steps, apart) == index for index in range(len(steps))):
-            by_distance.append(rate_at(float(apart[rows].mean()), units_of(trials.part(rows)), forged[rows]))
+            by_distance.append(rate_at(float(apart[rows].mean()), clusters_of(trials.part(rows)), forged[rows]))
     visits = np.unique(trials.tested)
     thresholds = detector.thresholds_at(visits)[1]
     return SurveyDetails(
@@ -165,7 +165,7 @@ def _confusion(trials: Trials, genuine: Array, forged: Array, places: int) -> tu
     return shown, np.divide(passed, tried, out=np.full_like(tried, math.nan), where=tried > 0)[:-1, :-1]
 
 
-def rate_at(at: float, units: Units, events: Array) -> RateAt:
+def rate_at(at: float, clusters: Clusters, events: Array) -> RateAt:
     """The share of the rows with an event."""
-    share = independence(units, events)
+    share = independence(clusters, events)
     return RateAt(at=at, rate=events.mean(), rate_interval=clopper_pearson(events.sum() * share, len(events) * share))

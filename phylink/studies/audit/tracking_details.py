@@ -132,13 +132,13 @@ def after_jamming(trial: Trial, point: OperatingPoint) -> Rate | None:
         return None
     report_progress(f"Jamming Alice on {detector.name}")
     attacks = trial.plan.selection.attacks
-    units = trial.source.units("test", point.frames)
+    clusters = trial.source.clusters("test", point.frames)
     best = point.betas[point.worst]
     for packets in (_BRIEF_JAM, JAMMED_PACKETS):
         jammed = replace(detector, score=JammedScore(detector.score, packets), guide=None)
         labels = [label for label in dict.fromkeys([point.worst, "best-reply"]) if label in attacks]
         senders = [trial.planner.sender(label, attacks[label], jammed) for label in labels]
-        tallies = [Tally(eve, jammed.score, jammed.thresholds, units) for eve in senders]
+        tallies = [Tally(eve, jammed.score, jammed.thresholds, clusters) for eve in senders]
         count(trial.source.batches("test", point.frames), tallies)
         best = max(best, *(tally.beta() for tally in tallies), key=lambda beta: beta.value)
     return best

@@ -8,7 +8,7 @@ Each kind of group holds the chance of the single rows too, so the larger varian
 import numpy as np
 from scipy.special import stdtrit
 
-from phylink.sources.source import Units
+from phylink.sources.source import Clusters
 from phylink.theory.linalg import Array
 from phylink.theory.rates import RISK, Z_95
 
@@ -17,28 +17,28 @@ _FEW_GROUPS = 0.7
 variance that its rate can have, and that allowance falls with the cube of their number."""
 
 
-def independence(units: Units, events: Array) -> float:
+def independence(clusters: Clusters, events: Array) -> float:
     """Independent frames per frame, for a count of these events."""
     rate = float(events.mean())
-    return effective_frames(units, rate, events - rate) / len(events)
+    return effective_frames(clusters, rate, events - rate) / len(events)
 
 
-def effective_frames(units: Units, rate: float, errors: Array) -> float:
+def effective_frames(clusters: Clusters, rate: float, errors: Array) -> float:
     """How many independent frames would give a count of this rate the variance of the mean of `errors`."""
-    frames = (rate * (1 - rate) + _unseen(units, errors)) / variance_of_mean(units, rate, errors)
-    return min(frames, units.share * len(errors)) if units.families else frames
+    frames = (rate * (1 - rate) + _unseen(clusters, errors)) / variance_of_mean(clusters, rate, errors)
+    return min(frames, clusters.share * len(errors)) if clusters.families else frames
 
 
-def variance_of_mean(units: Units, rate: float, errors: Array) -> float:
+def variance_of_mean(clusters: Clusters, rate: float, errors: Array) -> float:
     """Of these errors of a rate, one for each frame. It allows for events that were too rare to be seen."""
-    between = (_variance_between(labels[: len(errors)], rate, errors) for labels in units.families)
-    seen = max(between, default=float(np.mean(errors**2)) / (units.share * len(errors)))
-    return seen + 4 * _unseen(units, errors) ** 2
+    between = (_variance_between(labels[: len(errors)], rate, errors) for labels in clusters.families)
+    seen = max(between, default=float(np.mean(errors**2)) / (clusters.share * len(errors)))
+    return seen + 4 * _unseen(clusters, errors) ** 2
 
 
-def _unseen(units: Units, errors: Array) -> float:
+def _unseen(clusters: Clusters, errors: Array) -> float:
     """The largest variance that a rate can have on the fewest frames that these are worth."""
-    return 0.25 / (units.fewest or units.share * len(errors))
+    return 0.25 / (clusters.fewest or clusters.share * len(errors))
 
 
 def _variance_between(labels: Array, rate: float, errors: Array) -> float:

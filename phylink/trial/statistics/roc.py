@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phylink.sources.source import Units
+from phylink.sources.source import Clusters
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Z_95, Interval, clopper_pearson, wilson
 from phylink.trial.statistics.independence import effective_frames, variance_of_mean
@@ -23,18 +23,18 @@ class Merit(NamedTuple):
 
     value: float
     influence: Array
-    units: Units
+    clusters: Clusters
 
     @property
     def interval(self) -> Interval:
         """95%."""
-        frames = effective_frames(self.units, self.value, self.influence)
+        frames = effective_frames(self.clusters, self.value, self.influence)
         return clopper_pearson(self.value * frames, frames)
 
     def minus(self, other: "Merit") -> tuple[float, Interval]:
         """The difference from a figure on the same frames, with its 95% interval."""
         difference = self.value - other.value
-        variance = variance_of_mean(self.units, (self.value + other.value) / 2, self.influence - other.influence)
+        variance = variance_of_mean(self.clusters, (self.value + other.value) / 2, self.influence - other.influence)
         margin = Z_95 * float(np.sqrt(variance))
         return difference, (max(difference - margin, -1.0), min(difference + margin, 1.0))
 
@@ -55,10 +55,10 @@ class Scores:
 class Roc:
     """Alice against one attack, on the same frames. Tied scores are joined by a straight line."""
 
-    def __init__(self, alice: Scores, eve: Scores, units: Units) -> None:
+    def __init__(self, alice: Scores, eve: Scores, clusters: Clusters) -> None:
         self._alice = alice
         self._eve = eve
-        self._units = units
+        self._clusters = clusters
         self._thresholds = np.append(-np.inf, np.sort(np.append(alice.rising, eve.rising), kind="stable"))
 
     @cached_property
@@ -77,21 +77,21 @@ class Roc:
 
     def beta_at(self, alpha: float) -> Merit:
         """β at the threshold that gives exactly this α on these very frames."""
-        return Merit(float(self.beta(alpha)), self._influence(alpha)[0], self._units)
+        return Merit(float(self.beta(alpha)), self._influence(alpha)[0], self._clusters)
 
     def interval_at(self, alpha: float) -> Interval:
         """Of that β. A bad visit can move the threshold far, so β is followed along the curve itself."""
         alarms, misses = self._errors(alpha)
-        low, high = Merit(alpha, alarms, self._units).interval
+        low, high = Merit(alpha, alarms, self._clusters).interval
         betas = self.beta([high, alpha, low])
-        return with_thresholds_error(betas, Merit(float(betas[1]), misses, self._units).interval)
+        return with_thresholds_error(betas, Merit(float(betas[1]), misses, self._clusters).interval)
 
     def eer(self) -> Merit:
         """The rate at which α and β are equal."""
         alpha, beta = self._corners
         rate = float(np.interp(0.0, beta - alpha, alpha))
         on_beta, slope = self._influence(rate)
-        return Merit(rate, on_beta / (1 + slope), self._units)
+        return Merit(rate, on_beta / (1 + slope), self._clusters)
 
     def _influence(self, alpha: float) -> tuple[Array, float]:
         """On β at this α, and the slope −dβ/dα that turns an error of α into one of β.
@@ -99,7 +99,7 @@ class Roc:
         The slope is that of the chord over α's interval.
         """
         alarms, misses = self._errors(alpha)
-        low, high = wilson(alpha, effective_frames(self._units, alpha, alarms))
+        low, high = wilson(alpha, effective_frames(self._clusters, alpha, alarms))
         slope = float(self.beta(low) - self.beta(high)) / (high - low)
         return misses + slope * alarms, slope
 
@@ -111,7 +111,7 @@ class Roc:
         return alarms - alarms.mean(), misses - misses.mean()
 
 
-def area(alice: Scores, attacks: Sequence[Scores], units: Units) -> Merit:
+def area(alice: Scores, attacks: Sequence[Scores], clusters: Clusters) -> Merit:
     """The AUC: how often a forgery scores above Alice. With several attacks, Eve takes the best at each α."""
     frames = len(alice.values)
     betas = np.array([eve.share_below(alice.rising) for eve in attacks])
@@ -123,7 +123,7 @@ def area(alice: Scores, attacks: Sequence[Scores], units: Units) -> Merit:
         eve = attacks[index]
         thresholds = alice.rising[strongest == index]
         passes[eve.order] += (len(thresholds) - _halves_below(thresholds, eve.rising) / 2) / frames
-    return Merit(value, passes.mean() - passes, units)
+    return Merit(value, passes.mean() - passes, clusters)
 
 
 def _halves_below(rising: Array, thresholds: Array) -> Array:

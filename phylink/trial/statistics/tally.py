@@ -7,7 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 
 from phylink.detectors.definition import Score
-from phylink.sources.source import Units
+from phylink.sources.source import Clusters
 from phylink.theory.claims import Claims
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
@@ -38,17 +38,17 @@ class Tally:
         score: Bob's.
         thresholds: The low end of the threshold's interval, the threshold, and the high end. If they differ from
             frame to frame, they have the shape (3, frames).
-        units: How the frames depend on each other. By default they do not.
+        clusters: How the frames depend on each other. By default they do not.
         stride: If given, the score of every so many frames is kept.
     """
 
     def __init__(
-        self, sender: Alice | Eve, score: Score, thresholds: Array, units: Units | None = None, stride: int = 0
+        self, sender: Alice | Eve, score: Score, thresholds: Array, clusters: Clusters | None = None, stride: int = 0
     ) -> None:
         self.sender = sender
         self.score = score
         self._thresholds = thresholds
-        self._units = units or Units(share=1.0)
+        self._clusters = clusters or Clusters(share=1.0)
         self._passes: list[Array] = []
         self._stride = stride
         self._kept: list[Array] = []
@@ -68,7 +68,7 @@ class Tally:
         self.frames += len(scores)
         self.accepted += passes.sum(axis=1)
         self.tied += int(np.sum(scores == thresholds[1]))
-        if self._units.families:
+        if self._clusters.families:
             self._passes.append(passes[1])
 
     @property
@@ -95,7 +95,7 @@ class Tally:
         return Rate(float(betas[1]), with_thresholds_error(betas, self._interval(self.accepted[1], risk)))
 
     def _interval(self, events: int, risk: float) -> Interval:
-        share = independence(self._units, self.passes) if self._passes else self._units.share
+        share = independence(self._clusters, self.passes) if self._passes else self._clusters.share
         return clopper_pearson(events * share, self.frames * share, risk)
 
 

@@ -13,7 +13,7 @@ import numpy as np
 from phylink.detectors.definition import Score
 from phylink.detectors.tracking import at_threshold, history
 from phylink.progress import report_progress
-from phylink.sources.source import Units
+from phylink.sources.source import Clusters
 from phylink.theory.claims import Claim
 from phylink.theory.linalg import Array
 from phylink.theory.rates import wilson
@@ -33,16 +33,18 @@ class Streams(NamedTuple):
     """The Alices of some frames, and how their tracked packets depend on each other."""
 
     claims: list[Claim]
-    units: Units
+    clusters: Clusters
 
 
-def streams_of(claims: Array, units: Units) -> Streams:
-    """`claims` and `units` have one row for each frame. A claim may be in several."""
+def streams_of(claims: Array, clusters: Clusters) -> Streams:
+    """`claims` and `clusters` have one row for each frame. A claim may be in several."""
     first_rows = {claim: row for row, claim in reversed(list(enumerate(claims)))}
     rows = sorted(first_rows.values())
     packets = np.repeat(rows, [len(claims[row].tracked) for row in rows])
-    share = units.share * len(claims) / len(packets) if units.share < 1 else 1.0
-    return Streams(list(claims[rows]), Units(share, [labels[packets] for labels in units.families], units.fewest))
+    share = clusters.share * len(claims) / len(packets) if clusters.share < 1 else 1.0
+    return Streams(
+        list(claims[rows]), Clusters(share, [labels[packets] for labels in clusters.families], clusters.fewest)
+    )
 
 
 class _Known(NamedTuple):
@@ -79,7 +81,7 @@ class ClosedLoop:
             rank = self._next({each: float(alarms.mean()) for each, alarms in tried.items()}, alpha)
         # A higher α would flatter β.
         rank = min(tried, key=lambda r: (tried[r].mean() > (1 + _LEEWAY) * alpha, abs(tried[r].mean() - alpha)))
-        low, high = wilson(alpha, independence(self._streams.units, tried[rank]) * len(self._falling))
+        low, high = wilson(alpha, independence(self._streams.clusters, tried[rank]) * len(self._falling))
         return self._falling[[self._within(rank * high / alpha), rank, self._within(math.floor(rank * low / alpha))]]
 
     def _next(self, alphas: dict[int, float], target: float) -> int:

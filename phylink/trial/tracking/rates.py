@@ -35,7 +35,7 @@ def tracking_rates(detector: CalibratedDetector, streams: Streams, risk: float) 
     stretches = np.ceil(_STRETCHES * stretches)
 
     def alpha(rows: Array) -> Rate:
-        tally = Tally(Alice(), detector.score, detector.thresholds, streams.units.part(rows))
+        tally = Tally(Alice(), detector.score, detector.thresholds, streams.clusters.part(rows))
         tally.add(scores[rows])
         return tally.alpha(risk)
 
