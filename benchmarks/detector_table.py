@@ -35,7 +35,7 @@ def on_the_link(name, receiver):
 
 def over_the_limit(name, receiver):
     link = LinkSource(scenario(name, receiver))
-    model = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
+    model = GaussianSource(link.informed_model, link.seed, impairments=link.impairments)
     audit = phylink.audit("recommended", model, frames=4 * FRAMES, attacks=["maximin", "best-reply", "nonlinear"])
     return f"{audit.limit_ratio:.2f} ± {(audit.worst.beta_interval[1] - audit.worst.beta) / audit.limit:.2f}"
 

@@ -26,7 +26,7 @@ class EveAbilities:
     """Whether the channel has a line of sight of constant strength, whose phase is new in each frame."""
     guesses: Mapping[str, Callable[[], Sequence[Attack]]] = field(default_factory=dict)
     """On recorded frames, the attacks that she makes from packets, by name. Each gives variants to choose from."""
-    offsets: Alignment | None = None
+    alignment: Alignment | None = None
     """With `guesses`: what the radio adds to each packet, which they allow for."""
     follows_model: bool = True
     """Whether all that she knows is a vector z that the Gaussian model describes. In a survey it is not."""

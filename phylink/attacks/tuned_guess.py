@@ -153,14 +153,14 @@ def _winner(excess: Array) -> int:
 
 
 def _like_alice(eve: EvesKnowledge) -> _LikeAlice:
-    offsets = eve.abilities.offsets
-    assert offsets is not None
-    turning = offsets.without_gain()
+    alignment = eve.abilities.alignment
+    assert alignment is not None
+    turning = alignment.without_gain()
     first_windows = {claim: y for batch in eve.search_frames for claim, y in zip(batch.x, batch.y, strict=True)}
     drifts = []
     steps = []
     for claim, window in first_windows.items():
-        mean = offsets.mean(claim.packets, rounds=1)[None]
+        mean = alignment.mean(claim.packets, rounds=1)[None]
         packets = np.vstack([claim.packets[-2:], window])
         turned = turning.rows(packets, mean)
         drifts.append(turned[-len(window) :] - mean)
@@ -170,9 +170,9 @@ def _like_alice(eve: EvesKnowledge) -> _LikeAlice:
 
 def _bases(eve: EvesKnowledge, like_alice: _LikeAlice) -> list[Array]:
     """Those in which people take magnitudes: subcarriers, the taps of each antenna pair, and principal components."""
-    assert eve.abilities.offsets is not None
+    assert eve.abilities.alignment is not None
     rows = np.concatenate(like_alice.windows)
-    pairs = len(eve.abilities.offsets.groups)
+    pairs = len(eve.abilities.alignment.groups)
     taps = np.kron(np.eye(pairs), dft(rows.shape[1] // pairs, scale="sqrtn"))
     return [np.eye(rows.shape[1]), taps, np.linalg.eigh(scatter(rows))[1]]
 

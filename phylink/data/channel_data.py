@@ -23,7 +23,7 @@ from phylink.theory.linalg import Array
 class Recording:
     """What an audit needs to know about recorded rows."""
 
-    offsets: Alignment
+    alignment: Alignment
     """What the radio added to each packet, and is still in the rows."""
     cleaning: Cleaning
     views_of_z: list[Array]

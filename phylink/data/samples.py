@@ -79,9 +79,9 @@ def from_packets(
     data = with_findings(summed(name, packets, checked, rho), findings)
     data = with_findings(data, _on_the_covariance(data, rho))
     if rho is None:
-        recording = Recording(checked.offsets, cleaning, packets.views_of_z(), z_mean, z_width=packets.z.shape[2])
+        recording = Recording(checked.alignment, cleaning, packets.views_of_z(), z_mean, z_width=packets.z.shape[2])
     else:
-        recording = Recording(checked.offsets, cleaning, [np.arange(n)], np.zeros(n), z_width=packets.x.shape[2])
+        recording = Recording(checked.alignment, cleaning, [np.arange(n)], np.zeros(n), z_width=packets.x.shape[2])
     return replace(data, lag=lag, _recording=recording)
 
 

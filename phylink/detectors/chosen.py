@@ -58,7 +58,7 @@ def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
         logs = np.log(np.mean(passed, axis=0) + least)
         return float(logs.max(axis=0).mean() + logs.mean()) / 2
 
-    candidates = dict(_candidates(rehearsal.offsets, frames, alpha))
+    candidates = dict(_candidates(rehearsal.alignment, frames, alpha))
     results = {name: log_betas(learn) for name, learn in candidates.items()} if len(frames) >= 12 else {}
     default = next(iter(candidates))
     name = min(
@@ -69,19 +69,19 @@ def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
     return ChosenDetector(candidates[name](frames), name)
 
 
-def _candidates(offsets: Alignment, frames: Frames, alpha: float) -> Iterator[tuple[str, _Learner]]:
-    scaled = offsets.with_steps("gain", *offsets.steps)
-    turned = " and ".join(sorted(offsets.steps))
+def _candidates(alignment: Alignment, frames: Frames, alpha: float) -> Iterator[tuple[str, _Learner]]:
+    scaled = alignment.with_steps("gain", *alignment.steps)
+    turned = " and ".join(sorted(alignment.steps))
     after = f", once u is aligned to x in {turned}" if turned else ""
-    if not offsets.steps and offsets.used.all() and frames.x.shape[1] <= _MOST_FOR_THE_MODEL:
+    if not alignment.steps and alignment.used.all() and frames.x.shape[1] <= _MOST_FOR_THE_MODEL:
         yield "the likelihood ratio for a strong linear attack on the shrunk covariance", partial(_on_the_model, alpha)
     yield f"the distance between x and u at unit power{after}", lambda _: partial(_distance, scaled)
-    yield f"the distance between x and u{after}", lambda _: partial(_distance, offsets)
-    if len(offsets.groups) > 1:
+    yield f"the distance between x and u{after}", lambda _: partial(_distance, alignment)
+    if len(alignment.groups) > 1:
         yield f"the product of the antennas' distances at unit power{after}", lambda _: partial(_by_antenna, scaled)
-    yield f"a Gaussian likelihood ratio of Alice against a stranger{after}", partial(_likelihood_ratio, offsets)
+    yield f"a Gaussian likelihood ratio of Alice against a stranger{after}", partial(_likelihood_ratio, alignment)
     yield f"a Gaussian likelihood ratio against a stranger, at unit power{after}", partial(_likelihood_ratio, scaled)
-    yield "the distance between the magnitudes at unit power", lambda _: partial(_of_magnitudes, offsets)
+    yield "the distance between the magnitudes at unit power", lambda _: partial(_of_magnitudes, alignment)
 
 
 def _pair(alignment: Alignment, x: Array, u: Array) -> tuple[Array, Array]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array
 
 Score = Callable[[Array, Array], Array]
@@ -20,7 +20,7 @@ class Rehearsal:
     frames: Frames
     forgeries: Sequence[Array]
     """For each attack, his estimate in each frame."""
-    offsets: Alignment
+    alignment: Alignment
     """What the radio adds to each packet."""
     independent: float
     """How many independent frames these are worth."""
@@ -34,7 +34,7 @@ class BobsKnowledge:
     """With the paper's z."""
     informed_model: Callable[[], GaussianModel]
     """With all that Eve knows. A detector that guards against her best attack is built on this one."""
-    distortions: Distortions | None
+    impairments: ImpairmentModel | None
     """What his receiver does to each packet. Neither model includes it."""
     alpha: float
     seed: int
@@ -56,7 +56,7 @@ class BuiltinDetector:
     position: int = 100
     """Its place in lists."""
     quadratic: bool = False
-    """Whether, without distortions, `build` returns a `QuadraticDetector`, whose threshold the model gives."""
+    """Whether, without impairments, `build` returns a `QuadraticDetector`, whose threshold the model gives."""
     depends_on_alpha: bool = False
     searches: bool = False
     """Whether building it takes a search, which limits n."""

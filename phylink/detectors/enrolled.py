@@ -98,9 +98,9 @@ class OnMeans:
     Where the radio adds a phase or a slope to each packet, the packets are first turned to agree.
     """
 
-    def __init__(self, pair_score: Score, offsets: Alignment) -> None:
+    def __init__(self, pair_score: Score, alignment: Alignment) -> None:
         self.pair_score = pair_score
-        self._offsets = offsets.without_gain()
+        self._alignment = alignment.without_gain()
         self._means: WeakKeyDictionary[Claim, Array] = WeakKeyDictionary()
 
     def __call__(self, claims: Array, windows: Array) -> Array:
@@ -111,15 +111,15 @@ class OnMeans:
         return self._scored(getattr(self.pair_score, "unchecked", self.pair_score), claims, windows)
 
     def _scored(self, score: Callable[[Array, Array], Array], claims: Array, windows: Array) -> Array:
-        offsets = self._offsets
+        alignment = self._alignment
         count, length, n = windows.shape
         x = np.empty((count, n), complex)
         for rows in rows_by_claim(claims):
             claim = claims[rows[0]]
             if claim not in self._means:
-                self._means[claim] = offsets.mean(claim.packets, rounds=2)
+                self._means[claim] = alignment.mean(claim.packets, rounds=2)
             x[rows] = self._means[claim]
         if length > 1:
             first = np.repeat(windows[:, 0], length, axis=0)
-            windows = offsets.rows(windows.reshape(-1, n), first).reshape(windows.shape)
+            windows = alignment.rows(windows.reshape(-1, n), first).reshape(windows.shape)
         return score(x, windows.mean(axis=1))

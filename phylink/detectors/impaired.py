@@ -12,8 +12,8 @@ from phylink.detectors.model_threshold import alices_scores, frames_for
 from phylink.detectors.quadratic import QuadraticDetector, whitened_form
 from phylink.errors import PhylinkError
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
-from phylink.theory.impaired.density import DistortedDensity, Prior, slope_resolution
-from phylink.theory.impaired.model import NEPERS_PER_DB, Distortions, slope_grid
+from phylink.theory.impaired.density import ImpairedDensity, Prior, slope_resolution
+from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import generator
@@ -27,60 +27,60 @@ _WILD_GAIN = 5.5
 class ImpairedDetector:
     """The score ln p_Eve(x, u) − ln p_Alice(x, u), with u's phase, slope and gain integrated out.
 
-    Call it as `detector(x, u)`. x is distorted too. Its slope and gain are first estimated from x alone
+    Call it as `detector(x, u)`. x is impaired too. Its slope and gain are first estimated from x alone
     and undone, and the two laws are widened by what that leaves.
 
     Args:
-        cov: The model without distortions.
-        distortions: The receiver's.
+        cov: The model without impairments.
+        impairments: The receiver's.
         forged: The covariance of (x, u) under the attack. Without one, the score is −ln p_Alice(u | x).
     """
 
-    def __init__(self, cov: JointCovariance, distortions: Distortions, forged: Array | None) -> None:
-        self._distortions = distortions
+    def __init__(self, cov: JointCovariance, impairments: ImpairmentModel, forged: Array | None) -> None:
+        self._impairments = impairments
         size = 2 * cov.n
-        of_x = slice(distortions.size)
-        alice, mean = distortions.on_entries(cov.matrix[:size, :size], cov.mean[:size])
-        K, centre = _widened(alice, mean, distortions, np.ones((1, distortions.size)))
+        of_x = slice(impairments.size)
+        alice, mean = impairments.on_entries(cov.matrix[:size, :size], cov.mean[:size])
+        K, centre = _widened(alice, mean, impairments, np.ones((1, impairments.size)))
         K = K[of_x, of_x]
         centre = centre[of_x]
-        prior = _prior(distortions, slope_resolution(K, centre, distortions), 0.0, 0.0)._replace(phases=0)
-        self._x_alone = DistortedDensity(K, centre, distortions, prior)
+        prior = _prior(impairments, slope_resolution(K, centre, impairments), 0.0, 0.0)._replace(phases=0)
+        self._x_alone = ImpairedDensity(K, centre, impairments, prior)
 
         rng = generator(0, "alignment")
         clean = (
-            complex_normal(rng, _ALIGNED_FRAMES, distortions.size) @ np.linalg.cholesky(alice[of_x, of_x]).T
+            complex_normal(rng, _ALIGNED_FRAMES, impairments.size) @ np.linalg.cholesky(alice[of_x, of_x]).T
             + mean[of_x]
         )
-        phases, *drawn = distortions.draw(_ALIGNED_FRAMES, rng)
-        seen = clean * distortions.factors(phases, *drawn)
+        phases, *drawn = impairments.draw(_ALIGNED_FRAMES, rng)
+        seen = clean * impairments.factors(phases, *drawn)
         left = drawn - self._estimate(
-            seen if distortions.estimator is None else distortions.entries(seen @ distortions.estimator.T)
+            seen if impairments.estimator is None else impairments.entries(seen @ impairments.estimator.T)
         )
-        residual = distortions.factors(0 * phases, *left)
-        K, self._mean = _widened(alice, mean, distortions, residual)
-        prior = _prior(distortions, slope_resolution(K, self._mean, distortions), *left.std(axis=1))
-        self._alice = DistortedDensity(K, self._mean, distortions, prior)
+        residual = impairments.factors(0 * phases, *left)
+        K, self._mean = _widened(alice, mean, impairments, residual)
+        prior = _prior(impairments, slope_resolution(K, self._mean, impairments), *left.std(axis=1))
+        self._alice = ImpairedDensity(K, self._mean, impairments, prior)
         self._eve = None
         if forged is not None:
-            widened, _ = _widened(distortions.on_entries(forged, cov.mean[:size])[0], mean, distortions, residual)
-            self._eve = DistortedDensity(_no_blind_spot(K, widened), self._mean, distortions, prior)
+            widened, _ = _widened(impairments.on_entries(forged, cov.mean[:size])[0], mean, impairments, residual)
+            self._eve = ImpairedDensity(_no_blind_spot(K, widened), self._mean, impairments, prior)
         self._x_precision = np.linalg.inv(K[of_x, of_x])
 
     def _estimate(self, x: Array) -> Array:
         """The slope of each x, and the logarithm of its gain."""
-        if not (self._distortions.slope or self._distortions.gain_db):
+        if not (self._impairments.slope or self._impairments.gain_db):
             return np.zeros((2, len(x)))
         return self._x_alone.posterior(x[:, :0], x)[1:]
 
     def __call__(self, x: Array, u: Array) -> Array:
-        n = self._distortions.from_estimates.shape[1]
+        n = self._impairments.from_estimates.shape[1]
         if x.shape[1:] != (n,) or u.shape != x.shape:
             raise PhylinkError(f"this detector takes x and u of shape (frames, {n}), not {x.shape} and {u.shape}")
-        x = self._distortions.entries(x)
-        u = self._distortions.entries(u)
-        if self._distortions.slope or self._distortions.gain_db:
-            x = x / self._distortions.factors(np.zeros((len(x), 1)), *self._estimate(x))
+        x = self._impairments.entries(x)
+        u = self._impairments.entries(u)
+        if self._impairments.slope or self._impairments.gain_db:
+            x = x / self._impairments.factors(np.zeros((len(x), 1)), *self._estimate(x))
         alice, _, log_gain = self._alice.posterior(x, u)
         if self._eve:
             # Both laws find a wild gain equally unlikely, so their ratio alone would let a flood pass.
@@ -95,7 +95,7 @@ class ImpairedDetector:
 
         The α that it gives has a standard error of 3% at 0.01, and 10% from 0.001 down. `alpha` must be 1e-5 or more.
         """
-        return float(np.quantile(alices_scores(self, cov, self._distortions, frames_for(alpha, 100_000)), 1 - alpha))
+        return float(np.quantile(alices_scores(self, cov, self._impairments, frames_for(alpha, 100_000)), 1 - alpha))
 
     def guarantee(self, cov: JointCovariance, alpha: float, noise_floor: ArrayLike | None = None) -> float:
         """1.0: no guarantee is proved for this score. Audit it, or use the built-in `aligned`, which has one."""
@@ -104,13 +104,13 @@ class ImpairedDetector:
 
     def arrays(self) -> dict[str, ArrayLike]:
         """All that defines the score, for another simulator. The manual's page on formats gives the formula."""
-        distortions = self._distortions
+        impairments = self._impairments
         arrays: dict[str, ArrayLike] = {
-            "entries": self._distortions.from_estimates,
-            "phases": distortions.phases,
-            "rank": distortions.rank,
+            "entries": self._impairments.from_estimates,
+            "phases": impairments.phases,
+            "rank": impairments.rank,
         }
-        arrays["positions"] = np.tile(distortions.positions, distortions.pairs)
+        arrays["positions"] = np.tile(impairments.positions, impairments.pairs)
         for name, density in (("reference", self._x_alone), ("alice", self._alice), ("eve", self._eve)):
             if density:
                 prior = density.prior
@@ -124,41 +124,41 @@ class ImpairedDetector:
         return arrays
 
     def __repr__(self) -> str:
-        return f"ImpairedDetector(n={self._distortions.from_estimates.shape[1]})"
+        return f"ImpairedDetector(n={self._impairments.from_estimates.shape[1]})"
 
 
-def allowing_for(distortions: Distortions | None, cov: JointCovariance, test: QuadraticDetector) -> Score:
-    """A likelihood ratio test Q = K_0⁻¹ − K_1⁻¹ as it is, or the same test with the distortions integrated out."""
-    if distortions is None:
+def allowing_for(impairments: ImpairmentModel | None, cov: JointCovariance, test: QuadraticDetector) -> Score:
+    """A likelihood ratio test Q = K_0⁻¹ − K_1⁻¹ as it is, or the same test with the impairments integrated out."""
+    if impairments is None:
         return test
     lift = canonical(cov).lift()
     weights, vectors = np.linalg.eigh(whitened_form(cov, test))
     # A weight of 1 stands for an attack of unlimited power, as in the test that assumes no attack.
     factor = lift @ vectors / np.sqrt(np.maximum(1 - weights, 1e-6))
-    return ImpairedDetector(cov, distortions, factor @ adjoint(factor))
+    return ImpairedDetector(cov, impairments, factor @ adjoint(factor))
 
 
-def _widened(K: Array, mean: Array, distortions: Distortions, residual: Array) -> tuple[Array, Array]:
+def _widened(K: Array, mean: Array, impairments: ImpairmentModel, residual: Array) -> tuple[Array, Array]:
     """The covariance and the mean of (x, u) when both have x's phases, and a residual factor like these rows."""
-    run = np.arange(distortions.size) * distortions.phases // distortions.size
+    run = np.arange(impairments.size) * impairments.phases // impairments.size
     together = residual.T @ residual.conj() / len(residual) * (run[:, None] == run)
-    kept = mean * np.tile(residual.mean(axis=0), 2) * (not distortions.phases)
+    kept = mean * np.tile(residual.mean(axis=0), 2) * (not impairments.phases)
     return (K + np.outer(mean, mean.conj())) * np.tile(together, (2, 2)) - np.outer(kept, kept.conj()), kept
 
 
-def _prior(distortions: Distortions, step: float, slope_error: float, gain_error: float) -> Prior:
-    """The distortion of a packet relative to a reference that has these normal errors."""
-    gain = math.hypot(distortions.gain_db * NEPERS_PER_DB, gain_error)
-    if not distortions.slope:
-        return Prior(distortions.phases, np.zeros(1), np.ones(1), gain)
-    reach = distortions.slope + min(3 * slope_error, distortions.slope)
+def _prior(impairments: ImpairmentModel, step: float, slope_error: float, gain_error: float) -> Prior:
+    """The impairment of a packet relative to a reference that has these normal errors."""
+    gain = math.hypot(impairments.gain_db * NEPERS_PER_DB, gain_error)
+    if not impairments.slope:
+        return Prior(impairments.phases, np.zeros(1), np.ones(1), gain)
+    reach = impairments.slope + min(3 * slope_error, impairments.slope)
     count = min(math.ceil(2 * reach / step) + 2, _MAX_SLOPES)
     blur = slope_error + 1e-9 * reach
     slopes = slope_grid(reach, count)
     weights = (
-        ndtr((distortions.slope - np.abs(slopes)) / blur) - ndtr((-distortions.slope - np.abs(slopes)) / blur) + 1e-9
+        ndtr((impairments.slope - np.abs(slopes)) / blur) - ndtr((-impairments.slope - np.abs(slopes)) / blur) + 1e-9
     )
-    return Prior(distortions.phases, slopes, weights / weights.sum(), gain)
+    return Prior(impairments.phases, slopes, weights / weights.sum(), gain)
 
 
 def _no_blind_spot(alice: Array, eve: Array) -> Array:

@@ -99,15 +99,15 @@ class StackedDetector:
     Args:
         form: The score.
         as_packets: `as_packets(rows, packets)` turns Bob's estimates into the form's packets, so many at a time.
-        offsets: What his radio adds to each packet. All are then turned to agree with the enrolment's mean, and that
+        alignment: What his radio adds to each packet. All are then turned to agree with the enrolment's mean, and that
             mean with a flat channel, which is where a fixed line of sight lies.
     """
 
-    def __init__(self, form: StackedForm, as_packets: Callable[[Array, int], Array], offsets: Alignment) -> None:
+    def __init__(self, form: StackedForm, as_packets: Callable[[Array, int], Array], alignment: Alignment) -> None:
         self.form = form
         self.window = form.law.window
         self._as_packets = as_packets
-        self._offsets = offsets.without_gain()
+        self._alignment = alignment.without_gain()
 
     def __deepcopy__(self, memo: object) -> "StackedDetector":
         """All Alices share the form."""
@@ -115,13 +115,13 @@ class StackedDetector:
 
     def enrol(self, packets: Array) -> None:
         """Keep what the form needs of them."""
-        mean = self._offsets.mean(packets, rounds=2)[None]
-        self._mean = self._offsets.rows(mean, np.ones(mean.shape))
+        mean = self._alignment.mean(packets, rounds=2)[None]
+        self._mean = self._alignment.rows(mean, np.ones(mean.shape))
         self._reference = self.form.reference(
-            self._as_packets(self._offsets.rows(packets, self._mean), len(packets))[0]
+            self._as_packets(self._alignment.rows(packets, self._mean), len(packets))[0]
         )
 
     def score(self, windows: Array) -> Array:
         """Of single packets, or of windows."""
-        rows = self._offsets.rows(windows.reshape(-1, windows.shape[-1]), self._mean)
+        rows = self._alignment.rows(windows.reshape(-1, windows.shape[-1]), self._mean)
         return self.form(self._reference, self._as_packets(rows, self.window))

@@ -17,7 +17,7 @@ from phylink.attacks.observation import Attack
 from phylink.detectors.definition import Score
 from phylink.theory.gaussian.attack import floor_factor
 from phylink.theory.gaussian.model import GaussianModel
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array, complex_normal, psd_factor
 from phylink.theory.rates import RISK
 
@@ -60,7 +60,7 @@ class _Tape:
 
 def split(
     model: GaussianModel,
-    distortions: Distortions | None,
+    impairments: ImpairmentModel | None,
     attack: Attack,
     score: Score,
     thresholds: Array,
@@ -80,7 +80,7 @@ def split(
         rows = complex_normal(noise, count, factor.shape[1]) @ factor.T + cov.mean[kept]
         x = rows[:, :n]
         u = attack(rows[:, n:], noise) + complex_normal(noise, count, floor.shape[1]) @ floor.T
-        return score(x, u) if distortions is None else score(distortions.apply(x, noise), distortions.apply(u, noise))
+        return score(x, u) if impairments is None else score(impairments.apply(x, noise), impairments.apply(u, noise))
 
     scores_on(counter := _Tape(), 1)
     chains = max(min(frames // _FRAMES_PER_CHAIN, _MOST_VALUES // counter.used) // _ISLANDS, _FEWEST_CHAINS)

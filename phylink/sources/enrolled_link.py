@@ -17,7 +17,7 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.link import analytic
 from phylink.link.description import Link, as_link
-from phylink.link.radio.impairments import offsets_of
+from phylink.link.radio.impairments import alignment_of
 from phylink.link.radio.pilots import check_slot
 from phylink.link.stream_law import stream_law, why_not_separable
 from phylink.link.stream_views import Summaries, covariance_of_means
@@ -71,7 +71,7 @@ class EnrolledLink(LinkSource):
         self.tracked = bool(self.spec.protocol.tracked_packets)
         self._repeats = 1 if self.tracked else min(max(windows // self.placements, 1), _MOST_REPEATS)
         self._kept: dict[int, list[Claims]] = {}
-        self.eve = EveAbilities(offsets=offsets_of(self.spec), plans=self._plans())
+        self.eve = EveAbilities(alignment=alignment_of(self.spec), plans=self._plans())
 
     @cached_property
     def stack(self) -> Stack:  # type: ignore[override]
@@ -83,12 +83,12 @@ class EnrolledLink(LinkSource):
 
     @cached_property
     def enrolling(self) -> Enrolling:  # type: ignore[override]
-        pairs = GaussianSource(self.model, self.seed, distortions=self.distortions)
+        pairs = GaussianSource(self.model, self.seed, impairments=self.impairments)
         pairs.informed_model = self.informed_model
-        return Enrolling(pairs, offsets_of(self.spec), self.spec.protocol.window_packets, self._recommended)
+        return Enrolling(pairs, alignment_of(self.spec), self.spec.protocol.window_packets, self._recommended)
 
     def _recommended(self, alpha: float) -> StackedDetector:
-        return StackedDetector(StackedForm(self.stack, alpha), self._summaries.of_bobs, offsets_of(self.spec))
+        return StackedDetector(StackedForm(self.stack, alpha), self._summaries.of_bobs, alignment_of(self.spec))
 
     @cached_property
     def exact_model(self) -> None:
@@ -145,7 +145,7 @@ class EnrolledLink(LinkSource):
                 "The limit is for Eve's first try, at the false alarm rate of that moment, against a Bob who is handed "
                 "all of Alice's packets. It says nothing of more tries, of jamming or of a takeover."
             )
-        if self.distortions:
+        if self.impairments:
             yield codes.STEADY_LIMIT(
                 "The limit is that of the same link without impairments. It still holds, but may be far out of reach."
             )

@@ -40,7 +40,7 @@ class EnrolledSurvey(HeldOutSurvey):
         self._enrolled_visits = visits
         self.window = window
         self._claims = cache(self._claims_from)
-        self.enrolling = Enrolling(pairs, self._recording.offsets, window)
+        self.enrolling = Enrolling(pairs, self._recording.alignment, window)
         if window > (shortest := self.survey.counts[self.survey.counts > 0].min()):
             raise PhylinkError(f"a window of {window} packets is longer than the shortest recording, of {shortest}")
         self._roll_from(max(len(self._fitted), self.lag + visits - 1), {})

@@ -18,7 +18,7 @@ from phylink.theory.gaussian.covariance import (
 )
 from phylink.theory.gaussian.estimation import FRAMES_PER_DIMENSION, is_a_mean
 from phylink.theory.gaussian.model import GaussianModel
-from phylink.theory.impaired.model import Distortions, with_distortions
+from phylink.theory.impaired.model import ImpairmentModel, with_impairments
 
 
 class GaussianSource(Source):
@@ -31,12 +31,12 @@ class GaussianSource(Source):
         model: GaussianModel,
         seed: int,
         findings: Iterable[Finding] = (),
-        distortions: Distortions | None = None,
+        impairments: ImpairmentModel | None = None,
     ) -> None:
         super().__init__("a covariance", seed)
         self._model = model
         self._given_findings = tuple(findings)
-        self.distortions = distortions
+        self.impairments = impairments
 
     @property
     def model(self) -> GaussianModel:
@@ -53,12 +53,12 @@ class GaussianSource(Source):
 
     def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
         informed = linear_part(attack).gain.shape[1] > self.model.cov.m
-        return None if self.distortions else law_on_model(self.model_for(informed).cov, attack)
+        return None if self.impairments else law_on_model(self.model_for(informed).cov, attack)
 
     def _findings(self) -> Iterator[Finding]:
         yield from self._given_findings
         yield from on_its_link(self.model.cov)
-        if self.distortions:
+        if self.impairments:
             yield codes.IMPAIRMENTS("The receiver has impairments.")
         yield from _on_samples(self.model.cov)
 
@@ -66,8 +66,8 @@ class GaussianSource(Source):
         # Thresholds need Alice alone.
         cov = without_eve(self.model.cov) if role == "calibration" else self.informed_model.cov
         batches = with_noise_floor(gaussian_batches(cov, frames, seed), self.model.floor, seed)
-        distorted = with_distortions(batches, self.distortions, seed)
-        return (with_the_papers_z(batch, self.model.cov.m) for batch in distorted)
+        impaired = with_impairments(batches, self.impairments, seed)
+        return (with_the_papers_z(batch, self.model.cov.m) for batch in impaired)
 
 
 def _on_samples(cov: JointCovariance) -> Iterator[Finding]:

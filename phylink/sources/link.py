@@ -14,7 +14,7 @@ from phylink.findings.validity import Validity
 from phylink.link import analytic
 from phylink.link.channels.own_channel import on_own_channel
 from phylink.link.description import Link, as_link
-from phylink.link.radio.impairments import distortions_of
+from phylink.link.radio.impairments import impairments_of
 from phylink.link.radio.pilots import check_slot
 from phylink.progress import report_progress, tracked
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
@@ -67,7 +67,7 @@ class LinkSource(Source):
             self._own = self.spec.own
             self.origin = Origin(f"a link on {self._own.name}", scenario, self._own.description)
         self._learned = learned or not self.spec.gaussian_channel
-        self.distortions = distortions_of(self.spec)
+        self.impairments = impairments_of(self.spec)
         self.eve = EveAbilities(
             partial(analytic.plain_gain, self.spec),
             partial(analytic.replay_gain, self.spec),
@@ -161,8 +161,8 @@ class LinkSource(Source):
         if reasons := Validity(tuple(checked.faults)).reasons(Effect.MISFIT):
             text = f"This channel breaks the Gaussian model, so go by the measured β: {'; '.join(reasons)}."
             yield codes.MISFIT_CHANNEL(text)
-        if checked.offsets.steps:
-            yield codes.KNOWN_OFFSETS(f"Each packet has a random {describe(checked.offsets)}.")
+        if checked.alignment.steps:
+            yield codes.KNOWN_OFFSETS(f"Each packet has a random {describe(checked.alignment)}.")
         share = power(means(self.model.cov)[0]).mean() / power(self._checked_rows.x).mean()
         if share > _NOTABLE_MEAN:
             yield from checked._replace(mean_share=share).on_the_mean()
@@ -183,7 +183,7 @@ class LinkSource(Source):
     @cached_property
     def _from_draws(self) -> "LinkFromDraws | None":
         if (
-            self.distortions
+            self.impairments
             or not (self.spec.gaussian_channel and self.eve.hits_target)
             or self.search_size > MAX_ESTIMATES
         ):

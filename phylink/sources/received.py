@@ -36,7 +36,7 @@ class ReceivedFrames(Frames):
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, None]:
         u = self.sent.forge(target, attempt)
         cleaning = self.recording.cleaning
-        if "phase" in self.recording.offsets.steps:
+        if "phase" in self.recording.alignment.steps:
             turns = generator(self.seed, attempt).random((len(u), 1))
             u = (u + cleaning.mean) * np.exp(2j * np.pi * turns) - cleaning.mean
         return cleaning(u), None

@@ -104,8 +104,8 @@ class HeldOutRows(HeldOut):
         past = rows.part(slice(self._spans["search"].stop))
         recent = Earlier(rows.x, delay=1)
         z_width = 0 if data.fits_model else made.z_width
-        guesses = guesses_from(past, made.offsets, made.views_of_z, made.z_mean, made.cleaning.mean, recent, z_width)
-        self.eve = EveAbilities(guesses=guesses, offsets=made.offsets, hits_target=made.cleaning.aligner is None)
+        guesses = guesses_from(past, made.alignment, made.views_of_z, made.z_mean, made.cleaning.mean, recent, z_width)
+        self.eve = EveAbilities(guesses=guesses, alignment=made.alignment, hits_target=made.cleaning.aligner is None)
 
     def _findings(self) -> Iterator[Finding]:
         # Rates are counted, so few training rows cast no doubt on them.

@@ -45,8 +45,8 @@ class SamplerSource(Source):
         self._independence = self._checked.independent / len(self._checked_rows)
         views = packets.views_of_z() if m else []
         z_width = packets.z.shape[2] if self._checked.faults else 0
-        guesses = guesses_from(self._checked_rows, self._checked.offsets, views, np.zeros(m), 0, z_width=z_width)
-        self.eve = EveAbilities(guesses=guesses, offsets=self._checked.offsets)
+        guesses = guesses_from(self._checked_rows, self._checked.alignment, views, np.zeros(m), 0, z_width=z_width)
+        self.eve = EveAbilities(guesses=guesses, alignment=self._checked.alignment)
 
     @cached_property
     def model(self) -> GaussianModel:

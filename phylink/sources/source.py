@@ -15,7 +15,7 @@ from phylink.scenario.schema import Scenario
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
 from phylink.theory.separable.stack import Stack
@@ -68,7 +68,7 @@ class Enrolling(NamedTuple):
 
     pairs: "Source"
     """The source on which a score of one pair is built and checked."""
-    offsets: Alignment
+    alignment: Alignment
     """What the radio adds to each packet."""
     window: int
     recommended: Callable[[float], Any] | None = None
@@ -84,7 +84,7 @@ class Source(ABC):
 
     eve = EveAbilities()
     """What Eve can do here."""
-    distortions: Distortions | None = None
+    impairments: ImpairmentModel | None = None
     """What Bob's receiver does to each packet. The frames have it, and the models do not."""
     draws_from_model = False
     """Whether the frames are drawn from `model` itself, so that sampling the model measures them."""
@@ -115,7 +115,7 @@ class Source(ABC):
 
     @property
     def exact_model(self) -> GaussianModel | None:
-        """The model that the frames are known to follow, but for `distortions`. None if there is only an estimate."""
+        """The model that the frames are known to follow, but for `impairments`. None if there is only an estimate."""
         return None
 
     def model_for(self, informed: bool) -> GaussianModel:

@@ -54,7 +54,7 @@ class HeldOutSurvey(HeldOut):
         self._learn_from(joined(self.frames(by_place, derive(seed, "model"))), len(self.survey.places))
         guesses = survey_guesses(self.survey, self._recording, self._rows)
         self.eve = EveAbilities(
-            hits_target=False, guesses=guesses, offsets=self._recording.offsets, follows_model=False
+            hits_target=False, guesses=guesses, alignment=self._recording.alignment, follows_model=False
         )
 
     def _roll_from(self, start: int, others: dict[Role, Trials]) -> None:

@@ -55,7 +55,7 @@ class _FromNearestPlace(ObservingAttack):
 
 def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[str, Callable[[], Sequence[Attack]]]:
     """What Eve can make of the visits before the enrolment, and of her own place."""
-    offsets = recording.offsets
+    alignment = recording.alignment
     present = survey.counts > 0
     visits, places = present.shape
     earlier = _visits_before(present)
@@ -67,18 +67,18 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
         """Of each recording, by visit and place."""
         table = np.zeros((visits, places, survey.rows.shape[1]), complex)
         for visit, place in np.argwhere(present):
-            table[visit, place] = offsets.mean(survey.recording(visit, place), rounds=1)
+            table[visit, place] = alignment.mean(survey.recording(visit, place), rounds=1)
         return table
 
     @cache
     def of_alice() -> _Lookup:
-        sums = np.cumsum(np.stack([_aligned(offsets, averages()[:, place]) for place in range(places)], 1), axis=0)
+        sums = np.cumsum(np.stack([_aligned(alignment, averages()[:, place]) for place in range(places)], 1), axis=0)
         means = sums / np.cumsum(present, axis=0).clip(1)[..., None]
         return _Lookup(means[earlier, np.arange(places)])
 
     @cache
     def of_others() -> _Lookup:
-        aligned = np.stack([_aligned(offsets, rows) for rows in averages()])
+        aligned = np.stack([_aligned(alignment, rows) for rows in averages()])
         others = (present.sum(axis=1, keepdims=True) - present).clip(1)[..., None]
         return _Lookup((aligned.sum(axis=1, keepdims=True) - aligned) / others)
 
@@ -86,11 +86,11 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
         guesses: list[Attack] = [own]
         if survey.positions is not None:
             guesses.insert(0, _FromNearestPlace(survey, survey.nearest_places()))
-        return blends(guesses, of_others(), offsets, (1.0, 0.75, 0.5, 0.25, 0.0))
+        return blends(guesses, of_others(), alignment, (1.0, 0.75, 0.5, 0.25, 0.0))
 
     def tuned_mean() -> list[Attack]:
         """The mean alone is left to its own attack. It can win on the early visits, and lose once it has aged."""
-        return blends([_Lookup(averages()[earlier, np.arange(places)]), old], of_alice(), offsets, (1.0, 0.5))
+        return blends([_Lookup(averages()[earlier, np.arange(places)]), old], of_alice(), alignment, (1.0, 0.5))
 
     strangers: dict[str, Callable[[], Sequence[Attack]]] = {
         "other-place": lambda: [own],
@@ -102,7 +102,7 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
         "mean": lambda: [of_alice()],
         "old-packet": lambda: [old],
         "tuned-mean": tuned_mean,
-        "random-channel": lambda: [random_channel(fit.y, offsets, recording.cleaning.mean)],
+        "random-channel": lambda: [random_channel(fit.y, alignment, recording.cleaning.mean)],
     }
 
 
@@ -114,7 +114,7 @@ def _visits_before(present: Array) -> Array:
     return np.where(before < 0, numbers, before)
 
 
-def _aligned(offsets: Alignment, rows: Array) -> Array:
+def _aligned(alignment: Alignment, rows: Array) -> Array:
     """The rows, turned to one template. Empty ones stay empty."""
-    packets = offsets.packets(rows)
-    return offsets(packets, offsets.template(packets)).reshape(rows.shape) if offsets.steps else rows
+    packets = alignment.packets(rows)
+    return alignment(packets, alignment.template(packets)).reshape(rows.shape) if alignment.steps else rows

@@ -56,7 +56,7 @@ def band_of(source: Source, alphas: Sequence[float]) -> Band:
         1.0 if status == "none" else quick_guarantee(source, alpha, _TIGHT_ENOUGH * limit)
         for alpha, limit in zip(alphas, limits, strict=True)
     ]
-    detector = "aligned" if source.distortions and not source.stack else "chernoff"
+    detector = "aligned" if source.impairments and not source.stack else "chernoff"
     return Band(alpha=tuple(alphas), limit=tuple(limits), guarantee=tuple(guarantees), status=status, detector=detector)
 
 
@@ -65,7 +65,7 @@ def quick_guarantee(source: Source, alpha: float, enough: float) -> float:
     if source.stack:
         form = StackedForm(source.stack, alpha)
         return 1.0 if form.why_no_guarantee else form.guarantee(alpha, enough)
-    if source.distortions:
+    if source.impairments:
         return aligned_guarantee(source, alpha).beta or 1.0
     model = source.informed_model
     detector = chernoff_detector(model, alpha)

@@ -42,7 +42,7 @@ def curves_at(source: Source, alphas: tuple[float, ...]) -> Curves:
     if stack:
         return Curves(alpha=alphas, exact=tuple(np.ravel(region.exact(alphas)).tolist()), **fields)
     limits = exact_curve(source, source.model, source.model.solution, alphas) if alphas else []
-    if source.distortions:
+    if source.impairments:
         fields |= {
             "exact_interval": [limit.interval for limit in limits],
             "coherent": [limit.coherent for limit in limits],

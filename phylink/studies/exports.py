@@ -98,7 +98,7 @@ def _attack_and_detector(source: Source, attack: str, alpha: float, warnings: li
     strategy, stronger = (each.optimal if attack == "optimal" else each.maximin(alpha) for each in (model, informed))
     detector = neyman_pearson(model.cov, strategy) if attack == "optimal" else _recommended_form(source, alpha)
     threshold = detector.threshold(model.cov, alpha)
-    status = "none" if source.distortions else source.validity.guarantee
+    status = "none" if source.impairments else source.validity.guarantee
     arrays: dict[str, Any] = {
         "G": strategy.gain,
         "W": strategy.noise_covariance,
@@ -115,15 +115,15 @@ def _attack_and_detector(source: Source, attack: str, alpha: float, warnings: li
     has_mean = model.cov.mean.any() or detector.centre.any()
     if has_mean:
         arrays |= {"mean": model.cov.mean, "offset": strategy.offset, "centre": detector.centre}
-    if isinstance(impaired := allowing_for(source.distortions, model.cov, detector), ImpairedDetector):
+    if isinstance(impaired := allowing_for(source.impairments, model.cov, detector), ImpairedDetector):
         arrays |= {f"impaired_{name}": value for name, value in impaired.arrays().items()}
         if alpha >= MIN_COUNTED_ALPHA:
             arrays["impaired_threshold"] = impaired.threshold(model.cov, alpha)
         else:
             warnings.append(f"impaired_threshold is left out, since it is counted, down to α = {MIN_COUNTED_ALPHA:g}.")
         warnings.append("Q and threshold ignore this receiver's impairments. Use the variables named impaired_*.")
-    if source.distortions and attack == "maximin" and not why_not_aligned(source, alpha):
-        aligned, at, beta = guaranteed_detector(informed.cov, source.distortions, alpha)
+    if source.impairments and attack == "maximin" and not why_not_aligned(source, alpha):
+        aligned, at, beta = guaranteed_detector(informed.cov, source.impairments, alpha)
         own = {**aligned.arrays(), "threshold": at, "guarantee": beta}
         own["guarantee_is_proved"] = int(source.validity.guarantee == "proved")
         arrays |= {f"aligned_{name}": value for name, value in own.items()}

@@ -16,7 +16,7 @@ from phylink.sources.source import Source
 from phylink.theory.gaussian.attack import as_noise_floor
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.gaussian.model import GaussianModel
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.rates import check_rate
 from phylink.trial.detector_builder import DetectorBuilder
 
@@ -65,7 +65,7 @@ def recommended_detector(
     check_rate(alpha, "alpha")
     if isinstance(cov, JointCovariance):
         model = GaussianModel(cov, as_noise_floor(noise_floor, cov.n))
-        return recommended_on(GaussianSource(model, 0, distortions=_distortions(impairments, cov.n)), alpha)
+        return recommended_on(GaussianSource(model, 0, impairments=_impairments(impairments, cov.n)), alpha)
     if noise_floor is not None or impairments is not None:
         raise PhylinkError("noise_floor and impairments go with a JointCovariance; a scenario has its own")
     source = resolve(cov)
@@ -84,7 +84,7 @@ def recommended_on(source: Source, alpha: float) -> Score:
     return DetectorBuilder(source).score("recommended", alpha)
 
 
-def _distortions(given: Mapping[str, Any] | None, n: int) -> Distortions | None:
+def _impairments(given: Mapping[str, Any] | None, n: int) -> ImpairmentModel | None:
     if not isinstance(given, Mapping | None):
         raise PhylinkError('impairments must be a dictionary, such as {"random_phase": True}')
     keys = {**_IMPAIRMENTS, **(given or {})}
@@ -101,4 +101,4 @@ def _distortions(given: Mapping[str, Any] | None, n: int) -> Distortions | None:
     if not (phases or keys["slope_turns"] or keys["gain_std_db"]):
         return None
     positions = np.arange(n // antennas) - n // antennas // 2
-    return Distortions(positions, antennas, phases, float(keys["slope_turns"]), float(keys["gain_std_db"]))
+    return ImpairmentModel(positions, antennas, phases, float(keys["slope_turns"]), float(keys["gain_std_db"]))

@@ -42,7 +42,7 @@ class AttackPlanner:
         self.brief = brief
         # A search learns no more by scoring a few recorded rows again and again.
         frames = min(test_frames, _SCORES_PER_FRAME * source.frames_for("test", test_frames))
-        most = _MOST_IMPAIRED_SCORES if source.distortions else _MOST_SCORES
+        most = _MOST_IMPAIRED_SCORES if source.impairments else _MOST_SCORES
         self.score_budget = min(_SCORES_PER_FRAME * frames, most)
         self.rows_for_slow_scores = max(int(_SLOW_SHARE * frames), _FEWEST_ROWS)
         self._planned: dict[tuple[str, Any], Attack | None] = {}
@@ -99,7 +99,7 @@ class _KnownDetector:
         self.seed = source.seed
         self._is_brief = detector.name in planner.brief
         self.score_budget = min(planner.score_budget, _BRIEF_SCORES) if self._is_brief else planner.score_budget
-        self.model_holds = source.validity.theory == "limit" and not source.distortions
+        self.model_holds = source.validity.theory == "limit" and not source.impairments
 
     @property
     def search_frames(self) -> Sequence[Frames]:

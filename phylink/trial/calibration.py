@@ -107,7 +107,7 @@ class Calibration:
         source = self._source
         _, score, alpha, surrogates = candidate
         countable = alpha >= MIN_ALPHA or alpha * self._test_frames >= _COUNTABLE
-        if source.distortions or source.tracked or (countable and source.exact_model is None):
+        if source.impairments or source.tracked or (countable and source.exact_model is None):
             return None
         if isinstance(score, QuadraticDetector):
             return score.threshold(surrogates.cov, alpha)
@@ -130,7 +130,7 @@ class Calibration:
         """The frames that a better threshold is worth. They are cheap only for our own scores on a Gaussian model."""
         if all(self._formulas[index] is not None for index in self._counted):
             return 0
-        if self._source.distortions or not self._source.draws_from_model:
+        if self._source.impairments or not self._source.draws_from_model:
             return 2 * self._test_frames
         if any(isinstance(candidate.score, CheckedScore) for candidate in self._candidates):
             return min(10 * self._test_frames, _MOST_CHEAP_FRAMES)

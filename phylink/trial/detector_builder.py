@@ -62,7 +62,7 @@ class DetectorBuilder:
         bob = BobsKnowledge(
             source.model,
             lambda: source.informed_model,
-            source.distortions,
+            source.impairments,
             alpha,
             derive(source.seed, name),
             self._fit_frames,
@@ -81,7 +81,7 @@ class DetectorBuilder:
 
     def _rehearsal(self) -> Rehearsal:
         source = self._source
-        assert source.eve.offsets
+        assert source.eve.alignment
         batches = list(source.batches("fit", min(_REHEARSED_FRAMES, BATCH_VALUES // source.model.cov.n)))
         forgeries = []
         for name in _REHEARSED_IN_A_SURVEY if "other-place" in source.eve.guesses else _REHEARSED:
@@ -89,9 +89,11 @@ class DetectorBuilder:
                 eve = Eve(source.eve.guesses[name]()[0], derive(source.seed, "rehearsal", name))
                 forgeries.append(np.vstack([eve.send(batch) for batch in batches]))
         frames = joined(batches)
-        return Rehearsal(frames, forgeries, source.eve.offsets, source.clusters("fit", len(frames)).share * len(frames))
+        return Rehearsal(
+            frames, forgeries, source.eve.alignment, source.clusters("fit", len(frames)).share * len(frames)
+        )
 
 
 def is_rehearsed(source: Source) -> bool:
     """Whether the recommended detector is chosen on frames, as where they are recorded and the model is in doubt."""
-    return source.validity.in_doubt and source.eve.offsets is not None
+    return source.validity.in_doubt and source.eve.alignment is not None

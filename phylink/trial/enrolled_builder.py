@@ -30,7 +30,7 @@ class EnrolledBuilder:
         self._enrolling = source.enrolling
         self._pairs = DetectorBuilder(source.enrolling.pairs)
         self._scores: dict[tuple[str, float | None], Score] = {}
-        self._on_means = cache(lambda score: OnMeans(score, self._enrolling.offsets))
+        self._on_means = cache(lambda score: OnMeans(score, self._enrolling.alignment))
         self._findings: dict[Finding, None] = {}
 
     @property
@@ -59,7 +59,7 @@ class EnrolledBuilder:
         builtin = DETECTORS[name]
         if builtin.tracker:
             if (name, None) not in self._scores:
-                self._scores[name, None] = TrackedScore(name, builtin.tracker(self._enrolling.offsets, self._streams))
+                self._scores[name, None] = TrackedScore(name, builtin.tracker(self._enrolling.alignment, self._streams))
             return self._scores[name, None]
         recommended = self._enrolling.recommended if name in _FROM_THE_STACK else None
         if not (builtin.enrolled or recommended):

@@ -48,12 +48,12 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     if source.enrolling and not isinstance(detector.score, OnMeans):
         return _on_an_enrolment(source, detector)
     if test := _fitted_test(detector):
-        if reason := source.validity.why_no_guarantee or why_not_covered(source.distortions):
+        if reason := source.validity.why_no_guarantee or why_not_covered(source.impairments):
             return Guarantee(1.0, reason)
-        beta, basis = fitted_guarantee(source.informed_model.cov, test, source.distortions)
+        beta, basis = fitted_guarantee(source.informed_model.cov, test, source.impairments)
         return Guarantee(beta, _REASONS.get(basis, ""))
     exact = detector.surrogates.exact
-    if source.distortions:
+    if source.impairments:
         return Guarantee(None if exact is None else 1.0, source.validity.why_no_guarantee or _IMPAIRED)
     if exact is None:
         centred = " less their mean" if detector.surrogates.cov.mean.any() else ""
@@ -84,11 +84,11 @@ def _fitted_test(detector: CalibratedDetector) -> FittedTest | None:
 
 def aligned_guarantee(source: Source, alpha: float) -> Guarantee:
     """What the `aligned` detector is sure of on a source with impairments. It needs no trial."""
-    assert source.distortions
+    assert source.impairments
     if reason := why_not_aligned(source, alpha):
         return Guarantee(1.0, reason, "aligned")
     report_progress("Proving the guarantee")
-    beta = guaranteed_detector(source.informed_model.cov, source.distortions, alpha).beta
+    beta = guaranteed_detector(source.informed_model.cov, source.impairments, alpha).beta
     return Guarantee(beta, _REASONS["unproved"] if beta == 1 else "", "aligned")
 
 
@@ -98,7 +98,7 @@ def why_not_aligned(source: Source, alpha: float) -> str:
         return f"with impairments its threshold is counted, down to α = {MIN_COUNTED_ALPHA:g}"
     if source.search_size > MAX_SEARCH_SIZE:
         return f"it is worked out only up to n = {MAX_SEARCH_SIZE}"
-    return source.validity.why_no_guarantee or why_not_covered(source.distortions)
+    return source.validity.why_no_guarantee or why_not_covered(source.impairments)
 
 
 def _on_an_enrolment(source: Source, detector: CalibratedDetector) -> Guarantee:

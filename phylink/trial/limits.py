@@ -10,11 +10,11 @@ from phylink.sources.source import Source
 from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.gaussian.region import error_region
-from phylink.theory.impaired.limit import distorted_limit
+from phylink.theory.impaired.limit import impaired_limit
 from phylink.theory.rates import Interval
 from phylink.trial.requirements import MAX_SEARCH_SIZE
 
-_sampled = lru_cache(maxsize=2)(distorted_limit)
+_sampled = lru_cache(maxsize=2)(impaired_limit)
 """An audit asks for the maximin attack's curve twice: as that attack's, and as the limit."""
 _CLEARLY = 1.1
 """A β is clearly higher than another if it is so by this factor."""
@@ -35,10 +35,10 @@ def exact_curve(
 ) -> list[BestBeta]:
     """At each α, for an attack on the z of one of the source's models."""
     coherent = np.ravel(error_region(model.cov, attack).exact(alphas))
-    if source.distortions is None:
+    if source.impairments is None:
         return [BestBeta(beta) for beta in coherent.tolist()]
     # Impairments cannot help Bob, so a sample below the coherent curve is there by chance.
-    sampled = np.maximum(_sampled(model.cov, attack, source.distortions, tuple(alphas), source.seed), coherent)
+    sampled = np.maximum(_sampled(model.cov, attack, source.impairments, tuple(alphas), source.seed), coherent)
     rows = np.vstack([sampled, coherent]).T.tolist()
     return [BestBeta(beta, (low, high), clean) for beta, low, high, clean in rows]
 

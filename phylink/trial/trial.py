@@ -82,7 +82,7 @@ class Trial:
         self._rule = StoppingRule(self._frames, plan.precision)
         self._curves = cache(self._curve)
         # With impairments the reference is slow to score, and is only there to be compared with.
-        brief = [label for label in plan.selection.detectors if self._is_reference(label) and source.distortions]
+        brief = [label for label in plan.selection.detectors if self._is_reference(label) and source.impairments]
         self.planner = AttackPlanner(source, plan.frames, brief)
         self._ideal_planner = plan.ideal and AttackPlanner(plan.ideal, plan.frames)
 
@@ -140,7 +140,7 @@ class Trial:
         """β of the best detector against one of the attacks, if that is Gaussian."""
         eve = point.senders[label]
         alpha = point.alpha_at_the_attack
-        if isinstance(eve.attack, StackAttack) and not self.source.distortions:
+        if isinstance(eve.attack, StackAttack) and not self.source.impairments:
             return BestBeta(float(eve.attack.region.exact(alpha)))
         if not isinstance(eve.attack, GaussianAttack) or self.source.enrolling:
             return None

@@ -9,7 +9,7 @@ from phylink.detectors.impaired import ImpairedDetector
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.theory.impaired.density import log_i0e
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.model import ImpairmentModel
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.limits import exact_curve
 from tests.helpers import assert_rate, ofdm, random_matrix
@@ -99,7 +99,7 @@ def test_the_glrt_is_minus_the_log_density_of_u_given_x_over_all_phases():
     cov, (x, u) = ofdm(3), random_matrix(np.random.default_rng(0), 10, 3).reshape(2, 5, 3)
     turns = np.exp(2j * np.pi * np.arange(256) / 256)
     expected = -logsumexp([-glrt(cov)(x, turn * u) for turn in turns], axis=0)
-    scores = ImpairedDetector(cov, Distortions(np.arange(3), phases=1), None)(x, u)
+    scores = ImpairedDetector(cov, ImpairmentModel(np.arange(3), phases=1), None)(x, u)
     assert scores - scores[0] == pytest.approx(expected - expected[0], abs=1e-6)
 
 
@@ -133,7 +133,7 @@ def test_the_model_of_an_lmmse_receiver_gives_the_rates_of_the_link(others):
             impairments={"random_phase": True, **others},
         )
     )
-    model = GaussianSource(link.model, 0, distortions=link.distortions)
+    model = GaussianSource(link.model, 0, impairments=link.impairments)
     detector, rng = DetectorBuilder(model).score("neyman-pearson", 0.1), np.random.default_rng(0)
     on_model, on_link = (
         np.hstack(

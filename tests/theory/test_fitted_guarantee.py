@@ -17,7 +17,7 @@ from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.guarantee.fitted import FittedProof
 from phylink.theory.guarantee.impaired import FittedTest, _Drift, fitted_guarantee
-from phylink.theory.impaired.model import NEPERS_PER_DB, Distortions
+from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel
 from phylink.theory.linalg import adjoint, complex_normal
 from phylink.theory.quadform import QuadraticForm
 from tests.helpers import SIGMAS, ofdm, random_matrix
@@ -42,7 +42,7 @@ def random_model(rng, n, m, antennas=1, with_mean=False):
 def test_the_score_is_the_least_over_the_fitted_numbers_and_the_slopes():
     rng = np.random.default_rng(0)
     cov = random_model(rng, 6, 2, antennas=2)
-    detector = aligned_detector(cov, Distortions(np.arange(3.0), 2, 2, slope=0.05), 0.1)
+    detector = aligned_detector(cov, ImpairmentModel(np.arange(3.0), 2, 2, slope=0.05), 0.1)
     Q = detector.matrix
     x, u = random_matrix(rng, 2, 6)
     least = []
@@ -88,7 +88,7 @@ def test_the_ofdm_model_has_its_reference_value():
 def test_the_shipped_links_have_their_guarantees(name, changes, attack, most):
     """They are at the high end of the threshold's interval, which adds up to a tenth to the reference values."""
     source = LinkSource(phylink.load_scenario(name).replace(changes))
-    assert attack < guaranteed_detector(source.informed_model.cov, source.distortions, 0.01).beta < most
+    assert attack < guaranteed_detector(source.informed_model.cov, source.impairments, 0.01).beta < most
 
 
 @pytest.mark.parametrize("fitted", [1, 2, 3])
@@ -133,7 +133,7 @@ def test_the_fit_costs_a_factor_that_cannot_be_left_out():
 def test_a_gain_of_x_and_the_slopes_raise_the_bound_as_they_must():
     cov = phylink.identity_model(6, rho=0.0, sigma=0.98)
     test = FittedTest(np.kron([[1, -1], [-1, 1]], np.eye(6)), 0.5)
-    receiver = Distortions(np.arange(6.0), phases=1, gain_db=2, slope=0.1)
+    receiver = ImpairmentModel(np.arange(6.0), phases=1, gain_db=2, slope=0.1)
     gains, weights = np.polynomial.hermite_e.hermegauss(40)
     exact = weights @ QuadraticForm(np.ones(5)).cdf(0.5 * np.exp(-4 * NEPERS_PER_DB * gains)) / weights.sum()
     beta = fitted_guarantee(cov, test, receiver).beta
@@ -159,15 +159,15 @@ def test_no_event_grows_faster_with_the_slope_than_the_drift_allows(distance):
         return before - after
 
     most = np.mean(log_ratio(rows * turn) > np.quantile(log_ratio(rows), 0.95))
-    bound = _Drift(cov, Distortions(np.arange(4.0), slope=0.1)).at_most(0.05, distance)
+    bound = _Drift(cov, ImpairmentModel(np.arange(4.0), slope=0.1)).at_most(0.05, distance)
     assert 0.052 < most < bound < 0.05 + 2 * (most - 0.05)
 
 
 def test_a_score_that_couples_antennas_with_phases_of_their_own_has_no_guarantee():
     cov = random_model(np.random.default_rng(0), 6, 2, antennas=2)
     coupled = FittedTest(chernoff_detector(GaussianModel(cov), 0.1).matrix, -3.0, 2)
-    assert fitted_guarantee(cov, coupled, Distortions(np.arange(3.0), 2, phases=1)).beta < 1
-    assert fitted_guarantee(cov, coupled, Distortions(np.arange(3.0), 2, phases=2)).beta == 1
+    assert fitted_guarantee(cov, coupled, ImpairmentModel(np.arange(3.0), 2, phases=1)).beta < 1
+    assert fitted_guarantee(cov, coupled, ImpairmentModel(np.arange(3.0), 2, phases=2)).beta == 1
 
 
 RECEIVERS = [{"phases": 1}, {"phases": 2}, {"phases": 1, "gain_db": 3.0}, {"phases": 2, "slope": 0.01, "gain_db": 1.0}]
@@ -190,10 +190,10 @@ def test_that_attack_is_strong_enough_to_test_the_guarantee(impairments):
 
 
 def attacked(impairments, seed, m, with_mean):
-    """For each z, Eve is told x's distortion, climbs on draws of x from its posterior, and is counted on fresh ones."""
+    """For each z, Eve is told x's impairment, climbs on draws of x from its posterior, and is counted on fresh ones."""
     rng, n, frames, draws = np.random.default_rng(seed), 6, 60, 150
     cov = random_model(rng, n, m, antennas=2, with_mean=with_mean)
-    receiver = Distortions(np.arange(3.0) - 1, 2, **impairments)
+    receiver = ImpairmentModel(np.arange(3.0) - 1, 2, **impairments)
     detector = aligned_detector(cov, receiver, 0.1)
     threshold = np.quantile(alices_scores(detector, cov, receiver, 4000), 0.9)
     guarantee = fitted_guarantee(cov, detector.test_at(threshold), receiver).beta

@@ -6,15 +6,15 @@ import phylink
 from phylink.rare_events.splitting import split
 from phylink.sources.gaussian import GaussianSource
 from phylink.theory.gaussian.model import GaussianModel
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.model import ImpairmentModel
 from tests.helpers import assert_within
 
 BLIND = phylink.JointCovariance(np.kron([[1, 0.9], [0.9, 1]], np.eye(16)), 16)
 
 
-@pytest.mark.parametrize("distortions", [None, Distortions(np.arange(16), phases=1, gain_db=3)])
-def test_a_rare_beta_of_the_correlation_is_that_of_the_beta_distribution(distortions):
-    source = GaussianSource(GaussianModel(BLIND), 0, distortions=distortions)
+@pytest.mark.parametrize("impairments", [None, ImpairmentModel(np.arange(16), phases=1, gain_db=3)])
+def test_a_rare_beta_of_the_correlation_is_that_of_the_beta_distribution(impairments):
+    source = GaussianSource(GaussianModel(BLIND), 0, impairments=impairments)
     audit = phylink.audit("correlation", source, alpha=0.1, frames=30_000, attacks=["blind"])
     expected = stats.beta.sf((1 - audit.detectors["correlation"].threshold) ** 2, 1, 15)
     assert expected < 1e-7

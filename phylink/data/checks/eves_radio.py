@@ -20,7 +20,7 @@ _COLUMNS = 128
 _DIRECTIONS = 32
 
 
-def own_offsets(x: Array, z: Array, independent: float) -> str | None:
+def own_alignment(x: Array, z: Array, independent: float) -> str | None:
     """What z seems to have of its own, in words, if a Gaussian model of (x, z) would miss what it tells."""
     if not z.any():
         return None
@@ -49,7 +49,7 @@ def with_best_z(packets: Packets, bobs: Aligner | None, independent: float, note
     packets = _conjugated_where_it_helps(packets, independent, notes)
     z = packets.z
     views = packets.views_of_z()
-    if not z.any() or not (bobs or own_offsets(packets.x, z, independent)):
+    if not z.any() or not (bobs or own_alignment(packets.x, z, independent)):
         return packets
     options = []
     if bobs and views:

@@ -14,7 +14,7 @@ from phylink.theory.linalg import Array, power
 _Statistic = Callable[[Array, Array], Array]
 
 
-def find_offsets(twin: GaussianTwin, grid: Grid) -> Alignment:
+def find_alignment(twin: GaussianTwin, grid: Grid) -> Alignment:
     """What makes the pairs of packets more alike than their covariance allows. Its steps are empty for sound data."""
     x, y = twin.data
     antennas = x.shape[1]
@@ -31,12 +31,12 @@ def find_offsets(twin: GaussianTwin, grid: Grid) -> Alignment:
     return plain if found.groups.any() or _random_phase(twin, plain) else found.with_steps()
 
 
-def describe(offsets: Alignment) -> str:
-    """The offsets in words, to follow "a random"."""
-    groups = int(offsets.groups.max()) + 1
-    antennas = len(offsets.groups)
+def describe(alignment: Alignment) -> str:
+    """The impairments in words, to follow "a random"."""
+    groups = int(alignment.groups.max()) + 1
+    antennas = len(alignment.groups)
     where = " on each antenna" if groups == antennas else f" on each of {groups} groups of antennas"
-    if "slope" in offsets.steps:
+    if "slope" in alignment.steps:
         return f"phase{where}, and a timing offset" if groups > 1 else "phase and timing offset"
     return "phase" + where * (groups > 1)
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 import numpy as np
 
 from phylink.data.checks import dependence, gaussianity
-from phylink.data.checks.eves_radio import own_offsets
-from phylink.data.checks.impairments import describe, find_offsets
+from phylink.data.checks.eves_radio import own_alignment
+from phylink.data.checks.impairments import describe, find_alignment
 from phylink.data.cleaning import fit_aligner
 from phylink.data.packets import Grid, Packets, flat
 from phylink.data.readers.layout import as_ranges
@@ -40,7 +40,7 @@ class Examination(NamedTuple):
     """The share of the power that lies in a mean, if there is one."""
     hidden_share: float
     """The same for a mean that a random phase hides."""
-    offsets: Alignment
+    alignment: Alignment
     """What the radio adds to each packet."""
 
     def on_the_mean(self) -> list[Finding]:
@@ -60,7 +60,7 @@ def phase_groups(packets: Packets) -> Array:
     if packets.x.shape[1] == 1:
         return np.zeros(1, int)
     sound = packets.with_subcarriers(~_junk(packets.x, packets.grid)[0])
-    return find_offsets(_twin(sound, independent_frames(sound.x)), sound.grid).groups
+    return find_alignment(_twin(sound, independent_frames(sound.x)), sound.grid).groups
 
 
 def independent_frames(packets: Array) -> float:
@@ -82,24 +82,24 @@ def examine(packets: Packets, removed: Collection[str]) -> Examination:
         packets = replace(packets, x=x, y=y, z=z)
         independent = independent_frames(x)
     twin = _twin(packets, independent)
-    offsets = find_offsets(twin, packets.grid)
+    alignment = find_alignment(twin, packets.grid)
     if real:
         faults.append(_REAL_VALUES)
-        offsets = offsets.with_steps()
+        alignment = alignment.with_steps()
     else:
-        faults += _of_bobs_radio(packets, twin, offsets, removed)
+        faults += _of_bobs_radio(packets, twin, alignment, removed)
         faults += _of_eves_radio(uncentred, independent)
     x = packets.x
     y = packets.y
     seen = ""
     hidden_share = 0.0
-    if offsets.steps:
-        align = fit_aligner(x, ("phase", "slope", "gain"), packets.grid, offsets.groups)
+    if alignment.steps:
+        align = fit_aligner(x, ("phase", "slope", "gain"), packets.grid, alignment.groups)
         x = align(x)
         y = align(y)
         seen = " once phase, slope and gain are removed"
         independent = min(independent, independent_frames(x))
-        if _steadier_than_chance(twin, offsets):
+        if _steadier_than_chance(twin, alignment):
             hidden_share = _mean_share(x, y, packets.z[..., :0], independent)
     if hidden_share:
         text = (
@@ -107,8 +107,8 @@ def examine(packets: Packets, removed: Collection[str]) -> Examination:
             "static channel. While the phase hides it, the theory counts it as a secret, so D* is too hopeful."
         )
         faults.append(codes.HIDDEN_MEAN(text))
-    positions = next(each for each in whole.orderings() if np.array_equal(each[~junk], offsets.positions))
-    offsets = replace(offsets, positions=positions, used=~junk)
+    positions = next(each for each in whole.orderings() if np.array_equal(each[~junk], alignment.positions))
+    alignment = replace(alignment, positions=positions, used=~junk)
     faults += _over_time(x, y, independent, seen)
     if not faults and (share := twin.repeats(packets.x)):
         text = (
@@ -116,11 +116,11 @@ def examine(packets: Packets, removed: Collection[str]) -> Examination:
             "to y. An old packet then passes far more often than the Gaussian model says. Go by a measured β."
         )
         faults.append(codes.REPEATED_CHANNELS(text))
-    return Examination(faults, independent, mean_share, hidden_share, offsets)
+    return Examination(faults, independent, mean_share, hidden_share, alignment)
 
 
 def _of_eves_radio(packets: Packets, independent: float) -> Iterator[Finding]:
-    if own := own_offsets(packets.x, packets.z, independent):
+    if own := own_alignment(packets.x, packets.z, independent):
         yield codes.EVES_OFFSETS(
             f"Eve's radio seems to have a {own} of its own in each packet, or her channel has. That hides from the "
             "covariance how much z tells her about x, so D* is too hopeful: go by a measured β. An Eve who "
@@ -128,9 +128,9 @@ def _of_eves_radio(packets: Packets, independent: float) -> Iterator[Finding]:
         )
 
 
-def _steadier_than_chance(twin: gaussianity.GaussianTwin, offsets: Alignment) -> bool:
+def _steadier_than_chance(twin: gaussianity.GaussianTwin, alignment: Alignment) -> bool:
     """Aligning gives any packets a mean. This says whether it is larger than Gaussian ones would get."""
-    shares = [power(offsets.mean(flat(x))).mean() / power(x).mean() for x in (twin.data[0], twin.twin[0])]
+    shares = [power(alignment.mean(flat(x))).mean() / power(x).mean() for x in (twin.data[0], twin.twin[0])]
     return bool(shares[0] > shares[1] + 0.02)
 
 
@@ -140,17 +140,17 @@ def _twin(packets: Packets, independent: float) -> gaussianity.GaussianTwin:
 
 
 def _of_bobs_radio(
-    packets: Packets, twin: gaussianity.GaussianTwin, offsets: Alignment, removed: Collection[str]
+    packets: Packets, twin: gaussianity.GaussianTwin, alignment: Alignment, removed: Collection[str]
 ) -> Iterator[Finding]:
-    if offsets.steps:
-        missing = ",".join(sorted(offsets.steps - set(removed)))
+    if alignment.steps:
+        missing = ",".join(sorted(alignment.steps - set(removed)))
         cure = "Audit a detector that ignores it, such as recommended."
         if missing:
             how = f"by removing {missing} too" if removed else f"with --remove {missing}"
             cure = f"Get rid of it {how}, or audit a detector that ignores it, such as recommended."
         yield codes.PACKET_OFFSETS(
-            f"Each packet {'' if missing else 'still '}has a random {describe(offsets)}. That hides how alike x and y "
-            f"are, so D* does not describe this channel. {cure}"
+            f"Each packet {'' if missing else 'still '}has a random {describe(alignment)}. That hides how alike x and "
+            f"y are, so D* does not describe this channel. {cure}"
         )
     if ratio := twin.tails():
         cause = "gain control or a static channel"

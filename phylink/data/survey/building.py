@@ -80,15 +80,15 @@ def from_labelled(
 
     checked = pairs(survey, _CHECKED_ROWS, True)
     found = examine(replace(checked, z=no_eve(len(checked.x))), remove)
-    if found.offsets.steps:
-        text = f"Each packet has a random {describe(found.offsets)}. The recommended detector allows for that."
+    if found.alignment.steps:
+        text = f"Each packet has a random {describe(found.alignment)}. The recommended detector allows for that."
         findings.append(codes.KNOWN_OFFSETS(text))
     # A survey's rates are measured, so only junk needs a warning. Its places are what is independent.
     findings += [fault for fault in found.faults if fault.code == codes.JUNK_SUBCARRIERS.name]
-    of_places = found._replace(independent=len(places), mean_share=0.0 if found.offsets.steps else 1.0)
+    of_places = found._replace(independent=len(places), mean_share=0.0 if found.alignment.steps else 1.0)
     model_rows = pairs(survey, max(_MODEL_VALUES // rows.shape[1], _CHECKED_ROWS), False)
     data = with_findings(summed(name, model_rows, of_places, None), findings)
-    return replace(data, lag=lag, _recording=Recording(found.offsets, cleaning, [], mean, survey=survey))
+    return replace(data, lag=lag, _recording=Recording(found.alignment, cleaning, [], mean, survey=survey))
 
 
 def _on_the_extent(survey: Survey, lag: int) -> list[Finding]:

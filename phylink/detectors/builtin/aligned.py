@@ -15,7 +15,7 @@ from phylink.theory.frames import gaussian_batches, joined
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, without_eve
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.guarantee.impaired import fitted_guarantee, rough_log_beta
-from phylink.theory.impaired.model import Distortions, slope_grid, with_distortions
+from phylink.theory.impaired.model import ImpairmentModel, slope_grid, with_impairments
 from phylink.theory.linalg import Array, adjoint, blas_threads_for, power
 
 _MISFIT = 0.1
@@ -26,9 +26,9 @@ _FEWEST_TUNING_FRAMES = 4000
 _FEWEST_ALARMS = 20
 
 
-def aligned_detector(cov: JointCovariance, distortions: Distortions | None, alpha: float) -> AlignedDetector:
+def aligned_detector(cov: JointCovariance, impairments: ImpairmentModel | None, alpha: float) -> AlignedDetector:
     """T′ from the `chernoff` detector of a model that allows for the receiver, tuned for its guarantee."""
-    receiver = distortions or Distortions(np.zeros(cov.n))
+    receiver = impairments or ImpairmentModel(np.zeros(cov.n))
     slopes = _slopes(cov, receiver)
     runs = np.tile(np.arange(receiver.size) * receiver.phases // receiver.size, 2)
     together = runs[:, None] == runs
@@ -37,7 +37,7 @@ def aligned_detector(cov: JointCovariance, distortions: Distortions | None, alph
         matrix = chernoff_detector(model, alpha).matrix * together
         turns = np.exp(-np.outer(slopes, receiver.turn_rates))
         detector = AlignedDetector(matrix, max(receiver.phases, 1), turns, receiver.from_estimates)
-        return _tuned(detector, cov, distortions, alpha)
+        return _tuned(detector, cov, impairments, alpha)
 
 
 class Guaranteed(NamedTuple):
@@ -48,14 +48,14 @@ class Guaranteed(NamedTuple):
     beta: float
 
 
-def guaranteed_detector(cov: JointCovariance, distortions: Distortions, alpha: float) -> Guaranteed:
+def guaranteed_detector(cov: JointCovariance, impairments: ImpairmentModel, alpha: float) -> Guaranteed:
     """On the model alone. α must be large enough to count."""
-    detector = aligned_detector(cov, distortions, alpha)
-    threshold = safe_threshold(detector, cov, distortions, alpha)
-    return Guaranteed(detector, threshold, fitted_guarantee(cov, detector.test_at(threshold), distortions).beta)
+    detector = aligned_detector(cov, impairments, alpha)
+    threshold = safe_threshold(detector, cov, impairments, alpha)
+    return Guaranteed(detector, threshold, fitted_guarantee(cov, detector.test_at(threshold), impairments).beta)
 
 
-def _slopes(cov: JointCovariance, receiver: Distortions) -> Array:
+def _slopes(cov: JointCovariance, receiver: ImpairmentModel) -> Array:
     """Of u relative to x, which each have one of their own."""
     unpredicted = power(canonical(cov).to_u).sum() / (cov.block("y", "y").trace().real + power(cov.mean[: cov.n]).sum())
     turning = 4 * receiver.slope * np.sqrt(power(receiver.turn_rates - receiver.turn_rates.mean()).mean())
@@ -63,7 +63,7 @@ def _slopes(cov: JointCovariance, receiver: Distortions) -> Array:
     return slope_grid(2 * receiver.slope, count)
 
 
-def _averaged(cov: JointCovariance, receiver: Distortions, slopes: int, together: Array) -> JointCovariance:
+def _averaged(cov: JointCovariance, receiver: ImpairmentModel, slopes: int, together: Array) -> JointCovariance:
     """The model of the entries, averaged over x's phases and slope and over the error of the fitted slope.
 
     A mean becomes a mode that Eve knows, since its phase is unknown. Her best guess of x serves as z.
@@ -83,14 +83,14 @@ def _averaged(cov: JointCovariance, receiver: Distortions, slopes: int, together
 
 
 def _tuned(
-    detector: AlignedDetector, cov: JointCovariance, distortions: Distortions | None, alpha: float
+    detector: AlignedDetector, cov: JointCovariance, impairments: ImpairmentModel | None, alpha: float
 ) -> AlignedDetector:
     """With a multiple of x* Q_xu Q_uu⁻¹ Q_ux x added. That sets how the threshold goes with x's strength."""
     size = len(detector.entries)
     Q = detector.matrix
     strength = Q[:size, size:] @ np.linalg.pinv(Q[size:, size:], hermitian=True) @ Q[size:, :size]
     count = max(_TUNING_VALUES // size, _FEWEST_TUNING_FRAMES)
-    frames = joined(with_distortions(gaussian_batches(without_eve(cov), count, 1), distortions, 1))
+    frames = joined(with_impairments(gaussian_batches(without_eve(cov), count, 1), impairments, 1))
     scores = detector(frames.x, frames.y)
     x = frames.x @ detector.entries.T
     strengths = np.einsum("ij,ij->i", x.conj(), x @ strength.T).real
@@ -101,7 +101,7 @@ def _tuned(
 
     def log_beta(share: float) -> float:
         threshold = np.quantile(scores + share * unit * strengths, 1 - max(alpha, _FEWEST_ALARMS / count))
-        return min(rough_log_beta(cov, changed(share).test_at(float(threshold)), distortions), 1e6)
+        return min(rough_log_beta(cov, changed(share).test_at(float(threshold)), impairments), 1e6)
 
     return changed(minimize_scalar(log_beta, bounds=(-0.8, 0.8), options={"xatol": 0.1}).x)
 
@@ -109,7 +109,7 @@ def _tuned(
 BUILTIN = BuiltinDetector(
     name="aligned",
     summary="a quadratic score at the phase, gain and slope of u that fit best; it has a guarantee with impairments",
-    build=lambda bob: aligned_detector(bob.informed_model().cov, bob.distortions, bob.alpha),
+    build=lambda bob: aligned_detector(bob.informed_model().cov, bob.impairments, bob.alpha),
     reference="[its guarantee](theory.md#the-guarantee-without-the-phase)",
     position=3,
     depends_on_alpha=True,

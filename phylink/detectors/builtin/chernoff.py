@@ -16,7 +16,7 @@ BUILTIN = BuiltinDetector(
     name="chernoff",
     summary="nearly `recommended`, and much quicker to build; `bound` and sweeps show its guarantee",
     build=lambda bob: allowing_for(
-        bob.distortions, bob.informed_model().cov, chernoff_detector(bob.informed_model(), bob.alpha)
+        bob.impairments, bob.informed_model().cov, chernoff_detector(bob.informed_model(), bob.alpha)
     ),
     reference="[the guarantee](theory.md#the-guarantee)",
     position=10,

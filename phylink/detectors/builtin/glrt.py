@@ -19,7 +19,7 @@ BUILTIN = BuiltinDetector(
     summary="how far u is from the estimate that x predicts, with each direction weighted by the inverse "
     "of Alice's own spread in it; the generalised likelihood ratio test",
     build=lambda bob: (
-        ImpairedDetector(bob.model.cov, bob.distortions, None) if bob.distortions else glrt(bob.model.cov)
+        ImpairedDetector(bob.model.cov, bob.impairments, None) if bob.impairments else glrt(bob.model.cov)
     ),
     position=3,
     quadratic=True,

@@ -71,10 +71,10 @@ class _Filter:
 
 
 class Kalman:
-    """Each packet is first turned to the prediction, if the radio adds `offsets` to it."""
+    """Each packet is first turned to the prediction, if the receiver has impairments."""
 
-    def __init__(self, offsets: Alignment, basis: Array, dynamics: _Dynamics) -> None:
-        self._offsets = offsets
+    def __init__(self, alignment: Alignment, basis: Array, dynamics: _Dynamics) -> None:
+        self._alignment = alignment
         self._basis = basis
         self._to_components = basis.conj()
         self._filter = _Filter(dynamics)
@@ -103,18 +103,18 @@ class Kalman:
         self._filter.skip()
 
     def _components(self, packets: Array) -> Array:
-        if self._offsets.steps:
-            packets = self._offsets.rows(packets, self._basis @ self._filter.expected)
+        if self._alignment.steps:
+            packets = self._alignment.rows(packets, self._basis @ self._filter.expected)
         return np.asarray(packets @ self._to_components)
 
 
-def fitted_kalman(offsets: Alignment, streams: Callable[[], Sequence[Array]]) -> Kalman:
+def fitted_kalman(alignment: Alignment, streams: Callable[[], Sequence[Array]]) -> Kalman:
     """By maximum likelihood, on the start of each stream."""
     given = streams()
     length = min(_FITTED_PACKETS, int(np.median([len(stream) for stream in given])))
     packets = np.array([stream[:length] for stream in given if len(stream) >= length], complex)
     for time in range(length):
-        packets[:, time] = offsets.rows(packets[:, time], packets[:, max(time - 1, 0)])
+        packets[:, time] = alignment.rows(packets[:, time], packets[:, max(time - 1, 0)])
     powers, basis = np.linalg.eigh(scatter(np.concatenate(packets)) / (len(packets) * length))
     powers = powers.clip(_FAINTEST * powers.mean())
     components = packets[: max(_FITTED_VALUES // packets[0].size, 1)] @ basis.conj()
@@ -129,7 +129,7 @@ def fitted_kalman(offsets: Alignment, streams: Callable[[], Sequence[Array]]) ->
 
     start = np.array(min(_STARTS, key=lambda numbers: misfit(np.array(numbers))))
     options = {"maxfev": _EVALUATIONS, "initial_simplex": start + 1.5 * np.eye(5, 4, -1), "xatol": 0.02, "fatol": 1e-3}
-    return Kalman(offsets, basis, _dynamics(minimize(misfit, start, method="Nelder-Mead", options=options).x, powers))
+    return Kalman(alignment, basis, _dynamics(minimize(misfit, start, method="Nelder-Mead", options=options).x, powers))
 
 
 BUILTIN = BuiltinDetector(

@@ -45,7 +45,7 @@ def neyman_pearson(cov: JointCovariance, attack: GaussianAttack) -> QuadraticDet
 BUILTIN = BuiltinDetector(
     name="neyman-pearson",
     summary="the likelihood ratio against the paper's attack: the best detector for that attack, but not for others",
-    build=lambda bob: allowing_for(bob.distortions, bob.model.cov, neyman_pearson(bob.model.cov, bob.model.optimal)),
+    build=lambda bob: allowing_for(bob.impairments, bob.model.cov, neyman_pearson(bob.model.cov, bob.model.optimal)),
     reference="[the exact curve](theory.md#three-curves)",
     position=1,
     quadratic=True,

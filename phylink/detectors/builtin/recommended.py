@@ -73,7 +73,7 @@ def _build(bob: BobsKnowledge) -> Score:
     if bob.rehearsal:
         return chosen_detector(bob.rehearsal(), bob.alpha)
     model = bob.informed_model()
-    return allowing_for(bob.distortions, model.cov, recommend(model, bob.alpha))
+    return allowing_for(bob.impairments, model.cov, recommend(model, bob.alpha))
 
 
 BUILTIN = BuiltinDetector(

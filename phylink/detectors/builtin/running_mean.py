@@ -8,28 +8,28 @@ from phylink.theory.linalg import Array, power
 
 
 class RunningMean:
-    """Each packet is first turned to the reference, if the radio adds `offsets` to it."""
+    """Each packet is first turned to the reference, if the receiver has impairments."""
 
-    def __init__(self, offsets: Alignment) -> None:
-        self._offsets = offsets
+    def __init__(self, alignment: Alignment) -> None:
+        self._alignment = alignment
 
     def enrol(self, packets: Array) -> None:
         """The reference starts as their mean."""
-        self._reference = self._offsets.mean(packets, rounds=2)
-        self._reference = self._offsets.rows(self._reference[None], self._reference)[0]
+        self._reference = self._alignment.mean(packets, rounds=2)
+        self._reference = self._alignment.rows(self._reference[None], self._reference)[0]
 
     def score(self, packets: Array) -> Array:
         """The squared distance to the reference."""
-        return np.asarray(power(self._offsets.rows(packets, self._reference) - self._reference).sum(axis=1))
+        return np.asarray(power(self._alignment.rows(packets, self._reference) - self._reference).sum(axis=1))
 
     def update(self, packet: Array) -> None:
         """The reference moves halfway to it."""
-        self._reference = (self._reference + self._offsets.rows(packet[None], self._reference)[0]) / 2
+        self._reference = (self._reference + self._alignment.rows(packet[None], self._reference)[0]) / 2
 
 
 BUILTIN = BuiltinDetector(
     name="running-mean",
     summary="a [tracker](trackers.md): the squared distance to a reference that moves halfway to each accepted packet",
     position=12,
-    tracker=lambda offsets, streams: RunningMean(offsets),
+    tracker=lambda alignment, streams: RunningMean(alignment),
 )

@@ -7,23 +7,23 @@ import numpy as np
 from phylink.link.radio.interpolation import estimate_noise, estimator_matrix
 from phylink.scenario.link_keys import Impairments, LinkSpec
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
 
 
-def _of_receiver(impairments: Impairments, antennas: int, frequencies: Array) -> Distortions:
+def _of_receiver(impairments: Impairments, antennas: int, frequencies: Array) -> ImpairmentModel:
     phases = antennas if impairments.phase_per_antenna else int(impairments.random_phase)
-    return Distortions(frequencies, antennas, phases, impairments.timing_offset_ns * 1e-9, impairments.gain_std_db)
+    return ImpairmentModel(frequencies, antennas, phases, impairments.timing_offset_ns * 1e-9, impairments.gain_std_db)
 
 
-def distortion(impairments: Impairments, antennas: int, frequencies: Array, packets: int, seed: int) -> Array:
+def impairment(impairments: Impairments, antennas: int, frequencies: Array, packets: int, seed: int) -> Array:
     """Factors of shape (packets, antennas, 1, frequencies). A seed gives the same packets at any frequencies."""
     prior = _of_receiver(impairments, antennas, frequencies)
     return prior.factors(*prior.draw(packets, generator(seed))).reshape(packets, antennas, 1, -1)
 
 
-def distortions_of(spec: LinkSpec) -> Distortions | None:
+def impairments_of(spec: LinkSpec) -> ImpairmentModel | None:
     """Bob's impairments as transformations of his estimates, if he has any."""
     if not spec.impairments.active:
         return None
@@ -35,7 +35,7 @@ def distortions_of(spec: LinkSpec) -> Distortions | None:
     )
 
 
-def offsets_of(spec: LinkSpec) -> Alignment:
+def alignment_of(spec: LinkSpec) -> Alignment:
     """What must be taken out of two of Bob's estimates before they can be compared."""
     impairments = spec.impairments
     frequencies = spec.ofdm.frequencies[spec.ofdm.estimates] if spec.ofdm.estimator == "ls" else spec.ofdm.frequencies
@@ -58,6 +58,6 @@ def as_eve_receives(spec: LinkSpec, z: Array, seed: int) -> Array:
     antennas = spec.eve.antennas
     packets = np.split(z, [antennas * spec.alice.antennas * len(frequencies)], axis=1)
     for index, packet in enumerate(packets):
-        factors = distortion(spec.impairments, antennas, frequencies, len(z), derive(seed, "eve", index))
+        factors = impairment(spec.impairments, antennas, frequencies, len(z), derive(seed, "eve", index))
         packets[index] = (packet.reshape(len(z), antennas, -1, len(frequencies)) * factors).reshape(packet.shape)
     return np.hstack(packets)

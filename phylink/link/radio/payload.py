@@ -35,7 +35,7 @@ class Modem:
         channel: Array,
         precoder: Array,
         noise: float,
-        distortion: Array,
+        impairment: Array,
         estimate: Array,
         disturbance: Array,
         seed: int,
@@ -44,7 +44,7 @@ class Modem:
 
         `disturbance` is what Bob takes for noise on each of them: the true noise, and the error of his estimate.
         """
-        arrays = (np.asarray(part, complex) for part in (channel, precoder, distortion, estimate, disturbance[None]))
+        arrays = (np.asarray(part, complex) for part in (channel, precoder, impairment, estimate, disturbance[None]))
         with seeded(seed):
             return np.asarray(self._graph(np.array(noise, float), *arrays))
 
@@ -53,7 +53,7 @@ class Modem:
         noise: Tensor,
         channel: Tensor,
         precoder: Tensor,
-        distortion: Tensor,
+        impairment: Tensor,
         estimate: Tensor,
         disturbance: Tensor,
     ) -> Tensor:
@@ -64,7 +64,7 @@ class Modem:
         symbols = tf.reshape(symbols, [-1, self._symbols, subcarriers, streams])
         share = 1 / math.sqrt(streams)  # the streams share one unit of power
         sent = share * tf.einsum("btak,bska->btsk", precoder, symbols)
-        received = distortion * self._noise(through(self._air, sent, channel), noise)
+        received = impairment * self._noise(through(self._air, sent, channel), noise)
         # Scaled so that the disturbance is white, which spares the equaliser a Cholesky factor for each symbol.
         scale = tf.math.rsqrt(disturbance[0])
         equalised, variance = phy.mimo.lmmse_equalizer(

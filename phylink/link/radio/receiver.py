@@ -4,7 +4,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phylink.link.radio.impairments import distortion
+from phylink.link.radio.impairments import impairment
 from phylink.link.radio.interpolation import data_interpolation_matrix, interpolation_matrix
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
@@ -17,9 +17,9 @@ class BobsReceiver:
         self._spec = spec
         self._matrix = interpolation_matrix(spec, spec.ofdm.estimator)
 
-    def distortion(self, packets: int, seed: int) -> Array:
+    def impairment(self, packets: int, seed: int) -> Array:
         """The impairments of these packets on all subcarriers."""
-        return distortion(self._spec.impairments, self._spec.bob.antennas, self._spec.ofdm.frequencies, packets, seed)
+        return impairment(self._spec.impairments, self._spec.bob.antennas, self._spec.ofdm.frequencies, packets, seed)
 
     def factors(self, packets: int, seed: int) -> Array | None:
         """The impairments of these packets on their LS estimates, if Bob has any.
@@ -30,7 +30,7 @@ class BobsReceiver:
         if not spec.impairments.active:
             return None
         frequencies = spec.ofdm.frequencies[spec.ofdm.estimates]
-        return distortion(spec.impairments, spec.bob.antennas, frequencies, packets, seed)
+        return impairment(spec.impairments, spec.bob.antennas, frequencies, packets, seed)
 
     def impair(self, ls: Array, seed: int) -> Array:
         """LS estimates, with each packet's impairments."""

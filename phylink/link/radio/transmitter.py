@@ -141,10 +141,10 @@ class LinkFrames(Frames):
     def _decodes(self, channel: Array, precoder: Array, noise: float, u: Array, packet: int) -> Array:
         receiver = self.blocks.receiver
         estimate = receiver.at_data(receiver.at_pilots(u))
-        distortion = receiver.distortion(len(u), packet)
+        impairment = receiver.impairment(len(u), packet)
         disturbance = self.blocks.disturbance
         seed = derive(packet, "data")
-        return modem(self.blocks.spec).decodes(channel, precoder, noise, distortion, estimate, disturbance, seed)
+        return modem(self.blocks.spec).decodes(channel, precoder, noise, impairment, estimate, disturbance, seed)
 
     @property
     def _noise(self) -> float:

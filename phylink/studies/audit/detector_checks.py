@@ -28,7 +28,7 @@ def on_the_curves(name: str, result: DetectorAudit, source: Source) -> Iterator[
     """A warning if a β lies below the exact curve of its attack, though Eve hits her target."""
     for outcome in result.attacks.values() if source.eve.hits_target else ():
         high = outcome.beta_interval[1]
-        curve = (outcome.beta_exact or 0.0) * (_SAMPLED_CURVE if source.distortions else 1)
+        curve = (outcome.beta_exact or 0.0) * (_SAMPLED_CURVE if source.impairments else 1)
         if outcome.beta + _MARGINS * (high - outcome.beta) < curve:
             yield codes.BELOW_THE_CURVE(
                 f"Detector {name!r} seems to beat the exact curve: against {outcome.attack}, β is below {rate(high)}, "

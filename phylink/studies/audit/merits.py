@@ -59,7 +59,7 @@ class Merits:
         return {"auc": auc.value, "auc_interval": auc.interval, "eer": eer.value, "eer_interval": eer.interval}
 
     def curves(self, naive: str | None, alike: Sequence["Merits"], limits: Sequence[float]) -> RocCurves:
-        """`alike` are the operating points of the same score at every target α, and `limits` are at the `ROC_ALPHAS`."""
+        """`alike` are those of the same score at every target α, and `limits` are at the `ROC_ALPHAS`."""
         first = int(np.searchsorted(ROC_ALPHAS, 1 / len(self._alice.values)))  # the frames cannot show a smaller α
         alphas = ROC_ALPHAS[first:]
         auc = area(self._alice, [eve for each in alike for eve in each._forged.values()], self._clusters)

@@ -56,7 +56,7 @@ class AuditView:
 
     def _on_the_covariance(self) -> Iterator[Finding]:
         model = self._source.model
-        if not (self._source.validity.why_no_guarantee or self._source.enrolling or self._source.distortions):
+        if not (self._source.validity.why_no_guarantee or self._source.enrolling or self._source.impairments):
             estimates = divergence_of(model, self._trial.plan.alphas).limit_estimates
             yield from (estimate.in_words() for estimate in estimates)
             yield from on_the_bias(model, estimates)
@@ -104,7 +104,7 @@ class AuditView:
 
     def _aligned_guarantee(self, alpha: float, results: Mapping[str, DetectorAudit]) -> float | None:
         """With impairments the recommended detector has no proof, so this stands beside it."""
-        if not (self._source.distortions and self._reference):
+        if not (self._source.impairments and self._reference):
             return None
         audited = [label for label, item in self._trial.plan.selection.detectors.items() if _is_aligned(item)]
         beta = results[audited[0]].guarantee if audited else aligned_guarantee(self._source, alpha).beta
@@ -184,7 +184,7 @@ class AuditView:
         eve = point.senders[label]
         item = self._trial.plan.selection.attacks[label]
         # With impairments each curve is sampled, so of the built-in attacks only two have one.
-        spared = self._source.distortions and isinstance(item, str) and item not in ("optimal", "maximin")
+        spared = self._source.impairments and isinstance(item, str) and item not in ("optimal", "maximin")
         curve = None if self._source.validity.in_doubt or spared else self._trial.exact_curve(point, label)
         outcome = Outcome(
             attack=label,

@@ -59,7 +59,7 @@ def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound
 
 def _is_cheap(source: Source) -> bool:
     window = source.stack.law.window if source.stack else 1
-    return source.search_size * window <= 64 and not source.distortions
+    return source.search_size * window <= 64 and not source.impairments
 
 
 def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = True) -> Bound:
@@ -82,7 +82,7 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
     if rates:
         findings += on_eves_antennas(source, usual_alpha(rates))
     unproved = no_band or validity.why_no_guarantee
-    if source.distortions and rates:
+    if source.impairments and rates:
         unproved = unproved or why_not_aligned(source, min(rates))
     if unproved:
         findings.append(codes.NO_GUARANTEE(f"There is no guarantee, since {unproved}."))

@@ -58,7 +58,7 @@ class Evaluation:
             return Guarantee(1.0, reason)
         if self.link.enrolling and self._selection.only_recommended:
             return Guarantee(quick_guarantee(self.link, self._alpha, 0.0))
-        if self.link.distortions and self._selection.only_recommended:
+        if self.link.impairments and self._selection.only_recommended:
             return aligned_guarantee(self.link, self._alpha)
         return guarantee_on(self._on_the_model.source, self._on_the_model.detectors[0])
 
@@ -101,8 +101,8 @@ class Evaluation:
             )
             selection = Selection(self._selection.fresh().detectors, every)
             return Trial(link.for_measuring(self._alpha), Plan(selection, [self._alpha], _FRAMES))
-        source = GaussianSource(link.informed_model, link.seed, distortions=link.distortions)
-        steady = self._selection.only_recommended and not link.distortions
+        source = GaussianSource(link.informed_model, link.seed, impairments=link.impairments)
+        steady = self._selection.only_recommended and not link.impairments
         attacks = (
             _ON_RECOMMENDED
             if steady

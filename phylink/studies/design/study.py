@@ -158,7 +158,7 @@ def _tried(search: ValueSearch, value: Any) -> TriedValue:
 
 def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float) -> DetectorAudit | None:
     """An audit on the link. An unproved answer gets one even for a β too small to count, as it may be far off."""
-    smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.distortions else alpha
+    smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.impairments else alpha
     simulation = link.scenario.simulation
     if (
         simulation.placements if link.enrolling else simulation.test_frames

@@ -53,7 +53,7 @@ def _theory(trial: Trial, operating_point: OperatingPoint, label: str) -> dict[s
     assert isinstance(eve.attack, GaussianAttack)
     cov = source.model_for(eve.informed).cov
     predicted = None
-    if isinstance(score, QuadraticDetector) and source.eve.hits_target and not source.distortions:
+    if isinstance(score, QuadraticDetector) and source.eve.hits_target and not source.impairments:
         predicted = score.beta(cov, eve.attack, score.threshold(cov, alpha))
     elif eve.attack is source.model.solution and _is_still_the_best(trial, operating_point.detector.name):
         predicted = curve.beta
@@ -70,8 +70,8 @@ def _is_still_the_best(trial: Trial, label: str) -> bool:
     """Whether this is the Neyman–Pearson detector, and impairments leave it exact. A common phase with no mean does."""
     source = trial.source
     item = trial.plan.selection.detectors[label]
-    distortions = source.distortions
-    if not (isinstance(item, str) and item == "neyman-pearson" and distortions):
+    impairments = source.impairments
+    if not (isinstance(item, str) and item == "neyman-pearson" and impairments):
         return False
-    phase_alone = distortions.phases == 1 and not (distortions.slope or distortions.gain_db)
+    phase_alone = impairments.phases == 1 and not (impairments.slope or impairments.gain_db)
     return phase_alone and source.eve.hits_target and not source.model.cov.mean.any()

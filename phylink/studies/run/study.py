@@ -72,7 +72,7 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
 
 
 def prepared(link: Link, given: Selection) -> tuple[LinkSource, Selection]:
-    """The source, and the given selection or else the scenario's. What could not finish is refused before Sionna loads."""
+    """The source, and the given selection or else the scenario's. What could not finish is refused early."""
     scenario = link.scenario
     check_slot(scenario.ofdm)
     selection = Selection(

@@ -129,7 +129,7 @@ class _Contents:
 
 
 def code_fingerprint(selection: Selection, n: int, m: int) -> str:
-    """A name that changes with a label, the code, or a value or file that the code uses. Empty for the default selection.
+    """A name that changes with a label, the code, or a value or file that the code uses. Empty for the default.
 
     A file's name may be put together as the code runs. So each function is also tried on a few frames, and each class
     makes an object. What comes out counts if it is the same twice.

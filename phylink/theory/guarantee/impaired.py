@@ -1,7 +1,7 @@
 """The guarantee of a fitted score on a receiver that distorts each packet.
 
-An ideal Eve can send any u, so u's own distortion does not help Bob. He tries J slopes, which multiplies the bound by
-J. What remains is x's distortion. Its phases leave the score as it is. Its gain and its slope are told to Eve, and the
+An ideal Eve can send any u, so u's own impairment does not help Bob. He tries J slopes, which multiplies the bound by
+J. What remains is x's impairment. Its phases leave the score as it is. Its gain and its slope are told to Eve, and the
 bound is averaged over them, by sums that are never below the integrals.
 """
 
@@ -15,7 +15,7 @@ from scipy.special import ndtr
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.guarantee.fitted import FittedProof
 from phylink.theory.guarantee.quadratic import Guarantee, Line, from_log
-from phylink.theory.impaired.model import NEPERS_PER_DB, Distortions, slope_grid
+from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
 from phylink.theory.linalg import Array, adjoint, blas_threads_for, hermitian_part
 
 _GAIN_EDGES = np.linspace(-12, 12, 961)
@@ -42,38 +42,38 @@ class FittedTest(NamedTuple):
     slopes: int = 1
 
 
-def why_not_covered(distortions: Distortions | None) -> str:
+def why_not_covered(impairments: ImpairmentModel | None) -> str:
     """The reason why the proof does not reach this receiver, if there is one."""
-    if distortions and distortions.slope and distortions.rank < distortions.size:
+    if impairments and impairments.slope and impairments.rank < impairments.size:
         return "with a timing error, the proof needs an estimator that keeps every pilot, such as ls"
     return ""
 
 
-def _couples_antennas(matrix: Array, distortions: Distortions | None) -> bool:
+def _couples_antennas(matrix: Array, impairments: ImpairmentModel | None) -> bool:
     """x's phases would then change the score."""
     n = len(matrix) // 2
-    antennas = np.tile(np.arange(n) * (distortions.phases if distortions else 0) // n, 2)
+    antennas = np.tile(np.arange(n) * (impairments.phases if impairments else 0) // n, 2)
     return bool(np.abs(matrix * (antennas[:, None] != antennas)).max() > _ROUNDING * np.abs(matrix).max())
 
 
-def fitted_guarantee(cov: JointCovariance, test: FittedTest, distortions: Distortions | None) -> Guarantee:
-    """No attack passes the test more often. `cov` is without the distortions."""
-    if why_not_covered(distortions) or _couples_antennas(test.matrix, distortions) or not np.isfinite(test.threshold):
+def fitted_guarantee(cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None) -> Guarantee:
+    """No attack passes the test more often. `cov` is without the impairments."""
+    if why_not_covered(impairments) or _couples_antennas(test.matrix, impairments) or not np.isfinite(test.threshold):
         return Guarantee(1.0, "unproved")
     with blas_threads_for(2 * cov.n):
-        averages = _Averages(cov, test, distortions)
+        averages = _Averages(cov, test, impairments)
         if not averages.centre.can_prove:
             return Guarantee(1.0, "flooded" if averages.centre.flooded else "unproved")
         return from_log(math.log(averages.proved()))
 
 
-def rough_log_beta(cov: JointCovariance, test: FittedTest, distortions: Distortions | None) -> float:
+def rough_log_beta(cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None) -> float:
     """A quick estimate of ln of that guarantee, to choose a test by. It proves nothing, and may lie above 0."""
-    reach = distortions.slope if distortions else 0.0
-    gain = distortions.gain_db * NEPERS_PER_DB if distortions else 0.0
+    reach = impairments.slope if impairments else 0.0
+    gain = impairments.gain_db * NEPERS_PER_DB if impairments else 0.0
     logs = []
     for slope in {-0.7 * reach, 0.7 * reach}:
-        proof = _proof_at(cov, test, distortions, slope)
+        proof = _proof_at(cov, test, impairments, slope)
         if not proof.can_prove:
             return math.inf
         line = proof.line_for(test.threshold, math.inf)
@@ -81,42 +81,42 @@ def rough_log_beta(cov: JointCovariance, test: FittedTest, distortions: Distorti
     return float(np.logaddexp.reduce(logs) + np.log(test.slopes / len(logs)))
 
 
-def _proof_at(cov: JointCovariance, test: FittedTest, distortions: Distortions | None, slope: float) -> FittedProof:
+def _proof_at(cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None, slope: float) -> FittedProof:
     """For an x with this slope. Eve's u is given the same, which she could as well do herself."""
     matrix = test.matrix
-    if distortions and slope:
-        turn = np.kron(np.eye(2), distortions.on_estimates(np.exp(slope * distortions.turn_rates)))
+    if impairments and slope:
+        turn = np.kron(np.eye(2), impairments.on_estimates(np.exp(slope * impairments.turn_rates)))
         matrix = adjoint(turn) @ matrix @ turn
     return FittedProof(canonical(cov), lambda F: hermitian_part(adjoint(F) @ matrix @ F), means(cov)[0], test.fitted)
 
 
 class _Averages:
-    def __init__(self, cov: JointCovariance, test: FittedTest, distortions: Distortions | None) -> None:
+    def __init__(self, cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None) -> None:
         self._cov = cov
         self._test = test
-        self._distortions = distortions
-        self._gain = distortions.gain_db * NEPERS_PER_DB if distortions else 0.0
-        self.centre = _proof_at(cov, test, distortions, 0.0)
+        self._impairments = impairments
+        self._gain = impairments.gain_db * NEPERS_PER_DB if impairments else 0.0
+        self.centre = _proof_at(cov, test, impairments, 0.0)
 
     def proved(self) -> float:
         thresholds = dict.fromkeys(self._thresholds(np.array(_GAINS_WITH_A_SIGMA)).tolist())
-        distortions = self._distortions
-        if distortions is None or not distortions.slope or self._ignores_a_common_slope(distortions):
+        impairments = self._impairments
+        if impairments is None or not impairments.slope or self._ignores_a_common_slope(impairments):
             return self._over_gains([self.centre.line_for(threshold) for threshold in thresholds])
         lines = [self.centre.line_for(threshold, math.inf) for threshold in thresholds]
-        drift = _Drift(self._cov, distortions)
-        wanted = distortions.slope * math.sqrt(2 * drift.information * max(-math.log(self._over_gains(lines)), 1.0))
+        drift = _Drift(self._cov, impairments)
+        wanted = impairments.slope * math.sqrt(2 * drift.information * max(-math.log(self._over_gains(lines)), 1.0))
         affordable = min(max(_MOST_CELL_WORK // self._cov.n**2, _FEWEST_CELLS), _MOST_CELLS)
         cells = math.ceil(min(wanted / _LOSS_PER_CELL + 1, affordable))
         betas = []
-        for slope in slope_grid(distortions.slope, cells):
-            proof = _proof_at(self._cov, self._test, distortions, slope)
+        for slope in slope_grid(impairments.slope, cells):
+            proof = _proof_at(self._cov, self._test, impairments, slope)
             beta = self._over_gains([proof.tangent(line.tilt) for line in lines]) if proof.can_prove else 1.0
-            betas.append(drift.at_most(beta, distortions.slope / cells))
+            betas.append(drift.at_most(beta, impairments.slope / cells))
         return float(np.mean(betas))
 
-    def _ignores_a_common_slope(self, distortions: Distortions) -> bool:
-        rate = np.kron(np.eye(2), distortions.on_estimates(distortions.turn_rates))
+    def _ignores_a_common_slope(self, impairments: ImpairmentModel) -> bool:
+        rate = np.kron(np.eye(2), impairments.on_estimates(impairments.turn_rates))
         moved = self._test.matrix @ rate
         return bool(np.abs(moved + adjoint(moved)).max() <= _ROUNDING * np.abs(moved).max())
 
@@ -137,13 +137,13 @@ class _Averages:
 class _Drift:
     """How fast the law of (x, z) moves with x's slope. That bounds β between two slopes at which it is proved."""
 
-    def __init__(self, cov: JointCovariance, distortions: Distortions) -> None:
+    def __init__(self, cov: JointCovariance, impairments: ImpairmentModel) -> None:
         form = canonical(cov)
         self._rates = np.zeros(0)
         self._of_the_mean = math.inf
         if form.hidden.min() > 0:
             # In white coordinates: what Eve does not know of x, and then what she does.
-            moved = (form.from_x / np.sqrt(form.hidden)[:, None]) @ distortions.on_estimates(distortions.turn_rates)
+            moved = (form.from_x / np.sqrt(form.hidden)[:, None]) @ impairments.on_estimates(impairments.turn_rates)
             top = moved @ np.hstack([form.to_x * np.sqrt(form.hidden), form.to_x * np.sqrt(1 - form.hidden)])
             generator = np.vstack([top, np.zeros_like(top)])
             self._rates = np.linalg.eigvalsh(generator + adjoint(generator))

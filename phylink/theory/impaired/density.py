@@ -1,6 +1,6 @@
 """The density of Gaussian estimates (x, u) when u has an unknown phase, slope and gain.
 
-With Π = K⁻¹, and ũ for u with one guess of the distortion undone, the exponent is
+With Π = K⁻¹, and ũ for u with one guess of the impairment undone, the exponent is
 
     −(terms in x) − ũ* Π_uu ũ + 2 Re(w* ũ),    w = Π_uu E[u] − Π_ux (x − E[x]).
 
@@ -15,7 +15,7 @@ import numpy as np
 from scipy.special import i0e
 
 from phylink.theory.frames import spans
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array, adjoint, hermitian_part, power
 
 _HERMITE = ((0.0, 2 / 3), (np.sqrt(3), 1 / 6), (-np.sqrt(3), 1 / 6))
@@ -35,7 +35,7 @@ class Prior(NamedTuple):
     """The standard deviation of its natural logarithm."""
 
 
-def slope_resolution(K: Array, mean: Array, layout: Distortions) -> float:
+def slope_resolution(K: Array, mean: Array, layout: ImpairmentModel) -> float:
     """A grid step for the slope of the last entries: 1.3 over the root of its Fisher information."""
     turning = np.zeros(len(K))
     turning[-layout.size :] = (
@@ -46,13 +46,13 @@ def slope_resolution(K: Array, mean: Array, layout: Distortions) -> float:
     return float(1.3 / np.sqrt(max(information, np.ptp(turning) ** 2, 1e-300)))
 
 
-class DistortedDensity:
+class ImpairedDensity:
     """ln p(x, u), up to a constant that depends on the sizes alone. x may have no entries.
 
     With several phases, Π_uu must not couple their runs of entries.
     """
 
-    def __init__(self, K: Array, mean: Array, layout: Distortions, prior: Prior) -> None:
+    def __init__(self, K: Array, mean: Array, layout: ImpairmentModel, prior: Prior) -> None:
         self._layout = layout
         self.prior = prior
         size = len(K) - layout.size
@@ -193,7 +193,7 @@ def log_i0e(values: Array) -> Array:
     return np.asarray(table.take(index) + (position - index) * steps.take(index) + np.log(w) / 2)
 
 
-def decoupled(K: Array, layout: Distortions) -> Array | None:
+def decoupled(K: Array, layout: ImpairmentModel) -> Array | None:
     """K with a Π_uu that does not couple entries of different phases; None if that coupling is more than slight."""
     precision = np.linalg.inv(K)
     run = np.arange(layout.size) * layout.phases // layout.size

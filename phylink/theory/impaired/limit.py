@@ -1,7 +1,7 @@
 """The limit on β when Bob's receiver distorts each packet. It has no closed form, so it is sampled.
 
 Bob is credited with a clean x, which can only lower the limit. The best detector is then the ratio of
-the two `DistortedDensity`, and both its error rates are means over frames from any known mixture.
+the two `ImpairedDensity`, and both its error rates are means over frames from any known mixture.
 """
 
 import math
@@ -16,8 +16,8 @@ from phylink.theory.frames import spans
 from phylink.theory.gaussian.attack import GaussianAttack, forged_factor, whitened_forged_factor
 from phylink.theory.gaussian.chernoff import tilt_for
 from phylink.theory.gaussian.covariance import JointCovariance
-from phylink.theory.impaired.density import DistortedDensity, Prior, decoupled, slope_resolution
-from phylink.theory.impaired.model import NEPERS_PER_DB, Distortions, slope_grid
+from phylink.theory.impaired.density import ImpairedDensity, Prior, decoupled, slope_resolution
+from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.seeds import generator
 
@@ -33,8 +33,8 @@ class SampledLimit(NamedTuple):
     high: Array
 
 
-def distorted_limit(
-    cov: JointCovariance, attack: GaussianAttack, distortions: Distortions, alphas: Sequence[float], seed: int
+def impaired_limit(
+    cov: JointCovariance, attack: GaussianAttack, impairments: ImpairmentModel, alphas: Sequence[float], seed: int
 ) -> SampledLimit:
     """The β that no detector gets below against this attack. It is 0 for one that is told without error."""
     whitened = whitened_forged_factor(cov, attack)
@@ -43,9 +43,9 @@ def distorted_limit(
         return SampledLimit(*np.zeros((3, len(rates))))
     size = 2 * cov.n
     forged = forged_factor(cov, attack)
-    alice, mean = distortions.on_entries(cov.matrix[:size, :size], cov.mean[:size])
-    eve, _ = distortions.on_entries(forged @ adjoint(forged), cov.mean[:size])
-    layout = replace(distortions, estimator=None)
+    alice, mean = impairments.on_entries(cov.matrix[:size, :size], cov.mean[:size])
+    eve, _ = impairments.on_entries(forged @ adjoint(forged), cov.mean[:size])
+    layout = replace(impairments, estimator=None)
     if layout.phases > 1:
         apart = decoupled(alice, layout), decoupled(eve, layout)
         if apart[0] is None or apart[1] is None:
@@ -60,7 +60,7 @@ def distorted_limit(
     laws = [alice, eve, *map(hermitian_part, between)]
 
     layout, prior = _with_prior(laws, mean, layout)
-    densities = [DistortedDensity(K, mean, layout, prior) for K in laws]
+    densities = [ImpairedDensity(K, mean, layout, prior) for K in laws]
     rng = generator(seed, "limit")
     logs = []
     for K in laws:
@@ -72,7 +72,7 @@ def distorted_limit(
     return _error_rates(np.hstack(logs), rates)
 
 
-def _with_prior(laws: Sequence[Array], mean: Array, layout: Distortions) -> tuple[Distortions, Prior]:
+def _with_prior(laws: Sequence[Array], mean: Array, layout: ImpairmentModel) -> tuple[ImpairmentModel, Prior]:
     """The grid of slopes. If it would be too large, their range is cut, which can only lower the limit."""
     step = min(slope_resolution(K, mean, layout) for K in laws[:2])
     layout = replace(layout, slope=min(layout.slope, step * _MAX_SLOPES / 2))

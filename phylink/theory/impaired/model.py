@@ -20,7 +20,7 @@ def slope_grid(reach: float, count: int) -> Array:
 
 
 @dataclass(frozen=True, eq=False)
-class Distortions:
+class ImpairmentModel:
     """Each packet's entries are multiplied by gain · exp(j phase − 2πj slope · position).
 
     Entries are ordered by antenna and then by position.
@@ -77,8 +77,8 @@ class Distortions:
         entries = self.entries(estimates)
         if self.rank < self.size:  # a slope turns some of the noise that the estimator drops into its range
             entries = entries + np.sqrt(self.noise) * complex_normal(rng, len(entries), self.size) @ self._dropped.T
-        distorted = entries * self.factors(*self.draw(len(estimates), rng))
-        return np.asarray(distorted if self.estimator is None else distorted @ self.estimator.T)
+        impaired = entries * self.factors(*self.draw(len(estimates), rng))
+        return np.asarray(impaired if self.estimator is None else impaired @ self.estimator.T)
 
     def entries(self, estimates: Array) -> Array:
         """The entries behind some estimates."""
@@ -113,25 +113,25 @@ class Distortions:
 
 
 @dataclass(frozen=True)
-class _DistortedFrames(Frames):
+class _ImpairedFrames(Frames):
     clean: Frames
-    distortions: Distortions
+    impairments: ImpairmentModel
     seed: int
 
-    def part(self, rows: slice) -> "_DistortedFrames":
+    def part(self, rows: slice) -> "_ImpairedFrames":
         parts = (self.x[rows], self.y[rows], self.z[rows], self.clean.part(rows))
-        return _DistortedFrames(*parts, self.distortions, derive(self.seed, rows.start))
+        return _ImpairedFrames(*parts, self.impairments, derive(self.seed, rows.start))
 
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, None]:
-        return self.distortions.apply(self.clean.forge(target, attempt), generator(self.seed, attempt)), None
+        return self.impairments.apply(self.clean.forge(target, attempt), generator(self.seed, attempt)), None
 
 
-def with_distortions(batches: Iterable[Frames], distortions: Distortions | None, seed: int) -> Iterator[Frames]:
-    """The same frames as a receiver with these distortions gives them, forgeries included."""
+def with_impairments(batches: Iterable[Frames], impairments: ImpairmentModel | None, seed: int) -> Iterator[Frames]:
+    """The same frames as a receiver with these impairments gives them, forgeries included."""
     for index, batch in enumerate(batches):
-        if distortions is None:
+        if impairments is None:
             yield batch
             continue
         rng = generator(seed, "distortions", index)
-        x, y = (distortions.apply(part, rng) for part in (batch.x, batch.y))
-        yield _DistortedFrames(x, y, batch.z, batch, distortions, derive(seed, "forged", index))
+        x, y = (impairments.apply(part, rng) for part in (batch.x, batch.y))
+        yield _ImpairedFrames(x, y, batch.z, batch, impairments, derive(seed, "forged", index))

@@ -60,7 +60,7 @@ class RareMisses:
         rate = self._tilted(law, counted, frames) if law else counted
         if rate.method != "count" or not on_model or self._tally.accepted[1] >= _ENOUGH_FOR_SLOW_METHODS:
             return rate
-        if self._detector.surrogate.exact and not self._source.distortions:
+        if self._detector.surrogate.exact and not self._source.impairments:
             return rate  # the guarantee bounds every attack on a quadratic score
         return self._split(rate, _NEGLIGIBLE * rival)
 
@@ -91,7 +91,7 @@ class RareMisses:
         thresholds = self._detector.thresholds
         found = split(
             source.model_for(self._informed),
-            source.distortions,
+            source.impairments,
             self._attack,
             score,
             thresholds,

@@ -78,7 +78,7 @@ class Takeover:
         self._trial = trial
         self._point = point
         self._score = point.detector.score
-        self._offsets: Alignment = trial.source.enrolling.offsets.without_gain()
+        self._alignment: Alignment = trial.source.enrolling.alignment.without_gain()
 
     def measured(self) -> Takeovers | None:
         """None if the tracker accepts neither her packets nor Alice's."""
@@ -112,7 +112,7 @@ class Takeover:
             targets = sent.copy() if target is None else np.array(target)
             passes = score(batch.x, sent[:, None]) <= self._score.threshold
             for row in np.flatnonzero(~passes)[:stand_ins]:
-                line = sent[row] + _LINE[:, None] * (self._offsets.rows(batch.y[row], sent[row]) - sent[row])
+                line = sent[row] + _LINE[:, None] * (self._alignment.rows(batch.y[row], sent[row]) - sent[row])
                 passing = score(np.full(len(line), batch.x[row]), line[:, None]) <= self._score.threshold
                 targets[row] = sent[row] = line[passing.argmax()]
                 passes[row] = passing.any()
@@ -156,7 +156,7 @@ class Takeover:
         """From her own placements: channels, and changes from one packet to the next at the size of its noise."""
         claims = self._trial.planner.search_frames[0].x[::-1]
         before, after = np.array([np.vstack([c.packets, c.tracked])[-2:] for c in claims]).swapaxes(0, 1)
-        return after, (self._offsets.rows(after, before) - before) / np.sqrt(2)
+        return after, (self._alignment.rows(after, before) - before) / np.sqrt(2)
 
     def _margins(self, scores: Array) -> Array:
         """Above 0 where she holds the link."""

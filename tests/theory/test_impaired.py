@@ -7,16 +7,16 @@ from scipy.linalg import block_diag
 from scipy.special import i0e, logsumexp
 
 import phylink
-from phylink.theory.impaired.density import DistortedDensity, Prior
-from phylink.theory.impaired.limit import distorted_limit
-from phylink.theory.impaired.model import Distortions
+from phylink.theory.impaired.density import ImpairedDensity, Prior
+from phylink.theory.impaired.limit import impaired_limit
+from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import complex_normal
 from tests.helpers import SIGMAS, forged_covariance, ofdm, random_covariance, random_matrix
 
 
 def limit(cov, pairs=1, **keys):
-    distortions = Distortions(np.arange(cov.n // pairs), pairs, **{"phases": 1, **keys})
-    return distorted_limit(cov, phylink.optimal_attack(cov), distortions, [0.01], 0)
+    impairments = ImpairmentModel(np.arange(cov.n // pairs), pairs, **{"phases": 1, **keys})
+    return impaired_limit(cov, phylink.optimal_attack(cov), impairments, [0.01], 0)
 
 
 @pytest.mark.parametrize(("phases", "gain"), [(0, 0.0), (0, 0.3), (1, 0.0), (1, 0.3), (2, 0.2)])
@@ -28,7 +28,7 @@ def test_the_density_is_the_brute_force_integral(phases, gain):
         K = block_diag(random_covariance(rng, 6), random_covariance(rng, 6))[np.ix_(order, order)]
     mean, slopes, weights = random_matrix(rng, 1, 12)[0], np.array([-0.1, 0.0, 0.15]), np.array([0.2, 0.5, 0.3])
     rows = complex_normal(rng, 3, 12) @ np.linalg.cholesky(K).T + mean
-    density = DistortedDensity(K, mean, Distortions(positions, 2, phases), Prior(phases, slopes, weights, gain))
+    density = ImpairedDensity(K, mean, ImpairmentModel(positions, 2, phases), Prior(phases, slopes, weights, gain))
 
     turns = np.exp(2j * np.pi * np.arange(32) / 32) if phases else np.ones(1)
     pairs = np.array(np.meshgrid(turns, turns)).reshape(2, -1).T if phases == 2 else np.outer(turns, [1, 1])
@@ -73,13 +73,13 @@ def test_the_limit_is_the_counted_beta_of_the_closed_form_test():
     assert limit(cov).beta[0] == pytest.approx(counted, abs=SIGMAS * np.sqrt(2 * counted / frames))
 
 
-def test_without_distortions_the_intervals_cover_the_exact_curve():
+def test_without_impairments_the_intervals_cover_the_exact_curve():
     cov, alphas, hits = phylink.identity_model(24, 0.1, sigma=0.85), [1e-6, 1e-3, 0.1], []
     attack = phylink.optimal_attack(cov)
     exact = phylink.error_region(cov, attack).exact(alphas)
     assert exact[-1] < 1e-10
     for seed in range(4):
-        sampled = distorted_limit(cov, attack, Distortions(np.arange(24)), alphas, seed)
+        sampled = impaired_limit(cov, attack, ImpairmentModel(np.arange(24)), alphas, seed)
         assert (sampled.high < 1.5 * sampled.low).all()
         hits += list((sampled.low < exact) & (exact < sampled.high))
     assert sum(hits) >= stats.binom.ppf(1e-3, len(hits), 0.95)
