@@ -9,7 +9,7 @@ from sklearn.svm import OneClassSVM
 
 import phylink
 from benchmarks.common import row
-from phylink.sources.enrolled_link import EnrolledLink
+from phylink.sources.link import LinkSource
 
 PLACEMENTS, FRAMES, SEEDS = 2000, 100_000, 200
 
@@ -27,14 +27,14 @@ def link(enrolment):
 def cost():
     """An audit with all attacks, over a fit for each calibration and test placement, and one scoring pass."""
     svm = phylink.enrolled(OneClassSVM(nu=0.1, gamma=0.5), features=np.abs)
-    source = EnrolledLink(link(64))
+    source = LinkSource(link(64))
     batches = [(role, batch) for role in ("calibration", "test") for batch in source.batches(role, FRAMES)]
     repeats = FRAMES // PLACEMENTS
     began = time.perf_counter()
     for role, batch in batches:
         for start in range(0, len(batch), repeats):
             model = svm()
-            model.enrol(batch.x[start].packets)
+            model.enrol(batch.enrolments.packets[batch.claims[start]])
             if role == "test":
                 model.score(batch.y[start : start + repeats, 0])
     own = time.perf_counter() - began

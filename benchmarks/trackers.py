@@ -4,8 +4,9 @@ import numpy as np
 
 import phylink
 from benchmarks.common import row
-from phylink.detectors.tracking import TrackedScore
-from phylink.sources.enrolled_link import EnrolledLink
+from phylink.detectors.model_store import ModelStore
+from phylink.detectors.tracking import Tracker
+from phylink.sources.link import LinkSource
 from phylink.trial.tracking.closed_loop import ClosedLoop, streams_of
 
 SLOW = {"eve.capability": "over-the-air", "eve.snr_db": 30, "eve.rho_ae": 0.96, "protocol.tracked_packets": 60}
@@ -37,11 +38,12 @@ class Counted:
 
 def passes(tracker, alpha, scenario):
     """Over the calibration streams: the packets that are scored to set a threshold, over those that there are."""
-    source = EnrolledLink(scenario)
-    claims = np.concatenate([batch.x for batch in source.batches("calibration", source.placements)])
-    streams = streams_of(claims, source.clusters("calibration", source.placements))
+    source = LinkSource(scenario)
+    streams = streams_of(
+        source.batches("calibration", source.placements), source.clusters("calibration", source.placements)
+    )
     Counted.scored = 0
-    ClosedLoop("counted", TrackedScore("counted", tracker), streams).thresholds(alpha)
+    ClosedLoop(Tracker("counted", tracker, ModelStore()), streams).thresholds(alpha)
     return Counted.scored / (source.placements * scenario.protocol.tracked_packets)
 
 

@@ -16,11 +16,15 @@ LOG = logging.getLogger("phylink")
 """Forecasts are warnings, so that Python shows them even where logging is not set up."""
 
 _FIRST_FORECAST = 10.0
+"""No forecast is made before so many seconds."""
 _LONG = 60.0
+"""Work of fewer seconds than this is not worth a message."""
 _SILENCE = 45.0
+"""After so many seconds the work is reported, even without a forecast."""
 _LONGEST_PAUSE = 1800.0
+"""The seconds between two messages grow up to this."""
 _TICK = 0.5
-"""In seconds."""
+"""The seconds between two looks at the clock."""
 
 _Batch = TypeVar("_Batch", bound=Sized)
 

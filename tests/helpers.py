@@ -1,5 +1,6 @@
 import subprocess
 import sys
+from dataclasses import replace
 from pathlib import Path
 
 import numpy as np
@@ -7,6 +8,8 @@ import pytest
 
 import phylink
 from benchmarks.common import ofdm_covariance
+from phylink.sources.link import LinkSource
+from phylink.theory.frames import joined
 
 ROOT = Path(__file__).parents[1]
 SIGMAS = 4.5
@@ -70,3 +73,18 @@ def assert_within(outcome, expected, *, frames=None, share=None):
 def cli(*arguments, cwd=None, python=()):
     command = [sys.executable, *python, "-m", "phylink", *map(str, arguments)]
     return subprocess.run(command, capture_output=True, text=True, cwd=cwd, check=False)
+
+
+def informed_episodes(link, frames, seed):
+    """Batches of a link, in which z ends in Eve's channel to Bob."""
+    return [replace(batch, informed=True) for batch in LinkSource(link).simulator.episodes(frames, seed)]
+
+
+def rows_of(batches):
+    """x, y and z side by side."""
+    frames = joined(batch.pairs for batch in batches)
+    return np.hstack([frames.x, frames.y, frames.z])
+
+
+def codes(result):
+    return {finding.code for finding in result.findings}

@@ -1,12 +1,14 @@
 """What an attack is, and what a built-in one says about itself."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Literal, Protocol
 
 from phylink.attacks.observation import Attack
+from phylink.attacks.on_streams import Posterior
+from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.theory.frames import Frames
+from phylink.theory.episodes import Episodes
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
@@ -27,11 +29,13 @@ class EveAbilities:
     guesses: Mapping[str, Callable[[], Sequence[Attack]]] = field(default_factory=dict)
     """On recorded frames, the attacks that she makes from packets, by name. Each gives variants to choose from."""
     alignment: Alignment | None = None
-    """With `guesses`: what the radio adds to each packet, which they allow for."""
+    """On recorded frames and enrolments: takes out what the radio adds to each packet."""
     follows_model: bool = True
     """Whether all that she knows is a vector z that the Gaussian model describes. In a survey it is not."""
-    plans: "Mapping[str, Callable[[EvesKnowledge], Attack | None]]" = field(default_factory=dict)
-    """With enrolments: the only built-in attacks that she can make, each with a plan in place of its own."""
+    posterior: Callable[[], Posterior] | None = None
+    """Given on a link with an enrolment."""
+    elsewhere: Collection[str] = ()
+    """The attacks in which another ordinary radio of the link just transmits."""
 
 
 class EvesKnowledge(Protocol):
@@ -40,6 +44,14 @@ class EvesKnowledge(Protocol):
     @property
     def model(self) -> GaussianModel:
         """Its z is the one that the attack will be given."""
+
+    @property
+    def problem(self) -> GaussianModel | Posterior:
+        """Gives the `optimal` and the `maximin` attack."""
+
+    @property
+    def enrolled(self) -> bool:
+        """Whether Bob has several packets, from which she can take Alice's noise and drift."""
 
     @property
     def abilities(self) -> EveAbilities: ...
@@ -55,8 +67,8 @@ class EvesKnowledge(Protocol):
         """Whether a β that the model predicts is the β on the frames."""
 
     @property
-    def search_frames(self) -> Sequence[Frames]:
-        """Frames to try attacks on."""
+    def search_frames(self) -> Sequence[Episodes]:
+        """Frames to try attacks on. Their z is the one that the attack will be given."""
 
     def search_beta(self, attack: Attack) -> float:
         """An attack's β against the detector, on the search frames."""
@@ -93,8 +105,8 @@ class BuiltinAttack:
     """Whether planning it takes a search, which limits n."""
     refines: bool = False
     """Whether `plan` improves on the attack on a detector's guide. Otherwise that one is used as it is."""
-    uses_gradient: bool = False
-    """Whether it is left out of "all attacks" unless a detector has a gradient."""
+    worth_trying: Callable[[Authenticator], object] = lambda score: True
+    """Whether "all attacks" on a detector include it."""
     knows: str = "z, the statistics and the detector"
     """What this Eve must know, as a result's table shows it."""
     possible: Callable[[EveAbilities], bool] = lambda abilities: abilities.follows_model

@@ -5,9 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 from scipy.optimize import minimize
 
-from phylink.detectors.definition import Score
-from phylink.detectors.user_scores import rejecting_nan, scores_of_each
-from phylink.theory.frames import Frames
+from phylink.detectors.authenticator import Authenticator
+from phylink.theory.episodes import Episodes
 from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, own_noise
 from phylink.theory.gaussian.covariance import JointCovariance, means
 from phylink.theory.linalg import Array, adjoint, complex_normal
@@ -19,9 +18,9 @@ _MULTIPLES = (0.6, 1.0, 1.5, 2.5, 10.0)
 
 def direct_search(
     cov: JointCovariance,
-    score: Score,
+    score: Authenticator,
     threshold: float,
-    frames: Sequence[Frames],
+    frames: Sequence[Episodes],
     candidates: Sequence[GaussianAttack],
     rng: np.random.Generator,
 ) -> GaussianAttack:
@@ -31,19 +30,18 @@ def direct_search(
     two. Every trial meets the same frames and the same noise. Where too few forgeries pass to
     count, the search lowers the scores of the best hundred instead.
     """
-    scored = rejecting_nan(score)
     _, of_y, of_z = means(cov)
 
     def parts(attack: GaussianAttack) -> list[Array]:
         noise = own_noise(attack)
         return [
-            np.array([(batch.z - of_z) @ attack.gain.T, complex_normal(rng, len(batch.z), noise.shape[1]) @ noise.T])
+            np.array([(batch.seen.z - of_z) @ attack.gain.T, complex_normal(rng, len(batch), noise.shape[1]) @ noise.T])
             for batch in frames
         ]
 
     def losses(mixtures: Array, targets: list[Array]) -> list[float]:
         scores = [
-            scores_of_each(scored, batch.x, map(batch.forge, of_y + np.tensordot(mixtures, target, axes=1)))
+            score.probe_each(batch, map(batch.forge, of_y + np.tensordot(mixtures, target, axes=1)))
             for batch, target in zip(frames, targets, strict=True)
         ]
         return [search_loss(row, threshold) for row in np.hstack(scores)]

@@ -6,8 +6,9 @@ from functools import cache
 
 import numpy as np
 
-from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim
+from phylink.attacks.observation import Attack, ObservingAttack, aim
 from phylink.attacks.predictions import predictions
+from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
@@ -48,7 +49,7 @@ class Earlier(ObservingAttack):
     rows: Array
     delay: int
 
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         own = seen.labels[0] if seen.labels else np.arange(len(seen.z))
         return np.asarray(self.rows[(own - self.delay).clip(0)], complex)
 
@@ -75,10 +76,11 @@ class Blend(ObservingAttack):
     weight: float
     scale: float
 
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
-        guess, centre = (self.alignment.packets(aim(part, seen, rng)) for part in (self.guess, self.centre))
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
+        windows = np.broadcast_arrays(aim(self.guess, seen, rng), aim(self.centre, seen, rng))
+        guess, centre = (self.alignment.packets(part.reshape(-1, part.shape[2])) for part in windows)
         centre = self.alignment.without_gain()(centre, guess)
-        return np.asarray(self.scale * (centre + self.weight * (guess - centre)).reshape(len(seen.z), -1))
+        return np.asarray(self.scale * (centre + self.weight * (guess - centre)).reshape(windows[0].shape))
 
 
 def blends(guesses: Iterable[Attack], centre: Attack, alignment: Alignment, weights: Sequence[float]) -> list[Attack]:

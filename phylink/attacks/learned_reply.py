@@ -12,9 +12,9 @@ import numpy as np
 from scipy.special import ndtr, ndtri
 
 from phylink.attacks.summaries import ChannelSummaries
-from phylink.detectors.definition import Score
-from phylink.detectors.user_scores import scores_of_each
-from phylink.theory.frames import Frames, spans
+from phylink.detectors.authenticator import Authenticator
+from phylink.theory.episodes import Episodes
+from phylink.theory.frames import spans
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array, adjoint, psd_factor, ranks
@@ -42,15 +42,15 @@ class LearnedReply:
 def learn_reply(
     model: GaussianModel,
     summaries: ChannelSummaries,
-    score: Score,
+    score: Authenticator,
     threshold: float,
-    batches: Sequence[Frames],
+    batches: Sequence[Episodes],
     budget: int,
     rng: np.random.Generator,
 ) -> LearnedReply:
     """Start from the best single summary and climb, scoring about `budget` frames of these batches."""
     seen = [
-        summaries(batch.z, [attack(batch.z, rng) for attack in summaries.attacks]).astype(np.complex64)
+        summaries(batch.seen.z, [attack(batch.seen.z, rng) for attack in summaries.attacks]).astype(np.complex64)
         for batch in batches
     ]
 
@@ -59,7 +59,7 @@ def learn_reply(
         batch = batches[index % len(batches)]
         mixed = seen[index % len(batches)]
         targets = ((weights.astype(np.complex64)[:, None] @ mixed)[:, 0].astype(complex) for weights in choices)
-        return _merit(scores_of_each(score, batch.x, (batch.forge(target, index) for target in targets)), threshold)
+        return _merit(score.probe_each(batch, (batch.forge(target, index) for target in targets)), threshold)
 
     singles = np.vstack([scale * np.eye(summaries.whole, seen[0].shape[1]) for scale in _SCALES])
     looks = range(max(budget // (5 * len(singles) * len(batches[0])), 1))

@@ -1,44 +1,117 @@
-"""Eve's linear attacks on a link with an enrolment. They work on what she knows of each placement."""
+"""Eve's linear attacks on a link with an enrolment. They work on her summary of each placement."""
 
-from collections.abc import Callable
-from dataclasses import dataclass
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
 
 import numpy as np
+from scipy.linalg import block_diag
 
-from phylink.attacks.observation import Observation, ObservingAttack
-from phylink.theory.gaussian.region import ErrorRegion
+from phylink.attacks.observation import Attack, ObservingAttack, aim
+from phylink.theory.episodes import EveView
+from phylink.theory.frames import spans
+from phylink.theory.gaussian.attack import GaussianAttack, own_noise
+from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.linalg import Array
+from phylink.theory.seeds import generator
 from phylink.theory.separable.stack import ModeAttacks, Stack
 
-SUMMARY = "summary"
-"""Among what Eve knows: the stack's z, with a row for each placement."""
 
+@dataclass(frozen=True, eq=False)
+class BestGuess(ObservingAttack):
+    """The mean of her posterior of some packets. `of_summary` gives it as a target."""
 
-@dataclass(frozen=True)
-class Known(ObservingAttack):
-    """A target that the source has worked out for her, with a row for each packet of each placement."""
+    of_summary: Callable[[Array], Array]
 
-    name: str
-
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
-        return np.asarray(seen.known[self.name][seen.labels[0]])
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
+        assert seen.summary is not None
+        return np.asarray(self.of_summary(seen.summary)[seen.labels[0]])
 
 
 @dataclass(frozen=True, eq=False)
 class StackAttack(ObservingAttack):
-    """A Gaussian attack in each mode. `as_targets` turns a window's summary into rows of Bob's estimates."""
+    """A Gaussian attack in each mode. `as_targets` turns a window's summary into Bob's estimates."""
 
     stack: Stack
     attacks: ModeAttacks
     as_targets: Callable[[Array], Array]
 
-    @property
-    def region(self) -> ErrorRegion:
-        """What no detector can reach against it."""
-        return self.stack.region(self.attacks)
-
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
+        assert seen.summary is not None
         y, z = (part.stop - part.start for part in self.stack.law.parts[1:])
-        summary = seen.known[SUMMARY][:, :, :z]  # the paper's z lacks the end, which is her own channel
+        summary = seen.summary[:, :, :z]  # the paper's z lacks the end, which is her own channel
         modes = [self.attacks[power](summary[:, mode], rng)[:, :y] for mode, power in enumerate(self.stack.powers)]
         return np.asarray(self.as_targets(np.stack(modes, axis=1))[seen.labels[0]])
+
+    def noise(self) -> Array:
+        """Windows whose sum with white weights is the random part of a target."""
+        y = self.stack.law.parts[1]
+        factors = [own_noise(self.attacks[power])[: y.stop - y.start] for power in self.stack.powers]
+        summaries = block_diag(*factors).T.reshape(-1, len(factors), y.stop - y.start)
+        return np.asarray(self.as_targets(summaries) - self.as_targets(0 * summaries))
+
+
+@dataclass(frozen=True, eq=False)
+class Posterior:
+    """The attacks that follow from her posterior. They take the place of those of a `GaussianModel`."""
+
+    stack: Stack
+    as_targets: Callable[[Array], Array]
+    guesses: Sequence[Attack]
+    """Of the window, and then of each reference that Bob may keep."""
+    view_of: Callable[..., EveView]
+    """Her view, from what she heard. Her own channel and the placement of each row may follow."""
+
+    @cached_property
+    def optimal(self) -> StackAttack:
+        """The paper's attack."""
+        return StackAttack(self.stack.papers, self.stack.papers.optimal, self.as_targets)
+
+    def maximin(self, alpha: float) -> StackAttack:
+        """The strongest linear attack found."""
+        return StackAttack(self.stack, self.stack.maximin(alpha), self.as_targets)
+
+
+def matrices_on_streams(
+    attack: Attack, view_of: Callable[..., EveView], shape: tuple[int, int], informed: bool, floor: Array | None
+) -> dict[str, Array | None]:
+    """A linear attack as v = G z + offset + w, with w ~ CN(0, W). Each column of G is the response to one entry of z.
+
+    z is all that Eve heard, of this `shape`, and v is the whole window. `G_informed` also takes her channel to Bob,
+    which G has to estimate. `floor` is that of a window's mean.
+    """
+    size = math.prod(shape)
+    silence = view_of(np.zeros((1, *shape), complex))
+    assert silence.own_channel is not None
+    own_shape = silence.own_channel.shape[1:]
+    window = silence.window
+
+    def targets(z: Array) -> Array:
+        own = z[:, size:].reshape(len(z), *own_shape) if z.shape[1] > size else None
+        seen = view_of(z[:, :size].reshape(-1, *shape), own).knowing(informed)
+        aimed = aim(_without_noise(attack), seen, generator(0))
+        return np.broadcast_to(aimed, (len(z), window, aimed.shape[2])).reshape(len(z), -1)
+
+    arrays: dict[str, Array | None] = {}
+    for suffix, width in {"_informed": size + math.prod(own_shape), "": size}.items():
+        offset = targets(np.zeros((1, width), complex))[0]
+        units = (np.eye(span.stop - span.start, width, span.start, complex) for span in spans(width, width))
+        arrays[f"G{suffix}"] = (np.vstack([targets(rows) for rows in units]) - offset).T
+        arrays[f"offset{suffix}"] = offset
+    noise = np.zeros((0, len(offset)))
+    if isinstance(attack, StackAttack):
+        noise = attack.noise().reshape(-1, len(offset))
+    if isinstance(attack, GaussianAttack):
+        noise = np.tile(own_noise(attack).T, window)
+    of_bob = None if floor is None else np.kron(np.eye(window), window * floor)
+    return arrays | {"W": scatter(noise) + (0 if of_bob is None else of_bob), "noise_floor": of_bob}
+
+
+def _without_noise(attack: Any) -> Any:
+    if isinstance(attack, StackAttack):
+        return replace(attack, attacks={power: _without_noise(each) for power, each in attack.attacks.items()})
+    if isinstance(attack, GaussianAttack):
+        return lambda z, rng: z @ attack.gain.T + attack.offset
+    return attack

@@ -6,9 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.attacks.observation import Attack, Observation, aim
-from phylink.detectors.definition import Score
-from phylink.theory.frames import Frames
+from phylink.attacks.observation import Attack, aim
+from phylink.detectors.authenticator import Authenticator
+from phylink.theory.episodes import Episodes, EveView
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, complex_normal
 
@@ -36,7 +36,7 @@ class Guess(NamedTuple):
         if self.outward is not None:
             moved += np.exp(1j * np.angle(aimed)) * np.maximum(self.outward, -np.abs(aimed))
         if self.scatter is not None:
-            moved += complex_normal(rng, len(aimed), self.scatter.shape[1]) @ self.scatter.T
+            moved += complex_normal(rng, len(aimed), 1, self.scatter.shape[1]) @ self.scatter.T
         return moved
 
 
@@ -48,7 +48,7 @@ class Tries:
     guesses: Sequence[Guess]
     redraw: bool = True
 
-    def scores(self, score: Score, batch: Frames, seen: Observation, rng: np.random.Generator) -> Iterator[Array]:
+    def scores(self, score: Authenticator, batch: Episodes, seen: EveView, rng: np.random.Generator) -> Iterator[Array]:
         """Each try's scores on a batch, for which the attack is given `seen`."""
         unused = rng.bit_generator.state
         aimed = aim(self.attack, seen, rng)
@@ -56,7 +56,7 @@ class Tries:
         for attempt, guess in enumerate(self.guesses):
             if attempt and self.redraw and is_random:
                 aimed = aim(self.attack, seen, rng)
-            yield score(batch.x, batch.forge(guess.target(aimed, rng), attempt))
+            yield score.probe(batch, batch.forge(guess.target(aimed, rng), attempt))
 
 
 def scattered(cov: JointCovariance, count: int) -> Iterator[list[Guess]]:

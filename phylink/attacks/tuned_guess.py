@@ -13,12 +13,11 @@ from scipy.special import expit
 
 from phylink.attacks.definition import EvesKnowledge
 from phylink.attacks.direct_search import search_loss
-from phylink.attacks.guesses import OneOf
-from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim, observe
+from phylink.attacks.observation import Attack, ObservingAttack, aim
 from phylink.attacks.typical_packet import typical_packet
-from phylink.detectors.user_scores import rejecting_nan
+from phylink.theory.episodes import EveView
 from phylink.theory.gaussian.covariance import scatter
-from phylink.theory.linalg import Array, complex_normal, power
+from phylink.theory.linalg import Array, power
 from phylink.theory.seeds import generator
 
 _MEAN_MAGNITUDE = np.pi / 4
@@ -34,7 +33,6 @@ _ROUNDS = 2
 _FAINT = 1e-6
 _SOFTNESS = 0.1
 """Of the step at the threshold, beside the interquartile range of the best variant's scores."""
-_FLOOD_GAINS = (3.0, 10.0, 100.0, 1e4)
 
 _Variant = TypeVar("_Variant", bound=Attack)
 
@@ -67,9 +65,9 @@ class TunedGuess(ObservingAttack):
     drift: float = 0.0
     noise: float = 0.0
 
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
-        target = aim(self.guess, seen, rng)
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         windows, drifts, steps = self.like_alice
+        target = np.broadcast_to(aim(self.guess, seen, rng), (len(seen.z), *windows.shape[1:]))
 
         def drawn(samples: Array) -> Array:
             count = target.size // samples[0].size
@@ -88,7 +86,7 @@ class TunedGuess(ObservingAttack):
             target = target + self.noise * drawn(steps)
         target = self.scale * target
         # A receiver never reports pure zeros, and a user's features may divide by a packet's norm.
-        return np.where(target.any(axis=1, keepdims=True), target, _FAINT * drawn(windows))
+        return np.where(target.any(axis=2, keepdims=True), target, _FAINT * drawn(windows))
 
 
 def tuned_guess(guesses: Sequence[Attack], eve: EvesKnowledge) -> Attack:
@@ -115,25 +113,12 @@ def tuned_guess(guesses: Sequence[Attack], eve: EvesKnowledge) -> Attack:
     return best
 
 
-def flood(guess: Attack, eve: EvesKnowledge) -> Attack:
-    """The best loud target among a guess, a flat channel, white noise and single entries."""
-    like_alice = _like_alice(eve)
-    n = like_alice.windows.shape[2]
-    level = np.sqrt(power(like_alice.windows).mean())
-    shapes = [np.ones((1, n)), complex_normal(generator(eve.seed, "flood"), n, n), np.sqrt(n) * np.eye(n)]
-    guesses: list[Attack] = [guess, *(OneOf(level * shape) for shape in shapes)]
-    return _best(
-        [TunedGuess(g, np.eye(n), np.zeros(n), like_alice, scale=gain) for g in guesses for gain in _FLOOD_GAINS], eve
-    )
-
-
 def _best(variants: Sequence[_Variant], eve: EvesKnowledge) -> _Variant:
     """All meet the same frames, in one call of each trained model."""
-    score = rejecting_nan(eve.detector.score)
     scores = []
     for index, batch in enumerate(eve.search_frames):
-        forged = [batch.forge(aim(each, observe(batch), generator(eve.seed, "tuning", index))) for each in variants]
-        scores.append(score(np.tile(batch.x, len(variants)), np.concatenate(forged)).reshape(len(variants), -1))
+        forged = [batch.forge(aim(each, batch.seen, generator(eve.seed, "tuning", index))) for each in variants]
+        scores.append(eve.detector.score.probe_each(batch, forged))
     return variants[_winner(np.hstack(scores) - eve.detector.threshold)]
 
 
@@ -156,16 +141,17 @@ def _like_alice(eve: EvesKnowledge) -> _LikeAlice:
     alignment = eve.abilities.alignment
     assert alignment is not None
     turning = alignment.without_gain()
-    first_windows = {claim: y for batch in eve.search_frames for claim, y in zip(batch.x, batch.y, strict=True)}
+    windows = []
     drifts = []
     steps = []
-    for claim, window in first_windows.items():
-        mean = alignment.mean(claim.packets, rounds=1)[None]
-        packets = np.vstack([claim.packets[-2:], window])
-        turned = turning.rows(packets, mean)
-        drifts.append(turned[-len(window) :] - mean)
-        steps.append((turned[1] - turned[0]) / np.sqrt(2))
-    return _LikeAlice(np.array(list(first_windows.values())), np.array(drifts), np.array(steps))
+    for batch in eve.search_frames:
+        for claim, row in zip(*np.unique(batch.claims, return_index=True), strict=True):
+            mean = batch.enrolments.means[claim]
+            turned = turning.rows(np.vstack([batch.enrolments.packets[claim][-2:], batch.y[row]]), mean)
+            windows.append(batch.y[row])
+            drifts.append(turned[-batch.y.shape[1] :] - mean)
+            steps.append((turned[1] - turned[0]) / np.sqrt(2))
+    return _LikeAlice(np.array(windows), np.array(drifts), np.array(steps))
 
 
 def _bases(eve: EvesKnowledge, like_alice: _LikeAlice) -> list[Array]:
@@ -179,6 +165,6 @@ def _bases(eve: EvesKnowledge, like_alice: _LikeAlice) -> list[Array]:
 
 def _missing_powers(guess: Attack, bases: list[Array], eve: EvesKnowledge, like_alice: _LikeAlice) -> list[Array]:
     rng = generator(eve.seed, "missing power")
-    targets = np.vstack([aim(guess, observe(batch), rng) for batch in eve.search_frames])
+    targets = np.vstack([np.concatenate(aim(guess, batch.seen, rng)) for batch in eve.search_frames])
     genuine = np.concatenate(like_alice.windows)
     return [(power(genuine @ b.conj()).mean(axis=0) - power(targets @ b.conj()).mean(axis=0)).clip(0) for b in bases]

@@ -4,7 +4,6 @@ import numpy as np
 
 from phylink.attacks.definition import EvesKnowledge
 from phylink.attacks.guesses import OneOf
-from phylink.detectors.user_scores import rejecting_nan
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import generator
 
@@ -20,13 +19,13 @@ _LARGEST_STEP = 0.4
 def typical_packet(windows: Array, eve: EvesKnowledge) -> OneOf:
     """Breed packets from these windows for a low median score among some of Eve's own copies of the model."""
     rng = generator(eve.seed, "typical packet")
-    score = rejecting_nan(eve.detector.score)
-    claims = np.array(list(dict.fromkeys(claim for batch in eve.search_frames for claim in batch.x))[:_MODELS])
+    batch = eve.search_frames[0]
+    copies = batch.claiming(np.unique(batch.claims)[:_MODELS])
     packets = windows[rng.integers(len(windows), size=_POPULATION), 0]
     for _ in range(_GENERATIONS):
-        sent = np.repeat(np.tile(packets, (len(claims), 1))[:, None], windows.shape[1], axis=1)
-        scores = score(np.repeat(claims, len(packets)), sent).reshape(len(claims), -1)
-        parents = packets[np.argsort(np.median(scores, axis=0), kind="stable")[:_PARENTS]]
+        sent = np.repeat(np.repeat(packets, len(copies), axis=0)[:, None], windows.shape[1], axis=1)
+        scores = eve.detector.score.probe(copies, sent).reshape(-1, len(copies))
+        parents = packets[np.argsort(np.median(scores, axis=1), kind="stable")[:_PARENTS]]
         chosen = parents[rng.integers(_PARENTS, size=_POPULATION - _PARENTS)]
         steps = np.exp(rng.uniform(np.log(_SMALLEST_STEP), np.log(_LARGEST_STEP), (len(chosen), 1)))
         nudges = np.sqrt(power(chosen).mean(axis=1, keepdims=True)) * complex_normal(rng, *chosen.shape)

@@ -1,11 +1,14 @@
 """Turning what a user passes as an attack into one whose output is checked."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from phylink.attacks.observation import Attack, Observation, ObservingAttack, aim
+from phylink.attacks.observation import Attack, ObservingAttack
 from phylink.errors import PhylinkError
+from phylink.signatures import asks_for
+from phylink.theory.episodes import EveView
 from phylink.theory.gaussian.attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array
@@ -13,22 +16,28 @@ from phylink.theory.linalg import Array
 
 @dataclass(frozen=True)
 class CheckedAttack(ObservingAttack):
-    """A user's attack. It gets a copy of z, and what it returns is checked."""
+    """A user's attack. It gets a copy of z with a row for each packet, and what it returns is checked."""
 
     name: str
     attack: Attack
     n: int
 
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
-        z = seen.z
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
+        shape = len(seen.z) * seen.window, self.n
+        if isinstance(self.attack, ObservingAttack):  # one that an audit found
+            call = partial(self.attack.aim, seen, rng)
+        else:
+            z = seen.z_by_packet.reshape(shape[0], seen.z.shape[1]).copy()
+            heard = {"heard": np.repeat(seen.all_heard, seen.window, axis=0)} if asks_for(self.attack, "heard") else {}
+            call = partial(self.attack, z, rng, **heard)
         try:
-            target = np.asarray(aim(self.attack, Observation(z.copy(), seen.labels), rng), complex)
+            target = np.asarray(call(), complex)
         except Exception as error:
             raise PhylinkError(f"attack {self.name!r} raised {type(error).__name__}: {error}") from error
-        if target.shape != (len(z), self.n) or not np.isfinite(target).all():
-            raise PhylinkError(
-                f"attack {self.name!r} must return finite targets of shape {len(z), self.n}; got {target.shape}"
-            )
+        if isinstance(self.attack, ObservingAttack) and target.shape[-1] == self.n:
+            return target
+        if target.shape != shape or not np.isfinite(target).all():
+            raise PhylinkError(f"attack {self.name!r} must return finite targets of shape {shape}; got {target.shape}")
         return target
 
 

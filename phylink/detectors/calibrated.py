@@ -7,7 +7,7 @@ from functools import cached_property
 
 import numpy as np
 
-from phylink.detectors.definition import Score
+from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.surrogate import QuadraticSurrogate, Surrogates
 from phylink.theory.linalg import Array
 
@@ -20,7 +20,7 @@ class CalibratedDetector:
     """A score, and the threshold that gives it the false alarm rate `alpha`."""
 
     name: str
-    score: Score
+    score: Authenticator
     alpha: float
     thresholds: Array
     """The low end of the threshold's 95% interval, the threshold, and the high end."""
@@ -43,9 +43,14 @@ class CalibratedDetector:
             return self.thresholds
         return np.broadcast_to(self.by_visit[visits.clip(max=len(self.by_visit) - 1)], (3, len(visits)))
 
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether it is a quadratic form of one pair, but for a constant."""
+        return self.surrogates.exact is not None
+
     @cached_property
     def surrogate(self) -> QuadraticSurrogate:
-        """The quadratic detector that it resembles most."""
+        """The quadratic detector that a score of one pair resembles most."""
         return self.surrogates.at(self.threshold)
 
 

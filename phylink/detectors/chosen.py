@@ -61,11 +61,9 @@ def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
     candidates = dict(_candidates(rehearsal.alignment, frames, alpha))
     results = {name: log_betas(learn) for name, learn in candidates.items()} if len(frames) >= 12 else {}
     default = next(iter(candidates))
-    name = min(
-        results,
-        key=lambda name: results[name] - (_CLEARLY_BETTER + np.sqrt(least)) * (name == default),
-        default=default,
-    )
+    if results:
+        results[default] -= _CLEARLY_BETTER + np.sqrt(least)
+    name = min(results, key=results.__getitem__, default=default)
     return ChosenDetector(candidates[name](frames), name)
 
 

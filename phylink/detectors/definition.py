@@ -2,7 +2,9 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from typing import Any
 
+from phylink.theory.episodes import Protocol
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.impaired.alignment import Alignment
@@ -36,9 +38,14 @@ class BobsKnowledge:
     """With all that Eve knows. A detector that guards against her best attack is built on this one."""
     impairments: ImpairmentModel | None
     """What his receiver does to each packet. Neither model includes it."""
+    alignment: Alignment | None
+    """What takes that out again, on recorded frames and enrolments."""
+    protocol: Protocol
     alpha: float
     seed: int
     training_frames: Callable[[], Frames]
+    streams: Callable[[], Sequence[Array]]
+    """With tracked packets, those of other Alices."""
     rehearsal: Callable[[], Rehearsal] | None = None
     """Given where the model is in doubt."""
 
@@ -50,8 +57,8 @@ class BuiltinDetector:
     name: str
     summary: str
     """The score, as the manual's table shows it."""
-    build: Callable[[BobsKnowledge], Score] | None = None
-    """Only a tracker has none."""
+    build: Callable[[BobsKnowledge], Any]
+    """Gives a score of one pair, or a class or an object with `enrol`."""
     reference: str = ""
     position: int = 100
     """Its place in lists."""
@@ -62,7 +69,6 @@ class BuiltinDetector:
     """Whether building it takes a search, which limits n."""
     check_installed: Callable[[], object] | None = None
     """Raises if an optional dependency is missing. It is called before any work."""
-    enrolled: type | None = None
-    """A class with `enrol`, which takes its place on an enrolment. Others get the enrolment's mean as x."""
-    tracker: Callable[[Alignment, Callable[[], Sequence[Array]]], object] | None = None
-    """Makes an object with `enrol` and `update`, from what the radio adds to each packet and other Alices' streams."""
+    prefers_enrolments: bool = False
+    """Whether it gets an enrolment in a survey, where a score of one pair gets a single packet."""
+    tracker: bool = False

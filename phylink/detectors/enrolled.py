@@ -1,19 +1,26 @@
-"""Detectors that are trained on Alice's packets, as scores of the claims in a batch."""
+"""Detectors that are trained on Alice's packets."""
 
 import copy
 import inspect
-from collections.abc import Callable
-from typing import Any
-from weakref import WeakKeyDictionary
+from collections.abc import Iterator, Sequence
+from functools import partial
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from phylink.detectors.definition import Score
-from phylink.detectors.user_scores import CheckedScore, call_users, interruptible
+from phylink.detectors.authenticator import Authenticator
+from phylink.detectors.model_store import ModelStore, bytes_of
+from phylink.detectors.user_scores import call_users, interruptible, users_scores
 from phylink.errors import PhylinkError
-from phylink.theory.claims import Claim, Enrolment, rows_by_claim
-from phylink.theory.impaired.alignment import Alignment
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.theory.episodes import Enrolments, Episodes, Protocol
 from phylink.theory.linalg import Array
+
+_FEWEST_COPIES = 10
+"""On fewer models, a search would tune an attack to chance."""
+_AMPLE_COPIES = 100
+"""No search on a link takes fewer placements than this, if memory allows."""
 
 
 def is_enrolled(detector: Any) -> bool:
@@ -36,12 +43,16 @@ def window_of(name: str, detector: Any) -> int | None:
     return None if window is None else int(window)
 
 
-def check_enrolled(name: str, detector: Any) -> None:
-    """Refuse one that cannot be audited."""
+def protocol_asked_by(name: str, detector: Any) -> Protocol:
+    """The least that a user's detector needs; its window is 0 if it takes any. One that cannot run is refused."""
+    if not is_enrolled(detector):
+        return Protocol(window=0)
     if not callable(detector.enrol) or not callable(getattr(detector, "score", None)):
         raise PhylinkError(f"detector {name!r} must have the methods enrol(packets) and score(packets)")
-    if hasattr(detector, "update") and (takes_users(detector) or (window_of(name, detector) or 1) > 1):
+    asked = Protocol(True, hasattr(detector, "update"), window_of(name, detector) or 0, takes_users(detector))
+    if asked.tracked and (asked.several_users or asked.window > 1):
         raise PhylinkError(f"detector {name!r} has update, so it must follow one Alice, and have no window")
+    return asked
 
 
 def new_model(name: str, detector: Any) -> Any:
@@ -49,77 +60,98 @@ def new_model(name: str, detector: Any) -> Any:
     return call_users(name, detector if inspect.isclass(detector) else lambda: copy.deepcopy(detector))
 
 
-class _PerClaim:
-    """Each model is trained when it is first needed, and lives as long as its enrolment does."""
+class Model(NamedTuple):
+    """The user's object, once it is trained for one placement or one group of users."""
 
-    def __init__(self, name: str, detector: Any) -> None:
-        self._name = name
-        self._detector = detector
+    trained: Any
+    history: Array
+    """Of a tracker, its scores of the tracked packets."""
+
+
+class Trained(Authenticator):
+    """A class or an object with `enrol`. One that judges single packets is averaged over a window."""
+
+    def __init__(self, name: str, detector: Any, store: ModelStore) -> None:
+        self.name = name
+        self.detector = detector
+        self._store = store
         self._several = takes_users(detector)
-        self._takes_windows = (window_of(name, detector) or 1) > 1
-        self._models: WeakKeyDictionary[Claim | Enrolment, CheckedScore] = WeakKeyDictionary()
+        self._window = window_of(name, detector)
+        self._bytes = 0
 
-    def __call__(self, claims: Array, windows: Array) -> Array:
-        scores = np.empty(len(claims))
+    def _scores(self, batch: Episodes, windows: Array) -> Array:
+        claims = np.resize(batch.claims, len(windows))
+        order = np.argsort(claims, kind="stable")
+        scores = np.empty(len(windows))
         with interruptible():
-            for rows in rows_by_claim(claims):
-                claim = claims[rows[0]]
-                judged = windows[rows] if self._takes_windows else windows[rows].reshape(-1, windows.shape[2])
-                each = self._model(claim).unchecked(np.full(len(judged), claim.user), judged)
+            for rows in np.split(order, 1 + np.flatnonzero(np.diff(claims[order]))):
+                placement = claims[rows[0]]
+                judged = windows[rows] if (self._window or 1) > 1 else np.concatenate(windows[rows])
+                model = self.model(batch.enrolments, placement).trained
+                each = self._scored(model, judged, placement % batch.enrolments.users)
                 scores[rows] = each.reshape(len(rows), -1).mean(axis=1)
         return scores
 
-    def _model(self, claim: Claim) -> CheckedScore:
-        key = claim.enrolment if self._several else claim
-        if key not in self._models:
-            model = new_model(self._name, self._detector)
-            if self._several:
-                by_user = claim.enrolment.packets
-                users = np.repeat(list(by_user), [len(packets) for packets in by_user.values()])
-                call_users(self._name, model.enrol, np.vstack(list(by_user.values())), users)
-                self._models[key] = CheckedScore(self._name, lambda claimed, packets: model.score(packets, claimed))
-            else:
-                call_users(self._name, model.enrol, claim.packets)
-                self._models[key] = CheckedScore(self._name, lambda claimed, packets: model.score(packets))
-        return self._models[key]
+    def _scored(self, model: Any, packets: Array, user: int = 0) -> Array:
+        claimed = [np.full(len(packets), user)] if self._several else []
+        return users_scores(self.name, model.score, packets, *claimed)
 
+    def model(self, enrolments: Enrolments, placement: int) -> Model:
+        """It is trained when it is first needed."""
+        train = partial(self._trained, enrolments, placement)
+        model: Model = self._store.get((self, *self._key(enrolments, placement)), train, self._size)
+        return model
 
-class EnrolledScore(CheckedScore):
-    """The score of a class or an object with `enrol`. One that judges single packets is averaged over a window."""
+    def _key(self, enrolments: Enrolments, placement: int) -> tuple[object, int]:
+        return enrolments.key, placement // enrolments.users if self._several else placement
 
-    def __init__(self, name: str, detector: Any) -> None:
-        super().__init__(name, _PerClaim(name, detector))
-        self.detector = detector
+    def _trained(self, enrolments: Enrolments, placement: int) -> Model:
+        model = new_model(self.name, self.detector)
+        first = placement - placement % enrolments.users
+        group = enrolments.packets[first : first + enrolments.users]
+        if self._several:
+            users = np.repeat(np.arange(len(group)), [len(packets) for packets in group])
+            call_users(self.name, model.enrol, np.concatenate(group, dtype=complex), users)
+        else:
+            call_users(self.name, model.enrol, np.asarray(group[placement - first], complex))
+        return Model(model, np.zeros(0))
 
+    def _size(self, model: Model) -> int:
+        """All models are taken to be like the first. What it shares with the untrained object is left out."""
+        if not self._bytes:
+            self._bytes = max(bytes_of([self.detector, model]) - bytes_of(self.detector), 1)
+        if self._bytes * _FEWEST_COPIES > self._store.budget:
+            raise PhylinkError(
+                f"each model of detector {self.name!r} takes {self._bytes / 1e6:,.0f} MB, so fewer than the "
+                f"{_FEWEST_COPIES} copies that Eve's search needs fit in {self._store.budget / 1e6:,.0f} MB; keep what "
+                "all Alices share, such as a pretrained network, in a class attribute"
+            )
+        return self._bytes
 
-class OnMeans:
-    """A score of one pair, whose x is the mean of the enrolment and whose u is the mean of the window.
+    @property
+    def copies(self) -> int:
+        """How many of its models can be kept at once. That is known once one has been trained."""
+        return self._store.budget // (self._bytes or 1)
 
-    Where the radio adds a phase or a slope to each packet, the packets are first turned to agree.
-    """
+    def affordable(self, batches: Sequence[Episodes]) -> Sequence[Episodes]:
+        self.model(batches[0].enrolments, batches[0].claims[0])
+        numbers: dict[object, int] = {}
+        kept = []
+        for batch in batches:
+            keys = (self._key(batch.enrolments, claim) for claim in batch.claims.tolist())
+            fits = np.array([numbers.setdefault(key, len(numbers)) for key in keys]) < self.copies
+            if fits.any():
+                kept.append(batch if fits.all() else batch.part(fits))
+        return kept
 
-    def __init__(self, pair_score: Score, alignment: Alignment) -> None:
-        self.pair_score = pair_score
-        self._alignment = alignment.without_gain()
-        self._means: WeakKeyDictionary[Claim, Array] = WeakKeyDictionary()
-
-    def __call__(self, claims: Array, windows: Array) -> Array:
-        return self._scored(self.pair_score, claims, windows)
-
-    def unchecked(self, claims: Array, windows: Array) -> Array:
-        """The scores, NaNs included."""
-        return self._scored(getattr(self.pair_score, "unchecked", self.pair_score), claims, windows)
-
-    def _scored(self, score: Callable[[Array, Array], Array], claims: Array, windows: Array) -> Array:
-        alignment = self._alignment
-        count, length, n = windows.shape
-        x = np.empty((count, n), complex)
-        for rows in rows_by_claim(claims):
-            claim = claims[rows[0]]
-            if claim not in self._means:
-                self._means[claim] = alignment.mean(claim.packets, rounds=2)
-            x[rows] = self._means[claim]
-        if length > 1:
-            first = np.repeat(windows[:, 0], length, axis=0)
-            windows = alignment.rows(windows.reshape(-1, n), first).reshape(windows.shape)
-        return score(x, windows.mean(axis=1))
+    def remarks(self, protocol: Protocol) -> Iterator[Finding]:
+        if protocol.window > 1 and self._window is None:
+            yield codes.METHOD(
+                f"Detector {self.name!r} judges single packets, so its scores are averaged over each window of "
+                f"{protocol.window}."
+            )
+        if self.copies < _AMPLE_COPIES:
+            yield codes.FEW_COPIES(
+                f"Only {self.copies} models of {self.name!r} fit in memory, so Eve tuned her attacks on no more. With "
+                "more she may do better."
+            )

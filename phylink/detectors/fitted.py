@@ -43,7 +43,7 @@ class AlignedDetector:
         return np.asarray(np.einsum("ij,ij->i", of_x, x).real - explained.max(axis=1))
 
     def test_at(self, threshold: float) -> FittedTest:
-        """On Bob's estimates."""
+        """The decision at this threshold, as a test on Bob's estimates that a proof can take."""
         both = np.kron(np.eye(2), self.entries)
         return FittedTest(adjoint(both) @ self.matrix @ both, threshold, self.fitted, len(self.turns))
 

@@ -142,7 +142,7 @@ def _widened(K: Array, mean: Array, impairments: ImpairmentModel, residual: Arra
     """The covariance and the mean of (x, u) when both have x's phases, and a residual factor like these rows."""
     run = np.arange(impairments.size) * impairments.phases // impairments.size
     together = residual.T @ residual.conj() / len(residual) * (run[:, None] == run)
-    kept = mean * np.tile(residual.mean(axis=0), 2) * (not impairments.phases)
+    kept = np.zeros_like(mean) if impairments.phases else mean * np.tile(residual.mean(axis=0), 2)
     return (K + np.outer(mean, mean.conj())) * np.tile(together, (2, 2)) - np.outer(kept, kept.conj()), kept
 
 

@@ -2,17 +2,24 @@
 
 import copy
 from collections.abc import Callable
+from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
 
-from phylink.detectors.quadratic import from_factors, from_whitened_form, proof_for, with_weight_floor
-from phylink.theory.gaussian.attack import whitened_forged_factor
+from phylink.detectors.quadratic import (
+    QuadraticDetector,
+    from_factors,
+    from_whitened_form,
+    proof_for,
+    with_weight_floor,
+)
+from phylink.theory.gaussian.attack import forged_factor, whitened_forged_factor
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, power
 from phylink.theory.separable.law import in_each_mode
-from phylink.theory.separable.stack import Stack
+from phylink.theory.separable.stack import ModeAttacks, Stack
 
 _WEIGHT_FLOOR = 1e-4
 """Within a mode, every direction of u gets this share of the largest weight. A mode with less is left out whole."""
@@ -66,12 +73,31 @@ class StackedForm:
     def guarantee(self, alpha: float, good_enough: float = 0.0) -> float:
         """The β that no attack exceeds at the exact threshold, or 1. The proof stops once it is `good_enough`."""
         cov = self._pair_covariance()
-        of_u = block_diag(*self._of_u)
-        size = of_u.shape[1]
-        projection = np.hstack([np.eye(cov.n), np.pad(of_u, ((0, 0), (0, cov.n - size)))])
-        detector = from_factors(self._weights.ravel(), projection)
+        detector = self.on_references
+        size = self._of_u.shape[0] * self._of_u.shape[2]
         floor = np.diag(self.law.noise.forgery * (np.arange(cov.n) < size)) if self.law.noise.forgery else None
         return proof_for(cov, detector, floor).at(detector.threshold(cov, alpha), good_enough).beta
+
+    @cached_property
+    def on_references(self) -> QuadraticDetector:
+        """The same score for one pair: A x as x, and the window's summary, padded with zeros, as u."""
+        of_u = block_diag(*self._of_u)
+        terms, entries = of_u.shape
+        return from_factors(
+            self._weights.ravel(), np.hstack([np.eye(terms), np.pad(of_u, ((0, 0), (0, terms - entries)))])
+        )
+
+    def forged_factor(self, stack: Stack, attacks: ModeAttacks) -> Array:
+        """F with that pair = F ω for a white ω, under an attack. A third block of zeros stands for Bob's noise."""
+        references = []
+        windows = []
+        for mode, of_x in zip(self._modes, self._of_x, strict=True):
+            mode_power = stack.powers[mode]
+            x, u = np.split(forged_factor(stack.models[mode_power].cov, attacks[mode_power]), 2)
+            references.append(of_x @ x[: of_x.shape[1]])
+            windows.append(u[: self._of_u.shape[2]])
+        factor = np.vstack([block_diag(*references), block_diag(*windows)])
+        return np.pad(factor, ((0, 3 * self._weights.size - len(factor)), (0, 0)))
 
     def _pair_covariance(self) -> JointCovariance:
         """With A x in place of x. Eve's best guess of A x holds all that she knows of it, so it serves as z."""

@@ -19,12 +19,15 @@ from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.seeds import generator
 
 _PROBES = 64
+"""Points at which a score is tested for being quadratic."""
 _GAINS = (1, 30, 1e4)
 """Amplitudes of u at which a quadratic score must still be quadratic: up to 80 dB above Alice."""
 _FRAMES_PER_ENTRY = 8
+"""A fit takes so many frames for each entry of Q."""
 _FEWEST_FRAMES = 30_000
+"""Fewer would leave a small Q too rough to aim at."""
 _MOST_VALUES = 2**24
-"""For a fit: frames for each entry of Q, within bounds that its accuracy and memory set."""
+"""Frames times their size, which bounds the memory of a fit."""
 
 
 class QuadraticSurrogate(NamedTuple):
@@ -46,7 +49,7 @@ class ExactForm(NamedTuple):
 class Surrogates:
     """The surrogates of one score on the model `cov`. The score is probed when they are first needed."""
 
-    def __init__(self, cov: JointCovariance, score: Score, seed: int) -> None:
+    def __init__(self, cov: JointCovariance, score: Score | None, seed: int) -> None:
         self.cov = cov
         self._score = score
         self._rng = generator(seed, "surrogate")
@@ -62,6 +65,8 @@ class Surrogates:
     @cached_property
     def exact(self) -> ExactForm | None:
         """The score's own form, if it is quadratic."""
+        if self._score is None:
+            return None
         if isinstance(self._score, QuadraticDetector) and is_centred(self._score, self.cov):
             return ExactForm(self._score, 0.0)
         form = canonical(self.cov)
@@ -95,6 +100,7 @@ class Surrogates:
     def _probe(self, white: Array) -> Array:
         """The scores of the frames with these whitened coordinates."""
         n = self.cov.n
+        assert self._score
         score = rejecting_nan(self._score)
         parts = np.array_split(white, 1 + white.size // BATCH_VALUES)
         batches = (part @ self._lift.T + self.cov.mean[: 2 * n] for part in parts)

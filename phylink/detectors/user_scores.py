@@ -1,11 +1,10 @@
 """Turning what a user passes as a detector into a score whose output is checked."""
 
 import inspect
-import itertools
 import signal
 import threading
 import warnings
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 from typing import Any
@@ -15,6 +14,7 @@ import numpy as np
 from phylink.detectors.definition import Score
 from phylink.detectors.tensors import as_tensors, without_tensor
 from phylink.errors import PhylinkError
+from phylink.signatures import asks_for
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 
@@ -22,11 +22,7 @@ _INTERRUPTED = "Training interrupted by user"
 
 
 class CheckedScore:
-    """A user's score. It gets copies of the frames, and what it returns is checked.
-
-    A NaN is an error, except for an estimate u that is all zeros. A normalised score is undefined
-    there, and such a frame counts as rejected.
-    """
+    """A user's score of one pair. It gets copies of the frames, and what it returns is checked."""
 
     def __init__(self, name: str, score: Score, gradient: Score | None = None) -> None:
         self.name = name
@@ -45,29 +41,39 @@ class CheckedScore:
 
     def unchecked(self, x: Array, u: Array) -> Array:
         """The scores, NaNs included."""
-        with np.errstate(all="ignore"):
-            returned = call_users(self.name, self._score, x, u)
-        try:
-            scores = np.asarray(returned)
-        except (TypeError, ValueError) as error:
-            raise PhylinkError(f"detector {self.name!r} must return an array of numbers") from error
-        if scores.shape not in ((len(x),), (len(x), 1)):
-            raise PhylinkError(
-                f"detector {self.name!r} returned shape {scores.shape} for {len(x)} frames; it must return "
-                f"one score per row, of shape ({len(x)},)"
-            )
-        if scores.dtype.kind == "c" and not np.any(np.abs(scores.imag) > 1e-9 * np.abs(scores).max()):
-            scores = scores.real
-        if scores.dtype.kind not in "biuf":
-            raise PhylinkError(f"detector {self.name!r} returned {scores.dtype} scores; they must be real numbers")
-        return scores.astype(float).ravel()
+        return users_scores(self.name, self._score, x, u)
 
     def __call__(self, x: Array, u: Array) -> Array:
-        scores = self.unchecked(x, u)
-        undefined = np.isnan(scores)
-        if u[undefined].any():
-            raise PhylinkError(f"detector {self.name!r} returned NaN for {undefined.sum()} of {len(x)} frames")
-        return np.where(undefined, np.inf, scores)
+        return refusing_nan(self.name, self.unchecked(x, u), u)
+
+
+def users_scores(name: str, score: Callable[..., Any], *arrays: Array) -> Array:
+    """What the user's code returns for some arrays, as one real number for each row. NaNs are included."""
+    rows = len(arrays[0])
+    with np.errstate(all="ignore"):
+        returned = call_users(name, score, *arrays)
+    try:
+        scores = np.asarray(returned)
+    except (TypeError, ValueError) as error:
+        raise PhylinkError(f"detector {name!r} must return an array of numbers") from error
+    if scores.shape not in ((rows,), (rows, 1)):
+        raise PhylinkError(
+            f"detector {name!r} returned shape {scores.shape} for {rows} frames; it must return one score per row, of "
+            f"shape ({rows},)"
+        )
+    if scores.dtype.kind == "c" and not np.any(np.abs(scores.imag) > 1e-9 * np.abs(scores).max()):
+        scores = scores.real
+    if scores.dtype.kind not in "biuf":
+        raise PhylinkError(f"detector {name!r} returned {scores.dtype} scores; they must be real numbers")
+    return scores.astype(float).ravel()
+
+
+def refusing_nan(name: str, scores: Array, u: Array) -> Array:
+    """A NaN is an error, except for a u of zeros. A normalised score is undefined there, and that is a rejection."""
+    undefined = np.isnan(scores)
+    if u[undefined].any():
+        raise PhylinkError(f"detector {name!r} returned NaN for {undefined.sum()} of {len(u)} frames")
+    return np.where(undefined, np.inf, scores)
 
 
 def rejecting_nan(score: Score) -> Score:
@@ -79,15 +85,6 @@ def rejecting_nan(score: Score) -> Score:
         return np.where(np.isnan(scores), np.inf, scores)
 
     return scored
-
-
-def scores_of_each(score: Score, x: Array, forgeries: Iterable[Array]) -> Array:
-    """Shape (forgeries, frames). They are scored in few large calls, since each call of a network costs time."""
-    waiting = iter(forgeries)
-    scores = []
-    while some := list(itertools.islice(waiting, max(2**19 // x.size, 1))):
-        scores.append(score(np.tile(x, (len(some), 1)), np.vstack(some)))
-    return np.concatenate(scores).reshape(-1, len(x))
 
 
 def fitted_score(name: str, detector: Any, training: Callable[[], Frames]) -> CheckedScore:
@@ -102,7 +99,7 @@ def fitted_score(name: str, detector: Any, training: Callable[[], Frames]) -> Ch
         raise PhylinkError(f"detector {name!r} is a class whose objects have no score(x, u) and cannot be called")
     if hasattr(detector, "fit"):
         frames = training()
-        wants_z = "z" in inspect.signature(detector.fit).parameters
+        wants_z = asks_for(detector.fit, "z")
         with interruptible():
             call_users(name, detector.fit, *(frames.x, frames.y, frames.z)[: 3 if wants_z else 2])
     return CheckedScore(name, score, detector.gradient if has_gradient(detector) else None)

@@ -10,6 +10,7 @@ UNCODED = Code("uncoded", "note")
 
 # Reading a file
 READING = Code("reading", "note")
+UNUSED_OPTION = Code("unused-option", "caveat")
 UNREAD_VARIABLE = Code("unread-variable", "caveat")
 UNREAD_LABELS = Code("unread-labels", "alarm", _BROKEN, "several places were read as one")
 INTERLEAVED_ROWS = Code("interleaved-rows", "alarm", _BROKEN, "several streams take turns in the rows")
@@ -75,6 +76,8 @@ FIRST_TRY = Code("first-try", "caveat")
 ONE_RECORDING = Code("one-recording", "caveat", _BROKEN, "one recording of each device is not a sample of channels")
 
 # Detectors and their rates
+FEW_COPIES = Code("few-copies", "warning")
+SEVERAL_PROTOCOLS = Code("several-protocols", "caveat")
 IGNORES_X = Code("ignores-x", "alarm")
 TWO_SCORES = Code("two-scores", "warning")
 UNUSED_GRADIENT = Code("unused-gradient", "caveat")

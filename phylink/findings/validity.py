@@ -6,7 +6,7 @@ from typing import Literal
 from phylink.findings.codes import BY_NAME
 from phylink.findings.finding import Code, Effect, Finding
 
-Theory = Literal["limit", "prediction"]
+LimitStatus = Literal["limit", "prediction"]
 
 GuaranteeStatus = Literal["proved", "predicted", "none"]
 """A guarantee is only predicted if its covariance was estimated."""
@@ -28,7 +28,7 @@ class Validity:
         return list(dict.fromkeys(code.reason for code in codes if effect in code.effect))
 
     @property
-    def theory(self) -> Theory:
+    def theory(self) -> LimitStatus:
         """Whether the curves are a limit."""
         return "prediction" if self.reasons(Effect.PREDICTION) else "limit"
 

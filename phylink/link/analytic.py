@@ -17,7 +17,11 @@ from phylink.theory.seeds import derive
 
 def analytic_covariance(spec: LinkSpec, eves_channel: bool = False) -> JointCovariance:
     """K of a link with Gaussian channels, before any impairments. With `eves_channel`, z ends in her h_EB."""
-    check_one_pair(spec, "a covariance of x, y and z")
+    if not spec.protocol.one_pair:
+        raise PhylinkError(
+            "a covariance of x, y and z is for one pair of packets, but this scenario has an enrolment or a window; "
+            "set protocol.enrolment_packets and protocol.window_packets to 1, and protocol.tracked_packets to 0"
+        )
     if not spec.gaussian_channel:
         raise PhylinkError(
             f"{spec.channel.model} is not jointly Gaussian and has no analytic covariance; run the scenario"
@@ -29,15 +33,6 @@ def analytic_covariance(spec: LinkSpec, eves_channel: bool = False) -> JointCova
         for _ in range(2):
             K = adjoint(np.vstack([estimator @ K[:size], estimator @ K[size : 2 * size], K[2 * size :]]))
     return JointCovariance(K, spec.n, mean=line_of_sight(spec, len(K) - 2 * spec.n))
-
-
-def check_one_pair(spec: LinkSpec, what: str) -> None:
-    """Refuse a link with an enrolment or a window."""
-    if not spec.protocol.one_pair:
-        raise PhylinkError(
-            f"{what} is for one pair of packets, but this scenario has an enrolment or a window; set "
-            "protocol.enrolment_packets and protocol.window_packets to 1, and protocol.tracked_packets to 0"
-        )
 
 
 def line_of_sight(spec: LinkSpec, m: int) -> Array | None:
@@ -70,7 +65,7 @@ def _channel_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
     for span in spans(frames, 256 * spec.bob.antennas * spec.alice.antennas):
         ab, ae, eb = spec.own(span.stop - span.start, derive(0, "statistics", span.start), frequencies, True)
         be = eb[:, 0, :, : spec.eve.antennas].swapaxes(1, 2)
-        later = eb[:, 1, :, : informative_antennas(spec) * eves_channel]
+        later = eb[:, 1, :, : informative_antennas(spec) if eves_channel else 0]
         sums = sums + scatter(*(part.reshape(len(ab), -1).astype(complex) for part in (ab, ae, be, later)))
     return sums / frames
 
@@ -114,7 +109,9 @@ def _mixing(spec: LinkSpec, eves_channel: bool) -> Array:
     ageing = spec.ageing
     fresh = np.sqrt(1 - ageing**2)
     # Phase II adds a fresh copy of all the independent channels.
-    rows = [(ab, 1, 0), (ab, ageing, fresh), (ae, 1, 0), (be, 1, 0), *[(eb, ageing, fresh)] * eves_channel]
+    rows = [(ab, 1, 0), (ab, ageing, fresh), (ae, 1, 0), (be, 1, 0)]
+    if eves_channel:
+        rows.append((eb, ageing, fresh))
     return np.vstack([np.hstack([first * channel, second * channel]) for channel, first, second in rows])
 
 

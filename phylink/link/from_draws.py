@@ -8,8 +8,9 @@ import numpy as np
 
 from phylink.link.channels.fading import Fading
 from phylink.link.radio.sounding import Sounder
-from phylink.link.radio.transmitter import LinkFrames
+from phylink.link.radio.transmitter import LinkRadio
 from phylink.link.simulator import LinkSimulator
+from phylink.theory.episodes import Episodes
 from phylink.theory.linalg import Array
 
 _PROBE = 1024.0
@@ -28,7 +29,7 @@ class _Columns:
         self.used = self.used + math.prod(shape)
         return self._white[:, start : self.used].reshape(-1, *shape)
 
-    def noise(self, sounder: Sounder, antennas: int, variance: float) -> Array:
+    def noise(self, label: str, sounder: Sounder, packets: int, antennas: int, variance: float) -> Array:
         return math.sqrt(variance) * self.take(antennas, *sounder.shape)
 
 
@@ -55,26 +56,30 @@ class LinkFromDraws:
         self.size = counter.used
         """The number of draws in one frame."""
 
-    def frames(self, white: Array) -> tuple[LinkFrames, Array]:
+    def frames(self, white: Array) -> tuple[Episodes, Array]:
         """The frames for draws of shape (frames, size), and the noise that Eve's pilots will meet."""
         return self._frames(_Columns(white.astype(np.complex64, copy=False)))
 
-    def forge(self, frames: LinkFrames, target: Array, noise: Array) -> Array:
+    def forge(self, frames: Episodes, target: Array, noise: Array) -> Array:
         """Bob's estimates when Eve aims at `target`."""
-        return self._blocks.receiver.estimate(frames.pilots_from_eve(target, noise)[0])
+        assert isinstance(frames.radio, LinkRadio)
+        return self._blocks.receiver.estimate(frames.radio.pilots_from_eve(target, noise)[0])
 
     @cached_property
     def response(self) -> Response:
         """All three are affine in the draws, so sending each draw alone through the link tells everything."""
         frames, noise = self.frames(_PROBE * np.eye(self.size + 1, self.size, -1, np.complex64))
-        heard = self._blocks.receiver.estimate(self._blocks.forged_sounder(0 * frames.alice_to_bob, noise))
-        parts = frames.x, frames.with_eves_channel().z, heard
+        assert isinstance(frames.radio, LinkRadio)
+        silence = self._blocks.receiver.estimate(
+            self._blocks.forged_sounder(0 * frames.radio.alice_to_bob[:, 0], noise)
+        )
+        parts = frames.pairs.x, frames.seen.knowing(True).z, silence
         return Response(*(np.vstack([rows[0], (rows[1:] - rows[0]) / _PROBE]) for rows in parts))
 
-    def _frames(self, columns: _Columns) -> tuple[LinkFrames, Array]:
+    def _frames(self, columns: _Columns) -> tuple[Episodes, Array]:
         spec = self._blocks.spec
         channels = self._fading.from_taps(columns.take)
-        estimates = self._simulator.estimates(channels, lambda _, *receiver: columns.noise(*receiver))
+        estimates = self._simulator.estimates(channels, columns.noise)
         variance = 0.0 if spec.eve.capability == "ideal" else spec.bob.noise
-        noise = columns.noise(self._blocks.forged_sounder, spec.bob.antennas, variance)
-        return self._simulator.received(0, channels, estimates), noise
+        noise = columns.noise("u", self._blocks.forged_sounder, 0, spec.bob.antennas, variance)
+        return next(self._simulator.received(0, channels, estimates)), noise

@@ -1,111 +1,146 @@
-"""The Sionna link as a source of frames."""
+"""The Sionna link as a source of episodes."""
 
-import itertools
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from functools import partial
-from typing import Literal
 
 import numpy as np
 
 from phylink.link.analytic import informative_antennas
-from phylink.link.channels.fading import Fading
-from phylink.link.channels.own_channel import OwnLinkSpec
-from phylink.link.channels.three_links import Channels, Drawer
+from phylink.link.channels.fading import drawer
+from phylink.link.channels.three_links import Channels
+from phylink.link.radio.impairments import alignment_of
 from phylink.link.radio.sounding import Sounder, sounder
-from phylink.link.radio.transmitter import LinkFrames, SharedBlocks
+from phylink.link.radio.transmitter import LinkRadio, SharedBlocks
+from phylink.link.stream_views import Summaries
 from phylink.scenario.link_keys import LinkSpec
+from phylink.theory.episodes import Enrolments, Episodes, in_whole_groups
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
 
-_Purpose = Literal["training", "forging", "message"]
+_LONGEST_GAP = 1000
+"""In packets. A tracker is told of each one, and has forgotten its enrolment long before."""
+
+NoiseSource = Callable[[str, Sounder, int, int, float], Array]
+"""noise(label, pilots, packets, receive antennas, variance)."""
 
 
-def batch_size(spec: LinkSpec, purpose: _Purpose) -> int:
-    """Frames per batch, from the link's size alone, since the samples depend on it."""
+def batch_size(spec: LinkSpec, packets: int = 2, message: bool = False) -> int:
+    """Placements per batch, if each has so many packets. It follows from the sizes alone, as the samples do from it."""
     nodes = spec.alice.antennas, spec.bob.antennas, max(spec.eve.antennas, spec.bob.antennas)
     pairs = (nodes[0] * nodes[1] + nodes[0] * nodes[2] + nodes[1] * nodes[2]) / 3
     per_pair = max(4096 if spec.channel.model.startswith("CDL") else 512, 2 * max(nodes) * len(spec.ofdm.pilots))
-    size = max(int(2**21 / max(pairs * per_pair, 2 * spec.n)), 4)
-    return max(min(size, 2**18 // (spec.code_size[1] * spec.bob.antennas)), 1) if purpose == "message" else size
+    size = max(int(2**22 / packets / max(pairs * per_pair, 2 * spec.n)), 4)
+    if not message:
+        return size
+    return max(min(size, 2**18 // (spec.code_size[1] * spec.bob.antennas * spec.protocol.window_packets)), 1)
 
 
 class LinkSimulator:
-    """Simulates a link batch by batch. The same seed gives the same frames."""
+    """Simulates a link batch by batch. The same seed gives the same frames.
 
-    def __init__(self, spec: LinkSpec) -> None:
+    Args:
+        spec: The link.
+        users: So many placements are enrolled together.
+        summaries: Those of its enrolment, unless it has one pair of packets.
+    """
+
+    def __init__(self, spec: LinkSpec, users: int = 1, summaries: Summaries | None = None) -> None:
         self._spec = spec
-        self.blocks = SharedBlocks(spec)
+        self.blocks = SharedBlocks(spec, users, summaries)
 
-    def training(self, frames: int, seed: int) -> Iterator[Frames]:
-        """Frames to learn the covariance from: without impairments, and without Eve's transmitter."""
+    def training(self, frames: int, seed: int, informed: bool = False) -> Iterator[Frames]:
+        """Pairs to learn a covariance from, without impairments. An `informed` z ends in Eve's channel to Bob."""
         estimate = self.blocks.receiver.estimate
-        for _, _, (x, y, z) in self._draws("training", frames, seed):
+        for own, channels in self._draws(frames, seed, batch_size(self._spec), informed):
+            x, y, heard = self.estimates(channels, partial(_random_noise, own))
+            later = channels.eve_to_bob[:, 1:, :, : informative_antennas(self._spec)]
+            z = np.hstack([heard[:, 0], later.reshape(len(x), later.size // len(x))], dtype=complex)
             yield Frames(estimate(x), estimate(y), z)
 
-    def training_with_eves_channel(self, frames: int, seed: int) -> Iterator[Frames]:
-        """Like `training`, with z extended by her true channel to Bob in phase II."""
-        estimate = self.blocks.receiver.estimate
-        antennas = informative_antennas(self._spec)
-        for _, channels, (x, y, z) in self._draws("forging", frames, seed):
-            own = channels.eve_to_bob[:, 1, :, :antennas].reshape(len(z), -1)
-            yield Frames(estimate(x), estimate(y), np.hstack([z, own]))
+    def episodes(
+        self,
+        placements: int,
+        seed: int,
+        repeats: int = 1,
+        *,
+        delays_ms: Sequence[float] = (),
+        message: bool = False,
+        with_eve: bool = True,
+    ) -> Iterator[Episodes]:
+        """Batches as Bob receives them, on which Eve can forge.
 
-    def batches(self, frames: int, seed: int) -> Iterator[LinkFrames]:
-        """Frames as Bob receives them, on which Eve can forge."""
-        return self._received("forging", frames, seed)
+        Args:
+            placements: How many.
+            seed: Of all draws.
+            repeats: Each window comes so many times, with fresh noise.
+            delays_ms: If given, each batch of placements comes once for each, with its windows at that delay.
+            message: Draw the channels on all subcarriers, so that a message can follow.
+            with_eve: False leaves out what she hears.
+        """
+        protocol = self._spec.protocol
+        packets = protocol.earlier_packets + repeats * protocol.window_packets * (len(delays_ms) or 1)
+        size = batch_size(self._spec, packets, message)
+        if not protocol.one_pair:
+            size = in_whole_groups(size, self.blocks.users)
+        for own, channels in self._draws(placements, seed, size, True, delays_ms, message):
+            at_pilots = Channels(*(link[..., self.blocks.pilots] for link in channels)) if message else channels
+            estimates = self.estimates(at_pilots, partial(_random_noise, own), repeats, with_eve)
+            yield from self.received(own, channels, estimates)
 
-    def messages(self, frames: int, seed: int) -> Iterator[LinkFrames]:
-        """Like `batches`, with the channels on all subcarriers so that a message can follow."""
-        return self._received("message", frames, seed)
-
-    def _received(self, purpose: _Purpose, frames: int, seed: int) -> Iterator[LinkFrames]:
-        return itertools.starmap(self.received, self._draws(purpose, frames, seed))
-
-    def received(self, seed: int, channels: Channels, estimates: list[Array]) -> LinkFrames:
-        """The frames that Bob's receiver makes of some channels and their `estimates`."""
-        receiver = self.blocks.receiver
-        x, y, z = estimates
-        x = receiver.estimate(receiver.impair(x, derive(seed, "x")))
-        y = receiver.estimate(receiver.impair(y, derive(seed, "y")))
-        later = (link[:, 1].astype(complex) for link in (channels.alice_to_bob, channels.eve_to_bob))
-        return LinkFrames(x, y, z, self.blocks, seed, self._spec.eve.capability, *later)
-
-    def _draws(self, purpose: _Purpose, frames: int, seed: int) -> Iterator[tuple[int, Channels, list[Array]]]:
-        spec = self._spec
-        size = batch_size(self._spec, purpose)
-        pilots = self.blocks.pilots
-        frequencies = spec.ofdm.frequencies if purpose == "message" else spec.ofdm.frequencies[pilots]
-        draw: Drawer = Fading(spec, frequencies, purpose != "training")
-        if isinstance(spec, OwnLinkSpec):
-            draw = partial(spec.own, frequencies=frequencies, forging=purpose != "training")
-        for start in range(0, frames, size):
+    def _draws(
+        self, placements: int, seed: int, size: int, forging: bool, delays: Sequence[float] = (), message: bool = False
+    ) -> Iterator[tuple[int, Channels]]:
+        frequencies = self._spec.ofdm.frequencies
+        draw = drawer(self._spec, frequencies if message else frequencies[self.blocks.pilots], forging, delays)
+        for start in range(0, placements, size):
             own = derive(seed, start)
-            channels = Channels(*(link[: frames - start] for link in draw(size, own)))
-            at_pilots = Channels(*(link[..., pilots] for link in channels)) if purpose == "message" else channels
-            yield own, channels, self.estimates(at_pilots, partial(_random_noise, len(channels[0]), own))
+            yield own, Channels(*(link[: placements - start] for link in draw(size, own)))
 
-    def estimates(self, channels: Channels, noise: Callable[[str, Sounder, int, float], Array]) -> list[Array]:
-        """Bob's LS estimates in both phases, and z. `noise` is given a label, the pilots, antennas and a variance."""
+    def estimates(self, channels: Channels, noise: NoiseSource, repeats: int = 1, with_eve: bool = True) -> list[Array]:
+        """Bob's LS estimates before and in the windows, with a row for each packet; and what Eve heard."""
         spec = self._spec
         ab, ae, eb = channels
-        averaged = self._spec.protocol.averaged_frames
-        frames = len(ab)
-        pilots = ab.shape[-1]
+        earlier = spec.protocol.earlier_packets
 
         def estimated(label: str, channel: Array, variance: float) -> Array:
-            pilots_of = sounder(spec.ofdm, channel.shape[2])
-            return pilots_of(channel, noise(label, pilots_of, channel.shape[1], variance))
+            rows = channel.reshape(-1, *channel.shape[2:])
+            pilots = sounder(spec.ofdm, rows.shape[2])
+            return pilots(rows, noise(label, pilots, len(rows), rows.shape[1], variance))
 
-        # The mean of L estimates of one channel is one estimate with 1/L of the noise.
-        x = estimated("x noise", ab[:, 0], spec.bob.noise / averaged)
-        y = estimated("y noise", ab[:, 1], spec.bob.noise)
-        from_bob = eb[:, 0, :, : spec.eve.antennas].swapaxes(1, 2).reshape(frames, -1, 1, pilots)  # one at a time
+        # The mean of several estimates of one channel is one estimate with less noise.
+        averaged = spec.protocol.averaged_frames
+        x = estimated("x noise", ab[:, :earlier], spec.bob.noise / averaged)
+        y = estimated("y noise", np.repeat(ab[:, earlier:], repeats, axis=0), spec.bob.noise)
+        if not with_eve:
+            return [x, y, np.zeros((len(ab), earlier, 0))]
+        from_bob = eb[:, :earlier, :, : spec.eve.antennas].swapaxes(2, 3)
+        one_at_a_time = from_bob.reshape(len(ab), earlier, -1, 1, ab.shape[-1])
         heard = [
-            estimated(f"z noise {i}", link, spec.eve.noise / averaged) for i, link in enumerate((ae[:, 0], from_bob))
+            estimated(f"z noise {index}", link, spec.eve.noise / averaged).reshape(len(ab), earlier, -1)
+            for index, link in enumerate((ae[:, :earlier], one_at_a_time))
         ]
-        return [x, y, np.hstack([part.reshape(frames, -1) for part in heard], dtype=complex)]
+        return [x, y, np.concatenate(heard, axis=2)]
+
+    def received(self, seed: int, channels: Channels, estimates: list[Array]) -> Iterator[Episodes]:
+        """What Bob's receiver makes of some channels and their `estimates`: one batch for each delay."""
+        spec = self._spec
+        protocol = spec.protocol
+        receiver = self.blocks.receiver
+        x, y, heard = estimates
+        ab = channels.alice_to_bob[:, protocol.earlier_packets :].copy()
+        eb = channels.eve_to_bob[:, protocol.earlier_packets :].copy()
+        x = receiver.estimate(receiver.impair(x, derive(seed, "x"))).reshape(len(ab), -1, spec.n)
+        y = receiver.estimate(receiver.impair(y, derive(seed, "y"))).reshape(-1, ab.shape[1], spec.n)
+        enrolled, tracked = np.split(x, [protocol.enrolment_packets], axis=1)
+        gap = min(max(round(protocol.delay_ms / protocol.interval_ms) - 1, 0), _LONGEST_GAP)
+        enrolments = Enrolments(enrolled, alignment_of(spec), seed, self.blocks.users, tracked, gap)
+        claims = np.repeat(np.arange(len(ab)), len(y) // len(ab))
+        for start in range(0, ab.shape[1], protocol.window_packets):
+            window = np.s_[:, start : start + protocol.window_packets]
+            radio = LinkRadio(self.blocks, seed, spec.eve.capability, claims, heard, ab[window], eb[window])
+            yield Episodes(enrolments, claims, y[window], radio)
 
 
-def _random_noise(frames: int, seed: int, label: str, pilots: Sounder, antennas: int, variance: float) -> Array:
-    return pilots.noise(frames, antennas, variance, generator(seed, label))
+def _random_noise(seed: int, label: str, pilots: Sounder, packets: int, antennas: int, variance: float) -> Array:
+    return pilots.noise(packets, antennas, variance, generator(seed, label))

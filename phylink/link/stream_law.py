@@ -3,7 +3,6 @@
 import numpy as np
 
 from phylink.link.analytic import antenna_mixing, informative_antennas
-from phylink.link.channels.own_channel import OwnLinkSpec
 from phylink.link.channels.profiles import frequency_covariance
 from phylink.link.channels.three_links import Channels
 from phylink.link.radio.interpolation import estimate_noise
@@ -17,7 +16,7 @@ from phylink.theory.separable.law import Antennas, Noise, Separable
 _SAMPLED_PACKETS = 100_000
 _FEWEST_PLACEMENTS = 400
 _BATCHES = 20
-"""Behind the three factors of a user's channel."""
+"""Behind the three factors of a channel that is not Gaussian."""
 _MEMORIES = (0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 1.0)
 """The weight that a running mean leaves to its past."""
 
@@ -33,12 +32,12 @@ def why_not_separable(spec: LinkSpec) -> str:
 
 def stream_law(spec: LinkSpec) -> Separable:
     """Of the LS estimates, less any fixed line of sight."""
-    if isinstance(spec, OwnLinkSpec):
+    if not spec.gaussian_channel:
         antennas, time, frequency = _sampled_factors(spec)
     else:
         mixing = np.vstack(antenna_mixing(spec))
         antennas = spec.channel.scattered_share * mixing @ mixing.T
-        time = time_covariance(spec, spec.protocol.times_ms)
+        time = spec.channel.correlation(spec.protocol.times_ms[:, None] - spec.protocol.times_ms)
         averaging = own_and_partners(spec.ofdm, 1)[0]
         at_pilots = frequency_covariance(spec.channel, spec.ofdm.frequencies[spec.ofdm.pilots])
         frequency = averaging @ at_pilots @ averaging.T
@@ -64,12 +63,7 @@ def _references(protocol: Protocol) -> Array:
     return np.column_stack([each / each.sum() for each in weights])
 
 
-def time_covariance(spec: LinkSpec, times_ms: Array) -> Array:
-    """Of a Rayleigh tap at these times."""
-    return spec.channel.correlation(times_ms[:, None] - times_ms)
-
-
-def antenna_pairs(spec: LinkSpec, channels: Channels) -> list[Array]:
+def _antenna_pairs(spec: LinkSpec, channels: Channels) -> list[Array]:
     """h_AB, h_AE, h_BE and h_EB without noise, each of shape (placements, times, antenna pairs, estimates)."""
     ab, ae, eb = channels
     be = eb[:, :, :, : spec.eve.antennas].swapaxes(2, 3)
@@ -78,13 +72,15 @@ def antenna_pairs(spec: LinkSpec, channels: Channels) -> list[Array]:
     return [link.reshape(*link.shape[:2], -1, link.shape[-1]) for link in links]
 
 
-def _sampled_factors(spec: OwnLinkSpec) -> list[Array]:
+def _sampled_factors(spec: LinkSpec) -> list[Array]:
     """Each is a second moment, averaged over the other two axes. Time and frequency have a mean power of 1."""
+    from phylink.link.channels.fading import drawer
+
     placements = max(_SAMPLED_PACKETS // len(spec.protocol.times_ms), _FEWEST_PLACEMENTS) // _BATCHES
-    frequencies = spec.ofdm.frequencies[spec.ofdm.pilots]
+    draw = drawer(spec, spec.ofdm.frequencies[spec.ofdm.pilots], forging=True)
     moments = []
     for batch in range(_BATCHES):
-        links = antenna_pairs(spec, spec.own(placements, derive(0, "statistics", batch), frequencies, True))
+        links = _antenna_pairs(spec, draw(placements, derive(0, "statistics", batch)))
         at_one_time = np.concatenate([link[:, : spec.protocol.earlier_packets] for link in links], axis=2)
         moments.append([_moment(at_one_time, 2), _moment(links[0], 1), _moment(links[0], 3)])
     antennas, time, frequency = (np.mean(each, axis=0) for each in zip(*moments, strict=True))

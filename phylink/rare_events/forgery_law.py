@@ -7,6 +7,7 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from phylink.attacks.builtin.fixed_norm import FixedNorm
+from phylink.attacks.observation import Attack
 from phylink.theory.gaussian.attack import GaussianAttack, floor_factor, forged_factor, linear_attack, own_noise
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.linalg import Array, adjoint
@@ -32,7 +33,7 @@ def linear_part(attack: LinearAttack) -> GaussianAttack:
     return attack.linear if isinstance(attack, FixedNorm) else attack
 
 
-def stretched(attack: LinearAttack, target: Array) -> Array:
+def stretched(attack: Attack, target: Array) -> Array:
     """The attack's targets, from those of its linear part."""
     return attack.stretch(target) if isinstance(attack, FixedNorm) else target
 

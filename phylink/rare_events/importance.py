@@ -13,17 +13,20 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import i0e
 
+from phylink.attacks.observation import Attack
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import form_on
 from phylink.detectors.surrogate import QuadraticSurrogate
-from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, stretched
+from phylink.rare_events.forgery_law import ForgeryLaw, stretched
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 
 _PILOT_FRAMES = 2000
+"""The tilt is chosen on so many."""
 _TRUSTED_SAMPLES = 100
+"""The least effective sample size of an estimate that is trusted."""
 _HEAVIEST_SHARE = 0.05
-"""An estimate is trusted if its effective sample size is at least this, and no frame carries more than this share."""
+"""In such an estimate no frame carries more than this share."""
 
 
 class Weighted(NamedTuple):
@@ -42,7 +45,7 @@ class TiltedForgeries:
     def __init__(
         self,
         law: ForgeryLaw,
-        attack: LinearAttack,
+        attack: Attack,
         guide: QuadraticSurrogate,
         score: Score,
         threshold: float,

@@ -23,11 +23,15 @@ from phylink.theory.rates import RISK
 
 _ISLANDS = 10
 _CHAIN = 10
+"""The steps of a chain. Each level keeps one state in so many."""
 _SMALLEST = 1e-16
+"""Below this β, splitting gives only an upper end."""
 _FRAMES_PER_CHAIN = 25
+"""There is a chain for so many counted frames."""
 _FEWEST_CHAINS = 20
+"""Of one island."""
 _MOST_VALUES = 2**21
-"""A chain for so many counted frames. The others bound the chains of an island, and the white noise of one step."""
+"""White values in one step of all chains, which bounds the memory."""
 _FIRST_STEP = 0.6
 _LONGEST_STEP = 0.9
 _ACCEPTED_MOVES = 0.35

@@ -47,7 +47,7 @@ class DotPlot:
         ]
 
     def draw(self, ax: "Axes") -> None:
-        """Draw it."""
+        """Draw a row of dots for each attack."""
         from matplotlib.lines import Line2D
 
         sizes = style.sizes()

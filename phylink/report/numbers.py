@@ -32,7 +32,7 @@ def estimate(value: float | None, interval: Interval | None) -> str:
         return NO_VALUE
     if value == 0:
         return f"below {rate(interval[1])}"
-    low = interval[0] * (interval[0] > value / 1000)  # the digits of a far smaller end mean nothing
+    low = interval[0] if interval[0] > value / 1000 else 0.0  # the digits of a far smaller end mean nothing
     return f"{rate(value)} [{rate(low)}, {rate(interval[1])}]"
 
 
@@ -52,7 +52,7 @@ def printed(value: float | None, interval: Interval | None = None) -> str:
 
 
 def nats(value: float | None) -> str:
-    """A divergence."""
+    """A divergence as text, without its unit."""
     if value is None or math.isnan(value):
         return NO_VALUE
     return "infinite" if math.isinf(value) else f"{value:.6g}"

@@ -51,8 +51,9 @@ def _parse_range(text: str) -> list[Any]:
         fault = f"{text!r} is not a range start:stop:step of 1 to {MAX_POINTS:,} values"
         if count == 1:
             fault = f"the step in {text!r} is larger than the range; the order is start:stop:step"
-        in_matlab = _count(start, step, stop) > 1
-        raise PhylinkError(fault + f"; for MATLAB's start:step:stop, write {start}:{step}:{stop}" * in_matlab)
+        if _count(start, step, stop) > 1:
+            fault += f"; for MATLAB's start:step:stop, write {start}:{step}:{stop}"
+        raise PhylinkError(fault)
     return [_parse_value(str(start + index * step)) for index in range(count)]
 
 
@@ -66,7 +67,8 @@ def range_remarks(values: Mapping[str, Any]) -> Iterator[Finding]:
             if theirs > 1 and stop != step:
                 code = codes.RANGE_ORDER if theirs > ours else codes.READING
                 yield code(
-                    f"{key} = {part} was read as start:stop:step, which gives {ours} value{'s' * (ours > 1)} from "
+                    f"{key} = {part} was read as start:stop:step, which gives {ours} {'values' if ours > 1 else 'value'} "
+                    f"from "
                     f"{start} to {start + (ours - 1) * step}. MATLAB's order is start:step:stop; for its {theirs} "
                     f"values, write {start}:{step}:{stop}."
                 )

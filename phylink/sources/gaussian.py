@@ -7,7 +7,8 @@ from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, law_on_model, linear_part
 from phylink.sources.source import Role, Source
-from phylink.theory.frames import Frames, gaussian_batches, with_noise_floor, with_the_papers_z
+from phylink.theory.episodes import Episodes, EveView, noise_steps, pair_episodes
+from phylink.theory.frames import gaussian_batches
 from phylink.theory.gaussian.covariance import (
     JointCovariance,
     canonical,
@@ -19,6 +20,7 @@ from phylink.theory.gaussian.covariance import (
 from phylink.theory.gaussian.estimation import FRAMES_PER_DIMENSION, is_a_mean
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.impaired.model import ImpairmentModel, with_impairments
+from phylink.theory.seeds import derive
 
 
 class GaussianSource(Source):
@@ -52,8 +54,7 @@ class GaussianSource(Source):
         return self._model if cov is self._model.cov else GaussianModel(cov, self._model.floor)
 
     def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
-        informed = linear_part(attack).gain.shape[1] > self.model.cov.m
-        return None if self.impairments else law_on_model(self.model_for(informed).cov, attack)
+        return None if self.impairments else law_on_model(self.model_of(linear_part(attack)).cov, attack)
 
     def _findings(self) -> Iterator[Finding]:
         yield from self._given_findings
@@ -62,12 +63,15 @@ class GaussianSource(Source):
             yield codes.IMPAIRMENTS("The receiver has impairments.")
         yield from _on_samples(self.model.cov)
 
-    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Episodes]:
         # Thresholds need Alice alone.
         cov = without_eve(self.model.cov) if role == "calibration" else self.informed_model.cov
-        batches = with_noise_floor(gaussian_batches(cov, frames, seed), self.model.floor, seed)
-        impaired = with_impairments(batches, self.impairments, seed)
-        return (with_the_papers_z(batch, self.model.cov.m) for batch in impaired)
+        steps = noise_steps(self.model.floor)
+        if self.impairments:
+            steps.append(self.impairments.apply)
+        for index, batch in enumerate(with_impairments(gaussian_batches(cov, frames, seed), self.impairments, seed)):
+            view = EveView(batch.z[:, : self.model.cov.m], batch.z)
+            yield pair_episodes(batch, steps, derive(seed, "floor", index), view)
 
 
 def _on_samples(cov: JointCovariance) -> Iterator[Finding]:

@@ -1,28 +1,35 @@
 """A Sionna link as a source."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from phylink.attacks.definition import EveAbilities
 from phylink.data.checks.impairments import describe
 from phylink.data.checks.model import Examination, examine
 from phylink.data.packets import Packets, whole_grid
+from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Effect, Finding
 from phylink.findings.validity import Validity
 from phylink.link import analytic
 from phylink.link.channels.own_channel import on_own_channel
 from phylink.link.description import Link, as_link
-from phylink.link.radio.impairments import impairments_of
+from phylink.link.radio.impairments import alignment_of, impairments_of
 from phylink.link.radio.pilots import check_slot
 from phylink.progress import report_progress, tracked
-from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
+from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, law_on_model, linear_part
 from phylink.scenario.link_keys import LinkSpec
-from phylink.scenario.schema import Scenario, on_the_pilots
-from phylink.scenario.units import doubtful_units
+from phylink.scenario.schema import Scenario
+from phylink.sources.link_findings import on_the_enrolment, on_the_pair, on_the_scenario
 from phylink.sources.link_law import MAX_DRAWS, MAX_ESTIMATES, law_on_link
-from phylink.sources.source import Origin, Role, Source
+from phylink.sources.source import Clusters, Origin, Role, Sizes, Source
+from phylink.sources.theories import SeparableTheory
+from phylink.theory.episodes import Episodes, Protocol, in_whole_groups
 from phylink.theory.frames import Frames, joined
 from phylink.theory.gaussian.covariance import means
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
@@ -35,13 +42,30 @@ if TYPE_CHECKING:
     from phylink.link.simulator import LinkSimulator
 
 _CHECKED_FRAMES = 8192
+"""A user's channel is checked on so many frames."""
 _CHECKED_VALUES = 2**22
+"""Those frames times their size, which bounds the memory."""
+_MOST_REPEATS = 1000
+"""Of one placement's window. Placements decide the intervals, so more would add nothing."""
+_MOST_WINDOWS = 2_000_000
+"""Of all placements, for the same reason."""
+_SEARCH_SHARE = 0.25
+"""Eve has this share of the tested placements as her own."""
+_FEWEST_SEARCHED = 100
+"""On fewer placements her search would tune an attack to chance."""
+_MOST_SEARCHED = 1000
+"""Each costs a trained model, and more would hardly improve an attack."""
+_SEARCH_REPEATS = 2
+"""Windows of each of her placements. A second one costs no second model."""
+_FITTED_PACKETS = 2**19
+"""Of all the placements that a detector learns from. Each packet goes through Sionna."""
+_MOST_TRACKED_VALUES = 2**26
+"""Of all placements. They are kept in memory, since a tracker meets them several times."""
+_TRACKED_PACKETS = 200
+"""For a tracker on a scenario that names none."""
+
 _NOTABLE_MEAN = 0.01
 """The share of the power from which a mean gets a note."""
-_LIMITED_EVE = codes.LIMITED_EVE(
-    "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are limits for "
-    "the over-the-air Eve, whose radio is perfect. Thresholds and α do not depend on her."
-)
 
 
 class LinkSource(Source):
@@ -50,9 +74,13 @@ class LinkSource(Source):
     Args:
         link: The link, or its scenario.
         learned: Plan on the covariance of training frames even where there is an analytic one.
+        several_users: Whether Bob enrols `simulation.users` Alices together. Otherwise he enrols each alone.
+        frames: With an enrolment, the packets to test over all placements, in place of `simulation.test_frames`.
     """
 
-    def __init__(self, link: Link | Scenario, *, learned: bool = False) -> None:
+    def __init__(
+        self, link: Link | Scenario, *, learned: bool = False, several_users: bool = False, frames: int | None = None
+    ) -> None:
         self.link = as_link(link)
         self.scenario = scenario = self.link.scenario
         model = scenario.channel.model
@@ -66,7 +94,11 @@ class LinkSource(Source):
             self.spec = on_own_channel(scenario, self.link.channel, scenario.seed)
             self._own = self.spec.own
             self.origin = Origin(f"a link on {self._own.name}", scenario, self._own.description)
+        keys = scenario.protocol
+        self.protocol = Protocol(not keys.one_pair, bool(keys.tracked_packets), keys.window_packets, several_users)
         self._learned = learned or not self.spec.gaussian_channel
+        self._users = scenario.simulation.users if several_users else 1
+        self._frames = frames or scenario.simulation.test_frames
         self.impairments = impairments_of(self.spec)
         self.eve = EveAbilities(
             partial(analytic.plain_gain, self.spec),
@@ -74,16 +106,60 @@ class LinkSource(Source):
             hits_target=scenario.eve.capability != "limited",
             line_of_sight=self.spec.channel.turning_line_of_sight,
         )
+        self._separable = SeparableTheory(self, self.spec) if self.protocol.enrolled else None
+        if separable := self._separable:
+            self.theory = separable
+            self.placements = in_whole_groups(scenario.simulation.placements, self._users)
+            self.eve = replace(
+                self.eve,
+                alignment=alignment_of(self.spec),
+                posterior=lambda: separable.posterior,
+                elsewhere=("other-place", "other-user") if several_users else ("other-place",),
+            )
+
+    def settled(self, label: str, asked: Protocol, sizes: Sizes) -> Protocol:
+        """A detector's own window takes the place of the scenario's default."""
+        super().settled(label, Protocol(), sizes)
+        keys = self.scenario.protocol
+        if asked.enrolled and keys.earlier_packets == 1:
+            raise PhylinkError(
+                f"detector {label!r} is trained on Alice's packets, but this link enrols only one; raise "
+                f"protocol.enrolment_packets, or use the scenario {'walking' if asked.tracked else 'office-enrolment'}"
+            )
+        if asked.window and keys.window_packets not in (1, asked.window):
+            raise PhylinkError(
+                f"detector {label!r} has a window of {asked.window}, but protocol.window_packets is "
+                f"{keys.window_packets}"
+            )
+        tracked = asked.tracked or self.protocol.tracked
+        return Protocol(self.protocol.enrolled, tracked, asked.window or keys.window_packets, asked.several_users)
+
+    def under(self, protocol: Protocol, sizes: Sizes) -> "LinkSource":
+        if not protocol.enrolled:
+            return self
+        changes = {
+            "protocol.window_packets": protocol.window,
+            "protocol.tracked_packets": protocol.tracked and (self.spec.protocol.tracked_packets or _TRACKED_PACKETS),
+            "simulation.placements": sizes.placements,
+            "simulation.users": sizes.users,
+        }
+        scenario = self.scenario.replace({key: value for key, value in changes.items() if value})
+        link = Link(scenario, channel=self.link.channel)
+        return LinkSource(link, several_users=protocol.several_users, frames=sizes.frames)
+
+    def changed(self, changes: Mapping[str, Any]) -> "LinkSource":
+        """The same source with some of the scenario's keys changed."""
+        link = Link(self.scenario.replace(changes), channel=self.link.channel)
+        return LinkSource(link, learned=self._learned, several_users=self.protocol.several_users, frames=self._frames)
 
     @cached_property
     def simulator(self) -> "LinkSimulator":
         """Its first use loads TensorFlow."""
-        analytic.check_one_pair(self.spec, "a set of frames")
         check_slot(self.spec.ofdm)
         report_progress("Loading Sionna")
         from phylink.link.simulator import LinkSimulator
 
-        return LinkSimulator(self.spec)
+        return LinkSimulator(self.spec, self._users, self._separable.summaries if self._separable else None)
 
     def training_batches(self, frames: int) -> Iterator[Frames]:
         """The frames from which a covariance is learned."""
@@ -91,12 +167,16 @@ class LinkSource(Source):
 
     @cached_property
     def exact_model(self) -> GaussianModel | None:
-        if not self.spec.gaussian_channel:
+        if not self.spec.gaussian_channel or self.theory.why_no_limit:
             return None
+        if self._separable:
+            return self.model
         return GaussianModel(analytic.analytic_covariance(self.spec), analytic.noise_floor(self.spec))
 
     @cached_property
     def model(self) -> GaussianModel:
+        if self._separable:
+            return self.informed_model.with_z_cut_to(self.spec.m)
         if not self._learned and self.exact_model:
             return self.exact_model
         floor = analytic.noise_floor(self.spec)
@@ -110,9 +190,12 @@ class LinkSource(Source):
         spec = self.spec
         floor = analytic.noise_floor(spec)
         frames = self.scenario.simulation.training_frames
+        if self._separable:
+            of_the_mean = None if floor is None else floor / self.protocol.window
+            return GaussianModel(self._separable.summaries.covariance_of_means(), of_the_mean)
         if spec.gaussian_channel:
             return GaussianModel(analytic.analytic_covariance(spec, eves_channel=True), floor)
-        batches = self.simulator.training_with_eves_channel(frames, derive(self.seed, "informed"))
+        batches = self.simulator.training(frames, derive(self.seed, "informed"), informed=True)
         sample = SampleCovariance(
             tracked("Training frames with Eve's channel", batches, frames), frames, mean=self._mean(None)
         )
@@ -129,7 +212,7 @@ class LinkSource(Source):
     @cached_property
     def _checked_rows(self) -> Frames:
         frames = min(_CHECKED_FRAMES, _CHECKED_VALUES // (2 * self.spec.n + 2 * self.spec.m))
-        return joined(self.simulator.training_with_eves_channel(frames, derive(self.seed, "checks")))
+        return joined(self.simulator.training(frames, derive(self.seed, "checks"), informed=True))
 
     @cached_property
     def _examination(self) -> Examination:
@@ -140,15 +223,14 @@ class LinkSource(Source):
         return examine(Packets(x, y, rows.z[:, None], whole_grid(x)), ())
 
     def _findings(self) -> Iterator[Finding]:
-        scenario = self.scenario
-        yield from doubtful_units(scenario)
-        yield from on_the_pilots(scenario)
-        if not (self._own or self.spec.gaussian_channel):
-            text = f"{scenario.channel.model} is not jointly Gaussian, so the curves are a prediction, not a limit."
-            yield codes.NOT_GAUSSIAN(text)
-        if scenario.eve.capability == "limited":
-            yield _LIMITED_EVE
-        yield from _on_impairments(scenario)
+        yield from on_the_scenario(self.scenario)
+        if self._separable:
+            if self._own:
+                _ = self._separable.summaries  # this draws channels, which shows how the channel is used
+                yield from self._own.findings()
+            yield from on_the_enrolment(self.spec)
+            return
+        yield from on_the_pair(self.spec)
         if self._own:
             checks = list(self._on_the_users_channel())  # these draw channels, which shows how the channel is used
             yield from self._own.findings()
@@ -173,46 +255,74 @@ class LinkSource(Source):
     def search_size(self) -> int:
         return self.scenario.ls_size
 
+    def test_frames(self, sizes: Sizes) -> int:
+        return self._frames if self.placements else super().test_frames(sizes)
+
+    def _counts(self, role: Role, wanted: int) -> tuple[int, int]:
+        """Placements, and windows of each."""
+        if not self.placements:
+            return wanted, 1
+        if role == "examples":
+            return in_whole_groups(wanted, self._users), 1
+        if role == "fit":
+            return in_whole_groups(min(wanted, _FITTED_PACKETS / len(self.spec.protocol.times_ms)), self._users), 1
+        if role == "search":
+            searched = min(max(_SEARCH_SHARE * self.placements, _FEWEST_SEARCHED), _MOST_SEARCHED)
+            return in_whole_groups(searched, self._users), _SEARCH_REPEATS
+        windows = 0 if self.protocol.tracked else min(self._frames // self.protocol.window, _MOST_WINDOWS)
+        return self.placements, min(max(windows // self.placements, 1), _MOST_REPEATS)
+
+    def frames_for(self, role: Role, wanted: int) -> int:
+        return math.prod(self._counts(role, wanted))
+
+    def clusters(self, role: Role, frames: int) -> Clusters:
+        """The windows of a placement go together, and so do users who share a model."""
+        if not self.placements:
+            return super().clusters(role, frames)
+        placements, repeats = self._counts(role, frames)
+        return Clusters(1.0, [np.arange(frames)[:, None] // (repeats * self._users)], placements)
+
     def for_measuring(self, alpha: float) -> Source:
         check_slot(self.spec.ofdm)
+        if self.placements and alpha * self.placements < 1:
+            raise PhylinkError(
+                f"{self.placements:,} placements cannot set a threshold for alpha = {alpha:g}; that takes at least "
+                f"{math.ceil(1 / alpha):,} as simulation.placements"
+            )
+        most = _MOST_TRACKED_VALUES // (self.spec.protocol.earlier_packets * self.spec.n)
+        if self.protocol.tracked and (self.placements or 0) > most:
+            raise PhylinkError(
+                f"the packets of {self.placements:,} placements are too many to keep for tracking; use at most "
+                f"{most:,} as simulation.placements, or fewer protocol.tracked_packets"
+            )
         return self
 
     def forgery_law(self, attack: LinearAttack) -> ForgeryLaw | None:
-        return law_on_link(self._from_draws, attack) if self._from_draws else None
+        if self.impairments or not (self.exact_model and self.eve.hits_target) or self.search_size > MAX_ESTIMATES:
+            return None
+        if self._separable:
+            return law_on_model(self.model_of(linear_part(attack)).cov, attack)
+        return law_on_link(self._from_draws, attack) if self._from_draws.size <= MAX_DRAWS else None
 
     @cached_property
-    def _from_draws(self) -> "LinkFromDraws | None":
-        if (
-            self.impairments
-            or not (self.spec.gaussian_channel and self.eve.hits_target)
-            or self.search_size > MAX_ESTIMATES
-        ):
-            return None
+    def _from_draws(self) -> "LinkFromDraws":
         from phylink.link.from_draws import LinkFromDraws
 
-        link = LinkFromDraws(self.simulator)
-        return link if link.size <= MAX_DRAWS else None
+        return LinkFromDraws(self.simulator)
 
     def with_ideal_eve(self) -> "LinkSource":
         """The same link, covariance and seed with the paper's Eve, who therefore meets the same channels."""
-        link = Link(self.scenario.replace({"eve.capability": "ideal"}), channel=self.link.channel)
-        ideal = LinkSource(link, learned=self._learned)
+        ideal = self.changed({"eve.capability": "ideal"})
         ideal.model = GaussianModel(self.model.cov, None, self.model.sample)
         if "informed_model" in vars(self):
             ideal.informed_model = GaussianModel(self.informed_model.cov, None, self.informed_model.sample)
         return ideal
 
-    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
-        return self.simulator.batches(frames, seed)
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Episodes]:
+        placements, repeats = self._counts(role, frames)
+        return self.simulator.episodes(placements, seed, repeats, with_eve=role != "calibration")
 
-
-def _on_impairments(scenario: Scenario) -> Iterator[Finding]:
-    if not scenario.impairments.active:
-        return
-    yield codes.IMPAIRMENTS(
-        "The exact curve and the limit allow for the receiver's impairments, and are estimated on Gaussian frames. "
-        "They assume that Bob's trusted estimate x has no impairments, so they can be low. D* and the paper's bound "
-        "are those of the same link without impairments."
-    )
-    if scenario.impairments.at_eve:
-        yield codes.METHOD("Eve is assumed to remove her own receiver's impairments exactly.")
+    def at_delays(self, delays_ms: Sequence[float]) -> Iterator[Episodes]:
+        """As many fresh placements as a search has. Each batch comes once for each delay, with the same enrolments."""
+        placements, repeats = self._counts("search", 0)
+        return self.simulator.episodes(placements, derive(self.seed, "delays"), repeats, delays_ms=delays_ms)

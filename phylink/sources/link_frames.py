@@ -2,7 +2,7 @@
 
 from functools import partial
 from numbers import Integral
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, cast
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,12 +17,13 @@ from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import warn_of_units
 from phylink.sources.link import LinkSource
+from phylink.theory.episodes import Episodes
 from phylink.theory.gaussian.covariance import FromLink, JointCovariance, of_a_link
 from phylink.theory.linalg import Array, as_matrix
 from phylink.theory.seeds import derive
 
 if TYPE_CHECKING:
-    from phylink.link.radio.transmitter import LinkFrames
+    from phylink.link.radio.transmitter import LinkRadio
 
 _MAX_VALUES = 2**26
 _WITH_EVES_CHANNEL = codes.METHOD(
@@ -65,29 +66,32 @@ def analytic_covariance(scenario: Scenario | PathLike, *, eves_channel: bool = F
 
 
 class LinkSample:
-    """What `link_frames` returns. Arrays have one frame per row."""
+    """What `link_frames` returns. Arrays have one frame per row, and with an enrolment or a window also packets."""
 
-    def __init__(self, batches: "list[LinkFrames]", noise_floor: Array | None) -> None:
+    def __init__(self, source: LinkSource, batches: list[Episodes]) -> None:
         self._batches = batches
-        self.x: Array = np.vstack([batch.x for batch in batches])
-        """Bob's estimate in phase I."""
-        self.y: Array = np.vstack([batch.y for batch in batches])
-        """His estimate in phase II when Alice sends."""
-        self.z: Array = np.vstack([as_eve_receives(batch.blocks.spec, batch.z, batch.seed) for batch in batches])
-        """Eve's estimates of h_AE and h_BE, with her own impairments if she has any."""
-        self.channel: Array = np.vstack([batch.alice_to_bob.reshape(len(batch.x), -1) for batch in batches])
+        spec = source.spec
+        radios = [cast("LinkRadio", batch.radio) for batch in batches]
+        stacked = source.protocol.stacked
+        self.x: Array = stacked(batch.earlier for batch in batches)
+        """Bob's estimates in phase I. Any tracked packets follow the enrolment."""
+        self.y: Array = stacked(batch.y for batch in batches)
+        """His estimates in phase II when Alice sends."""
+        self.z: Array = stacked(as_eve_receives(spec, radio.heard, radio.seed) for radio in radios)
+        """Eve's estimates of h_AE and h_BE in phase I, with her own impairments if she has any."""
+        self.channel: Array = stacked(radio.alice_to_bob.reshape(*radio.alice_to_bob.shape[:2], -1) for radio in radios)
         """Alice's true channel to Bob in phase II, on the pilot subcarriers."""
-        self.noise_floor = noise_floor
+        self.noise_floor = analytic.noise_floor(spec)
         """What to pass to `optimal_attack` for this scenario's Eve; None for the ideal one."""
 
     def forge(self, targets: ArrayLike) -> tuple[Array, Array]:
-        """Let Eve transmit toward these targets. Returns Bob's estimates u, and her power over Alice's."""
-        rows = as_matrix(targets, "targets").astype(complex)
-        if rows.shape != self.x.shape:
-            raise PhylinkError(f"targets must have shape {self.x.shape}, not {rows.shape}")
-        parts = np.split(rows, np.cumsum([len(batch.x) for batch in self._batches[:-1]], dtype=int))
-        u, power = zip(*(batch.transmit(part) for batch, part in zip(self._batches, parts, strict=True)), strict=True)
-        return np.vstack(u), np.concatenate(power)
+        """Let Eve transmit toward targets shaped like y. Returns Bob's estimates u, and her power over Alice's."""
+        if np.shape(targets) != self.y.shape:
+            raise PhylinkError(f"targets must have shape {self.y.shape}, not {np.shape(targets)}")
+        rows = as_matrix(np.reshape(targets, (len(self.y), -1)), "targets").astype(complex)
+        parts = np.split(rows, np.cumsum([len(batch) for batch in self._batches[:-1]], dtype=int))
+        u, power = zip(*map(Episodes.transmit, self._batches, parts), strict=True)
+        return np.vstack(u).reshape(self.y.shape), np.concatenate(power).reshape(self.y.shape[:-1])
 
 
 def link_frames(scenario: Link | Scenario | PathLike, frames: int, *, seed: int | None = None) -> LinkSample:
@@ -100,7 +104,8 @@ def link_frames(scenario: Link | Scenario | PathLike, frames: int, *, seed: int 
 
     Returns:
         A `LinkSample`, with complex arrays `x` and `y` of shape (frames, n) and `z` of shape (frames, m). Its
-        `forge(targets)` gives Bob's estimates of the forgeries, and Eve's power as a ratio to Alice's.
+        `forge(targets)` gives Bob's estimates of the forgeries, and Eve's power as a ratio to Alice's. With an
+        enrolment of L packets or a window of W, the shapes are (frames, L, n), (frames, W, n) and (frames, L, m).
 
     Examples:
         >>> frames = phylink.link_frames("ofdm", 100)
@@ -112,11 +117,11 @@ def link_frames(scenario: Link | Scenario | PathLike, frames: int, *, seed: int 
     check_frames(source.scenario, frames)
     warn_of_units(source.scenario)
     stream = derive(source.seed if seed is None else seed, "frames")
-    return LinkSample(list(source.simulator.batches(frames, stream)), analytic.noise_floor(source.spec))
+    return LinkSample(source, list(source.simulator.episodes(frames, stream)))
 
 
 def check_frames(scenario: Scenario, frames: int) -> None:
     """Refuse more frames than fit in memory, or in one variable of a file."""
-    most = _MAX_VALUES // max(scenario.n, scenario.m)
+    most = _MAX_VALUES // (max(scenario.n, scenario.m) * (len(scenario.protocol.times_ms) - 1))
     if not isinstance(frames, Integral) or not 1 <= frames <= most:
         raise PhylinkError(f"frames must be a whole number from 1 to {most:,} for this scenario, not {frames!r}")

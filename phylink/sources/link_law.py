@@ -12,8 +12,9 @@ if TYPE_CHECKING:
     from phylink.link.from_draws import LinkFromDraws
 
 MAX_DRAWS = 4096
+"""Taps and noise samples in one frame. A larger link is only counted."""
 MAX_ESTIMATES = 256
-"""In one frame: taps and noise samples, and entries of x before interpolation. Larger links are only counted."""
+"""Entries of x before interpolation. A larger link is only counted."""
 
 
 def law_on_link(link: "LinkFromDraws", attack: LinearAttack) -> ForgeryLaw:
@@ -36,7 +37,7 @@ def law_on_link(link: "LinkFromDraws", attack: LinearAttack) -> ForgeryLaw:
         draws = complex_normal(rng, len(white), basis.shape[1])
         draws += (white - draws @ basis.T) @ basis.conj()
         frames, noise = link.frames(draws[:, : link.size])
-        aim = frames.with_eves_channel().z[:, :m] @ linear.gain.T + draws[:, link.size :] @ own.T + linear.offset
-        return frames.x, link.forge(frames, stretched(attack, aim), noise)
+        aim = frames.seen.knowing(True).z[:, :m] @ linear.gain.T + draws[:, link.size :] @ own.T + linear.offset
+        return frames.pairs.x, link.forge(frames, stretched(attack, aim), noise)
 
     return ForgeryLaw(np.vstack(parts) @ adjoint(basis), mean, sizes[0], sizes[1], transmit)

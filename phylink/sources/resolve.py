@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
-from phylink.data.channel_data import ChannelData, file_of, recording_of
+from phylink.data.channel_data import ChannelData, file_of
 from phylink.data.loader import load_data
 from phylink.data.user_sampler import Sampler
 from phylink.errors import PhylinkError
@@ -12,12 +12,11 @@ from phylink.files import PathLike, is_path
 from phylink.link.description import Link, as_link
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
-from phylink.sources.enrolled_link import link_source
 from phylink.sources.gaussian import GaussianSource
-from phylink.sources.recording import HeldOutRows, RecordingSource
+from phylink.sources.link import LinkSource
+from phylink.sources.recording import RecordingSource
 from phylink.sources.sampler import SamplerSource
 from phylink.sources.source import Origin, Source
-from phylink.sources.survey import HeldOutSurvey
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.seeds import derive
@@ -41,7 +40,7 @@ def resolve(given: SourceLike, seed: int | None = None) -> Source:
         given = load_data(given)
     if isinstance(given, Scenario | Link):
         link = as_link(given)
-        return link_source(link if seed is None else Link(link.scenario.replace({"seed": seed}), channel=link.channel))
+        return LinkSource(link if seed is None else Link(link.scenario.replace({"seed": seed}), channel=link.channel))
     seed = seed or 0
     if isinstance(given, JointCovariance):
         return GaussianSource(GaussianModel(given), seed)
@@ -57,7 +56,7 @@ def resolve(given: SourceLike, seed: int | None = None) -> Source:
 
 def _of_data(data: ChannelData, seed: int) -> Source:
     if data.frames is not None:
-        return RecordingSource(data, seed, HeldOutSurvey if recording_of(data).survey else HeldOutRows)
+        return RecordingSource(data, seed)
     source = GaussianSource(GaussianModel(data.covariance, data.noise_floor), seed, data.findings)
     source.origin = Origin(data.name, file=file_of(data), columns=data.columns)
     return source

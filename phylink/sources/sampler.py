@@ -18,6 +18,7 @@ from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.progress import tracked
 from phylink.sources.source import Clusters, Role, Source
+from phylink.theory.episodes import Episodes, pair_episodes
 from phylink.theory.frames import Frames, joined, spans
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
 from phylink.theory.gaussian.model import GaussianModel
@@ -88,9 +89,12 @@ class SamplerSource(Source):
         return measuring
 
     def _training_batches(self) -> Iterator[Frames]:
-        return self._draw("fit", self._training_frames, derive(self.seed, "training"))
+        return self._rows(self._training_frames, derive(self.seed, "training"))
 
-    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Episodes]:
+        return map(pair_episodes, self._rows(frames, seed))
+
+    def _rows(self, frames: int, seed: int) -> Iterator[Frames]:
         rng = generator(seed)
         for span in spans(frames, self._size):
             count = span.stop - span.start

@@ -1,27 +1,33 @@
 """The questions that every source of frames answers."""
 
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from functools import cached_property
 from pathlib import Path
 from typing import Any, Literal, NamedTuple
 
 from phylink.attacks.definition import EveAbilities
 from phylink.data.readers.layout import StoredFrame
+from phylink.detectors.builtin import DETECTORS
+from phylink.detectors.enrolled import protocol_asked_by
+from phylink.errors import PhylinkError
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
 from phylink.scenario.schema import Scenario
-from phylink.theory.frames import Frames
+from phylink.sources.theories import Theory
+from phylink.theory.episodes import Episodes, Protocol
+from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.gaussian.model import GaussianModel
-from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
-from phylink.theory.separable.stack import Stack
 
-Role = Literal["fit", "search", "calibration", "test"]
-"""What frames are for: a detector learns, attacks are searched, thresholds are set, rates are measured."""
+Role = Literal["fit", "search", "calibration", "test", "examples"]
+"""What frames are for: a detector learns, attacks are searched, thresholds are set, rates are measured.
+
+Examples go to the user. They are those of a fit, but a link draws as many as are wanted.
+"""
 
 SEARCHED_IN_DOUBT = 64
 """The most dimensions of a doubtful model that a search covers."""
@@ -63,20 +69,20 @@ class Origin(NamedTuple):
     stored: StoredFrame | None = None
 
 
-class Enrolling(NamedTuple):
-    """What detectors need of a source whose frames are `Claims`."""
+class Sizes(NamedTuple):
+    """What the user asks of a source. None leaves it to the source."""
 
-    pairs: "Source"
-    """The source on which a score of one pair is built and checked."""
-    alignment: Alignment
-    """What the radio adds to each packet."""
-    window: int
-    recommended: Callable[[float], Any] | None = None
-    """Gives the best detector with `enrol` for an α, if the theory has one."""
+    frames: int | None = None
+    placements: int | None = None
+    users: int | None = None
+    enrolment_visits: int | None = None
+
+
+NO_SIZES = Sizes()
 
 
 class Source(ABC):
-    """Frames to measure on, and a model to plan with.
+    """Episodes to measure on, a model to plan with, and the theory.
 
     Each role gets frames of its own, so nothing is measured on frames that shaped it. A subclass gives
     `_draw` and `model`; the other answers have defaults.
@@ -88,19 +94,21 @@ class Source(ABC):
     """What Bob's receiver does to each packet. The frames have it, and the models do not."""
     draws_from_model = False
     """Whether the frames are drawn from `model` itself, so that sampling the model measures them."""
-    enrolling: Enrolling | None = None
-    """Given if Bob has an enrolment in place of x. The models are then those of its `pairs`."""
-    tracked = False
-    """Whether tracked packets of Alice's follow each enrolment. α is then the share of those that is rejected."""
-    stack: Stack | None = None
-    """The theory of such an enrolment, from which the limit comes."""
+    has_survey = False
+
+    protocol = Protocol()
+    """What Bob keeps and judges. The models describe the means of the enrolment and of the window."""
+
+    placements: int | None = None
+    """The number of Alices that are tested, where each gives several frames and so they decide the intervals."""
 
     def __init__(self, title: str, seed: int) -> None:
         self.origin = Origin(title)
         self.seed = seed
+        self.theory = Theory(self)
 
     @abstractmethod
-    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Frames]:
+    def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Episodes]:
         """`frames` frames in batches of bounded size. The same seed gives the same ones."""
 
     @property
@@ -110,7 +118,7 @@ class Source(ABC):
 
     @property
     def informed_model(self) -> GaussianModel:
-        """The model with all that Eve knows: its z is that of `Frames.with_eves_channel`."""
+        """The model with all that Eve knows: its z is `EveView.informed`."""
         return self.model
 
     @property
@@ -121,6 +129,10 @@ class Source(ABC):
     def model_for(self, informed: bool) -> GaussianModel:
         """One of the two."""
         return self.informed_model if informed else self.model
+
+    def model_of(self, attack: GaussianAttack) -> GaussianModel:
+        """The one whose z this attack takes."""
+        return self.model_for(attack.gain.shape[1] > self.model.cov.m)
 
     def _findings(self) -> Iterable[Finding]:
         """What there is to say about the frames and the model."""
@@ -149,15 +161,48 @@ class Source(ABC):
         """How many frames a role gets when it asks for `wanted`."""
         return wanted
 
+    def settled(self, label: str, asked: Protocol, sizes: Sizes) -> Protocol:
+        """The protocol that a detector gets here, if it asks for this one. One that cannot run is refused."""
+        if sizes.enrolment_visits:
+            raise PhylinkError("enrolment_visits is for recorded data; on a link, set protocol.enrolment_packets")
+        if asked.enrolled:
+            raise PhylinkError(
+                f"detector {label!r} is trained on Alice's packets, but each frame of {self.origin.title} has only "
+                "one; it needs a link with protocol.enrolment_packets, a survey, or a capture that is read with lag"
+            )
+        return self.protocol
+
+    def under(self, protocol: Protocol, sizes: Sizes) -> "Source":
+        """This source with a protocol that it has `settled`."""
+        return self
+
+    def test_frames(self, sizes: Sizes) -> int:
+        """How many to ask for. Where each frame has a channel of its own, it is a placement."""
+        return sizes.frames or sizes.placements or (self.origin.scenario or Scenario()).simulation.test_frames
+
     def for_measuring(self, alpha: float) -> "Source":
         """This source, with a model that has not seen the frames on which rates down to this α are measured."""
         return self
 
-    def batches(self, role: Role, frames: int) -> Iterator[Frames]:
+    def batches(self, role: Role, frames: int) -> Iterator[Episodes]:
         """The frames of one role."""
-        return self._draw(role, frames, derive(self.seed, role))
+        return self._draw(role, frames, derive(self.seed, "fit" if role == "examples" else role))
 
 
-def held_in_memory(source: Source, role: Role) -> list[Frames]:
-    """As many of a role's frames as a fit or a search keeps."""
-    return list(source.batches(role, min(_KEPT_FRAMES, _KEPT_VALUES // source.model.cov.n)))
+def kept_frames(source: Source) -> int:
+    """As many frames as a fit or a search keeps in memory."""
+    return min(_KEPT_FRAMES, _KEPT_VALUES // source.model.cov.n)
+
+
+def by_protocol(source: Source, detectors: Mapping[str, Any], sizes: Sizes) -> list[tuple[Source, dict[str, Any]]]:
+    """The detectors in groups, each with the source that its members would get alone. The first detector's is first."""
+    groups: dict[Protocol, dict[str, Any]] = {}
+    for label, item in detectors.items():
+        if isinstance(item, str):
+            builtin = DETECTORS[item]
+            enrolled = builtin.tracker or (builtin.prefers_enrolments and source.has_survey)
+            asked = Protocol(enrolled, builtin.tracker, window=0)
+        else:
+            asked = protocol_asked_by(label, item)
+        groups.setdefault(source.settled(label, asked, sizes), {})[label] = item
+    return [(source.under(protocol, sizes), members) for protocol, members in groups.items()]

@@ -6,20 +6,28 @@ from functools import cache
 
 import numpy as np
 
-from phylink.attacks.guesses import PartOfZ, blends, random_channel
-from phylink.attacks.observation import Attack, Observation, ObservingAttack
+from phylink.attacks.guesses import blends, random_channel
+from phylink.attacks.observation import Attack, ObservingAttack
 from phylink.data.channel_data import Recording
 from phylink.data.survey.recordings import Survey, Trials
 from phylink.errors import PhylinkError
+from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 
 
-def _trials(seen: Observation) -> Trials:
+def _trials(seen: EveView) -> Trials:
     if len(seen.labels) != len(Trials._fields):
         raise PhylinkError("this attack looks up packets of a survey, so take its z from forge.frames()")
     return Trials(*seen.labels)
+
+
+class _OwnPackets(ObservingAttack):
+    """She just transmits."""
+
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
+        return seen.z_by_packet
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,7 +36,7 @@ class _Lookup(ObservingAttack):
 
     table: Array
 
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         trials = _trials(seen)
         return np.asarray(self.table[trials.enrolled, trials.alice])
 
@@ -38,9 +46,9 @@ class _OldPacket(ObservingAttack):
     survey: Survey
     earlier: Array
 
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         trials = _trials(seen)
-        return self.survey.draw(self.earlier[trials.enrolled, trials.alice], trials.alice, rng)
+        return self.survey.draw(self.earlier[trials.enrolled, trials.alice], trials.alice, rng, seen.window)
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,9 +56,9 @@ class _FromNearestPlace(ObservingAttack):
     survey: Survey
     nearest: Array
 
-    def aim(self, seen: Observation, rng: np.random.Generator) -> Array:
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         trials = _trials(seen)
-        return self.survey.draw(trials.tested, self.nearest[trials.tested, trials.alice], rng)
+        return self.survey.draw(trials.tested, self.nearest[trials.tested, trials.alice], rng, seen.window)
 
 
 def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[str, Callable[[], Sequence[Attack]]]:
@@ -59,7 +67,7 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
     present = survey.counts > 0
     visits, places = present.shape
     earlier = _visits_before(present)
-    own = PartOfZ(np.arange(survey.rows.shape[1]))
+    own = _OwnPackets()
     old = _OldPacket(survey, earlier)
 
     @cache
@@ -97,8 +105,10 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
         "mean-of-others": lambda: [of_others()],
         "prediction": prediction,
     }
+    if survey.impostor:
+        strangers = {"impostor": lambda: [own]}
     return {
-        **({"impostor": lambda: [own]} if survey.impostor else strangers),
+        **(strangers if places > 1 else {}),
         "mean": lambda: [of_alice()],
         "old-packet": lambda: [old],
         "tuned-mean": tuned_mean,

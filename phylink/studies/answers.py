@@ -1,22 +1,22 @@
 """Sentences and caveats that the answers of several studies share."""
 
 import math
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable, Iterator, Sequence
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.findings.validity import GuaranteeStatus, Theory
-from phylink.report.numbers import at_least, percent
+from phylink.findings.validity import GuaranteeStatus, LimitStatus
+from phylink.report.numbers import NO_VALUE, at_least, percent
 from phylink.scenario.schema import MAX_FRAMES, Scenario
-from phylink.sources.enrolled_link import link_source
 from phylink.sources.link import LinkSource
 from phylink.sources.source import Source
+from phylink.sources.theories import Theory
+from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
 from phylink.theory.rates import Interval
-from phylink.trial.limits import limit_on, papers_curve
-from phylink.trial.requirements import MAX_SEARCH_SIZE
+from phylink.trial.trial import Trial
 
 _WORTH_SAYING = 1.25
 """More antennas for Eve are mentioned if they raise her β by this factor."""
@@ -33,7 +33,7 @@ def whose(detector: str) -> str:
 
 
 def on_the_limit(
-    limit: float, theory: Theory, measured: Interval | None, scenario: Scenario | None, reached: bool = False
+    limit: float, theory: LimitStatus, measured: Interval | None, scenario: Scenario | None, reached: bool = False
 ) -> str:
     """The limit, to follow a measured β with this interval. It is `reached` if some detector is known to reach it."""
     if theory == "limit" and measured and measured[1] < 0.95 * limit:
@@ -58,7 +58,7 @@ def attacks_tried(attacks: Iterable[str], winner: str | None) -> str:
     return f"That is with {tried} alone. {stronger} may do better: add --attacks worst, or use audit."
 
 
-def limit_word(theory: Theory) -> str:
+def limit_word(theory: LimitStatus) -> str:
     """What to call a limit."""
     return "limit" if theory == "limit" else "predicted limit"
 
@@ -98,26 +98,40 @@ def on_eves_antennas(source: Source, alpha: float) -> Iterator[Finding]:
     if antennas <= scenario.eve.antennas:
         return
     cause = f"{name} has {antennas} antennas and Eve only {scenario.eve.antennas}, which hides some of the channel."
-    stronger = (
-        _with_antennas(scenario, antennas) if source.spec.gaussian_channel and not source.validity.in_doubt else None
-    )
+    stronger = _with_antennas(source, antennas, alpha)
     if stronger is None:
         yield codes.EVES_ANTENNAS(f"{cause} She may do much better with eve.antennas = {antennas}.")
-    elif papers_curve(stronger, alpha) > _WORTH_SAYING * papers_curve(source, alpha):
-        passes = at_least(limit_on(stronger, alpha).beta)
+    elif stronger.papers_curve(alpha) > _WORTH_SAYING * source.theory.papers_curve(alpha):
+        passes = at_least(stronger.limit(alpha).beta)
         yield codes.EVES_ANTENNAS(
             f"{cause} With eve.antennas = {antennas} she passes any detector {passes}, at "
             f"{percent(alpha)} false alarms."
         )
 
 
-def _with_antennas(scenario: Scenario, antennas: int) -> LinkSource | None:
-    """The link on which Eve has this many antennas. None if that is past a size limit."""
-    if scenario.ls_size > MAX_SEARCH_SIZE:
+def _with_antennas(source: LinkSource, antennas: int, alpha: float) -> Theory | None:
+    """That of the link on which Eve has this many antennas. None if it has no analytic limit, or is too large."""
+    if source.search_size > MAX_SEARCH_SIZE or not source.spec.gaussian_channel or source.validity.in_doubt:
         return None
     try:
-        stronger = link_source(scenario.replace({"eve.antennas": antennas, "simulation.training_frames": MAX_FRAMES}))
-        _ = stronger.stack
-        return stronger
+        theory = LinkSource(
+            source.scenario.replace({"eve.antennas": antennas, "simulation.training_frames": MAX_FRAMES})
+        ).theory
+        theory.papers_curve(alpha)
     except PhylinkError:
         return None
+    return theory
+
+
+def on_the_protocols(trials: Sequence[Trial]) -> Iterator[Finding]:
+    """A caveat if the detectors of one result do not all judge the same packets."""
+    if len(trials) > 1:
+        each = [f"{', '.join(trial.plan.selection.detectors)}: {trial.source.protocol}" for trial in trials]
+        yield codes.SEVERAL_PROTOCOLS(
+            f"Each detector has the protocol that it would get alone, and its own limit ({'; '.join(each)})."
+        )
+
+
+def if_they_differ(cells: list[str]) -> list[str]:
+    """For a column that a table leaves out if all its rows agree."""
+    return cells if len(set(cells)) > 1 else [NO_VALUE] * len(cells)

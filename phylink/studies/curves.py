@@ -7,9 +7,7 @@ import numpy as np
 
 from phylink.report.records import MaybeNumber, Record
 from phylink.sources.source import Source
-from phylink.theory.gaussian.region import error_region
 from phylink.theory.rates import Interval
-from phylink.trial.limits import exact_curve
 
 
 class Curves(Record):
@@ -36,13 +34,11 @@ class Curves(Record):
 
 def curves_at(source: Source, alphas: tuple[float, ...]) -> Curves:
     """The limits at these α."""
-    stack = source.stack and source.stack.papers
-    region = stack.region(stack.optimal) if stack else error_region(source.model.cov, source.model.solution)
+    attack = source.theory.papers_attack
+    region = source.theory.region(attack)
     fields = {name: getattr(region, name)(alphas).tolist() for name in ("kl_bound", "reverse_kl_bound")}
-    if stack:
-        return Curves(alpha=alphas, exact=tuple(np.ravel(region.exact(alphas)).tolist()), **fields)
-    limits = exact_curve(source, source.model, source.model.solution, alphas) if alphas else []
-    if source.impairments:
+    limits = source.theory.exact_curve(attack, alphas)
+    if any(limit.interval for limit in limits):
         fields |= {
             "exact_interval": [limit.interval for limit in limits],
             "coherent": [limit.coherent for limit in limits],

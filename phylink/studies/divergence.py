@@ -15,9 +15,11 @@ from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.rates import Interval
 
 _TOLERATED = 1.1
+"""A curve that is off by this factor gets a warning."""
 _AIM = 1.04
+"""The warning asks for the frames that bring the factor down to this."""
 _SMALLEST = 1e-12
-"""A curve that is off by this factor gets a warning, which asks for the frames to reach the second."""
+"""Below this β, no such factor changes a decision."""
 
 
 class LimitEstimate(Record):
@@ -88,33 +90,15 @@ class DivergenceFields(Record):
         return [Table.of(f"{title}, without impairments" if impaired else title, columns, note)]
 
 
-def plain_model(source: Source) -> GaussianModel | None:
-    """The covariance as it stands, which gives D*. None for real values, which have no D*, and for an enrolment."""
-    if source.stack or source.enrolling:  # on a link, `enrolling` would build a dense model that `bound` never needs
-        return None
-    return None if source.validity.has(codes.REAL_VALUES) else source.model.unshrunk
-
-
 def divergence_on(source: Source, alphas: Sequence[float], truth: GaussianModel | None = None) -> DivergenceFields:
-    """`divergence_of` the source's plain model, or D* of its enrolment and window."""
-    if source.stack:
-        divergence, gap = source.stack.papers.divergence
-        return DivergenceFields(divergence=divergence, gap=gap)
-    return divergence_of(plain_model(source), alphas, truth)
-
-
-def divergence_of(
-    model: GaussianModel | None, alphas: Sequence[float], truth: GaussianModel | None = None
-) -> DivergenceFields:
     """D*, and how far off it and the exact curve are if the covariance was estimated. `truth` is the analytic one."""
-    if model is None:
-        return DivergenceFields(divergence=math.nan, gap=0.0)
-    solution = model.solution
-    fields: dict[str, Any] = {"divergence": solution.divergence, "gap": solution.gap}
-    if model.sample is None or solution.cause:
+    divergence, gap = source.theory.divergence
+    fields: dict[str, Any] = {"divergence": divergence, "gap": gap}
+    model = source.theory.plain_model
+    if model is None or model.sample is None or model.solution.cause:
         return DivergenceFields(**fields)
     report_progress("Estimating the uncertainty of D*")
-    found = model.sample.divergence(solution.divergence, model.floor, alphas)
+    found = model.sample.divergence(divergence, model.floor, alphas)
     if found is None and truth is None:
         return DivergenceFields(**fields)
     estimates = []

@@ -14,10 +14,11 @@ from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError, unknown, warn
 from phylink.files import FORMAT_VERSION, PathLike
 from phylink.findings.finding import as_texts
-from phylink.link.analytic import check_one_pair, noise_floor
+from phylink.link.analytic import noise_floor
 from phylink.progress import watched
 from phylink.report.numbers import rate
 from phylink.scenario.files import load_scenario
+from phylink.scenario.link_keys import Impairments
 from phylink.scenario.schema import Scenario
 from phylink.scenario.units import warn_of_units
 from phylink.sources.link import LinkSource
@@ -27,13 +28,15 @@ from phylink.sources.source import Source
 from phylink.studies.audit import Audit
 from phylink.studies.recommendation import recommended_on
 from phylink.theory.frames import joined
-from phylink.theory.gaussian.attack import GaussianAttack
+from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
 from phylink.theory.rates import check_rate
-from phylink.trial.guarantees import why_not_aligned
-from phylink.trial.limits import eves_channel_matters
-from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements
+from phylink.trial.forger import Forger, as_matrices
+from phylink.trial.requirements import check_requirements
+from phylink.trial.senders import Eve
 
 _FORGED_FRAMES = 20_000
+_FORGED_VALUES = 2**21
+"""Of x, which keeps the file near 200 MB."""
 
 
 @watched()
@@ -49,6 +52,8 @@ def export_attack(
     The attack is v = G z + w with w ~ CN(0, W). The detector rejects when s* Q s > threshold, for the
     column s = (x, u). On a link Eve also knows her own channel to Bob. The file then holds her attack
     with it too, and a warning says if that matters.
+
+    With an enrolment, z is all that Eve heard and v the whole window, each as one column; there is no Q.
 
     Given an `Audit`, it writes the attack that won there: frames with their forgeries, and G and W if it is linear.
 
@@ -81,13 +86,16 @@ def export_attack(
         _write(path, _worst_attack_of(source))
         return
     resolved = resolve(source)
-    if resolved.origin.scenario:
-        check_one_pair(resolved.origin.scenario, "an exported attack")
     if resolved.origin.file == Path(path).resolve():
         raise PhylinkError(f"{path} is the data itself; choose another file for the attack")
     check_requirements(resolved, attacks=[attack])
     warnings = list(as_texts(resolved.validity.findings)["warnings"])
-    _write(path, _attack_and_detector(resolved, attack, alpha, warnings))
+    if resolved.eve.posterior:
+        posterior = resolved.eve.posterior()
+        strategy = posterior.optimal if attack == "optimal" else posterior.maximin(alpha)
+        _write(path, {"alpha": alpha, **as_matrices(Forger(attack, Eve(strategy, 0), resolved, labelled=False))})
+    else:
+        _write(path, _attack_and_detector(resolved, attack, alpha, warnings))
     for message in warnings:
         warn(message)
 
@@ -122,7 +130,7 @@ def _attack_and_detector(source: Source, attack: str, alpha: float, warnings: li
         else:
             warnings.append(f"impaired_threshold is left out, since it is counted, down to α = {MIN_COUNTED_ALPHA:g}.")
         warnings.append("Q and threshold ignore this receiver's impairments. Use the variables named impaired_*.")
-    if source.impairments and attack == "maximin" and not why_not_aligned(source, alpha):
+    if source.impairments and attack == "maximin" and not source.theory.why_no_guarantee(alpha):
         aligned, at, beta = guaranteed_detector(informed.cov, source.impairments, alpha)
         own = {**aligned.arrays(), "threshold": at, "guarantee": beta}
         own["guarantee_is_proved"] = int(source.validity.guarantee == "proved")
@@ -131,7 +139,7 @@ def _attack_and_detector(source: Source, attack: str, alpha: float, warnings: li
         arrays["offset_informed"] = stronger.offset if has_mean else None
         arrays |= {"G_informed": stronger.gain, "W_informed": stronger.noise_covariance}
         arrays["K_informed"] = informed.cov.matrix
-    if eves_channel_matters(source, [alpha]):
+    if source.theory.eves_channel_matters([alpha]):
         arrays["lacks_eves_channel"] = 1
         warnings.append(
             "Eve's own channel to Bob matters on this link. Against the exported detector, G and W pass "
@@ -156,11 +164,9 @@ def _recommended_form(source: Source, alpha: float) -> QuadraticDetector:
 
 def _worst_attack_of(audit: Audit) -> dict[str, Any]:
     worst = audit.worst
-    linear = audit.worst.forge.strategy
-    arrays = worst.forge.frames(min(_FORGED_FRAMES, 2**21 // audit.n))._asdict()
-    if isinstance(linear, GaussianAttack):
-        arrays |= {"G": linear.gain, "W": linear.noise_covariance, "offset": linear.offset}
-        arrays |= {"noise_floor": linear.noise_floor}
+    frame = worst.forge.frames(1)
+    count = min(_FORGED_FRAMES, _FORGED_VALUES // max(frame.x.size, frame.y.size))
+    arrays = worst.forge.frames(count)._asdict() | as_matrices(worst.forge)
     threshold = next(iter(audit.detectors.values())).threshold
     return arrays | {"attack": worst.attack, "alpha": audit.alpha_target, "beta": worst.beta, "threshold": threshold}
 
@@ -176,11 +182,12 @@ def export_frames(
     Args:
         scenario: A `Scenario`, a TOML file, or the name of a shipped scenario.
         path: The file to write.
-        frames: How many. By default `simulation.training_frames`.
+        frames: How many. By default `simulation.training_frames`, or with an enrolment `simulation.placements`.
         impaired: Write frames with the scenario's impairments, which training frames lack.
 
     Returns:
         Nothing. In the file, x and y are complex arrays of shape (frames, n), and z has the shape (frames, m).
+        With an enrolment or a window they have an axis for the packets, as in `link_frames`.
 
     Examples:
         >>> phylink.export_frames("ofdm", "frames.npz", frames=100)
@@ -189,14 +196,15 @@ def export_frames(
         ((100, 16), (100, 32))
     """
     scenario = load_scenario(scenario)
-    count = scenario.simulation.training_frames if frames is None else frames
+    source = LinkSource(scenario)
+    count = source.placements or scenario.simulation.training_frames if frames is None else frames
     check_frames(scenario, count)
     check_archive_name(path)
     warn_of_units(scenario)
-    source = LinkSource(scenario)
-    rows = link_frames(scenario, count) if impaired else joined(source.training_batches(count))
+    received = scenario if impaired else scenario.model_copy(update={"impairments": Impairments()})
+    rows = link_frames(received, count) if impaired or source.placements else joined(source.training_batches(count))
     arrays: dict[str, Any] = {"x": rows.x, "y": rows.y, "z": rows.z, "noise_floor": noise_floor(scenario)}
-    if source.search_size <= MAX_SEARCH_SIZE and eves_channel_matters(source):
+    if source.search_size <= MAX_SEARCH_SIZE and source.theory.eves_channel_matters():
         arrays["lacks_eves_channel"] = 1
     _write(path, arrays)
 

@@ -7,8 +7,9 @@ from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.statistics.tally import Rate
 
 _FACTOR = 1.25
+"""A prediction is near a measured β if it lies within this factor of it."""
 _SLACK = 1e-3
-"""A prediction is near a measured β within this factor, and then this much more."""
+"""It may lie this much further off, since a β near 0 has no useful ratio."""
 
 
 def can_show(source: Source, predicted: float) -> bool:

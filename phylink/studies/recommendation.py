@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phylink.detectors.definition import Score
+from phylink.detectors.model_store import ModelStore
 from phylink.errors import PhylinkError, unknown
-from phylink.link.analytic import check_one_pair
 from phylink.progress import watched
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.resolve import SourceLike, resolve
@@ -54,7 +53,8 @@ def recommended_detector(
     Returns:
         A `QuadraticDetector`, or with impairments an `ImpairedDetector`. For recorded frames that break the
         model, it is the plain score that an audit would choose. Call any of them as `detector(x, u)`, on
-        arrays of shape (frames, n), to get scores of shape (frames,).
+        arrays of shape (frames, n), to get scores of shape (frames,). For a scenario with an enrolment, it is an
+        object with `enrol(packets)` and `score(packets)`.
 
     Examples:
         >>> cov = phylink.analytic_covariance("ofdm", eves_channel=True)
@@ -68,20 +68,17 @@ def recommended_detector(
         return recommended_on(GaussianSource(model, 0, impairments=_impairments(impairments, cov.n)), alpha)
     if noise_floor is not None or impairments is not None:
         raise PhylinkError("noise_floor and impairments go with a JointCovariance; a scenario has its own")
-    source = resolve(cov)
-    if source.origin.scenario:
-        check_one_pair(source.origin.scenario, "a QuadraticDetector")
-    return recommended_on(source, alpha)
+    return recommended_on(resolve(cov), alpha)
 
 
-def recommended_on(source: Source, alpha: float) -> Score:
+def recommended_on(source: Source, alpha: float) -> Any:
     """The recommended detector. Where that is chosen on frames, they are those that an audit at this α trains on."""
     if source.validity.in_doubt:
         try:
             source = source.for_measuring(alpha)
         except PhylinkError:
             source = source.for_measuring(max(alpha, _ALWAYS_MEASURABLE))
-    return DetectorBuilder(source).score("recommended", alpha)
+    return DetectorBuilder(source, ModelStore()).built_in("recommended", alpha)
 
 
 def _impairments(given: Mapping[str, Any] | None, n: int) -> ImpairmentModel | None:

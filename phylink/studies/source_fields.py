@@ -2,7 +2,7 @@
 
 from typing import Any
 
-from phylink.findings.validity import Theory
+from phylink.findings.validity import LimitStatus
 from phylink.report.records import Record
 from phylink.sources.source import Source
 
@@ -14,7 +14,7 @@ class SourceFields(Record):
     """The class or function of your own channel, if the link had one."""
     n: int
     m: int
-    theory: Theory
+    theory: LimitStatus
     """Whether the curves are a limit for this source, or only a prediction."""
 
 

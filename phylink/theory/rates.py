@@ -1,5 +1,7 @@
 """Error rates: checking one that is given, and the confidence interval of one that is counted."""
 
+from typing import NamedTuple
+
 import numpy as np
 from scipy.special import betaincinv, ndtri
 
@@ -11,6 +13,16 @@ RISK = 0.05
 """How often an interval may miss the truth."""
 Z_95 = float(ndtri(1 - RISK / 2))
 """Half of such an interval, in standard deviations."""
+
+
+class BestBeta(NamedTuple):
+    """β of the best detector against one attack at one α."""
+
+    beta: float
+    interval: Interval | None = None
+    """With impairments β is sampled, and this is its 95% interval."""
+    coherent: float | None = None
+    """With impairments, the same β without them."""
 
 
 def check_rate(rate: float, name: str) -> None:

@@ -1,6 +1,7 @@
 """The attacks on a source, each planned once."""
 
 from collections.abc import Collection, Sequence
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
@@ -9,16 +10,17 @@ from phylink.attacks.definition import BuiltinAttack
 from phylink.attacks.observation import Attack
 from phylink.attacks.user_attacks import checked_attack
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.detectors.user_scores import CheckedScore, rejecting_nan
-from phylink.sources.source import SEARCHED_IN_DOUBT, Source, held_in_memory
-from phylink.theory.frames import Frames, first_rows
+from phylink.detectors.user_scores import CheckedScore
+from phylink.sources.source import SEARCHED_IN_DOUBT, Source, kept_frames
+from phylink.theory.episodes import Episodes, first_rows
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.gaussian.shrinkage import strongest_part
 from phylink.theory.seeds import derive
 from phylink.trial.forger import Forger
+from phylink.trial.selection import is_named
 from phylink.trial.senders import Eve
 from phylink.trial.statistics.rare_misses import RareMisses
-from phylink.trial.statistics.tally import Tally, count
+from phylink.trial.statistics.tally import Tally
 
 _SCORES_PER_FRAME = 10
 """A search may score so many forgeries for each test frame."""
@@ -50,9 +52,9 @@ class AttackPlanner:
         self._senders: dict[tuple[str, int], Eve] = {}
 
     @cached_property
-    def search_frames(self) -> list[Frames]:
+    def search_frames(self) -> list[Episodes]:
         """The frames on which attacks are searched for and compared."""
-        return held_in_memory(self.source, "search")
+        return list(self.source.batches("search", kept_frames(self.source)))
 
     @cached_property
     def search_model(self) -> GaussianModel:
@@ -72,7 +74,10 @@ class AttackPlanner:
                 self._checked[label] = checked_attack(label, item, self.source.model)
             attack = self._checked[label]
             informed = isinstance(item, Forger) and item.informed
-        eve = Eve(attack, derive(self.source.seed, "attack", label), informed=informed, ideal=ideal)
+        mode = "ideal" if ideal else ""
+        if is_named(item, *self.source.eve.elsewhere):
+            mode = item
+        eve = Eve(attack, derive(self.source.seed, "attack", label), informed=informed, mode=mode)
         return self._senders.setdefault((label, id(attack)), eve)
 
     def attack(self, name: str, detector: CalibratedDetector) -> Attack | None:
@@ -82,7 +87,7 @@ class AttackPlanner:
             detector = detector.guide
         key = name, {"model": None, "alpha": detector.alpha, "detector": detector}[builtin.adapts_to]
         if key not in self._planned:
-            self._planned[key] = self.source.eve.plans.get(name, builtin.plan)(_KnownDetector(self, detector, builtin))
+            self._planned[key] = builtin.plan(_KnownDetector(self, detector, builtin))
         return self._planned[key]
 
 
@@ -95,24 +100,27 @@ class _KnownDetector:
         self._informed = builtin.informed
         self.detector = detector
         self.model = planner.search_model if builtin.searches else source.model_for(builtin.informed)
+        self.problem = source.eve.posterior() if source.eve.posterior else self.model
+        self.enrolled = source.protocol.enrolled
         self.abilities = source.eve
         self.seed = source.seed
         self._is_brief = detector.name in planner.brief
         self.score_budget = min(planner.score_budget, _BRIEF_SCORES) if self._is_brief else planner.score_budget
         self.model_holds = source.validity.theory == "limit" and not source.impairments
 
-    @property
-    def search_frames(self) -> Sequence[Frames]:
-        frames = self._planner.search_frames
-        return [batch.with_eves_channel() for batch in frames] if self._informed else frames
+    @cached_property
+    def search_frames(self) -> Sequence[Episodes]:
+        batches = self.detector.score.affordable(self._planner.search_frames)
+        return [replace(batch, informed=self._informed) for batch in batches]
 
     def search_beta(self, attack: Attack) -> float:
         detector = self.detector
         frames = self.search_frames
-        if isinstance(detector.score, CheckedScore) or self._is_brief:
+        if isinstance(detector.score.pair, CheckedScore) or self._is_brief:
             frames = first_rows(frames, self._planner.rows_for_slow_scores)
-        tally = Tally(Eve(attack, derive(self.seed, "trial")), rejecting_nan(detector.score), detector.thresholds)
-        count(frames, [tally])
+        tally = Tally(Eve(attack, derive(self.seed, "trial")), detector.score, detector.thresholds)
+        for batch in frames:
+            tally.add(detector.score.probe(batch, tally.sender.send(batch)))
         return RareMisses(self._planner.source, detector, tally, "trial").roughly()
 
     def planned(self, name: str) -> Attack | None:

@@ -6,25 +6,27 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.detectors.surrogate import Surrogates
-from phylink.detectors.tracking import at_threshold
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
 from phylink.sources.source import Clusters, Source
-from phylink.theory.frames import Frames
+from phylink.theory.episodes import Episodes
+from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson, wilson
-from phylink.trial.requirements import MAX_SEARCH_SIZE, MIN_ALPHA
+from phylink.trial.requirements import MIN_ALPHA
 from phylink.trial.statistics.independence import independence
 from phylink.trial.tracking.closed_loop import ClosedLoop, Streams, streams_of
 
 _FEWEST_ALARMS = 20
+"""The calibration frames hold at least so many false alarms."""
 _AMPLE_ALARMS = 10_000
-"""Among the calibration frames. The latter fix α to ±2%, and are drawn where they are cheap."""
+"""So many fix α to ±2%. They are drawn where frames are cheap."""
 _MOST_CHEAP_FRAMES = 1_000_000
+"""Even cheap frames stop here."""
 _COUNTABLE = 10
 """With so many false alarms among the test frames, any α can be counted."""
 _TOLERANCE = 2.5
@@ -35,7 +37,7 @@ class Candidate(NamedTuple):
     """A detector that needs a threshold."""
 
     name: str
-    score: Score
+    score: Authenticator
     alpha: float
     surrogates: Surrogates
 
@@ -52,16 +54,16 @@ class Calibration:
         self._counted = [
             index
             for index, candidate in enumerate(candidates)
-            if self._formulas[index] is None or not isinstance(candidate.score, QuadraticDetector)
+            if self._formulas[index] is None or not isinstance(candidate.score.pair, QuadraticDetector)
         ]
         self.frames = self._frames_needed() if self._counted else 0
         """How many of Alice's frames `detectors` needs."""
 
-    def detectors(self, batches: Iterable[Frames]) -> list[CalibratedDetector]:
+    def detectors(self, batches: Iterable[Episodes]) -> list[CalibratedDetector]:
         """The candidates with their thresholds."""
         clusters = self._source.clusters("calibration", self.frames)
-        if self._source.tracked:
-            return self._in_closed_loop(streams_of(np.concatenate([batch.x for batch in batches]), clusters))
+        if self._source.protocol.tracked:
+            return self._in_closed_loop(streams_of(batches, clusters))
         if clusters.visits is not None and self._counted:
             return self._rolling(batches, clusters.visits)
         wanted = [(self._candidates[index].score, self._candidates[index].alpha) for index in self._counted]
@@ -78,25 +80,23 @@ class Calibration:
         return detectors
 
     def _in_closed_loop(self, streams: Streams) -> list[CalibratedDetector]:
-        loops: dict[int, ClosedLoop] = {}
+        loops: dict[Authenticator, ClosedLoop] = {}
         detectors = []
         for name, score, alpha, surrogates in self._candidates:
-            if id(score) not in loops:
-                loops[id(score)] = ClosedLoop(name, score, streams)
-            thresholds = loops[id(score)].thresholds(alpha)
-            detectors.append(
-                CalibratedDetector(name, at_threshold(score, thresholds[1]), alpha, thresholds, surrogates)
-            )
+            if score not in loops:
+                loops[score] = ClosedLoop(score, streams)
+            thresholds = loops[score].thresholds(alpha)
+            detectors.append(CalibratedDetector(name, score.at_threshold(thresholds[1]), alpha, thresholds, surrogates))
         return detectors
 
-    def _rolling(self, batches: Iterable[Frames], visits: Array) -> list[CalibratedDetector]:
+    def _rolling(self, batches: Iterable[Episodes], visits: Array) -> list[CalibratedDetector]:
         """Each visit of a survey gets a threshold from the rows before it. Rates are those of these very thresholds."""
-        distinct = {id(candidate.score): candidate.score for candidate in self._candidates}
-        scored = np.hstack([[score(batch.x, batch.y) for score in distinct.values()] for batch in batches])
+        distinct = dict.fromkeys(candidate.score for candidate in self._candidates)
+        scored = np.hstack([[score(batch, batch.y) for score in distinct] for batch in batches])
         scores = dict(zip(distinct, scored, strict=True))
         detectors = []
         for name, score, alpha, surrogates in self._candidates:
-            earlier = (scores[id(score)][visits <= max(last, visits.min())] for last in range(-1, visits.max() + 1))
+            earlier = (scores[score][visits <= max(last, visits.min())] for last in range(-1, visits.max() + 1))
             by_visit = np.concatenate([_at_ranks(each, [max(int(alpha * (len(each) + 1)), 1)]) for each in earlier])
             detector = CalibratedDetector(name, score, alpha, np.full(3, by_visit[-1]), surrogates, by_visit=by_visit)
             detectors.append(detector)
@@ -107,10 +107,10 @@ class Calibration:
         source = self._source
         _, score, alpha, surrogates = candidate
         countable = alpha >= MIN_ALPHA or alpha * self._test_frames >= _COUNTABLE
-        if source.impairments or source.tracked or (countable and source.exact_model is None):
+        if source.impairments or source.protocol.tracked or (countable and source.exact_model is None):
             return None
-        if isinstance(score, QuadraticDetector):
-            return score.threshold(surrogates.cov, alpha)
+        if isinstance(score.pair, QuadraticDetector):
+            return score.pair.threshold(surrogates.cov, alpha)
         if source.search_size <= MAX_SEARCH_SIZE and surrogates.exact:
             return surrogates.exact.detector.threshold(surrogates.cov, alpha) + surrogates.exact.offset
         return None
@@ -132,13 +132,13 @@ class Calibration:
             return 0
         if self._source.impairments or not self._source.draws_from_model:
             return 2 * self._test_frames
-        if any(isinstance(candidate.score, CheckedScore) for candidate in self._candidates):
+        if any(isinstance(candidate.score.pair, CheckedScore) for candidate in self._candidates):
             return min(10 * self._test_frames, _MOST_CHEAP_FRAMES)
         return _MOST_CHEAP_FRAMES
 
 
 def counted_thresholds(
-    batches: Iterable[Frames], frames: int, wanted: Sequence[tuple[Score, float]], clusters: Clusters
+    batches: Iterable[Episodes], frames: int, wanted: Sequence[tuple[Authenticator, float]], clusters: Clusters
 ) -> list[Array]:
     """For each score and α, the threshold from Alice's frames between the ends of its 95% interval.
 
@@ -147,15 +147,14 @@ def counted_thresholds(
     """
     ranks = [_ranks(alpha, frames, clusters.share) for _, alpha in wanted]
     depth = frames if clusters.families else max(low for low, _, _ in ranks)
-    scores = {id(score): score for score, _ in wanted}
-    kept = dict.fromkeys(scores, np.zeros(0))
+    kept = {score: np.zeros(0) for score, _ in wanted}
     for batch in batches:
-        for key, score in scores.items():
-            merged = np.append(kept[key], score(batch.x, batch.y))
-            kept[key] = np.partition(merged, -depth)[-depth:] if len(merged) > 2 * depth else merged
+        for score in kept:
+            merged = np.append(kept[score], score(batch, batch.y))
+            kept[score] = np.partition(merged, -depth)[-depth:] if len(merged) > 2 * depth else merged
     if clusters.families:
-        ranks = [_ranks_among_groups(kept[id(score)], alpha, clusters) for score, alpha in wanted]
-    return [_at_ranks(kept[id(score)], rank) for (score, _), rank in zip(wanted, ranks, strict=True)]
+        ranks = [_ranks_among_groups(kept[score], alpha, clusters) for score, alpha in wanted]
+    return [_at_ranks(kept[score], rank) for (score, _), rank in zip(wanted, ranks, strict=True)]
 
 
 def _bear_out(counted: Array, formula: float) -> bool:

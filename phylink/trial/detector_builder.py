@@ -4,82 +4,103 @@ from typing import Any
 
 import numpy as np
 
+from phylink.detectors.authenticator import Authenticator, PairAuthenticator
 from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.chosen import ChosenDetector
-from phylink.detectors.definition import BobsKnowledge, Rehearsal, Score
+from phylink.detectors.definition import BobsKnowledge, Rehearsal
+from phylink.detectors.enrolled import Trained, is_enrolled
+from phylink.detectors.model_store import ModelStore
 from phylink.detectors.quadratic import QuadraticDetector
-from phylink.detectors.user_scores import fitted_score, has_two_scores
+from phylink.detectors.tracking import Tracker
+from phylink.detectors.user_scores import fitted_score
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.sources.source import Source, held_in_memory
+from phylink.sources.source import Source, kept_frames
 from phylink.theory.frames import BATCH_VALUES, Frames, joined
+from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
-from phylink.trial.score_checks import check_score, on_the_order
+from phylink.trial.score_checks import check_score
 from phylink.trial.senders import Eve
+from phylink.trial.tracking.closed_loop import streams_of
 
+_FROM_THE_THEORY = ("recommended", "chernoff")
+"""On a link's enrolment these are one detector, whose guarantee `bound` gives."""
 _REHEARSED_IN_A_SURVEY = ("other-place", "mean-of-others")
 """There no detector stops an Eve who has Alice's packets."""
 _REHEARSED = ("mean", "old-packet", "replay", "random-channel")
 _REHEARSED_FRAMES = 8000
+_FOLLOWED_FRAMES = 200
+"""A tracker learns from the streams of about so many Alices, or in a survey from all."""
 
 
 class DetectorBuilder:
     """Bob's preparations. They never see the calibration or the test frames."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, store: ModelStore) -> None:
         self._source = source
-        self._built: dict[tuple[str, float | None], Score] = {}
-        self._fitted: dict[str, Score] = {}
+        self._store = store
+        self._built: dict[object, Authenticator] = {}
         self.findings: list[Finding] = []
         """Mistakes in the user's own detectors, and what was chosen for the recommended one."""
 
-    def score_of(self, label: str, detector: Any, alpha: float) -> Score:
+    def authenticator(self, label: str, detector: Any, alpha: float) -> Authenticator:
         """A built-in detector by its name, or the user's own, fitted and checked."""
+        key: object = label
         if isinstance(detector, str):
-            return self.score(detector, alpha)
-        if label not in self._fitted:
-            known = isinstance(detector, QuadraticDetector)
-            self._fitted[label] = detector if known else fitted_score(label, detector, self._fit_frames)
-            if has_two_scores(detector):
-                text = (
-                    f"Detector {label!r} can be called and has a method score. It was called, and score was not used."
-                )
-                self.findings.append(codes.TWO_SCORES(text))
-            self.findings += check_score(label, self._fitted[label], self._source)
-            if not (known or hasattr(detector, "fit")):
-                self.findings += on_the_order(label, self._fitted[label], self._source)
-        return self._fitted[label]
+            key = detector, alpha if DETECTORS[detector].depends_on_alpha else None
+        if key in self._built:
+            return self._built[key]
+        if isinstance(detector, str):
+            score = self._adapted(detector, self.built_in(detector, alpha))
+        else:
+            is_ready = is_enrolled(detector) or isinstance(detector, QuadraticDetector)
+            score = self._adapted(label, detector if is_ready else fitted_score(label, detector, self._fit_frames))
+            self.findings += check_score(score, detector, self._source)
+        self.findings += score.remarks(self._source.protocol)
+        return self._built.setdefault(key, score)
 
-    def score(self, name: str, alpha: float) -> Score:
-        """The built-in detector of this name."""
-        key = name, alpha if DETECTORS[name].depends_on_alpha else None
-        if key not in self._built:
-            self._built[key] = self._build(name, alpha)
-        return self._built[key]
+    def _adapted(self, name: str, detector: Any) -> Authenticator:
+        if not is_enrolled(detector):
+            return PairAuthenticator(name, detector)
+        return (Tracker if hasattr(detector, "update") else Trained)(name, detector, self._store)
 
-    def _build(self, name: str, alpha: float) -> Score:
+    def built_in(self, name: str, alpha: float) -> Any:
+        """A score of one pair, or a class or an object with `enrol`."""
         source = self._source
+        if name in _FROM_THE_THEORY and source.protocol.tracked:
+            self.findings.append(codes.METHOD(f"With tracked packets, the {name} detector is the kalman one."))
+            name = "kalman"
+        if name in _FROM_THE_THEORY and (best := source.theory.recommended(alpha)):
+            return best
         bob = BobsKnowledge(
             source.model,
             lambda: source.informed_model,
             source.impairments,
+            source.eve.alignment,
+            source.protocol,
             alpha,
             derive(source.seed, name),
             self._fit_frames,
-            self._rehearsal if is_rehearsed(source) else None,
+            self._streams,
+            self._rehearsal if source.validity.in_doubt and source.eve.guesses else None,
         )
-        build = DETECTORS[name].build
-        assert build
-        score = build(bob)
+        score = DETECTORS[name].build(bob)
         if isinstance(score, ChosenDetector):
             text = f"Here the recommended detector is {score.description}. It did best on the training rows."
             self.findings.append(codes.METHOD(text))
         return score
 
     def _fit_frames(self) -> Frames:
-        return joined(held_in_memory(self._source, "fit"))
+        return joined(batch.pairs for batch in self._source.batches("fit", kept_frames(self._source)))
+
+    def _streams(self) -> list[Array]:
+        source = self._source
+        frames = source.frames_for("fit", _FOLLOWED_FRAMES if source.placements else kept_frames(source))
+        alices = streams_of(source.batches("fit", frames), source.clusters("fit", frames)).alices
+        return [alice.enrolments.tracked[alice.claims[0]] for alice in alices]
 
     def _rehearsal(self) -> Rehearsal:
+        """Where frames are recorded and the model is in doubt, the recommended detector is chosen on these."""
         source = self._source
         assert source.eve.alignment
         batches = list(source.batches("fit", min(_REHEARSED_FRAMES, BATCH_VALUES // source.model.cov.n)))
@@ -87,13 +108,7 @@ class DetectorBuilder:
         for name in _REHEARSED_IN_A_SURVEY if "other-place" in source.eve.guesses else _REHEARSED:
             if name in source.eve.guesses:
                 eve = Eve(source.eve.guesses[name]()[0], derive(source.seed, "rehearsal", name))
-                forgeries.append(np.vstack([eve.send(batch) for batch in batches]))
-        frames = joined(batches)
-        return Rehearsal(
-            frames, forgeries, source.eve.alignment, source.clusters("fit", len(frames)).share * len(frames)
-        )
-
-
-def is_rehearsed(source: Source) -> bool:
-    """Whether the recommended detector is chosen on frames, as where they are recorded and the model is in doubt."""
-    return source.validity.in_doubt and source.eve.alignment is not None
+                forgeries.append(np.vstack([batch.enrolments.mean_of(eve.send(batch)) for batch in batches]))
+        frames = joined(batch.pairs for batch in batches)
+        independent = source.clusters("fit", len(frames)).share * len(frames)
+        return Rehearsal(frames, forgeries, source.eve.alignment, independent)

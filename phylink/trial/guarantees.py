@@ -4,22 +4,18 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.detectors.builtin.aligned import guaranteed_detector
 from phylink.detectors.builtin.correlation import correlation
 from phylink.detectors.builtin.phase_invariant import phase_invariant
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.detectors.enrolled import EnrolledScore, OnMeans
+from phylink.detectors.enrolled import Trained
 from phylink.detectors.fitted import AlignedDetector
-from phylink.detectors.model_threshold import MIN_COUNTED_ALPHA
 from phylink.detectors.quadratic import QuadraticDetector, proof_for
 from phylink.detectors.stacked import StackedDetector
 from phylink.findings import codes
-from phylink.progress import report_progress
 from phylink.sources.source import Source
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.guarantee.impaired import FittedTest, fitted_guarantee, why_not_covered
 from phylink.trial.operating_point import OperatingPoint
-from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 _NOT_PROBED = "x predicts a part of y without error, where a function cannot be examined; pass a QuadraticDetector"
 _IMPAIRED = "the proof for a receiver with impairments covers only aligned, correlation and phase-invariant"
@@ -43,10 +39,10 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
 
     That of a quadratic score is at its target α, and that of a fitted one at the threshold in use.
     """
-    if source.tracked:
+    if source.protocol.tracked:
         return Guarantee(None, codes.TRACKED.reason)
-    if source.enrolling and not isinstance(detector.score, OnMeans):
-        return _on_an_enrolment(source, detector)
+    if isinstance(detector.score, Trained):
+        return _of_a_model(source, detector.score.detector, detector.alpha)
     if test := _fitted_test(detector):
         if reason := source.validity.why_no_guarantee or why_not_covered(source.impairments):
             return Guarantee(1.0, reason)
@@ -61,7 +57,7 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     if source.validity.why_no_guarantee:
         return Guarantee(1.0, source.validity.why_no_guarantee)
     model = source.informed_model
-    if canonical(model.cov).to_fixed.size and not isinstance(detector.score, QuadraticDetector):
+    if canonical(model.cov).to_fixed.size and not isinstance(detector.score.pair, QuadraticDetector):
         return Guarantee(1.0, _NOT_PROBED)
     threshold = exact.detector.threshold(model.cov, detector.alpha)
     beta, basis = proof_for(model.cov, exact.detector, model.floor).at(threshold)
@@ -70,7 +66,7 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
 
 def _fitted_test(detector: CalibratedDetector) -> FittedTest | None:
     """For the built-in scores that ignore a packet's phase: a test that accepts all that they do."""
-    score = detector.score.pair_score if isinstance(detector.score, OnMeans) else detector.score
+    score = detector.score.pair
     identity = np.eye(detector.surrogates.cov.n)
     if isinstance(score, AlignedDetector):
         return score.test_at(detector.threshold)
@@ -82,32 +78,19 @@ def _fitted_test(detector: CalibratedDetector) -> FittedTest | None:
     return None
 
 
-def aligned_guarantee(source: Source, alpha: float) -> Guarantee:
-    """What the `aligned` detector is sure of on a source with impairments. It needs no trial."""
-    assert source.impairments
-    if reason := why_not_aligned(source, alpha):
-        return Guarantee(1.0, reason, "aligned")
-    report_progress("Proving the guarantee")
-    beta = guaranteed_detector(source.informed_model.cov, source.impairments, alpha).beta
-    return Guarantee(beta, _REASONS["unproved"] if beta == 1 else "", "aligned")
+def guarantee_of_the_theory(source: Source, alpha: float) -> Guarantee:
+    """That of the built-in detector that has one here. It needs no trial."""
+    beta = source.theory.guarantee(alpha)
+    reason = source.theory.why_no_guarantee(alpha) or (_REASONS["unproved"] if beta == 1 else "")
+    return Guarantee(beta, reason, "aligned" if source.theory.guaranteed_detector == "aligned" else "")
 
 
-def why_not_aligned(source: Source, alpha: float) -> str:
-    """The reason why that cannot be worked out, if there is one."""
-    if alpha < MIN_COUNTED_ALPHA:
-        return f"with impairments its threshold is counted, down to α = {MIN_COUNTED_ALPHA:g}"
-    if source.search_size > MAX_SEARCH_SIZE:
-        return f"it is worked out only up to n = {MAX_SEARCH_SIZE}"
-    return source.validity.why_no_guarantee or why_not_covered(source.impairments)
-
-
-def _on_an_enrolment(source: Source, detector: CalibratedDetector) -> Guarantee:
-    built = detector.score.detector if isinstance(detector.score, EnrolledScore) else None
+def _of_a_model(source: Source, built: object, alpha: float) -> Guarantee:
     if not isinstance(built, StackedDetector):
         return Guarantee(None, "a trained model is not known to be a quadratic form of the packets")
     if reason := source.validity.why_no_guarantee or built.form.why_no_guarantee:
         return Guarantee(1.0, reason)
-    beta = built.form.guarantee(detector.alpha)
+    beta = built.form.guarantee(alpha)
     return Guarantee(beta, _REASONS["unproved"] if beta == 1 else "")
 
 

@@ -9,8 +9,9 @@ from phylink.trial.operating_point import OperatingPoint
 _FAR_OFF = 2
 """A measured α is far off if it is surely more than this many times the target."""
 _MANY_TIES = 0.1
+"""Ties matter if they are this share of the false alarms."""
 _CHANCE_TIES = 2
-"""Ties matter if they are this share of the false alarms, and more than so many."""
+"""So many ties can come by chance."""
 
 
 def on_the_rates(point: OperatingPoint) -> Iterator[Finding]:
@@ -41,8 +42,7 @@ def _on_rare_misses(point: OperatingPoint) -> Iterator[Finding]:
     unresolved = [
         attack
         for attack, beta in point.betas.items()
-        if beta.unresolved
-        and (beta is worst or (beta.interval[1] > worst.interval[1] and not detector.surrogate.exact))
+        if beta.unresolved and (beta is worst or (beta.interval[1] > worst.interval[1] and not detector.is_quadratic))
     ]
     if unresolved:
         highest = max(beta.interval[1] for beta in point.betas.values())
@@ -52,7 +52,7 @@ def _on_rare_misses(point: OperatingPoint) -> Iterator[Finding]:
         )
     if worst.method == "count":
         return
-    if not detector.surrogate.exact:
+    if not detector.is_quadratic:
         yield codes.SAMPLED_BLACK_BOX(
             f"β of {detector.name!r} is too rare to count, so it was sampled. If the detector also accepts forgeries "
             "far from those that the sampler found, its β is higher than shown."

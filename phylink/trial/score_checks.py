@@ -1,27 +1,34 @@
 """Mistakes in a user's detector that one batch of frames shows."""
 
 from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from phylink.attacks.builtin.blind import blind_guess
 from phylink.attacks.observation import Attack
+from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.builtin.correlation import correlation
 from phylink.detectors.builtin.phase_invariant import phase_invariant
 from phylink.detectors.definition import Score
-from phylink.detectors.user_scores import CheckedScore, rejecting_nan
+from phylink.detectors.quadratic import QuadraticDetector
+from phylink.detectors.user_scores import CheckedScore, has_gradient, has_two_scores, rejecting_nan
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.source import Source
-from phylink.theory.claims import Claim, Enrolment
+from phylink.theory.episodes import Episodes, pair_episodes
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array, complex_normal, power, ranks
 from phylink.theory.seeds import generator
 
 _FRAMES = 4096
+"""A score of one pair is checked on so many."""
 _ENROLLED_FRAMES = 200
+"""A detector with `enrol` is checked on fewer, since each placement trains a model."""
 _ORDERED_FRAMES = 3
+"""One would do, but for a score that happens to be flat there."""
 _MOSTLY = 0.75
 _ROUNDING = 1e-4
 """Scores that differ by less than this share are the same, as in single precision."""
@@ -35,30 +42,53 @@ _AGREEING_SLOPES = 0.9
 """The share of random directions in which a sound gradient foretells whether the score rises."""
 
 
-def check_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
-    """Warnings that put its rates in doubt. A wrong shape, NaNs and a surely reversed sign are errors."""
-    batch = next(source.batches("search", source.frames_for("search", _FRAMES)))
+def check_score(score: Authenticator, detector: Any, source: Source) -> Iterator[Finding]:
+    """Warnings that put a user's `detector` in doubt. A wrong shape, NaNs and a reversed sign are errors."""
+    name = score.name
+    frames = _FRAMES if score.pair else _ENROLLED_FRAMES
+    batch = next(source.batches("search", source.frames_for("search", frames))).part(slice(frames))
+    (batch,) = score.affordable([batch])
     rng = generator(source.seed, "sanity")
+    genuine = score(batch, batch.y)
+    if score.pair:
+        yield from _on_a_pair(name, score.pair, source, batch, rng)
+    else:
+        yield from _on_a_model(score, batch, genuine, rng)
+    yield from _on_repeats(score, batch, genuine, rng)
+    if not (isinstance(detector, QuadraticDetector) or (score.pair and hasattr(detector, "fit"))):
+        yield from _on_the_order(score, batch.part(slice(_ORDERED_FRAMES)), source)
+    if score.pair and has_two_scores(detector):
+        yield codes.TWO_SCORES(
+            f"Detector {name!r} can be called and has a method score. It was called, and score was not used."
+        )
+    if has_gradient(detector) and (fault := _fault_of_gradient(score.pair, source, batch.pairs, rng)):
+        if isinstance(score.pair, CheckedScore):
+            score.pair.gradient = None
+        yield codes.UNUSED_GRADIENT(f"Eve did not use the gradient of {name!r}, since {fault}.")
+
+
+def _on_a_pair(
+    name: str, score: Score, source: Source, episodes: Episodes, rng: np.random.Generator
+) -> Iterator[Finding]:
+    batch = episodes.pairs
     genuine = score(batch.x, batch.y)
-    yield from _on_the_sign(name, score, source, batch, genuine, rng)
+    yield from _on_the_sign(name, score, source, episodes, genuine, rng)
     if len(np.unique(genuine)) > 1 and np.array_equal(score(rng.permutation(batch.x), batch.y), genuine):
         yield codes.IGNORES_X(
             f"Detector {name!r} ignores x, so it cannot know which Alice it is checking. If it is a model that is "
             "trained on one Alice, give it the methods enrol and score; see the manual's page on enrolments."
         )
-    yield from _on_repeats(name, score, batch, genuine, rng)
     for built_in, function in (("correlation", correlation), ("phase-invariant", phase_invariant)):
         if np.mean(np.abs(ranks(genuine) - ranks(function(batch.x, batch.y))) <= 1) > _SAME_ORDER:
             yield codes.LIKE_A_BUILT_IN(
                 f"Detector {name!r} seems to make the same decisions as the built-in {built_in}, which has a guarantee "
                 "on Gaussian frames. That proves nothing for your function."
             )
-    if isinstance(score, CheckedScore) and score.gradient and (fault := _fault_of_gradient(score, source, batch, rng)):
-        score.gradient = None
-        yield codes.UNUSED_GRADIENT(f"Eve did not use the gradient of {name!r}, since {fault}.")
 
 
-def _fault_of_gradient(score: CheckedScore, source: Source, batch: Frames, rng: np.random.Generator) -> str:
+def _fault_of_gradient(score: Score | None, source: Source, batch: Frames, rng: np.random.Generator) -> str:
+    if not isinstance(score, CheckedScore):
+        return "it is the gradient of a model that was trained on x, which she never sees"
     if not source.eve.follows_model:
         return "she would need a Gaussian model of x, which a survey lacks"
     step = _NUDGE * np.sqrt(power(batch.y).mean()) * complex_normal(rng, *batch.y.shape)
@@ -74,49 +104,49 @@ def _fault_of_gradient(score: CheckedScore, source: Source, batch: Frames, rng: 
     return ""
 
 
-def check_enrolled_score(name: str, score: Score, source: Source) -> Iterator[Finding]:
-    """The same for a trained model. Some real ones are worse than chance, so a reversed sign is only suspected."""
-    batch = next(source.batches("search", _ENROLLED_FRAMES)).part(slice(_ENROLLED_FRAMES))
-    rng = generator(source.seed, "sanity")
-    genuine = score(batch.x, batch.y)
+def _on_a_model(score: Authenticator, batch: Episodes, genuine: Array, rng: np.random.Generator) -> Iterator[Finding]:
+    """Some real ones are worse than chance, so a reversed sign is only suspected."""
     noise = np.sqrt(power(batch.y).mean()) * complex_normal(rng, *batch.y.shape)
-    if (below := np.mean(rejecting_nan(score)(batch.x, noise) < genuine)) > _MOSTLY:
+    if (below := np.mean(score.probe(batch, noise) < genuine)) > _MOSTLY:
         yield codes.REVERSED_SIGN(
-            f"Detector {name!r} scores white noise below Alice {below:.0%} of the time. High must mean forged, so "
-            "check its sign."
+            f"Detector {score.name!r} scores white noise below Alice {below:.0%} of the time. High must mean "
+            "forged, so check its sign."
         )
-    yield from on_the_order(name, score, source)
-    yield from _on_repeats(name, score, batch, genuine, rng)
 
 
-def on_the_order(name: str, score: Score, source: Source) -> Iterator[Finding]:
+def _on_the_order(score: Authenticator, batch: Episodes, source: Source) -> Iterator[Finding]:
     """A caveat if a score changes once the entries are put in the order of the user's file."""
     stored = source.origin.stored
     if stored is None or np.all(np.diff(stored.places[:, 0]) > 0):
         return
     order = np.argsort(stored.places[:, 0])
-    batch = next(source.batches("search", _ORDERED_FRAMES))
-    if source.enrolling:
-        reordered = [
-            {user: packets[:, order] for user, packets in claim.enrolment.packets.items()} for claim in batch.x
-        ]
-        x = np.array([Claim(Enrolment(packets), claim.user) for packets, claim in zip(reordered, batch.x, strict=True)])
-    else:
-        x = batch.x[:, order]
-    if not np.allclose(rejecting_nan(score)(x, batch.y[..., order]), score(batch.x, batch.y), rtol=_ROUNDING, atol=0):
+    if score.pair:
+        batch = pair_episodes(batch.pairs)  # packets are aligned before they are averaged, and not by the score
+    enrolments = batch.enrolments
+    reordered = replace(
+        enrolments,
+        packets=[packets[:, order] for packets in enrolments.packets],
+        tracked=[packets[:, order] for packets in enrolments.tracked],
+        key="reordered",
+    )
+    scores = score.probe(replace(batch, enrolments=reordered), batch.y[..., order])
+    if not np.allclose(scores, score(batch, batch.y), rtol=_ROUNDING, atol=0):
         yield codes.OTHER_ORDER(
-            f"Detector {name!r} depends on the order of a packet's entries. It gets them by antenna and then by "
+            f"Detector {score.name!r} depends on the order of a packet's entries. It gets them by antenna and then by "
             f"subcarrier, which is not the order of your file's frames of shape {stored.shape}. If it was trained on "
             "the file, these rates are wrong unless it calls load_data(...).in_file_layout(packets) first."
         )
 
 
-def _on_repeats(name: str, score: Score, batch: Frames, genuine: Array, rng: np.random.Generator) -> Iterator[Finding]:
+def _on_repeats(score: Authenticator, batch: Episodes, genuine: Array, rng: np.random.Generator) -> Iterator[Finding]:
+    name = score.name
     finite = genuine[np.isfinite(genuine)]
     tolerance = _ROUNDING * np.median(np.abs(finite)) if len(finite) else 0.0
 
     def repeats(rows: Array) -> bool:
-        return np.allclose(score(batch.x[rows], batch.y[rows]), genuine[rows], rtol=_ROUNDING, atol=tolerance)
+        return np.allclose(
+            score(batch.claiming(batch.claims[rows]), batch.y[rows]), genuine[rows], rtol=_ROUNDING, atol=tolerance
+        )
 
     # Other neighbours, in a smaller batch, show any use of the other rows.
     if repeats(rng.permutation(len(batch))[: len(batch) // 2 + 1]):
@@ -139,14 +169,15 @@ def _on_repeats(name: str, score: Score, batch: Frames, genuine: Array, rng: np.
 
 
 def _on_the_sign(
-    name: str, score: Score, source: Source, batch: Frames, genuine: Array, rng: np.random.Generator
+    name: str, score: Score, source: Source, episodes: Episodes, genuine: Array, rng: np.random.Generator
 ) -> Iterator[Finding]:
     """A sound score can be worse than chance, as where J0 is negative. It still ranks a copy of x below a forgery."""
     model = source.model
+    batch = episodes.pairs
     frames = len(batch)
 
     def forged(attack: Attack) -> Array:
-        return score(batch.x, batch.forge(attack(batch.z, rng)))
+        return score(batch.x, episodes.enrolments.mean_of(episodes.forge(attack(batch.z, rng))))
 
     def outranks(forgeries: Array, others: Array = genuine) -> float:
         """P(a forgery scores above the other), with ties counted half."""

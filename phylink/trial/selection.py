@@ -65,6 +65,11 @@ def _scores_packets_alone(detector: Any) -> bool:
     return len(inspect.signature(detector.score).parameters) - inspect.isclass(detector) == 1
 
 
+def is_named(item: Any, *names: str) -> bool:
+    """Whether it is one of these built-in ones. A user's object is never compared, since it may define `==`."""
+    return isinstance(item, str) and item in names
+
+
 def built_in(items: Mapping[str, Any]) -> list[str]:
     """The names among them."""
     return [item for item in items.values() if isinstance(item, str)]
@@ -72,7 +77,7 @@ def built_in(items: Mapping[str, Any]) -> list[str]:
 
 def with_worst_spelled_out(attacks: Mapping[str, Any], possible: Collection[str]) -> dict[str, Any]:
     """The attacks, with all the possible ones in place of `WORST`."""
-    named = {label: item for label, item in attacks.items() if not (isinstance(item, str) and item == WORST)}
+    named = {label: item for label, item in attacks.items() if not is_named(item, WORST)}
     more = [name for name in possible if name not in built_in(named)] if len(named) < len(attacks) else []
     return named | {f"{name} (built in)" if name in named else name: name for name in more}
 

@@ -1,9 +1,11 @@
 """Alice and Eve, who turn a batch of frames into the estimates that Bob scores."""
 
+from dataclasses import replace
+
 import numpy as np
 
-from phylink.attacks.observation import Attack, aim, observe
-from phylink.theory.frames import Frames
+from phylink.attacks.observation import Attack, aim
+from phylink.theory.episodes import Episodes
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 
@@ -13,7 +15,7 @@ _POWER_EDGES_DB = np.linspace(-100, 200, 30_001)
 class Alice:
     """The legitimate sender."""
 
-    def send(self, batch: Frames) -> Array:
+    def send(self, batch: Episodes) -> Array:
         """Bob's estimates of this sender's frames."""
         return batch.y
 
@@ -21,13 +23,13 @@ class Alice:
 class Eve:
     """Eve with one attack, or with None for plain transmission. She records her power where frames give it.
 
-    An `informed` Eve also knows her own channel to Bob. An `ideal` one is the paper's, whatever the scenario says.
+    An `informed` Eve also knows her own channel to Bob. A `mode` switches her radio, as in `EvesRadio.switched`.
     """
 
-    def __init__(self, attack: Attack | None, seed: int, *, informed: bool = False, ideal: bool = False) -> None:
+    def __init__(self, attack: Attack | None, seed: int, *, informed: bool = False, mode: str = "") -> None:
         self.attack = attack
         self.informed = informed
-        self._ideal = ideal
+        self.mode = mode
         self._seed = seed
         self._rng = generator(seed)
         self._power_counts = np.zeros(len(_POWER_EDGES_DB) - 1, int)
@@ -35,15 +37,19 @@ class Eve:
 
     def anew(self) -> "Eve":
         """The same Eve before her first frame, who sends the same again."""
-        return Eve(self.attack, self._seed, informed=self.informed, ideal=self._ideal)
+        return Eve(self.attack, self._seed, informed=self.informed, mode=self.mode)
 
-    def target(self, batch: Frames) -> Array | None:
+    def at_her_radio(self, batch: Episodes) -> Episodes:
+        """The batch as she meets it."""
+        return replace(batch, radio=batch.radio.switched(self.mode)) if self.mode else batch
+
+    def target(self, batch: Episodes) -> Array | None:
         """What she aims at in these frames."""
-        return None if self.attack is None else aim(self.attack, observe(batch, self.informed), self._rng)
+        return None if self.attack is None else aim(self.attack, batch.seen.knowing(self.informed), self._rng)
 
-    def send(self, batch: Frames) -> Array:
+    def send(self, batch: Episodes) -> Array:
         """Bob's estimates of this sender's frames."""
-        batch = batch.with_ideal_eve() if self._ideal else batch
+        batch = self.at_her_radio(batch)
         u, power = batch.transmit(self.target(batch))
         if power is not None:
             self._power_counts += np.histogram(10 * np.log10(np.clip(power, 1e-10, 1e20)), _POWER_EDGES_DB)[0]

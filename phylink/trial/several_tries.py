@@ -5,11 +5,9 @@ from functools import reduce
 
 import numpy as np
 
-from phylink.attacks.observation import observe
 from phylink.attacks.several_tries import Guess, Tries, best_cover, candidates, scattered, spread
-from phylink.detectors.user_scores import rejecting_nan
 from phylink.progress import tracked
-from phylink.theory.frames import Frames, first_rows
+from phylink.theory.episodes import Episodes, first_rows
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 from phylink.trial.operating_point import OperatingPoint
@@ -18,20 +16,25 @@ from phylink.trial.statistics.tally import Rate, Tally
 from phylink.trial.trial import Trial
 
 _FEWEST_SEARCH_FRAMES = 2000
+"""On fewer, the choice of the tries would follow chance."""
 _POOL = 100
+"""The joint tries are picked from so many guesses."""
 _POOL_PER_TRY = 12
-"""The joint tries are picked from so many guesses, and so many more for each try."""
+"""Each try adds so many to those."""
 
 
 class SeveralTries:
     """Tries that build on the strongest attack of an operating point that aims at a target."""
 
     def __init__(self, trial: Trial, point: OperatingPoint, count: int) -> None:
+        self._trial = trial
         self._source = trial.source
         self._point = point
         self._count = count
-        self._score = rejecting_nan(point.detector.score)
-        self._search_frames = first_rows(trial.planner.search_frames, max(point.frames, _FEWEST_SEARCH_FRAMES))
+        self._score = point.detector.score
+        self._search_frames = first_rows(
+            self._score.affordable(trial.planner.search_frames), max(point.frames, _FEWEST_SEARCH_FRAMES)
+        )
         senders = (point.senders[label] for label in point.ranked(point.betas))
         self._eve = next((eve for eve in senders if eve.attack is not None), None) or Eve(self._source.model.optimal, 0)
 
@@ -57,10 +60,10 @@ class SeveralTries:
         plans["joint"] = Tries(attack, [pool[index] for index in best_cover(passes, range(count))])
         return plans
 
-    def _scores(self, tries: Tries, batches: Iterable[Frames], stream: str) -> Iterator[Iterator[Array]]:
+    def _scores(self, tries: Tries, batches: Iterable[Episodes], stream: str) -> Iterator[Iterator[Array]]:
         """For each batch, the scores of each try."""
         rng = generator(self._source.seed, "tries", stream)
-        return (tries.scores(self._score, batch, observe(batch, self._eve.informed), rng) for batch in batches)
+        return (tries.scores(self._score, batch, batch.seen.knowing(self._eve.informed), rng) for batch in batches)
 
     def _successes(self, tries: Tries) -> int:
         lowest = (reduce(np.minimum, each) for each in self._scores(tries, self._search_frames, "search"))
@@ -68,7 +71,7 @@ class SeveralTries:
 
     def _counted(self, name: str, tries: Tries) -> Rate:
         frames = self._point.frames
-        batches = tracked(f"{self._count} {name} tries", self._source.batches("test", frames), frames)
+        batches = tracked(f"{self._count} {name} tries", self._trial.batches("test", frames), frames)
         clusters = self._source.clusters("test", frames)
         tally = Tally(self._eve, self._score, self._point.detector.thresholds_at(clusters.visits), clusters)
         for each in self._scores(tries, batches, name):

@@ -6,26 +6,29 @@ from dataclasses import dataclass
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
-import numpy as np
-
+from phylink.attacks.builtin import ATTACKS
+from phylink.attacks.observation import ObservingAttack
 from phylink.attacks.on_streams import StackAttack
+from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.calibrated import CalibratedDetector, guiding_alphas, with_guides
-from phylink.detectors.enrolled import OnMeans
+from phylink.detectors.model_store import ModelStore
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.detectors.surrogate import Surrogates
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.progress import expect_frames, one_step, report_progress, tracked
-from phylink.sources.source import Source
+from phylink.signatures import asks_for
+from phylink.sources.source import Role, Source
+from phylink.theory.episodes import Episodes
 from phylink.theory.gaussian.attack import GaussianAttack
+from phylink.theory.rates import BestBeta
 from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.calibration import Calibration, Candidate
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.enrolled_builder import EnrolledBuilder
-from phylink.trial.limits import BestBeta, exact_curve
 from phylink.trial.operating_point import OperatingPoint, TestScores
 from phylink.trial.rate_checks import on_the_rates
-from phylink.trial.selection import REFERENCE, Selection, built_in
+from phylink.trial.requirements import possible_attacks
+from phylink.trial.selection import REFERENCE, Selection, with_worst_spelled_out
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.statistics.rare_misses import RareMisses
 from phylink.trial.statistics.stopping_rule import StoppingRule
@@ -36,11 +39,12 @@ from phylink.trial.tracking.rates import tracking_rates
 _SAMPLED_FOR_REFERENCE = 40_000
 """Frames of importance sampling for a detector that only stands beside the user's. They give about ±2%."""
 _MOST_SCORES_OF_ONE = 100_000
+"""So many scores of one sender on one detector are kept for the ROC."""
 _MOST_SCORES = 2**23
-"""That are kept: of one sender on one detector, and of all."""
+"""So many are kept of all senders together."""
 _MEAN_AS_Z = codes.METHOD(
-    "Your attack's z is the mean of what Eve heard during the enrolment, or the last of the tracked packets. The "
-    "built-in attacks have every packet, so on a channel that changes they can do far better."
+    "An attack's z is the mean of what Eve heard during the enrolment, or the last of the tracked packets. On a "
+    "channel that changes she can do far better with every packet, which attack(z, rng, heard) gets."
 )
 
 
@@ -62,7 +66,7 @@ class Plan:
 
 
 class _Tallies(NamedTuple):
-    """Those of one operating point."""
+    """The counts of one operating point."""
 
     detector: CalibratedDetector
     genuine: Tally
@@ -77,10 +81,11 @@ class Trial:
         self.source = source
         self.plan = plan
         self._frames = source.frames_for("test", plan.frames)
-        self._builder = EnrolledBuilder(source) if source.enrolling else DetectorBuilder(source)
+        self.models = ModelStore()
+        self._builder = DetectorBuilder(source, self.models)
         self._alice = Alice()
         self._rule = StoppingRule(self._frames, plan.precision)
-        self._curves = cache(self._curve)
+        self._curves = cache(lambda attack: source.theory.exact_curve(attack, plan.alphas))
         # With impairments the reference is slow to score, and is only there to be compared with.
         brief = [label for label in plan.selection.detectors if self._is_reference(label) and source.impairments]
         self.planner = AttackPlanner(source, plan.frames, brief)
@@ -93,17 +98,16 @@ class Trial:
         source = self.source
         model = source.exact_model or (self.planner.search_model if source.validity.in_doubt else source.model)
         guides = guiding_alphas(self.plan.alphas)
-        surrogates: dict[int, Surrogates] = {}
+        surrogates: dict[Authenticator, Surrogates] = {}
         candidates = []
         for label, item in self.plan.selection.detectors.items():
             for alpha in self.plan.alphas:
                 if self._is_reference(label):
-                    score = self._builder.score("recommended", guides[alpha])
+                    score = self._builder.authenticator(label, "recommended", guides[alpha])
                 else:
-                    score = self._builder.score_of(label, item, alpha)
-                of_a_pair = score.pair_score if isinstance(score, OnMeans) else score
-                surrogates.setdefault(id(score), Surrogates(model.cov, of_a_pair, source.seed))
-                candidates.append(Candidate(label, score, alpha, surrogates[id(score)]))
+                    score = self._builder.authenticator(label, item, alpha)
+                surrogates.setdefault(score, Surrogates(model.cov, score.pair, source.seed))
+                candidates.append(Candidate(label, score, alpha, surrogates[score]))
         return Calibration(source, candidates, self.plan.frames)
 
     @cached_property
@@ -111,73 +115,90 @@ class Trial:
         """Each of the selection at each α, with its threshold."""
         frames = self.calibration.frames
         expect_frames(frames + self._frames)
-        batches = tracked("Calibration frames", self.source.batches("calibration", frames), frames) if frames else ()
+        batches = tracked("Calibration frames", self.batches("calibration", frames), frames) if frames else ()
         return with_guides(self.calibration.detectors(batches))
 
     @cached_property
     def operating_points(self) -> list[OperatingPoint]:
         """One for each of the `detectors`. All of them meet the same frames."""
         planned = [self._tallies(index, detector) for index, detector in enumerate(self.detectors)]
-        groups = [[each.forged[label] for label in group] for each in planned for group in self._groups()]
+        groups = [[each.forged[label] for label in group] for each in planned for group in self._groups(each.forged)]
         tallies = [tally for each in planned for tally in (each.genuine, *each.forged.values(), *each.ideal.values())]
-        batches = tracked("Test frames", self.source.batches("test", self._frames), self._frames)
+        batches = tracked("Test frames", self.batches("test", self._frames), self._frames)
         count(self._rule.until_met(batches, groups), tallies)
         return [self._measured(each) for each in planned]
+
+    def batches(self, role: Role, frames: int) -> Iterator[Episodes]:
+        """The source's. Where each placement is met once, its model is dropped with its batch."""
+        if role == "test" and self.source.protocol.tracked:
+            yield from self.tracked_batches
+            return
+        for batch in self.source.batches(role, frames):
+            if self.source.placements:
+                self.models.clear()
+            yield batch
+
+    @cached_property
+    def tracked_batches(self) -> list[Episodes]:
+        """The test frames, which a tracker meets several times."""
+        self.models.clear()
+        return list(self.source.batches("test", self._frames))
+
+    def attacks_on(self, detector: CalibratedDetector) -> dict[str, Any]:
+        """The plan's, with all that are worth trying on this detector in place of "worst"."""
+        # Scores of one pair share a list, so that a table has the same rows for each of them.
+        alike = [each.score for each in self.detectors if each.score.pair] if detector.score.pair else [detector.score]
+        worth = [name for name in possible_attacks(self.source) if any(map(ATTACKS[name].worth_trying, alike))]
+        return with_worst_spelled_out(self.plan.selection.attacks, worth)
 
     def findings(self, points: Sequence[OperatingPoint]) -> Iterator[Finding]:
         """What there is to say about the detectors, and about these of the operating points."""
         yield from self._builder.findings
-        if self.source.stack and len(built_in(self.plan.selection.attacks)) < len(self.plan.selection.attacks):
+        if self.source.eve.posterior and any(map(_takes_z_alone, self.plan.selection.attacks.values())):
             yield _MEAN_AS_Z
         for point in points:
             yield from self._on_the_threshold(point.detector)
             if not self._is_reference(point.detector.name):
                 yield from on_the_rates(point)
-        precise = (max(point.betas[label] for label in group) for point in points for group in self._groups())
-        yield from self._rule.findings(precise, "placements" if self.source.enrolling else "test_frames")
+        precise = (
+            max(point.betas[label] for label in group) for point in points for group in self._groups(point.betas)
+        )
+        yield from self._rule.findings(precise, "placements" if self.source.placements else "test_frames")
 
     def exact_curve(self, point: OperatingPoint, label: str) -> BestBeta | None:
         """β of the best detector against one of the attacks, if that is Gaussian."""
-        eve = point.senders[label]
-        alpha = point.alpha_at_the_attack
-        if isinstance(eve.attack, StackAttack) and not self.source.impairments:
-            return BestBeta(float(eve.attack.region.exact(alpha)))
-        if not isinstance(eve.attack, GaussianAttack) or self.source.enrolling:
-            return None
-        return self._curves(eve.attack, eve.informed)[alpha]
-
-    def _curve(self, attack: GaussianAttack, informed: bool) -> dict[float, BestBeta]:
-        curve = exact_curve(self.source, self.source.model_for(informed), attack, self.plan.alphas)
-        return dict(zip(self.plan.alphas, curve, strict=True))
+        attack = point.senders[label].attack
+        if point.tracking:
+            return next(iter(self.source.theory.exact_curve(attack, [point.alpha_at_the_attack])), None)
+        curve = self._curves(attack) if isinstance(attack, GaussianAttack | StackAttack) else []
+        return curve[self.plan.alphas.index(point.detector.alpha)] if curve else None
 
     @cached_property
     def _stride(self) -> int:
         """Of the frames whose scores are kept, so that memory does not grow with the frames."""
-        senders = len(self.detectors) * (1 + len(self.plan.selection.attacks))
+        senders = sum(1 + len(self.attacks_on(detector)) for detector in self.detectors)
         kept = min(_MOST_SCORES_OF_ONE, _MOST_SCORES // senders)
         return math.ceil(self._frames / kept) if self.plan.keeps_scores else 0
 
     @cached_property
     def _streams(self) -> Streams:
-        claims = np.concatenate([batch.x for batch in self.source.batches("test", self._frames)])
-        return streams_of(claims, self.source.clusters("test", self._frames))
+        return streams_of(self.tracked_batches, self.source.clusters("test", self._frames))
 
     def _is_reference(self, label: str) -> bool:
         return self.plan.selection.detectors[label] is REFERENCE
 
-    def _groups(self) -> list[list[str]]:
+    def _groups(self, attacks: Collection[str]) -> list[list[str]]:
         """Sets of attacks. The highest β of each has to be precise."""
-        attacks = list(self.plan.selection.attacks)
         groups = [[label] for label in self.plan.reported]
-        return groups if len(groups) == len(attacks) else [*groups, attacks]
+        return groups if len(groups) == len(attacks) else [*groups, list(attacks)]
 
     def _tallies(self, index: int, detector: CalibratedDetector) -> _Tallies:
         """Plan the attacks on one of the detectors."""
         clusters = self.source.clusters("test", self._frames)
-        attacks = self.plan.selection.attacks
+        attacks = self.attacks_on(detector)
         thresholds = detector.thresholds_at(clusters.visits)
         tallies = _Tallies(detector, Tally(self._alice, detector.score, thresholds, clusters, self._stride), {}, {})
-        by_attack: dict[int, Tally] = {}
+        by_attack: dict[tuple[int, str], Tally] = {}
 
         def tally(planner: AttackPlanner, label: str, item: Any) -> Tally:
             with one_step():
@@ -189,7 +210,7 @@ class Trial:
             forged = tally(self.planner, label, item)
             assert isinstance(forged.sender, Eve)
             # An attack that fell back on an earlier one is counted once, so that it cannot win by chance.
-            tallies.forged[label] = by_attack.setdefault(id(forged.sender.attack), forged)
+            tallies.forged[label] = by_attack.setdefault((id(forged.sender.attack), forged.sender.mode), forged)
             if self._ideal_planner and label in self.plan.reported:
                 tallies.ideal[label] = tally(self._ideal_planner, label, item)
         return tallies
@@ -207,7 +228,7 @@ class Trial:
                 misses = RareMisses(self.source, detector, tally, label)
                 betas[tally] = misses.carefully(tally.beta(risk), rival, frames)
         sampled = self.source.clusters("test", self._frames).part(slice(None, None, self._stride or 1))
-        followed = tracking_rates(detector, self._streams, risk) if self.source.tracked else None
+        followed = tracking_rates(detector, self._streams, risk) if self.source.protocol.tracked else None
         return OperatingPoint(
             detector,
             genuine.frames,
@@ -227,8 +248,12 @@ class Trial:
                 f"α = {detector.alpha:g} is too small to count, so its threshold comes from the Gaussian model. On "
                 "this channel the true α may be far higher."
             )
-        elif detector.by_formula and not isinstance(detector.score, QuadraticDetector):
+        elif detector.by_formula and not isinstance(detector.score.pair, QuadraticDetector):
             yield codes.METHOD(
                 f"{detector.name!r} is quadratic, so a formula gives its exact threshold. The calibration frames only "
                 "check it."
             )
+
+
+def _takes_z_alone(attack: Any) -> bool:
+    return not (isinstance(attack, str | ObservingAttack) or asks_for(attack, "heard"))

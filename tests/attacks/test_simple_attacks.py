@@ -12,9 +12,10 @@ from phylink.attacks.builtin.fixed_norm import FixedNorm
 from phylink.attacks.builtin.line_of_sight import AtFixedStrength
 from phylink.attacks.builtin.mmse import mmse_guess
 from phylink.attacks.guesses import Blend, Earlier, OneOf, PartOfZ
-from phylink.attacks.observation import Observation, aim
+from phylink.attacks.observation import aim
 from phylink.attacks.several_tries import best_cover
 from phylink.attacks.user_attacks import checked_attack
+from phylink.theory.episodes import EveView
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import complex_normal
@@ -49,7 +50,7 @@ def test_a_line_of_sight_takes_its_phase_from_the_guess_and_leaves_the_rest(rng)
 
 def test_a_recent_packet_is_looked_up_by_its_label_and_not_in_z(rng):
     recent = Earlier(np.arange(100.0)[:, None], delay=10)
-    seen = Observation(np.full((3, 2), 70.0), (np.array([5, 40, 99]),))
+    seen = EveView(np.full((3, 2), 70.0), labels=(np.array([5, 40, 99]),))
     assert aim(recent, seen, rng).ravel() == pytest.approx([0, 30, 89])
 
 
@@ -69,7 +70,7 @@ def test_a_users_attack_gets_a_copy_of_z_alone(rng):
         z[:] = 0
         return z[:, :3]
 
-    seen = Observation(np.ones((4, 6), complex), (np.arange(4),))
+    seen = EveView(np.ones((4, 6), complex), labels=(np.arange(4),))
     assert not aim(checked_attack("vandal", vandal, GaussianModel(COV)), seen, rng).any()
     assert seen.z.all()
     with pytest.raises(phylink.PhylinkError, match=r"finite targets of shape \(4, 3\)"):

@@ -5,12 +5,14 @@ import pytest
 from scipy import stats
 
 import phylink
+from phylink.detectors.authenticator import PairAuthenticator
 from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.chosen import chosen_detector
 from phylink.detectors.definition import Rehearsal
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
 from phylink.detectors.surrogate import Surrogates
-from phylink.detectors.user_scores import CheckedScore, rejecting_nan, scores_of_each
+from phylink.detectors.user_scores import CheckedScore, rejecting_nan
+from phylink.theory.episodes import pair_episodes
 from phylink.theory.frames import Frames, gaussian_batches, joined
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import complex_normal
@@ -58,8 +60,10 @@ def test_nan_is_a_rejection_only_for_silence_or_in_a_search():
 
 
 def test_forgeries_that_are_scored_together_keep_their_own_x():
-    x, forgeries = np.arange(3.0)[:, None], [np.full((3, 1), 10.0), np.full((3, 1), 20.0)]
-    assert scores_of_each(lambda x, u: (x + u)[:, 0], x, forgeries).tolist() == [[10, 11, 12], [20, 21, 22]]
+    x = np.arange(3.0)[:, None]
+    forgeries = [np.full((3, 1, 1), 10.0), np.full((3, 1, 1), 20.0)]
+    score = PairAuthenticator("sum", lambda x, u: (x + u)[:, 0])
+    assert score.probe_each(pair_episodes(Frames(x, x, x)), forgeries).tolist() == [[10, 11, 12], [20, 21, 22]]
 
 
 def test_the_choice_keeps_the_gain_where_only_the_gain_tells_eve_from_alice():

@@ -18,10 +18,9 @@ def test_alices_blocks_fail_as_on_a_plain_sionna_link():
         bob={"antennas": 2, "snr_db": 35},
         payload={"modulation": "16-QAM", "symbols": 2},
     )
-    (batch,) = LinkSimulator(link).messages(FRAMES // 2, 0)
-    (more,) = LinkSimulator(link).messages(FRAMES // 2, 1)
-    ours = np.append(batch.alice_decodes(), more.alice_decodes())
-    channels = np.concatenate([batch.alice_to_bob, more.alice_to_bob])
+    batches = list(LinkSimulator(link).episodes(FRAMES, 0, message=True))
+    ours = np.concatenate([batch.radio.alice_decodes(batch.y) for batch in batches])
+    channels = np.concatenate([batch.radio.alice_to_bob[:, 0] for batch in batches])
 
     mask = np.zeros((1, 2, 4, 24), bool)
     mask[:, :, :2] = True
@@ -53,9 +52,9 @@ def test_alices_blocks_fail_as_on_a_plain_sionna_link():
 
 def test_stopping_the_decoder_early_changes_no_outcome(monkeypatch):
     link = phylink.Scenario(ofdm={"subcarriers": 24}, bob={"snr_db": 6}, payload={"modulation": "QPSK", "symbols": 4})
-    batch = next(LinkSimulator(link).messages(FRAMES, 0))
-    early = batch.alice_decodes()
+    batch = next(LinkSimulator(link).episodes(FRAMES, 0, message=True))
+    early = batch.radio.alice_decodes(batch.y)
     monkeypatch.setattr(payload, "_FIRST_ITERATIONS", 20)
     monkeypatch.setattr(payload, "_shared", payload.Modem)
     assert 0.2 < early.mean() < 0.95
-    assert np.array_equal(early, batch.alice_decodes())
+    assert np.array_equal(early, batch.radio.alice_decodes(batch.y))

@@ -5,7 +5,7 @@ import pytest
 
 import phylink
 from benchmarks.rare_events import STRONG_LINK
-from phylink.link.radio.transmitter import LinkFrames
+from phylink.link.radio.transmitter import LinkRadio
 from phylink.sources.link import LinkSource
 from phylink.theory.gaussian.attack import forged_factor
 
@@ -63,8 +63,8 @@ def test_a_run_samples_through_the_transmitter(monkeypatch):
     assert point.method == "importance"
     margin = point.beta_interval[1] - point.beta
     assert abs(point.beta - exact) < 2 * margin < 0.15 * exact
-    sound = LinkFrames.pilots_from_eve
-    monkeypatch.setattr(LinkFrames, "pilots_from_eve", lambda self, target, noise: sound(self, 1.03 * target, noise))
+    sound = LinkRadio.pilots_from_eve
+    monkeypatch.setattr(LinkRadio, "pilots_from_eve", lambda self, target, noise: sound(self, 1.03 * target, noise))
     assert abs(measured().beta - exact) > 2 * margin
 
 

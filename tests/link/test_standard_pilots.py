@@ -1,5 +1,7 @@
 """5G DMRS and the 802.11 training field, against slots that plain Sionna sends and estimates."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
@@ -8,9 +10,8 @@ from phylink.link import analytic
 from phylink.link.backend import phy, seeded, tf
 from phylink.link.radio.interpolation import data_error_variances, data_interpolation_matrix
 from phylink.link.radio.sounding import Sounder, pusch_config
-from phylink.link.simulator import LinkSimulator
 from phylink.theory.linalg import complex_normal
-from tests.helpers import SIGMAS, assert_covariance
+from tests.helpers import SIGMAS, assert_covariance, informed_episodes, rows_of
 
 FRAMES = 3000
 DMRS = {"ofdm.pilot_pattern": "nr-dmrs", "ofdm.subcarriers": 12, "channel.delay_spread_ns": 1000, "bob.snr_db": 20}
@@ -44,13 +45,13 @@ def test_dmrs_estimates_are_those_of_a_plain_pusch_slot(small, antennas, gain_db
 def test_eve_forges_through_the_dmrs(small):
     keys = {"alice.antennas": 2, "alice.correlation": 0.6, "bob.antennas": 2, "eve.antennas": 2, "eve.rho_be": 0.8}
     link = small.replace({**DMRS, **keys, "eve.capability": "over-the-air"})
-    (batch,) = (batch.with_eves_channel() for batch in LinkSimulator(link).batches(1000, 0))
-    assert_covariance(
-        np.hstack([batch.x, batch.y, batch.z]), phylink.analytic_covariance(link, eves_channel=True).matrix
-    )
-    assert batch.with_ideal_eve().forge(batch.x) == pytest.approx(batch.x, abs=1e-7)
-    assert_covariance(batch.forge(batch.x) - batch.x, link.bob.noise / 2 * np.eye(link.n))
-    assert batch.with_ideal_eve().forge(None) == pytest.approx(batch.z @ analytic.plain_gain(link).T, abs=1e-9)
+    (batch,) = informed_episodes(link, 1000, 0)
+    ideal = replace(batch, radio=batch.radio.switched("ideal"))
+    x = batch.pairs.x
+    assert_covariance(rows_of([batch]), phylink.analytic_covariance(link, eves_channel=True).matrix)
+    assert ideal.forge(x)[:, 0] == pytest.approx(x, abs=1e-7)
+    assert_covariance(batch.forge(x)[:, 0] - x, link.bob.noise / 2 * np.eye(link.n))
+    assert ideal.forge(None)[:, 0] == pytest.approx(batch.seen.z @ analytic.plain_gain(link).T, abs=1e-9)
     free = {"eve.capability": "limited", "eve.snr_db": 80, "bob.snr_db": 80, "channel.speed_mps": 0}
     frames = phylink.link_frames(link.replace({**free, "eve.max_power_db": 120, "channel.delay_spread_ns": 30}), 200)
     assert np.median(np.abs(frames.forge(frames.y)[0] - frames.y)) < 1e-2

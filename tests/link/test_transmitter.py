@@ -3,10 +3,9 @@ import pytest
 
 import phylink
 from phylink.link import analytic
-from phylink.link.radio.eves_estimate import EvesChannelEstimator
 from phylink.link.radio.precoding import CappedInverse, relative_power
 from phylink.link.simulator import LinkSimulator
-from tests.helpers import SIGMAS, assert_covariance, random_matrix
+from tests.helpers import SIGMAS, assert_covariance, informed_episodes, random_matrix, rows_of
 
 MIMO = {
     **{"alice.antennas": 2, "bob.antennas": 3, "eve.antennas": 2, "ofdm.subcarriers": 8},
@@ -21,12 +20,11 @@ def stacked(batches, part):
 @pytest.mark.parametrize("changes", [MIMO, {**MIMO, "eve.antennas": 1, "protocol.delay_ms": 6}])
 def test_her_channel_has_its_analytic_covariance_and_gives_plain_transmission(small, changes):
     link = small.replace(changes)
-    batches = [batch.with_eves_channel() for batch in LinkSimulator(link).batches(8000, 0)]
-    rows = stacked(batches, lambda batch: np.hstack([batch.x, batch.y, batch.z]))
-    assert_covariance(rows, phylink.analytic_covariance(link, eves_channel=True).matrix)
-    assert batches[0].forge(None) == pytest.approx(batches[0].z @ analytic.plain_gain(link).T, abs=1e-9)
-    training = next(LinkSimulator(link).training_with_eves_channel(8000, 0))
-    assert np.array_equal(training.z, batches[0].z)
+    batches = informed_episodes(link, 8000, 0)
+    z = batches[0].seen.z
+    assert_covariance(rows_of(batches), phylink.analytic_covariance(link, eves_channel=True).matrix)
+    assert batches[0].forge(None)[:, 0] == pytest.approx(z @ analytic.plain_gain(link).T, abs=1e-9)
+    assert np.array_equal(next(LinkSimulator(link).training(8000, 0, informed=True)).z, z)
 
 
 @pytest.mark.filterwarnings("ignore:.*Check the unit")
@@ -37,7 +35,7 @@ def test_a_limited_eve_with_several_antennas_and_no_limits_hits_her_target(small
 
 
 def test_plain_transmission_keeps_a_cap_below_alices_power(small):
-    (batch,) = LinkSimulator(small.replace({"eve.capability": "limited", "eve.max_power_db": -3})).batches(10, 0)
+    (batch,) = LinkSimulator(small.replace({"eve.capability": "limited", "eve.max_power_db": -3})).episodes(10, 0)
     assert batch.transmit(None)[1] == pytest.approx(10**-0.3)
 
 
@@ -53,12 +51,14 @@ def test_her_power_is_the_sum_over_her_antennas():
     assert relative_power(precoder) == pytest.approx([(3 + 4) / 2])
 
 
-def test_the_statistics_of_her_channel_error_are_those_of_the_frames(small):
-    link = small.replace({**MIMO, "eve.capability": "limited", "eve.snr_db": 0})
-    estimator, batches = EvesChannelEstimator(link), list(LinkSimulator(link).batches(8000, 1))
-    error = stacked(batches, lambda batch: batch.eve_to_bob[:, :, :2] - estimator(batch.z))
-    for expected, other in ((estimator.error, error), (estimator.likeness, stacked(batches, lambda b: b.alice_to_bob))):
-        products = np.einsum("fbek,fbak->fea", error.conj(), other) / error.shape[-1]
+@pytest.mark.parametrize("protocol", [{}, {"protocol.enrolment_packets": 3, "protocol.window_packets": 2}])
+def test_the_statistics_of_her_channel_error_are_those_of_the_frames(small, protocol):
+    link = small.replace({**MIMO, **protocol, "eve.capability": "limited", "eve.snr_db": 0})
+    radios = [batch.radio for batch in informed_episodes(link, 8000, 1)]
+    estimator = radios[0].blocks.eves_estimator
+    error = stacked(radios, lambda radio: (radio.eve_to_bob - estimator.estimate(radio.heard))[:, :, :, :2])
+    for expected, other in ((estimator.error, error), (estimator.likeness, stacked(radios, lambda r: r.alice_to_bob))):
+        products = np.einsum("fwbek,fwbak->fea", error.conj(), other) / error.shape[-1] / error.shape[1]
         assert np.abs(products.mean(axis=0) - expected).max() < SIGMAS * products.std(axis=0).max() / np.sqrt(8000)
 
 
@@ -87,12 +87,14 @@ def test_capped_precoder_agrees_with_cvxpy(bob, eve, cap, doubt):
 
 def test_allowing_for_her_channel_error_passes_more_often_than_inverting_her_estimate(small):
     link = small.replace({"eve.capability": "limited", "bob.snr_db": 20, "protocol.delay_ms": 0.5})
-    cov, (batch,) = phylink.analytic_covariance(link), LinkSimulator(link).batches(4000, 2)
-    target = batch.z @ np.linalg.solve(cov.block("z", "z"), cov.block("z", "x")).conj()
-    naive = CappedInverse(batch.z[:, None, None, 4:], 10, np.zeros((1, 1)), np.zeros((1, 1)))(target[:, None, None])
+    cov, (batch,) = phylink.analytic_covariance(link), LinkSimulator(link).episodes(4000, 2)
+    frames = batch.pairs
+    target = frames.z @ np.linalg.solve(cov.block("z", "z"), cov.block("z", "x")).conj()
+    naive = CappedInverse(frames.z[:, None, None, 4:], 10, np.zeros((1, 1)), np.zeros((1, 1)))(target[:, None, None])
     noise = np.sqrt(0.005) * random_matrix(np.random.default_rng(0), 4000, 4)
     misses = [
-        np.linalg.norm(u - batch.x, axis=1) for u in (batch.forge(target), (batch.eve_to_bob * naive)[:, 0, 0] + noise)
+        np.linalg.norm(u - frames.x, axis=1)
+        for u in (batch.forge(target)[:, 0], (batch.radio.eve_to_bob[:, 0] * naive)[:, 0, 0] + noise)
     ]
     ours, theirs = (miss < 1 for miss in misses)
     assert ours.sum() - theirs.sum() > SIGMAS * np.sqrt(np.sum(ours != theirs))

@@ -8,14 +8,10 @@ from scipy.special import j0
 from sklearn.svm import OneClassSVM
 
 import phylink
-from phylink.sources.enrolled_link import EnrolledLink
 from tests.enrolments import UNEVEN, reference_link
+from tests.helpers import codes
 
 SMALL = {"alpha": 0.1, "placements": 200, "frames": 400}
-
-
-def codes(result):
-    return {finding.code for finding in result.findings}
 
 
 def assert_near(measured, expected, placements, spread=4):
@@ -72,11 +68,8 @@ def test_the_recommended_detector_meets_the_limit_on_the_link(changes):
 
 
 def test_packets_correlate_in_time_as_stated():
-    source = EnrolledLink(reference_link(3, 2, bob__snr_db=60, channel__static_share=0.5), frames=4000)
-    batches = list(source.batches("calibration", 0))
-    packets = np.concatenate(
-        [[np.vstack([claim.packets, y]) for claim, y in zip(b.x, b.y, strict=True)] for b in batches]
-    )
+    frames = phylink.link_frames(reference_link(3, 2, bob__snr_db=60, channel__static_share=0.5), 4000)
+    packets = np.concatenate([frames.x, frames.y], axis=1)
     rows = packets.swapaxes(1, 2).reshape(-1, 5)
     times = np.array([-40, -20, 0, 100, 120]) * 1e-3
     expected = 0.5 + 0.5 * j0(2 * np.pi * 2.4e9 / 299_792_458 * (times[:, None] - times))
@@ -94,18 +87,27 @@ def test_eve_breaks_a_one_class_svm_that_stops_most_impostors():
 def test_a_class_with_a_window_is_the_pair_score_on_the_means():
     options = {"attacks": ["mmse", "plain"], **SMALL}
     trained = phylink.audit(WindowMean, reference_link(16), **options)
-    on_means = phylink.audit("distance", reference_link(16, 4), **options)
+    on_means = phylink.audit(lambda x, u: squared_distance(x, u) ** 2, reference_link(16, 4), **options)
     assert trained.scenario.protocol.window_packets == 4
     assert trained.attacks["mmse"].beta == on_means.attacks["mmse"].beta > 0
-    assert trained.detectors["WindowMean"].threshold == pytest.approx(on_means.detectors["distance"].threshold)
+    assert trained.detectors["WindowMean"].threshold ** 2 == pytest.approx(on_means.detectors["lambda"].threshold)
 
 
 def test_several_users_are_each_judged_by_their_own_packets():
-    both = phylink.audit([NearestUser, Mean], reference_link(16), users=5, **SMALL)
+    link = reference_link(16)
+    both = phylink.audit(
+        [NearestUser, "distance"],
+        link,
+        users=5,
+        alpha=0.1,
+        attacks=["mmse", "other-user"],
+        placements=2000,
+        frames=2000,
+    )
     together, alone = both.detectors.values()
-    assert together.threshold == pytest.approx(alone.threshold)
-    assert together.attacks["mmse"].beta == alone.attacks["mmse"].beta > 0.2
+    assert_near(together.attacks["mmse"].beta, alone.attacks["mmse"].beta, 500)
     assert together.attacks["other-user"].beta < 0.05
+    assert list(alone.attacks) == ["mmse"]
 
 
 def test_no_model_is_trained_again_for_another_attack_or_alpha():
@@ -242,9 +244,6 @@ def test_mistakes_get_a_warning():
         (type("Spelt", (), {"enroll": Mean.enrol, "score": Mean.score}), reference_link(8), {}, "spell it enrol"),
         (OneClassSVM(), reference_link(8), {}, r"pass phylink.enrolled\(estimator\)"),
         (Mean, reference_link(8), {"placements": 50}, "50 placements cannot set a threshold"),
-        (Mean, reference_link(8), {"attacks": "nonlinear"}, "no nonlinear attack on this enrolment"),
-        (Mean, reference_link(8, eve__capability="limited"), {}, "limited Eve"),
-        (Mean, reference_link(8, channel__static_share=0, channel__model="CDL-A"), {}, "no built-in enrolments"),
     ],
 )
 def test_what_cannot_be_audited_is_refused(detector, source, options, message):
@@ -252,17 +251,9 @@ def test_what_cannot_be_audited_is_refused(detector, source, options, message):
         phylink.audit(detector, source, **options)
 
 
-def test_what_is_made_for_one_pair_refuses_an_enrolment(tmp_path):
-    link = reference_link(8)
-    for call in (
-        lambda: phylink.analytic_covariance(link),
-        lambda: phylink.link_frames(link, 10),
-        lambda: phylink.export_frames(link, tmp_path / "frames.npz"),
-        lambda: phylink.export_attack(link, tmp_path / "attack.npz"),
-        lambda: phylink.recommended_detector(link, 0.01),
-    ):
-        with pytest.raises(phylink.PhylinkError, match="is for one pair of packets"):
-            call()
+def test_an_enrolment_has_no_covariance_of_one_pair():
+    with pytest.raises(phylink.PhylinkError, match="is for one pair of packets"):
+        phylink.analytic_covariance(reference_link(8))
 
 
 def on_features(features):

@@ -6,12 +6,12 @@ from scipy.special import logsumexp
 import phylink
 from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.impaired import ImpairedDetector
+from phylink.detectors.model_store import ModelStore
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.theory.impaired.density import log_i0e
 from phylink.theory.impaired.model import ImpairmentModel
 from phylink.trial.detector_builder import DetectorBuilder
-from phylink.trial.limits import exact_curve
 from tests.helpers import assert_rate, ofdm, random_matrix
 
 ALL = {"impairments.random_phase": True, "impairments.timing_offset_ns": 100, "impairments.gain_std_db": 2}
@@ -134,11 +134,14 @@ def test_the_model_of_an_lmmse_receiver_gives_the_rates_of_the_link(others):
         )
     )
     model = GaussianSource(link.model, 0, impairments=link.impairments)
-    detector, rng = DetectorBuilder(model).score("neyman-pearson", 0.1), np.random.default_rng(0)
+    detector, rng = (
+        DetectorBuilder(model, ModelStore()).authenticator("best", "neyman-pearson", 0.1),
+        np.random.default_rng(0),
+    )
     on_model, on_link = (
         np.hstack(
             [
-                [detector(batch.x, u) for u in (batch.y, batch.forge(link.model.optimal(batch.z, rng)))]
+                [detector(batch, u) for u in (batch.y, batch.forge(link.model.optimal(batch.seen.z, rng)))]
                 for batch in source.batches("test", 4000)
             ]
         )
@@ -148,7 +151,7 @@ def test_the_model_of_an_lmmse_receiver_gives_the_rates_of_the_link(others):
     beta = np.mean(on_model[1] <= threshold)
     assert_rate(np.mean(on_link[0] > threshold), 0.1, 2000)
     assert_rate(np.mean(on_link[1] <= threshold), beta, 2000)
-    assert beta < 1.6 * exact_curve(link, link.model, link.model.optimal, [0.1])[0].beta
+    assert beta < 1.6 * link.theory.exact_curve(link.model.optimal, [0.1])[0].beta
 
 
 def test_a_timing_error_as_large_as_a_nexmon_radios_is_allowed_for():

@@ -3,9 +3,8 @@ import pytest
 from scipy import stats
 
 import phylink
-from phylink.link.simulator import LinkSimulator
 from phylink.theory.linalg import complex_normal
-from tests.helpers import assert_covariance, assert_rate, assert_within
+from tests.helpers import assert_covariance, assert_rate, assert_within, informed_episodes, rows_of
 
 RICIAN = {"channel.k_factor_db": 6, "eve.capability": "over-the-air"}
 
@@ -23,8 +22,8 @@ def test_a_rician_link_is_as_safe_as_a_rayleigh_link_with_less_snr(small):
 
 def test_its_frames_have_the_analytic_mean_and_covariance(small):
     link = small.replace({**RICIAN, "bob.antennas": 2, "bob.correlation": 0.5, "ofdm.estimator": "lmmse"})
-    cov, batches = phylink.analytic_covariance(link, eves_channel=True), LinkSimulator(link).batches(6000, 0)
-    rows = np.vstack([np.hstack([batch.x, batch.y, batch.with_eves_channel().z]) for batch in batches])
+    cov = phylink.analytic_covariance(link, eves_channel=True)
+    rows = rows_of(informed_episodes(link, 6000, 0))
     assert_covariance(rows - cov.mean, cov.matrix)
     assert cov.matrix[-1, -1] + cov.mean[-1] ** 2 == pytest.approx(1)
 

@@ -100,7 +100,7 @@ def test_memory_does_not_grow_with_the_frames(monkeypatch):
 def test_the_table_keeps_its_columns_and_gains_the_new_ones(audit):
     table = audit.to_pandas()
     released = "detector alpha attack beta beta_low beta_high method effective_samples beta_exact knows guarantee"
-    new = "alpha_target limit auc auc_low auc_high eer eer_low eer_high balanced_accuracy"
+    new = "alpha_target limit auc auc_low auc_high eer eer_low eer_high balanced_accuracy protocol"
     assert list(table) == f"{released} {new}".split()
     assert table.balanced_accuracy.to_numpy() == pytest.approx(((1 - table.alpha) + (1 - table.beta)) / 2)
 

@@ -9,9 +9,11 @@ from scipy import stats
 import phylink
 from benchmarks.surveys import SyntheticSurvey
 from benchmarks.trackers import SLOW, Counted, passes
-from phylink.detectors.tracking import TrackedScore, history
-from phylink.sources.enrolled_link import EnrolledLink
+from phylink.detectors.model_store import ModelStore
+from phylink.detectors.tracking import Tracker
+from phylink.sources.link import LinkSource
 from phylink.theory.linalg import complex_normal
+from phylink.trial.tracking.closed_loop import ClosedLoop, streams_of
 from tests.helpers import assert_rate, assert_within, tolerate_warnings
 
 WALKING = phylink.load_scenario("walking")
@@ -47,11 +49,18 @@ def test_the_closed_loop_has_its_reference_values(walked):
     assert fixed.alpha_interval[0] < 0.01 < fixed.alpha_interval[1]
 
 
+def histories(tracker, link, threshold=np.inf):
+    """Each Alice's scores of her tracked packets."""
+    source = LinkSource(link)
+    streams = streams_of(source.batches("calibration", 0), source.clusters("calibration", source.placements))
+    score = Tracker("tracker", tracker, ModelStore()).at_threshold(threshold)
+    return np.array([score.history(alice) for alice in streams.alices])
+
+
 def test_a_threshold_from_an_open_loop_locks_most_alices_out():
-    source = EnrolledLink(WALKING.replace({"simulation.placements": 500}))
-    claims = np.concatenate([batch.x for batch in source.batches("calibration", 500)])
-    threshold = np.quantile([history(TrackedScore("open", RunningMean), claim) for claim in claims], 0.99)
-    alarms = np.array([history(TrackedScore("closed", RunningMean, threshold), claim) for claim in claims]) > threshold
+    link = WALKING.replace({"simulation.placements": 500})
+    threshold = np.quantile(histories(RunningMean, link), 0.99)
+    alarms = histories(RunningMean, link, threshold) > threshold
     assert threshold == pytest.approx(1.60, abs=0.04)
     assert_rate(alarms.mean(), 0.47, 500)
     assert_rate(alarms[:, -20:].all(axis=1).mean(), 0.66, 500)
@@ -77,7 +86,7 @@ def test_frozen_references_give_no_roc(walked, tmp_path):
 
 
 def test_the_limit_is_that_of_all_the_packets_at_the_last_alpha(walked):
-    assert walked.limit_alpha == max(each.tracking.alpha_over_time[-1].rate for each in walked.detectors.values())
+    assert walked.limit_alpha == walked.detectors["RunningMean"].tracking.alpha_over_time[-1].rate
     assert walked.limit_alpha > 1.1 * walked.alpha
     all_packets = WALKING.replace({"protocol.enrolment_packets": 204, "protocol.tracked_packets": 0})
     bound = phylink.bound(all_packets, alphas=[walked.limit_alpha])
@@ -105,11 +114,9 @@ def test_it_is_updated_with_accepted_packets_alone():
         def skip(self):
             self.skips.append(None)
 
-    source = EnrolledLink(SHORT.replace({"protocol.delay_ms": 20}))
-    claims = next(source.batches("search", 100)).x
-    scores = np.array([history(TrackedScore("spy", Spy, 1.2), claim) for claim in claims])
+    scores = histories(Spy, SHORT.replace({"protocol.delay_ms": 20}), 1.2)
     assert Spy.updates == scores[scores <= 1.2].tolist()
-    assert len(Spy.skips) == np.sum(scores > 1.2) + 3 * len(claims)
+    assert len(Spy.skips) == np.sum(scores > 1.2) + 3 * len(scores)
 
 
 @pytest.mark.parametrize(("widening", "alpha"), [(0, 0.01), (0, 0.3), (1, 0.1)])
@@ -227,6 +234,49 @@ def test_a_capture_with_an_impostor_is_tracked():
     alice, eve = np.cumsum(0.05 * complex_normal(rng, 2, 600, 8), axis=1) + complex_normal(rng, 2, 1, 8)
     audit = phylink.audit(RunningMean, phylink.load_data(alice, impostor=eve), alpha=0.1, attacks="impostor")
     assert (audit.worst.beta, audit.takeover) == (0, pytest.approx(1, abs=0.1))
+
+
+def test_the_interval_of_a_closed_loops_threshold_spans_that_of_alpha():
+    """One tracked packet on a still channel has a gamma distributed score, and no earlier decision moves it."""
+    source = LinkSource(
+        SHORT.replace({"channel.speed_mps": 0, "protocol.tracked_packets": 1, "simulation.placements": 4000})
+    )
+    streams = streams_of(source.batches("calibration", 0), source.clusters("calibration", 4000))
+    thresholds = ClosedLoop(Tracker("mean", RunningMean, ModelStore()), streams).thresholds(0.1)
+    low, middle, high = stats.gamma.sf(thresholds, 8, scale=10**-1.5 * 1.25)
+    margin = 1.96 * np.sqrt(0.1 * 0.9 / 4000)
+    # Some 40 scores lie between two of the thresholds, so each gap is known to a sixth.
+    assert (low - middle, middle - high) == pytest.approx((margin, margin), rel=0.55)
+
+
+def test_a_takeover_needs_eve_to_stay_in_and_counts_each_alice_once():
+    class ShutsAfterAForgery(RunningMean):
+        """From the second packet after Alice's 30, it rejects everything. So Alice is out, and so is Eve."""
+
+        times = 0
+
+        def score(self, packets):
+            return super().score(packets) + 1e6 * (self.times > 30)
+
+        def update(self, packet):
+            super().update(packet)
+            self.skip()
+
+        def skip(self):
+            self.times += 1
+
+    link = SHORT.replace({"channel.speed_mps": 0, "eve.rho_ae": 0.999, "protocol.delay_ms": SHORT.protocol.interval_ms})
+    audit = phylink.audit(ShutsAfterAForgery, link, alpha=0.1, attacks="mmse")
+    passed = round(300 * audit.worst.beta)
+    tracking = audit.detectors["ShutsAfterAForgery"].tracking
+    assert (tracking.takeover, tracking.stays_in) == (0, 0)
+    assert tracking.takeover_interval[1] == pytest.approx(stats.binomtest(0, passed).proportion_ci().high)
+
+
+def test_two_tracked_packets_lock_nobody_out():
+    audit = phylink.audit(RunningMean, SHORT.replace({"protocol.tracked_packets": 2}), alpha=0.5, attacks="plain")
+    assert audit.detectors["RunningMean"].tracking.locked_out == 0
+    assert "locked out" not in str(audit)
 
 
 class Windowed(RunningMean):

@@ -5,8 +5,9 @@ from scipy import stats
 import phylink
 from benchmarks.coverage import covered
 from phylink.attacks.builtin.blind import blind_guess
-from phylink.studies.divergence import divergence_of, on_the_bias
-from phylink.theory.frames import gaussian_batches, with_noise_floor
+from phylink.sources.gaussian import GaussianSource
+from phylink.studies.divergence import divergence_on, on_the_bias
+from phylink.theory.frames import gaussian_batches
 from phylink.theory.gaussian.estimation import SampleCovariance
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.rates import clopper_pearson
@@ -33,7 +34,9 @@ def test_the_corrected_limit_is_unbiased_and_its_interval_covers():
     cov, seeds = phylink.identity_model(12, 0.3), 12
     truth = phylink.error_region(cov, phylink.optimal_attack(cov)).exact(0.01)
     samples = [SampleCovariance(gaussian_batches(cov, 1800, seed), 1800) for seed in range(seeds)]
-    errors = [divergence_of(GaussianModel(sample.covariance, None, sample), [0.01]) for sample in samples]
+    errors = [
+        divergence_on(GaussianSource(GaussianModel(sample.covariance, None, sample), 0), [0.01]) for sample in samples
+    ]
     estimates = [error.limit_estimates[0] for error in errors]
     plain, corrected = np.log([(e.plain / truth, e.corrected / truth) for e in estimates]).T
     assert abs(corrected.mean()) < 3 * corrected.std(ddof=1) / np.sqrt(seeds)
@@ -47,7 +50,7 @@ def test_a_curve_that_is_clearly_too_low_warns_even_with_the_frames_asked_for():
     sample = SampleCovariance(gaussian_batches(cov, 16_800, 0), 16_800)
     assert not sample.shortage()
     model = GaussianModel(sample.covariance, None, sample)
-    (warning,) = on_the_bias(model, divergence_of(model, [0.1]).limit_estimates)
+    (warning,) = on_the_bias(model, divergence_on(GaussianSource(model, 0), [0.1]).limit_estimates)
     assert "looks safer than it is" in warning.text
 
 
@@ -63,9 +66,10 @@ def test_folds_add_up_to_the_sample_covariance():
 def test_a_blind_forgery_has_alices_covariance_with_bobs_noise_in_it():
     cov = ofdm(3)
     floor = 0.3 * cov.block("y", "y")
-    (batch,) = with_noise_floor(gaussian_batches(cov, 20_000, 0), floor, 1)
-    assert_covariance(batch.forge(np.zeros_like(batch.x)), floor)
-    assert_covariance(batch.forge(blind_guess(cov, floor)(batch.z, np.random.default_rng(0))), cov.block("y", "y"))
+    (batch,) = GaussianSource(GaussianModel(cov, floor), 0).batches("test", 20_000)
+    blind = blind_guess(cov, floor)(batch.seen.z, np.random.default_rng(0))
+    assert_covariance(batch.forge(0 * blind)[:, 0], floor)
+    assert_covariance(batch.forge(blind)[:, 0], cov.block("y", "y"))
 
 
 def test_too_few_frames_are_told_the_number_needed():

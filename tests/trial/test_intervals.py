@@ -2,7 +2,9 @@ import numpy as np
 import pytest
 from scipy import stats
 
+from phylink.detectors.authenticator import PairAuthenticator
 from phylink.sources.source import Clusters
+from phylink.theory.episodes import pair_episodes
 from phylink.theory.frames import Frames
 from phylink.theory.rates import wilson
 from phylink.trial.calibration import counted_thresholds
@@ -13,12 +15,11 @@ from phylink.trial.statistics.tally import Tally, count, with_thresholds_error
 INDEPENDENT = Clusters(share=1.0)
 
 
-def as_it_is(x, u):
-    return u
+as_it_is = PairAuthenticator("as it is", lambda x, u: u[:, 0])
 
 
 def frames_of(scores):
-    return Frames(scores, scores, scores)
+    return pair_episodes(Frames(scores[:, None], scores[:, None], scores[:, None]))
 
 
 def tally_of(scores, thresholds, clusters=None):

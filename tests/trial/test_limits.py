@@ -6,7 +6,6 @@ import pytest
 import phylink
 from phylink.sources.link import LinkSource
 from phylink.theory.linalg import complex_normal
-from phylink.trial.limits import eves_channel_matters, limit_on
 from tests.helpers import tolerate_warnings
 
 TURNING = {"impairments.random_phase": True}
@@ -27,7 +26,7 @@ def test_every_study_gives_the_same_limit(small, changes):
 def test_the_limit_is_the_exact_curve_of_the_attack_that_it_names(small):
     cov = phylink.analytic_covariance(small, eves_channel=True)
     expected = phylink.error_region(cov, phylink.maximin_attack(cov, 0.05)).exact(0.05)
-    assert limit_on(LinkSource(small), 0.05).beta == pytest.approx(expected, rel=1e-9)
+    assert LinkSource(small).theory.limit(0.05).beta == pytest.approx(expected, rel=1e-9)
 
 
 def test_impairments_never_lower_the_limit(small):
@@ -40,8 +39,8 @@ def test_impairments_never_lower_the_limit(small):
 
 def test_eves_channel_matters_only_where_it_tells_her_more_than_z(small):
     deaf = small.replace({"eve.snr_db": -10, "eve.rho_be": 0.95})
-    assert eves_channel_matters(LinkSource(deaf))
-    assert not eves_channel_matters(LinkSource(deaf.replace({"eve.rho_be": 0.0})))
+    assert LinkSource(deaf).theory.eves_channel_matters()
+    assert not LinkSource(deaf.replace({"eve.rho_be": 0.0})).theory.eves_channel_matters()
 
 
 @tolerate_warnings

@@ -7,10 +7,12 @@ import pytest
 from scipy import stats
 
 import phylink
+from phylink.detectors.authenticator import PairAuthenticator
 from phylink.detectors.surrogate import Surrogates
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
 from phylink.sources.source import Source
+from phylink.theory.episodes import pair_episodes
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.trial.calibration import Calibration, Candidate
@@ -54,8 +56,13 @@ def test_a_formula_sets_the_threshold_where_it_is_exact_and_frames_elsewhere():
 
 def test_frames_overrule_the_formula_of_a_function():
     source = GaussianSource(GaussianModel(COV), 0)
-    calibration = Calibration(source, [Candidate("f", squared, 0.1, Surrogates(COV, squared, 0))], 20_000)
-    louder = (Frames(1.1 * b.x, 1.1 * b.y, b.z) for b in source.batches("calibration", calibration.frames))
+    calibration = Calibration(
+        source, [Candidate("f", PairAuthenticator("f", squared), 0.1, Surrogates(COV, squared, 0))], 20_000
+    )
+    louder = (
+        pair_episodes(Frames(1.1 * b.pairs.x, 1.1 * b.pairs.y, b.seen.z))
+        for b in source.batches("calibration", calibration.frames)
+    )
     (detector,) = calibration.detectors(louder)
     assert not detector.by_formula
     assert_rate(ALICE.sf(detector.threshold / 1.1**2), 0.1, calibration.frames)

@@ -4,6 +4,7 @@ from functools import cache
 
 import numpy as np
 
+from phylink.attacks.builtin.best_reply import linear_start
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.theory.gaussian.attack import GaussianAttack, own_noise
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
@@ -46,7 +47,7 @@ class FixedNorm:
 def at_fixed_norm(eve: EvesKnowledge, linear: GaussianAttack) -> FixedNorm:
     """A linear attack at its best fixed norm. Against a score that is not quadratic, fixed moduli may do better."""
     whole = _best_length(eve, linear, by_entry=False)
-    if eve.detector.surrogate.exact:
+    if eve.detector.is_quadratic:
         return whole
     if eve.search_beta(FixedNorm(eve.model.cov, linear, 1.0, by_entry=True)) <= eve.search_beta(whole):
         return whole
@@ -72,16 +73,11 @@ def _best_length(eve: EvesKnowledge, linear: GaussianAttack, by_entry: bool) -> 
     return FixedNorm(cov, linear, np.exp(step * (best + shift)), by_entry)
 
 
-def _plan(eve: EvesKnowledge) -> FixedNorm:
-    linear = eve.planned("best-reply")
-    assert isinstance(linear, GaussianAttack)
-    return at_fixed_norm(eve, linear)
-
-
 BUILTIN = BuiltinAttack(
     name="fixed-norm",
     summary="`best-reply`, scaled to the same strength in every frame, or in every entry if that does better.",
-    plan=_plan,
+    plan=lambda eve: at_fixed_norm(eve, linear_start(eve)),
     position=4,
     searches=True,
+    worth_trying=lambda score: score.pair,
 )

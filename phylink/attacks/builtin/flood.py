@@ -4,9 +4,10 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from phylink.attacks.builtin.mmse import best_guess
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
-from phylink.detectors.user_scores import rejecting_nan, scores_of_each
-from phylink.theory.frames import in_parts
+from phylink.attacks.observation import Attack, ObservingAttack, aim
+from phylink.theory.episodes import EveView, in_parts
 from phylink.theory.gaussian.covariance import means
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
 from phylink.theory.seeds import generator
@@ -27,16 +28,27 @@ class Constant:
         return np.tile(self.target, (len(z), 1))
 
 
-def flood(eve: EvesKnowledge) -> Constant:
+@dataclass(frozen=True, eq=False)
+class Louder(ObservingAttack):
+    """Another attack's target, times a gain."""
+
+    attack: Attack
+    gain: float
+
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
+        return self.gain * aim(self.attack, seen, rng)
+
+
+def flood(eve: EvesKnowledge) -> Attack:
     """Breed shapes for a low score while the power rises step by step, and take the target that passes most."""
     cov = eve.model.cov
-    score = rejecting_nan(eve.detector.score)
+    score = eve.detector.score
     rng = generator(eve.seed, "flood")
     batch = in_parts(eve.search_frames[:1], _POPULATION)[0]
     size = len(batch)
     fading = np.column_stack([psd_factor(cov.block("y", "y")), means(cov)[1]])
     # Shapes are compared against one reference, the weakest, so that it does not decide between them.
-    reference = np.tile(batch.x[power(batch.x).sum(axis=1).argmin()], (size, 1))
+    reference = batch.claiming(batch.claims[power(batch.pairs.x).sum(axis=1).argmin(keepdims=True)])
 
     def at_alices_power(rows: Array) -> Array:
         return np.asarray(rows * np.sqrt(power(fading).sum() / power(rows).sum(axis=1, keepdims=True)))
@@ -58,11 +70,15 @@ def flood(eve: EvesKnowledge) -> Constant:
     bred = []
     for gain in _GAINS:
         for _ in range(_GENERATIONS):
-            parents = shapes[np.argsort(score(reference, batch.forge(gain * shapes)), kind="stable")[:_PARENTS]]
+            parents = shapes[np.argsort(score.probe(reference, batch.forge(gain * shapes)), kind="stable")[:_PARENTS]]
             shapes = np.vstack([parents, children(parents)])[:size]
         bred.append(parents[0])
-    options = [Constant(gain * shape) for gain in _GAINS for shape in bred]
-    scores = scores_of_each(score, batch.x, (batch.forge(attack(batch.z, rng)) for attack in options))
+    options: list[Attack] = [Constant(gain * shape) for gain in _GAINS for shape in bred]
+    if eve.enrolled:  # a shape that was bred on one trained model may not suit the others
+        guess = best_guess(eve) if eve.abilities.posterior else eve.abilities.guesses["random-channel"]()[0]
+        flat = Constant(at_alices_power(np.ones((1, cov.n))))
+        options += [Louder(attack, gain) for attack in (guess, flat) for gain in _GAINS]
+    scores = score.probe_each(batch, (batch.forge(aim(attack, batch.seen, rng)) for attack in options))
     rejected = np.mean(scores > eve.detector.threshold, axis=1)
     return options[int(np.lexsort([np.sort(scores)[:, size // 10], rejected])[0])]
 

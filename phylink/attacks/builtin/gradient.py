@@ -76,11 +76,11 @@ def _around(centres: Array, factor: Array, rng: np.random.Generator) -> Array:
 def _plan(eve: EvesKnowledge) -> Attack:
     start = eve.planned("nonlinear")
     assert start is not None
-    score = eve.detector.score
+    score = eve.detector.score.pair
     if not (isinstance(score, CheckedScore) and score.gradient):
         return start
     batch = eve.search_frames[0]
-    scores = rejecting_nan(score)(batch.x, batch.forge(start(batch.z, generator(eve.seed, "softness"))))
+    scores = eve.detector.score.probe(batch, batch.forge(start(batch.seen.z, generator(eve.seed, "softness"))))
     spread = np.ptp(np.quantile(np.nan_to_num(scores), [0.25, 0.75])) / _QUARTILES_TO_DEVIATION
     return Climb(start, eve.model, score, eve.detector.threshold, float(spread) or 1.0, eve.seed)
 
@@ -91,5 +91,5 @@ BUILTIN = BuiltinAttack(
     plan=_plan,
     position=6,
     searches=True,
-    uses_gradient=True,
+    worth_trying=lambda score: isinstance(score.pair, CheckedScore) and score.pair.gradient,
 )

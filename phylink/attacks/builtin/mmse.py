@@ -1,6 +1,8 @@
 """Eve's best guess at what Bob expects."""
 
-from phylink.attacks.definition import BuiltinAttack
+from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
+from phylink.attacks.observation import Attack
+from phylink.attacks.on_streams import Posterior
 from phylink.theory.gaussian.attack import GaussianAttack, noiseless
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array
@@ -11,10 +13,16 @@ def mmse_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
     return noiseless(cov, canonical(cov).guess(), floor)
 
 
+def best_guess(eve: EvesKnowledge) -> Attack:
+    """On an enrolment it is her guess of each packet of the window."""
+    problem = eve.problem
+    return problem.guesses[0] if isinstance(problem, Posterior) else mmse_guess(problem.cov, problem.floor)
+
+
 BUILTIN = BuiltinAttack(
     name="mmse",
     summary="Her best guess at the estimate that Bob expects. No attack does better against `glrt`.",
-    plan=lambda eve: mmse_guess(eve.model.cov, eve.model.floor),
+    plan=best_guess,
     position=10,
     adapts_to="model",
     knows="z and the statistics",

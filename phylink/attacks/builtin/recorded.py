@@ -9,9 +9,9 @@ from functools import partial
 import numpy as np
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
-from phylink.attacks.observation import Attack, aim, observe
-from phylink.detectors.user_scores import rejecting_nan
-from phylink.theory.frames import first_rows
+from phylink.attacks.observation import Attack, aim
+from phylink.attacks.tuned_guess import tuned_guess
+from phylink.theory.episodes import first_rows
 from phylink.theory.seeds import generator
 
 _NEED_ALICES_PACKETS = ("mean", "old-packet", "recent-packet", "tuned-mean")
@@ -25,16 +25,20 @@ def strangers_among(attacks: Collection[str]) -> list[str]:
     return [name for name in attacks if name not in _NEED_ALICES_PACKETS]
 
 
-def _best_variant(name: str, eve: EvesKnowledge) -> Attack:
+def _best_variant(name: str, eve: EvesKnowledge) -> Attack | None:
+    if name in eve.abilities.elsewhere:
+        return None
     variants = eve.abilities.guesses[name]()
     if len(variants) == 1:
         return variants[0]
-    score = rejecting_nan(eve.detector.score)
+    if eve.enrolled:
+        return tuned_guess(variants, eve)
+    score = eve.detector.score.probe
     batches = first_rows(eve.search_frames, _TRIED_FRAMES)
 
     def failure(attack: Attack) -> tuple[float, float]:
         rng = generator(eve.seed, "variants")
-        scores = np.concatenate([score(batch.x, batch.forge(aim(attack, observe(batch), rng))) for batch in batches])
+        scores = np.concatenate([score(batch, batch.forge(aim(attack, batch.seen, rng))) for batch in batches])
         rejected = np.mean(scores > eve.detector.threshold)
         # Where all pass or none does, the scores nearest to the threshold decide.
         return float(rejected), float(np.sort(scores)[int(len(scores) * (0.1 if rejected > 0.5 else 0.9))])
@@ -51,8 +55,8 @@ def _builtin(position: int, name: str, summary: str, knows: str, needs: str, tun
         adapts_to="detector" if tuned else "model",
         informed=False,
         recorded=True,
-        knows=knows + " and the detector" * tuned,
-        possible=lambda abilities: name in abilities.guesses,
+        knows=f"{knows} and the detector" if tuned else knows,
+        possible=lambda abilities: name in abilities.guesses or name in abilities.elsewhere,
         needs=needs,
     )
 

@@ -38,7 +38,7 @@ def describe(alignment: Alignment) -> str:
     where = " on each antenna" if groups == antennas else f" on each of {groups} groups of antennas"
     if "slope" in alignment.steps:
         return f"phase{where}, and a timing offset" if groups > 1 else "phase and timing offset"
-    return "phase" + where * (groups > 1)
+    return f"phase{where}" if groups > 1 else "phase"
 
 
 def _unlikeness(alignment: Alignment, x: Array, y: Array) -> Array:

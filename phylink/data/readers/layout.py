@@ -152,7 +152,8 @@ def frame_axes(shapes: Mapping[str, Shape], stated: int | None) -> dict[str, int
 def guessed_layout(shape: Shape, frame_axis: int, pair_axis: int | None = None) -> Layout:
     """The subcarriers are the longest other axis, or the last of them. In Sionna's seven axes they are the last."""
     others = [axis for axis in range(len(shape)) if axis not in (frame_axis, pair_axis)]
-    subcarriers = max(others, key=lambda axis: (shape[axis] * (len(shape) != _SIONNA_AXES), axis), default=None)
+    by_length = others if len(shape) == _SIONNA_AXES else sorted(others, key=lambda axis: shape[axis])
+    subcarriers = by_length[-1] if by_length else None
     named = {frame_axis: "frame", pair_axis: "complex", subcarriers: "subcarrier"}
     return Layout(shape, tuple(named.get(axis, "antenna") for axis in range(len(shape))))
 

@@ -74,7 +74,7 @@ def from_labelled(
     cleaning = fit_cleaning(pairs(survey, _CHECKED_ROWS, True), remove, removals)
     findings += map(codes.READING, removals)
     rows = flat(cleaning.aligner(survey.rows.reshape(shape))) if cleaning.aligner else survey.rows
-    mean = rows.mean(axis=0, dtype=complex) * ("mean" in remove)
+    mean = rows.mean(axis=0, dtype=complex) if "mean" in remove else np.zeros(rows.shape[1], complex)
     survey = replace(survey, rows=rows - mean if mean.any() else rows)
     cleaning = cleaning.without(mean)
 

@@ -1,4 +1,4 @@
-"""One capture of Alice and one of an impostor, as a survey in which stretches of time stand for visits."""
+"""A capture of Alice, alone or with one of an impostor, as a survey in which stretches of time stand for visits."""
 
 import re
 from collections.abc import Collection
@@ -9,8 +9,11 @@ import numpy as np
 from phylink.data.channel_data import ChannelData
 from phylink.data.readers.one_capture import Capture
 from phylink.data.survey.building import LabelledPackets, from_labelled
+from phylink.data.survey.recordings import Survey
 from phylink.errors import PhylinkError
 from phylink.findings import codes
+from phylink.theory.frames import Frames
+from phylink.theory.linalg import Array
 
 _MOST_STRETCHES = 20
 _FEWEST_STRETCHES = 6
@@ -26,6 +29,18 @@ def mac_address(given: object) -> bytes | None:
     return None
 
 
+def _stretches(packets: int, shortest: int) -> Array:
+    """The stretch of each packet. Their number follows from the shortest capture."""
+    return np.arange(packets) * min(max(shortest // _USUAL_PACKETS, _FEWEST_STRETCHES), _MOST_STRETCHES) // packets
+
+
+def one_place(rows: Frames) -> Survey:
+    """The rows of one capture."""
+    counts = np.bincount(_stretches(len(rows), len(rows)))
+    visits = tuple(str(1 + number) for number in range(len(counts)))
+    return Survey(rows.y, counts[:, None], ("alice",), visits, heard=rows.z)
+
+
 def with_impostor(name: str, alice: Capture, impostor: Capture, lag: int, remove: Collection[str]) -> ChannelData:
     """Both captures are cut into the same number of stretches."""
     if alice.packets.shape[1:] != impostor.packets.shape[1:]:
@@ -39,8 +54,7 @@ def with_impostor(name: str, alice: Capture, impostor: Capture, lag: int, remove
             f"Alice has {counts[0]} packets and the impostor {counts[1]}, but each needs at least "
             f"{_FEWEST_STRETCHES * _FEWEST_PACKETS}"
         )
-    stretches = min(max(min(counts) // _USUAL_PACKETS, _FEWEST_STRETCHES), _MOST_STRETCHES)
-    visits = np.concatenate([1 + np.arange(count) * stretches // count for count in counts])
+    visits = np.concatenate([1 + _stretches(count, min(counts)) for count in counts])
     places = np.repeat(["alice", "impostor"], counts)
     notes = [*alice.notes, *(f"Of the impostor: {note}" for note in impostor.notes)]
     doubts = [*alice.doubts, *(replace(doubt, text=f"Of the impostor: {doubt.text}") for doubt in impostor.doubts)]

@@ -42,6 +42,9 @@ class Survey:
     impostor: bool = False
     """Whether the last place is a recorded impostor, whom Bob never enrols."""
 
+    heard: Array | None = None
+    """In a survey of one place, Eve's z beside each packet. In any other, her z is a packet from her own place."""
+
     @cached_property
     def enrolled_places(self) -> Array:
         """For each place, whether it is ever Alice's."""
@@ -65,10 +68,26 @@ class Survey:
         """The packets of one place in one visit."""
         return self.rows[self._starts[visit, place] :][: self.counts[visit, place]]
 
+    def of_alice(self, place: int, first: int, visits: int) -> Array:
+        """The packets of one place in so many visits. An impostor has none."""
+        recordings = [self.recording(visit, place) for visit in range(len(self.visits))[first : first + visits]]
+        return np.vstack([self.rows[:0], *recordings]) if self.enrolled_places[place] else self.rows[:0]
+
     def draw(self, visits: Array, places: Array, rng: np.random.Generator, packets: int = 1) -> Array:
-        """For each visit and place, so many successive packets from a random start. Each packet is a row."""
+        """For each visit and place, so many successive packets from a random start: (rows, packets, n)."""
+        return self.rows[self._drawn(visits, places, rng, packets)].astype(complex)
+
+    def _drawn(self, visits: Array, places: Array, rng: np.random.Generator, packets: int) -> Array:
         first = self._starts[visits, places] + rng.integers(self.counts[visits, places] - packets + 1)
-        return self.rows[np.ravel(first[:, None] + np.arange(packets))].astype(complex)
+        return np.asarray(first[:, None] + np.arange(packets))
+
+    def windows(self, trials: Trials, rng: np.random.Generator, packets: int = 1, last: bool = False) -> list[Array]:
+        """Alice's packets in the tested visit, and Eve's z for each. With `last`, it is the visit's last packet."""
+        rows = self._drawn(trials.tested, trials.alice, rng, packets)
+        if last:
+            rows = (self._starts + self.counts - 1)[trials.tested, trials.alice, None]
+        z = self.draw(trials.tested, trials.eve, rng, packets) if self.heard is None else self.heard[rows]
+        return [self.rows[rows].astype(complex), z.astype(complex)]
 
     def trials(self, tested: Sequence[int], age: int, most: int, rng: np.random.Generator) -> Trials:
         """About `most` rows at most, in time order, spread evenly over the visits and the pairs of places.
@@ -78,10 +97,16 @@ class Survey:
         present = self.counts > 0
         visits = [visit for visit in tested if visit >= age]
         alices = present & self.enrolled_places
-        cells = [(v, a) for v in visits if present[v].sum() > 1 for a in np.flatnonzero(alices[v] & alices[v - age])]
-        others = len(self.places) - 1
+        cells = [
+            (v, a)
+            for v in visits
+            if present[v].sum() >= min(len(self.places), 2)
+            for a in np.flatnonzero(alices[v] & alices[v - age])
+        ]
+        others = max(len(self.places) - 1, 1)
         each = max(min(most // max(len(cells), 1), others * int(np.median(self.counts[present]))), 1)
-        each -= each % others * (each > others)
+        if each > others:
+            each -= each % others
         recorded = [np.flatnonzero(row) for row in present]
         eves = [_some_others(recorded[v], int(a), each, rng) for v, a in cells]
         visit, alice = np.repeat(np.array(cells, int).reshape(-1, 2), each, axis=0).T
@@ -89,12 +114,14 @@ class Survey:
 
     def frames(self, trials: Trials, rng: np.random.Generator) -> Frames:
         """x from the enrolment, y from the test, and as z a packet from Eve's place at the time of the test."""
-        cells = (trials.enrolled, trials.alice), (trials.tested, trials.alice), (trials.tested, trials.eve)
-        return Frames(*(self.draw(visits, places, rng) for visits, places in cells))
+        x = self.draw(trials.enrolled, trials.alice, rng)
+        return Frames(*(part[:, 0] for part in (x, *self.windows(trials, rng))))
 
 
 def _some_others(places: Array, own: int, count: int, rng: np.random.Generator) -> Array:
     """So many of the sorted places but `own`. None comes again before all have come."""
     others = len(places) - 1
+    if not others:
+        return np.full(count, own)
     drawn = rng.permutation(others) if others <= max(count, _FEW_PLACES) else rng.choice(others, count, replace=False)
     return np.resize(places[drawn + (places[drawn] >= own)], count)

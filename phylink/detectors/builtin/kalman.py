@@ -5,14 +5,13 @@ A component is a fixed part, plus fading that follows a second-order autoregress
 """
 
 import copy
-from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 from scipy.optimize import minimize
 from scipy.special import expit
 
-from phylink.detectors.definition import BuiltinDetector
+from phylink.detectors.definition import BobsKnowledge, BuiltinDetector
 from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
@@ -86,7 +85,7 @@ class Kalman:
         return twin
 
     def enrol(self, packets: Array) -> None:
-        """Filter them all."""
+        """Run the filter over the packets."""
         for packet in packets:
             self.update(packet)
 
@@ -108,9 +107,11 @@ class Kalman:
         return np.asarray(packets @ self._to_components)
 
 
-def fitted_kalman(alignment: Alignment, streams: Callable[[], Sequence[Array]]) -> Kalman:
+def fitted_kalman(bob: BobsKnowledge) -> Kalman:
     """By maximum likelihood, on the start of each stream."""
-    given = streams()
+    assert bob.alignment
+    alignment = bob.alignment
+    given = bob.streams()
     length = min(_FITTED_PACKETS, int(np.median([len(stream) for stream in given])))
     packets = np.array([stream[:length] for stream in given if len(stream) >= length], complex)
     for time in range(length):
@@ -136,5 +137,6 @@ BUILTIN = BuiltinDetector(
     name="kalman",
     summary="a [tracker](trackers.md): the normalised innovation of a Kalman filter that is fitted to other Alices",
     position=13,
-    tracker=fitted_kalman,
+    build=fitted_kalman,
+    tracker=True,
 )

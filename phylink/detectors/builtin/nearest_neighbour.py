@@ -11,7 +11,7 @@ class NearestNeighbour:
     """Amplitudes at unit norm do not change with a packet's phase, timing or gain."""
 
     def enrol(self, packets: Array) -> None:
-        """Keep them all."""
+        """Keep the shape of every packet."""
         self._enrolled = _shapes(packets)
 
     def score(self, packets: Array) -> Array:
@@ -30,7 +30,7 @@ def _of_one_pair(x: Array, u: Array) -> Array:
 BUILTIN = BuiltinDetector(
     name="nearest-neighbour",
     summary="the distance to the nearest [enrolled](enrolments.md) packet, on amplitudes scaled to unit norm",
-    build=lambda bob: _of_one_pair,
+    build=lambda bob: NearestNeighbour if bob.protocol.enrolled else _of_one_pair,
     position=11,
-    enrolled=NearestNeighbour,
+    prefers_enrolments=True,
 )

@@ -1,5 +1,7 @@
 """The simplest tracker."""
 
+from typing import cast
+
 import numpy as np
 
 from phylink.detectors.definition import BuiltinDetector
@@ -31,5 +33,6 @@ BUILTIN = BuiltinDetector(
     name="running-mean",
     summary="a [tracker](trackers.md): the squared distance to a reference that moves halfway to each accepted packet",
     position=12,
-    tracker=lambda alignment, streams: RunningMean(alignment),
+    build=lambda bob: RunningMean(cast(Alignment, bob.alignment)),
+    tracker=True,
 )

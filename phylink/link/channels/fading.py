@@ -1,16 +1,24 @@
 """The built-in channels of Alice, Bob and Eve, drawn by Sionna and evaluated at some frequencies."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
+from functools import partial
 
 import numpy as np
 
 from phylink.link.backend import compiled, phy, seeded
+from phylink.link.channels.own_channel import OwnLinkSpec
 from phylink.link.channels.profiles import steering, tap_response
 from phylink.link.channels.standard import StandardChannel, standard_channel
-from phylink.link.channels.three_links import Channels, link_shapes, with_eves_correlation, with_spatial_correlation
+from phylink.link.channels.three_links import (
+    Channels,
+    Drawer,
+    link_shapes,
+    with_eves_correlation,
+    with_spatial_correlation,
+)
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.linalg import Array
+from phylink.theory.linalg import Array, psd_factor
 
 _RAYLEIGH = phy.channel.RayleighBlockFading(1, 1, 1, 1, precision="single")
 _rayleigh_taps = compiled(lambda count: _RAYLEIGH(count, 1)[0])
@@ -25,26 +33,28 @@ class Fading:
         frequencies: Where to evaluate the channels.
         forging: Also draw what Eve's transmitter needs: phase II of her channel to Bob, from at
             least as many antennas as he has.
-        over_time: For streams of packets on a Gaussian model: a factor of a tap's covariance over their times.
+        delays_ms: The delay of each window. By default there is one, at the scenario's delay.
     """
 
-    def __init__(self, spec: LinkSpec, frequencies: Array, forging: bool, over_time: Array | None = None) -> None:
+    def __init__(self, spec: LinkSpec, frequencies: Array, forging: bool, delays_ms: Sequence[float] = ()) -> None:
         self._spec = spec
         self._frequencies = frequencies
-        self._shapes = link_shapes(spec, forging)
-        self._over_time = over_time
+        self._shapes = link_shapes(spec, forging, len(delays_ms) or 1)
         self._response = tap_response(spec.channel, frequencies)
+        earlier, window = np.split(spec.protocol.times_ms, [spec.protocol.earlier_packets])
+        later = [window - spec.protocol.delay_ms + delay for delay in delays_ms] or [window]
+        self._times = np.concatenate([earlier, *later])
+        self._over_time = _time_factor(spec, self._times).astype(np.float32)
 
     def __call__(self, frames: int, seed: int) -> Channels:
         spec = self._spec
-        channel = self._spec.channel
-        if self._over_time is not None:
-            return self._streams(self._over_time.astype(np.float32), frames, seed)
-        # Without line of sight a TDL is Rayleigh taps on its profile. Drawing Eve's independent parts
-        # as such costs a tenth of summing sinusoids for them.
-        standard = [channel.model.startswith(("TDL", "CDL")), *[not channel.gaussian] * 2]
+        channel = spec.channel
+        # Without line of sight a TDL is Rayleigh taps on its profile. Drawing Eve's independent parts as such costs a
+        # tenth of summing sinusoids for them. Over many packets, a sum of sinusoids could also be predicted exactly.
+        standard = [not channel.gaussian] * 3
+        standard[0] |= channel.model.startswith("TDL") and spec.protocol.one_pair
         models = [
-            standard_channel(channel, spec.protocol.delay_ms, rx, tx) if wanted else None
+            standard_channel(channel, tuple(self._times), rx, tx) if wanted else None
             for wanted, (_, rx, tx) in zip(standard, self._shapes, strict=True)
         ]
         links = list(zip(models, self._shapes, strict=True))
@@ -58,20 +68,9 @@ class Fading:
 
     def from_taps(self, unit_taps: Callable[..., Array]) -> Channels:
         """For a Gaussian channel. `unit_taps(*shape)` gives independent CN(0, 1) values, of shape (frames, *shape)."""
-        independent = [self._rayleigh(unit_taps(*shape, self._response.shape[1])) for shape in self._shapes]
+        independent = [self._rayleigh(unit_taps, *shape) for shape in self._shapes]
         correlated = with_eves_correlation(self._spec, *independent)
         return self._with_fixed_path(with_spatial_correlation(self._spec, correlated))
-
-    def _streams(self, over_time: Array, frames: int, seed: int) -> Channels:
-        """A sum of sinusoids would be predictable without error, so here all taps are Gaussian."""
-        links = []
-        with seeded(seed):
-            for _, rx, tx in self._shapes:
-                shape = (frames, over_time.shape[1], rx, tx, self._response.shape[1])
-                white = _rayleigh_taps(np.array(math.prod(shape), np.int32)).reshape(*shape[:2], -1)
-                taps = (over_time @ white.view(np.float32)).view(np.complex64)
-                links.append(_at_frequencies(taps.reshape(frames, -1, *shape[2:]), self._response))
-        return self._with_fixed_path(with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *links)))
 
     def _with_fixed_path(self, scattered: Channels) -> Channels:
         if (share := self._spec.channel.scattered_share) < 1:
@@ -84,14 +83,33 @@ class Fading:
             if static := self._spec.channel.static_share:
                 taps = math.sqrt(static) * model.taps(frames, 1) + math.sqrt(1 - static) * taps
             return _at_frequencies(taps, steering(self._frequencies, model.delays))
-        shape = (frames, phases, rx, tx, self._response.shape[1])
-        return self._rayleigh(_rayleigh_taps(np.array(math.prod(shape), np.int32)).reshape(shape))
+        return self._rayleigh(partial(_unit_taps, frames), phases, rx, tx)
 
-    def _rayleigh(self, taps: Array) -> Array:
-        if taps.shape[1] == 2:
-            ageing = self._spec.ageing
-            taps = np.stack([taps[:, 0], ageing * taps[:, 0] + math.sqrt(1 - ageing**2) * taps[:, 1]], axis=1)
-        return _at_frequencies(taps, self._response)
+    def _rayleigh(self, unit_taps: Callable[..., Array], phases: int, rx: int, tx: int) -> Array:
+        factor = self._over_time[:phases]
+        factor = factor[:, factor.any(axis=0)]
+        white = unit_taps(factor.shape[1], rx, tx, self._response.shape[1])
+        parts = np.ascontiguousarray(white).reshape(*white.shape[:2], -1).view(np.float32)
+        taps = (factor @ parts).view(np.complex64)
+        return _at_frequencies(taps.reshape(len(white), phases, rx, tx, -1), self._response)
+
+
+def drawer(spec: LinkSpec, frequencies: Array, forging: bool, delays_ms: Sequence[float] = ()) -> Drawer:
+    """`Fading`, or the user's own channel, which has only the scenario's delay."""
+    if isinstance(spec, OwnLinkSpec):
+        return partial(spec.own, frequencies=frequencies, forging=forging)
+    return Fading(spec, frequencies, forging, delays_ms)
+
+
+def _time_factor(spec: LinkSpec, times_ms: Array) -> Array:
+    """A factor of a tap's covariance over these times. That of a pair is triangular, so phase I takes one draw."""
+    if spec.protocol.one_pair:
+        return np.array([[1, 0], [spec.ageing, math.sqrt(1 - spec.ageing**2)]])
+    return psd_factor(spec.channel.correlation(times_ms[:, None] - times_ms))
+
+
+def _unit_taps(*shape: int) -> Array:
+    return np.asarray(_rayleigh_taps(np.array(math.prod(shape), np.int32)).reshape(shape))
 
 
 def _at_frequencies(taps: Array, response: Array) -> Array:

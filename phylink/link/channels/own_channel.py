@@ -17,6 +17,7 @@ from phylink.link.channels.data_set import EntriesInOrder, is_data_set
 from phylink.link.channels.own_model import MixedModel
 from phylink.link.channels.three_links import Channels, link_shapes
 from phylink.scenario.link_keys import Channel, LinkSpec
+from phylink.signatures import asks_for
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import derive, generator
@@ -146,7 +147,10 @@ class OwnChannel:
         return self._model(frames, seed, frequencies, shapes)
 
     def _placed(self, frames: int, seed: int, frequencies: Array, shapes: list[tuple[int, int, int]]) -> Channels:
-        returned = self._call(self._given, frames, generator(seed))
+        times_ms = self._spec.protocol.times_ms - self._spec.protocol.times_ms[0]
+        offered = {"times": times_ms / 1e3, "times_ms": times_ms}
+        asked = {name: times for name, times in offered.items() if asks_for(self._given, name)}
+        returned = self._call(partial(self._given, **asked), frames, generator(seed))
         names = Channels._fields
         if isinstance(returned, Mapping) and set(returned) == set(names):
             returned = [returned[name] for name in names]
@@ -175,7 +179,7 @@ class OwnChannel:
             return function(*arguments)
         except Exception as error:
             how = "(batch_size, num_time_steps, sampling_frequency)" if self.is_model else "(frames, rng)"
-            hint = "; did you call set_topology?" * hasattr(self._given, "set_topology")
+            hint = "; did you call set_topology?" if hasattr(self._given, "set_topology") else ""
             cause = f"{type(error).__name__}: {str(error).strip():.300}"
             raise PhylinkError(f"{self.name}, called with {how}, raised {cause}{hint}") from error
 

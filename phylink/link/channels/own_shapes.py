@@ -88,7 +88,8 @@ def of_a_function(name: str, given: Any, size: tuple[int, int, int], spec: LinkS
         raise PhylinkError(
             f"{name} has {found}. It must be a frequency response of shape {frames, times, rx, tx, len(used)}: frames, "
             f"times, receive antennas, transmit antennas and used subcarriers. Or it must be a tuple of path gains "
-            f"({frames}, {times}, {rx}, {tx}, paths) and delays ({frames}, paths)"
+            f"({frames}, {times}, {rx}, {tx}, paths) and delays ({frames}, paths). A function with a parameter "
+            "`times` is given the time of each packet"
         )
     if delays is None:
         return values[..., np.searchsorted(used, frequencies)]

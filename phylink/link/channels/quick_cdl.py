@@ -50,7 +50,7 @@ class _UprightAntennas(_models.ChannelCoefficientsGenerator):  # type: ignore[mi
         doppler, *at_sender = along(tf.concat([topology.velocities, senders], 1), rays.zod, rays.aod)
         at_receiver = along(receivers, rays.zoa, rays.aoa) if receivers.shape[1] > 1 else [0.0]
         starts = tf.stack([phi + one + other for one in at_receiver for other in at_sender], axis=4)
-        angles = starts[..., None, :] + tf.stack([doppler * time for time in tf.unstack(t)], axis=4)[..., None, :, :]
+        angles = starts[..., None, :] + doppler[..., None, None, :] * t[:, None]
         scale = tf.sqrt(rays.powers / phi.shape[-1])[..., None, None]
         sums = tf.complex(*(scale * tf.reduce_sum(part(angles), axis=-1) for part in (tf.cos, tf.sin)))
         return tf.reshape(sums, [*phi.shape[:4], 1, len(at_receiver), len(at_sender), -1])

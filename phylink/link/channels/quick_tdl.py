@@ -5,13 +5,16 @@ Its delays, powers, Doppler shift and angles are Sionna's own. Tests compare it 
 
 import math
 
+import numpy as np
+
 from phylink.link.backend import Tensor, phy, tf
+from phylink.theory.linalg import Array
 
 
 class QuickTdl(phy.channel.tr38901.TDL):  # type: ignore[misc]
     """Gives the scattered part alone, and no delays with it."""
 
-    def __call__(self, frames: int, steps: int, rate: float) -> tuple[Tensor, None]:
+    def __call__(self, frames: int, steps: int, rate: float | Array) -> tuple[Tensor, None]:
         rx, tx, taps, sinusoids = map(
             int, (self._num_rx_ant, self._num_tx_ant, self._num_clusters, self._num_sinusoids)
         )
@@ -23,9 +26,9 @@ class QuickTdl(phy.channel.tr38901.TDL):  # type: ignore[misc]
             arrival = uniform([sinusoids, 1, taps * frames], -spread, spread) + tf.reshape(
                 self._alpha_const, [-1, 1, 1]
             )
-            turn = tf.cos(arrival) * (self._max_doppler / rate)
-            for _ in range(steps - 1):
-                angles.append(angles[-1] + turn)
+            turn = tf.cos(arrival)
+            for time in (np.arange(steps) / rate)[1:].tolist():
+                angles.append(angles[0] + turn * (self._max_doppler * time))
         sums = [tf.complex(*(tf.reduce_sum(part(angle), axis=0) for part in (tf.cos, tf.sin))) for angle in angles]
         gains = tf.transpose(tf.reshape(tf.stack(sums), [steps, rx, tx, frames, taps]), [3, 0, 1, 2, 4])
         gains = tf.transpose(gains * tf.sqrt(self._mean_powers / sinusoids), [0, 2, 3, 4, 1])

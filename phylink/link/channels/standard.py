@@ -1,6 +1,5 @@
 """Sionna's TDL and CDL channels, as taps of shape (frames, phases, receive antennas, transmit antennas, taps)."""
 
-import math
 from functools import lru_cache
 
 import numpy as np
@@ -12,9 +11,9 @@ from phylink.scenario.link_keys import Channel
 
 
 class StandardChannel:
-    """Both phases come from one call, since separate calls are independent."""
+    """All times come from one call, since separate calls are independent."""
 
-    def __init__(self, channel: Channel, delay_ms: float, rx: int, tx: int) -> None:
+    def __init__(self, channel: Channel, times_ms: tuple[float, ...], rx: int, tx: int) -> None:
         models = phy.channel.tr38901
         carrier = channel.carrier_ghz * 1e9
         self._direct_path = None
@@ -33,13 +32,16 @@ class StandardChannel:
         else:
             self._model = QuickCdl(*profile, rx, tx, channel.speed_mps)
             delays = tf.sort(self._model.delays)  # the order in which it returns its taps
-        self._rate = 1e3 / delay_ms if delay_ms else math.inf
+        # Sionna divides each step's number by the rate. So a rate for each step puts the packets at any times.
+        elapsed = 1e-3 * (np.array(times_ms) - times_ms[0])
+        rates = np.divide(np.arange(len(elapsed)), elapsed, out=np.full(len(elapsed), np.inf), where=elapsed > 0)
+        self._rates = rates.astype(np.float32)
         self.delays = delays.numpy().astype(float)
         self.taps = compiled(self._taps)
         self.line_of_sight = compiled(self._line_of_sight)
 
     def _taps(self, frames: int, phases: int) -> Tensor:
-        taps, _ = self._model(frames, phases, self._rate)
+        taps, _ = self._model(frames, phases, self._rates[:phases])
         if self._needs_phase:
             # Sionna gives every draw the same line-of-sight phase, which would make independent links alike.
             phase = phy.config.tf_rng.uniform([frames, 1, 1, 1, 1, 1, 1], -np.pi, np.pi)
@@ -49,7 +51,7 @@ class StandardChannel:
     def _line_of_sight(self, frames: int, phases: int) -> Tensor:
         """That of a TDL, which `taps` leaves out. It is the same on all antennas and subcarriers."""
         assert self._direct_path is not None
-        path = self._direct_path(frames, phases, self._rate)[0][:, 0, 0, 0, 0, 0, :, None, None, None]
+        path = self._direct_path(frames, phases, self._rates[:phases])[0][:, 0, 0, 0, 0, 0, :, None, None, None]
         return tf.broadcast_to(path, [frames, phases, *self._antennas, 1])
 
 

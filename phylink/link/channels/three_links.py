@@ -28,13 +28,13 @@ def eves_senders(spec: LinkSpec, forging: bool) -> int:
     return max(spec.eve.antennas, spec.bob.antennas) if forging else spec.eve.antennas
 
 
-def link_shapes(spec: LinkSpec, forging: bool) -> list[tuple[int, int, int]]:
+def link_shapes(spec: LinkSpec, forging: bool, windows: int = 1) -> list[tuple[int, int, int]]:
     """The packets, receive antennas and transmit antennas of each link. Only forging needs Eve's phase II."""
     alice = spec.alice.antennas
     bob = spec.bob.antennas
     eve = spec.eve.antennas
     earlier = spec.protocol.earlier_packets
-    both = earlier + spec.protocol.window_packets
+    both = earlier + windows * spec.protocol.window_packets
     return [(both, bob, alice), (earlier, eve, alice), (both if forging else earlier, bob, eves_senders(spec, forging))]
 
 

@@ -1,5 +1,8 @@
 """What a limited Eve can tell about her channel to Bob in phase II, from her noisy estimates of phase I."""
 
+from collections.abc import Callable
+from typing import NamedTuple
+
 import numpy as np
 
 from phylink.link.analytic import informative_antennas, ls_covariance
@@ -8,33 +11,36 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array, adjoint
 
 
-class EvesChannelEstimator:
-    """The linear MMSE estimate ĥ of h_EB from z, and the statistics of its error Δh.
+class ChannelEstimator(NamedTuple):
+    """The linear MMSE estimate ĥ of h_EB, and the statistics of its error Δh, averaged over subcarriers and packets."""
 
-    It is exact for Rayleigh channels. On other built-in ones she treats the taps of the profile as Rayleigh.
-    """
+    estimate: Callable[[Array], Array]
+    """From all that she heard to ĥ, of shape (placements, window, Bob's antennas, hers, pilots)."""
+    error: Array
+    """E[Δh* Δh] over her antennas."""
+    likeness: Array
+    """E[Δh* h_AB]: how the part of her channel that she does not know resembles Alice's."""
 
-    def __init__(self, spec: LinkSpec) -> None:
-        K = ls_covariance(spec, eves_channel=True)
-        size = spec.ls_size
-        y = slice(size, 2 * size)
-        z = slice(2 * size, 2 * size + spec.m)
-        h = slice(2 * size + spec.m, None)
-        self._gain = adjoint(np.linalg.solve(K[z, z], K[z, h]))
-        self._mean = np.sqrt(1 - spec.channel.scattered_share)
-        self._shape = spec.bob.antennas, informative_antennas(spec), len(spec.ofdm.pilots)
 
-        def moment(other: slice) -> Array:
-            products = K[h, other] - self._gain @ K[z, other]
-            products = on_the_pilots(spec.ofdm, products) if other is y else products
-            blocks = products.reshape(*self._shape, self._shape[0], -1, self._shape[2])
-            return np.asarray(np.einsum("bekbak->ea", blocks).conj()[: spec.eve.antennas] / self._shape[2])
+def pair_estimator(spec: LinkSpec) -> ChannelEstimator:
+    """It is exact for Rayleigh channels. On other built-in ones she treats the taps of the profile as Rayleigh."""
+    K = ls_covariance(spec, eves_channel=True)
+    y = slice(spec.ls_size, 2 * spec.ls_size)
+    z = slice(y.stop, y.stop + spec.m)
+    h = slice(z.stop, None)
+    gain = adjoint(np.linalg.solve(K[z, z], K[z, h]))
+    mean = np.sqrt(1 - spec.channel.scattered_share)
+    shape = spec.bob.antennas, informative_antennas(spec), len(spec.ofdm.pilots)
 
-        self.error: Array = moment(h)[:, : spec.eve.antennas]
-        """E[Δh* Δh] over her own antennas, averaged over the subcarriers."""
-        self.likeness: Array = moment(y)
-        """E[Δh* h_AB]: how the part of her channel that she does not know resembles Alice's."""
+    def estimate(heard: Array) -> Array:
+        return np.asarray(mean + (heard[:, 0] - mean) @ gain.T).reshape(-1, 1, *shape)
 
-    def __call__(self, z: Array) -> Array:
-        """ĥ, of shape (frames, Bob, Eve, pilots)."""
-        return np.asarray(self._mean + (z - self._mean) @ self._gain.T).reshape(len(z), *self._shape)
+    error = K[h, h] - gain @ K[z, h]
+    likeness = on_the_pilots(spec.ofdm, K[h, y] - gain @ K[z, y])
+    return ChannelEstimator(estimate, by_antenna(error, *shape), by_antenna(likeness, *shape))
+
+
+def by_antenna(products: Array, bob: int, eve: int, entries: int) -> Array:
+    """From E[Δh b*] to E[Δh* b] for each two sending antennas: summed over Bob's, and averaged over the entries."""
+    blocks = products.reshape(bob, eve, entries, bob, -1, entries)
+    return np.asarray(np.einsum("bekbak->ea", blocks).conj() / entries)

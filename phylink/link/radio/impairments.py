@@ -50,14 +50,15 @@ def alignment_of(spec: LinkSpec) -> Alignment:
     return Alignment(positions, groups, present, np.ones(len(positions), bool))
 
 
-def as_eve_receives(spec: LinkSpec, z: Array, seed: int) -> Array:
-    """z with the impairments of Eve's own receiver, if she has any. Alice's packet and Bob's each get a draw."""
+def as_eve_receives(spec: LinkSpec, heard: Array, seed: int) -> Array:
+    """Her z with the impairments of Eve's own receiver, if she has any. Alice's packet and Bob's each get a draw."""
     if not (spec.impairments.at_eve and spec.impairments.active):
-        return z
+        return heard
+    z = np.concatenate(heard)
     frequencies = spec.ofdm.frequencies[spec.ofdm.estimates]
     antennas = spec.eve.antennas
     packets = np.split(z, [antennas * spec.alice.antennas * len(frequencies)], axis=1)
     for index, packet in enumerate(packets):
         factors = impairment(spec.impairments, antennas, frequencies, len(z), derive(seed, "eve", index))
         packets[index] = (packet.reshape(len(z), antennas, -1, len(frequencies)) * factors).reshape(packet.shape)
-    return np.hstack(packets)
+    return np.hstack(packets).reshape(heard.shape)

@@ -1,22 +1,22 @@
-"""Frames of the link, on which Eve can transmit. Bob's own estimator makes every u."""
+"""Eve's radio on the link. Bob's own estimator makes every u."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, lru_cache, partial
-from typing import ClassVar, Self
 
 import numpy as np
 
 from phylink.link.analytic import informative_antennas, plain_routing
-from phylink.link.radio.eves_estimate import EvesChannelEstimator
+from phylink.link.radio.eves_estimate import ChannelEstimator, pair_estimator
 from phylink.link.radio.interpolation import data_error_variances
 from phylink.link.radio.payload import modem
 from phylink.link.radio.pilots import noiseless_estimates, on_the_pilots
 from phylink.link.radio.precoding import CappedInverse, Precoder, ZeroForcing, relative_power
 from phylink.link.radio.receiver import BobsReceiver
 from phylink.link.radio.sounding import sounder
+from phylink.link.stream_views import Summaries
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.frames import Frames
+from phylink.theory.episodes import EvesRadio, EveView, Rows
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
 
@@ -24,17 +24,19 @@ from phylink.theory.seeds import derive, generator
 class SharedBlocks:
     """What all batches of one link share."""
 
-    def __init__(self, spec: LinkSpec) -> None:
+    def __init__(self, spec: LinkSpec, users: int, summaries: Summaries | None) -> None:
         self.spec = spec
+        self.users = users
+        self.summaries = summaries
         self.receiver = BobsReceiver(spec)
         self.pilots = spec.ofdm.pilots
         self.forged_sounder = sounder(spec.ofdm, spec.alice.antennas, "double")
         """In double precision, since inverting a faded channel magnifies rounding."""
 
     @cached_property
-    def eves_estimator(self) -> EvesChannelEstimator:
+    def eves_estimator(self) -> ChannelEstimator:
         """Only a limited Eve needs it."""
-        return EvesChannelEstimator(self.spec)
+        return self.summaries.estimator if self.summaries else pair_estimator(self.spec)
 
     @cached_property
     def disturbance(self) -> Array:
@@ -50,52 +52,56 @@ class SharedBlocks:
         return noise, self.receiver.factors(frames, derive(seed, "u", attempt))
 
 
-@dataclass(frozen=True)
-class LinkFrames(Frames):
-    """Frames with the phase II channels that they were drawn on.
-
-    A target of None stands for plain transmission: Eve sends like Alice, with no precoding.
-    """
+@dataclass(frozen=True, eq=False)
+class LinkRadio(EvesRadio):
+    """What Eve heard in some placements, and the channels of their windows."""
 
     blocks: SharedBlocks
     seed: int
     capability: str
+    """One of the scenario's, or "elsewhere" for an ordinary radio like Alice's."""
+    rows: Array
+    """The placement of each window."""
+    heard: Array
     alice_to_bob: Array
     eve_to_bob: Array
-    """Shape (frames, Bob, Eve, subcarriers): the pilot subcarriers, or all when there is a message."""
-
-    _per_frame: ClassVar[tuple[str, ...]] = ("x", "y", "z", "alice_to_bob", "eve_to_bob")
-
-    def with_eves_channel(self) -> Self:
-        """The same frames, with z extended by her channel to Bob. A limited Eve has only her estimate of it."""
-        return self._informed
+    """Shape (placements, window, Bob, Eve, subcarriers): the pilot subcarriers, or all when there is a message."""
 
     @cached_property
-    def _informed(self) -> Self:
-        spec = self.blocks.spec
+    def seen(self) -> EveView:
+        """A limited Eve has only her estimate of her channel to Bob."""
+        own = self._at_pilots(self.eve_to_bob[:, :, :, : informative_antennas(self.blocks.spec)])
         if self.capability == "limited":
-            channel = self._estimated_channel
-        else:
-            channel = self._channel_at_pilots[:, :, : informative_antennas(spec)]
-        return replace(self, z=np.hstack([self.z[:, : spec.m], channel.reshape(len(self), -1)]))
-
-    @property
-    def _estimated_channel(self) -> Array:
-        return self.blocks.eves_estimator(self.z[:, : self.blocks.spec.m])
-
-    def with_ideal_eve(self) -> Self:
-        """The same frames, with the paper's Eve at the transmitter."""
-        return self._ideal
+            own = self._estimated_channel
+        if self.blocks.summaries:
+            return self.blocks.summaries.view(self.heard, own, self.rows)
+        informed = np.hstack([self.heard[self.rows, 0], own[self.rows].reshape(len(self.rows), -1)], dtype=complex)
+        return EveView(informed[:, : self.heard.shape[2]], informed)
 
     @cached_property
-    def _ideal(self) -> Self:
+    def _estimated_channel(self) -> Array:
+        return self.blocks.eves_estimator.estimate(self.heard)
+
+    def part(self, rows: Rows) -> "LinkRadio":
+        return replace(self, rows=self.rows[rows])
+
+    def switched(self, mode: str) -> "LinkRadio":
+        """Other radios have the channels of other placements' Alices: of the next group, or of the next user."""
+        if mode == "ideal":
+            return self._ideal
+        by_group = self.alice_to_bob.reshape(-1, self.blocks.users, *self.alice_to_bob.shape[1:])
+        others = np.roll(by_group, 1, axis=("other-place", "other-user").index(mode))
+        return replace(self, capability="elsewhere", eve_to_bob=others.reshape(self.alice_to_bob.shape))
+
+    @cached_property
+    def _ideal(self) -> "LinkRadio":
         ideal = replace(self, capability="ideal")
         if self.capability != "limited":
             vars(ideal)["_pilot_precoder"] = self._pilot_precoder  # the same inverse, which is slow to take
         return ideal
 
-    def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array]:
-        """Eve precodes her pilots toward `target` and sends them. Returns u, and her power over Alice's."""
+    def transmit(self, target: Array | None, attempt: int) -> tuple[Array, Array]:
+        """Eve precodes her pilots toward `target` and sends them."""
         noise, factors = self._reception(attempt)
         ls, spent = self.pilots_from_eve(target, noise)
         return self.blocks.receiver.estimate(ls if factors is None else ls * factors), spent
@@ -103,7 +109,9 @@ class LinkFrames(Frames):
     @cached_property
     def _reception(self) -> Callable[[int], tuple[Array | None, Array | None]]:
         """By attempt. All attacks meet the same, so the latest is kept."""
-        return lru_cache(maxsize=1)(partial(self.blocks.reception, len(self), self._noise, self.seed))
+        return lru_cache(maxsize=1)(
+            partial(self.blocks.reception, len(self._channel_at_pilots), self._noise, self.seed)
+        )
 
     def pilots_from_eve(self, target: Array | None, noise: Array | None) -> tuple[Array, Array]:
         """Bob's LS estimates with this noise and before his impairments, and her power."""
@@ -115,36 +123,37 @@ class LinkFrames(Frames):
             precoder = self._pilot_precoder(on_the_pilots(blocks.spec.ofdm, blocks.receiver.at_pilots(target)))
         return blocks.forged_sounder(channel[:, :, : precoder.shape[1]], noise, precoder), relative_power(precoder)
 
-    def alice_decodes(self) -> Array:
-        """Whether Bob decodes Alice's message with the estimate y."""
-        frames, _, streams, subcarriers = self.alice_to_bob.shape
-        plain = np.broadcast_to(np.eye(streams, dtype=complex)[:, :, None], (frames, streams, streams, subcarriers))
-        return self._decodes(self.alice_to_bob, plain, self.blocks.spec.bob.noise, self.y, derive(self.seed, "y"))
+    def alice_decodes(self, y: Array) -> Array:
+        """Whether Bob decodes Alice's message in each packet, with his estimates y."""
+        own = replace(self, capability="elsewhere", eve_to_bob=self.alice_to_bob)
+        return own.decodes(None, y, derive(self.seed, "y"))
 
-    def forgery_decodes(self, target: Array | None, u: Array) -> Array:
-        """Whether Bob decodes Eve's message with the estimate u that `forge(target)` gave him."""
-        receiver = self.blocks.receiver
-        channel = self.eve_to_bob
+    def decodes(self, target: Array | None, u: Array, packet: int | None = None) -> Array:
+        """The same for Eve, with the estimates u that `target` gave him. `packet` is the seed of their impairments."""
+        blocks = self.blocks
+        receiver = blocks.receiver
+        packet = derive(self.seed, "u", 0) if packet is None else packet
+        channel = self._by_packet(self.eve_to_bob)
         if target is None:
             precoder = self._plain(channel)
         else:
             precoder = self._precoder(channel, self._onto_data)(receiver.at_data(receiver.at_pilots(target)))
-        channel = channel[:, :, : precoder.shape[1]]
-        return self._decodes(channel, precoder, self._noise, u, derive(self.seed, "u", 0))
+        rows = u.reshape(-1, u.shape[-1])
+        return modem(blocks.spec).decodes(
+            channel[:, :, : precoder.shape[1]],
+            precoder,
+            self._noise,
+            receiver.impairment(len(rows), packet),
+            receiver.at_data(receiver.at_pilots(rows)),
+            blocks.disturbance,
+            derive(packet, "data"),
+        )
 
     def _onto_data(self, at_pilots: Array) -> Array:
         """A channel at the pilots, interpolated as Bob interpolates."""
         return self.blocks.receiver.at_data(
             noiseless_estimates(self.blocks.spec.ofdm, at_pilots[..., None, :])[..., 0, :]
         )
-
-    def _decodes(self, channel: Array, precoder: Array, noise: float, u: Array, packet: int) -> Array:
-        receiver = self.blocks.receiver
-        estimate = receiver.at_data(receiver.at_pilots(u))
-        impairment = receiver.impairment(len(u), packet)
-        disturbance = self.blocks.disturbance
-        seed = derive(packet, "data")
-        return modem(self.blocks.spec).decodes(channel, precoder, noise, impairment, estimate, disturbance, seed)
 
     @property
     def _noise(self) -> float:
@@ -156,8 +165,15 @@ class LinkFrames(Frames):
 
     @cached_property
     def _channel_at_pilots(self) -> Array:
+        return self._by_packet(self._at_pilots(self.eve_to_bob))
+
+    def _at_pilots(self, channel: Array) -> Array:
         pilots = self.blocks.pilots
-        return self.eve_to_bob if self.eve_to_bob.shape[-1] == len(pilots) else self.eve_to_bob[..., pilots]
+        return channel if channel.shape[-1] == len(pilots) else channel[..., pilots]
+
+    def _by_packet(self, channel: Array) -> Array:
+        """With a row for each packet of each window."""
+        return channel[self.rows].reshape(-1, *channel.shape[2:]).astype(complex)
 
     @cached_property
     def _pilot_precoder(self) -> Precoder:
@@ -166,13 +182,14 @@ class LinkFrames(Frames):
     def _precoder(self, channel: Array, interpolate: Callable[[Array], Array]) -> Precoder:
         if self.capability != "limited":
             return ZeroForcing(channel)
-        estimator = self.blocks.eves_estimator
-        own = self._estimated_channel[:, :, : self.blocks.spec.eve.antennas]
-        return CappedInverse(interpolate(own), self._cap, estimator.error, estimator.likeness)
+        _, error, likeness = self.blocks.eves_estimator
+        own = slice(self.blocks.spec.eve.antennas)
+        estimate = interpolate(self._by_packet(self._estimated_channel)[:, :, own])
+        return CappedInverse(estimate, self._cap, error[own, own], likeness[own])
 
     def _plain(self, channel: Array) -> Array:
         """At Alice's power, or at her cap if that is lower."""
         spec = self.blocks.spec
-        routing = plain_routing(spec)
+        routing = np.eye(spec.alice.antennas, dtype=complex) if self.capability == "elsewhere" else plain_routing(spec)
         shape = (len(channel), *routing.shape, channel.shape[-1])
         return np.broadcast_to(np.sqrt(min(self._cap, 1.0)) * routing[:, :, None], shape)

@@ -10,7 +10,7 @@ from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, ra
 from phylink.report.numbers import is_on_target
 from phylink.report.page import Chart
 from phylink.studies.answers import guarantee_word, limit_word
-from phylink.studies.audit.fields import AuditFields, Curve, everyone
+from phylink.studies.audit.fields import AuditFields, Curve, everyone, with_the_firsts_protocol
 from phylink.studies.audit.outcomes import DetectorAudit
 
 
@@ -57,8 +57,12 @@ def _attacks_chart(audit: AuditFields) -> Chart:
     return Chart("audit", caption, plot, (7.0, 1.8 + max(0.3, 0.11 * len(dots)) * len(audit.attacks)))
 
 
-def _limit_label(audit: AuditFields) -> str:
-    return f"{limit_word(audit.theory).capitalize()}, worst attack"
+def _limit_label(audit: AuditFields, detail: str = ", worst attack") -> str:
+    """Where the detectors differ in their protocol, it names the one that the limit is for."""
+    alike = with_the_firsts_protocol(audit)
+    if len(alike) < len(everyone(audit)):
+        detail = f", {next(iter(alike.values())).protocol}"
+    return limit_word(audit.theory).capitalize() + detail
 
 
 def _curve_chart(audit: AuditFields, curve: Curve) -> Chart:
@@ -75,7 +79,7 @@ def _curve_chart(audit: AuditFields, curve: Curve) -> Chart:
         if any(d.proved for d in results):
             proved = [d.proved or math.nan for d in results]
             series.append(Line(f"{name}, {guarantee}", targets, proved, look, "--", "", kind=guarantee.capitalize()))
-    series.append(Line(limit_word(audit.theory).capitalize(), targets, [each.limit for each in audits]))
+    series.append(Line(_limit_label(audit, ""), targets, [each.limit for each in audits]))
     scale = rate_scale([beta for line in series for beta in line.y])
     settings = {"xscale": "log", "yscale": scale} | ({"ylim": (0, 1.02)} if scale == "linear" else {})
     caption = "β of the worst attack found on each detector, with 95% intervals. An arrow means that β is below it."

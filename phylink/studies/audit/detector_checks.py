@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from phylink.detectors.tracking import TrackedScore
+from phylink.detectors.tracking import Tracker
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.report.numbers import rate
@@ -38,7 +38,7 @@ def on_the_curves(name: str, result: DetectorAudit, source: Source) -> Iterator[
             return
 
 
-def on_a_tracker(score: TrackedScore) -> Iterator[Finding]:
+def on_a_tracker(score: Tracker) -> Iterator[Finding]:
     """What its figures leave out."""
     if not score.counts_time:
         yield codes.METHOD(
@@ -61,7 +61,7 @@ def on_the_power(point: OperatingPoint, trial: Trial) -> Iterator[Finding]:
             f"{attack} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check on received power would stop "
             "it, though perhaps not a quieter one."
         )
-    if trial.source.validity.in_doubt or trial.source.enrolling:
+    if trial.source.validity.in_doubt or not point.detector.score.pair:
         return
     cov = trial.source.model.cov
     moved = forged - means(cov)[1]

@@ -1,6 +1,7 @@
 """What placements show beyond one α and one β: how α differs between Alices, and how enrolments age."""
 
-from collections.abc import Sequence
+import itertools
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 from pydantic import Field
@@ -10,11 +11,12 @@ from phylink.report.line_plot import LinePlot
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
 from phylink.report.records import Record
-from phylink.sources.enrolled_link import EnrolledLink
+from phylink.sources.link import LinkSource
 from phylink.studies.audit.survey_details import RateAt, line_of
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.senders import Alice, Eve
 from phylink.trial.statistics.tally import Rate, Tally, count
+from phylink.trial.trial import Trial
 
 _AGES = (1.0, 0.25, 0.5, 2.0, 4.0, 10.0)
 """In units of the scenario's delay, which comes first."""
@@ -41,7 +43,7 @@ class EnrolmentDetails(Record):
     """By attack. Each is the one that was planned for the scenario's delay."""
 
     def tables(self, name: str) -> list[Table]:
-        """For the result's page."""
+        """False alarms between Alices, and the rates by age."""
         between = Table(
             f"False alarms of {name}, between Alices",
             ["the worst Alices", "their α", "their share of all false alarms"],
@@ -57,7 +59,7 @@ class EnrolmentDetails(Record):
         return [table for table in (between, by_age) if table.rows]
 
     def charts(self, name: str) -> list[Chart]:
-        """For the result's page."""
+        """The rates by age, if they were measured."""
         if not self.alpha_by_age:
             return []
         lines = [line_of(points, label, look) for look, (label, points) in enumerate(self._rates().items())]
@@ -68,61 +70,50 @@ class EnrolmentDetails(Record):
         return {"α": self.alpha_by_age} | {f"β of {attack}": points for attack, points in self.beta_by_age.items()}
 
 
-def enrolment_details(
-    source: EnrolledLink, operating_points: Sequence[OperatingPoint]
-) -> dict[OperatingPoint, EnrolmentDetails]:
-    """Measure them. All operating points meet the same placements, so each model is trained once."""
+def enrolment_details(trial: Trial, points: Sequence[OperatingPoint]) -> dict[OperatingPoint, EnrolmentDetails]:
+    """Empty without placements. All the points meet the same ones, so each model is trained once."""
+    source = trial.source
+    if not (isinstance(source, LinkSource) and source.placements and points):
+        return {}
     delay = source.spec.protocol.delay_ms
-    if not delay or source.origin.channel:
-        return {
-            operating_point: EnrolmentDetails(worst_alices=_worst_alices(source, operating_point))
-            for operating_point in operating_points
-        }
-    report_progress("Ageing the enrolments")
-    ages = [delay * factor for factor in _AGES]
-    batches, clusters = source.at_delays(ages)
-    alice = Alice()
-    tallies: dict[tuple[OperatingPoint, str | None], list[Tally]] = {}
-    for operating_point in operating_points:
-        senders: dict[str | None, Alice | Eve] = {None: alice}
-        senders |= {
-            label: operating_point.senders[label]
-            for label in ("plain", operating_point.worst)
-            if label in operating_point.senders
-        }
-        for label, sender in senders.items():
-            detector = operating_point.detector
-            tallies[operating_point, label] = [
-                Tally(sender, detector.score, detector.thresholds, clusters) for _ in ages
-            ]
-    for at_each_age in batches:
-        for index, batch in enumerate(at_each_age):
-            count([batch], [each[index] for each in tallies.values()])
+    ages = [delay * factor for factor in _AGES] if delay and not source.origin.channel else []
+    clusters = source.clusters("search", source.frames_for("search", 0))
 
-    def by_age(rates: list[Rate]) -> tuple[RateAt, ...]:
-        points = sorted(zip(ages, rates, strict=True))
-        return tuple(RateAt(at=age, rate=rate.value, rate_interval=rate.interval) for age, rate in points)
+    def tallies(point: OperatingPoint, sender: Alice | Eve) -> list[Tally]:
+        return [Tally(sender, point.detector.score, point.detector.thresholds, clusters) for _ in ages]
+
+    genuine = {point: tallies(point, Alice()) for point in points}
+    forged = {
+        point: {
+            label: tallies(point, point.senders[label]) for label in ("plain", point.worst) if label in point.senders
+        }
+        for point in points
+    }
+    everyone = [each for point in points for each in (genuine[point], *forged[point].values())]
+    report_progress("Ageing the enrolments")
+    for batch, at_one_age in zip(source.at_delays(ages) if ages else (), itertools.cycle(zip(*everyone, strict=True))):
+        count([batch], at_one_age)
+
+    def by_age(rates: Iterable[Rate]) -> tuple[RateAt, ...]:
+        by_rising_age = sorted(zip(ages, rates, strict=True))
+        return tuple(RateAt(at=age, rate=rate.value, rate_interval=rate.interval) for age, rate in by_rising_age)
 
     return {
-        operating_point: EnrolmentDetails(
-            worst_alices=_worst_alices(source, operating_point),
-            alpha_by_age=by_age([tally.alpha() for tally in tallies[operating_point, None]]),
-            beta_by_age={
-                label: by_age([tally.beta() for tally in each])
-                for (of, label), each in tallies.items()
-                if of is operating_point and label is not None
-            },
+        point: EnrolmentDetails(
+            worst_alices=_worst_alices(source.placements, point),
+            alpha_by_age=by_age(map(Tally.alpha, genuine[point])),
+            beta_by_age={label: by_age(map(Tally.beta, each)) for label, each in forged[point].items() if each},
         )
-        for operating_point in operating_points
+        for point in points
     }
 
 
-def _worst_alices(source: EnrolledLink, operating_point: OperatingPoint) -> tuple[AlicesShare, ...]:
+def _worst_alices(placements: int, operating_point: OperatingPoint) -> tuple[AlicesShare, ...]:
     """Ranking and measuring on the same decisions would find bad Alices even among equals."""
     alarms = ~operating_point.passes
-    if len(alarms) < 2 * source.placements:
+    if len(alarms) < 2 * placements:
         return ()
-    ranking, measuring = np.array_split(alarms.reshape(source.placements, -1), 2, axis=1)
+    ranking, measuring = np.array_split(alarms.reshape(placements, -1), 2, axis=1)
     alphas = measuring.mean(axis=1)[np.argsort(-ranking.sum(axis=1), kind="stable")]
     shares = []
     for share in _WORST_SHARES:

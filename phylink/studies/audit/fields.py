@@ -1,6 +1,9 @@
 """The numbers of an audit at one α."""
 
 from collections.abc import Collection, Sequence
+from typing import Any
+
+from pydantic import model_validator
 
 from phylink.findings.validity import GuaranteeStatus
 from phylink.report.records import MaybeNumber
@@ -45,7 +48,18 @@ class AuditFields(SourceFields):
     aligned_guarantee: float | None = None
     """With impairments, the β that no attack exceeds against the built-in `aligned` detector."""
     limit_alpha: float | None = None
-    """With tracked packets, the α at which `limit` is taken: the highest of any detector when Eve tries."""
+    """With tracked packets, the α at which `limit` is taken: that of the first detector when Eve tries."""
+
+    @model_validator(mode="before")
+    @classmethod
+    def _with_each_detectors_limit(cls, fields: Any) -> Any:
+        """Up to release 0.4 all detectors of an audit shared its limit and its frames, so files hold them once."""
+        if isinstance(fields, dict) and isinstance(fields.get("detectors"), dict):
+            for detector in (*fields["detectors"].values(), fields.get("recommended")):
+                if isinstance(detector, dict):
+                    detector.setdefault("limit", fields.get("limit"))
+                    detector.setdefault("frames", fields.get("frames"))
+        return fields
 
     @property
     def _first(self) -> DetectorAudit:
@@ -96,3 +110,8 @@ def everyone(audit: AuditFields) -> dict[str, DetectorAudit]:
     if audit.recommended is None or audit.recommended in audit.detectors.values():
         return audit.detectors
     return {**audit.detectors, reference_label(audit.detectors): audit.recommended}
+
+
+def with_the_firsts_protocol(audit: AuditFields) -> dict[str, DetectorAudit]:
+    """Those of `everyone` to whom the audit's own limit applies."""
+    return {name: detector for name, detector in everyone(audit).items() if detector.protocol == audit._first.protocol}

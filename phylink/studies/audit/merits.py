@@ -38,13 +38,15 @@ class AtEqualAlpha(Record):
     beta_interval: Interval
     """95%, with the error of that threshold included."""
     difference: float | None
-    """β less that of the first detector, against its own attack of this kind. None for the first."""
+    """β less that of the first detector, against its own attack of this kind. None for the first, and for one that
+    met other frames.
+    """
     difference_interval: Interval | None
     """95%. Both detectors met the same frames, so it can be far narrower than theirs."""
 
 
 class Merits:
-    """Of one operating point."""
+    """The AUC, the EER and the ROC of one operating point."""
 
     def __init__(self, scores: TestScores) -> None:
         self._clusters = scores.clusters
@@ -74,10 +76,11 @@ class Merits:
 
     def against(self, first: "Merits", attacks: Iterable[tuple[str, str]], alpha: float) -> tuple[AtEqualAlpha, ...]:
         """For each pair of an attack on this detector and one on the first. Independent frames need no such table."""
+        paired = first is not self and np.array_equal(first._clusters.families, self._clusters.families)
         rows = []
         for own, on_first in attacks if self._clusters.families else ():
             beta = self._rocs[own].beta_at(alpha)
-            difference, interval = (None, None) if first is self else beta.minus(first._rocs[on_first].beta_at(alpha))
+            difference, interval = beta.minus(first._rocs[on_first].beta_at(alpha)) if paired else (None, None)
             rows.append(
                 AtEqualAlpha(
                     attack=own,

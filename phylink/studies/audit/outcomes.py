@@ -1,12 +1,13 @@
 """How one detector fared against each attack."""
 
+import math
 from typing import Any, TypeVar, cast
 
 from pydantic import PrivateAttr
 
 from phylink.attacks.builtin.recorded import strangers_among
 from phylink.errors import PhylinkError
-from phylink.report.records import Record
+from phylink.report.records import MaybeNumber, Record
 from phylink.studies.audit.enrolment_details import EnrolmentDetails
 from phylink.studies.audit.merits import AtEqualAlpha, RocCurves
 from phylink.studies.audit.survey_details import RateAt, SurveyDetails
@@ -76,7 +77,7 @@ class Outcome(_Holder):
         if self._memory.held is None:
             raise PhylinkError(
                 "a stored audit holds numbers, not attacks; keep an attack with export_attack(audit, path), or run the "
-                "audit again with the same seed. Attacks on an enrolment cannot be kept"
+                "audit again with the same seed"
             )
         return cast(Forger, self._memory.held)
 
@@ -112,6 +113,12 @@ class DetectorAudit(_Holder):
     """β against α, and the AUC against an Eve who takes her best attack at each α."""
     at_equal_alpha: tuple[AtEqualAlpha, ...] = ()
     """Where frames come in groups, as in a survey: how it compares with the first detector."""
+    limit: MaybeNumber = math.nan
+    """No detector with this one's protocol gets β below it. NaN where there is none."""
+    frames: int = 0
+    """The number of decisions on which each rate was measured."""
+    protocol: str = ""
+    """What Bob keeps and judges for this detector. Empty in a file of release 0.4 or earlier."""
 
     @property
     def worst(self) -> Outcome:

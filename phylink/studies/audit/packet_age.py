@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from phylink.attacks.guesses import Earlier
-from phylink.attacks.observation import aim, observe
+from phylink.attacks.observation import aim
 from phylink.report.numbers import estimate
 from phylink.report.page import Table
 from phylink.sources.source import Source
@@ -31,7 +31,7 @@ def beta_by_packet_age(source: Source, point: OperatingPoint) -> tuple[RateAt, .
 
     def rate(age: int) -> RateAt:
         attack = replace(recent, delay=age)
-        scores = [detector.score(batch.x, batch.forge(aim(attack, observe(batch), rng))) for batch in batches]
+        scores = [detector.score(batch, batch.forge(aim(attack, batch.seen, rng))) for batch in batches]
         return rate_at(age, source.clusters("test", rows), np.concatenate(scores) <= detector.threshold)
 
     return tuple(rate(age) for age in _AGES if age < len(recent.rows) / 2)

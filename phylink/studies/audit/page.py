@@ -6,7 +6,7 @@ from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, p
 from phylink.report.page import Page
 from phylink.studies.answers import enrolment_facts, on_the_limit, whose
 from phylink.studies.audit.charts import charts
-from phylink.studies.audit.fields import AuditFields, Curve, everyone
+from phylink.studies.audit.fields import AuditFields, Curve, everyone, with_the_firsts_protocol
 from phylink.studies.audit.outcomes import JAMMING
 from phylink.studies.audit.packet_age import age_tables
 from phylink.studies.audit.tables import tables
@@ -34,7 +34,7 @@ def answer(audit: AuditFields, curve: Curve) -> str:
         where = " from another place" if transmitter.attack == "other-place" and detector.survey else ""
         sentences.append(f"An impostor who just transmits{where} passes {passes}.")
     if audit.limit > 0:
-        guarantees = [each.proved for each in everyone(audit).values() if each.proved]
+        guarantees = [each.proved for each in with_the_firsts_protocol(audit).values() if each.proved]
         reached = audit.guarantee_status == "proved" and min(guarantees, default=math.inf) <= _REACHED * audit.limit
         sentences.append(on_the_limit(audit.limit, audit.theory, worst.beta_interval, audit.scenario, reached))
     needs = f", for which she must know {worst.knows}" if worst.knows and not _is_modelled(audit) else ""
@@ -84,9 +84,10 @@ def page(audit: AuditFields, curve: Curve) -> Page:
             f"{audit.placements:,} placements served to set thresholds in closed loop, and as many others to measure."
         )
     elif audit.placements:
+        tests = audit.frames // audit.placements
         frames = (
-            f"{audit.placements:,} placements served to set thresholds, and as many others to measure. Decisions "
-            f"for each: {audit.frames // audit.placements:,}. The intervals count placements."
+            f"{audit.placements:,} placements served to set thresholds, and as many others to measure. Each "
+            f"placement was tested {'once' if tests == 1 else f'{tests:,} times'}. The intervals count placements."
         )
     by_age = [table for name, d in audit.detectors.items() for table in age_tables(name, d.beta_by_packet_age)]
     return Page(

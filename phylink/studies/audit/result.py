@@ -20,7 +20,7 @@ _MERITS = {"auc", "auc_interval", "eer", "eer_interval"}
 class Audit(AuditFields, StoredResult):
     """What `audit` returns: how each detector fared against each attack.
 
-    `alpha`, `attacks`, `worst`, `guarantee` and `limit_ratio` describe the first detector, and `detectors` has them
+    `alpha`, `attacks`, `worst`, `guarantee`, `limit` and `frames` describe the first detector, and `detectors` has them
     all. Rates are probabilities from 0 to 1, and intervals are (low, high) at 95%.
 
     Examples:
@@ -63,9 +63,9 @@ class Audit(AuditFields, StoredResult):
         """New columns go last."""
         return [
             {"detector": name, "alpha": detector.alpha, **outcome.model_dump(exclude=_MERITS)}
-            | {"guarantee": detector.guarantee, "alpha_target": audit.alpha_target, "limit": audit.limit}
+            | {"guarantee": detector.guarantee, "alpha_target": audit.alpha_target, "limit": detector.limit}
             | outcome.model_dump(include=_MERITS)
-            | {"balanced_accuracy": balanced_accuracy(detector, outcome)}
+            | {"balanced_accuracy": balanced_accuracy(detector, outcome), "protocol": detector.protocol}
             for audit in self.curve or (self,)
             for name, detector in everyone(audit).items()
             for outcome in detector.attacks.values()

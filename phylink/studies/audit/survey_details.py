@@ -7,17 +7,18 @@ import numpy as np
 from pydantic import Field
 
 from phylink.data.survey.recordings import Trials
-from phylink.detectors.calibrated import CalibratedDetector
 from phylink.report.heat_map import HeatMap, Side
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
 from phylink.report.records import MaybeNumber, Record
-from phylink.sources.source import Clusters
-from phylink.sources.survey import HeldOutSurvey, clusters_of
+from phylink.sources.recording import RecordingSource
+from phylink.sources.source import Clusters, Source
+from phylink.sources.visit_split import VisitSplit, clusters_of
 from phylink.theory.linalg import Array
 from phylink.theory.rates import Interval, clopper_pearson
 from phylink.theory.seeds import derive
+from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.statistics.independence import independence
 
 _AGES = 8
@@ -57,7 +58,7 @@ class SurveyDetails(Record):
     """Each comes from the visits before it."""
 
     def tables(self, name: str) -> list[Table]:
-        """For the result's page."""
+        """α by age, the places that are confused most, and β by distance."""
         spread = f"{percent(min(self.alpha_by_visit.values()))} to {percent(max(self.alpha_by_visit.values()))}"
         shares = np.nan_to_num(np.array(self.accepted)) * (1 - np.eye(len(self.places)))
         worst = np.column_stack(np.unravel_index(np.argsort(-shares, axis=None)[:_SHOWN_PAIRS], shares.shape))
@@ -80,7 +81,7 @@ class SurveyDetails(Record):
         return [table for table in tables if table.rows]
 
     def charts(self, name: str) -> list[Chart]:
-        """For the result's page."""
+        """α by age, the confusion matrix, and β by distance."""
 
         def rates(file: str, caption: str, points: tuple[RateAt, ...], xlabel: str, ylabel: str) -> list[Chart]:
             plot = LinePlot([line_of(points)], xlabel, ylabel, {"ylim": (0, 1.02)})
@@ -109,23 +110,29 @@ class SurveyDetails(Record):
         ]
 
 
-def survey_details(source: HeldOutSurvey, detector: CalibratedDetector) -> SurveyDetails:
-    """Measure them."""
-    survey = source.survey
+def survey_details(source: Source, point: OperatingPoint) -> SurveyDetails | None:
+    """None without a survey, and for a tracker, whose scores depend on all that it has followed."""
+    split = source.split if isinstance(source, RecordingSource) and source.has_survey else None
+    if not isinstance(split, VisitSplit) or point.tracking:
+        return None
+    survey = split.survey
+    detector = point.detector
 
     def passes(trials: Trials, forged: bool = False) -> Array:
-        batches = source.frames(trials, derive(source.seed, "details"))
-        scores = [detector.score(batch.x, batch.forge(batch.z) if forged else batch.y) for batch in batches]
+        batches = split.episodes_of(trials, derive(source.seed, "details"))
+        scores = [
+            detector.score(batch, batch.forge(batch.seen.z_by_packet) if forged else batch.y) for batch in batches
+        ]
         return np.asarray(np.concatenate(scores) <= detector.thresholds_at(trials.tested)[1])
 
-    trials = source.trials(source.tested_visits, source.lag)
+    trials = split.trials(split.tested_visits, split.lag)
     genuine = passes(trials)
     forged = passes(trials, forged=True)
     by_age = []
     # Every age is tested on the same visits, so the oldest enrolment is that of the first visit.
-    late = source.tested_visits[len(source.tested_visits) // 2 :]
+    late = split.tested_visits[len(split.tested_visits) // 2 :]
     for age in np.unique(np.geomspace(1, late[0], _AGES).round().astype(int)).tolist():
-        aged = source.trials(late, age, shuffled=True).part(slice(_ROWS_PER_AGE))
+        aged = split.trials(late, age, shuffled=True).part(slice(_ROWS_PER_AGE))
         if len(aged.alice):
             by_age.append(rate_at(age, clusters_of(aged), ~passes(aged)))
 

@@ -2,15 +2,17 @@
 
 from phylink.report.numbers import NO_VALUE, estimate, printed, rate, upper_rate
 from phylink.report.page import Table
-from phylink.studies.answers import guarantee_word, limit_word
+from phylink.studies.answers import guarantee_word, if_they_differ, limit_word
 from phylink.studies.audit.fields import AuditFields, Curve, everyone
 from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome
+from phylink.theory.episodes import Protocol
 
 _MOST_SHOWN_ALPHAS = 4
+_TRACKED = str(Protocol(tracked=True))
 
 
 def tables(audit: AuditFields, curve: Curve) -> list[Table]:
-    """Those of the page."""
+    """All the tables of the page, with the summary first."""
     of_each = [table for name in audit.detectors for table in _of_a_detector(audit, name)]
     merits = (
         [printed_table(audit, curve if len(curve) <= _MOST_SHOWN_ALPHAS else ())] if audit.worst.auc is not None else []
@@ -25,11 +27,11 @@ def balanced_accuracy(detector: DetectorAudit, outcome: Outcome) -> float:
 
 def printed_table(audit: AuditFields, curve: Curve) -> Table:
     """What a paper prints."""
-    if audit.limit_alpha:
+    if all(detector.tracking for detector in audit.detectors.values()):
         return _of_trackers(audit, curve)
     rows = [row for each in curve or (audit,) for row in _printed_rows(each)]
     rows += [_over_all_alphas(name, detector) for name, detector in everyone(audit).items() if curve]
-    names = "Detector", "Attack", "α", "β", "β at target α", "AUC", "EER", "Bal. acc."
+    names = "Detector", "Protocol", "Attack", "α", "β", "β at target α", "AUC", "EER", "Bal. acc."
     columns = {name: [row.get(name, "") for row in rows] for name in names if any(row.get(name) for row in rows)}
     targets = ", ".join(f"{each.alpha_target:g}" for each in curve or (audit,))
     note = (
@@ -46,9 +48,11 @@ def printed_table(audit: AuditFields, curve: Curve) -> Table:
 
 def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
     on_a_survey = any(detector.survey for detector in audit.detectors.values())
+    detectors = everyone(audit)
+    limits = {detector.protocol: detector.limit for detector in reversed(detectors.values())}
     rows = []
-    for name, detector in everyone(audit).items():
-        lead = {"Detector": name, "α": printed(detector.alpha, detector.alpha_interval)}
+    for name, detector in detectors.items():
+        lead = {"Detector": name, "Protocol": detector.protocol, "α": printed(detector.alpha, detector.alpha_interval)}
         at_target = {row.attack: printed(row.beta, row.beta_interval) for row in detector.at_equal_alpha}
         outcomes = {outcome.attack: outcome for outcome in (detector.naive, detector.worst) if outcome}
         for attack, outcome in outcomes.items():
@@ -64,10 +68,18 @@ def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
                 }
             )
             lead = {}
-    if audit.limit > 0:
-        limit = {"α": printed(audit.alpha_target), "β": printed(audit.limit, audit.limit_interval)}
-        rows.append({"Detector": limit_word(audit.theory).capitalize(), "Attack": audit.limit_attack, **limit})
-    return rows
+    for protocol, limit in reversed(limits.items()):
+        if limit > 0:
+            rows.append(
+                {
+                    "Detector": limit_word(audit.theory).capitalize(),
+                    "Protocol": protocol,
+                    "Attack": audit.limit_attack,
+                    "α": "at Eve's try" if protocol == _TRACKED else printed(audit.alpha_target),
+                    "β": printed(limit, audit.limit_interval),
+                }
+            )
+    return rows if len(limits) > 1 else [row | {"Protocol": ""} for row in rows]
 
 
 def _of_trackers(audit: AuditFields, curve: Curve) -> Table:
@@ -106,11 +118,12 @@ def _summary(audit: AuditFields, curve: Curve) -> Table:
     rows = [(each, name, detector) for each in curve or (audit,) for name, detector in everyone(each).items()]
     columns = {
         "detector": [name for _, name, _ in rows],
+        "protocol": if_they_differ([d.protocol for _, _, d in rows]),
         "target α": [f"{each.alpha_target:g}" for each, _, _ in rows],
         "measured α": [estimate(d.alpha, d.alpha_interval) for _, _, d in rows],
         "worst attack": [d.worst.attack for _, _, d in rows],
         "its β": [estimate(d.worst.beta, d.worst.beta_interval) for _, _, d in rows],
-        limit_word(audit.theory): [rate(each.limit) for each, _, _ in rows],
+        limit_word(audit.theory): [rate(d.limit) for _, _, d in rows],
     }
     if any(d.proved is not None for _, _, d in rows):
         proved = ["none" if d.proved is None else upper_rate(d.proved) for _, _, d in rows]

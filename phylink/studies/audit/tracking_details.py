@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from phylink.detectors.tracking import JammedScore, TrackedScore
+from phylink.detectors.tracking import Tracker
 from phylink.progress import report_progress
 from phylink.report.line_plot import ALPHA_LABEL, Line, LinePlot, Rule, rate_scale
 from phylink.report.numbers import estimate, how_often, percent, rate
@@ -53,8 +53,10 @@ class TrackingDetails(Record):
         return f", and once in, she {taken}"
 
     def on_alice(self) -> str:
-        """A sentence."""
+        """Her false alarms at the end, and whether she is locked out, if she sent enough packets to tell."""
         at_the_end = f"By the end the false alarms are {percent(self.alpha_over_time[-1].rate)}"
+        if self.alpha_over_time[-1].at < _LOCKED_OUT:
+            return f"{at_the_end}."
         if not self.locked_out:
             return f"{at_the_end}, and no Alice is locked out."
         return f"{at_the_end}, and {percent(self.locked_out)} of the Alices are locked out."
@@ -65,21 +67,23 @@ class TrackingDetails(Record):
         rows = [
             ["α at the start", estimate(first.rate, first.rate_interval)],
             ["α at the end, when Eve tries", estimate(last.rate, last.rate_interval)],
-            ["Alices locked out", estimate(self.locked_out, self.locked_out_interval)],
         ]
+        note = ""
+        if last.at >= _LOCKED_OUT:
+            rows.append(["Alices locked out", estimate(self.locked_out, self.locked_out_interval)])
+            note = f"Alice is locked out if her last {_LOCKED_OUT} packets were rejected."
         if after_jamming:
             rows.append([f"β after up to {JAMMED_PACKETS} jammed packets", after_jamming])
-        note = f"Alice is locked out if her last {_LOCKED_OUT} packets were rejected."
         if self.takeover is not None:
             rows.append(["takeover after a pass", estimate(self.takeover, self.takeover_interval)])
             rows.append([f"Eve's next {FURTHER_PACKETS} pass", rate(self.stays_in)])
             note += f" In a takeover, Eve's next {FURTHER_PACKETS} packets pass, and Alice's next is rejected."
             if not self.takeover_counted:
                 note += " Too few forgeries passed to count that, so Eve was handed packets that just pass."
-        return [Table(f"Alice's tracked packets on {name}", ["what", "rate"], rows, note)]
+        return [Table(f"Alice's tracked packets on {name}", ["what", "rate"], rows, note.strip())]
 
     def charts(self, name: str, threshold: float) -> list[Chart]:
-        """For the result's page."""
+        """One takeover, and α over time."""
         over_time = LinePlot([line_of(self.alpha_over_time)], "Tracked packet", ALPHA_LABEL)
         charts = [Chart("time", f"α of {name} over time, with 95% intervals.", over_time)]
         if not self.example:
@@ -100,21 +104,22 @@ class TrackingDetails(Record):
         return [Chart("takeover", f"One placement on {name}. Scores above the threshold are rejected.", plot), *charts]
 
 
-def tracking_details(trial: Trial, point: OperatingPoint) -> TrackingDetails:
-    """Measure them."""
+def tracking_details(trial: Trial, point: OperatingPoint) -> TrackingDetails | None:
+    """None without tracked packets."""
     tracking = point.tracking
-    assert tracking
+    if tracking is None:
+        return None
     threshold = point.detector.threshold
-    locked_out = [bool(np.all(scores[-_LOCKED_OUT:] > threshold)) for scores in tracking.histories.values()]
+    locked_out = [np.sum(scores[-_LOCKED_OUT:] > threshold) == _LOCKED_OUT for scores in tracking.histories]
     details = TrackingDetails(
         alpha_over_time=tuple(RateAt(at=at, rate=r.value, rate_interval=r.interval) for at, r in tracking.alphas),
         locked_out=float(np.mean(locked_out)),
         locked_out_interval=clopper_pearson(sum(locked_out), len(locked_out)),
     )
-    taken = Takeover(trial, point).measured() if isinstance(point.detector.score, TrackedScore) else None
+    taken = Takeover(trial, point).measured() if isinstance(point.detector.score, Tracker) else None
     if taken is None:
         return details
-    example = np.append(tracking.histories[taken.claim][-_SHOWN_PACKETS:], taken.scores)
+    example = taken.scores[-_SHOWN_PACKETS:]
     update = {
         "takeover": taken.rate.value,
         "takeover_interval": taken.rate.interval,
@@ -128,17 +133,17 @@ def tracking_details(trial: Trial, point: OperatingPoint) -> TrackingDetails:
 def after_jamming(trial: Trial, point: OperatingPoint) -> Rate | None:
     """β of one try, once Eve has jammed Alice for as long as suits her. None if the tracker does not count time."""
     detector = point.detector
-    if not (isinstance(detector.score, TrackedScore) and detector.score.counts_time):
+    if not (isinstance(detector.score, Tracker) and detector.score.counts_time):
         return None
     report_progress(f"Jamming Alice on {detector.name}")
-    attacks = trial.plan.selection.attacks
+    attacks = trial.attacks_on(detector)
     clusters = trial.source.clusters("test", point.frames)
     best = point.betas[point.worst]
     for packets in (_BRIEF_JAM, JAMMED_PACKETS):
-        jammed = replace(detector, score=JammedScore(detector.score, packets), guide=None)
+        jammed = replace(detector, score=detector.score.after_jamming(packets), guide=None)
         labels = [label for label in dict.fromkeys([point.worst, "best-reply"]) if label in attacks]
         senders = [trial.planner.sender(label, attacks[label], jammed) for label in labels]
         tallies = [Tally(eve, jammed.score, jammed.thresholds, clusters) for eve in senders]
-        count(trial.source.batches("test", point.frames), tallies)
+        count(trial.tracked_batches, tallies)
         best = max(best, *(tally.beta() for tally in tallies), key=lambda beta: beta.value)
     return best

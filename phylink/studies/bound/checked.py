@@ -12,7 +12,6 @@ from phylink.findings import codes
 from phylink.sources.source import Source
 from phylink.studies.bound.result import MeasuredRate
 from phylink.studies.curves import Curves, curves_around, curves_at
-from phylink.studies.divergence import plain_model
 from phylink.studies.model_support import can_show, is_near, modelled_worst
 from phylink.theory.frames import joined
 from phylink.theory.gaussian.covariance import JointCovariance, scatter
@@ -39,7 +38,7 @@ def checked_fields(source: Source, rates: tuple[float, ...], curves: bool) -> di
     def backed(found: Curves) -> Curves:
         return found.only_where([holds and can_show(source, beta) for beta in found.exact])
 
-    shrunk = plain_model(source) not in (None, source.model)
+    shrunk = source.theory.plain_model not in (None, source.model)
     return {
         "limits": backed(curves_at(source, rates)),
         "curves": backed(curves_around(source, rates)) if curves else None,
@@ -87,6 +86,6 @@ def _shuffled_divergence(source: Source) -> float | None:
     plain = source.model.unshrunk
     if not math.isfinite(plain.solution.divergence):
         return None
-    rows = joined(source.batches("fit", _SHUFFLED_FRAMES))
+    rows = joined(batch.pairs for batch in source.batches("fit", _SHUFFLED_FRAMES))
     centred = np.hstack([rows.x, np.roll(rows.y, len(rows) // 2, axis=0), rows.z]) - plain.cov.mean
     return optimal_attack(JointCovariance(scatter(centred) / len(centred), plain.cov.n)).divergence

@@ -11,17 +11,18 @@ from phylink.scenario.schema import Scenario
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.sources.source import Source
 from phylink.studies.answers import on_eves_antennas, usual_alpha
-from phylink.studies.band import band_of, why_no_band
+from phylink.studies.band import band_of
 from phylink.studies.bound.checked import checked_fields
 from phylink.studies.bound.result import Bound
 from phylink.studies.curves import curves_around, curves_at
-from phylink.studies.divergence import divergence_on, on_the_bias, plain_model
+from phylink.studies.divergence import divergence_on, on_the_bias
 from phylink.studies.source_fields import fields_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
-from phylink.trial.guarantees import why_not_aligned
 
 _PLOTTED = (1e-4, 1e-3, 1e-2, 0.03, 0.1, 0.3, 0.6)
+_CHEAP_SIZE = 64
+"""Up to so many dimensions, the band at those α takes a few seconds."""
 
 
 @watched()
@@ -57,22 +58,19 @@ def bound(source: SourceLike, *, alphas: Sequence[float] | None = None) -> Bound
     return result
 
 
-def _is_cheap(source: Source) -> bool:
-    window = source.stack.law.window if source.stack else 1
-    return source.search_size * window <= 64 and not source.impairments
-
-
 def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = True) -> Bound:
     """`bound`, with warnings in the result only."""
-    plain = plain_model(source)
+    theory = source.theory
+    if theory.why_no_limit:
+        raise PhylinkError(
+            f"There is no limit for this enrolment, since {theory.why_no_limit}. Measure a detector on it with audit"
+        )
+    plain = theory.plain_model
     validity = source.validity
-    if source.stack and validity.in_doubt:
-        (reason,) = (finding.text for finding in validity.findings if finding.code == codes.NOT_SEPARABLE.name)
-        raise PhylinkError(f"{reason} Measure a detector on it with audit")
     divergence = divergence_on(source, () if validity.in_doubt else rates)
-    no_band = why_no_band(source)
+    no_band = theory.why_no_band
     # The figure gets more points of the band than the table, where they are cheap.
-    more = _PLOTTED if curves and _is_cheap(source) else ()
+    more = _PLOTTED if curves and theory.size <= _CHEAP_SIZE and not source.impairments else ()
     band = None if no_band or not rates else band_of(source, sorted({*rates, *more}))
     if validity.in_doubt:
         fields = checked_fields(source, rates, curves)
@@ -81,14 +79,11 @@ def compute_bound(source: Source, rates: tuple[float, ...], *, curves: bool = Tr
     findings = list(validity.findings)
     if rates:
         findings += on_eves_antennas(source, usual_alpha(rates))
-    unproved = no_band or validity.why_no_guarantee
-    if source.impairments and rates:
-        unproved = unproved or why_not_aligned(source, min(rates))
-    if unproved:
+    if unproved := no_band or theory.why_no_guarantee(min(rates, default=1.0)):
         findings.append(codes.NO_GUARANTEE(f"There is no guarantee, since {unproved}."))
     if not no_band:
         findings += on_the_bias(plain, divergence.limit_estimates)
-    if not (validity.in_doubt or source.stack) and (cause := source.model.solution.cause):
+    if not validity.in_doubt and (cause := theory.why_infinite):
         text = f"D* is infinite: {cause}. Noise-free, constant or too few estimates do that; real ones rarely do."
         findings.append(codes.INFINITE_DIVERGENCE(text))
     return Bound(

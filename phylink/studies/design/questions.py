@@ -10,8 +10,8 @@ from scipy.special import jn_zeros
 from phylink.errors import PhylinkError, unknown
 from phylink.scenario.schema import Scenario, known_key, ready_to_vary, value_of
 from phylink.scenario.values import listed
+from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
 from phylink.theory.linalg import Array
-from phylink.trial.requirements import MAX_SEARCH_SIZE
 
 MAX_VALUES = 2000
 _LOBES = 40

@@ -2,7 +2,7 @@
 
 from typing import Any, ClassVar, Literal
 
-from phylink.findings.validity import GuaranteeStatus, Theory
+from phylink.findings.validity import GuaranteeStatus, LimitStatus
 from phylink.report.line_plot import BETA_LABEL, Line, LinePlot, Rule, rate_scale
 from phylink.report.numbers import estimate, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
@@ -56,7 +56,7 @@ class Design(StoredResult):
     """The strongest attack found there."""
     scenario: Scenario
     """The scenario with the key set to `value`."""
-    theory: Theory
+    theory: LimitStatus
     answer: str
     trials: tuple[TriedValue, ...]
     confirmation: DetectorAudit | None
@@ -80,7 +80,9 @@ class Design(StoredResult):
 
     def _plot(self) -> LinePlot:
         def line(label: str, field: str, look: int | None, dash: str, marker: str | None) -> Line:
-            trials = [t for t in self.trials if 0 < (getattr(t, field) or 0) < 1 + (field != "guarantee")]
+            trials = [t for t in self.trials if getattr(t, field)]
+            if field == "guarantee":
+                trials = [t for t in trials if t.guarantee != 1]
             return Line(label, [t.value for t in trials], [getattr(t, field) for t in trials], look, dash, marker)
 
         series = [

@@ -46,7 +46,7 @@ class ValueSearch:
         return known[value]
 
     def lower_limit(self, value: Any) -> float:
-        """The quick one."""
+        """The exact curve of the paper's attack, which is quick to work out."""
         return self._known(self.lower_limits, value, Evaluation.lower_limit)
 
     def is_ruled_out(self, value: Any) -> bool:

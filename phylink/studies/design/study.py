@@ -6,17 +6,16 @@ from typing import Any
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.findings import codes
-from phylink.findings.validity import Theory
-from phylink.link.description import Link
+from phylink.findings.validity import LimitStatus
 from phylink.progress import watched
 from phylink.report.numbers import how_often, percent
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
-from phylink.sources.enrolling import Needs
 from phylink.sources.link import LinkSource
 from phylink.studies.answers import on_eves_antennas, whose
 from phylink.studies.audit import DetectorAudit, Outcome, compute_audit
+from phylink.studies.design.evaluation import link_for
 from phylink.studies.design.questions import question
 from phylink.studies.design.result import Design, TriedValue
 from phylink.studies.design.search import ValueSearch
@@ -89,11 +88,9 @@ def design(
         raise PhylinkError(f"here alpha must be at least {MIN_ALPHA:g}, since the threshold is set by counting")
     named_attacks = built_in(with_worst_spelled_out(selection.attacks, []))
     asked = question(base, key, values)
-    first = Needs(selection.detectors).on_link(Link(asked.scenario_at(next(iter(asked.candidates)))))
-    if first.enrolling and first.validity.in_doubt:
-        raise PhylinkError(
-            'a design question needs a limit, and an enrolment has one only with ofdm.pilot_pattern = "comb"'
-        )
+    first = link_for(asked.scenario_at(next(iter(asked.candidates))), selection)
+    if first.theory.why_no_limit:
+        raise PhylinkError(f"a design question needs a limit, and there is none, since {first.theory.why_no_limit}")
     check_requirements(first, built_in(selection.detectors), named_attacks)
     search = ValueSearch(asked, alpha, beta, selection)
     found = search.answer(search.meets)
@@ -103,7 +100,7 @@ def design(
     limit = search.at(value).limit
     findings = [*range_remarks({asked.key: values}), *link.validity.findings, *on_eves_antennas(link, alpha)]
     findings += [finding for finding in strongest.findings if finding.weight != "note"]
-    if link.enrolling:
+    if link.placements:
         findings.append(_UPPER_ENDS)
     verdict = verdict_of(search, value, found is not None and search.meets(value), link.validity)
     answer = (
@@ -159,18 +156,15 @@ def _tried(search: ValueSearch, value: Any) -> TriedValue:
 def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float) -> DetectorAudit | None:
     """An audit on the link. An unproved answer gets one even for a β too small to count, as it may be far off."""
     smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.impairments else alpha
-    simulation = link.scenario.simulation
-    if (
-        simulation.placements if link.enrolling else simulation.test_frames
-    ) * smallest < _COUNTABLE or alpha < MIN_ALPHA:
+    if (link.placements or link.scenario.simulation.test_frames) * smallest < _COUNTABLE or alpha < MIN_ALPHA:
         return None
     # With an enrolment the search ran on this very link, so its placements would only repeat the answer.
-    source = Link(link.scenario.replace({"seed": derive(link.seed, "confirmation")})) if link.enrolling else link
+    source = link.changed({"seed": derive(link.seed, "confirmation")}) if link.placements else link
     audit = compute_audit(selection.fresh().detectors, source, alpha=alpha, attacks={**selection.attacks, WORST: WORST})
     return next(iter(audit.detectors.values()))
 
 
-def _refutes(outcome: Outcome, beta: float, theory: Theory) -> bool:
+def _refutes(outcome: Outcome, beta: float, theory: LimitStatus) -> bool:
     """Whether the measured β lies above by more than its error and taking the worst of several can explain.
 
     A mere prediction gets no benefit of that doubt.

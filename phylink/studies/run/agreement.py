@@ -55,7 +55,9 @@ def verdict(points: Sequence[Point], source: LinkSource, too_few_frames: bool) -
     if not pairs:
         return None, "Cannot tell whether simulation and theory match: the theory predicts none of these points."
     comparisons = [
-        _Comparison(name, p, found, predicted, _interval(name, p, found, _RISK / len(pairs)))
+        _Comparison(
+            name, p, found, predicted, _interval(name, p, found, source.placements or p.frames, _RISK / len(pairs))
+        )
         for name, p, found, predicted in pairs
     ]
     for c in comparisons:
@@ -84,9 +86,9 @@ def _sampled(name: str, point: Point) -> bool:
     return name == "β" and point.method != "count"
 
 
-def _interval(name: str, point: Point, found: float, risk: float) -> Interval:
+def _interval(name: str, point: Point, found: float, frames: int, risk: float) -> Interval:
     if not _sampled(name, point):
-        return clopper_pearson(round(found * point.frames), point.frames, risk)
+        return clopper_pearson(found * frames, frames, risk)
     margin = (point.beta_interval[1] - found) * _deviate(risk / 2) / -Z_95
     return max(found - margin, 0.0), found + margin
 

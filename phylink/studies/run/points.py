@@ -3,12 +3,11 @@
 from collections.abc import Mapping
 from typing import Any
 
-from phylink.attacks.on_streams import StackAttack
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.studies.run.result import Point
 from phylink.theory.gaussian.attack import GaussianAttack
-from phylink.theory.gaussian.region import error_region
 from phylink.trial.operating_point import OperatingPoint
+from phylink.trial.selection import is_named
 from phylink.trial.trial import Trial
 
 
@@ -35,6 +34,7 @@ def point_of(trial: Trial, operating_point: OperatingPoint, label: str, more: Ma
         eve_power_mean_db=mean,
         eve_power_median_db=median,
         eve_power_p99_db=high,
+        protocol=str(trial.source.protocol),
         **_theory(trial, operating_point, label),
         **more,
     )
@@ -43,22 +43,29 @@ def point_of(trial: Trial, operating_point: OperatingPoint, label: str, more: Ma
 def _theory(trial: Trial, operating_point: OperatingPoint, label: str) -> dict[str, Any]:
     source = trial.source
     eve = operating_point.senders[label]
-    score = operating_point.detector.score
+    score = operating_point.detector.score.pair
     alpha = operating_point.alpha_at_the_attack
     curve = trial.exact_curve(operating_point, label)
-    if curve is None:
+    region = source.theory.region(eve.attack)
+    if curve is None or region is None:
         return dict.fromkeys(["beta_bound", "beta_exact", "beta_predicted"])
-    if isinstance(eve.attack, StackAttack):
-        return {"beta_bound": eve.attack.region.kl_bound(alpha), "beta_exact": curve.beta, "beta_predicted": None}
-    assert isinstance(eve.attack, GaussianAttack)
-    cov = source.model_for(eve.informed).cov
     predicted = None
-    if isinstance(score, QuadraticDetector) and source.eve.hits_target and not source.impairments:
+    if (
+        isinstance(score, QuadraticDetector)
+        and isinstance(eve.attack, GaussianAttack)
+        and source.eve.hits_target
+        and not source.impairments
+    ):
+        cov = source.model_for(eve.informed).cov
         predicted = score.beta(cov, eve.attack, score.threshold(cov, alpha))
-    elif eve.attack is source.model.solution and _is_still_the_best(trial, operating_point.detector.name):
+    elif (
+        eve.attack is source.theory.papers_attack
+        and source.theory.plain_model
+        and _is_still_the_best(trial, operating_point.detector.name)
+    ):
         predicted = curve.beta
     return {
-        "beta_bound": error_region(cov, eve.attack).kl_bound(alpha),
+        "beta_bound": region.kl_bound(alpha),
         "beta_exact": curve.beta,
         "beta_exact_interval": curve.interval,
         "beta_coherent": curve.coherent,
@@ -69,9 +76,8 @@ def _theory(trial: Trial, operating_point: OperatingPoint, label: str) -> dict[s
 def _is_still_the_best(trial: Trial, label: str) -> bool:
     """Whether this is the Neyman–Pearson detector, and impairments leave it exact. A common phase with no mean does."""
     source = trial.source
-    item = trial.plan.selection.detectors[label]
     impairments = source.impairments
-    if not (isinstance(item, str) and item == "neyman-pearson" and impairments):
+    if not (is_named(trial.plan.selection.detectors[label], "neyman-pearson") and impairments):
         return False
     phase_alone = impairments.phases == 1 and not (impairments.slope or impairments.gain_db)
     return phase_alone and source.eve.hits_target and not source.model.cov.mean.any()

@@ -11,7 +11,7 @@ from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, r
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import attacks_tried, enrolment_facts, on_the_limit, usual_alpha, whose
+from phylink.studies.answers import attacks_tried, enrolment_facts, if_they_differ, on_the_limit, usual_alpha, whose
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.source_fields import SourceFields
@@ -50,6 +50,7 @@ class Point(Record):
     beta_limit: float | None = None
     worst: bool = False
     method: Method = "count"
+    protocol: str = ""
 
 
 class Result(SourceFields, DivergenceFields, StoredResult):
@@ -178,6 +179,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         points = self.points
         columns = {
             "detector": [p.detector for p in points],
+            "protocol": if_they_differ([p.protocol for p in points]),
             "attack": [p.attack for p in points],
             "target α": [f"{p.alpha_target:g}" for p in points],
             "measured α": [estimate(p.alpha, p.alpha_interval) for p in points],

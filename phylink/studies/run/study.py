@@ -2,7 +2,7 @@
 
 from collections.abc import Iterator
 from functools import cache
-from typing import Any
+from typing import Any, cast
 
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.errors import PhylinkError
@@ -13,21 +13,21 @@ from phylink.link.description import Link, as_link
 from phylink.link.radio.pilots import check_slot
 from phylink.progress import expect_frames, watched
 from phylink.scenario.schema import Scenario, too_few_to_set
-from phylink.sources.enrolling import Needs
 from phylink.sources.link import LinkSource
-from phylink.studies.answers import on_eves_antennas, usual_alpha
+from phylink.sources.source import NO_SIZES
+from phylink.studies.answers import on_eves_antennas, on_the_protocols, usual_alpha
 from phylink.studies.curves import curves_around
 from phylink.studies.divergence import divergence_on, on_the_bias
 from phylink.studies.run.agreement import verdict
 from phylink.studies.run.payload import decode_payloads
 from phylink.studies.run.points import point_of
-from phylink.studies.run.result import Result
+from phylink.studies.run.result import Point, Result
 from phylink.studies.source_fields import fields_of
 from phylink.studies.stored import announce
+from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
 from phylink.theory.linalg import blas_threads_for
-from phylink.trial.limits import eves_channel_matters, limit_on
 from phylink.trial.operating_point import OperatingPoint
-from phylink.trial.requirements import MAX_SEARCH_SIZE, check_requirements, every_attack
+from phylink.trial.requirements import in_groups
 from phylink.trial.selection import WORST, Selection, built_in, selection_of, with_worst_spelled_out
 from phylink.trial.trial import Plan, Trial
 
@@ -71,47 +71,61 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
     return result
 
 
-def prepared(link: Link, given: Selection) -> tuple[LinkSource, Selection]:
-    """The source, and the given selection or else the scenario's. What could not finish is refused early."""
+def prepared(link: Link, given: Selection) -> list[tuple[LinkSource, Selection]]:
+    """The given selection or else the scenario's, in a group for each protocol. What could not finish is refused."""
     scenario = link.scenario
+    simulation = scenario.simulation
     check_slot(scenario.ofdm)
     selection = Selection(
-        given.detectors or {name: name for name in scenario.simulation.detectors},
-        given.attacks or {name: name for name in scenario.simulation.attacks},
+        given.detectors or {name: name for name in simulation.detectors},
+        given.attacks or {name: name for name in simulation.attacks},
     )
-    source = Needs(selection.detectors).on_link(link, learned=True)
-    attacks = with_worst_spelled_out(selection.attacks, every_attack(source, selection.detectors))
-    check_requirements(source, built_in(selection.detectors), built_in(attacks))
-    if source.enrolling:
-        if scenario.payload.bits_per_symbol:
-            raise PhylinkError(
-                'a payload is not simulated with an enrolment or a window; set payload.modulation = "none"'
-            )
-        source.for_measuring(min(scenario.simulation.alphas))
-        return source, selection
-    for label, detector in selection.detectors.items():
+    groups = in_groups(LinkSource(link, learned=True), selection, NO_SIZES, min(simulation.alphas))
+    for label, detector in selection.detectors.items() if groups[0][0].placements is None else ():
         if isinstance(detector, str):
             needs_frames = scenario.calibrates(detector)
         else:
             needs_frames = scenario.impairments.active or not isinstance(detector, QuadraticDetector)
-        if needs_frames and (cause := too_few_to_set(scenario.simulation, f"the threshold of {label!r}")):
+        if needs_frames and (cause := too_few_to_set(simulation, f"the threshold of {label!r}")):
             raise PhylinkError(cause)
-    return source, selection
+    return cast(list[tuple[LinkSource, Selection]], groups)
 
 
 def simulate(link: Link, given: Selection) -> Result:
     """`run`, with warnings in the result only."""
-    scenario = link.scenario
-    simulation = scenario.simulation
-    source, selection = prepared(link, given)
-    if not source.enrolling:
-        expect_frames(simulation.training_frames + simulation.test_frames)
-        _ = source.model.optimal  # refuses an infinite D*
-    divergence = divergence_on(source, simulation.alphas, source.exact_model)
-    has_limit = not source.validity.has(codes.NOT_SEPARABLE)
-    limit = cache(lambda alpha: limit_on(source, alpha).beta if has_limit else None)
+    simulation = link.scenario.simulation
+    groups = prepared(link, given)
+    source = groups[0][0]
+    expect_frames(simulation.test_frames + (0 if source.placements else simulation.training_frames))
+    source.theory.check_finite()
+    truth = source.theory.plain_model and source.exact_model
+    divergence = divergence_on(source, simulation.alphas, truth)
+    trials = [Trial(each, _plan(each, selection)) for each, selection in groups]
+    measured = [_measured(trial, *group) for trial, group in zip(trials, groups, strict=True)]
+    points = [point for each, _ in measured for point in each]
 
-    trial = Trial(source, _plan(source, selection))
+    bias = list(on_the_bias(source.model, divergence.limit_estimates))
+    agrees, sentence = verdict(points, source, bool(bias) or source.validity.has(codes.FEW_FRAMES))
+    findings = [finding for each, _ in groups for finding in (*each.validity.findings, *_on_eve(each))]
+    findings += [*bias, *on_the_protocols(trials)]
+    findings += [finding for trial in trials for finding in trial.findings(trial.operating_points)]
+    return Result(
+        seed=source.seed,
+        divergence_analytic=truth.solution.divergence if truth else None,
+        points=tuple(points),
+        curves=curves_around(source, simulation.alphas),
+        agrees=agrees,
+        verdict=sentence,
+        findings=tuple(findings),
+        **fields_of(source),
+        **dict(divergence),
+        **measured[0][1],
+    )
+
+
+def _measured(trial: Trial, source: LinkSource, selection: Selection) -> tuple[list[Point], dict[str, Any]]:
+    """The points of one protocol, and the fields on Alice's block errors."""
+    limit = cache(lambda alpha: None if source.theory.why_no_limit else source.theory.limit(alpha).beta)
     shown = _shown(trial, selection)
     block_errors, decoded = decode_payloads(source, [(c.detector, c.senders[label]) for c, label in shown])
     points = []
@@ -119,27 +133,14 @@ def simulate(link: Link, given: Selection) -> Result:
         worst = WORST in built_in(selection.attacks) and label == operating_point.worst
         more = {**payload, "beta_limit": limit(operating_point.alpha_at_the_attack), "worst": worst}
         points.append(point_of(trial, operating_point, label, more))
-
-    bias = list(on_the_bias(source.model, divergence.limit_estimates))
-    agrees, sentence = verdict(points, source, bool(bias) or source.validity.has(codes.FEW_FRAMES))
-    return Result(
-        seed=scenario.seed,
-        divergence_analytic=source.exact_model.solution.divergence if source.exact_model else None,
-        points=tuple(points),
-        curves=curves_around(source, simulation.alphas),
-        agrees=agrees,
-        verdict=sentence,
-        findings=(*source.validity.findings, *_on_eve(source), *bias, *trial.findings(trial.operating_points)),
-        **fields_of(source),
-        **dict(divergence),
-        **block_errors,
-    )
+    trial.models.clear()
+    return points, block_errors
 
 
 def _plan(source: LinkSource, selection: Selection) -> Plan:
     simulation = source.scenario.simulation
     if WORST in built_in(selection.attacks):
-        attacks = with_worst_spelled_out(selection.attacks, every_attack(source, selection.detectors))
+        attacks = selection.attacks
         reported = with_worst_spelled_out(selection.attacks, [])
     else:
         attacks = reported = with_worst_spelled_out({**selection.attacks, WORST: WORST}, _added_attacks(source))
@@ -149,7 +150,7 @@ def _plan(source: LinkSource, selection: Selection) -> Plan:
         simulation.test_frames,
         list(reported),
         simulation.beta_precision,
-        ideal=None if source.scenario.eve.capability == "ideal" or source.enrolling else source.with_ideal_eve(),
+        ideal=None if source.scenario.eve.capability == "ideal" else source.with_ideal_eve(),
     )
 
 
@@ -172,8 +173,8 @@ def _shown(trial: Trial, selection: Selection) -> list[tuple[OperatingPoint, str
 
 def _on_eve(source: LinkSource) -> Iterator[Finding]:
     alphas = source.scenario.simulation.alphas
-    if source.tracked:
+    if source.protocol.tracked:
         yield _FIRST_TRY
     yield from on_eves_antennas(source, usual_alpha(alphas))
-    if source.search_size <= MAX_SEARCH_SIZE and eves_channel_matters(source, alphas):
+    if source.search_size <= MAX_SEARCH_SIZE and source.theory.eves_channel_matters(alphas):
         yield _EVES_CHANNEL

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 from pydantic_core import to_jsonable_python
 
+from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.report.records import flattened
 from phylink.scenario.schema import Scenario
@@ -30,8 +31,10 @@ def assemble(
     for values, outcome in finished:
         version = {"phylink_version": outcome.versions.get("phylink")} if mixed else {}
         rows += [{**values, **row, **version} for row in _rows(outcome)]
-    if all(row.get("method", "count") == "count" for row in rows):
-        rows = [{name: value for name, value in row.items() if name != "method"} for row in rows]
+    unused = {"method"} if all(row.get("method", "count") == "count" for row in rows) else set()
+    if not any(finding.code == codes.SEVERAL_PROTOCOLS.name for _, each in finished for finding in each.findings):
+        unused.add("protocol")
+    rows = [{name: value for name, value in row.items() if name not in unused} for row in rows]
     vary = {key: list(dict.fromkeys(point.values[key] for point, _ in outcomes)) for key in outcomes[0][0].values}
     return Sweep(
         scenario=base,

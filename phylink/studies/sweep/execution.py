@@ -10,7 +10,7 @@ from phylink.errors import PhylinkError
 from phylink.link.description import Link
 from phylink.progress import LOG, duration, one_step
 from phylink.scenario.schema import Scenario
-from phylink.sources.enrolled_link import link_source
+from phylink.sources.link import LinkSource
 from phylink.studies.bound import Bound, compute_bound
 from phylink.studies.run import Result, simulate
 from phylink.studies.sweep.cluster import client_for, distributed
@@ -28,7 +28,7 @@ def evaluate(scenario: Scenario, analytic: bool, selection: Selection | bytes) -
     try:
         with one_blas_thread(), one_step():
             if analytic:
-                return compute_bound(link_source(scenario), scenario.simulation.alphas, curves=False)
+                return compute_bound(LinkSource(scenario), scenario.simulation.alphas, curves=False)
             return simulate(Link(scenario), unpacked(selection) if isinstance(selection, bytes) else selection.fresh())
     except Exception as error:
         return _reason(error)

@@ -14,9 +14,11 @@ from phylink.studies.sweep.grid import describe
 from phylink.studies.sweep.result import Failure
 
 _NAMED_POINTS = 3
+"""A finding names its points only if they are at most so many."""
 _BESIDE_THE_ANSWER = 3
+"""Of the findings of one kind that only some points have, so many may stand beside the answer."""
 _SHOWN = 20
-"""Of the findings of one kind that only some points have: so many may stand beside the answer, and so many at all."""
+"""So many more of them are shown at all."""
 _LIGHTER: dict[Weight, Weight] = {"caveat": "note", "alarm": "warning"}
 
 Finished = Sequence[tuple[Row, Result | Bound]]

@@ -14,8 +14,9 @@ from phylink.theory.gaussian.canonical import CanonicalForm
 from phylink.theory.linalg import Array, as_covariance, as_matrix, as_vector, rounding_of
 
 MAX_N = 1024
+"""The largest n that a scenario or a file may have."""
 MAX_M = 2048
-"""The largest n and m that a scenario or a file may have."""
+"""The largest m. Eve hears two links."""
 
 _BLOCK_ROWS = 4096
 

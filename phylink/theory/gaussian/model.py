@@ -13,6 +13,9 @@ from phylink.theory.gaussian.region import error_region
 from phylink.theory.linalg import Array
 from phylink.theory.solver.optimal import OptimalAttack, optimal_attack
 
+MAX_SEARCH_SIZE = 256
+"""The largest n on which attacks are searched for, and guarantees proved."""
+
 
 class GaussianModel:
     """A covariance and a noise floor, with the attacks that follow from them, each worked out once.

@@ -24,9 +24,11 @@ _GAINS_WITH_A_SIGMA = (0.0, -3.0, 3.0)
 _LOSS_PER_CELL = 0.1
 """About what a cell of slopes may add to ln β, beyond its centre's."""
 _MOST_CELL_WORK = 2**20
+"""Cells times n², which bounds the time of a proof."""
 _FEWEST_CELLS = 32
+"""However large n is, so many cells are afforded."""
 _MOST_CELLS = 400
-"""Cells times n², and cells."""
+"""More would hardly lower the guarantee."""
 _ORDERS = np.geomspace(1.01, 1e5, 100)[:, None]
 _ROUNDING = 1e-9
 

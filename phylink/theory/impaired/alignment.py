@@ -106,3 +106,14 @@ class Alignment:
         if turning := self.steps - {"gain"}:
             packets = self.with_steps(*turning)(packets, self.template(packets, rounds))
         return np.asarray(packets.mean(axis=0).ravel())
+
+    def means(self, windows: Array) -> Array:
+        """The same for each row of an array of shape (rows, packets, n), all at once."""
+        _, count, n = windows.shape
+        if not (count and self.steps - {"gain"}):
+            return np.asarray(windows.sum(axis=1, dtype=complex) / max(count, 1))
+        mean = windows[:, 0]
+        for _ in range(2):
+            turned = self.without_gain().rows(windows.reshape(-1, n), np.repeat(mean, count, axis=0))
+            mean = turned.reshape(windows.shape).mean(axis=1, dtype=complex)
+        return mean

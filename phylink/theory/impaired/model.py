@@ -9,7 +9,7 @@ from scipy.special import ndtr
 
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
-from phylink.theory.seeds import derive, generator
+from phylink.theory.seeds import generator
 
 NEPERS_PER_DB = np.log(10) / 20
 
@@ -66,7 +66,7 @@ class ImpairmentModel:
         return phases, (2 * ndtr(slope) - 1) * self.slope, gain * self.gain_db * NEPERS_PER_DB
 
     def factors(self, phases: Array, slopes: Array, log_gains: Array) -> Array:
-        """Shape (packets, entries)."""
+        """What these impairments multiply each entry by, of shape (packets, entries)."""
         turned = np.repeat(np.exp(log_gains[:, None] + 1j * phases), self.size // phases.shape[1], axis=1)
         if not slopes.any():
             return turned
@@ -112,26 +112,11 @@ class ImpairmentModel:
         ), both @ mean
 
 
-@dataclass(frozen=True)
-class _ImpairedFrames(Frames):
-    clean: Frames
-    impairments: ImpairmentModel
-    seed: int
-
-    def part(self, rows: slice) -> "_ImpairedFrames":
-        parts = (self.x[rows], self.y[rows], self.z[rows], self.clean.part(rows))
-        return _ImpairedFrames(*parts, self.impairments, derive(self.seed, rows.start))
-
-    def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, None]:
-        return self.impairments.apply(self.clean.forge(target, attempt), generator(self.seed, attempt)), None
-
-
 def with_impairments(batches: Iterable[Frames], impairments: ImpairmentModel | None, seed: int) -> Iterator[Frames]:
-    """The same frames as a receiver with these impairments gives them, forgeries included."""
+    """The same frames as a receiver with these impairments gives them."""
     for index, batch in enumerate(batches):
         if impairments is None:
             yield batch
             continue
         rng = generator(seed, "distortions", index)
-        x, y = (impairments.apply(part, rng) for part in (batch.x, batch.y))
-        yield _ImpairedFrames(x, y, batch.z, batch, impairments, derive(seed, "forged", index))
+        yield Frames(impairments.apply(batch.x, rng), impairments.apply(batch.y, rng), batch.z)

@@ -131,24 +131,25 @@ class Separable:
         combined = adjoint(self.combinations) @ packets.reshape(*packets.shape[:2], -1)
         return self.of_window(combined.reshape(len(packets), -1, *packets.shape[2:]))
 
-    def as_packets(self, summary: Array) -> Array:
-        """The inverse of `of_window`, for Bob's antenna pairs."""
-        in_modes = summary.reshape(*summary.shape[:2], self.antennas.bob, -1).transpose(0, 3, 2, 1)
+    def as_packets(self, summary: Array, pairs: int = 0) -> Array:
+        """The inverse of `of_window`, for so many antenna pairs, and by default for Bob's."""
+        in_modes = summary.reshape(*summary.shape[:2], pairs or self.antennas.bob, -1).transpose(0, 3, 2, 1)
         return np.asarray(in_modes @ self.modes[1].T)
 
     def mean_of(self, pairs: int, reference: int = 0) -> Array:
         """The map from the summary of an enrolment on so many antenna pairs to its mean, or to another reference."""
         return np.kron(np.eye(pairs), self.references[:, reference] @ self.combinations)
 
-    def covariance_of_means(self) -> Array:
+    def covariance_of_means(self, heard_as: int = 0) -> Array:
         """Of four packets: the means of the enrolment, of the window and of what Eve heard, and her guess of the first.
 
-        That is the paper's model for a score of one pair, with all that Eve knows of its x.
+        That is the paper's model for a score of one pair, with all that Eve knows of its x. `heard_as` numbers the
+        reference by which she weights what she heard.
         """
         bob, heard, own = self.antennas[1:]
         of_x = self.mean_of(bob)
         of_y = np.kron(np.eye(bob), np.full(self.window, 1 / self.window))
-        of_heard = np.pad(self.mean_of(heard), ((0, 0), (0, own * self.window)))
+        of_heard = np.pad(self.mean_of(heard, heard_as), ((0, 0), (0, own * self.window)))
         powers, shapes = self.modes
         blocks = {}
         for power in set(powers):

@@ -3,22 +3,26 @@
 import numpy as np
 
 from phylink.attacks.builtin.gradient import Climb
+from phylink.attacks.on_streams import StackAttack
 from phylink.attacks.user_attacks import CheckedAttack
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.detectors.stacked import StackedDetector
+from phylink.detectors.surrogate import QuadraticSurrogate
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
 from phylink.rare_events.importance import TiltedForgeries
 from phylink.rare_events.splitting import split
 from phylink.sources.source import Source
 from phylink.theory.linalg import Array
-from phylink.theory.rates import Z_95, clopper_pearson
+from phylink.theory.rates import Z_95
 from phylink.theory.seeds import generator
 from phylink.trial.senders import Eve
 from phylink.trial.statistics.tally import Method, Rate, Tally, with_thresholds_error
 
 _ENOUGH_MISSES = 1000
+"""So many give β to ±6%. With fewer, a model's β is sampled."""
 _ENOUGH_FOR_SLOW_METHODS = 100
-"""So many give β to ±6% and ±20%. Sampling through a link and splitting are slow, so they start later."""
+"""So many give β to ±20%. Sampling through a link and splitting are slow, so they start only below that."""
 _RARE = 0.05
 """Above this β, sampling gains little over counting."""
 _CONTRADICTION = 1e-4
@@ -56,11 +60,13 @@ class RareMisses:
         on_model = self._source.draws_from_model
         if not self._is_rare() or (not on_model and counted.interval[1] < rival):
             return counted
+        if isinstance(self._attack, StackAttack):
+            return self._on_the_stack(self._attack, counted, frames)
         law = self._law()
         rate = self._tilted(law, counted, frames) if law else counted
         if rate.method != "count" or not on_model or self._tally.accepted[1] >= _ENOUGH_FOR_SLOW_METHODS:
             return rate
-        if self._detector.surrogate.exact and not self._source.impairments:
+        if self._detector.is_quadratic and not self._source.impairments:
             return rate  # the guarantee bounds every attack on a quadratic score
         return self._split(rate, _NEGLIGIBLE * rival)
 
@@ -72,14 +78,37 @@ class RareMisses:
 
     def _law(self) -> ForgeryLaw | None:
         """That of a linear attack. A fitted surrogate needs frames that can be turned, and so have no mean."""
-        law = self._source.forgery_law(self._attack) if isinstance(self._attack, LinearAttack) else None
-        return law if law and (self._detector.surrogate.exact or not law.mean.any()) else None
+        if not (self._detector.score.pair and isinstance(self._attack, LinearAttack)):
+            return None
+        law = self._source.forgery_law(self._attack)
+        return law if law and (self._detector.is_quadratic or not law.mean.any()) else None
+
+    def _on_the_stack(self, attack: StackAttack, counted: Rate, frames: int) -> Rate:
+        """An enrolment's recommended detector is quadratic in the summaries, in which this attack is linear."""
+        source = self._source
+        built = getattr(self._detector.score, "detector", None)
+        if not isinstance(built, StackedDetector) or built.form.why_no_guarantee:
+            return counted
+        if source.validity.why_no_guarantee or not source.eve.hits_target:
+            return counted
+        factor = built.form.forged_factor(attack.stack, attack.attacks)
+        form = QuadraticSurrogate(built.form.on_references, self._detector.threshold, exact=True)
+        sampler = TiltedForgeries(
+            ForgeryLaw(factor, np.zeros(len(factor)), 0, 0), attack, form, form.detector, form.threshold, self._rng
+        )
+        return self._sampled(sampler, counted, frames)
 
     def _tilted(self, law: ForgeryLaw, counted: Rate, frames: int) -> Rate:
-        assert isinstance(self._attack, LinearAttack)
         detector = self._detector
-        sampler = TiltedForgeries(law, self._attack, detector.surrogate, detector.score, detector.threshold, self._rng)
-        weighted = sampler.estimate(detector.thresholds, frames, self._rng)
+        assert self._attack
+        assert detector.score.pair
+        sampler = TiltedForgeries(
+            law, self._attack, detector.surrogate, detector.score.pair, detector.threshold, self._rng
+        )
+        return self._sampled(sampler, counted, frames)
+
+    def _sampled(self, sampler: TiltedForgeries, counted: Rate, frames: int) -> Rate:
+        weighted = sampler.estimate(self._detector.thresholds, frames, self._rng)
         sampled = self._checked(weighted.betas, Z_95 * weighted.standard_error, "importance")
         rate = sampled if sampled and weighted.trusted else counted._replace(unresolved=True)
         return rate._replace(effective_samples=weighted.effective_samples)
@@ -87,7 +116,8 @@ class RareMisses:
     def _split(self, counted: Rate, negligible: float) -> Rate:
         assert self._attack is not None
         source = self._source
-        score = rejecting_nan(self._detector.score)
+        assert self._detector.score.pair
+        score = rejecting_nan(self._detector.score.pair)
         thresholds = self._detector.thresholds
         found = split(
             source.model_for(self._informed),
@@ -108,7 +138,7 @@ class RareMisses:
     def _checked(self, betas: Array, margin: float, method: Method) -> Rate | None:
         """A sampled β with this 95% margin, unless the count contradicts it."""
         beta = float(betas[1])
-        low, high = clopper_pearson(self._tally.accepted[1], self._tally.frames, _CONTRADICTION)
+        low, high = self._tally.interval(self._tally.accepted[1], _CONTRADICTION)
         if not (beta > 0 and low <= beta + margin and beta - margin <= high):
             return None
         if not np.isfinite(self._detector.thresholds[2]):

@@ -27,7 +27,7 @@ class Merit(NamedTuple):
 
     @property
     def interval(self) -> Interval:
-        """95%."""
+        """The 95% interval of the value."""
         frames = effective_frames(self.clusters, self.value, self.influence)
         return clopper_pearson(self.value * frames, frames)
 

@@ -5,7 +5,7 @@ from collections.abc import Iterable, Iterator, Sequence
 
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.theory.frames import Frames
+from phylink.theory.episodes import Episodes
 from phylink.theory.rates import RISK
 from phylink.trial.statistics.tally import Rate, Tally
 
@@ -24,7 +24,7 @@ class StoppingRule:
         self._early_looks = max(math.ceil(math.log2(budget / _FIRST_LOOK)), 0) if precision else 0
         self.risk = RISK / (self._early_looks + 1)
 
-    def until_met(self, batches: Iterable[Frames], groups: Sequence[Sequence[Tally]]) -> Iterator[Frames]:
+    def until_met(self, batches: Iterable[Episodes], groups: Sequence[Sequence[Tally]]) -> Iterator[Episodes]:
         """The batches, until the highest β of each group is precise enough at a look. The caller counts each."""
         seen = 0
         looks = 0

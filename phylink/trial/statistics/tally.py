@@ -6,10 +6,9 @@ from typing import Literal, NamedTuple
 
 import numpy as np
 
-from phylink.detectors.definition import Score
+from phylink.detectors.authenticator import Authenticator
 from phylink.sources.source import Clusters
-from phylink.theory.claims import Claims
-from phylink.theory.frames import Frames
+from phylink.theory.episodes import Episodes
 from phylink.theory.linalg import Array
 from phylink.theory.rates import RISK, Interval, clopper_pearson
 from phylink.trial.senders import Alice, Eve
@@ -43,7 +42,12 @@ class Tally:
     """
 
     def __init__(
-        self, sender: Alice | Eve, score: Score, thresholds: Array, clusters: Clusters | None = None, stride: int = 0
+        self,
+        sender: Alice | Eve,
+        score: Authenticator,
+        thresholds: Array,
+        clusters: Clusters | None = None,
+        stride: int = 0,
     ) -> None:
         self.sender = sender
         self.score = score
@@ -78,23 +82,24 @@ class Tally:
 
     @property
     def scores(self) -> Array:
-        """Those that were kept."""
+        """The scores that were kept for the ROC."""
         self._kept = [np.concatenate(self._kept or [np.zeros(0)])]
         return self._kept[0]
 
     def alpha(self, risk: float = RISK) -> Rate:
         """The share that was rejected, at the threshold that was set."""
         rejected = self.frames - self.accepted[1]
-        return Rate(float(rejected / self.frames), self._interval(rejected, risk))
+        return Rate(float(rejected / self.frames), self.interval(rejected, risk))
 
     def beta(self, risk: float = RISK) -> Rate:
         """The share that was accepted. Its interval also holds the share at the threshold that was aimed for."""
         if not self.accepted[1]:
-            return Rate(0.0, (0.0, self._interval(self.accepted[2], risk)[1]))
+            return Rate(0.0, (0.0, self.interval(self.accepted[2], risk)[1]))
         betas = self.accepted / self.frames
-        return Rate(float(betas[1]), with_thresholds_error(betas, self._interval(self.accepted[1], risk)))
+        return Rate(float(betas[1]), with_thresholds_error(betas, self.interval(self.accepted[1], risk)))
 
-    def _interval(self, events: int, risk: float) -> Interval:
+    def interval(self, events: int, risk: float) -> Interval:
+        """Of the share of the frames with an event, if so many have one."""
         share = independence(self._clusters, self.passes) if self._passes else self._clusters.share
         return clopper_pearson(events * share, self.frames * share, risk)
 
@@ -107,26 +112,19 @@ def with_thresholds_error(betas: Array, interval: Interval) -> Interval:
     return max(beta - below, 0.0), min(beta + above, 1.0)
 
 
-def count(batches: Iterable[Frames], tallies: Sequence[Tally]) -> None:
+def count(batches: Iterable[Episodes], tallies: Sequence[Tally]) -> None:
     """Add the batches to the tallies. Each sender sends once, and each score scores her once."""
-    plan: dict[int, dict[Alice | Eve, list[Tally]]] = {}
+    plan: dict[Authenticator, dict[Alice | Eve, list[Tally]]] = {}
     for tally in dict.fromkeys(tallies):
-        plan.setdefault(id(tally.score), {}).setdefault(tally.sender, []).append(tally)
-    senders = dict.fromkeys(tally.sender for tally in tallies)
-    scores = {id(tally.score): tally.score for tally in tallies}
-    for batch in batches:
-        # Each Alice has a trained model of her own, and each call of one costs time. So it scores all senders at once.
-        for group in [list(senders)] if isinstance(batch, Claims) else [[sender] for sender in senders]:
-            sent = {sender: sender.send(batch) for sender in group}
-            for key, by_sender in plan.items():
-                wanted = [sender for sender in group if sender in by_sender]
-                scored = _scores_of_each(scores[key], batch.x, [sent[sender] for sender in wanted])
-                for sender, row in zip(wanted, scored, strict=True):
+        plan.setdefault(tally.score, {}).setdefault(tally.sender, []).append(tally)
+    senders = list(dict.fromkeys(tally.sender for tally in tallies))
+    # Each Alice has a trained model of her own, and each call of one costs time. So it scores all senders at once.
+    groups = [[sender] for sender in senders] if all(score.pair for score in plan) else [senders]
+    for batch, group in ((batch, group) for batch in batches for group in groups):
+        sent = {sender: sender.send(batch) for sender in group}
+        for score, by_sender in plan.items():
+            if wanted := [sender for sender in group if sender in by_sender]:
+                scores = score(batch, np.concatenate([sent[sender] for sender in wanted]))
+                for sender, row in zip(wanted, np.split(scores, len(wanted)), strict=True):
                     for tally in by_sender[sender]:
                         tally.add(row)
-
-
-def _scores_of_each(score: Score, x: Array, estimates: list[Array]) -> list[Array]:
-    if len(estimates) < 2:
-        return [score(x, u) for u in estimates]
-    return np.split(score(np.concatenate([x] * len(estimates)), np.concatenate(estimates)), len(estimates))

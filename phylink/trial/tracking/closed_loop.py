@@ -5,16 +5,15 @@ one run that accepts everything, only the Alices near the threshold are run agai
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from typing import NamedTuple
 
 import numpy as np
 
-from phylink.detectors.definition import Score
-from phylink.detectors.tracking import at_threshold, history
+from phylink.detectors.authenticator import Authenticator
 from phylink.progress import report_progress
 from phylink.sources.source import Clusters
-from phylink.theory.claims import Claim
+from phylink.theory.episodes import Episodes
 from phylink.theory.linalg import Array
 from phylink.theory.rates import wilson
 from phylink.trial.statistics.independence import independence
@@ -32,19 +31,20 @@ _HIGHEST = 1e300
 class Streams(NamedTuple):
     """The Alices of some frames, and how their tracked packets depend on each other."""
 
-    claims: list[Claim]
+    alices: list[Episodes]
+    """Each claims one placement."""
     clusters: Clusters
 
 
-def streams_of(claims: Array, clusters: Clusters) -> Streams:
-    """`claims` and `clusters` have one row for each frame. A claim may be in several."""
-    first_rows = {claim: row for row, claim in reversed(list(enumerate(claims)))}
+def streams_of(batches: Iterable[Episodes], clusters: Clusters) -> Streams:
+    """`clusters` have one row for each frame. An Alice may be in several."""
+    frames = [(batch, claim) for batch in batches for claim in batch.claims.tolist()]
+    first_rows = {(batch.enrolments.key, claim): row for row, (batch, claim) in reversed(list(enumerate(frames)))}
     rows = sorted(first_rows.values())
-    packets = np.repeat(rows, [len(claims[row].tracked) for row in rows])
-    share = clusters.share * len(claims) / len(packets) if clusters.share < 1 else 1.0
-    return Streams(
-        list(claims[rows]), Clusters(share, [labels[packets] for labels in clusters.families], clusters.fewest)
-    )
+    alices = [frames[row][0].claiming(np.array([frames[row][1]])) for row in rows]
+    packets = np.repeat(rows, [len(alice.enrolments.tracked[alice.claims[0]]) for alice in alices])
+    share = clusters.share * len(frames) / len(packets) if clusters.share < 1 else 1.0
+    return Streams(alices, Clusters(share, [labels[packets] for labels in clusters.families], clusters.fewest))
 
 
 class _Known(NamedTuple):
@@ -58,19 +58,18 @@ class _Known(NamedTuple):
 class ClosedLoop:
     """The search for one score on the calibration streams."""
 
-    def __init__(self, name: str, score: Score, streams: Streams) -> None:
-        self._name = name
+    def __init__(self, score: Authenticator, streams: Streams) -> None:
         self._score = score
         self._streams = streams
-        self._known: list[list[_Known]] = [[] for _ in streams.claims]
-        self._falling = np.sort(np.concatenate(self._run(math.inf, range(len(streams.claims)))))[::-1].clip(
+        self._known: list[list[_Known]] = [[] for _ in streams.alices]
+        self._falling = np.sort(np.concatenate(self._run(math.inf, range(len(streams.alices)))))[::-1].clip(
             -_HIGHEST, _HIGHEST
         )
 
     def thresholds(self, alpha: float) -> Array:
         """The one whose α comes nearest to this from below, between the ends of its 95% interval."""
         tried: dict[int, Array] = {}
-        runs_left = (MOST_PASSES - 1) * len(self._streams.claims)
+        runs_left = (MOST_PASSES - 1) * len(self._streams.alices)
         rank = self._within(_FIRST_GUESS * alpha * len(self._falling))
         while rank not in tried and len(unknown := self._unknown(self._falling[rank])) <= runs_left:
             runs_left -= len(unknown)
@@ -110,8 +109,8 @@ class ClosedLoop:
     def _run(self, threshold: float, alices: Sequence[int]) -> list[Array]:
         histories = []
         for done, index in enumerate(alices):
-            report_progress(f"Alices for the threshold of {self._name}", done, len(alices))
-            scores = history(at_threshold(self._score, threshold), self._streams.claims[index])
+            report_progress(f"Alices for the threshold of {self._score.name}", done, len(alices))
+            scores = self._score.at_threshold(threshold).history(self._streams.alices[index])
             alarms = scores > threshold
             high = scores[alarms].min() if alarms.any() else None
             self._known[index].append(_Known(scores[~alarms].max(initial=-math.inf), high, alarms))

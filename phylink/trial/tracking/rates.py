@@ -5,8 +5,6 @@ from typing import NamedTuple
 import numpy as np
 
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.detectors.tracking import history
-from phylink.theory.claims import Claim
 from phylink.theory.linalg import Array
 from phylink.trial.senders import Alice
 from phylink.trial.statistics.tally import Rate, Tally
@@ -16,22 +14,22 @@ _STRETCHES = 10
 
 
 class TrackingRates(NamedTuple):
-    """On the test placements."""
+    """The false alarms on the test placements."""
 
-    histories: dict[Claim, Array]
+    histories: list[Array]
     """Each Alice's scores."""
     alpha: Rate
-    """Over all of them."""
+    """Over all their tracked packets."""
     alphas: list[tuple[float, Rate]]
     """In each stretch of time, with the number of the packet in its middle. Eve tries after the last."""
 
 
 def tracking_rates(detector: CalibratedDetector, streams: Streams, risk: float) -> TrackingRates:
     """Count the false alarms."""
-    histories = {claim: history(detector.score, claim) for claim in streams.claims}
-    scores = np.concatenate(list(histories.values()))
-    numbers = np.concatenate([np.arange(len(each)) for each in histories.values()])
-    stretches = np.concatenate([np.arange(1, len(each) + 1) / len(each) for each in histories.values()])
+    histories = [detector.score.history(alice) for alice in streams.alices]
+    scores = np.concatenate(histories)
+    numbers = np.concatenate([np.arange(len(each)) for each in histories])
+    stretches = np.concatenate([np.arange(1, len(each) + 1) / len(each) for each in histories])
     stretches = np.ceil(_STRETCHES * stretches)
 
     def alpha(rows: Array) -> Rate:

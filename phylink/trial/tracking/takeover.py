@@ -6,11 +6,9 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.detectors.tracking import TrackedScore
-from phylink.detectors.user_scores import rejecting_nan
+from phylink.detectors.tracking import Tracker
 from phylink.progress import report_progress
-from phylink.theory.claims import Claim
-from phylink.theory.frames import Frames, first_rows
+from phylink.theory.episodes import Episodes, first_rows
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson
@@ -22,10 +20,13 @@ from phylink.trial.trial import Trial
 FURTHER_PACKETS = 10
 """Eve holds the link if so many more of hers pass, and Alice's next is then rejected."""
 _FEWEST_PASSES = 20
+"""With fewer accepted forgeries than this, a takeover cannot be counted on them."""
 _MOST_PASSES = 1000
-"""That are counted."""
-_STAND_INS = 200
+"""Each takes twelve calls of a model, and so many give ±3%."""
+_HANDED = 200
+"""Where too few pass, Eve is handed so many packets that just do."""
 _REHEARSED = 100
+"""Placements on which she chooses how to drag."""
 _LINE = np.linspace(0, 1, 33)
 _STEPS = np.geomspace(0.002, 0.5, 9).tolist()
 
@@ -53,16 +54,14 @@ class Takeovers(NamedTuple):
     """How often her further packets all pass, if that is all she wants."""
     counted: bool
     """Whether enough of her forgeries passed. Otherwise she was handed packets that just pass."""
-    claim: Claim
-    """A placement to show."""
     scores: Array
-    """There: of the forgery, of her further packets, and of Alice's next."""
+    """In a placement to show: of Alice's tracked packets, of the forgery, of Eve's further ones, of Alice's next."""
 
 
 class _Foothold(NamedTuple):
     """Some frames of a batch, each with a packet of Eve's that passes."""
 
-    batch: Frames
+    batch: Episodes
     rows: Array
     accepted: Array
     targets: Array
@@ -73,50 +72,54 @@ class Takeover:
     """Eve gets in with the worst attack of an operating point. She rehearses the rest on her own placements."""
 
     def __init__(self, trial: Trial, point: OperatingPoint) -> None:
-        assert isinstance(point.detector.score, TrackedScore)
-        assert trial.source.enrolling
+        assert isinstance(point.detector.score, Tracker)
+        assert trial.source.eve.alignment
         self._trial = trial
         self._point = point
         self._score = point.detector.score
-        self._alignment: Alignment = trial.source.enrolling.alignment.without_gain()
+        self._alignment: Alignment = trial.source.eve.alignment.without_gain()
 
     def measured(self) -> Takeovers | None:
         """None if the tracker accepts neither her packets nor Alice's."""
         report_progress(f"Taking over {self._score.name}")
-        rehearsal = self._footholds(first_rows(self._trial.planner.search_frames, _REHEARSED), _REHEARSED)
-        test = list(self._trial.source.batches("test", self._point.frames))
+        rehearsal = self._footholds(
+            first_rows(self._score.affordable(self._trial.planner.search_frames), _REHEARSED), _REHEARSED
+        )
+        test = self._trial.tracked_batches
         footholds = self._footholds(test, 0)
         counted = sum(len(each.rows) for each in footholds) >= _FEWEST_PASSES
-        footholds = footholds if counted else self._footholds(test, _STAND_INS)
+        footholds = footholds if counted else self._footholds(test, _HANDED)
         scores = self._scores(footholds, self._best_drag(rehearsal))
         if not len(scores):
             return None
         held = self._margins(scores) > 0
-        claims = [each.batch.x[row] for each in footholds for row in each.rows]
-        alices = len(set(claims))
-        alice_was_in = np.array([self._score.run(claim).scores[-1] <= self._score.threshold for claim in claims])
-        shown = int(np.argmax((held == (held.mean() >= 0.5)) * (1 + alice_was_in)))
+        placements = [(each.batch.enrolments, claim) for each in footholds for claim in each.batch.claims[each.rows]]
+        alices = len({(enrolments.key, claim) for enrolments, claim in placements})
+        histories = [self._score.model(*placement).history for placement in placements]
+        is_typical = held == (held.mean() >= 0.5)
+        alice_was_in = [history[-1] <= self._score.threshold for history in histories]
+        shown = np.lexsort([alice_was_in, is_typical])[-1]
         rate = Rate(float(held.mean()), clopper_pearson(held.mean() * alices, alices))
         each_way = scores, self._scores(footholds, Drag())
         stays_in = max(float(np.mean(each[:, 1:-1].max(axis=1) <= self._score.threshold)) for each in each_way)
-        return Takeovers(rate, stays_in, counted, claims[shown], scores[shown])
+        return Takeovers(rate, stays_in, counted, np.append(histories[shown], scores[shown]))
 
-    def _footholds(self, batches: Iterable[Frames], stand_ins: int) -> list[_Foothold]:
-        """Her forgeries that pass. The first `stand_ins` that do not are moved toward Alice's packet until they do."""
+    def _footholds(self, batches: Iterable[Episodes], handed: int) -> list[_Foothold]:
+        """Her forgeries that pass. The first `handed` that do not are moved toward Alice's packet until they do."""
         eve: Eve = self._point.senders[self._point.worst].anew()
-        score = rejecting_nan(self._score)
+        score = self._score.probe
         footholds: list[_Foothold] = []
         for batch in batches:
             target = eve.target(batch)
-            sent = batch.forge(target)[:, 0]
-            targets = sent.copy() if target is None else np.array(target)
-            passes = score(batch.x, sent[:, None]) <= self._score.threshold
-            for row in np.flatnonzero(~passes)[:stand_ins]:
+            sent = eve.at_her_radio(batch).forge(target)[:, 0].copy()
+            targets = (sent if target is None else target[:, 0]).copy()
+            passes = score(batch, sent[:, None]) <= self._score.threshold
+            for row in np.flatnonzero(~passes)[:handed]:
                 line = sent[row] + _LINE[:, None] * (self._alignment.rows(batch.y[row], sent[row]) - sent[row])
-                passing = score(np.full(len(line), batch.x[row]), line[:, None]) <= self._score.threshold
+                passing = score(batch.claiming(batch.claims[[row]]), line[:, None]) <= self._score.threshold
                 targets[row] = sent[row] = line[passing.argmax()]
                 passes[row] = passing.any()
-                stand_ins -= 1
+                handed -= 1
             room = _MOST_PASSES - sum(len(each.rows) for each in footholds)
             footholds.append(_Foothold(batch, np.flatnonzero(passes)[:room], sent, targets))
         return footholds
@@ -147,15 +150,14 @@ class Takeover:
                 jitter = drag.jitter * np.resize(np.roll(changes, step, axis=0), targets.shape)
                 further.append(batch.forge(drag.growth**step * (targets + distance * heading + jitter), step)[:, 0])
             packets = np.stack([accepted, *further, batch.y[:, 0]], axis=1)
-            scores += [self._score.scores_of_more(batch.x[row], packets[row]) for row in rows]
+            scores += [self._score.scores_of_more(batch.enrolments, batch.claims[row], packets[row]) for row in rows]
         rows_of_scores = np.reshape(scores, (-1, FURTHER_PACKETS + 2))
         return np.where(np.isnan(rows_of_scores), np.inf, rows_of_scores)
 
     @cached_property
     def _samples(self) -> tuple[Array, Array]:
         """From her own placements: channels, and changes from one packet to the next at the size of its noise."""
-        claims = self._trial.planner.search_frames[0].x[::-1]
-        before, after = np.array([np.vstack([c.packets, c.tracked])[-2:] for c in claims]).swapaxes(0, 1)
+        before, after = self._trial.planner.search_frames[0].earlier[::-1, -2:].swapaxes(0, 1)
         return after, (self._alignment.rows(after, before) - before) / np.sqrt(2)
 
     def _margins(self, scores: Array) -> Array:

@@ -57,7 +57,7 @@ class Variable:
             raise PhylinkError(f"{self.name} has shape {self.shape}; a variable takes 1 to {MAX_VALUES:,} values")
 
     def read(self) -> Array:
-        """The values."""
+        """Load the values from the file."""
         self.check()
         with as_damage():
             return self.fetch()

@@ -1,0 +1,12 @@
+"""What a user's function asks for."""
+
+import inspect
+from typing import Any
+
+
+def asks_for(function: Any, argument: str) -> bool:
+    """Whether it has a parameter of this name."""
+    try:
+        return argument in inspect.signature(function).parameters
+    except (TypeError, ValueError):  # some compiled functions have no signature
+        return False

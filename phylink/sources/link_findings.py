@@ -1,0 +1,63 @@
+"""What there is to say about a link before any frame is drawn."""
+
+from collections.abc import Iterator
+
+from phylink.findings import codes
+from phylink.findings.finding import Finding
+from phylink.link.channels.own_channel import OwnLinkSpec
+from phylink.link.stream_law import why_not_separable
+from phylink.scenario.link_keys import LinkSpec
+from phylink.scenario.schema import Scenario, on_the_pilots
+from phylink.scenario.units import doubtful_units
+
+_LONG_ENROLMENT = 2
+"""From so many periods of the Doppler frequency, J0 lets a filter predict the channel almost without error."""
+
+
+def on_the_scenario(scenario: Scenario) -> Iterator[Finding]:
+    """The findings that hold for every protocol."""
+    yield from doubtful_units(scenario)
+    yield from on_the_pilots(scenario)
+    if scenario.eve.capability == "limited":
+        yield codes.LIMITED_EVE(
+            "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are "
+            "limits for the over-the-air Eve, whose radio is perfect. Thresholds and α do not depend on her."
+        )
+    if scenario.impairments.active and scenario.impairments.at_eve:
+        yield codes.METHOD("Eve is assumed to remove her own receiver's impairments exactly.")
+
+
+def on_the_pair(spec: LinkSpec) -> Iterator[Finding]:
+    """The findings on the theory of one pair."""
+    if not (isinstance(spec, OwnLinkSpec) or spec.gaussian_channel):
+        text = f"{spec.channel.model} is not jointly Gaussian, so the curves are a prediction, not a limit."
+        yield codes.NOT_GAUSSIAN(text)
+    if spec.impairments.active:
+        yield codes.IMPAIRMENTS(
+            "The exact curve and the limit allow for the receiver's impairments, and are estimated on Gaussian frames. "
+            "They assume that Bob's trusted estimate x has no impairments, so they can be low. D* and the paper's "
+            "bound are those of the same link without impairments."
+        )
+
+
+def on_the_enrolment(spec: LinkSpec) -> Iterator[Finding]:
+    """The findings on the theory of an enrolment."""
+    protocol = spec.protocol
+    if reason := why_not_separable(spec):
+        yield codes.NOT_SEPARABLE(f"There is no limit for this enrolment, since {reason}.")
+    if protocol.tracked_packets:
+        yield codes.TRACKED(
+            "The limit is for Eve's first try, at the false alarm rate of that moment, against a Bob who is handed "
+            "all of Alice's packets. It says nothing of more tries, of jamming or of a takeover."
+        )
+    if spec.impairments.active:
+        yield codes.STEADY_LIMIT(
+            "The limit is that of the same link without impairments. It still holds, but may be far out of reach."
+        )
+    seconds = (protocol.earlier_packets - 1) * protocol.interval_ms * 1e-3
+    periods = seconds * spec.channel.speed_mps / spec.channel.wavelength
+    if periods >= _LONG_ENROLMENT and spec.channel.static_share < 1 and not isinstance(spec, OwnLinkSpec):
+        yield codes.BAND_LIMITED(
+            "Fading by J0 is band-limited, so a long enrolment predicts it better than it would a real channel. "
+            "The limit and the recommended detector gain from that."
+        )
