@@ -67,10 +67,9 @@ def range_remarks(values: Mapping[str, Any]) -> Iterator[Finding]:
             if theirs > 1 and stop != step:
                 code = codes.RANGE_ORDER if theirs > ours else codes.READING
                 yield code(
-                    f"{key} = {part} was read as start:stop:step, which gives {ours} {'values' if ours > 1 else 'value'} "
-                    f"from "
-                    f"{start} to {start + (ours - 1) * step}. MATLAB's order is start:step:stop; for its {theirs} "
-                    f"values, write {start}:{step}:{stop}."
+                    f"{key} = {part} was read as start:stop:step, which gives {ours} "
+                    f"{'values' if ours > 1 else 'value'} from {start} to {start + (ours - 1) * step}. "
+                    f"MATLAB's order is start:step:stop; for its {theirs} values, write {start}:{step}:{stop}."
                 )
 
 

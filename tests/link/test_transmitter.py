@@ -56,7 +56,7 @@ def test_the_statistics_of_her_channel_error_are_those_of_the_frames(small, prot
     link = small.replace({**MIMO, **protocol, "eve.capability": "limited", "eve.snr_db": 0})
     radios = [batch.radio for batch in informed_episodes(link, 8000, 1)]
     estimator = radios[0].blocks.eves_estimator
-    error = stacked(radios, lambda radio: (radio.eve_to_bob - estimator.estimate(radio.heard))[:, :, :, :2])
+    error = stacked(radios, lambda radio: radio.eve_to_bob[:, :, :, :2] - estimator.estimate(radio.heard)[:, :, :, :2])
     for expected, other in ((estimator.error, error), (estimator.likeness, stacked(radios, lambda r: r.alice_to_bob))):
         products = np.einsum("fwbek,fwbak->fea", error.conj(), other) / error.shape[-1] / error.shape[1]
         assert np.abs(products.mean(axis=0) - expected).max() < SIGMAS * products.std(axis=0).max() / np.sqrt(8000)

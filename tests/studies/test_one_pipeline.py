@@ -271,10 +271,10 @@ def test_a_standard_channel_ages_over_an_enrolment_as_over_a_pair(model):
 
 def test_rare_misses_of_a_pair_score_are_sampled_on_an_enrolment():
     link = reference_link(2, channel__static_share=1, bob__snr_db=30)
-    audit = phylink.audit("glrt", link, alpha=0.1, attacks="mmse", placements=200, frames=20_000)
+    audit = phylink.audit("glrt", link, alpha=0.1, attacks="best-reply", placements=200, frames=20_000)
     assert audit.worst.method == "importance"
     assert audit.guarantee < 1e-12
-    assert_within(audit.worst, audit.guarantee, share=0.1)  # no attack beats this one on this detector
+    assert_within(audit.worst, audit.guarantee, share=0.1)  # no attack beats the best reply to this detector
 
 
 @tolerate_warnings
