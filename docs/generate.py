@@ -56,7 +56,7 @@ def table(columns, rows):
 
 def pages():
     """Each page that has generated parts, as it should be."""
-    attacks = [[f"`{name}`", attack.summary, attack.knows] for name, attack in ATTACKS.items()]
+    attacks = [[f"`{name}`", attack.summary, attack.knows()] for name, attack in ATTACKS.items()]
     detectors = [[f"`{name}`", d.summary, d.reference] for name, d in DETECTORS.items()]
     parts = {
         "scenarios.md": {"keys": reference()},

@@ -4,6 +4,7 @@ import codecs
 import re
 import sys
 import unicodedata
+from collections.abc import Iterable
 
 SPELLED_OUT = "phylink-spelled-out"
 """The name of an error handler for any codec."""
@@ -39,3 +40,9 @@ def printable(text: str) -> str:
     text = _CONTROL.sub(lambda match: ascii(match[0])[1:-1], text)
     encoding = getattr(sys.stdout, "encoding", None) or "utf-8"
     return text.encode(encoding, SPELLED_OUT).decode(encoding)
+
+
+def in_words(items: Iterable[str]) -> str:
+    """A list as it stands in a sentence: "a, b and c"."""
+    *first, last = list(items) or [""]
+    return f"{', '.join(first)} and {last}" if first else last

@@ -8,6 +8,7 @@ from phylink.attacks.observation import Attack
 from phylink.attacks.on_streams import Posterior
 from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.calibrated import CalibratedDetector
+from phylink.spelling import in_words
 from phylink.theory.episodes import Episodes
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.impaired.alignment import Alignment
@@ -36,6 +37,8 @@ class EveAbilities:
     """Given on a link with an enrolment."""
     elsewhere: Collection[str] = ()
     """The attacks in which another ordinary radio of the link just transmits."""
+    places: int = 0
+    """In a survey, the number of places that Bob enrols."""
 
 
 class EvesKnowledge(Protocol):
@@ -57,7 +60,11 @@ class EvesKnowledge(Protocol):
     def abilities(self) -> EveAbilities: ...
 
     @property
-    def detector(self) -> CalibratedDetector: ...
+    def alpha(self) -> float: ...
+
+    @property
+    def detector(self) -> CalibratedDetector:
+        """Only an attack that adapts to it may ask."""
 
     @property
     def seed(self) -> int: ...
@@ -83,6 +90,17 @@ class EvesKnowledge(Protocol):
     def score_budget(self) -> int:
         """About how many frames one search may score."""
 
+    @property
+    def effort(self) -> float:
+        """The user's factor on the search. `score_budget` includes it."""
+
+    @property
+    def tested(self) -> int:
+        """On a link with an enrolment, the number of placements on which the attack will be measured."""
+
+    def doubt(self, symptom: str) -> None:
+        """Record why a stronger attack may have been missed, as a clause that follows "Eve's search"."""
+
 
 @dataclass(frozen=True)
 class BuiltinAttack:
@@ -107,8 +125,22 @@ class BuiltinAttack:
     """Whether `plan` improves on the attack on a detector's guide. Otherwise that one is used as it is."""
     worth_trying: Callable[[Authenticator], object] = lambda score: True
     """Whether "all attacks" on a detector include it."""
-    knows: str = "z, the statistics and the detector"
-    """What this Eve must know, as a result's table shows it."""
+    hears: bool = True
+    """Whether it is given z. Otherwise its view is blank."""
+    transmits: bool = False
+    """Whether Eve just transmits. In a survey Bob then gets her z, which she need not know."""
+    made_from: str = "the statistics"
+    """What this Eve must know beside z and the detector."""
+    stranger: bool = True
+    """Whether it needs no recording of Alice's place. In a survey it is then tuned on the other places alone."""
     possible: Callable[[EveAbilities], bool] = lambda abilities: abilities.follows_model
     needs: str = "a Gaussian model of what Eve knows, which a survey lacks"
     """What a source lacks where the attack is not `possible`."""
+
+    def knows(self, places: int = 0) -> str:
+        """What this Eve must know, if so many places are enrolled in a survey. With one, she can tune only on Alice."""
+        parts = ["z"] if self.hears and not self.transmits else []
+        parts.append(self.made_from)
+        if self.adapts_to == "detector":
+            parts += ["Alice's old packets" if self.stranger and places == 1 else "", "the detector"]
+        return in_words(filter(None, parts)) or "nothing"

@@ -1,27 +1,28 @@
 """Simple attacks that are made from recorded packets, and not from a model."""
 
-from collections.abc import Callable, Iterable, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 from functools import cache
 
 import numpy as np
 
-from phylink.attacks.observation import Attack, ObservingAttack, aim
+from phylink.attacks.observation import Attack, ObservingAttack
 from phylink.attacks.predictions import predictions
 from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 
-_SCALES = (1.0, 0.8, 0.5, 0.0, 1.25)
 _TRIED_PACKETS = 16
 _KEPT_PACKETS = 2000
 _RUNNING = 12
+_RANKS = (1, 2, 4, 8, 16, 32)
+"""Eve takes the noise out of a replay by keeping so many of Alice's strongest directions."""
 
 
 @dataclass(frozen=True, eq=False)
 class OneOf:
-    """One of these rows, drawn at random for each frame."""
+    """One of these packets or windows, drawn at random for each frame."""
 
     rows: Array
 
@@ -36,9 +37,10 @@ class PartOfZ:
     columns: Array
     shift: Array | float = 0.0
     basis: Array | None = None
+    gain: float = 1.0
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        rows = z[:, self.columns] + self.shift
+        rows = self.gain * (z[:, self.columns] + self.shift)
         return np.asarray(rows if self.basis is None else rows @ self.basis.conj() @ self.basis.T)
 
 
@@ -64,34 +66,6 @@ class RandomChannel:
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         channels = np.fft.fft(self.amplitudes * complex_normal(rng, len(z), *self.amplitudes.shape))
         return np.asarray(channels.reshape(len(z), -1) + self.shift)
-
-
-@dataclass(frozen=True, eq=False)
-class Blend(ObservingAttack):
-    """scale · (centre + weight · (guess − centre)), once the centre is turned to the guess's phase and slope."""
-
-    guess: Attack
-    centre: Attack
-    alignment: Alignment
-    weight: float
-    scale: float
-
-    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
-        windows = np.broadcast_arrays(aim(self.guess, seen, rng), aim(self.centre, seen, rng))
-        guess, centre = (self.alignment.packets(part.reshape(-1, part.shape[2])) for part in windows)
-        centre = self.alignment.without_gain()(centre, guess)
-        return np.asarray(self.scale * (centre + self.weight * (guess - centre)).reshape(windows[0].shape))
-
-
-def blends(guesses: Iterable[Attack], centre: Attack, alignment: Alignment, weights: Sequence[float]) -> list[Attack]:
-    """Each guess at each weight, and the first guess at other scales too."""
-    return [
-        Blend(guess, centre, alignment, weight, scale)
-        for index, guess in enumerate(guesses)
-        for weight in weights
-        for scale in (_SCALES[:1] if index else _SCALES)
-        if scale or weight == weights[0]
-    ]
 
 
 def random_channel(rows: Array, alignment: Alignment, removed_mean: Array | float) -> RandomChannel:
@@ -131,7 +105,7 @@ def guesses_from(
             running = _running_mean(recent.rows, alignment, alignment.packets(mean().rows))
             latest.insert(0, Earlier(running, recent.delay))
         single = [OneOf(row[None]) for row in past.y[:: -1 - len(past) // _TRIED_PACKETS]]
-        return [*blends(latest, mean(), alignment, (1.0, 0.0)), *blends([old], mean(), alignment, (0.5,)), *single]
+        return [*latest, old, *single, mean()]
 
     @cache
     def replays() -> list[PartOfZ]:
@@ -145,21 +119,17 @@ def guesses_from(
         ]
         return [PartOfZ(views[i], z_mean[views[i]] - removed_mean) for i in np.argsort(likeness)[::-1]]
 
-    @cache
-    def predicted() -> list[Attack]:
-        found = predictions(past.y, past.z, alignment, views, z_width, z_mean, removed_mean) if predicts else []
-        return [variant for each in found for variant in (each, *blends([each], mean(), alignment, (1.0, 0.6)))]
-
     def tuned_replay() -> list[Attack]:
-        first = replays()[0]
-        rows = _thinned(past.y)
-        directions = adjoint(np.linalg.svd(rows.conj(), full_matrices=False)[2])
-        ranks = [rank for rank in (1, 2, 4, 8, 16, 32) if rank < directions.shape[1]]
-        cleaner = [PartOfZ(first.columns, first.shift, directions[:, :rank]) for rank in ranks]
-        heard = power(_thinned(past.z)[:, first.columns] + first.shift).mean()
-        louder = float(np.sqrt(power(rows).mean() / (heard or 1.0)))
-        matched = Blend(first, mean(), alignment, 1.0, louder)
-        return [first, *blends([matched, *replays(), *cleaner], mean(), alignment, (1.0, 0.85, 0.6, 0.3))]
+        found = predictions(past.y, past.z, alignment, views, z_width, z_mean, removed_mean) if predicts else []
+        if views:
+            first = replays()[0]
+            rows = _thinned(past.y)
+            heard = power(_thinned(past.z)[:, first.columns] + first.shift).mean()
+            matched = replace(first, gain=float(np.sqrt(power(rows).mean() / (heard or 1.0))))
+            directions = adjoint(np.linalg.svd(rows.conj(), full_matrices=False)[2])
+            cleaner = [replace(matched, basis=directions[:, :rank]) for rank in _RANKS if rank < directions.shape[1]]
+            found += [matched, *replays(), *cleaner]
+        return [*found, mean()]
 
     guesses: dict[str, Callable[[], Sequence[Attack]]] = {
         "mean": lambda: [mean()],
@@ -170,9 +140,9 @@ def guesses_from(
     if recent:
         guesses["recent-packet"] = lambda: [recent]
     if views:
-        guesses |= {"replay": lambda: replays()[:1], "tuned-replay": lambda: [*tuned_replay(), *predicted()]}
-    elif predicts:
-        guesses["tuned-replay"] = predicted
+        guesses["replay"] = lambda: replays()[:1]
+    if views or predicts:
+        guesses["tuned-replay"] = tuned_replay
     return guesses
 
 

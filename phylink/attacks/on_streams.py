@@ -1,7 +1,7 @@
-"""Eve's linear attacks on a link with an enrolment. They work on her summary of each placement."""
+"""Eve's guesses and linear attacks on a link with an enrolment."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -10,7 +10,8 @@ import numpy as np
 from scipy.linalg import block_diag
 
 from phylink.attacks.observation import Attack, ObservingAttack, aim
-from phylink.theory.episodes import EveView
+from phylink.attacks.search.family import Guesses
+from phylink.theory.episodes import Enrolments, EveView
 from phylink.theory.frames import spans
 from phylink.theory.gaussian.attack import GaussianAttack, own_noise
 from phylink.theory.gaussian.covariance import scatter
@@ -18,16 +19,38 @@ from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 from phylink.theory.separable.stack import ModeAttacks, Stack
 
+_MEMORIES = (1.0, 0.95, 0.85, 0.6)
+"""The weight that a running mean leaves to its past."""
+_SINGLE_PACKETS = 32
+"""So many of the last packets are guessed one by one, and the earlier ones in at most as many stretches."""
 
-@dataclass(frozen=True, eq=False)
+
 class BestGuess(ObservingAttack):
-    """The mean of her posterior of some packets. `of_summary` gives it as a target."""
-
-    of_summary: Callable[[Array], Array]
+    """The mean of her posterior of each packet of the window."""
 
     def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
-        assert seen.summary is not None
-        return np.asarray(self.of_summary(seen.summary)[seen.labels[0]])
+        assert seen.placements
+        return np.asarray(seen.placements.expected[seen.labels[0], -seen.window :])
+
+
+class EarlierPackets(Guesses):
+    """Her best guesses of what Bob may keep: the mean of the earlier packets, running means, and single packets."""
+
+    def each(self, seen: EveView) -> Array:
+        assert seen.placements
+        placements, rows = np.unique(seen.labels[0], return_inverse=True)
+        earlier = seen.placements.expected[placements, : -seen.window]
+        return np.asarray((self._weights(earlier.shape[1]) @ earlier)[rows, :, None])
+
+    @staticmethod
+    def _weights(packets: int) -> Array:
+        """Of a long enrolment, only the last packets stand alone, and the others in stretches."""
+        ages = np.arange(packets)[::-1]
+        old = max(packets - _SINGLE_PACKETS, 1)
+        stretches = np.where(ages < _SINGLE_PACKETS, ages, _SINGLE_PACKETS * (1 + (ages - _SINGLE_PACKETS) / old))
+        groups = np.unique(stretches.astype(int))[:, None] == stretches.astype(int)
+        weights = np.vstack([np.power.outer(_MEMORIES, ages), groups])
+        return np.asarray(weights / weights.sum(axis=1, keepdims=True))
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,9 +62,9 @@ class StackAttack(ObservingAttack):
     as_targets: Callable[[Array], Array]
 
     def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
-        assert seen.summary is not None
+        assert seen.placements
         y, z = (part.stop - part.start for part in self.stack.law.parts[1:])
-        summary = seen.summary[:, :, :z]  # the paper's z lacks the end, which is her own channel
+        summary = seen.placements.summary[:, :, :z]  # the paper's z lacks the end, which is her own channel
         modes = [self.attacks[power](summary[:, mode], rng)[:, :y] for mode, power in enumerate(self.stack.powers)]
         return np.asarray(self.as_targets(np.stack(modes, axis=1))[seen.labels[0]])
 
@@ -59,8 +82,10 @@ class Posterior:
 
     stack: Stack
     as_targets: Callable[[Array], Array]
-    guesses: Sequence[Attack]
-    """Of the window, and then of each reference that Bob may keep."""
+    drawn_enrolments: Callable[[Array, int, np.random.Generator], Enrolments]
+    """Takes her guesses of some Alices' packets and the number of users, and draws an enrolment for each."""
+    drawn_forgeries: Callable[[Array, np.random.Generator], Array]
+    """Adds Bob's noise and impairments to her targets."""
     view_of: Callable[..., EveView]
     """Her view, from what she heard. Her own channel and the placement of each row may follow."""
 
@@ -84,8 +109,8 @@ def matrices_on_streams(
     """
     size = math.prod(shape)
     silence = view_of(np.zeros((1, *shape), complex))
-    assert silence.own_channel is not None
-    own_shape = silence.own_channel.shape[1:]
+    assert silence.placements
+    own_shape = silence.placements.own_channel.shape[1:]
     window = silence.window
 
     def targets(z: Array) -> Array:

@@ -4,28 +4,21 @@ Given z, the channel is Gaussian. Its mean is the best guess only for a detector
 distance. One that ignores a phase is better met by a vector that also follows the spread.
 """
 
-from collections.abc import Sequence
-
 import numpy as np
 
-from phylink.attacks.observation import Attack
+from phylink.attacks.search.family import Guesses
+from phylink.theory.episodes import EveView
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
-from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.linalg import Array, power
 
 _MODES = 6
 
 
-class ChannelSummaries:
-    """Maps z to an array of shape (frames, summaries, n).
+class ChannelSummaries(Guesses):
+    """E[y | z] and E[x | z], the principal vectors of the channel and of its residual, and single modes."""
 
-    Args:
-        cov: The model.
-        attacks: Attacks whose targets are to be the first summaries.
-    """
-
-    def __init__(self, cov: JointCovariance, attacks: Sequence[Attack]) -> None:
+    def __init__(self, cov: JointCovariance) -> None:
         form = canonical(cov)
-        self.attacks = attacks
         self._form = form
         seen = len(form.rho)
         root = np.sqrt(form.hidden)
@@ -35,51 +28,33 @@ class ChannelSummaries:
         self._of_x = scale * of_x
         self._guess = np.pad(form.rho[:, None] * form.from_z, ((0, len(root) - seen), (0, 0)))
         self._doubts = [np.linalg.svd(view * root, full_matrices=False)[:2] for view in (self._to_x, form.H)]
-        self._mean_power = float(power(self._to_x[:, :seen] * form.rho).sum() + power(self._of_x).sum()) or 1.0
-        self._entry_doubt = power(self._to_x * root).sum(axis=1)
-        self._tap_doubt = power(np.fft.ifft(self._to_x * root, axis=0, norm="ortho")).sum(axis=1)
         self._modes = np.argsort(-power(form.H[:, :seen]).sum(axis=0) * form.rho**2)[:_MODES]
-        support = form.support()
-        self._projector = support @ adjoint(support) if support.shape[1] < cov.n else None
-        self.whole = len(attacks) + 8
-        """This many come first, and could be a target by themselves.
+        self._support = form.support()
 
-        The rest are corrections: the same in proportion to how strong the channel seems, and single modes.
-        """
-
-    def __call__(self, z: Array, targets: Sequence[Array]) -> Array:
-        """`targets` are those of the attacks."""
+    def each(self, seen: EveView) -> Array:
         form = self._form
-        white = (z - self._of_z) @ self._guess.T
+        white = (seen.z - self._of_z) @ self._guess.T
         x = white @ self._to_x.T + self._of_x
         modes = white[:, self._modes] / np.maximum(form.rho[self._modes], 1e-9)
-        taps = _at_moduli(np.fft.ifft(x, norm="ortho"), self._tap_doubt)
         whole = [
-            *targets,
-            x,
             white @ form.predictor.T + self._of_y,
+            x,
             _principal(x, *self._doubts[0]),
             _principal(white @ form.H.T + form.from_u @ self._of_y, *self._doubts[1]) @ form.to_u.T,
-            *_at_moduli(x, self._entry_doubt),
-            *(np.fft.fft(part, norm="ortho") for part in taps),
         ]
-        shapes = form.predictor[:, self._modes].T
-        single = [weights[:, :, None] * shapes for weights in (modes, _phases(modes))]
-        strength = np.sqrt(power(x).sum(axis=1) / self._mean_power)[:, None, None] - 1
-        stacked = np.stack(whole, axis=1)
-        summaries: Array = np.concatenate([stacked, strength * stacked, *single], axis=1)
-        return summaries if self._projector is None else summaries @ self._projector.T
+        single = [weights[:, :, None] * form.predictor[:, self._modes].T for weights in (modes, _phases(modes))]
+        return np.concatenate([np.stack(whole, axis=1), *single], axis=1)[:, :, None]
+
+    def confined(self, targets: Array) -> Array:
+        """To the directions in which Alice's estimates vary, since Bob's estimator puts out no others."""
+        if self._support.shape[1] == targets.shape[-1]:
+            return targets
+        return np.asarray(self._of_y + (targets - self._of_y) @ self._support.conj() @ self._support.T)
 
 
 def _phases(values: Array) -> Array:
     size = np.abs(values)
     return np.divide(values, size, out=np.ones_like(values), where=size > 0)
-
-
-def _at_moduli(mean: Array, doubt: Array) -> tuple[Array, Array]:
-    """The mean's phases, with each entry's root mean square, and with its standard deviation."""
-    phases = _phases(mean)
-    return phases * np.sqrt(power(mean) + doubt), phases * np.sqrt(doubt)
 
 
 def _principal(mean: Array, basis: Array, deviations: Array) -> Array:

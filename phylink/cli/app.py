@@ -55,6 +55,7 @@ def run(
     attacks: o.Attacks = None,
     figures: o.Figures = None,
     channel: o.Channel = None,
+    effort: o.Effort = 1,
 ) -> None:
     """Simulate a link with Sionna, and measure how often Alice is rejected (α) and Eve accepted (β).
 
@@ -66,8 +67,9 @@ def run(
         phylink run ofdm --detector recommended --attacks worst
     """
     chosen = o.link(scenario, settings, channel)
+    selection = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     terminal.deliver(
-        lambda: phylink.run(chosen, detectors=o.labelled(detectors, "detector"), attacks=o.labelled(attacks, "attack")),
+        lambda: phylink.run(chosen, effort=effort, **selection),
         out or Path("results", Path(scenario).stem),
         figures,
     )
@@ -153,6 +155,7 @@ def audit(
     det: Annotated[Path | None, typer.Option(metavar="FILE", help="Write the DET plot, like --figure.")] = None,
     table: Annotated[Path | None, typer.Option(metavar="FILE.tex", help="Write α, β, AUC and EER for LaTeX.")] = None,
     scores: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the test scores.")] = None,
+    effort: o.Effort = 1,
 ) -> None:
     """Test a detector against an Eve who knows it, and compare it with the limit.
 
@@ -191,6 +194,7 @@ def audit(
             users=users,
             enrolment_visits=enrolment_visits,
             reference=reference,
+            effort=effort,
         ),
         out,
         figures,
@@ -227,6 +231,7 @@ def sweep(
         typer.Option(help="The false alarm rate of the figure. If the scenario lacks it, it replaces the scenario's."),
     ] = None,
     quantity: Annotated[str | None, typer.Option(help="What the figure shows: <quantities>.")] = None,
+    effort: o.Effort = 1,
 ) -> None:
     """Run a scenario over a grid of values. Exits with 1 if a point failed.
 
@@ -245,7 +250,7 @@ def sweep(
     selection = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     with terminal.progress():
         result = phylink.sweep(
-            chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, **selection
+            chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, effort=effort, **selection
         )
     if out:
         terminal.saved(out)
@@ -272,6 +277,7 @@ def design(
         typer.Option("--attacks", "--attack", metavar="ATTACKS", help="More to try: FILE.py:NAME, or built-in ones."),
     ] = None,
     figures: o.Figures = None,
+    effort: o.Effort = 1,
 ) -> None:
     """Find the value of one key that meets a target α and β. Exits with 1 if none does.
 
@@ -282,7 +288,9 @@ def design(
     chosen = o.scenario(scenario, settings)
     selection = {"detector": o.labelled([detector], "detector"), "attacks": o.labelled(attacks, "attack")}
     result = terminal.deliver(
-        lambda: phylink.design(chosen, key, alpha=alpha, beta=beta, values=values, confirm=confirm, **selection),
+        lambda: phylink.design(
+            chosen, key, alpha=alpha, beta=beta, values=values, confirm=confirm, effort=effort, **selection
+        ),
         out,
         figures,
     )

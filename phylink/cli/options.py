@@ -59,6 +59,7 @@ Attacks = Annotated[
         "optimal is the paper's attack.",
     ),
 ]
+Effort = Annotated[float, typer.Option(help="A factor on the budget of Eve's search, from 0.1 to 1000.")]
 Channel = Annotated[
     str | None,
     typer.Option(

@@ -11,6 +11,7 @@ from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.surrogate import QuadraticSurrogate, Surrogates
 from phylink.theory.linalg import Array
 
+_HIGHEST = 1e300
 _MOST_APART = 10.01
 """An attack that was searched for at one α serves at others within this factor."""
 
@@ -36,6 +37,10 @@ class CalibratedDetector:
     def threshold(self) -> float:
         """Scores above it are rejected."""
         return float(self.thresholds[1])
+
+    def excess(self, scores: Array) -> Array:
+        """The scores less the threshold, as finite numbers. Those of at most 0 pass."""
+        return np.asarray(scores.clip(-_HIGHEST, _HIGHEST) - min(self.threshold, _HIGHEST))
 
     def thresholds_at(self, visits: Array | None) -> Array:
         """For rows that are tested in these visits, of shape (3, rows). Without visits, the one set of three."""

@@ -99,6 +99,8 @@ class Trained(Authenticator):
     def model(self, enrolments: Enrolments, placement: int) -> Model:
         """It is trained when it is first needed."""
         train = partial(self._trained, enrolments, placement)
+        if enrolments.key is None:
+            return train()
         model: Model = self._store.get((self, *self._key(enrolments, placement)), train, self._size)
         return model
 

@@ -77,6 +77,8 @@ ONE_RECORDING = Code("one-recording", "caveat", _BROKEN, "one recording of each 
 
 # Detectors and their rates
 FEW_COPIES = Code("few-copies", "warning")
+WEAK_SEARCH = Code("weak-search", "alarm")
+SOME_ATTACKS = Code("some-attacks", "caveat")
 SEVERAL_PROTOCOLS = Code("several-protocols", "caveat")
 IGNORES_X = Code("ignores-x", "alarm")
 TWO_SCORES = Code("two-scores", "warning")

@@ -8,18 +8,14 @@ import numpy as np
 from phylink.link.analytic import informative_antennas
 from phylink.link.channels.fading import drawer
 from phylink.link.channels.three_links import Channels
-from phylink.link.radio.impairments import alignment_of
 from phylink.link.radio.sounding import Sounder, sounder
 from phylink.link.radio.transmitter import LinkRadio, SharedBlocks
-from phylink.link.stream_views import Summaries
+from phylink.link.stream_views import Summaries, enrolments_of
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.episodes import Enrolments, Episodes, in_whole_groups
+from phylink.theory.episodes import Episodes, in_whole_groups
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
-
-_LONGEST_GAP = 1000
-"""In packets. A tracker is told of each one, and has forgotten its enrolment long before."""
 
 NoiseSource = Callable[[str, Sounder, int, int, float], Array]
 """noise(label, pilots, packets, receive antennas, variance)."""
@@ -132,9 +128,7 @@ class LinkSimulator:
         eb = channels.eve_to_bob[:, protocol.earlier_packets :].copy()
         x = receiver.estimate(receiver.impair(x, derive(seed, "x"))).reshape(len(ab), -1, spec.n)
         y = receiver.estimate(receiver.impair(y, derive(seed, "y"))).reshape(-1, ab.shape[1], spec.n)
-        enrolled, tracked = np.split(x, [protocol.enrolment_packets], axis=1)
-        gap = min(max(round(protocol.delay_ms / protocol.interval_ms) - 1, 0), _LONGEST_GAP)
-        enrolments = Enrolments(enrolled, alignment_of(spec), seed, self.blocks.users, tracked, gap)
+        enrolments = enrolments_of(spec, x, seed, self.blocks.users)
         claims = np.repeat(np.arange(len(ab)), len(y) // len(ab))
         for start in range(0, ab.shape[1], protocol.window_packets):
             window = np.s_[:, start : start + protocol.window_packets]

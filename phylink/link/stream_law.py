@@ -17,8 +17,6 @@ _SAMPLED_PACKETS = 100_000
 _FEWEST_PLACEMENTS = 400
 _BATCHES = 20
 """Behind the three factors of a channel that is not Gaussian."""
-_MEMORIES = (0.0, 0.3, 0.5, 0.7, 0.85, 0.95, 1.0)
-"""The weight that a running mean leaves to its past."""
 
 
 def why_not_separable(spec: LinkSpec) -> str:
@@ -55,11 +53,11 @@ def stream_law(spec: LinkSpec) -> Separable:
 
 
 def _references(protocol: Protocol) -> Array:
-    """The weights of the enrolment's mean. With tracked packets, also those of some running means."""
+    """The weights of the enrolment's mean. With tracked packets, also those of the last packet."""
     ages = np.arange(protocol.earlier_packets)[::-1]
     weights: list[Array] = [ages >= protocol.tracked_packets]
     if protocol.tracked_packets:
-        weights += [memory**ages for memory in _MEMORIES]
+        weights.append(ages == 0)
     return np.column_stack([each / each.sum() for each in weights])
 
 

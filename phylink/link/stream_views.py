@@ -7,15 +7,28 @@ from scipy.linalg import block_diag
 
 from phylink.link.analytic import informative_antennas, line_of_sight
 from phylink.link.radio.eves_estimate import ChannelEstimator, by_antenna
+from phylink.link.radio.impairments import alignment_of
 from phylink.link.radio.interpolation import estimator_matrix
 from phylink.link.radio.pilots import noiseless_estimates, on_the_pilots
 from phylink.link.radio.receiver import BobsReceiver
 from phylink.link.stream_law import stream_law
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.episodes import EveView
+from phylink.theory.episodes import Enrolments, EveView, PlacementView
 from phylink.theory.gaussian.covariance import JointCovariance
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, adjoint, complex_normal
 from phylink.theory.separable.law import in_each_mode
+from phylink.theory.separable.posterior import PacketPosterior
+
+_LONGEST_GAP = 1000
+"""In packets. A tracker is told of each one, and has forgotten its enrolment long before."""
+
+
+def enrolments_of(spec: LinkSpec, x: Array, key: object, users: int) -> Enrolments:
+    """From Bob's estimates of the enrolled and then the tracked packets, of shape (placements, packets, n)."""
+    protocol = spec.protocol
+    enrolled, tracked = np.split(x, [protocol.enrolment_packets], axis=1)
+    gap = min(max(round(protocol.delay_ms / protocol.interval_ms) - 1, 0), _LONGEST_GAP)
+    return Enrolments(enrolled, alignment_of(spec), key, users, tracked, gap)
 
 
 class Summaries:
@@ -24,6 +37,7 @@ class Summaries:
     def __init__(self, spec: LinkSpec) -> None:
         self._spec = spec
         self.law = stream_law(spec)
+        self._posterior = PacketPosterior(self.law)
         self._receiver = BobsReceiver(spec)
         self._line_of_sight = np.sqrt(1 - spec.channel.scattered_share)
         self._heard_as = 1 if spec.protocol.tracked_packets else 0
@@ -35,16 +49,17 @@ class Summaries:
         own_channel = self.estimator.estimate(heard) if own_channel is None else own_channel
         rows = np.arange(len(heard)) if rows is None else rows
         own = noiseless_estimates(self._spec.ofdm, own_channel[..., None, :] - self._line_of_sight)
-        of_own = law.of_window(own.reshape(len(own), law.window, law.antennas.own, -1))
-        summary = np.concatenate([self._of_heard(heard), of_own], axis=2)
+        own = own.reshape(len(own), law.window, law.antennas.own, -1)
+        packets = self._of_heard(heard)
+        summary = np.concatenate([law.of_enrolment(packets), law.of_window(own)], axis=2)
+        expected = self._posterior.mean(packets, own) + self._line_of_sight
         z = law.references[:, self._heard_as] @ heard
-        of_x = law.as_packets(self._guess_of_a_reference(summary, 0)) + self._line_of_sight
-        informed = np.hstack([z, of_x.reshape(len(z), -1)])
-        return EveView(z[rows], informed[rows], (rows,), law.window, None, heard, own_channel, summary)
+        of_x = law.references[:, 0] @ expected[:, : law.enrolment].reshape(len(z), law.enrolment, -1)
+        by_placement = PlacementView(heard, own_channel, summary, self._as_estimates(expected))
+        return EveView(z[rows], np.hstack([z, of_x])[rows], (rows,), law.window, placements=by_placement)
 
     def _of_heard(self, heard: Array) -> Array:
-        packets = heard.reshape(*heard.shape[:2], self.law.antennas.heard, -1)
-        return self.law.of_enrolment(packets - self._line_of_sight)
+        return np.asarray(heard.reshape(*heard.shape[:2], self.law.antennas.heard, -1) - self._line_of_sight)
 
     @cached_property
     def estimator(self) -> ChannelEstimator:
@@ -61,31 +76,33 @@ class Summaries:
         return ChannelEstimator(partial(self._own_channel, gains), error, by_antenna(unknown[:, y], *shape))
 
     def _own_channel(self, gains: Array, heard: Array) -> Array:
-        packets = self.law.as_packets(in_each_mode(gains, self._of_heard(heard)), self.law.antennas.own)
+        summary = self.law.of_enrolment(self._of_heard(heard))
+        packets = self.law.as_packets(in_each_mode(gains, summary), self.law.antennas.own)
         by_antennas = packets.reshape(*packets.shape[:2], self._spec.bob.antennas, -1, packets.shape[-1])
         return on_the_pilots(self._spec.ofdm, by_antennas + self._line_of_sight)
 
     def as_targets(self, summary: Array) -> Array:
         """Bob's windows that have this summary."""
-        packets = self.law.as_packets(summary) + self._line_of_sight
+        return self._as_estimates(self.law.as_packets(summary) + self._line_of_sight)
+
+    def _as_estimates(self, packets: Array) -> Array:
         return self._receiver.estimate(np.concatenate(packets)).reshape(*packets.shape[:2], -1)
 
-    def guess(self, reference: int | None, summary: Array) -> Array:
-        """E[one of the law's references | z] as a target. None stands for the window itself."""
-        if reference is None:
-            return self.as_targets(in_each_mode(self._gains[:, self.law.parts[1]], summary))
-        return self.as_targets(self._guess_of_a_reference(summary, reference))
+    def drawn_enrolments(self, expected: Array, users: int, rng: np.random.Generator) -> Enrolments:
+        """One from Eve's posterior for each row of `PlacementView.expected`. Their models are not worth keeping."""
+        channels = expected + self._as_estimates(self._posterior.errors(len(expected), rng))
+        x = self._received(channels[:, : self.law.enrolment], self.law.noise.enrolment, rng)
+        return enrolments_of(self._spec, x, None, users)
 
-    def _guess_of_a_reference(self, summary: Array, reference: int) -> Array:
-        law = self.law
-        return in_each_mode(law.mean_of(law.antennas.bob, reference) @ self._gains[:, law.parts[0]], summary)
+    def drawn_forgeries(self, targets: Array, rng: np.random.Generator) -> Array:
+        """What Bob's receiver may make of windows that Eve hits exactly."""
+        return self._received(targets, self.law.noise.forgery, rng)
 
-    @cached_property
-    def _gains(self) -> Array:
-        """For each mode, the map from Eve's summary to her best guess of those of x and y."""
-        law = self.law
-        gains = {power: law.guess(power, slice(law.parts[1].stop)) for power in set(law.modes[0])}
-        return np.array([gains[power] for power in law.modes[0]])
+    def _received(self, windows: Array, variance: float, rng: np.random.Generator) -> Array:
+        ls = self._receiver.at_pilots(np.concatenate(windows))
+        noisy = ls + np.sqrt(variance) * complex_normal(rng, *ls.shape)
+        impaired = self._receiver.impair(noisy, int(rng.integers(2**31)))
+        return self._receiver.estimate(impaired).reshape(windows.shape)
 
     def of_bobs(self, rows: Array, packets: int) -> Array:
         """His estimates as packets for the theory, so many at a time."""

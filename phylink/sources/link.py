@@ -53,6 +53,8 @@ _SEARCH_SHARE = 0.25
 """Eve has this share of the tested placements as her own."""
 _FEWEST_SEARCHED = 100
 """On fewer placements her search would tune an attack to chance."""
+_ENOUGH_SEARCHED = 200
+"""Up to this, she has as many as are tested."""
 _MOST_SEARCHED = 1000
 """Each costs a trained model, and more would hardly improve an attack."""
 _SEARCH_REPEATS = 2
@@ -267,7 +269,8 @@ class LinkSource(Source):
         if role == "fit":
             return in_whole_groups(min(wanted, _FITTED_PACKETS / len(self.spec.protocol.times_ms)), self._users), 1
         if role == "search":
-            searched = min(max(_SEARCH_SHARE * self.placements, _FEWEST_SEARCHED), _MOST_SEARCHED)
+            enough = min(max(self.placements, _FEWEST_SEARCHED), _ENOUGH_SEARCHED)
+            searched = min(max(_SEARCH_SHARE * self.placements, enough), _MOST_SEARCHED)
             return in_whole_groups(searched, self._users), _SEARCH_REPEATS
         windows = 0 if self.protocol.tracked else min(self._frames // self.protocol.window, _MOST_WINDOWS)
         return self.placements, min(max(windows // self.placements, 1), _MOST_REPEATS)

@@ -6,11 +6,12 @@ from functools import cache
 
 import numpy as np
 
-from phylink.attacks.guesses import blends, random_channel
+from phylink.attacks.guesses import random_channel
 from phylink.attacks.observation import Attack, ObservingAttack
 from phylink.data.channel_data import Recording
 from phylink.data.survey.recordings import Survey, Trials
 from phylink.errors import PhylinkError
+from phylink.sources.kriging import predicted_places
 from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
@@ -91,14 +92,12 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
         return _Lookup((aligned.sum(axis=1, keepdims=True) - aligned) / others)
 
     def prediction() -> list[Attack]:
-        guesses: list[Attack] = [own]
-        if survey.positions is not None:
-            guesses.insert(0, _FromNearestPlace(survey, survey.nearest_places()))
-        return blends(guesses, of_others(), alignment, (1.0, 0.75, 0.5, 0.25, 0.0))
+        nearest, tables = predicted_places(survey, averages(), alignment)
+        return [own, _FromNearestPlace(survey, nearest), *map(_Lookup, tables), of_others()]
 
     def tuned_mean() -> list[Attack]:
-        """The mean alone is left to its own attack. It can win on the early visits, and lose once it has aged."""
-        return blends([_Lookup(averages()[earlier, np.arange(places)]), old], of_alice(), alignment, (1.0, 0.5))
+        """The mean of all visits is left to its own attack. It can win on the early ones, and lose once it has aged."""
+        return [old, _Lookup(averages()[earlier, np.arange(places)])]
 
     strangers: dict[str, Callable[[], Sequence[Attack]]] = {
         "other-place": lambda: [own],

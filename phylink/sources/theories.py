@@ -2,13 +2,13 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache, partial
+from functools import cached_property, lru_cache
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from phylink.attacks.observation import Attack
-from phylink.attacks.on_streams import BestGuess, Posterior, StackAttack
+from phylink.attacks.on_streams import Posterior, StackAttack
 from phylink.detectors.builtin.aligned import guaranteed_detector
 from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.model_threshold import MIN_COUNTED_ALPHA
@@ -211,9 +211,13 @@ class SeparableTheory(Theory):
     def posterior(self) -> Posterior:
         """Eve's linear attacks."""
         summaries = self.summaries
-        references = [None, *range(summaries.law.references.shape[1])]
-        guesses = [BestGuess(partial(summaries.guess, reference)) for reference in references]
-        return Posterior(Stack(summaries.law), summaries.as_targets, guesses, summaries.view)
+        return Posterior(
+            Stack(summaries.law),
+            summaries.as_targets,
+            summaries.drawn_enrolments,
+            summaries.drawn_forgeries,
+            summaries.view,
+        )
 
     @property
     def _informed(self) -> Stack:

@@ -89,7 +89,11 @@ class VisitSplit(Split):
         of_z = {name: guess for name, guess in self._guesses(self.training).items() if "replay" in name}
         guesses = survey_guesses(survey, self._recording, self.training) | of_z
         self.eve = EveAbilities(
-            hits_target=False, guesses=guesses, alignment=self._recording.alignment, follows_model=False
+            hits_target=False,
+            guesses=guesses,
+            alignment=self._recording.alignment,
+            follows_model=False,
+            places=int(survey.enrolled_places.sum()),
         )
 
     def _check_lengths(self) -> None:

@@ -14,6 +14,7 @@ from phylink.scenario.schema import MAX_FRAMES, Scenario
 from phylink.sources.link import LinkSource
 from phylink.sources.source import Source
 from phylink.sources.theories import Theory
+from phylink.spelling import in_words
 from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
 from phylink.theory.rates import Interval
 from phylink.trial.trial import Trial
@@ -52,10 +53,9 @@ def attacks_tried(attacks: Iterable[str], winner: str | None) -> str:
     if winner is not None:
         return f"Her strongest attack was {winner}, and a stronger one may exist."
     names = ["the paper's attack" if name == "optimal" else name for name in dict.fromkeys(attacks)]
-    tried = " and ".join(filter(None, [", ".join(names[:-1]), names[-1]]))
     adapted = any(name in ATTACKS and ATTACKS[name].adapts_to == "detector" for name in names)
     stronger = "Another attack" if adapted else "An Eve who knows the detector"
-    return f"That is with {tried} alone. {stronger} may do better: add --attacks worst, or use audit."
+    return f"That is with {in_words(names)} alone. {stronger} may do better: add --attacks worst, or use audit."
 
 
 def limit_word(theory: LimitStatus) -> str:

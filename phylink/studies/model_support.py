@@ -1,6 +1,6 @@
 """Where the model is in doubt, its β is given only if the frames back it."""
 
-from phylink.attacks.builtin.recorded import strangers_among
+from phylink.attacks.builtin import strangers_among
 from phylink.findings import codes
 from phylink.sources.source import Source
 from phylink.trial.operating_point import OperatingPoint

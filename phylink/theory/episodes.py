@@ -53,7 +53,7 @@ class Enrolments:
     alignment: Alignment | None = None
     """Takes the receiver's phase and slope out of packets that are to be averaged."""
     key: object = None
-    """Equal keys mean equal packets, so a trained model can serve again."""
+    """Equal keys mean equal packets, so a trained model can serve again. Without one it is not kept."""
     users: int = 1
     """So many successive placements are enrolled together, by a detector for several users."""
     tracked: Array | Sequence[Array] = ()
@@ -76,6 +76,19 @@ class Enrolments:
         return self.alignment.means(windows)
 
 
+class PlacementView(NamedTuple):
+    """What Eve knows on a link with an enrolment. Each array has a row for each placement."""
+
+    heard: Array
+    """Her estimates of all earlier packets: (placements, packets, m)."""
+    own_channel: Array
+    """What she knows of her channel to Bob: (placements, window, Bob's antennas, hers, pilots)."""
+    summary: Array
+    """Both in the few numbers that the theory needs: (placements, modes, entries)."""
+    expected: Array
+    """Her best guess of each earlier packet of Alice's, and then of the window: (placements, packets, n)."""
+
+
 @dataclass(frozen=True)
 class EveView:
     """All that an attack is given, with one row for each window. It never holds x or y."""
@@ -89,12 +102,18 @@ class EveView:
     """The number of packets that she has to forge."""
     own_packets: Array | None = None
     """In a survey, her z for each of those. `z` is the first."""
-    heard: Array | None = None
-    """On a link with an enrolment, her estimates of all earlier packets: (placements, packets, m)."""
-    own_channel: Array | None = None
-    """There, what she knows of her channel to Bob: (placements, window, Bob's antennas, hers, pilots)."""
-    summary: Array | None = None
-    """There, both in the few numbers that fix her posterior of every packet: (placements, modes, entries)."""
+    placements: PlacementView | None = None
+
+    def part(self, rows: Rows) -> "EveView":
+        """Some of the rows."""
+        arrays: dict[str, Any] = {
+            name: value[rows] for name, value in vars(self).items() if isinstance(value, np.ndarray)
+        }
+        return replace(self, labels=tuple(label[rows] for label in self.labels), **arrays)
+
+    def deaf(self) -> "EveView":
+        """The view of an attack that is said to need no z."""
+        return EveView(np.zeros_like(self.z), labels=self.labels, window=self.window)
 
     def knowing(self, informed: bool) -> "EveView":
         """The view of an attack that takes the paper's z, or the `informed` one."""
@@ -108,7 +127,7 @@ class EveView:
     @property
     def all_heard(self) -> Array:
         """Every packet that she received, of shape (rows, packets, m)."""
-        return self.z_by_packet if self.heard is None else self.heard[self.labels[0]].astype(complex)
+        return self.placements.heard[self.labels[0]].astype(complex) if self.placements else self.z_by_packet
 
 
 class EvesRadio(ABC):
@@ -164,11 +183,7 @@ class PapersRadio(EvesRadio):
         return target, None
 
     def part(self, rows: Rows) -> "PapersRadio":
-        arrays: dict[str, Any] = {
-            name: value[rows] for name, value in vars(self.view).items() if isinstance(value, np.ndarray)
-        }
-        labels = tuple(label[rows] for label in self.view.labels)
-        return replace(self, view=replace(self.view, labels=labels, **arrays))
+        return replace(self, view=self.view.part(rows))
 
 
 @dataclass(frozen=True, eq=False)
@@ -248,7 +263,11 @@ def in_whole_groups(placements: float, users: int) -> int:
 
 def in_parts(batches: Iterable[Episodes], size: int) -> list[Episodes]:
     """The batches, cut to at most `size` rows each."""
-    return [batch.part(slice(start, start + size)) for batch in batches for start in range(0, len(batch), size)]
+    return [
+        batch if len(batch) <= size else batch.part(slice(start, start + size))
+        for batch in batches
+        for start in range(0, len(batch), size)
+    ]
 
 
 def first_rows(batches: Sequence[Episodes], rows: int) -> Sequence[Episodes]:

@@ -1,11 +1,13 @@
 """The attacks on a source, each planned once."""
 
+import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 from phylink.attacks.builtin import ATTACKS
+from phylink.attacks.by_place import ByPlace, without_fold
 from phylink.attacks.definition import BuiltinAttack
 from phylink.attacks.observation import Attack
 from phylink.attacks.user_attacks import checked_attack
@@ -27,6 +29,12 @@ _SCORES_PER_FRAME = 10
 _MOST_SCORES = 1_000_000
 _MOST_IMPAIRED_SCORES = 250_000
 """Detectors that integrate impairments out take some twenty times as long for each frame."""
+_SCORES_PER_PLACEMENT = 400
+"""With an enrolment it is the tested placements that decide how finely β is known."""
+_FEWEST_SCORES = 30_000
+_MOST_ENROLLED_SCORES = 400_000
+_MOST_VALUES = 2**25
+"""Scores times the size of a window."""
 _BRIEF_SCORES = 50_000
 _SLOW_SHARE = 0.2
 _FEWEST_ROWS = 2000
@@ -39,13 +47,21 @@ class AttackPlanner:
     The detectors that `brief` names get a shorter search.
     """
 
-    def __init__(self, source: Source, test_frames: int, brief: Collection[str] = ()) -> None:
+    def __init__(self, source: Source, test_frames: int, effort: float, brief: Collection[str] = ()) -> None:
         self.source = source
+        self.effort = effort
         self.brief = brief
         # A search learns no more by scoring a few recorded rows again and again.
         frames = min(test_frames, _SCORES_PER_FRAME * source.frames_for("test", test_frames))
         most = _MOST_IMPAIRED_SCORES if source.impairments else _MOST_SCORES
-        self.score_budget = min(_SCORES_PER_FRAME * frames, most)
+        wanted = _SCORES_PER_FRAME * frames
+        if source.protocol.enrolled:
+            most = min(most, _MOST_ENROLLED_SCORES)
+            wanted = _SCORES_PER_PLACEMENT * source.placements if source.placements else wanted
+        size = source.model.cov.n * source.protocol.window
+        self.score_budget = max(min(wanted, most, _MOST_VALUES // size), _FEWEST_SCORES)
+        self.doubts: dict[str, dict[str, str]] = {}
+        """By detector and then by attack: why its search may have failed."""
         self.rows_for_slow_scores = max(int(_SLOW_SHARE * frames), _FEWEST_ROWS)
         self._planned: dict[tuple[str, Any], Attack | None] = {}
         self._checked: dict[str, Attack] = {}
@@ -69,15 +85,17 @@ class AttackPlanner:
         if isinstance(item, str):
             attack = self.attack(item, detector)
             informed = ATTACKS[item].informed
+            hears = ATTACKS[item].hears
         else:
             if label not in self._checked:
                 self._checked[label] = checked_attack(label, item, self.source.model)
             attack = self._checked[label]
             informed = isinstance(item, Forger) and item.informed
+            hears = True
         mode = "ideal" if ideal else ""
         if is_named(item, *self.source.eve.elsewhere):
             mode = item
-        eve = Eve(attack, derive(self.source.seed, "attack", label), informed=informed, mode=mode)
+        eve = Eve(attack, derive(self.source.seed, "attack", label), informed, hears, mode)
         return self._senders.setdefault((label, id(attack)), eve)
 
     def attack(self, name: str, detector: CalibratedDetector) -> Attack | None:
@@ -87,31 +105,56 @@ class AttackPlanner:
             detector = detector.guide
         key = name, {"model": None, "alpha": detector.alpha, "detector": detector}[builtin.adapts_to]
         if key not in self._planned:
-            self._planned[key] = builtin.plan(_KnownDetector(self, detector, builtin))
+            self._planned[key] = self._plan(builtin, detector)
         return self._planned[key]
+
+    def _plan(self, builtin: BuiltinAttack, detector: CalibratedDetector) -> Attack | None:
+        if not (builtin.stranger and builtin.adapts_to == "detector" and self.source.eve.places > 1):
+            return builtin.plan(_KnownDetector(self, detector, builtin))
+        folds = [_KnownDetector(self, detector, builtin, fold) for fold in (0, 1)]
+        # Where one fold has no rows to tune on, she knows no better than to send from her own place.
+        return ByPlace([(eve.search_frames and builtin.plan(eve)) or self._transmitting for eve in folds])
+
+    @property
+    def _transmitting(self) -> Attack:
+        return self.source.eve.guesses["other-place"]()[0]
 
 
 class _KnownDetector:
-    """The `EvesKnowledge` of one detector on one source."""
+    """The `EvesKnowledge` of one detector on one source. It leaves out the places of a `fold`, if one is given."""
 
-    def __init__(self, planner: AttackPlanner, detector: CalibratedDetector, builtin: BuiltinAttack) -> None:
+    def __init__(
+        self, planner: AttackPlanner, detector: CalibratedDetector, builtin: BuiltinAttack, fold: int | None = None
+    ) -> None:
         source = planner.source
         self._planner = planner
-        self._informed = builtin.informed
-        self.detector = detector
+        self._builtin = builtin
+        self._detector = detector
+        self._fold = fold
+        self.alpha = detector.alpha
         self.model = planner.search_model if builtin.searches else source.model_for(builtin.informed)
         self.problem = source.eve.posterior() if source.eve.posterior else self.model
         self.enrolled = source.protocol.enrolled
         self.abilities = source.eve
+        self.tested = source.placements or 0
         self.seed = source.seed
         self._is_brief = detector.name in planner.brief
-        self.score_budget = min(planner.score_budget, _BRIEF_SCORES) if self._is_brief else planner.score_budget
+        budget = min(planner.score_budget, _BRIEF_SCORES) if self._is_brief else planner.score_budget
+        self.effort = planner.effort
+        self.score_budget = math.ceil(self.effort * budget / (1 if fold is None else 2))
         self.model_holds = source.validity.theory == "limit" and not source.impairments
+
+    @property
+    def detector(self) -> CalibratedDetector:
+        assert self._builtin.adapts_to == "detector", "its label would leave the detector out"
+        return self._detector
 
     @cached_property
     def search_frames(self) -> Sequence[Episodes]:
         batches = self.detector.score.affordable(self._planner.search_frames)
-        return [replace(batch, informed=self._informed) for batch in batches]
+        if self._fold is not None:
+            batches = without_fold(batches, self._fold)
+        return [replace(batch, informed=self._builtin.informed) for batch in batches]
 
     def search_beta(self, attack: Attack) -> float:
         detector = self.detector
@@ -122,6 +165,9 @@ class _KnownDetector:
         for batch in frames:
             tally.add(detector.score.probe(batch, tally.sender.send(batch)))
         return RareMisses(self._planner.source, detector, tally, "trial").roughly()
+
+    def doubt(self, symptom: str) -> None:
+        self._planner.doubts.setdefault(self.detector.name, {})[self._builtin.name] = symptom
 
     def planned(self, name: str) -> Attack | None:
         return self._planner.attack(name, self.detector)

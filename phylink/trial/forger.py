@@ -114,9 +114,10 @@ class Forger(ObservingAttack):
 
     def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         if self._view_of:
-            if seen.heard is None or (seen.heard.shape[1:], seen.window) != (self._heard_shape, self._protocol.window):
+            known = seen.placements
+            if not known or (known.heard.shape[1:], seen.window) != (self._heard_shape, self._protocol.window):
                 raise PhylinkError(f"the {self.__name__} attack was found for another enrolment or window")
-            seen = self._view_of(seen.heard, seen.own_channel, seen.labels[0]).knowing(self.informed)
+            seen = self._view_of(known.heard, known.own_channel, seen.labels[0]).knowing(self.informed)
         if seen.z.shape[1] == self._m < self._width:
             self._warn_of_a_guessed_channel()
             gain, offset = self._channel_guess

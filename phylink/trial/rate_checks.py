@@ -1,6 +1,6 @@
 """What the measured rates of an operating point leave in doubt."""
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -12,12 +12,27 @@ _MANY_TIES = 0.1
 """Ties matter if they are this share of the false alarms."""
 _CHANCE_TIES = 2
 """So many ties can come by chance."""
+_NEAR_THE_WORST = 0.5
+"""An attack with less than this share of the worst β would hardly become the worst with more effort."""
+_HOPELESS = 0.9
+"""From this β on, a stronger attack would change no conclusion."""
 
 
 def on_the_rates(point: OperatingPoint) -> Iterator[Finding]:
     """All the findings of one operating point."""
     yield from _on_alpha(point)
     yield from _on_rare_misses(point)
+
+
+def on_the_search(point: OperatingPoint, doubts: Mapping[str, str], effort: float) -> Iterator[Finding]:
+    """A warning for each search in doubt whose attack is near the worst. `doubts` are the symptoms, by attack."""
+    worst = point.betas[point.worst].value
+    for attack, symptom in doubts.items():
+        if attack in point.betas and _NEAR_THE_WORST * worst <= point.betas[attack].value <= worst < _HOPELESS:
+            yield codes.WEAK_SEARCH(
+                f"Eve's search for the {attack} attack on {point.detector.name!r} {symptom}, so the worst β may be "
+                f"higher. Raise effort, which is {effort:g}."
+            )
 
 
 def _on_alpha(point: OperatingPoint) -> Iterator[Finding]:

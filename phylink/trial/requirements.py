@@ -52,5 +52,5 @@ def in_groups(source: Source, selection: Selection, sizes: Sizes, alpha: float) 
         here = {label: item for label, item in selection.attacks.items() if not is_named(item, *elsewhere)}
         attacks = here or selection.attacks
         check_requirements(each, built_in(detectors), built_in(attacks))
-        parts.append((each, Selection(detectors, attacks)))
+        parts.append((each, Selection(detectors, attacks, selection.effort)))
     return parts

@@ -4,12 +4,15 @@ import copy
 import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from numbers import Real
 from typing import Any
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
 from phylink.errors import PhylinkError, unknown
 
+_LEAST_EFFORT = 0.1
+_MOST_EFFORT = 1000
 WORST = "worst"
 """In a list of attacks: try every built-in one that applies, and report the strongest."""
 REFERENCE = object()
@@ -22,6 +25,8 @@ class Selection:
 
     detectors: Mapping[str, Any] = field(default_factory=dict)
     attacks: Mapping[str, Any] = field(default_factory=dict)
+    effort: float = 1.0
+    """A factor on the budget of Eve's search."""
 
     @property
     def only_recommended(self) -> bool:
@@ -39,9 +44,13 @@ class Selection:
         return replace(self, detectors={**self.detectors, **copies})
 
 
-def selection_of(detectors: Any, attacks: Any) -> Selection:
+def selection_of(detectors: Any, attacks: Any, effort: float = 1.0) -> Selection:
     """From what a user passes: for each None, one item, a list, or a dictionary by label."""
-    selection = Selection(_labelled(detectors, "detector", DETECTORS), _labelled(attacks, "attack", [*ATTACKS, WORST]))
+    if not (isinstance(effort, Real) and _LEAST_EFFORT <= float(effort) <= _MOST_EFFORT):
+        raise PhylinkError(f"effort must be a number from {_LEAST_EFFORT:g} to {_MOST_EFFORT:g}, not {effort!r}")
+    selection = Selection(
+        _labelled(detectors, "detector", DETECTORS), _labelled(attacks, "attack", [*ATTACKS, WORST]), float(effort)
+    )
     for label, item in selection.detectors.items():
         if hasattr(item, "enroll") and not hasattr(item, "enrol") and _scores_packets_alone(item):
             raise PhylinkError(f"detector {label!r} has a method enroll; spell it enrol")

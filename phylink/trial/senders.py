@@ -1,11 +1,11 @@
 """Alice and Eve, who turn a batch of frames into the estimates that Bob scores."""
 
-from dataclasses import replace
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from phylink.attacks.observation import Attack, aim
-from phylink.theory.episodes import Episodes
+from phylink.theory.episodes import Episodes, EveView
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
 
@@ -20,24 +20,31 @@ class Alice:
         return batch.y
 
 
+@dataclass(eq=False)
 class Eve:
-    """Eve with one attack, or with None for plain transmission. She records her power where frames give it.
+    """Eve with one attack, or with None for plain transmission. She records her power where frames give it."""
 
-    An `informed` Eve also knows her own channel to Bob. A `mode` switches her radio, as in `EvesRadio.switched`.
-    """
+    attack: Attack | None
+    seed: int
+    informed: bool = False
+    """Whether she also knows her own channel to Bob."""
+    hears: bool = True
+    """Whether she knows z."""
+    mode: str = ""
+    """Switches her radio, as in `EvesRadio.switched`."""
 
-    def __init__(self, attack: Attack | None, seed: int, *, informed: bool = False, mode: str = "") -> None:
-        self.attack = attack
-        self.informed = informed
-        self.mode = mode
-        self._seed = seed
-        self._rng = generator(seed)
+    def __post_init__(self) -> None:
+        self._rng = generator(self.seed)
         self._power_counts = np.zeros(len(_POWER_EDGES_DB) - 1, int)
         self._power_sum = 0.0
 
     def anew(self) -> "Eve":
         """The same Eve before her first frame, who sends the same again."""
-        return Eve(self.attack, self._seed, informed=self.informed, mode=self.mode)
+        return replace(self)
+
+    def view(self, batch: Episodes) -> EveView:
+        """All that her attack is given."""
+        return batch.seen.knowing(self.informed) if self.hears else batch.seen.deaf()
 
     def at_her_radio(self, batch: Episodes) -> Episodes:
         """The batch as she meets it."""
@@ -45,7 +52,7 @@ class Eve:
 
     def target(self, batch: Episodes) -> Array | None:
         """What she aims at in these frames."""
-        return None if self.attack is None else aim(self.attack, batch.seen.knowing(self.informed), self._rng)
+        return None if self.attack is None else aim(self.attack, self.view(batch), self._rng)
 
     def send(self, batch: Episodes) -> Array:
         """Bob's estimates of this sender's frames."""

@@ -63,7 +63,7 @@ class SeveralTries:
     def _scores(self, tries: Tries, batches: Iterable[Episodes], stream: str) -> Iterator[Iterator[Array]]:
         """For each batch, the scores of each try."""
         rng = generator(self._source.seed, "tries", stream)
-        return (tries.scores(self._score, batch, batch.seen.knowing(self._eve.informed), rng) for batch in batches)
+        return (tries.scores(self._score, batch, self._eve.view(batch), rng) for batch in batches)
 
     def _successes(self, tries: Tries) -> int:
         lowest = (reduce(np.minimum, each) for each in self._scores(tries, self._search_frames, "search"))

@@ -26,7 +26,7 @@ from phylink.trial.attack_planner import AttackPlanner
 from phylink.trial.calibration import Calibration, Candidate
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.operating_point import OperatingPoint, TestScores
-from phylink.trial.rate_checks import on_the_rates
+from phylink.trial.rate_checks import on_the_rates, on_the_search
 from phylink.trial.requirements import possible_attacks
 from phylink.trial.selection import REFERENCE, Selection, with_worst_spelled_out
 from phylink.trial.senders import Alice, Eve
@@ -86,10 +86,10 @@ class Trial:
         self._alice = Alice()
         self._rule = StoppingRule(self._frames, plan.precision)
         self._curves = cache(lambda attack: source.theory.exact_curve(attack, plan.alphas))
-        # With impairments the reference is slow to score, and is only there to be compared with.
-        brief = [label for label in plan.selection.detectors if self._is_reference(label) and source.impairments]
-        self.planner = AttackPlanner(source, plan.frames, brief)
-        self._ideal_planner = plan.ideal and AttackPlanner(plan.ideal, plan.frames)
+        # The reference is only there to be compared with.
+        brief = [label for label in plan.selection.detectors if self._is_reference(label)]
+        self.planner = AttackPlanner(source, plan.frames, plan.selection.effort, brief)
+        self._ideal_planner = plan.ideal and AttackPlanner(plan.ideal, plan.frames, plan.selection.effort)
 
     @cached_property
     def calibration(self) -> Calibration:
@@ -146,10 +146,12 @@ class Trial:
 
     def attacks_on(self, detector: CalibratedDetector) -> dict[str, Any]:
         """The plan's, with all that are worth trying on this detector in place of "worst"."""
-        # Scores of one pair share a list, so that a table has the same rows for each of them.
+        return with_worst_spelled_out(self.plan.selection.attacks, self.worth_trying(detector))
+
+    def worth_trying(self, detector: CalibratedDetector) -> list[str]:
+        """The built-in attacks on a detector. Scores of one pair share them, so that a table has the same rows."""
         alike = [each.score for each in self.detectors if each.score.pair] if detector.score.pair else [detector.score]
-        worth = [name for name in possible_attacks(self.source) if any(map(ATTACKS[name].worth_trying, alike))]
-        return with_worst_spelled_out(self.plan.selection.attacks, worth)
+        return [name for name in possible_attacks(self.source) if any(map(ATTACKS[name].worth_trying, alike))]
 
     def findings(self, points: Sequence[OperatingPoint]) -> Iterator[Finding]:
         """What there is to say about the detectors, and about these of the operating points."""
@@ -160,6 +162,7 @@ class Trial:
             yield from self._on_the_threshold(point.detector)
             if not self._is_reference(point.detector.name):
                 yield from on_the_rates(point)
+                yield from on_the_search(point, self.planner.doubts.get(point.detector.name, {}), self.planner.effort)
         precise = (
             max(point.betas[label] for label in group) for point in points for group in self._groups(point.betas)
         )

@@ -11,8 +11,9 @@ from phylink.attacks.builtin.blind import blind_guess
 from phylink.attacks.builtin.fixed_norm import FixedNorm
 from phylink.attacks.builtin.line_of_sight import AtFixedStrength
 from phylink.attacks.builtin.mmse import mmse_guess
-from phylink.attacks.guesses import Blend, Earlier, OneOf, PartOfZ
+from phylink.attacks.guesses import Earlier, OneOf, PartOfZ
 from phylink.attacks.observation import aim
+from phylink.attacks.search.family import Basis, Family, Shape, Tuned
 from phylink.attacks.several_tries import best_cover
 from phylink.attacks.user_attacks import checked_attack
 from phylink.theory.episodes import EveView
@@ -54,10 +55,25 @@ def test_a_recent_packet_is_looked_up_by_its_label_and_not_in_z(rng):
     assert aim(recent, seen, rng).ravel() == pytest.approx([0, 30, 89])
 
 
-def test_a_blend_turns_its_centre_to_the_guess(rng):
+def test_a_family_turns_its_guesses_to_the_first(rng):
     turning = Alignment(np.arange(2), np.zeros(1, int), frozenset({"phase"}), np.ones(2, bool))
-    blend = Blend(PartOfZ(np.arange(2)), OneOf(np.array([[1.0, 1.0]])), turning, weight=0.25, scale=2.0)
-    assert blend(np.array([[3j, 1j]]), rng) == pytest.approx(np.array([[3j, 2j]]))
+    family = Family([PartOfZ(np.arange(2)), OneOf(np.array([[1.0, 1.0]]))], alignment=turning)
+    mix = Tuned(family, np.array([*Shape(log_scale=np.log(2)), 0.25, 0.75]))
+    assert mix(np.array([[3j, 1j]]), rng) == pytest.approx(np.array([[3j, 2j]]))
+
+
+@pytest.mark.parametrize(
+    ("shape", "amplitudes"),
+    [
+        (Shape(lift=0.5), [np.sqrt(1 + 1), np.sqrt(16 + 3)]),
+        (Shape(log_contrast=np.log(3)), [2 / 8, 2 * 8]),
+        (Shape(level=-1), np.array([1, 4]) * np.sqrt(9 / 8.5)),
+    ],
+)
+def test_a_shape_changes_the_amplitudes_alone(shape, amplitudes, rng):
+    basis = Basis(None, powers=np.array([9.0, 9.0]), missing=np.array([2.0, 6.0]))
+    attack = Tuned(Family([PartOfZ(np.arange(2))], basis=basis), np.array([*shape, 1.0]))
+    assert attack(np.array([[1j, -4]]), rng)[0] == pytest.approx(np.multiply(amplitudes, [1j, -1]))
 
 
 def test_joint_tries_cover_more_than_the_best_single_ones():

@@ -6,6 +6,7 @@ from scipy.special import j0
 import phylink
 from benchmarks.surveys import SyntheticSurvey, coverage, distance
 from phylink.data.channel_data import recording_of
+from phylink.sources.kriging import predicted_places
 from phylink.sources.source import Clusters
 from phylink.theory.linalg import complex_normal
 from phylink.trial.statistics.independence import independence
@@ -210,7 +211,8 @@ def test_a_survey_of_many_places_gives_a_small_result(rng):
     assert np.shape(details.accepted) == (200, 200)
     assert np.nansum(details.accepted) - np.nansum(np.diag(details.accepted)) >= 100
     survey = recording_of(data).survey
-    assert survey.nearest_places()[0].tolist() == [1, *range(1499)]
+    nearest, _ = predicted_places(survey, survey.rows.reshape(4, 1500, 4), recording_of(data).alignment)
+    assert nearest[0].tolist() == [1, *range(1499)]
     trials = survey.trials([1], 1, 30_000, rng)
     assert len(set(zip(trials.alice, trials.eve, strict=True))) == len(trials.eve) == 30_000
     assert (trials.alice != trials.eve).all()

@@ -1,26 +1,37 @@
 """The linear attack that does best against a known detector."""
 
+from collections.abc import Sequence
+from functools import partial
+
+import numpy as np
+
 from phylink.attacks.builtin.blind import blind_guess
 from phylink.attacks.builtin.mmse import mmse_guess
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
-from phylink.attacks.direct_search import direct_search
 from phylink.attacks.observation import Attack
-from phylink.attacks.on_streams import Posterior
-from phylink.attacks.tuned_guess import tuned_guess
+from phylink.attacks.on_streams import BestGuess, EarlierPackets, Posterior
+from phylink.attacks.search.climb import Search
+from phylink.attacks.search.family import SHAPE, Family, Shape
+from phylink.attacks.search.starts import searched
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
 from phylink.progress import report_progress
-from phylink.theory.episodes import first_rows
 from phylink.theory.gaussian.ascent import best_linear_reply, refined_reply
-from phylink.theory.gaussian.attack import GaussianAttack, noiseless
-from phylink.theory.seeds import generator
+from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, noiseless, own_noise
+from phylink.theory.gaussian.covariance import means
+from phylink.theory.linalg import Array, adjoint, complex_normal
+
+_MULTIPLES = (0.6, 1.0, 1.5, 2.5, 10.0)
+_LINEAR_SHARE = 0.4
+"""Of the budget. The starts are good, and `nonlinear` goes on from the end."""
 
 
 def best_reply(eve: EvesKnowledge) -> Attack:
-    """The best linear reply. On an enrolment her tuned guesses compete with it, unless the score is quadratic."""
+    """The best linear reply. On an enrolment the search competes with it, unless the score is quadratic."""
     detector = eve.detector
     replies: list[Attack] = [_linear_reply(eve)] if detector.score.pair else []
     if isinstance(eve.problem, Posterior) and not (detector.is_quadratic and eve.model_holds):
-        replies.append(tuned_guess([*eve.problem.guesses, eve.problem.maximin(detector.alpha)], eve))
+        report_progress(f"Searching for the best reply to {detector.name}")
+        replies.append(searched(eve, [BestGuess(), EarlierPackets(), eve.problem.maximin(detector.alpha)]))
     return max(replies, key=eve.search_beta) if len(replies) > 1 else replies[0]
 
 
@@ -54,15 +65,43 @@ def _linear_reply(eve: EvesKnowledge) -> GaussianAttack:
     # A fitted form has blind spots that the real score may lack, and a reply would aim at them.
     cautious = best_linear_reply(cov, whitened_form(cov, with_weight_floor(cov, form, 0.02)), threshold, known)
     simple = [mmse_guess(cov, model.floor), model.optimal, blind_guess(cov, model.floor)]
-    candidates = [*simple, *known[1:], cautious, reply]
-    frames = first_rows(eve.search_frames, max(eve.score_budget // 50, 1000))
-    found = direct_search(cov, detector.score, detector.threshold, frames, candidates, generator(eve.seed, "search"))
+    found = _best_mix(eve, [*simple, *known[1:], cautious, reply])
     return max([found, cautious, reply], key=eve.search_beta)
+
+
+def _best_mix(eve: EvesKnowledge, attacks: Sequence[GaussianAttack]) -> GaussianAttack:
+    """The search among the weighted sums of these attacks' gains and noises, which are linear attacks too."""
+    cov = eve.model.cov
+    _, of_y, of_z = means(cov)
+    gains = [attack.gain for attack in attacks]
+    factors = [own_noise(attack) for attack in attacks]
+    guesses = [partial(_guess, gain, of_z) for gain in gains]
+    noises = [partial(_noise, factor) for factor in factors]
+    search = Search(eve, Family(guesses, noises, finish=partial(np.add, of_y)), _LINEAR_SHARE)
+    starts = [
+        search.start({index: 1}, Shape(log_scale=np.log(scale)), None, its_noise)
+        for index, its_noise in enumerate(np.eye(len(attacks)))
+        for scale in _MULTIPLES
+    ]
+    numbers = search.best([starts]).numbers
+    of_gains, of_factors = np.split(np.exp(Shape(*numbers[:SHAPE]).log_scale) * numbers[SHAPE:], 2)
+    factor = np.hstack([weight * each for weight, each in zip(of_factors, factors, strict=True)])
+    floor = eve.model.floor
+    noise = factor @ adjoint(factor) + (0 if floor is None else floor)
+    return linear_attack(cov, np.tensordot(of_gains, gains, axes=1), noise, floor)
+
+
+def _guess(gain: Array, of_z: Array, z: Array, rng: np.random.Generator) -> Array:
+    return np.asarray((z - of_z) @ gain.T)
+
+
+def _noise(factor: Array, z: Array, rng: np.random.Generator) -> Array:
+    return np.asarray(complex_normal(rng, len(z), factor.shape[1]) @ factor.T)
 
 
 BUILTIN = BuiltinAttack(
     name="best-reply",
-    summary="The linear attack that passes the audited detector most often.",
+    summary="The linear attack that passes the audited detector most often. On an enrolment, the result of the search.",
     plan=best_reply,
     position=3,
     searches=True,

@@ -24,6 +24,7 @@ BUILTIN = BuiltinAttack(
     position=11,
     adapts_to="model",
     informed=False,
-    knows="the statistics",
+    hears=False,
+    stranger=False,
     possible=lambda abilities: True,
 )

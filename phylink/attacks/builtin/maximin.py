@@ -5,9 +5,8 @@ from phylink.attacks.definition import BuiltinAttack
 BUILTIN = BuiltinAttack(
     name="maximin",
     summary="The linear attack that passes most often if Bob uses the best detector against it, at this α.",
-    plan=lambda eve: eve.problem.maximin(eve.detector.alpha),
+    plan=lambda eve: eve.problem.maximin(eve.alpha),
     position=2,
     adapts_to="alpha",
     searches=True,
-    knows="z and the statistics",
 )

@@ -2,7 +2,7 @@
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.observation import Attack
-from phylink.attacks.on_streams import Posterior
+from phylink.attacks.on_streams import BestGuess, Posterior
 from phylink.theory.gaussian.attack import GaussianAttack, noiseless
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array
@@ -16,7 +16,7 @@ def mmse_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
 def best_guess(eve: EvesKnowledge) -> Attack:
     """On an enrolment it is her guess of each packet of the window."""
     problem = eve.problem
-    return problem.guesses[0] if isinstance(problem, Posterior) else mmse_guess(problem.cov, problem.floor)
+    return BestGuess() if isinstance(problem, Posterior) else mmse_guess(problem.cov, problem.floor)
 
 
 BUILTIN = BuiltinAttack(
@@ -25,5 +25,4 @@ BUILTIN = BuiltinAttack(
     plan=best_guess,
     position=10,
     adapts_to="model",
-    knows="z and the statistics",
 )

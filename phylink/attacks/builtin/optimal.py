@@ -9,5 +9,4 @@ BUILTIN = BuiltinAttack(
     position=1,
     adapts_to="model",
     informed=False,
-    knows="z and the statistics",
 )

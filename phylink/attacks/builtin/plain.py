@@ -9,7 +9,8 @@ BUILTIN = BuiltinAttack(
     position=13,
     adapts_to="model",
     informed=False,
-    knows="nothing",
+    transmits=True,
+    made_from="",
     possible=lambda abilities: abilities.plain_gain is not None,
     needs="Eve's transmitter, and so a scenario",
 )

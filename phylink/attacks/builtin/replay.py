@@ -18,7 +18,7 @@ BUILTIN = BuiltinAttack(
     position=12,
     adapts_to="model",
     informed=False,
-    knows="z",
+    made_from="",
     possible=lambda abilities: abilities.replay_gain is not None or "replay" in abilities.guesses,
     needs="a scenario, or recorded frames whose z has the shape of x",
 )

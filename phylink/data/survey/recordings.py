@@ -6,7 +6,6 @@ from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-from scipy.spatial import KDTree
 
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
@@ -53,16 +52,6 @@ class Survey:
     @cached_property
     def _starts(self) -> Array:
         return np.asarray(np.cumsum(self.counts).reshape(self.counts.shape) - self.counts)
-
-    def nearest_places(self) -> Array:
-        """For each visit and place, the nearest other place that was recorded in that visit."""
-        assert self.positions is not None
-        nearest = np.zeros(self.counts.shape, int)
-        for visit, present in enumerate(map(np.flatnonzero, self.counts)):
-            if len(present) > 1:
-                first, second = present[KDTree(self.positions[present]).query(self.positions, k=[1, 2])[1].T]
-                nearest[visit] = np.where(first == np.arange(len(self.places)), second, first)
-        return nearest
 
     def recording(self, visit: int, place: int) -> Array:
         """The packets of one place in one visit."""

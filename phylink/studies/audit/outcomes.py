@@ -5,7 +5,7 @@ from typing import Any, TypeVar, cast
 
 from pydantic import PrivateAttr
 
-from phylink.attacks.builtin.recorded import strangers_among
+from phylink.attacks.builtin import ATTACKS, strangers_among
 from phylink.errors import PhylinkError
 from phylink.report.records import MaybeNumber, Record
 from phylink.studies.audit.enrolment_details import EnrolmentDetails
@@ -19,7 +19,7 @@ from phylink.trial.operating_point import TestScores, strength
 from phylink.trial.statistics.tally import Method
 
 JAMMING = "jamming"
-_TRANSMITTING = ("plain", "other-place", "other-user", "impostor")
+_TRANSMITTING = [name for name, attack in ATTACKS.items() if attack.transmits]
 
 
 class _WhileInMemory:

@@ -36,10 +36,13 @@ def answer(audit: AuditFields, curve: Curve) -> str:
     if audit.limit > 0:
         guarantees = [each.proved for each in with_the_firsts_protocol(audit).values() if each.proved]
         reached = audit.guarantee_status == "proved" and min(guarantees, default=math.inf) <= _REACHED * audit.limit
-        sentences.append(on_the_limit(audit.limit, audit.theory, worst.beta_interval, audit.scenario, reached))
+        limit = on_the_limit(audit.limit, audit.theory, worst.beta_interval, audit.scenario, reached)
+        if audit.limit_alpha:
+            limit = f"{limit.removesuffix('.')}, at the {percent(audit.limit_alpha)} false alarms of that moment."
+        sentences.append(limit)
     needs = f", for which she must know {worst.knows}" if worst.knows and not _is_modelled(audit) else ""
     sentences.append(f"Her strongest attack was {worst.attack}{needs}.")
-    if (stranger := detector.worst_stranger) and stranger not in (worst, transmitter):
+    if audit.scenario is None and (stranger := detector.worst_stranger) and stranger not in (worst, transmitter):
         passes = how_often(stranger.beta, stranger.beta_interval)
         sentences.append(f"Without a recording of Alice's place she passes {passes}, by the {stranger.attack} attack.")
     if detector.proved is None:

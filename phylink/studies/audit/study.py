@@ -22,7 +22,6 @@ from phylink.trial.requirements import MIN_ALPHA, in_groups, possible_attacks
 from phylink.trial.selection import (
     REFERENCE,
     WORST,
-    Selection,
     built_in,
     is_named,
     selection_of,
@@ -53,6 +52,7 @@ def audit(
     users: int | None = None,
     enrolment_visits: int | None = None,
     reference: bool = True,
+    effort: float = 1,
 ) -> Audit:
     """Set a detector's threshold, attack it, and measure α and β on fresh frames.
 
@@ -80,6 +80,7 @@ def audit(
         users: On a link, how many Alices a detector for several users enrols together. By default the scenario's, 10.
         enrolment_visits: On recorded data, the number of successive visits that an enrolment holds. By default 1.
         reference: False leaves out the comparison with the recommended detector, which is slow with impairments.
+        effort: A factor on the budget of Eve's search, from 0.1 to 1000. The time of that search grows with it.
 
     Returns:
         An `Audit`. `worst.beta` is how often the strongest attack passed, `limit` the least β of any detector, and
@@ -95,7 +96,15 @@ def audit(
     """
     sizes = Sizes(frames, placements, users, enrolment_visits)
     result = compute_audit(
-        score, source, alpha=alpha, seed=seed, attacks=attacks, sizes=sizes, tries=tries, compared=reference
+        score,
+        source,
+        alpha=alpha,
+        seed=seed,
+        attacks=attacks,
+        sizes=sizes,
+        tries=tries,
+        compared=reference,
+        effort=effort,
     )
     announce(result)
     return result
@@ -111,6 +120,7 @@ def compute_audit(
     sizes: Sizes = NO_SIZES,
     tries: int = 1,
     compared: bool = True,
+    effort: float = 1,
 ) -> Audit:
     """`audit`, with warnings in the result only."""
     alphas = _alphas(alpha)
@@ -119,7 +129,7 @@ def compute_audit(
         for name, size, most in zip(Sizes._fields, sizes, _LARGEST_SIZES, strict=True)
     )
     tries = _checked("tries", tries, MAX_TRIES)
-    selection = selection_of([] if score is None else score, attacks)
+    selection = selection_of([] if score is None else score, attacks, effort)
     selection = replace(selection, attacks=selection.attacks or {WORST: WORST})
     groups = in_groups(resolve(source, seed), selection, sizes, min(alphas))
 
@@ -133,7 +143,7 @@ def compute_audit(
         if wanted and _TESTS_OF_THE_LIMIT.intersection(tried) and not resolved.protocol.tracked:
             reference = _label_of_the_recommended(detectors, selection.detectors)
             detectors.setdefault(reference, REFERENCE)
-        plan = Plan(Selection(detectors, group.attacks), alphas, resolved.test_frames(sizes), keeps_scores=True)
+        plan = Plan(replace(group, detectors=detectors), alphas, resolved.test_frames(sizes), keeps_scores=True)
         views.append(TrialView(Trial(resolved, plan), list(group.detectors), reference, tries))
     return audit_of(views, list(selection.detectors))
 

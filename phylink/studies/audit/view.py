@@ -10,6 +10,7 @@ from phylink.detectors.tracking import Tracker
 from phylink.findings import codes
 from phylink.findings.finding import Finding, as_texts
 from phylink.progress import report_progress
+from phylink.spelling import in_words
 from phylink.studies.answers import on_eves_antennas, on_the_protocols
 from phylink.studies.audit.detector_checks import on_a_tracker, on_the_curves, on_the_power
 from phylink.studies.audit.enrolment_details import EnrolmentDetails, enrolment_details
@@ -26,7 +27,7 @@ from phylink.theory.rates import BestBeta
 from phylink.trial.forger import Forger
 from phylink.trial.guarantees import guarantee_on, unless_refuted
 from phylink.trial.operating_point import OperatingPoint
-from phylink.trial.selection import is_named
+from phylink.trial.selection import built_in, is_named
 from phylink.trial.several_tries import SeveralTries
 from phylink.trial.trial import Trial
 
@@ -208,7 +209,7 @@ class TrialView:
             method=beta.method,
             effective_samples=beta.effective_samples,
             beta_exact=curve.beta if curve else None,
-            knows=ATTACKS[item].knows if isinstance(item, str) else "z",
+            knows=ATTACKS[item].knows(self._source.eve.places) if isinstance(item, str) else "z",
             **(self.merits[point].of(label) if point in self.merits else {}),
         )
         labelled = ATTACKS[item].recorded if isinstance(item, str) else isinstance(item, Forger) and item.labelled
@@ -225,6 +226,12 @@ class TrialView:
         yield from on_the_power(point, self.trial)
         if isinstance(point.detector.score, Tracker):
             yield from on_a_tracker(point.detector.score)
+        tried = built_in(self.trial.attacks_on(point.detector))
+        if any(name not in tried for name in self.trial.worth_trying(point.detector)):
+            yield codes.SOME_ATTACKS(
+                f"Only some attacks were tried: {in_words(point.betas)}. Others may pass far more often. For all of "
+                "them, leave out attacks, or add worst to them."
+            )
         if self.tries > 1:
             yield codes.METHOD(f"The {self.tries} tries on {name!r} build on the {point.worst} attack.")
 

@@ -88,7 +88,13 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
 
     def _measured_tables(self) -> list[Table]:
         rows = [
-            [f"{m.alpha_target:g}", rate(m.alpha), m.attack, estimate(m.beta, m.beta_interval), ATTACKS[m.attack].knows]
+            [
+                f"{m.alpha_target:g}",
+                rate(m.alpha),
+                m.attack,
+                estimate(m.beta, m.beta_interval),
+                ATTACKS[m.attack].knows(),
+            ]
             for m in self.measured
         ]
         note = "Brackets are 95% intervals. Only simple attacks were tried here; an audit also searches for others."
@@ -131,7 +137,7 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         text = (
             f"Measured on these frames, Eve passes the recommended detector {passes}, "
             f"{at_false_alarms(nearest, worst.alpha)}. That is the {worst.attack} attack, for which she must know "
-            f"{ATTACKS[worst.attack].knows}."
+            f"{ATTACKS[worst.attack].knows()}."
         )
         for other in others:
             text += f" Without a recording of Alice's place, she passes {how_often(other.beta, other.beta_interval)}."

@@ -1,6 +1,7 @@
 """One value of a design question, as a view of a trial."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple, cast
 
@@ -30,6 +31,8 @@ class Strongest(NamedTuple):
     attack: str
     guarantee: Guarantee
     findings: list[Finding]
+    alpha: float
+    """When Eve tries. A tracker's may be far above its mean."""
 
 
 def link_for(scenario: Scenario, selection: Selection) -> LinkSource:
@@ -83,14 +86,14 @@ class Evaluation:
             findings += trial.findings([point])
         beta, attack = max([*found, (self.limit, self.link.theory.limiting_attack)], key=lambda pair: pair[0])
         most = 1.0 if guarantee.detector else guarantee.beta or 1.0
-        return Strongest(min(beta, most), attack, guarantee, findings)
+        return Strongest(min(beta, most), attack, guarantee, findings, point.alpha_at_the_attack)
 
     def _on_the_link(self, attacks: Mapping[str, Any]) -> Trial:
         """The selection's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""
         link = self.link
         if link.scenario.eve.capability == "limited":
             link = link.changed({"eve.capability": "over-the-air"})
-        selection = Selection(self._selection.fresh().detectors, attacks)
+        selection = replace(self._selection.fresh(), attacks=attacks)
         return Trial(link.for_measuring(self._alpha), Plan(selection, [self._alpha], _FRAMES))
 
     @cached_property
@@ -103,7 +106,7 @@ class Evaluation:
         steady = self._selection.only_recommended and not link.impairments
         (detector,) = self._selection.detectors.values()
         attacks = _ON_RECOMMENDED if steady else [*_SEARCHES, *(["gradient"] if has_gradient(detector) else [])]
-        selection = Selection(self._selection.fresh().detectors, {name: name for name in attacks})
+        selection = replace(self._selection.fresh(), attacks={name: name for name in attacks})
         return Trial(source, Plan(selection, [self._alpha], _FRAMES_ON_RECOMMENDED if steady else _FRAMES))
 
 

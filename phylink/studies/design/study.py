@@ -47,6 +47,7 @@ def design(
     confirm: bool = True,
     detector: Any = "recommended",
     attacks: Any = None,
+    effort: float = 1,
 ) -> Design:
     """The value of one key at which a detector meets α and β against the strongest attack found.
 
@@ -67,6 +68,7 @@ def design(
         detector: Your own or a built-in one, as `audit` takes it. One that has `fit` is fitted anew at each value.
         attacks: More attacks, your own or built-in ones. They are measured on the Sionna link at each value that
             is attacked.
+        effort: A factor on the budget of Eve's search, as in `audit`.
 
     Returns:
         A `Design`. `value` is the answer, in the unit that the key's name gives, and `met` says whether it meets the
@@ -80,7 +82,7 @@ def design(
     check_rate(alpha, "alpha")
     check_rate(beta, "beta")
     base = load_scenario(scenario)
-    selection = selection_of(detector, attacks)
+    selection = selection_of(detector, attacks, effort)
     if len(selection.detectors) != 1:
         raise PhylinkError("a design question is about one detector; to compare several, use sweep")
     (label,) = selection.detectors
@@ -103,9 +105,10 @@ def design(
     if link.placements:
         findings.append(_UPPER_ENDS)
     verdict = verdict_of(search, value, found is not None and search.meets(value), link.validity)
+    at_her_try = f" on average, and {percent(strongest.alpha)} when she tries" if link.protocol.tracked else ""
     answer = (
         f"{verdict.claim} There Eve passes {whose(label)} {how_often(strongest.beta)}, at {percent(alpha)} false "
-        f"alarms. {verdict.grounds}"
+        f"alarms{at_her_try}. {verdict.grounds}"
     )
     confirmation = _simulated(link, selection, alpha, strongest.beta) if confirm else None
     if confirm and confirmation is None:
@@ -160,7 +163,8 @@ def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float
         return None
     # With an enrolment the search ran on this very link, so its placements would only repeat the answer.
     source = link.changed({"seed": derive(link.seed, "confirmation")}) if link.placements else link
-    audit = compute_audit(selection.fresh().detectors, source, alpha=alpha, attacks={**selection.attacks, WORST: WORST})
+    attacks = {**selection.attacks, WORST: WORST}
+    audit = compute_audit(selection.fresh().detectors, source, alpha=alpha, attacks=attacks, effort=selection.effort)
     return next(iter(audit.detectors.values()))
 
 

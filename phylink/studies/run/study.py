@@ -1,6 +1,7 @@
 """A scenario from end to end: link, covariance, attack, forgery, detector, bound."""
 
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import cache
 from typing import Any, cast
 
@@ -42,7 +43,9 @@ _EVES_CHANNEL = codes.EVES_CHANNEL(
 
 
 @watched()
-def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks: Any = None) -> Result:
+def run(
+    scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks: Any = None, effort: float = 1
+) -> Result:
     """Simulate a scenario with Sionna, and set the measured α and β beside the theory.
 
     Training frames give the covariance, and from it the paper's attack and the detectors. On fresh
@@ -53,6 +56,7 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
         detectors: In place of the scenario's: your own or built-in ones, as `audit` takes them.
         attacks: In place of the scenario's, likewise. The default, `"optimal"`, is the paper's and often not the
             strongest. `"worst"` tries all the built-in attacks, and reports the strongest on each detector.
+        effort: A factor on the budget of Eve's search, as in `audit`.
 
     Returns:
         A `Result`. Its `points` hold the measured α and β, with 95% intervals, for each detector, attack and target α.
@@ -66,7 +70,7 @@ def run(scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks:
     """
     link = as_link(scenario)
     with blas_threads_for(2 * link.scenario.n):
-        result = simulate(link, selection_of(detectors, attacks))
+        result = simulate(link, selection_of(detectors, attacks, effort))
     announce(result)
     return result
 
@@ -79,6 +83,7 @@ def prepared(link: Link, given: Selection) -> list[tuple[LinkSource, Selection]]
     selection = Selection(
         given.detectors or {name: name for name in simulation.detectors},
         given.attacks or {name: name for name in simulation.attacks},
+        given.effort,
     )
     groups = in_groups(LinkSource(link, learned=True), selection, NO_SIZES, min(simulation.alphas))
     for label, detector in selection.detectors.items() if groups[0][0].placements is None else ():
@@ -145,7 +150,7 @@ def _plan(source: LinkSource, selection: Selection) -> Plan:
     else:
         attacks = reported = with_worst_spelled_out({**selection.attacks, WORST: WORST}, _added_attacks(source))
     return Plan(
-        Selection(selection.detectors, attacks),
+        replace(selection, attacks=attacks),
         list(dict.fromkeys(simulation.alphas)),
         simulation.test_frames,
         list(reported),

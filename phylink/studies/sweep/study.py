@@ -23,7 +23,7 @@ from phylink.studies.sweep.folder import PointStore, former_scenario
 from phylink.studies.sweep.grid import expand
 from phylink.studies.sweep.result import Sweep
 from phylink.studies.sweep.user_code import code_fingerprint
-from phylink.trial.selection import selection_of
+from phylink.trial.selection import Selection, selection_of
 
 _FORMER_SCENARIO = codes.FORMER_SCENARIO(
     "An earlier phylink began this folder, when the shipped scenario had other pilots or fewer frames. The sweep goes "
@@ -42,6 +42,7 @@ def sweep(
     scheduler: Any = None,
     detectors: Any = None,
     attacks: Any = None,
+    effort: float = 1,
 ) -> Sweep:
     """Run a scenario at every combination of some keys' values.
 
@@ -61,6 +62,7 @@ def sweep(
             `fit` is copied and fitted anew at each point.
         attacks: In place of the scenario's, likewise. `"worst"` tries all the built-in attacks, and reports the
             strongest at each point.
+        effort: A factor on the budget of Eve's search, as in `audit`.
 
     Returns:
         A `Sweep`, whose table has a row for each point, target α, detector and attack.
@@ -71,9 +73,9 @@ def sweep(
         [0.84, 0.45]
     """
     base = load_scenario(scenario)
-    selection = selection_of(detectors, attacks)
-    if analytic and (selection.detectors or selection.attacks):
-        raise PhylinkError("an analytic sweep simulates nothing, so it takes no detectors or attacks")
+    selection = selection_of(detectors, attacks, effort)
+    if analytic and selection != Selection():
+        raise PhylinkError("an analytic sweep simulates nothing, so it takes no detectors, attacks or effort")
     check_executor(workers, scheduler)
     if out is not None:
         check_result_path(out)
@@ -92,8 +94,8 @@ def sweep(
     missing = [point for point in points if point.name not in done]
     if store and (stale := store.made_with_others(point.name for point in missing)):
         text = (
-            f"The folder held {stale} of these points for other detectors or attacks, or for another version of their "
-            "code. They were computed anew."
+            f"The folder held {stale} of these points for other detectors, attacks or effort, or for another "
+            "version of their code. They were computed anew."
         )
         findings.append(codes.METHOD(text))
     even = len({_work_of(point.scenario) for point in missing}) == 1

@@ -134,9 +134,11 @@ def code_fingerprint(selection: Selection, n: int, m: int) -> str:
     A file's name may be put together as the code runs. So each function is also tried on a few frames, and each class
     makes an object. What comes out counts if it is the same twice.
     """
-    if not (selection.detectors or selection.attacks):
+    if selection == Selection():
         return ""
     code = _digest([selection.detectors, selection.attacks])
+    if selection.effort != 1:
+        code = _digest([code, selection.effort])
     outcomes = [
         outcome
         for items, is_attack in ((selection.detectors, False), (selection.attacks, True))
