@@ -13,12 +13,16 @@ from phylink.errors import PhylinkError
 from phylink.theory.episodes import Enrolments, Episodes
 from phylink.theory.linalg import Array
 
+_DRAGGED = np.linspace(1.1, 2, 12)
+"""A copy is checked on a packet at these strengths, which move any reference."""
+
 
 class Tracker(Trained):
     """Each Alice's model judges a window once it has followed her tracked packets at the `threshold`."""
 
     threshold = math.inf
     _jammed: "tuple[Tracker, int] | None" = None
+    _copies_hold: bool | None = None
 
     @property
     def counts_time(self) -> bool:
@@ -39,8 +43,8 @@ class Tracker(Trained):
     def _trained(self, enrolments: Enrolments, placement: int) -> Model:
         if self._jammed:
             before, packets = self._jammed
-            model, history = before.model(enrolments, placement)
-            return Model(self._skipping(new_model(self.name, model), packets), history)
+            model = self._skipping(before._twin(enrolments, placement), packets)
+            return Model(model, before.model(enrolments, placement).history)
         model = self._skipping(super()._trained(enrolments, placement).trained, enrolments.gap)
         tracked = np.asarray(enrolments.tracked[placement], complex)
         if self.threshold == math.inf:  # the first run; this names a wrong shape or type
@@ -57,7 +61,27 @@ class Tracker(Trained):
 
     def scores_of_more(self, enrolments: Enrolments, placement: int, packets: Array) -> Array:
         """Of further packets, one after the other. The placement's own model stays as it is."""
-        return self._follow(new_model(self.name, self.model(enrolments, placement).trained), packets)
+        return self._follow(self._twin(enrolments, placement), packets)
+
+    def _twin(self, enrolments: Enrolments, placement: int) -> Any:
+        """A model in the state of the placement's own: a deep copy, or else one that has followed her packets again."""
+        if self._copies_hold is None:
+            self._copies_hold = self._copy_is_true(enrolments, placement)
+        if self._copies_hold:
+            return new_model(self.name, self.model(enrolments, placement).trained)
+        return self._trained(enrolments, placement).trained
+
+    def _copy_is_true(self, enrolments: Enrolments, placement: int) -> bool:
+        """A lambda in a copy still reads the original, and a NumPy view no longer follows its array."""
+        original = self._trained(enrolments, placement).trained
+        try:
+            twin = new_model(self.name, original)
+        except PhylinkError:
+            return False
+        packets = np.asarray(enrolments.packets[placement][-1:], complex) * _DRAGGED[:, None]
+        accepting = self.at_threshold(math.inf)
+        of_twin = accepting._follow(twin, packets)
+        return np.allclose(of_twin, accepting._follow(original, packets), atol=0, equal_nan=True)
 
     def _follow(self, model: Any, packets: Array) -> Array:
         scores: list[float] = []
