@@ -1,11 +1,12 @@
 """What Eve can make of one forgery that a tracker accepted."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from phylink.attacks.search.objective import best_first
 from phylink.detectors.tracking import Tracker
 from phylink.progress import report_progress
 from phylink.theory.episodes import Episodes, first_rows
@@ -27,6 +28,10 @@ _HANDED = 200
 """Where too few pass, Eve is handed so many packets that just do."""
 _REHEARSED = 100
 """Placements on which she chooses how to drag."""
+_DRIFTING = 10
+"""Alice's drift is taken over so many packets."""
+_NEARBY = (1, 0.7, 0.85, 1.2, 1.4)
+_EXPONENTS = (1, 0.35, 0.6, 1.5)
 _LINE = np.linspace(0, 1, 33)
 _STEPS = np.geomspace(0.002, 0.5, 9).tolist()
 
@@ -36,8 +41,8 @@ class Drag(NamedTuple):
 
     step: float = 0.0
     """The mean step, as a share of the packet's own length."""
-    outward: int = 0
-    """1 if she just grows louder, and −1 if quieter. With 0 she heads for a stranger's channel."""
+    heading: str = "stranger"
+    """One of `Takeover._headings`."""
     exponent: float = 1.0
     """Above 1 she starts slowly, while the reference is still catching up with her. Below 1 she starts with a jump."""
     growth: float = 1.0
@@ -66,6 +71,8 @@ class _Foothold(NamedTuple):
     accepted: Array
     targets: Array
     """What she aimed at, in all of the batch's frames."""
+    headings: Mapping[str, Array]
+    """The directions in which she may move each of those, at its own length."""
 
 
 class Takeover:
@@ -121,30 +128,42 @@ class Takeover:
                 passes[row] = passing.any()
                 handed -= 1
             room = _MOST_PASSES - sum(len(each.rows) for each in footholds)
-            footholds.append(_Foothold(batch, np.flatnonzero(passes)[:room], sent, targets))
+            footholds.append(
+                _Foothold(batch, np.flatnonzero(passes)[:room], sent, targets, self._headings(batch, targets))
+            )
         return footholds
 
-    def _best_drag(self, footholds: Sequence[_Foothold]) -> Drag:
-        def merit(drag: Drag) -> tuple[int, float]:
-            margins = np.nan_to_num(self._margins(self._scores(footholds, drag)), posinf=1e300, neginf=-1e300)
-            return int(np.sum(margins > 0)), float(np.quantile(margins, 0.02)) if len(margins) else 0.0
+    def _headings(self, batch: Episodes, targets: Array) -> dict[str, Array]:
+        """On a link she can also move away from her guess of Alice's next packet, or against Alice's drift."""
+        headings = {"stranger": np.resize(self._samples[0], targets.shape), "louder": targets, "quieter": -targets}
+        if known := batch.seen.placements:
+            expected = known.expected[batch.seen.labels[0], -_DRIFTING:]
+            headings["away"] = targets - expected[:, -1]
+            headings["backward"] = expected.mean(axis=1) - expected[:, -1]
+        lengths = np.linalg.norm(targets, axis=1, keepdims=True)
+        return {
+            name: lengths * heading / np.linalg.norm(heading, axis=1, keepdims=True).clip(1e-300)
+            for name, heading in headings.items()
+        }
 
-        ways = Drag(), Drag(outward=1), Drag(outward=-1), Drag(growth=2.0)
-        best = max([Drag(), *(way._replace(step=step) for step in _STEPS for way in ways)], key=merit)
-        nearby = (best._replace(step=best.step * k, exponent=power) for k in (0.7, 1, 1.4) for power in (0.5, 1, 1.5))
-        best = max(nearby, key=merit)
-        return max([best, best._replace(jitter=0.5), best._replace(jitter=1.0)], key=merit)
+    def _best_drag(self, footholds: Sequence[_Foothold]) -> Drag:
+        def best_of(drags: Sequence[Drag]) -> Drag:
+            margins = np.array([self._margins(self._scores(footholds, drag)) for drag in drags])
+            return drags[best_first(-np.nan_to_num(margins, posinf=1e300, neginf=-1e300))[0] if margins.size else 0]
+
+        ways = [*(Drag(heading=name) for name in footholds[0].headings), Drag(growth=2.0)]
+        best = best_of([Drag(), *(way._replace(step=step) for step in _STEPS for way in ways)])
+        best = best_of([best._replace(step=best.step * k, exponent=power) for k in _NEARBY for power in _EXPONENTS])
+        return best_of([best._replace(jitter=jitter) for jitter in (0.0, 0.5, 1.0)])
 
     def _scores(self, footholds: Sequence[_Foothold], drag: Drag) -> Array:
         """A row for each foothold: of the forgery, of her further packets, and of Alice's next."""
         steps = np.arange(1, FURTHER_PACKETS + 1)
         distances = drag.step * FURTHER_PACKETS * (steps / FURTHER_PACKETS) ** drag.exponent
-        strangers, changes = self._samples
+        changes = self._samples[1]
         scores = []
-        for batch, rows, accepted, targets in (each for each in footholds if len(each.rows)):
-            heading = drag.outward * targets if drag.outward else np.resize(strangers, targets.shape)
-            lengths = np.linalg.norm(heading, axis=1, keepdims=True).clip(1e-300)
-            heading = heading / lengths * np.linalg.norm(targets, axis=1, keepdims=True)
+        for batch, rows, accepted, targets, headings in (each for each in footholds if len(each.rows)):
+            heading = headings[drag.heading]
             further = []
             for step, distance in enumerate(distances, 1):
                 jitter = drag.jitter * np.resize(np.roll(changes, step, axis=0), targets.shape)
