@@ -5,6 +5,8 @@ from collections.abc import Callable
 from functools import lru_cache
 from typing import Any, TypeVar
 
+import numpy as np
+
 from phylink.progress import one_step, report_progress
 from phylink.studies.design.evaluation import Evaluation, Strongest
 from phylink.studies.design.questions import Question
@@ -14,14 +16,16 @@ from phylink.trial.selection import Selection
 _REFINEMENTS = 5
 """So many times the last step of a real key is halved."""
 
+_ACROSS = 6
+"""So many values are attacked across a range, before the range is claimed."""
 _Found = TypeVar("_Found")
 
 
 class ValueSearch:
     """β at values of the key: a cheap lower limit where it can set a record, and the strongest attack where it decides.
 
-    Nothing is assumed of how β moves with the key. Among the values whose lower limit sets a new record, the strongest
-    attack is taken to rank them as that does, and they are bisected.
+    Among the values whose lower limit sets a new record, the strongest attack is taken to rank them as that does, and
+    they are bisected. A range that no guarantee covers is then attacked from end to end.
     """
 
     def __init__(self, asked: Question, alpha: float, target: float, selection: Selection) -> None:
@@ -117,7 +121,18 @@ class ValueSearch:
         start = skipped if self._may_choose and self.guaranteed(values[records[skipped]]) else 0
         position = bisect_left(records, True, start, key=lambda index: not meets(values[index]))
         safe = values[: records[position]] if position < len(records) else values
+        if meets == self.meets and not (self._may_choose and safe and self.guaranteed(safe[-1])):
+            safe = self._before_a_failure(safe)
         return next((self._refined(value, 1, meets) for value in reversed(safe) if meets(value)), None)
+
+    def _before_a_failure(self, values: list[Any]) -> list[Any]:
+        """β need not follow the limit, so values across the range are attacked, and most closely near its start."""
+        passed = 0
+        for index in np.unique(len(values) * (np.arange(_ACROSS) / _ACROSS) ** 2 // 1).astype(int) if values else ():
+            if not self.meets(values[index]):
+                return values[: bisect_left(values, True, passed, index, key=lambda value: not self.meets(value))]
+            passed = index + 1
+        return values
 
     def _rising_records(self, values: list[Any]) -> list[int]:
         """Where the lower limit is the highest so far, up to the first value at which it misses the target."""

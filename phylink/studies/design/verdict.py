@@ -4,6 +4,7 @@ from typing import Any, NamedTuple
 
 from phylink.findings.validity import Validity
 from phylink.report.numbers import percent
+from phylink.spelling import in_words
 from phylink.studies.design.result import Basis
 from phylink.studies.design.search import ValueSearch
 
@@ -30,6 +31,8 @@ def verdict_of(search: ValueSearch, value: Any, met: bool, validity: Validity) -
         limit = "the limit, so no other detector meets it either" if validity.theory == "limit" else "a predicted limit"
         return Verdict(False, "limit", guarantee, None, claim, f"That rests on {limit}.")
     searched = "That rests on the strongest attack found, and is not proved."
+    if not search.asked.chosen:
+        searched += f" {_attacked_up_to(search, value)}"
     if validity.guarantee == "none" or search.guarantee(value).beta is None:
         grounds = f"{searched} No value is guaranteed, since {search.guarantee(value).reason}."
         return Verdict(True, "search", guarantee, None, claim, grounds)
@@ -48,6 +51,14 @@ def verdict_of(search: ValueSearch, value: Any, met: bool, validity: Validity) -
     return Verdict(True, "search", guarantee, guaranteed, claim, grounds)
 
 
+def _attacked_up_to(search: ValueSearch, answer: Any) -> str:
+    """The values on which a range rests."""
+    low, high = sorted([next(iter(search.asked.candidates)), answer])
+    looked_at = {*search.strongest, *filter(search.guaranteed, list(search.guarantees))}
+    values = in_words(dict.fromkeys(f"{value:.4g}" for value in sorted(looked_at) if low <= value <= high))
+    return f"The values that were checked are {values}; one between them may fail."
+
+
 def _claim(search: ValueSearch, value: Any, met: bool) -> str:
     key, candidates, chosen, rising = search.asked
     first = next(iter(candidates))
@@ -63,4 +74,4 @@ def _claim(search: ValueSearch, value: Any, met: bool) -> str:
         return f"{setting} is the {'smallest' if rising else 'largest'} value tried {span} that meets {target}."
     if value == last:
         return f"Every value of {key} tried {span} meets {target}."
-    return f"Every {key} from {first:.4g} {'up' if rising else 'down'} to {value:.6g} meets {target}."
+    return f"Every {key} tried from {first:.4g} {'up' if rising else 'down'} to {value:.6g} meets {target}."
