@@ -26,7 +26,7 @@ notebooks: .venv/.installed-dev
 	$(BIN)/python -m tests.product.notebooks
 
 bench: .venv/.installed-dev
-	for name in theory link waits rare_events audit data sweep coverage surveys enrolments trackers; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in theory link waits rare_events audit data sweep coverage surveys enrolments trackers search; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
 detector-table: .venv/.installed-dev
 	$(BIN)/python -m benchmarks.detector_table
