@@ -48,13 +48,14 @@ def hidden(weights, matrix=None, rising=np.asarray, packets=1):
 
 
 def _wiener_filter(link, weights):
-    """The covariance of the enrolled packets and the next, and the filter that guesses Σ w_t x_t at ρ = 1."""
+    """The covariance of the enrolled packets and the window, and the filter that guesses Σ w_t x_t at ρ = 1."""
     protocol, channel = link.protocol, link.channel
-    seconds = 1e-3 * protocol.interval_ms * np.arange(protocol.enrolment_packets + 1)
+    seconds = 1e-3 * protocol.interval_ms * np.arange(protocol.enrolment_packets + protocol.window_packets)
     fading = j0(2 * np.pi * channel.speed_mps * (seconds[:, None] - seconds) * channel.carrier_ghz / 0.299792458)
     time = channel.static_share + (1 - channel.static_share) * fading
     noisy = time + 10 ** (-link.eve.snr_db / 10) * np.eye(len(time))
-    return noisy, np.linalg.solve(noisy[:-1, :-1], time[:-1, :-1] @ weights)
+    x = slice(len(weights))
+    return noisy, np.linalg.solve(noisy[x, x], time[x, x] @ weights)
 
 
 def best_attack(link, weights):
@@ -68,7 +69,7 @@ def drawn_detector(seed):
     rng = np.random.default_rng(seed)
     window = int(rng.choice([1, 1, 2, 4]))
     subcarriers, enrolled = map(int, rng.choice([8, 16, 32], 2))
-    link = moving_link(subcarriers, enrolled, window, float(rng.choice([5, 10])))
+    link = moving_link(subcarriers, enrolled, window, float(rng.choice([5, 10])) / window)
     size = window * subcarriers
     weights = np.zeros(enrolled)
     weights[-rng.integers(1, 5) :] = 1
@@ -80,9 +81,10 @@ def drawn_detector(seed):
     detector = hidden(weights, matrix / size, RISING[rng.integers(len(RISING))], window)
     # Eve's correlation is such that she misses by a little more than Alice, so that β is neither 0 nor 1.
     time, wiener = _wiener_filter(link, weights)
-    alice = np.append(weights, -1) @ time @ np.append(weights, -1)
-    eve = alice * (1 + rng.uniform(1, 3) / np.sqrt(rank))
-    rho = np.sqrt(np.clip((weights @ time[:-1, :-1] @ weights - eve) / (wiener @ time[:-1, :-1] @ wiener), 0.1, 0.99))
+    misses = np.hstack([np.tile(weights, (window, 1)), -np.eye(window)])
+    eve = np.trace(misses @ time @ misses.T) / window * (1 + rng.uniform(1, 3) / np.sqrt(rank / window))
+    of_x = time[:enrolled, :enrolled]
+    rho = np.sqrt(np.clip((weights @ of_x @ weights - eve) / (wiener @ of_x @ wiener), 0.1, 0.99))
     link = link.replace({"seed": seed, "eve.rho_ae": float(rho)})
     return link, detector, best_attack(link, weights)
 
