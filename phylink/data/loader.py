@@ -10,19 +10,20 @@ import numpy as np
 
 from phylink.data import covariances
 from phylink.data.channel_data import ChannelData, with_findings
-from phylink.data.checks.streams import streams_in_rows
+from phylink.data.checks.recordings import Recorded, on_a_recording
+from phylink.data.checks.screening import screened
 from phylink.data.cleaning import STEPS
 from phylink.data.packets import Grid, Packets, no_eve
 from phylink.data.readers.captures import read_raw_capture
 from phylink.data.readers.containers.variable import from_values
-from phylink.data.readers.one_capture import Given, on_the_layout, read_capture
+from phylink.data.readers.one_capture import Given, on_the_axes
 from phylink.data.readers.opening import opened
 from phylink.data.readers.reading import ReadingOptions, read_packets
 from phylink.data.readers.variables import Variables
 from phylink.data.samples import from_packets
 from phylink.data.survey import files as survey_files
 from phylink.data.survey.building import from_labelled
-from phylink.data.survey.impostor import mac_address, with_impostor
+from phylink.data.survey.impostor import both_captures, with_impostor
 from phylink.errors import PhylinkError, unknown
 from phylink.files import PathLike, is_path
 from phylink.findings import codes
@@ -87,7 +88,8 @@ def load_data(
         visit: For a survey, the variable that labels each packet's visit.
         position: For a survey, where the places are, in metres: a variable, a CSV file or a dictionary.
         impostor: Read `path` as a capture of Alice, and this as one of an impostor: a file or arrays, read with the
-            same options; or a MAC address in the same raw log, whose most common other sender is then Alice.
+            same options; or a MAC address in the same raw log, whose most common other sender is then Alice; or
+            one in another log, as in `"both.csv@aa:bb:cc:00:11:22"`.
 
     Returns:
         `ChannelData`, with the frames as arrays of shape (frames, n) and (frames, m), their covariance, and notes on
@@ -157,9 +159,7 @@ class _Request:
             raise PhylinkError(f"to read a folder as a survey, give a pattern with both fields, as in {example}")
         if raw := read_raw_capture(path, self.reading):
             self._refuse("a raw capture", "x", "y", "z", "k", "place", "visit", "position")
-            packets, grid, notes = raw
-            lag = self.lag or 1
-            return self._samples(name, {"x": packets}, grid, notes, lag, streams_in_rows(packets, lag))
+            return self._samples(name, {"x": raw.packets}, raw.grid, raw.notes, self.lag or 1, [])
         with opened(path, self.n, frames=bool(self.lag or self.x or self.y or self.place or self.visit)) as content:
             if isinstance(content, Variables):
                 return self.of_variables(name, content)
@@ -190,7 +190,7 @@ class _Request:
             if has_labels and self.lag:
                 doubts.append(_UNREAD_LABELS)
             else:
-                doubts += on_the_layout(packets["x"], chosen["x"], self.reading, self.lag or 0)
+                doubts += on_the_axes(packets["x"], chosen["x"], self.reading, self.lag or 0)
             data = self._samples(name, packets, grid, notes, self.lag or 0, doubts)
             first = chosen["x"]
             width = grid.file_shape[0] * grid.file_shape[1]
@@ -200,15 +200,7 @@ class _Request:
 
     def with_impostor(self, alice: Given, impostor: Given) -> ChannelData:
         self._refuse("a capture with an impostor", "n", "y", "z", "k", "rho", "place", "visit", "position")
-        if address := mac_address(impostor):
-            own = read_capture(alice, self.x, self.reading, lambda sender: sender != address)
-            other = read_capture(alice, self.x, self.reading, lambda sender: sender == address)
-        else:
-            own = read_capture(alice, self.x, self.reading)
-            try:
-                other = read_capture(impostor, self.x, self.reading)
-            except PhylinkError as error:
-                raise PhylinkError(f"its impostor cannot be read: {error}") from None
+        own, other = both_captures(alice, impostor, self.x, self.reading)
         file = Path(alice).resolve() if is_path(alice) else None
         data = with_impostor(file.name if file else "the arrays given", own, other, self.lag or 1, self.remove)
         return replace(data, _path=file)
@@ -231,6 +223,8 @@ class _Request:
         x, y = (first[:-lag], first[lag:]) if lag else (first, read["y"])
         if lag:
             notes[0] += f" x and y are its packets {lag} apart."
+            sound = screened(Packets(first, first, no_eve(len(first)), grid), [])[0]
+            doubts = [*doubts, *on_a_recording(Recorded(sound.x, sound.grid, np.array([len(sound.x)]), [""], lag))]
         packets = Packets(x, y, read.get("z", no_eve(len(x))), grid)
         return from_packets(name, packets, self.remove, self.rho, notes, lag, doubts)
 

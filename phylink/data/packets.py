@@ -1,10 +1,13 @@
 """Channel estimates as packets, and where their entries stood in the user's file."""
 
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
+from typing import Any
 
 import numpy as np
 
 from phylink.data.readers.layout import StoredFrame
+from phylink.findings.finding import Finding
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
 
@@ -33,6 +36,10 @@ class Grid:
     """Whether the user chose the subcarriers."""
     whole_frame: StoredFrame | None = None
     """With all of the file's entries. None if it holds them as antennas × subcarriers."""
+    names: tuple[object, ...] | None = None
+    """Of each of the file's antennas, such as its receive antenna and stream, if the file tells them apart."""
+    centre: int | None = None
+    """The frequency of position 0, in subcarrier spacings, if the format says."""
 
     @property
     def stored(self) -> StoredFrame:
@@ -55,10 +62,24 @@ class Grid:
         return [indices, np.where(indices < count / 2, indices, indices - count), *usual]
 
 
-def whole_grid(packets: Array, positions: Array | None = None, stored: StoredFrame | None = None) -> Grid:
-    """The grid that keeps everything."""
+def whole_grid(packets: Array, **known: Any) -> Grid:
+    """The grid that keeps everything. `known` are its other fields."""
     _, antennas, count = packets.shape
-    return Grid(np.arange(antennas), np.arange(count), (antennas, count), positions, whole_frame=stored)
+    return Grid(np.arange(antennas), np.arange(count), (antennas, count), **known)
+
+
+@dataclass(frozen=True)
+class Capture:
+    """A recording as it was read, whether of one device, of Alice and an impostor, or of a survey."""
+
+    packets: Array
+    """Shape (packets, antennas, subcarriers). Those of one place and visit are in time order."""
+    grid: Grid
+    notes: list[str]
+    """The first says how it was read."""
+    doubts: Sequence[Finding] = ()
+    senders: Mapping[bytes, int] = field(default_factory=dict)
+    """Of a raw log, the number of packets from each MAC address. That of `packets` comes first."""
 
 
 @dataclass(frozen=True)

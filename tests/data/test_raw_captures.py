@@ -9,6 +9,7 @@ import pytest
 
 import phylink
 from phylink.data.channel_data import recording_of
+from phylink.data.packets import INTEL_POSITIONS
 from phylink.data.readers.captures import read_raw_capture
 from phylink.data.readers.reading import ReadingOptions
 
@@ -46,11 +47,15 @@ def pcap(records, link=1):
     return struct.pack("<I2H4I", 0xA1B2C3D4, 2, 4, 0, 0, 2**18, link) + b"".join(records)
 
 
-def atheros_record(csi, sender=b"alice!", order="<"):
-    """csi has the shape (subcarriers, receive antennas, streams). Each part has ten bits, the imaginary one first."""
-    parts = np.column_stack([csi.imag.ravel(), csi.real.ravel()]).astype(int).ravel().tolist()
+def atheros_record(csi, sender=b"alice!", order="<", payload=8):
+    """csi has the shape (subcarriers, receive antennas, streams). Each part has ten bits, the imaginary one first.
+
+    As in the tool's own decoders, the streams are the outer loop and the antennas the inner one.
+    """
+    values = csi.transpose(0, 2, 1).ravel()
+    parts = np.column_stack([values.imag, values.real]).astype(int).ravel().tolist()
     bits = sum((part & 1023) << 10 * index for index, part in enumerate(parts))
-    estimates, frame = bits.to_bytes(len(parts) * 10 // 8, "little"), bytes(10) + sender + bytes(8)
+    estimates, frame = bits.to_bytes(len(parts) * 10 // 8, "little"), bytes(10) + sender + bytes(payload)
     head = struct.pack(order + "QHH11BH", 0, len(estimates), 2437, 0, 0, 0, 0, *csi.shape, 50, 50, 50, 50, len(frame))
     return struct.pack(order + "H", len(head + estimates + frame)) + head + estimates + frame
 
@@ -64,7 +69,8 @@ def esp32_line(bins, sender, espressif):
 
 def read(path, content):
     path.write_bytes(content)
-    return read_raw_capture(path, ReadingOptions())
+    capture = read_raw_capture(path, ReadingOptions())
+    return capture.packets, capture.grid, capture.notes
 
 
 @pytest.mark.parametrize(("wide", "ends"), [(False, [-28, -26, 27, 28]), (True, [-58, -54, 54, 58])])
@@ -152,8 +158,12 @@ def test_stray_records_in_an_intel_log_do_not_mix_its_senders(tmp_path):
 
 @pytest.mark.parametrize("start", [b"", b"\0"])
 def test_an_atheros_log(start, tmp_path):
-    csi = whole_numbers(7, 56, 3, 2)
-    records = [*map(atheros_record, csi), atheros_record(csi[0], b"other!"), atheros_record(csi[0, :, :2])]
+    csi = 5 * whole_numbers(7, 56, 3, 2)
+    records = [
+        *(atheros_record(packet, payload=5000) for packet in csi),
+        atheros_record(csi[0], b"other!"),
+        atheros_record(csi[0, :, :2]),
+    ]
     packets, grid, notes = read(tmp_path / "log", start + b"".join(records))
     assert np.array_equal(packets, csi.reshape(7, 56, 6).transpose(0, 2, 1))
     assert np.array_equal(grid.positions, np.r_[-28:0, 1:29])
@@ -201,6 +211,104 @@ def test_a_cut_off_or_damaged_capture_never_crashes(name, tmp_path):
         damaged[RNG.integers(1500, size=30)] = RNG.integers(256, size=30)
         with contextlib.suppress(phylink.PhylinkError):
             read(path, damaged.tobytes())
+
+
+@pytest.mark.parametrize("name", CAPTURES)
+def test_a_log_is_read_on_after_lost_bytes(name, tmp_path):
+    whole = read(tmp_path / name, CAPTURES[name])[0]
+    size = len(CAPTURES[name]) // 50
+    lost = 11 * size - 40
+    packets, _, notes = read(tmp_path / name, CAPTURES[name][:lost] + CAPTURES[name][lost + 10 :])
+    assert np.array_equal(packets, np.delete(whole, 10, axis=0))
+    assert notes[1] == "The file is damaged in 1 place, and was read on from there."
+    assert "holds no sound packet" in read(tmp_path / name, CAPTURES[name] + b"\xff" * 10**5)[2][1]
+
+
+def smooth_channel(bins, seed=0):
+    return np.fft.fft(np.random.default_rng(seed).standard_normal(8).view(complex), bins) / np.sqrt(8)
+
+
+def esp32_log(lists, sender="aa:bb:cc:00:11:22"):
+    return "\n".join(esp32_line(values, sender, espressif=True) for values in lists).encode()
+
+
+@pytest.mark.parametrize("leak", [0, 0.5])
+def test_the_legacy_field_has_52_subcarriers_whatever_leaks(leak, tmp_path):
+    csi = np.zeros((5, 64), complex)
+    csi[:, 4:61] = np.round(whole_numbers(5, 57) * np.r_[leak, leak, np.ones(53), leak, leak])
+    boot = b"I (312) boot: a line that the chip prints while it starts\n" * 1000
+    assert read(tmp_path / "log.csv", boot + esp32_log(csi))[1].positions.tolist() == [*range(-26, 0), *range(1, 27)]
+
+
+@pytest.mark.parametrize(("secondary", "first"), [(0, 38), (2, 6)])
+def test_a_whole_line_says_the_order_of_its_field(secondary, first, tmp_path):
+    csi = whole_numbers(64)
+    listed = esp32_line(csi, "", espressif=True).partition('"')[2]
+    line = f'CSI_DATA,0,aa:bb:cc:00:11:22,-30,11,1,6,1,0,1,0,1,0,0,-93,0,13,{secondary},27,0,67,0,128,1,"{listed}'
+    assert read(tmp_path / "log.csv", line.encode())[0][0, 0, 0] == csi[first]
+
+
+def test_a_c6_at_40_mhz_has_114_subcarriers(tmp_path):
+    used = np.r_[-58:-1, 2:59]
+    csi = np.zeros((5, 128), complex)
+    csi[:, 64 + used] = whole_numbers(5, 114)
+    packets, grid, _ = read(tmp_path / "log.csv", esp32_log(csi))
+    assert np.array_equal(grid.positions, used)
+    assert np.array_equal(packets[:, 0], csi[:, 64 + used])
+
+
+def test_a_c5_has_twelve_bits_in_two_bytes(tmp_path):
+    csi = 19 * whole_numbers(5, 26)
+    words = (np.stack([csi.imag, csi.real], axis=2).astype(int) & 0xFFF).astype("<u2").reshape(5, -1)
+    listed = np.pad(words.view(np.int8), ((0, 0), (0, 2)))
+    packets, grid, _ = read(tmp_path / "log.csv", esp32_log(listed[:, 1::2] + 1j * listed[:, ::2]))
+    assert np.array_equal(packets[:, 0], csi)
+    assert grid.positions.tolist() == [*range(-26, 0, 2), *range(2, 27, 2)]
+
+
+def test_a_list_without_a_guard_band_is_not_called_known(tmp_path):
+    _, grid, notes = read(tmp_path / "log.csv", esp32_log(whole_numbers(5, 64)))
+    assert grid.positions is None
+    assert "no known layout" in notes[0]
+
+
+@pytest.mark.parametrize("snr_db", [22, 17, 10])
+def test_weak_packets_do_not_widen_a_nexmon_capture(snr_db, tmp_path):
+    used = 32 + np.r_[-26:0, 1:27]
+    frames = 30 * RNG.standard_normal((200, 512)).view(complex) / np.sqrt(2)
+    frames[:, used] += 30 * 10 ** (snr_db / 20) * smooth_channel(64)[used] / np.abs(smooth_channel(64)).mean()
+    packets, grid, _ = read(tmp_path / "a.pcap", pcap(map(nexmon_record, frames)))
+    assert len(packets) == 200
+    assert set(used) <= set(grid.positions + 128) <= set(range(64))
+
+
+def test_loud_constants_beside_a_legacy_packet_are_no_subcarriers(tmp_path):
+    used = np.r_[-26:0, 1:27]
+    frames = np.tile(60 * whole_numbers(64), (9, 1))
+    frames[:, 32 + used] = whole_numbers(9, 52)
+    assert np.array_equal(read(tmp_path / "a.pcap", pcap(map(nexmon_record, frames)))[1].positions, used)
+
+
+@pytest.mark.parametrize("shift", [-32, 0, 32])
+def test_logs_of_two_bandwidths_are_compared_where_they_overlap(shift, tmp_path):
+    for name, wide, positions in (("alice", False, INTEL_POSITIONS[20] + shift), ("eve", True, INTEL_POSITIONS[40])):
+        packets = np.round(40 * smooth_channel(128)[positions]) + RNG.integers(-2, 3, (60, 1, 1, 30, 2)) @ [1, 1j]
+        (tmp_path / name).write_bytes(b"".join(intel_record(packet, wide) for packet in packets))
+    data = phylink.load_data(tmp_path / "alice", impostor=tmp_path / "eve")
+    survey = recording_of(data).survey
+    assert data.covariance.n == 7
+    assert np.abs(survey.recording(0, 0) - survey.recording(0, 1)).max() < 6
+    assert "1 × 7 antennas × subcarriers that they share" in " ".join(data.notes)
+
+
+def test_an_impostors_log_that_mostly_heard_alice_asks_who_is_meant(tmp_path):
+    alice, eve = np.pad(whole_numbers(2, 90, 53), ((0, 0), (0, 0), (6, 5)))
+    (tmp_path / "alice.csv").write_bytes(esp32_log(alice[:45]))
+    (tmp_path / "both.csv").write_bytes(esp32_log(alice[45:]) + b"\n" + esp32_log(eve[:40], "02:00:00:00:00:02"))
+    with pytest.raises(phylink.PhylinkError, match=r"Alice's own address .*both.csv@02:00:00:00:00:02"):
+        phylink.load_data(tmp_path / "alice.csv", impostor=tmp_path / "both.csv")
+    data = phylink.load_data(tmp_path / "alice.csv", impostor=f"{tmp_path}/both.csv@02:00:00:00:00:02")
+    assert recording_of(data).survey.counts.sum(axis=0).tolist() == [45, 40]
 
 
 @pytest.mark.parametrize(

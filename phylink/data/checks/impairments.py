@@ -23,7 +23,7 @@ def find_alignment(twin: GaussianTwin, grid: Grid) -> Alignment:
         Alignment(positions, np.arange(antennas), frozenset(("phase", *slope)), np.ones(x.shape[2], bool))
         for positions in grid.orderings()
     ]
-    finest = min(each, key=lambda alignment: np.log(_unlikeness(alignment, x, y)).mean())
+    finest = min(each, key=lambda alignment: np.log(unlikeness(alignment, x, y)).mean())
     found = replace(finest, groups=_phase_groups(twin, finest))
     if slope and _gains_more(twin, _gain(found.with_steps("phase"), found), 0.1):
         return found
@@ -41,14 +41,14 @@ def describe(alignment: Alignment) -> str:
     return f"phase{where}" if groups > 1 else "phase"
 
 
-def _unlikeness(alignment: Alignment, x: Array, y: Array) -> Array:
+def unlikeness(alignment: Alignment, x: Array, y: Array) -> Array:
     """1 − cos² between x and y, once y is aligned to x."""
     norms = (power(x).sum(axis=(1, 2)) * power(y).sum(axis=(1, 2))).clip(1e-300)
     return np.asarray((1 - np.abs(alignment.products(y, x)).sum(axis=1) ** 2 / norms).clip(1e-9))
 
 
 def _gain(coarse: Alignment, fine: Alignment) -> _Statistic:
-    return lambda x, y: np.log(_unlikeness(coarse, x, y) / _unlikeness(fine, x, y))
+    return lambda x, y: np.log(unlikeness(coarse, x, y) / unlikeness(fine, x, y))
 
 
 def _gains_more(twin: GaussianTwin, gain: _Statistic, margin: float) -> bool:
@@ -68,7 +68,7 @@ def _random_phase(twin: GaussianTwin, alignment: Alignment) -> bool:
         return np.asarray(np.log((powers - 2 * steady) / (powers - 2 * np.abs(products))))
 
     single = twin.data[0][0].size == 1  # then only the powers can be alike
-    means = twin.compare(of_powers if single else lambda x, y: _unlikeness(alignment, x, y))
+    means = twin.compare(of_powers if single else lambda x, y: unlikeness(alignment, x, y))
     return means is not None and means[0] < 0.85 * means[1] and _gains_more(twin, gain_of_turning, 0.02)
 
 

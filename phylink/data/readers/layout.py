@@ -51,6 +51,12 @@ class Layout(NamedTuple):
         """The product of the lengths of the axes with this role."""
         return math.prod(size for size, own in zip(self.shape, self.roles, strict=True) if own == role)
 
+    @property
+    def antenna_names(self) -> tuple[object, ...] | None:
+        """Their numbers along each axis. One axis does not say which of its entries another array has."""
+        sizes = [size for size, role in zip(*self, strict=True) if role == "antenna"]
+        return tuple(np.ndindex(*sizes)) if len(sizes) > 1 else None
+
     def packets(self, array: Array) -> Array:
         """Shape (frames, antennas, subcarriers)."""
         parts = self._sorted(array)

@@ -60,7 +60,8 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
         layout.check_subcarrier_axis(layouts["x"])
     if packets["x"].shape != packets.get("y", packets["x"]).shape:
         raise PhylinkError(f"x and y must be alike, but x is read as {layouts['x']} and y as {layouts['y']}")
-    grid = selected_grid(whole_grid(packets["x"], stored=layouts["x"].stored(first.shape)), options)
+    whole = whole_grid(packets["x"], whole_frame=layouts["x"].stored(first.shape), names=layouts["x"].antenna_names)
+    grid = selected_grid(whole, options)
     for role, variable in chosen.items():
         if role != "z" and grid.selected:
             packets[role] = packets[role][..., grid.subcarriers]

@@ -1,6 +1,6 @@
 """From labelled packets to a checked survey."""
 
-from collections.abc import Callable, Collection, Sequence
+from collections.abc import Callable, Collection
 from dataclasses import replace
 from typing import NamedTuple
 
@@ -9,8 +9,9 @@ import numpy as np
 from phylink.data.channel_data import ChannelData, Recording, with_findings
 from phylink.data.checks.impairments import describe
 from phylink.data.checks.model import examine
+from phylink.data.checks.recordings import Recorded, on_a_recording
 from phylink.data.checks.screening import screened
-from phylink.data.packets import Grid, Packets, flat, no_eve
+from phylink.data.packets import Capture, Packets, flat, no_eve
 from phylink.data.readers.layout import check_size
 from phylink.data.samples import fit_cleaning, summed
 from phylink.data.survey.labels import numbered, with_one_spelling
@@ -32,34 +33,38 @@ Locator = Callable[[tuple[str, ...], Array], Array | None]
 
 
 class LabelledPackets(NamedTuple):
-    """Packets with the labels of their places and visits."""
+    """A capture with the labels of each packet's place and visit."""
 
-    packets: Array
-    grid: Grid
+    capture: Capture
     places: Array
     visits: Array
-    notes: list[str]
-    doubts: Sequence[Finding] = ()
 
 
 def from_labelled(
     name: str, given: LabelledPackets, lag: int, remove: Collection[str], locate: Locator, *, impostor: bool = False
 ) -> ChannelData:
     """Sort the packets by visit and place, remove what was asked for, and check pairs of them."""
-    notes = list(given.notes)
+    capture = given.capture
+    notes = list(capture.notes)
     place_labels, on_places = with_one_spelling(given.places, given.visits)
     visit_labels, on_visits = with_one_spelling(given.visits, place_labels)
     places, place_of = numbered(place_labels)
     visits, visit_of = numbered(visit_labels)
     positions = locate(places, place_of)
-    sound, kept = screened(Packets(given.packets, given.packets, no_eve(len(place_of)), given.grid), notes)
+    sound, kept = screened(Packets(capture.packets, capture.packets, no_eve(len(place_of)), capture.grid), notes)
     check_size(sound.x[0].size, 0)
     cell = (visit_of * len(places) + place_of)[kept]
     counts = np.bincount(cell, minlength=len(visits) * len(places)).reshape(len(visits), -1)
     survey = Survey(flat(sound.x)[np.argsort(cell, kind="stable")], counts, places, visits, positions, impostor)
     _check_extent(survey, lag)
     findings = [codes.READING(note) for note in notes]
-    findings += [*given.doubts, *on_places, *on_visits, *_on_the_extent(survey, lag)]
+    findings += [
+        *capture.doubts,
+        *on_a_recording(_recorded(survey, sound)),
+        *on_places,
+        *on_visits,
+        *_on_the_extent(survey, lag),
+    ]
 
     shape = (-1, *sound.x.shape[1:])
 
@@ -83,12 +88,24 @@ def from_labelled(
     if found.alignment.steps:
         text = f"Each packet has a random {describe(found.alignment)}. The recommended detector allows for that."
         findings.append(codes.KNOWN_OFFSETS(text))
-    # A survey's rates are measured, so only junk needs a warning. Its places are what is independent.
-    findings += [fault for fault in found.faults if fault.code == codes.JUNK_SUBCARRIERS.name]
+    # A survey's rates are measured, so only a misreading needs a warning. Its places are what is independent.
+    findings += [fault for fault in found.faults if fault.code in (codes.JUNK_SUBCARRIERS.name, codes.REAL_VALUES.name)]
     of_places = found._replace(independent=len(places), mean_share=0.0 if found.alignment.steps else 1.0)
     model_rows = pairs(survey, max(_MODEL_VALUES // rows.shape[1], _CHECKED_ROWS), False)
     data = with_findings(summed(name, model_rows, of_places, None), findings)
     return replace(data, lag=lag, _recording=Recording(found.alignment, cleaning, [], mean, survey=survey))
+
+
+def _recorded(survey: Survey, sound: Packets) -> Recorded:
+    """The visits of Alice and her impostor are only stretches, so there each device is one recording."""
+    packets = survey.rows.reshape(-1, *sound.x.shape[1:])
+    if survey.impostor:
+        order = np.argsort(np.indices(survey.counts.shape)[1].repeat(survey.counts.ravel()), kind="stable")
+        return Recorded(packets[order], sound.grid, survey.counts.sum(axis=0), ["Alice's capture", "the impostor's"])
+    names = [
+        f"place {survey.places[place]} in visit {survey.visits[visit]}" for visit, place in np.argwhere(survey.counts)
+    ]
+    return Recorded(packets, sound.grid, survey.counts[survey.counts > 0], names)
 
 
 def _on_the_extent(survey: Survey, lag: int) -> list[Finding]:

@@ -10,9 +10,11 @@ from typing import Any
 
 import numpy as np
 
+from phylink.data.packets import Capture
 from phylink.data.readers.containers.variable import Variable
-from phylink.data.readers.one_capture import Capture, read_capture
-from phylink.data.readers.reading import ReadingOptions, read_packets
+from phylink.data.readers.layout import named_layout
+from phylink.data.readers.one_capture import capture_among, read_capture
+from phylink.data.readers.reading import ReadingOptions
 from phylink.data.readers.variables import Variables
 from phylink.data.survey.building import LabelledPackets, Locator
 from phylink.data.survey.labels import (
@@ -22,6 +24,7 @@ from phylink.data.survey.labels import (
     positions_by_name,
     positions_from_array,
 )
+from phylink.data.survey.matching import joined_captures
 from phylink.data.survey.position_files import read_positions
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, is_path
@@ -51,11 +54,16 @@ def labelled_file(
         )
     if options.axes is None and options.frames_axis is None:
         options = replace(options, frames_axis=capture.shape.index(len(places)))
-    packets, grid, notes = read_packets({"x": capture}, options)
-    if len(packets["x"]) != len(places):
-        raise PhylinkError(f"{notes[0][:-1]}, but {place} has {len(places)} labels")
-    unread = variables.left_out([capture], [place, visit, "position", "positions"])
-    return LabelledPackets(packets["x"], grid, places, visits, notes, unread)
+    read = capture_among(variables, capture.name, options, [place, visit, "position", "positions"])
+    rows = np.arange(len(places))
+    if options.axes is not None:  # of several axes of frames, the labels may belong to one
+        layout = named_layout(options.axes, capture.shape)
+        sizes = [size for size, role in zip(*layout, strict=True) if role == "frame"]
+        if sizes.count(len(places)) == 1:
+            rows = np.indices(sizes)[sizes.index(len(places))].ravel()
+    if len(read.packets) != len(rows):
+        raise PhylinkError(f"{read.notes[0][:-1]}, but {place} has {len(places)} labels")
+    return LabelledPackets(read, places[rows], visits[rows])
 
 
 def _labels(variable: Variable) -> Array:
@@ -96,25 +104,24 @@ def labelled_folder(pattern: PathLike, x: str | None, options: ReadingOptions) -
             read[file] = read_capture(file, x, options)
         except PhylinkError as error:
             raise PhylinkError(str(error) if file in str(error) else f"{file}: {error}") from None
-    kinds = {file: (each.packets.shape[1:], str(each.grid.positions)) for file, each in read.items()}
-    usual = Counter(kinds.values()).most_common(1)[0][0]
-    kept = {file: each for file, each in read.items() if kinds[file] == usual}
+    names = {file: Path(file).name for file in read}
+    whole, used = joined_captures(read)
+    kept = {file: read[file] for file in used}
     first = next(iter(kept))
-    notes = [f"Read {len(kept)} files. In {Path(first).name}, {kept[first].notes[0]}"]
-    if odd := [Path(file).name for file in read if file not in kept]:
+    notes = [f"Read {len(kept)} files. In {names[first]}, {kept[first].notes[0]}"]
+    if odd := [names[file] for file in read if file not in kept]:
         notes.append(f"Set apart, since their antennas or subcarriers differ from the rest: {', '.join(odd)}.")
     if cut := [file for file, each in kept.items() if len(each.notes) > 1]:
-        example = f"{Path(cut[0]).name}: {' '.join(kept[cut[0]].notes[1:])}"
-        notes.append(f"Parts of {len(cut)} files were left out. The first is {example}")
+        notes.append(
+            f"{len(cut)} files have more notes. The first is {names[cut[0]]}: {' '.join(kept[cut[0]].notes[1:])}"
+        )
     doubts: dict[str, Finding] = {}
     for file, each in kept.items():
         for doubt in each.doubts:
-            doubts.setdefault(doubt.code, replace(doubt, text=f"In {Path(file).name}: {doubt.text}"))
+            doubts.setdefault(doubt.code, replace(doubt, text=f"In {names[file]}: {doubt.text}"))
     places, visits = np.repeat([files[file] for file in kept], [len(each.packets) for each in kept.values()], axis=0).T
-    packets = np.concatenate([each.packets for each in kept.values()])
-    return LabelledPackets(
-        packets, kept[first].grid, places, visits, notes, [*doubts.values(), *_on_shared_labels(files)]
-    )
+    findings = [*whole.doubts, *doubts.values(), *_on_shared_labels(files)]
+    return LabelledPackets(replace(whole, notes=notes, doubts=findings), places, visits)
 
 
 def _on_shared_labels(files: Mapping[str, tuple[str, str]]) -> list[Finding]:

@@ -1,16 +1,16 @@
-"""Raw captures of Wi-Fi cards. phylink finds the packets and checks them. csiread decodes Intel's and Atheros's."""
+"""Raw captures of Wi-Fi cards. phylink finds the packets and checks them. csiread decodes Intel's."""
 
 import re
+from collections import Counter
 from pathlib import Path
 
-from phylink.data.packets import Grid
+from phylink.data.packets import Capture
 from phylink.data.readers.captures import atheros, esp32, intel, nexmon
-from phylink.data.readers.captures.records import Senders
+from phylink.data.readers.captures.records import Senders, most_common
 from phylink.data.readers.containers.variable import MAX_VALUES
 from phylink.data.readers.reading import ReadingOptions, selected_grid
 from phylink.errors import PhylinkError
 from phylink.files import PathLike, explained
-from phylink.theory.linalg import Array
 
 _OTHER_VENDORS = (
     "phylink reads logs of the Intel 5300, Atheros and ESP32 tools, and Nexmon pcap files. For PicoScenes, decode the "
@@ -18,24 +18,32 @@ _OTHER_VENDORS = (
 )
 
 
-def read_raw_capture(
-    path: PathLike, options: ReadingOptions, senders: Senders | None = None
-) -> tuple[Array, Grid, list[str]] | None:
-    """The packets of a raw capture, their grid, and notes on what was read. None if the file is something else."""
+_HEAD = 2**20
+"""The bytes that are searched for a packet. An ESP32's log may start with many boot messages."""
+
+
+def read_raw_capture(path: PathLike, options: ReadingOptions, senders: Senders | None = None) -> Capture | None:
+    """The packets of the most common kind among these senders'. None if the file is no raw capture."""
     with explained("read", path), Path(path).open("rb") as file:
-        head = file.read(2**14)
+        head = file.read(_HEAD)
         reader = next((vendor for vendor in (nexmon, intel, atheros, esp32) if vendor.recognises(head)), None)
         if reader is None:
-            _refuse_other_captures(head, Path(path).suffix.lower())
+            _refuse_other_captures(head[: 2**14], Path(path).suffix.lower())
             return None
         if Path(path).stat().st_size > 2 * MAX_VALUES:
             raise PhylinkError(f"it is larger than the limit of {2 * MAX_VALUES // 2**20} MiB for a raw capture")
-        content = head + file.read()
+        file.seek(0)
+        content = file.read()
     if options.axes is not None or options.frames_axis is not None:
         raise PhylinkError("a raw capture knows its own axes, so axes and frames_axis do not apply")
-    packets, whole, notes = reader.read(content, senders)
+    notes: list[str] = []
+    found = list(reader.packets(content, notes))
+    del content
+    chosen = most_common(found, notes, senders)
+    packets, whole, how = reader.decoded(chosen, notes)
     grid = selected_grid(whole, options)
-    return packets[..., grid.subcarriers], grid, notes
+    heard = {chosen[0].sender: 0} | Counter(each.sender for each in found)
+    return Capture(packets[..., grid.subcarriers] if grid.selected else packets, grid, [how, *notes], senders=heard)
 
 
 def _refuse_other_captures(head: bytes, suffix: str) -> None:

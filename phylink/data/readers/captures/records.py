@@ -1,63 +1,72 @@
 """What the readers of raw captures share."""
 
-import tempfile
+import re
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from pathlib import Path
-from typing import Any
-
-import numpy as np
+from collections.abc import Callable, Iterator, Sequence
+from typing import Any, NamedTuple
 
 from phylink.data.packets import wifi_positions
-from phylink.errors import PhylinkError, import_extra
-from phylink.theory.linalg import Array, power
+from phylink.errors import PhylinkError
 
-CUT_OFF = "The capture is cut off in the middle of a packet, which is left out."
 BINS_PER_20_MHZ = 64
 LEGACY = wifi_positions(26, 1)
-EMPTY = 1 / 30
-"""Power below this share of the rest is taken for noise."""
-_IN_USE = {1: wifi_positions(28, 1), 2: wifi_positions(58, 2), 4: wifi_positions(122, 2)}
-"""By the number of 20 MHz channels that a packet spans."""
+_LONGEST_RECORD = 2**16
 
-
-Senders = Callable[[object], bool]
+Senders = Callable[[bytes], bool]
 """Whether a MAC address is among those that are wanted."""
 
 
-def most_common(traits: Sequence[Mapping[str, object]], notes: list[str], senders: Senders | None = None) -> list[int]:
-    """The indices of the packets of the most common kind, among these senders'. A note says how the others differ."""
-    if not traits:
+class RawPacket(NamedTuple):
+    """One packet of a log, before it is decoded."""
+
+    sender: bytes
+    width: Any
+    """Whatever tells its bandwidth and its channel from others."""
+    antennas: Any
+    content: Any
+
+
+def most_common(packets: Sequence[RawPacket], notes: list[str], senders: Senders | None) -> list[RawPacket]:
+    """Those of the most common kind, among these senders'. A note says how the others differ."""
+    if not packets:
         raise PhylinkError("it holds no whole packet with channel estimates; it is cut off, or of another kind")
-    kinds = Counter(tuple(each.items()) for each in traits if senders is None or senders(each["sender"]))
+    kinds = Counter(each[:3] for each in packets if senders is None or senders(each.sender))
     if not kinds:
-        found = sorted({sender.hex(":") for each in traits if isinstance(sender := each["sender"], bytes) and sender})
+        found = sorted({each.sender.hex(":") for each in packets if each.sender})
         raise PhylinkError(f"it lacks the impostor or Alice; its senders are {', '.join(found[:10]) or 'not recorded'}")
-    usual = dict(kinds.most_common(1)[0][0])
-    reasons = Counter(next((name for name in usual if each[name] != usual[name]), None) for each in traits)
+    usual = kinds.most_common(1)[0][0]
+    traits = list(enumerate(("sender", "width or channel", "set of antennas")))
+    reasons = Counter(next((name for index, name in traits if each[index] != usual[index]), "") for each in packets)
     if others := [f"{count} with another {name}" for name, count in reasons.items() if name]:
         notes.append(f"Packets that differ from most are set apart: {', '.join(others)}.")
-    return [index for index, each in enumerate(traits) if each == usual]
+    return [each for each in packets if each[:3] == usual]
 
 
-def decoded(content: bytes, reader: Callable[[Any, str], Any], **options: str) -> Array:
-    """The estimates that `reader(csiread, file)` finds. csiread trusts what it reads, so pass checked packets only."""
-    csiread = import_extra("csiread", "captures", "reading a raw capture")
-    with tempfile.TemporaryDirectory() as folder:
-        Path(folder, "checked").write_bytes(content)
-        capture = reader(csiread, str(Path(folder, "checked")))
-        capture.read(**options)
-        return np.array(capture.csi, np.complex64)
+def walked(
+    content: bytes, start: int, length_at: Callable[[int], int], mark: bytes, notes: list[str]
+) -> Iterator[bytes]:
+    """The whole records of a log. After a damaged one, it reads on from the next that is sound.
 
-
-def bins_in_use(packets: Array, channels: tuple[int, ...]) -> Array:
-    """By rising frequency: those of a wide packet, or of a legacy one in each 20 MHz channel if the rest are empty."""
-    centres = (np.array(channels) * BINS_PER_20_MHZ) + BINS_PER_20_MHZ // 2
-    legacy: Array = (centres[:, None] + LEGACY).ravel()
-    if len(channels) not in _IN_USE or channels[-1] - channels[0] >= len(channels):
-        return legacy
-    wide = int(centres.mean()) + _IN_USE[len(channels)]
-    powers = np.median(power(packets).mean(axis=1), axis=0)
-    extra = np.setdiff1d(wide, legacy)
-    nearest = legacy[np.abs(extra[:, None] - legacy).argmin(axis=1)]
-    return legacy if np.median(powers[extra] - EMPTY * powers[nearest]) <= 0 else wide
+    `length_at` gives the length of the record at a place, or 0 if no sound header stands there. `mark` is a pattern
+    that matches at the start of every record that is worth finding again.
+    """
+    damaged = 0
+    while (end := start + length_at(start)) <= len(content) and start < len(content):
+        following = end
+        if end == start or not length_at(end):
+            found = (match.start() for match in re.compile(b"(?s)(?=%s)" % mark).finditer(content, start + 1))
+            following = next(filter(length_at, found), len(content))
+        if start < end <= following:
+            yield content[start:end]
+        if end == start and following == len(content):
+            break
+        damaged += following != end and following < len(content)
+        start = following if following < len(content) or end == start else end
+    if len(content) - start > _LONGEST_RECORD:
+        notes.append(f"The last {1 - start / len(content):.0%} of the file holds no sound packet, and is left out.")
+    elif start < len(content):
+        notes.append("The capture is cut off in the middle of a packet, which is left out.")
+    if damaged:
+        notes.append(
+            f"The file is damaged in {damaged} {'place' if damaged == 1 else 'places'}, and was read on from there."
+        )

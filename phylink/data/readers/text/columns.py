@@ -29,6 +29,11 @@ class Column(NamedTuple):
 
 def read_columns(text: Text) -> tuple[list[Column], list[str]]:
     """The columns, and notes on what was left out. Without a header their names are empty."""
+    if re.search(r'(^"|[,;\t] *"?)\[[^\]]*\d[\s,]+[-(]?\d', text.lines[len(text.lines) // 2][1]):
+        raise PhylinkError(
+            "a column has a whole array in each cell; give each value a column of its own. An ESP32's lines must keep "
+            "their CSI_DATA and their MAC address"
+        )
     everything = text.rows()
     span = numeric_span(everything)
     rows = everything[span]
@@ -51,7 +56,7 @@ def read_columns(text: Text) -> tuple[list[Column], list[str]]:
     numeric = [_holds_numbers(cells[::step]) or _holds_numbers(cells) for cells in table]
     mark = decimal_mark(cell for cells, wanted in zip(table, numeric, strict=True) if wanted for cell in cells[::step])
     columns = [
-        _numbers(name, index, cells, rows, mark) if wanted else _words(name, cells)
+        _numbers(name, index, cells, rows, mark) if wanted else Column(name, np.array(cells))
         for index, (name, cells, wanted) in enumerate(zip(header, table, numeric, strict=True), 1)
         if any(cells)
     ]
@@ -96,15 +101,6 @@ def _packets(rows: Sequence[Row], above: Sequence[Row], width: int) -> list[Row]
 def _holds_numbers(cells: Sequence[str]) -> bool:
     filled = [cell for cell in cells[:400] if not is_missing(cell)]
     return 2 * sum(number(cell) is not None for cell in filled) > len(filled)
-
-
-def _words(name: str, cells: Sequence[str]) -> Column:
-    if re.match(r"\[.*\d[\s,]+[-(]?\d", max(cells[:50], key=len)):
-        raise PhylinkError(
-            f"the column {name!r} has a whole array in each cell; give each value a column of its own. An ESP32's "
-            "lines must keep their CSI_DATA and their MAC address"
-        )
-    return Column(name, np.array(cells))
 
 
 def _numbers(name: str, position: int, cells: Sequence[str], rows: Sequence[Row], mark: Mark) -> Column:
