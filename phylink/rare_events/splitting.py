@@ -11,7 +11,7 @@ from collections.abc import Callable
 from typing import Any, NamedTuple, cast
 
 import numpy as np
-from scipy.special import stdtrit
+from scipy.special import ndtr, stdtrit
 
 from phylink.attacks.observation import Attack
 from phylink.detectors.definition import Score
@@ -60,6 +60,10 @@ class _Tape:
         start = self.used
         self.used = self.used + math.prod(shape[1:])
         return np.ones(shape) if self._white is None else self._white[:, start : self.used].reshape(shape).copy()
+
+    def integers(self, high: int, size: int) -> Array:
+        """Uniform, by the normal distribution function of one column."""
+        return np.asarray(np.minimum(high * ndtr(self.standard_normal((size,))), high - 1), int)
 
 
 def split(
