@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import chain, zip_longest
 from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
@@ -76,6 +77,8 @@ class DotPlot:
         for index, (dots, shift) in enumerate(zip(self.dots.values(), shifts, strict=True)):
             look = style.look(index)
             for row, attack in enumerate(attacks):
+                if attack not in dots:
+                    continue
                 beta, (low, high) = dots[attack]
                 if arrow := logarithmic and beta <= edge:
                     beta = max(dots[attack].at_most, edge)
@@ -101,5 +104,5 @@ class DotPlot:
     def _strongest(self, most: int) -> list[str]:
         """At most so many attacks, in their own order. Each detector's worst comes before any second worst."""
         ranked = [sorted(dots, key=lambda name: -dots[name].beta) for dots in self.dots.values()]
-        kept = list(dict.fromkeys(name for names in zip(*ranked, strict=True) for name in names))[:most]
-        return [name for name in next(iter(self.dots.values())) if name in kept]
+        kept = list(dict.fromkeys(name for names in zip_longest(*ranked) for name in names if name))[:most]
+        return [name for name in dict.fromkeys(chain(*self.dots.values())) if name in kept]
