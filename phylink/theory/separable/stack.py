@@ -3,7 +3,7 @@
 Whatever a detector learns is a function of x, so the limit holds for every model that is trained on Alice's packets.
 """
 
-from functools import cache, cached_property
+from functools import cached_property
 
 import numpy as np
 
@@ -34,8 +34,7 @@ class Stack:
             )
         self.law = law
         self.powers: list[float] = law.modes[0].tolist()
-        self.maximin = cache(self._maximin)
-        """The strongest attack found at a given α."""
+        self._maximins: dict[float, ModeAttacks] = {}
 
     @cached_property
     def papers(self) -> "Stack":
@@ -85,11 +84,13 @@ class Stack:
             ratios[power] = found
         return np.concatenate([ratios[power] for power in self.powers])
 
-    def _maximin(self, alpha: float) -> ModeAttacks:
+    def maximin(self, alpha: float) -> ModeAttacks:
         """The maximin attack does not split into modes. That with the least Chernoff distance does, and is close."""
+        if alpha in self._maximins:
+            return self._maximins[alpha]
         found = [self.optimal]
         with blas_threads_for(self.law.parts[1].stop):
             for _ in range(2):
                 order = order_for(self._ratios(found[-1]), alpha)
                 found.append({p: attack_of_order(model.cov, found[-1][p], order) for p, model in self.models.items()})
-        return max(found, key=lambda attacks: self.region(attacks).exact(alpha))
+        return self._maximins.setdefault(alpha, max(found, key=lambda attacks: self.region(attacks).exact(alpha)))
