@@ -78,6 +78,8 @@ def _plan(eve: EvesKnowledge) -> Attack:
     reply = eve.planned("best-reply")
     assert reply is not None
     assert isinstance(eve.problem, Posterior)
+    if (nearby := eve.planned_for_the_guide("posterior")) and not isinstance(nearby, ByCopies):
+        return reply
     report_progress(f"Training copies of {eve.detector.name}")
     rng = generator(eve.seed, "copies")
     batch = eve.search_frames[0]
