@@ -26,5 +26,14 @@ def without_fold(batches: Sequence[Episodes], fold: int) -> list[Episodes]:
     return [batch.part(rows) for batch in batches if (rows := _folds(batch.seen) != fold).any()]
 
 
+def in_halves(batches: Sequence[Episodes]) -> list[Sequence[Episodes]]:
+    """The rows of every second place, and those of the others. With a single place, all of them twice."""
+    places = np.unique(np.concatenate([batch.seen.labels[0] for batch in batches]))
+    return [
+        [batch.part(rows) for batch in batches if (rows := np.isin(batch.seen.labels[0], half)).any()] or batches
+        for half in (places[::2], places[1::2])
+    ]
+
+
 def _folds(seen: EveView) -> Array:
     return np.asarray(seen.labels[0] % 2)

@@ -2,23 +2,31 @@
 
 import numpy as np
 
+from phylink.attacks.by_place import in_halves
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.guesses import OneOf
 from phylink.attacks.observation import Attack
 from phylink.attacks.search.breeding import bred_packets
 from phylink.attacks.search.objective import Objective
-from phylink.theory.linalg import power
+from phylink.theory.linalg import complex_normal, power
+from phylink.theory.seeds import generator
 
 _GAINS = (3.0, 10.0, 30.0, 100.0, 1e4)
 _COMPARED_ROWS = 250
 
 
 def flood(eve: EvesKnowledge) -> Attack:
-    """Breed shapes while the power rises step by step. A flat packet and strangers' channels compete with them."""
-    strangers = eve.search_frames[0].y
+    """Breed shapes while the power rises step by step. A flat packet, noise and strangers' channels compete with them.
+
+    In a survey they are compared on other places than they were bred on, since a packet may suit one place alone.
+    """
+    breeding, comparing = in_halves(eve.search_frames) if eve.abilities.places > 1 else [eve.search_frames] * 2
+    strangers = breeding[0].y
     flat = np.full((1, strangers.shape[2]), np.sqrt(power(strangers).mean()))
-    options = [OneOf(gain * rows) for rows in (*bred_packets(eve, _GAINS), flat, strangers) for gain in _GAINS]
-    return Objective(eve).ranked(options, _COMPARED_ROWS)[0]
+    white = flat * complex_normal(generator(eve.seed, "white"), _COMPARED_ROWS, flat.size)
+    shapes = *bred_packets(eve, breeding[0], _GAINS), flat, white, strangers
+    options = [OneOf(gain * rows) for rows in shapes for gain in _GAINS]
+    return Objective(eve, comparing).ranked(options, _COMPARED_ROWS)[0]
 
 
 BUILTIN = BuiltinAttack(

@@ -7,6 +7,7 @@ import numpy as np
 
 from phylink.attacks.definition import EvesKnowledge
 from phylink.attacks.search.objective import best_first
+from phylink.theory.episodes import Episodes
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import generator
 
@@ -19,11 +20,10 @@ _MODELS = 8
 _PARENTS = 8
 
 
-def bred_packets(eve: EvesKnowledge, gains: Sequence[float]) -> list[Array]:
-    """The best shape, at Alice's power, after breeding at each of these gains in turn."""
+def bred_packets(eve: EvesKnowledge, first: Episodes, gains: Sequence[float]) -> list[Array]:
+    """The best shape, at Alice's power, after breeding on the batch `first` at each of these gains in turn."""
     score = eve.detector.score
     rng = generator(eve.seed, "breeding")
-    first = eve.search_frames[0]
     alices = first.y[:, 0]
     batch = first.part(slice(_POPULATION if score.pair else _POPULATION_ON_MODELS))
     size = len(batch)

@@ -12,7 +12,7 @@ from scipy.special import ndtr, ndtri
 
 from phylink.attacks.definition import EvesKnowledge
 from phylink.attacks.observation import Attack, aim
-from phylink.theory.episodes import in_parts
+from phylink.theory.episodes import Episodes, in_parts
 from phylink.theory.linalg import Array, ranks
 from phylink.theory.seeds import generator
 
@@ -56,9 +56,9 @@ def beats(excess: Array, other: Array, deviations: float, factor: float = 1.0) -
 
 
 class Objective:
-    """Eve's search frames in small batches, against the detector that she knows."""
+    """Eve's search frames, or some of them, in small batches, against the detector that she knows."""
 
-    def __init__(self, eve: EvesKnowledge) -> None:
+    def __init__(self, eve: EvesKnowledge, batches: Sequence[Episodes] = ()) -> None:
         self._detector = eve.detector
         self._score = eve.detector.score
         self._seed = eve.seed
@@ -66,7 +66,7 @@ class Objective:
         """Of one step."""
         if self._score.pair:
             self.rows = min(max(eve.score_budget // _ROUNDS, _FEWEST_ROWS), _MOST_ROWS)
-        self.batches = in_parts(eve.search_frames, self.rows)
+        self.batches = in_parts(batches or eve.search_frames, self.rows)
 
     def sample(self, rows: float, turn: int = 0) -> list[int]:
         """The numbers of batches that hold so many rows, or of all. Each `turn` takes the next ones."""

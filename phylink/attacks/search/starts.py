@@ -42,7 +42,7 @@ def searched(
     `share` is that of her budget, and the other arguments are those of a `Family`.
     """
     noises = _noises(eve) if eve.enrolled else []
-    typical = [] if eve.detector.score.pair else [OneOf(*bred_packets(eve, [1.0]))]
+    typical = [] if eve.detector.score.pair else [OneOf(*bred_packets(eve, eve.search_frames[0], [1.0]))]
     search = Search(eve, Family([*guesses, *typical], noises, None, alignment, finish), share)
     bases = bases_of(search.genuine, search.guessed, eve.abilities.alignment)
     entries = bases[0]
