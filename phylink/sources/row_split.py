@@ -33,6 +33,7 @@ class Split:
     """Every role has all the rows. That serves where nothing is measured."""
 
     eve = EveAbilities()
+    _packets_per_phase = 1
 
     def __init__(self, data: ChannelData) -> None:
         sample = sample_of(data)
@@ -91,7 +92,8 @@ class Split:
         """
         cleaning = self._recording.cleaning
         if "phase" in self._recording.alignment.steps:
-            u = (u + cleaning.mean) * np.exp(2j * np.pi * rng.random((len(u), 1))) - cleaning.mean
+            turns = rng.random((len(u) // self._packets_per_phase, 1)).repeat(self._packets_per_phase, axis=0)
+            u = (u + cleaning.mean) * np.exp(2j * np.pi * turns) - cleaning.mean
         return cleaning(u)
 
 
