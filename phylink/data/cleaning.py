@@ -25,8 +25,10 @@ class Aligner:
     template: Array
 
     def __call__(self, packets: Array) -> Array:
-        parts = (packets[span].astype(complex) for span in spans(len(packets), packets[0].size))
-        return np.concatenate([self.alignment(part, self.template) for part in parts])
+        aligned = np.empty(packets.shape, np.result_type(packets, np.complex64))
+        for span in spans(len(packets), packets[0].size):
+            aligned[span] = self.alignment(packets[span].astype(complex), self.template)
+        return aligned
 
 
 def fit_aligner(packets: Array, steps: Collection[str], grid: Grid, groups: Array) -> Aligner:

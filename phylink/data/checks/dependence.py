@@ -10,8 +10,8 @@ _COLUMNS = 24
 def some_columns(rows: Array) -> Array:
     """A spread of columns, in double precision and with unit mean power overall."""
     chosen = rows[:, :: 1 + rows.shape[1] // _COLUMNS].astype(complex)
-    scaled: Array = chosen / (np.sqrt(power(chosen).mean()) or 1.0)
-    return scaled
+    chosen /= np.linalg.norm(chosen) / np.sqrt(chosen.size) or 1.0
+    return chosen
 
 
 def _autocorrelation(series: Array) -> Array:

@@ -80,13 +80,13 @@ def _on_copies(recorded: Recorded) -> Iterator[Finding]:
             f"{recorded.names[copy]} of {recorded.names[origins[owners == copy].min()]}" for copy in copies[:_SHOWN]
         ]
         yield codes.COPIED_PACKETS(
-            f"{len(copies)} of {len(recorded.counts)} recordings are copies: {'; '.join(named)}. Alice then seems not to "
-            "change, so the threshold is too tight and β too low. Leave the copies out."
+            f"{len(copies)} of {len(recorded.counts)} recordings are copies: {'; '.join(named)}. Alice then seems not "
+            "to change, so the threshold is too tight and β too low. Leave the copies out."
         )
     elif (share := 1 - len(first) / len(hashes)) > _MANY_REPEATS:
         yield codes.COPIED_PACKETS(
-            f"{share:.0%} of the packets are exact copies of earlier ones. Where a packet is compared with its copy, the "
-            "threshold is too tight and β too low. Keep one of each."
+            f"{share:.0%} of the packets are exact copies of earlier ones. Where a packet is compared with its copy, "
+            "the threshold is too tight and β too low. Keep one of each."
         )
 
 
@@ -101,6 +101,6 @@ def _on_impulse_responses(recorded: Recorded) -> Iterator[Finding]:
     as_given, transformed = (np.median(unlikeness(turning, each[:-1], each[1:])) for each in (packets, spectra))
     if transformed < as_given / 2:
         yield codes.IMPULSE_RESPONSES(
-            "The packets seem to be impulse responses whose first path wanders. They are taken as subcarriers, so Alice "
-            "does not match herself and β is too high. Pass their FFT along the taps."
+            "The packets seem to be impulse responses whose first path wanders. They are taken as subcarriers, so "
+            "Alice does not match herself and β is too high. Pass their FFT along the taps."
         )

@@ -1,7 +1,7 @@
 """Joining the captures of several files on the antennas and the frequencies that they share."""
 
 import math
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
@@ -31,7 +31,7 @@ def joined_captures(captures: Mapping[str, Capture]) -> tuple[Capture, list[str]
     usual = captures[commonest_first[0][0]]
     shared = [np.ones(size, bool) for size in usual.packets.shape[1:]]
     doubts: list[Finding] = []
-    matches = {}
+    matches: dict[str, Sequence[Array]] = {}
     for names in commonest_first:
         found = _matches(captures[names[0]], usual, names[0], doubts)
         left = [kept & (places >= 0) for kept, places in zip(shared, found, strict=True)]
@@ -75,8 +75,8 @@ def _matches(own: Capture, usual: Capture, name: str, doubts: list[Finding]) -> 
     options = [[antennas, _places(mine + shift, theirs)] for shift in shifts if len(shifts) > 1]
     if options:
         text = (
-            f"The packets of {Path(name).name} have another bandwidth, and the logs do not say which part of the wider one the "
-            "narrower fills. They are matched where their amplitudes are most alike."
+            f"The packets of {Path(name).name} have another bandwidth, and the logs do not say which part of the wider "
+            "one the narrower fills. They are matched where their amplitudes are most alike."
         )
         doubts.append(codes.SHARED_ENTRIES(text))
     return max(options, key=partial(_likeness, own, usual), default=[antennas, _places(mine, theirs)])

@@ -66,7 +66,7 @@ def packets(content: bytes, notes: list[str]) -> Iterator[RawPacket]:
         try:
             parts = np.array(list(map(int, (listed or b"").translate(_SEPARATORS).split())), np.int16).reshape(-1, 2)
         except (ValueError, OverflowError):
-            parts = np.zeros(0, np.int16)
+            parts = np.zeros((0, 2), np.int16)
         if len(parts) <= _INVALID:
             damaged += 1
             continue

@@ -189,9 +189,8 @@ def _occupied(packets: Array) -> Array:
     strength /= strength.max(axis=1, keepdims=True).clip(1e-30)
     turns = np.sign(values[..., 1:] * values[..., :-1].conj())
     is_smooth = np.abs(turns.mean(axis=3)).max(axis=1) > _SMOOTH
-    return np.asarray(
-        (strength >= _SURELY_FILLED) | (is_smooth & (strength > _LEAKAGE)) | ~strength.any(axis=1)[:, None]
-    )
+    is_silent = ~strength.any(axis=1, keepdims=True)
+    return np.asarray((strength >= _SURELY_FILLED) | (is_smooth & (strength > _LEAKAGE)) | is_silent)
 
 
 def _bins_in_use(packets: Array, channels: tuple[int, ...]) -> Array:
