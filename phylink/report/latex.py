@@ -30,6 +30,9 @@ _ACCENTS = dict(
     zip("\u0300\u0301\u0302\u0303\u0304\u0306\u0307\u0308\u030a\u030b\u030c\u0327", "`'^~=u.\"rHvc", strict=True)
 )
 _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
+_LIGATURE = re.compile(r"[-–—](?=[-–—])|,(?=,)|'(?=')")
+_SCRIPTS = {"<super>": "^", "<sub>": "_"}
+_ROWS_ON_A_PAGE = 20
 _WITH_INTERVAL = re.compile(r"(\S+) (\[\S+, \S+\])")
 _POWER = re.compile(r"(?<![\w.])(\d\.\d+)e(-\d+)\b")
 _FRAME = r"""% Include this file with \input. It uses the rules of booktabs, if that package is loaded.
@@ -50,36 +53,42 @@ BODY
 
 
 def table(shown: Table) -> str:
-    """Each interval stands below its value, so that the table stays narrow."""
+    """Each interval stands below its value, so that the table stays narrow. A long one goes on in further tables."""
     lacking: list[str] = []
 
     def line(cells: list[str]) -> str:
         return " & ".join(cells) + r" \\"
 
     def text(plain: str) -> str:
-        escaped = "".join(_letter(letter, lacking) for letter in unicodedata.normalize("NFC", plain))
+        letters = unicodedata.normalize("NFC", plain)
+        joining = {match.start() for match in _LIGATURE.finditer(letters)}
+        escaped = "".join(_letter(letter, lacking) + "{}" * (index in joining) for index, letter in enumerate(letters))
         return _POWER.sub(r"$\1{\\cdot}10^{\2}$", escaped)
 
-    body = []
+    bodies = []
     for row in shown.rows:
         parts = [match.groups() if (match := _WITH_INTERVAL.fullmatch(cell)) else (cell, "") for cell in row]
-        body.append(line([text(value) for value, _ in parts]))
+        body = [line([text(value) for value, _ in parts])]
         if any(interval for _, interval in parts):
             body.append(
                 line([rf"{{\scriptsize {text(interval)}}}" if interval else "" for _, interval in parts]) + "[2pt]"
             )
+        bodies.append("\n".join(body))
     fields = {
-        "CAPTION": text(shown.title),
         "COLUMNS": "".join(
             "c" if re.search(r"^\W?\d|^below", cell) else "l" for cell in (shown.rows or [shown.columns])[0]
         ),
         "HEAD": line([text(column) for column in shown.columns]),
-        "BODY": "\n".join(body),
         "NOTE": text(shown.note),
     }
+    pages = []
+    for start in range(0, len(bodies) or 1, _ROWS_ON_A_PAGE):
+        fields["CAPTION"] = text(f"{shown.title} (continued)" if start else shown.title)
+        fields["BODY"] = "\n".join(bodies[start : start + _ROWS_ON_A_PAGE])
+        pages.append(re.sub("|".join(fields), lambda match: fields[match[0]], _FRAME))
     if lacking:
         warn(f"Plain LaTeX has no {' '.join(dict.fromkeys(lacking))}, so the table shows each as a question mark.")
-    return re.sub("|".join(fields), lambda match: fields[match[0]], _FRAME)
+    return "".join(pages)
 
 
 def _letter(letter: str, lacking: list[str]) -> str:
@@ -88,6 +97,8 @@ def _letter(letter: str, lacking: list[str]) -> str:
         return _SPECIAL[letter]
     if not letter.isprintable():
         return " "
+    if script := _SCRIPTS.get(unicodedata.decomposition(letter).partition(" ")[0]):
+        return f"${{}}{script}{{\\textrm{{{''.join(_letter(part, lacking) for part in (base, *marks))}}}}}$"
     if base in _GREEK and not marks:
         name = unicodedata.name(base).split()[-1].lower().replace("lamda", "lambda")
         return f"$\\{name if base.islower() else name.capitalize()}$"
