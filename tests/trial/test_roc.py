@@ -68,3 +68,9 @@ def test_intervals_hold_the_truth_and_are_no_wider_than_needed(repeats):
     values, lows, highs = np.transpose(found, (2, 0, 1))
     assert np.sum((lows <= truths) & (truths <= highs), axis=0).min() >= stats.binom.ppf(1e-3, trials, 0.95)
     assert np.all(np.mean(highs - lows, axis=0) < 1.5 * 2 * 1.96 * values.std(axis=0))
+
+
+def test_a_step_at_exactly_the_target_alpha_gives_its_upper_end():
+    alice = Scores(np.arange(10.0))
+    eve = Scores(np.full(10, 8.5))
+    assert Roc(alice, eve, Clusters(1.0)).beta([0.2, 0.1]).tolist() == [0, 1]

@@ -65,10 +65,11 @@ class Roc:
     def _corners(self) -> tuple[Array, Array]:
         """α and β at each threshold. The first rejects everything."""
         alice, eve = (
-            np.append(0, np.searchsorted(scores.rising, self._thresholds[1:], "right")) / len(scores.values)
+            np.append(0, np.searchsorted(scores.rising, self._thresholds[1:], "right"))
             for scores in (self._alice, self._eve)
         )
-        return 1 - alice, eve
+        # Counts are subtracted before they are divided, since 1 − 0.9 < 0.1.
+        return (alice[-1] - alice) / alice[-1], eve / eve[-1]
 
     def beta(self, alphas: ArrayLike) -> Array:
         """At these α. Where one α has several β, it is the largest."""
