@@ -1,5 +1,6 @@
 """The Sionna link as a source of episodes."""
 
+import math
 from collections.abc import Callable, Iterator, Sequence
 from functools import partial
 
@@ -77,8 +78,6 @@ class LinkSimulator:
         protocol = self._spec.protocol
         packets = protocol.earlier_packets + repeats * protocol.window_packets * (len(delays_ms) or 1)
         size = batch_size(self._spec, packets, message)
-        if not protocol.one_pair:
-            size = in_whole_groups(size, self.blocks.users)
         for own, channels in self._draws(placements, seed, size, True, delays_ms, message):
             at_pilots = Channels(*(link[..., self.blocks.pilots] for link in channels)) if message else channels
             estimates = self.estimates(at_pilots, partial(_random_noise, own), repeats, with_eve)
@@ -87,11 +86,18 @@ class LinkSimulator:
     def _draws(
         self, placements: int, seed: int, size: int, forging: bool, delays: Sequence[float] = (), message: bool = False
     ) -> Iterator[tuple[int, Channels]]:
+        parts = 1
         frequencies = self._spec.ofdm.frequencies
         draw = drawer(self._spec, frequencies if message else frequencies[self.blocks.pilots], forging, delays)
+        if not self._spec.protocol.one_pair:
+            whole = in_whole_groups(size, self.blocks.users)
+            parts = max(whole // size, 1)  # many users make a batch that is too large to draw at once
+            size = whole
         for start in range(0, placements, size):
             own = derive(seed, start)
-            yield own, Channels(*(link[: placements - start] for link in draw(size, own)))
+            drawn = [draw(math.ceil(size / parts), derive(own, part) if part else own) for part in range(parts)]
+            links = drawn[0] if parts == 1 else map(np.concatenate, zip(*drawn, strict=True))
+            yield own, Channels(*(link[: min(size, placements - start)] for link in links))
 
     def estimates(self, channels: Channels, noise: NoiseSource, repeats: int = 1, with_eve: bool = True) -> list[Array]:
         """Bob's LS estimates before and in the windows, with a row for each packet; and what Eve heard."""

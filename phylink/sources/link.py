@@ -63,6 +63,8 @@ _FITTED_PACKETS = 2**19
 """Of all the placements that a detector learns from. Each packet goes through Sionna."""
 _MOST_TRACKED_VALUES = 2**26
 """Of all placements. They are kept in memory, since a tracker meets them several times."""
+_MOST_GROUP_VALUES = 2**23
+"""Of all the users of one model, in x and z. A batch holds two such groups, several times over."""
 _TRACKED_PACKETS = 200
 """For a tracker on a scenario that names none."""
 
@@ -291,6 +293,12 @@ class LinkSource(Source):
             raise PhylinkError(
                 f"{self.placements:,} placements cannot set a threshold for alpha = {alpha:g}; that takes at least "
                 f"{math.ceil(1 / alpha):,} as simulation.placements"
+            )
+        values = self.spec.protocol.earlier_packets * (self.spec.n + self.spec.m)
+        if self._users > (most := max(_MOST_GROUP_VALUES // values, 1)):
+            raise PhylinkError(
+                f"the packets of {self._users:,} users are too many to hold at once; use at most {most:,} users, or "
+                "fewer protocol.enrolment_packets"
             )
         most = _MOST_TRACKED_VALUES // (self.spec.protocol.earlier_packets * self.spec.n)
         if self.protocol.tracked and (self.placements or 0) > most:
