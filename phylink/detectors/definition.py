@@ -64,6 +64,8 @@ class BuiltinDetector:
     """Its place in lists."""
     quadratic: bool = False
     """Whether, without impairments, `build` returns a `QuadraticDetector`, whose threshold the model gives."""
+    on_the_model: bool = False
+    """Whether it is built from the covariance, and so is at chance where that does not describe the frames."""
     depends_on_alpha: bool = False
     searches: bool = False
     """Whether building it takes a search, which limits n."""

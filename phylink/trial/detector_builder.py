@@ -84,6 +84,12 @@ class DetectorBuilder:
             self._streams,
             self._rehearsal if source.validity.in_doubt and source.eve.guesses else None,
         )
+        if DETECTORS[name].on_the_model and source.validity.has(codes.PACKET_OFFSETS, codes.KNOWN_OFFSETS):
+            text = (
+                f"The {name} detector is built from a covariance, which the packets' random phase or timing hides, so "
+                "it may be no better than chance. Use recommended, which allows for them."
+            )
+            self.findings.append(codes.MISFIT_DETECTOR(text))
         score = DETECTORS[name].build(bob)
         if isinstance(score, ChosenDetector):
             text = f"Here the recommended detector is {score.description}. It did best on the training rows."

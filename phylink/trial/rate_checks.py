@@ -8,6 +8,8 @@ from phylink.trial.operating_point import OperatingPoint
 
 _FAR_OFF = 2
 """A measured α is far off if it is surely more than this many times the target."""
+_GROSS = 0.1
+"""So much beyond that, it is far off however wide its interval."""
 _MANY_TIES = 0.1
 """Ties matter if they are this share of the false alarms."""
 _CHANCE_TIES = 2
@@ -38,7 +40,7 @@ def on_the_search(point: OperatingPoint, doubts: Mapping[str, str], effort: floa
 def _on_alpha(point: OperatingPoint) -> Iterator[Finding]:
     name = point.detector.name
     target = point.detector.alpha
-    if point.alpha.interval[0] > _FAR_OFF * target:
+    if point.alpha.interval[0] > _FAR_OFF * target or point.alpha.value > _FAR_OFF * target + _GROSS:
         yield codes.MISSED_ALPHA(
             f"Detector {name!r} rejects Alice at a rate of {point.alpha.value:.3g}, far above the target of "
             f"{target:g}: the test frames differ from the calibration frames, or its scores differ only by rounding "

@@ -114,4 +114,5 @@ BUILTIN = BuiltinDetector(
     position=3,
     depends_on_alpha=True,
     searches=True,
+    on_the_model=True,
 )

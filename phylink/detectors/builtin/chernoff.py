@@ -23,4 +23,5 @@ BUILTIN = BuiltinDetector(
     quadratic=True,
     depends_on_alpha=True,
     searches=True,
+    on_the_model=True,
 )

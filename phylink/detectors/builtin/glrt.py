@@ -23,4 +23,5 @@ BUILTIN = BuiltinDetector(
     ),
     position=3,
     quadratic=True,
+    on_the_model=True,
 )

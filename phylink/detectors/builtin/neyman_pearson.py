@@ -49,4 +49,5 @@ BUILTIN = BuiltinDetector(
     reference="[the exact curve](theory.md#three-curves)",
     position=1,
     quadratic=True,
+    on_the_model=True,
 )
