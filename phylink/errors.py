@@ -4,6 +4,8 @@ import contextlib
 import difflib
 import importlib
 import inspect
+import sysconfig
+import traceback
 import warnings
 from collections.abc import Iterable
 from pathlib import Path
@@ -47,6 +49,14 @@ def warn(message: str, category: type[PhylinkWarning] = PhylinkWarning) -> None:
         frame = frame.f_back
         level = level + 1
     warnings.warn(message, category, stacklevel=level)
+
+
+def what_it_raised(error: BaseException) -> str:
+    """To follow the name of a user's code: the error, and the last line of theirs that it passed."""
+    what = "called sys.exit" if isinstance(error, SystemExit) else f"raised {type(error).__name__}: {error}"
+    libraries = str(Path(__file__).parent), sysconfig.get_path("stdlib"), sysconfig.get_path("purelib")
+    own = [frame for frame in traceback.extract_tb(error.__traceback__) if not frame.filename.startswith(libraries)]
+    return f"{what} (line {own[-1].lineno} of {Path(own[-1].filename).name})" if own else what
 
 
 def unknown(kind: str, name: str, known: Iterable[str], *, always_nearest: bool = False) -> str:

@@ -3,9 +3,10 @@
 import codecs
 import itertools
 import os
+import tempfile
 import time
 import uuid
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import TypeGuard
@@ -150,6 +151,16 @@ def write_files(
     if kept:
         moves = ", ".join(f"{folder / name} as {old}" for name, old in kept.items())
         warn(f"Earlier files were in the way, and are kept: {moves}.")
+
+
+def written_somewhere(suffix: str, write: Callable[[Path], object]) -> Path | None:
+    """Write what would be lost under a new name, into the first folder that takes it."""
+    for folder in (tempfile.gettempdir, Path.cwd, Path.home):
+        with suppress(PhylinkError, OSError, RuntimeError):
+            path = Path(folder(), f"phylink-{uuid.uuid4().hex[:8]}{suffix}")
+            write(path)
+            return path
+    return None
 
 
 def _temporary_in(folder: Path) -> Path:

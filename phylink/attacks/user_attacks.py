@@ -6,7 +6,7 @@ from functools import partial
 import numpy as np
 
 from phylink.attacks.observation import Attack, ObservingAttack
-from phylink.errors import PhylinkError
+from phylink.errors import PhylinkError, what_it_raised
 from phylink.signatures import asks_for
 from phylink.theory.episodes import EveView
 from phylink.theory.gaussian.attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack
@@ -32,8 +32,8 @@ class CheckedAttack(ObservingAttack):
             call = partial(self.attack, z, rng, **heard)
         try:
             target = np.asarray(call(), complex)
-        except Exception as error:
-            raise PhylinkError(f"attack {self.name!r} raised {type(error).__name__}: {error}") from error
+        except (Exception, SystemExit) as error:
+            raise PhylinkError(f"attack {self.name!r} {what_it_raised(error)}") from error
         if isinstance(self.attack, ObservingAttack) and target.shape[-1] == self.n:
             return target
         if target.shape != shape or not np.isfinite(target).all():

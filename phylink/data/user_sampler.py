@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from phylink.data.readers.layout import check_size
-from phylink.errors import PhylinkError
+from phylink.errors import PhylinkError, what_it_raised
 from phylink.theory.linalg import Array
 
 Sampler = Callable[[int, np.random.Generator], Any]
@@ -35,10 +35,8 @@ class CheckedSampler:
         """x, y and z, in the shapes that the sampler gives them."""
         try:
             returned = self._sampler(frames, rng)
-        except Exception as error:
-            raise PhylinkError(
-                f"{self.title}, called as sampler({frames}, rng), raised {type(error).__name__}: {error}"
-            ) from error
+        except (Exception, SystemExit) as error:
+            raise PhylinkError(f"{self.title}, called as sampler({frames}, rng), {what_it_raised(error)}") from error
         if not isinstance(returned, tuple | list) or len(returned) not in (2, 3):
             found = f"{len(returned)} values" if isinstance(returned, tuple | list) else type(returned).__name__
             raise PhylinkError(f"{self.title} must return (x, y, z), where z may be None, but it returned {found}")

@@ -1,17 +1,18 @@
 """Detectors that are trained on Alice's packets."""
 
-import copy
 import inspect
 from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from phylink.detectors.authenticator import Authenticator
+from phylink.detectors.calling import Caller, DetectorError, callers_for, first_that_works, interruptible, on_a_module
 from phylink.detectors.model_store import ModelStore, bytes_of
-from phylink.detectors.user_scores import call_users, interruptible, users_scores
 from phylink.errors import PhylinkError
+from phylink.files import written_somewhere
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.episodes import Enrolments, Episodes, Protocol
@@ -37,7 +38,7 @@ def takes_users(detector: Any) -> bool:
 
 def window_of(name: str, detector: Any) -> int | None:
     """The number of packets that it judges at once, if it says so. A class may say so in its `__init__`."""
-    window = getattr(new_model(name, detector), "window", None)
+    window = getattr(Caller(name).new_object(detector), "window", None)
     if window is not None and (not isinstance(window, int | np.integer) or window < 1):
         raise PhylinkError(f"the window of detector {name!r} must be a whole number of packets, not {window!r}")
     return None if window is None else int(window)
@@ -53,11 +54,6 @@ def protocol_asked_by(name: str, detector: Any) -> Protocol:
     if asked.tracked and (asked.several_users or asked.window > 1):
         raise PhylinkError(f"detector {name!r} has update, so it must follow one Alice, and have no window")
     return asked
-
-
-def new_model(name: str, detector: Any) -> Any:
-    """An object of a class, or a deep copy of an object."""
-    return call_users(name, detector if inspect.isclass(detector) else lambda: copy.deepcopy(detector))
 
 
 class Model(NamedTuple):
@@ -78,6 +74,8 @@ class Trained(Authenticator):
         self._several = takes_users(detector)
         self._window = window_of(name, detector)
         self._bytes = 0
+        self._callers = callers_for(name, detector)
+        self._call = self._callers[0]
 
     def _scores(self, batch: Episodes, windows: Array) -> Array:
         claims = np.resize(batch.claims, len(windows))
@@ -88,34 +86,70 @@ class Trained(Authenticator):
                 placement = claims[rows[0]]
                 judged = windows[rows] if (self._window or 1) > 1 else np.concatenate(windows[rows])
                 model = self.model(batch.enrolments, placement).trained
-                each = self._scored(model, judged, placement % batch.enrolments.users)
+                with self._naming(batch.enrolments, placement, judged=judged):
+                    each = self._scored(model, judged, placement % batch.enrolments.users)
                 scores[rows] = each.reshape(len(rows), -1).mean(axis=1)
         return scores
 
     def _scored(self, model: Any, packets: Array, user: int = 0) -> Array:
         claimed = [np.full(len(packets), user)] if self._several else []
-        return users_scores(self.name, model.score, packets, *claimed)
+        return self._call.scores(model.score, packets, *claimed)
 
     def model(self, enrolments: Enrolments, placement: int) -> Model:
         """It is trained when it is first needed."""
-        train = partial(self._trained, enrolments, placement)
+        if len(self._callers) > 1:
+            self._callers[:] = [first_that_works(self._callers, partial(self._rehearsed, enrolments, placement))]
+        self._call = self._callers[0]
+
+        def train() -> Model:
+            with self._naming(enrolments, placement):
+                return self._trained(enrolments, placement)
+
         if enrolments.key is None:
             return train()
         model: Model = self._store.get((self, *self._key(enrolments, placement)), train, self._size)
         return model
 
+    def _rehearsed(self, enrolments: Enrolments, placement: int, call: Caller) -> Caller:
+        """The caller, if a model can be trained and score with it."""
+        self._call = call
+        packets = np.asarray(enrolments.packets[placement], complex)
+        judged = np.resize(packets, (2, self._window or 1, packets.shape[1]))
+        self._scored(self._trained(enrolments, placement).trained, judged if judged.shape[1] > 1 else judged[:, 0])
+        return call
+
+    @contextmanager
+    def _naming(self, enrolments: Enrolments, placement: int, **more: Array) -> Iterator[None]:
+        """Adds the placement to an error of the user's code, and saves the packets that caused it."""
+        try:
+            yield
+        except DetectorError as error:
+            arrays: dict[str, Any] = {"enrolment": enrolments.packets[placement], **more}
+            if len(enrolments.tracked) and len(enrolments.tracked[placement]):
+                arrays["tracked"] = enrolments.tracked[placement]
+            if self._several:
+                arrays["packets"], arrays["users"] = self._group(enrolments, placement)
+            path = written_somewhere(".npz", lambda path: np.savez(path, **arrays))
+            kept = f", whose packets are kept in {path}" if path else ""
+            error.args = (f"{error}, on placement {placement} of a batch{kept}",)
+            raise
+
+    @staticmethod
+    def _group(enrolments: Enrolments, placement: int) -> tuple[Array, Array]:
+        """The packets of all who are enrolled with this placement, and the user of each."""
+        first = placement - placement % enrolments.users
+        group = enrolments.packets[first : first + enrolments.users]
+        return np.concatenate(group, dtype=complex), np.repeat(np.arange(len(group)), list(map(len, group)))
+
     def _key(self, enrolments: Enrolments, placement: int) -> tuple[object, int]:
         return enrolments.key, placement // enrolments.users if self._several else placement
 
     def _trained(self, enrolments: Enrolments, placement: int) -> Model:
-        model = new_model(self.name, self.detector)
-        first = placement - placement % enrolments.users
-        group = enrolments.packets[first : first + enrolments.users]
+        model = self._call.new_object(self.detector)
         if self._several:
-            users = np.repeat(np.arange(len(group)), [len(packets) for packets in group])
-            call_users(self.name, model.enrol, np.concatenate(group, dtype=complex), users)
+            self._call(model.enrol, *self._group(enrolments, placement))
         else:
-            call_users(self.name, model.enrol, np.asarray(group[placement - first], complex))
+            self._call(model.enrol, np.asarray(enrolments.packets[placement], complex))
         return Model(model, np.zeros(0))
 
     def _size(self, model: Model) -> int:
@@ -147,6 +181,7 @@ class Trained(Authenticator):
         return kept
 
     def remarks(self, protocol: Protocol) -> Iterator[Finding]:
+        yield from on_a_module(self._call, self.detector)
         if protocol.window > 1 and self._window is None:
             yield codes.METHOD(
                 f"Detector {self.name!r} judges single packets, so its scores are averaged over each window of "

@@ -22,7 +22,7 @@ class _Estimator:
         if rows.shape[:1] != (len(packets),):
             raise ValueError(f"features gave the shape {rows.shape} for {len(packets)} packets, and not one row each")
         rows = rows.reshape(len(packets), -1)
-        return np.hstack([rows.real, rows.imag]) if np.iscomplexobj(rows) else rows
+        return np.hstack([rows.real, rows.imag], dtype=float) if np.iscomplexobj(rows) else rows.astype(float)
 
     def _fit(self, packets: Array, users: Array | None) -> None:
         self.model = require_sklearn().clone(self.estimator)
@@ -50,7 +50,7 @@ class _Classifier(_Estimator):
         rows = self._rows(packets)
         is_claimed = self.model.classes_ == claimed[:, None]
         if hasattr(self.model, "predict_proba"):
-            probabilities = self.model.predict_proba(rows)
+            probabilities = self.model.predict_proba(rows).astype(float)
             others, own = (np.sum(probabilities, axis=1, where=chosen) for chosen in (~is_claimed, is_claimed))
             return np.asarray(np.log(others + _LEAST_PROBABILITY) - np.log(own + _LEAST_PROBABILITY))
         margins = self.model.decision_function(rows)
@@ -92,6 +92,8 @@ def enrolled(estimator: Any, *, features: Callable[[Array], Array] | None = None
         setting = key.rpartition("__")[2]
         if setting == "random_state" and value is None:
             prepared.set_params(**{key: 0})
+        if setting == "decision_function_shape":  # "ovo" would give a column for each pair of users
+            prepared.set_params(**{key: "ovr"})
         if setting == "novelty":  # without it, LocalOutlierFactor scores only the packets that it was trained on
             prepared.set_params(**{key: True})
     name = type(prepared.steps[-1][1] if hasattr(prepared, "steps") else prepared).__name__

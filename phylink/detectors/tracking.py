@@ -6,9 +6,8 @@ from typing import Any
 
 import numpy as np
 
-from phylink.detectors.enrolled import Model, Trained, new_model
-from phylink.detectors.tensors import without_tensor
-from phylink.detectors.user_scores import call_users, interruptible
+from phylink.detectors.calling import interruptible, without_tensor
+from phylink.detectors.enrolled import Model, Trained
 from phylink.errors import PhylinkError
 from phylink.theory.episodes import Enrolments, Episodes
 from phylink.theory.linalg import Array
@@ -68,14 +67,14 @@ class Tracker(Trained):
         if self._copies_hold is None:
             self._copies_hold = self._copy_is_true(enrolments, placement)
         if self._copies_hold:
-            return new_model(self.name, self.model(enrolments, placement).trained)
+            return self._call.new_object(self.model(enrolments, placement).trained)
         return self._trained(enrolments, placement).trained
 
     def _copy_is_true(self, enrolments: Enrolments, placement: int) -> bool:
         """A lambda in a copy still reads the original, and a NumPy view no longer follows its array."""
         original = self._trained(enrolments, placement).trained
         try:
-            twin = new_model(self.name, original)
+            twin = self._call.new_object(original)
         except PhylinkError:
             return False
         packets = np.asarray(enrolments.packets[placement][-1:], complex) * _DRAGGED[:, None]
@@ -97,10 +96,10 @@ class Tracker(Trained):
                 scores.append(score)
 
         with interruptible(), np.errstate(all="ignore"):
-            call_users(self.name, follow, packets, packets)
+            self._call(follow, packets, packets)
         return np.array(scores, float)
 
     def _skipping(self, model: Any, times: int) -> Any:
         for _ in range(times if self.counts_time else 0):
-            call_users(self.name, model.skip)
+            self._call(model.skip)
         return model

@@ -11,9 +11,10 @@ from phylink.attacks.observation import Attack
 from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.builtin.correlation import correlation
 from phylink.detectors.builtin.phase_invariant import phase_invariant
+from phylink.detectors.calling import has_two_scores, on_a_module
 from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import QuadraticDetector
-from phylink.detectors.user_scores import CheckedScore, has_gradient, has_two_scores, rejecting_nan
+from phylink.detectors.user_scores import CheckedScore, has_fit, has_gradient, rejecting_nan
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -55,8 +56,10 @@ def check_score(score: Authenticator, detector: Any, source: Source) -> Iterator
     else:
         yield from _on_a_model(score, batch, genuine, rng)
     yield from _on_repeats(score, batch, genuine, rng)
-    if not (isinstance(detector, QuadraticDetector) or (score.pair and hasattr(detector, "fit"))):
+    if not (isinstance(detector, QuadraticDetector) or (score.pair and has_fit(detector))):
         yield from _on_the_order(score, batch.part(slice(_ORDERED_FRAMES)), source)
+    if isinstance(score.pair, CheckedScore):
+        yield from on_a_module(score.pair.call, detector)
     if score.pair and has_two_scores(detector):
         yield codes.TWO_SCORES(
             f"Detector {name!r} can be called and has a method score. It was called, and score was not used."

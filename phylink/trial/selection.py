@@ -4,12 +4,15 @@ import copy
 import inspect
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
+from functools import partial
 from numbers import Real
 from typing import Any
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
+from phylink.detectors.user_scores import has_fit
 from phylink.errors import PhylinkError, unknown
+from phylink.signatures import can_take
 
 _LEAST_EFFORT = 0.1
 _MOST_EFFORT = 1000
@@ -36,7 +39,7 @@ class Selection:
     def fresh(self) -> "Selection":
         """With copies of the detectors that learn, so that what they learn on one link does not reach the next."""
         try:
-            copies = {label: copy.deepcopy(item) for label, item in self.detectors.items() if hasattr(item, "fit")}
+            copies = {label: copy.deepcopy(item) for label, item in self.detectors.items() if has_fit(item)}
         except Exception as error:
             raise PhylinkError(
                 f"a detector with fit is copied for each link, but that failed ({error}); pass its class instead"
@@ -61,10 +64,24 @@ def selection_of(detectors: Any, attacks: Any, effort: float = 1.0) -> Selection
                 f"detector {label!r} must be a function of (x, u), or an object with fit(x, y) and score(x, u), "
                 "or a class with enrol(packets) and score(packets)"
             )
+        if _makes_a_detector(item):
+            raise PhylinkError(
+                f"detector {label!r} needs arguments, or only makes a detector; pass the object, as in Mine(size=3). "
+                "A score takes (x, u), and a class no arguments"
+            )
     for label, item in selection.attacks.items():
         if not (isinstance(item, str) or callable(item)):
             raise PhylinkError(f"attack {label!r} must be a function of (z, rng), or the name of a built-in attack")
     return selection
+
+
+def _makes_a_detector(item: Any) -> bool:
+    """Whether it is a class that needs arguments, a `partial` of a class, or a function that cannot take (x, u)."""
+    if isinstance(item, partial) and inspect.isclass(item.func):
+        return True
+    if inspect.isclass(item):
+        return not can_take(item, 0)
+    return inspect.isfunction(item) and not can_take(item, 2)
 
 
 def _scores_packets_alone(detector: Any) -> bool:

@@ -106,7 +106,7 @@ def test_a_module_of_pytorch_gets_tensors_and_may_track_gradients():
         phylink.audit(Module, COV, **QUICK)
 
 
-def test_a_tracker_whose_state_tracks_gradients_is_told_to_detach_it():
+def test_a_tracker_whose_state_tracks_gradients_is_replayed():
     torch = pytest.importorskip("torch")
 
     class Tracker:
@@ -122,8 +122,7 @@ def test_a_tracker_whose_state_tracks_gradients_is_told_to_detach_it():
             self.reference = self.reference + self.gain * (torch.as_tensor(packet) - self.reference)
 
     link = phylink.load_scenario("walking").replace({"protocol.tracked_packets": 3})
-    with pytest.raises(phylink.PhylinkError, match=r"store it with \.detach\(\)"):
-        phylink.audit(Tracker, link, alpha=0.2, placements=20, attacks="mmse")
+    assert 0 <= phylink.audit(Tracker, link, alpha=0.2, placements=20, attacks="mmse").takeover <= 1
 
 
 def cosine(x, u):

@@ -7,6 +7,7 @@ from scipy import stats
 import phylink
 from phylink.detectors.authenticator import PairAuthenticator
 from phylink.detectors.builtin.glrt import glrt
+from phylink.detectors.calling import Caller
 from phylink.detectors.chosen import chosen_detector
 from phylink.detectors.definition import Rehearsal
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
@@ -52,7 +53,7 @@ def test_a_weight_floor_raises_only_the_weights_below_it():
 
 
 def test_nan_is_a_rejection_only_for_silence_or_in_a_search():
-    score = CheckedScore("s", lambda x, u: np.sqrt(u.real[:, 0]) / np.abs(u[:, 0]))
+    score = CheckedScore(Caller("s"), lambda x, u: np.sqrt(u.real[:, 0]) / np.abs(u[:, 0]))
     assert score(np.ones((2, 1)), np.array([[4.0], [0]])).tolist() == [0.5, np.inf]
     assert rejecting_nan(score)(np.ones((1, 1)), -np.ones((1, 1))).tolist() == [np.inf]
     with pytest.raises(phylink.PhylinkError, match="NaN for 1 of 1 frames"):

@@ -177,7 +177,7 @@ class OwnChannel:
     def _call(self, function: Any, *arguments: Any) -> Any:
         try:
             return function(*arguments)
-        except Exception as error:
+        except (Exception, SystemExit) as error:
             how = "(batch_size, num_time_steps, sampling_frequency)" if self.is_model else "(frames, rng)"
             hint = "; did you call set_topology?" if hasattr(self._given, "set_topology") else ""
             cause = f"{type(error).__name__}: {str(error).strip():.300}"

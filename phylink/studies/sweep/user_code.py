@@ -157,7 +157,7 @@ def _digest(item: Any) -> str:
 
 def _tried(item: Any, n: int, m: int, is_attack: bool) -> str:
     rng = np.random.default_rng(0)
-    with suppress(Exception), np.errstate(all="ignore"):
+    with suppress(Exception, SystemExit), np.errstate(all="ignore"):
         if isinstance(item, type):
             return _digest(item())
         if isinstance(item, FunctionType):
