@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import Annotated, Any, Literal
+from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 import typer
 
@@ -19,6 +19,9 @@ from phylink.memory import keep_freed_memory
 from phylink.report.csv_files import csv_text
 from phylink.scenario.values import parse_values
 from phylink.spelling import SPELLED_OUT
+
+if TYPE_CHECKING:
+    from phylink.sources.resolve import SourceLike
 
 app = typer.Typer(
     help="Physical layer authentication, end to end: links, attacks, detectors and their limits.",
@@ -181,10 +184,19 @@ def audit(
         (scores, _write_scores),
         (export_attack, lambda result, path: phylink.export_attack(result, path)),
     ]
+
+    def checked_source() -> "SourceLike":
+        from phylink.studies.audit import check_roc
+
+        loaded = source()
+        if roc or det:
+            check_roc(detectors, loaded)
+        return loaded
+
     terminal.deliver(
         lambda: phylink.audit(
             detectors,
-            source(),
+            checked_source(),
             alpha=alphas,
             seed=seed,
             attacks=chosen,

@@ -3,8 +3,7 @@
 import json
 import os
 import sys
-import tempfile
-import uuid
+from collections import Counter
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -58,16 +57,26 @@ def deliver(
     more: Sequence[tuple[Path, Callable[[_Result, Path], None]]] = (),
 ) -> _Result:
     """Check the paths, compute, save and print. `more` has further files, each with the function that writes it."""
-    check_paths(out, figures)
-    with progress():
-        result = compute()
+    from phylink.studies.stored import kept_elsewhere
+
+    check_paths(out, figures, [path for path, _ in more])
+    try:
+        with progress():
+            result = compute()
+    except PhylinkError as error:
+        if finished := getattr(error, "result", None):
+            save_and_show(finished, [(out, partial(finished.save, out))] if out else [])
+        raise
     files = [(out, partial(result.save, out))] if out else []
     files += [(path, partial(result.save, path, figure="main")) for path in figures or []]
     files += [(path, partial(write, result, path)) for path, write in more]
     try:
         save_and_show(_as_json(result) if as_json else result, files)
     except _NotSavedError as error:
-        raise PhylinkError(f"{error}{_keep_elsewhere(result)}") from None
+        raise PhylinkError(f"{error}{kept_elsewhere(result)}") from None
+    except KeyboardInterrupt:
+        say(f"Interrupted while saving{kept_elsewhere(result)}")
+        raise
     return result
 
 
@@ -95,16 +104,6 @@ def save_and_show(result: object, files: Sequence[tuple[Path, Callable[[], objec
         raise failures[0]
 
 
-def _keep_elsewhere(result: "StoredResult") -> str:
-    """Write the numbers to the first folder that takes them, and say where."""
-    for folder in (tempfile.gettempdir, Path.cwd, Path.home):
-        with suppress(PhylinkError, OSError, RuntimeError):
-            path = Path(folder(), f"phylink-{uuid.uuid4().hex[:8]}.json")
-            result.save(path)
-            return f"; the numbers are kept in {path}, which phylink.load opens"
-    return ""
-
-
 def show(result: object) -> None:
     """Print a result. It is no error if the reader has left, as `head` does."""
     try:
@@ -120,11 +119,14 @@ def _as_json(result: "StoredResult") -> str:
     return json.dumps(json.loads(result.model_dump_json(exclude={"curves"})), indent=1)
 
 
-def check_paths(out: Path | None, figures: Sequence[Path] | None) -> None:
+def check_paths(out: Path | None, figures: Sequence[Path] | None, others: Sequence[Path] = ()) -> None:
     """Fail now, and not after a long run."""
     from phylink.report.figures import check_figure_name
     from phylink.report.records import check_result_path
 
+    for path, count in Counter(path.resolve() for path in (out, *(figures or []), *others) if path).items():
+        if count > 1:
+            raise PhylinkError(f"cannot write {path}: two outputs have that name")
     if out is not None:
         check_result_path(out)
     for figure in figures or []:

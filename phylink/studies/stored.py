@@ -14,6 +14,7 @@ from phylink.files import (
     PathLike,
     write_file,
     write_files,
+    written_somewhere,
 )
 from phylink.findings import codes
 from phylink.findings.earlier import uncoded
@@ -178,6 +179,12 @@ class StoredResult(Record):
 
     def _repr_html_(self) -> str:
         return html.fragment(self._page())
+
+
+def kept_elsewhere(result: StoredResult) -> str:
+    """Write the numbers of a result that would be lost, and say where, to end a message."""
+    path = written_somewhere(".json", result.save)
+    return f"; the numbers are kept in {path}, which phylink.load opens" if path else ""
 
 
 def load(path: PathLike) -> Any:

@@ -2,6 +2,6 @@
 
 from phylink.studies.audit.outcomes import DetectorAudit, Outcome
 from phylink.studies.audit.result import Audit
-from phylink.studies.audit.study import audit, compute_audit
+from phylink.studies.audit.study import audit, check_roc, compute_audit
 
-__all__ = ["Audit", "DetectorAudit", "Outcome", "audit", "compute_audit"]
+__all__ = ["Audit", "DetectorAudit", "Outcome", "audit", "check_roc", "compute_audit"]

@@ -14,6 +14,10 @@ from phylink.studies.stored import StoredResult
 if TYPE_CHECKING:
     import pandas as pd
 
+NO_ROC = (
+    "a tracker's scores depend on its threshold, so one audit gives no ROC; give several values of alpha, and take the "
+    "main figure"
+)
 _MERITS = {"auc", "auc_interval", "eer", "eer_interval"}
 
 
@@ -82,8 +86,5 @@ class Audit(AuditFields, StoredResult):
 
     def _chart(self, figure: str | None, alpha: float | None, quantity: str | None) -> Chart:
         if figure in ("roc", "det") and self.limit_alpha:
-            raise PhylinkError(
-                "a tracker's scores depend on its threshold, so one audit gives no ROC; give several values of alpha, "
-                "and take the main figure"
-            )
+            raise PhylinkError(NO_ROC)
         return StoredResult._chart(self if alpha is None else self.at(alpha), figure, None, quantity)

@@ -8,20 +8,22 @@ from typing import Any
 import numpy as np
 
 from phylink.attacks.observation import Attack
+from phylink.detectors.calling import DetectorError
 from phylink.errors import PhylinkError
 from phylink.progress import watched
 from phylink.scenario.schema import MAX_FRAMES
 from phylink.sources.resolve import SourceLike, resolve
-from phylink.sources.source import NO_SIZES, Sizes
+from phylink.sources.source import NO_SIZES, Sizes, Source, by_protocol
 from phylink.studies.audit.fields import reference_label
-from phylink.studies.audit.result import Audit
+from phylink.studies.audit.result import NO_ROC, Audit
 from phylink.studies.audit.view import TrialView, audit_of
-from phylink.studies.stored import announce
+from phylink.studies.stored import announce, kept_elsewhere
 from phylink.theory.rates import check_rate
 from phylink.trial.requirements import MIN_ALPHA, in_groups, possible_attacks
 from phylink.trial.selection import (
     REFERENCE,
     WORST,
+    Selection,
     built_in,
     is_named,
     selection_of,
@@ -133,19 +135,47 @@ def compute_audit(
     selection = replace(selection, attacks=selection.attacks or {WORST: WORST})
     groups = in_groups(resolve(source, seed), selection, sizes, min(alphas))
 
-    views: list[TrialView] = []
-    for resolved, group in groups:
+    def view_of(resolved: Source, group: Selection, first: bool) -> TrialView:
         resolved.theory.check_finite()
         detectors = dict(group.detectors)
         reference = None
         tried = built_in(with_worst_spelled_out(group.attacks, possible_attacks(resolved)))
-        wanted = not views and (compared or "recommended" in built_in(detectors))
+        wanted = first and (compared or "recommended" in built_in(detectors))
         if wanted and _TESTS_OF_THE_LIMIT.intersection(tried) and not resolved.protocol.tracked:
             reference = _label_of_the_recommended(detectors, selection.detectors)
             detectors.setdefault(reference, REFERENCE)
         plan = Plan(replace(group, detectors=detectors), alphas, resolved.test_frames(sizes), keeps_scores=True)
-        views.append(TrialView(Trial(resolved, plan), list(group.detectors), reference, tries))
-    return audit_of(views, list(selection.detectors))
+        trial = Trial(resolved, plan)
+        _ = trial.calibration  # a detector that fails its first checks is refused before any other is measured
+        return TrialView(trial, list(group.detectors), reference, tries)
+
+    waiting = [(view_of(*group, first=not index), group[1]) for index, group in enumerate(groups)]
+    views = []
+    failures: list[DetectorError] = []
+    while waiting:
+        view, group = waiting.pop(0)
+        try:
+            _ = view.results
+            views.append(view)
+        except DetectorError as error:
+            failures.append(error)
+            others = {label: item for label, item in group.detectors.items() if label != error.detector}
+            if 0 < len(others) < len(group.detectors):
+                group = replace(group, detectors=others)
+                waiting.insert(0, (view_of(view.trial.source, group, first=not views), group))
+    if not failures:
+        return audit_of(views, list(selection.detectors))
+    failure = failures[0]
+    if views:
+        failure.result = audit_of(views, [label for view in views for label in view.audited])
+        failure.args = (f"{failure}. The other detectors finished{kept_elsewhere(failure.result)}",)
+    raise failure
+
+
+def check_roc(score: Any, source: SourceLike) -> None:
+    """Refuse before the work if the audit will have no ROC."""
+    if by_protocol(resolve(source), selection_of(score, None).detectors, NO_SIZES)[0][0].protocol.tracked:
+        raise PhylinkError(NO_ROC)
 
 
 def _checked(name: str, value: float, most: int | None) -> int:

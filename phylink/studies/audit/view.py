@@ -85,7 +85,7 @@ class TrialView:
     def __init__(self, trial: Trial, audited: Sequence[str], reference: str | None, tries: int) -> None:
         self.trial = trial
         self._source = trial.source
-        self._audited = audited
+        self.audited = audited
         self.reference = reference
         self.tries = tries
         self._rocs: dict[tuple[str, int], RocCurves] = {}
@@ -164,7 +164,7 @@ class TrialView:
     def _of_detector(self, point: OperatingPoint) -> DetectorAudit:
         report_progress(f"Working out the results of {point.detector.name}")
         source = self._source
-        audited = point.detector.name in self._audited
+        audited = point.detector.name in self.audited
         guarantee = unless_refuted(guarantee_on(source, point.detector), point)
         several = SeveralTries(self.trial, point, self.tries).rates() if audited and self.tries > 1 else {}
         if jammed := after_jamming(self.trial, point):
@@ -193,7 +193,7 @@ class TrialView:
 
     @cached_property
     def _enrolment_details(self) -> dict[OperatingPoint, EnrolmentDetails]:
-        return enrolment_details(self.trial, [point for point in self.merits if point.detector.name in self._audited])
+        return enrolment_details(self.trial, [point for point in self.merits if point.detector.name in self.audited])
 
     def _outcome(self, point: OperatingPoint, label: str) -> Outcome:
         beta = point.betas[label]
@@ -220,7 +220,7 @@ class TrialView:
         for finding in self.trial.findings([point]):
             if not (result.proved and finding.code == codes.UNSAMPLED_ATTACK.name):  # a guarantee covers those too
                 yield finding
-        if name not in self._audited:
+        if name not in self.audited:
             return
         yield from on_the_curves(name, result, self._source)
         yield from on_the_power(point, self.trial)
