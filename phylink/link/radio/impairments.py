@@ -7,9 +7,12 @@ import numpy as np
 from phylink.link.radio.interpolation import estimate_noise, estimator_matrix
 from phylink.scenario.link_keys import Impairments, LinkSpec
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.impaired.model import ImpairmentModel
+from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
+
+_GAIN_REACH = 4
+"""Two packets' gains differ by at most so many deviations of one, but for 0.5% of the time."""
 
 
 def _of_receiver(impairments: Impairments, antennas: int, frequencies: Array) -> ImpairmentModel:
@@ -35,10 +38,10 @@ def impairments_of(spec: LinkSpec) -> ImpairmentModel | None:
     )
 
 
-def alignment_of(spec: LinkSpec) -> Alignment:
-    """What must be taken out of two of Bob's estimates before they can be compared."""
+def alignment_of(spec: LinkSpec, at_pilots: bool = False) -> Alignment:
+    """What must be taken out of two of Bob's estimates, or of his LS estimates, before they can be compared."""
     impairments = spec.impairments
-    frequencies = spec.ofdm.frequencies[spec.ofdm.estimates] if spec.ofdm.estimator == "ls" else spec.ofdm.frequencies
+    frequencies = spec.ofdm.frequencies[spec.ofdm.estimates if at_pilots or spec.ofdm.estimator == "ls" else ...]
     positions = np.round(frequencies / (1e3 * spec.ofdm.spacing_khz)).astype(int)
     groups = np.repeat(np.arange(spec.bob.antennas) * impairments.phase_per_antenna, spec.alice.antennas)
     steps = {
@@ -47,7 +50,9 @@ def alignment_of(spec: LinkSpec) -> Alignment:
         "gain": impairments.gain_std_db,
     }
     present = frozenset(step for step, size in steps.items() if size)
-    return Alignment(positions, groups, present, np.ones(len(positions), bool))
+    reach = min(4 * np.pi * impairments.timing_offset_ns * spec.ofdm.spacing_khz * 1e-6, np.pi)
+    gain_reach = _GAIN_REACH * impairments.gain_std_db * NEPERS_PER_DB
+    return Alignment(positions, groups, present, np.ones(len(positions), bool), reach, gain_reach)
 
 
 def as_eve_receives(spec: LinkSpec, heard: Array, seed: int) -> Array:

@@ -3,6 +3,7 @@
 Packets have shape (packets, antennas, subcarriers). Rows are the same, flattened.
 """
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,20 +14,30 @@ from phylink.theory.linalg import Array, power
 _TEMPLATE_PACKETS = 1000
 
 
-def best_slopes(products: Array, positions: Array, exponent: int = 1) -> Array:
-    """For each packet, the s that maximises Σ_g |Σ_k products_gk exp(−j s positions_k)| ** exponent."""
+def best_slopes(products: Array, positions: Array, exponent: int = 1, reach: float = np.pi) -> Array:
+    """For each packet, the s within ±reach that maximises Σ_g |Σ_k products_gk exp(−j s positions_k)| ** exponent."""
     size = 8 * 2 ** int(np.ceil(np.log2(np.ptp(positions) + 1)))
+    step = 2 * np.pi / size
+    half = min(math.ceil(reach / step), size // 2)
+    tried = np.arange(-half - 1, half + 2)
+
+    def transformed(some: Array) -> Array:
+        if reach < np.pi:
+            turns = np.exp(-1j * step * np.outer(positions, tried))
+            return np.asarray(some.reshape(-1, len(positions)) @ turns).reshape(len(some), -1, len(tried))
+        grid = np.zeros((*some.shape[:2], size), np.complex128)
+        grid[..., positions % size] = some
+        return np.fft.fft(grid).take(tried, axis=2)
+
     slopes = np.empty(len(products))
-    for span in spans(len(products), size * products.shape[1]):
-        grid = np.zeros((span.stop - span.start, products.shape[1], size), np.complex128)
-        grid[..., positions % size] = products[span]
-        spectrum = (np.abs(np.fft.fft(grid)) ** exponent).sum(axis=1)
-        peak = spectrum.argmax(axis=1)
-        left, top, right = (spectrum[np.arange(len(peak)), (peak + shift) % size] for shift in (-1, 0, 1))
+    for span in spans(len(products), len(tried) * products.shape[1]):
+        spectrum = (np.abs(transformed(products[span])) ** exponent).sum(axis=1)
+        peak = 1 + spectrum[:, 1:-1].argmax(axis=1)
+        left, top, right = (spectrum[np.arange(len(peak)), peak + shift] for shift in (-1, 0, 1))
         bend = 2 * top - left - right
         offset = np.divide(right - left, 2 * bend, out=np.zeros(len(peak)), where=bend > 1e-12 * top)
-        slopes[span] = 2 * np.pi * (peak + offset) / size
-    return (slopes + np.pi) % (2 * np.pi) - np.pi
+        slopes[span] = step * (tried[peak] + offset) * (top > 0)
+    return slopes.clip(-reach, reach)
 
 
 def unit_power(packets: Array) -> Array:
@@ -44,12 +55,16 @@ class Alignment:
         groups: For each antenna, a number from 0. Antennas with one number share their phase.
         steps: Any of "phase", "slope" and "gain".
         used: The subcarriers that count when packets are compared.
+        reach: The largest slope between two packets, in radians per subcarrier spacing.
+        gain_reach: The largest gain between them, in nepers. Where it is not known, packets are scaled to unit power.
     """
 
     positions: Array
     groups: Array
     steps: frozenset[str]
     used: Array
+    reach: float = np.pi
+    gain_reach: float | None = None
 
     def with_steps(self, *steps: str) -> "Alignment":
         """The same radio, with these steps in place of its own."""
@@ -67,22 +82,37 @@ class Alignment:
         """conj(reference) · packet, summed within each group of antennas, at the best slope if that is a step."""
         return self._compared(packets, reference)[0]
 
-    def _compared(self, packets: Array, reference: Array) -> tuple[Array, Array | float]:
+    def _compared(self, packets: Array, reference: Array) -> tuple[Array, Array]:
+        """The products, and each packet's slope."""
         members = (np.arange(self.groups.max() + 1)[:, None] == self.groups).astype(complex)
         products = members @ (packets * (reference.conj() * self.used))
         if "slope" not in self.steps:
-            return products.sum(axis=2), 1.0
-        turn = np.exp(-1j * np.outer(best_slopes(products, self.positions), self.positions))[:, None]
-        return (products * turn).sum(axis=2), turn
+            return products.sum(axis=2), np.zeros(len(products))
+        slopes = best_slopes(products, self.positions, reach=self.reach)
+        return (products * self._turns(slopes)).sum(axis=2), slopes
+
+    def _turns(self, slopes: Array) -> Array:
+        return np.exp(-1j * np.outer(slopes, self.positions))[:, None] if slopes.any() else np.ones((1, 1, 1))
+
+    def corrections(self, packets: Array, reference: Array, together: int = 0) -> Array:
+        """The factors that align the packets. Slopes and gains are centred on zero for so many `together`."""
+        products, slopes = self._compared(packets, reference)
+        log_gains = np.zeros(len(slopes))
+        if "gain" in self.steps and self.gain_reach:
+            strength, wanted = (power(each).sum(axis=(-2, -1)) for each in (packets, reference))
+            ratios = np.divide(strength, wanted, out=np.ones(len(slopes)), where=strength * wanted > 0)
+            log_gains = np.clip(np.log(ratios) / 2, -self.gain_reach, self.gain_reach)
+        if together:
+            by_row = np.reshape([slopes, log_gains], (2, -1, together))
+            slopes, log_gains = (by_row - by_row.mean(axis=2, keepdims=True)).reshape(2, -1)
+        phases = np.angle(products)[:, self.groups] if "phase" in self.steps else 0
+        return np.asarray(np.exp(-log_gains[:, None] - 1j * phases)[..., None] * self._turns(slopes))
 
     def __call__(self, packets: Array, reference: Array) -> Array:
         """The packets, aligned to one reference or each to its own."""
-        if self.steps - {"gain"}:
-            products, turn = self._compared(packets, reference)
-            packets = packets * turn
-            if "phase" in self.steps:
-                packets = packets * np.exp(-1j * np.angle(products))[:, self.groups, None]
-        return unit_power(packets) if "gain" in self.steps else packets
+        if self.steps - {"gain"} or self.gain_reach:
+            packets = packets * self.corrections(packets, reference)
+        return unit_power(packets) if "gain" in self.steps and not self.gain_reach else packets
 
     def rows(self, rows: Array, reference: Array) -> Array:
         """The same for rows, and for one row or several as the reference."""
@@ -109,11 +139,23 @@ class Alignment:
 
     def means(self, windows: Array) -> Array:
         """The same for each row of an array of shape (rows, packets, n), all at once."""
+        return np.asarray(self.without_gain().together(windows).sum(axis=1, dtype=complex) / max(windows.shape[1], 1))
+
+    def together(self, windows: Array) -> Array:
+        """Each row's packets, aligned to their mean. With a known reach, that mean has hardly any slope or gain."""
         _, count, n = windows.shape
-        if not (count and self.steps - {"gain"}):
-            return np.asarray(windows.sum(axis=1, dtype=complex) / max(count, 1))
-        mean = windows[:, 0]
+        if count < 2 or not self.steps:
+            return windows
+        packets = self.packets(windows.reshape(-1, n))
+        aligned = windows[:, :1]
         for _ in range(2):
-            turned = self.without_gain().rows(windows.reshape(-1, n), np.repeat(mean, count, axis=0))
-            mean = turned.reshape(windows.shape).mean(axis=1, dtype=complex)
-        return mean
+            reference = self.packets(aligned.mean(axis=1, dtype=complex).repeat(count, axis=0))
+            factors = self.corrections(packets, reference, count if self.reach < np.pi else 0)
+            aligned = (packets * factors).reshape(windows.shape)
+        return aligned
+
+    def like(self, windows: Array, reference: Array) -> Array:
+        """The packets of each row with one correction, which aligns their mean to a reference."""
+        factors = self.corrections(self.packets(windows.mean(axis=1)), self.packets(reference))
+        packets = windows.reshape(*windows.shape[:2], len(self.groups), -1)
+        return np.asarray((packets * factors[:, None]).reshape(windows.shape))
