@@ -37,14 +37,20 @@ def impaired_limit(
     cov: JointCovariance, attack: GaussianAttack, impairments: ImpairmentModel, alphas: Sequence[float], seed: int
 ) -> SampledLimit:
     """The β that no detector gets below against this attack. It is 0 for one that is told without error."""
-    whitened = whitened_forged_factor(cov, attack)
-    rates = np.asarray(alphas, float)
-    if whitened is None:
-        return SampledLimit(*np.zeros((3, len(rates))))
+    if whitened_forged_factor(cov, attack) is None:
+        return SampledLimit(*np.zeros((3, len(alphas))))
     size = 2 * cov.n
     forged = forged_factor(cov, attack)
     alice, mean = impairments.on_entries(cov.matrix[:size, :size], cov.mean[:size])
     eve, _ = impairments.on_entries(forged @ adjoint(forged), cov.mean[:size])
+    return limit_between(alice, eve, mean, impairments, alphas, seed)
+
+
+def limit_between(
+    alice: Array, eve: Array, mean: Array, impairments: ImpairmentModel, alphas: Sequence[float], seed: int
+) -> SampledLimit:
+    """The same for two covariances of (x, u), where u is a packet's entries and x may have any length."""
+    rates = np.asarray(alphas, float)
     layout = replace(impairments, estimator=None)
     if layout.phases > 1:
         apart = decoupled(alice, layout), decoupled(eve, layout)
@@ -54,7 +60,7 @@ def impaired_limit(
             alice = apart[0]
             eve = apart[1]
     # Laws between Alice's and Eve's put frames near the threshold when both error rates are small.
-    ratios = np.linalg.svd(whitened, compute_uv=False) ** 2
+    ratios = np.linalg.svd(np.linalg.solve(*np.linalg.cholesky([alice, eve])), compute_uv=False) ** 2
     tilts = [np.clip(tilt_for(ratios, alpha)[0], 0.05, 0.95) for alpha in (rates.min(), math.sqrt(rates.min() / 3))]
     between = [np.linalg.inv(s * np.linalg.inv(alice) + (1 - s) * np.linalg.inv(eve)) for s in tilts]
     laws = [alice, eve, *map(hermitian_part, between)]
@@ -66,7 +72,8 @@ def impaired_limit(
     for K in laws:
         factor = np.linalg.cholesky(K)
         for span in spans(_FRAMES if layout.slope or layout.gain_db else 3 * _FRAMES, len(K)):
-            x, u = np.split(complex_normal(rng, span.stop - span.start, len(K)) @ factor.T + mean, 2, axis=1)
+            rows = complex_normal(rng, span.stop - span.start, len(K)) @ factor.T + mean
+            x, u = np.split(rows, [-layout.size], axis=1)
             u = layout.apply(u, rng)
             logs.append([density(x, u) for density in densities])
     return _error_rates(np.hstack(logs), rates)
