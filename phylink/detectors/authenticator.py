@@ -56,9 +56,9 @@ class Authenticator(ABC):
         """The rows whose models can all be kept in memory at once."""
         return batches
 
-    @abstractmethod
     def remarks(self, protocol: Protocol) -> Iterator[Finding]:
         """How it was fitted to the protocol."""
+        yield from ()
 
 
 @dataclass(eq=False)

@@ -4,7 +4,7 @@ Each candidate learns from one half of the training frames and is attacked on th
 first is kept unless another clearly does better, since few frames favour a complicated detector by chance.
 """
 
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -22,6 +22,7 @@ from phylink.theory.linalg import Array, power, psd_factor
 
 _CLEARLY_BETTER = 0.05
 """A fall in ln β beyond chance, taken half for the worst attack and half for the average one."""
+_FEWEST_FRAMES = 12
 _MOST_FOR_THE_MODEL = 64
 _TRUST_IN_STRANGERS = 0.9
 """Below 1, so that no direction is left in which a loud forgery costs nothing."""
@@ -35,6 +36,7 @@ class ChosenDetector:
 
     score: Score
     description: str
+    alpha: float
 
     def __call__(self, x: Array, u: Array) -> Array:
         return self.score(x, u)
@@ -43,28 +45,39 @@ class ChosenDetector:
 def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
     """The candidate that the rehearsal supports best, trained on all of its frames."""
     frames = rehearsal.frames
-    least = 1 / max(rehearsal.independent, 1.0)
-    first = slice(len(frames) // 2)
-    second = slice(len(frames) // 2, None)
-    levels = 1 - np.clip([alpha / 4, alpha, 2 * alpha], min(4 / len(frames), 0.5), 0.9)
+    halves = slice(len(frames) // 2), slice(len(frames) // 2, None)
 
-    def log_betas(learn: _Learner) -> float:
-        passed = []
-        for training, held_out in ((first, second), (second, first)):
-            score = learn(frames.part(training))
-            x = frames.x[held_out]
-            thresholds = np.quantile(score(x, frames.y[held_out]), levels)
-            passed.append([(score(x, u[held_out]) <= thresholds[:, None]).mean(axis=1) for u in rehearsal.forgeries])
+    def scores(learn: _Learner, training: slice, held_out: slice) -> list[Array]:
+        score = learn(frames.part(training))
+        return [score(frames.x[held_out], u[held_out]) for u in (frames.y, *rehearsal.forgeries)]
+
+    candidates = dict(_candidates(rehearsal.alignment, frames, alpha))
+    name = next(iter(candidates))
+    if len(frames) >= _FEWEST_FRAMES:
+        tried = {key: [scores(learn, *halves), scores(learn, *halves[::-1])] for key, learn in candidates.items()}
+        name = clearly_best(tried, alpha, rehearsal.independent)
+    return ChosenDetector(candidates[name](frames), name, alpha)
+
+
+def clearly_best(tried: Mapping[str, Sequence[Sequence[Array]]], alpha: float, independent: float) -> str:
+    """The first candidate, unless another clearly does better on so many independent frames.
+
+    Each has, for each set of rows, the scores of Alice and then those of each attack.
+    """
+    least = 1 / max(independent, 1.0)
+
+    def log_beta(sets: Sequence[Sequence[Array]]) -> float:
+        frames = sum(len(alice) for alice, *_ in sets)
+        levels = 1 - np.clip([alpha / 4, alpha, 2 * alpha], min(4 / frames, 0.5), 0.9)
+        passed = [
+            [(eve <= np.quantile(alice, levels)[:, None]).mean(axis=1) for eve in forged] for alice, *forged in sets
+        ]
         logs = np.log(np.mean(passed, axis=0) + least)
         return float(logs.max(axis=0).mean() + logs.mean()) / 2
 
-    candidates = dict(_candidates(rehearsal.alignment, frames, alpha))
-    results = {name: log_betas(learn) for name, learn in candidates.items()} if len(frames) >= 12 else {}
-    default = next(iter(candidates))
-    if results:
-        results[default] -= _CLEARLY_BETTER + np.sqrt(least)
-    name = min(results, key=results.__getitem__, default=default)
-    return ChosenDetector(candidates[name](frames), name)
+    results = {name: log_beta(sets) for name, sets in tried.items()}
+    results[next(iter(results))] -= _CLEARLY_BETTER + np.sqrt(least)
+    return min(results, key=results.__getitem__)
 
 
 def _candidates(alignment: Alignment, frames: Frames, alpha: float) -> Iterator[tuple[str, _Learner]]:

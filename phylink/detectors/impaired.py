@@ -1,6 +1,7 @@
 """Likelihood ratio tests that integrate out what the receiver does to each packet."""
 
 import math
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -17,6 +18,9 @@ from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import generator
+from phylink.theory.separable.law import in_each_mode
+from phylink.theory.separable.reduced import reduced
+from phylink.theory.separable.stack import Stack
 
 _MAX_SLOPES = 1024
 _ALIGNED_FRAMES = 4000
@@ -64,7 +68,7 @@ class ImpairedDetector:
         self._eve = None
         if forged is not None:
             widened, _ = _widened(impairments.on_entries(forged, cov.mean[:size])[0], mean, impairments, residual)
-            self._eve = ImpairedDensity(_no_blind_spot(K, widened), self._mean, impairments, prior)
+            self._eve = ImpairedDensity(_no_blind_spot(K, widened, impairments.size), self._mean, impairments, prior)
         self._x_precision = np.linalg.inv(K[of_x, of_x])
 
     def _estimate(self, x: Array) -> Array:
@@ -81,14 +85,11 @@ class ImpairedDetector:
         u = self._impairments.entries(u)
         if self._impairments.slope or self._impairments.gain_db:
             x = x / self._impairments.factors(np.zeros((len(x), 1)), *self._estimate(x))
-        alice, _, log_gain = self._alice.posterior(x, u)
         if self._eve:
-            # Both laws find a wild gain equally unlikely, so their ratio alone would let a flood pass.
-            wild = np.abs(log_gain) / (self._alice.prior.gain or 1.0)
-            return np.asarray(np.where(wild > _WILD_GAIN, 1e6 * wild, self._eve(x, u) - alice))
+            return _log_ratio(self._alice, self._eve, x, u)
         centred = x - self._mean[: x.shape[1]]
         own = np.einsum("ij,ij->i", centred.conj(), centred @ self._x_precision.T).real
-        return np.asarray(-own - alice)
+        return np.asarray(-own - self._alice(x, u))
 
     def threshold(self, cov: JointCovariance, alpha: float) -> float:
         """The score above which Alice is rejected with probability `alpha`, from simulated frames of the model.
@@ -127,6 +128,39 @@ class ImpairedDetector:
         return f"ImpairedDetector(n={self._impairments.from_estimates.shape[1]})"
 
 
+class ImpairedForm:
+    """The same ratio for an enrolment and a window, each aligned among its own packets.
+
+    The window then counts as one long packet, with one unknown phase, slope and gain.
+
+    Args:
+        stack: The problem for an aligned enrolment.
+        alpha: The false alarm rate, at which the stack's maximin attack is taken.
+        receiver: The impairments of one packet's LS estimates.
+        line_of_sight: The amplitude of the fixed one.
+    """
+
+    def __init__(self, stack: Stack, alpha: float, receiver: ImpairmentModel, line_of_sight: float) -> None:
+        self.law = law = stack.law
+        self._line_of_sight = line_of_sight
+        self._reduced = reduced(stack, stack.maximin(alpha))
+        alice, eve, _ = self._reduced
+        mean = self._reduced.mean(line_of_sight)
+        layout = replace(receiver, pairs=receiver.pairs * law.window, gain_db=receiver.gain_db / math.sqrt(law.window))
+        left = np.array([receiver.slope / math.sqrt(3), receiver.gain_db * NEPERS_PER_DB]) / math.sqrt(law.enrolment)
+        prior = _prior(layout, slope_resolution(alice, mean, layout), *left)
+        self._alice = ImpairedDensity(alice, mean, layout, prior)
+        self._eve = ImpairedDensity(_no_blind_spot(alice, eve, layout.size), mean, layout, prior)
+
+    def references(self, enrolments: Array) -> Array:
+        """As in `StackedForm`."""
+        return in_each_mode(self._reduced.keeping, self.law.of_enrolment(enrolments)).reshape(len(enrolments), -1)
+
+    def __call__(self, references: Array, windows: Array) -> Array:
+        u = windows.swapaxes(1, 2).reshape(len(windows), -1) + self._line_of_sight
+        return _log_ratio(self._alice, self._eve, references, u)
+
+
 def allowing_for(impairments: ImpairmentModel | None, cov: JointCovariance, test: QuadraticDetector) -> Score:
     """A likelihood ratio test Q = K_0⁻¹ − K_1⁻¹ as it is, or the same test with the impairments integrated out."""
     if impairments is None:
@@ -161,9 +195,16 @@ def _prior(impairments: ImpairmentModel, step: float, slope_error: float, gain_e
     return Prior(impairments.phases, slopes, weights / weights.sum(), gain)
 
 
-def _no_blind_spot(alice: Array, eve: Array) -> Array:
+def _log_ratio(alice: ImpairedDensity, eve: ImpairedDensity, x: Array, u: Array) -> Array:
+    """Both laws find a wild gain equally unlikely, so their ratio alone would let a flood pass."""
+    of_alice, _, log_gain = alice.posterior(x, u)
+    wild = np.abs(log_gain) / (alice.prior.gain or 1.0)
+    return np.asarray(np.where(wild > _WILD_GAIN, 1e6 * wild, eve(x, u) - of_alice))
+
+
+def _no_blind_spot(alice: Array, eve: Array, entries: int) -> Array:
     """Eve's covariance, made at least as wide as Alice's in every direction of u given x, so that no flood passes."""
-    size = len(alice) // 2
+    size = len(alice) - entries
     precision = np.linalg.inv(eve)
     root = np.linalg.cholesky(hermitian_part(np.linalg.inv(alice)[size:, size:]))
     ratios, vectors = np.linalg.eigh(np.linalg.solve(root, adjoint(np.linalg.solve(root, precision[size:, size:]))))

@@ -2,11 +2,15 @@
 
 import copy
 from collections.abc import Callable
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 from scipy.linalg import block_diag
 
+from phylink.detectors.authenticator import Authenticator
+from phylink.detectors.by_reference import Referencing
+from phylink.detectors.impaired import ImpairedForm
 from phylink.detectors.quadratic import (
     QuadraticDetector,
     from_factors,
@@ -54,14 +58,14 @@ class StackedForm:
         kept = np.argsort(-np.abs(weights))[: 2 * y]
         return weights[kept], adjoint(directions[:, kept])
 
-    def reference(self, enrolment: Array) -> Array:
-        """A x, which is all that Bob keeps of an enrolment of shape (times, antenna pairs, subcarriers)."""
-        return in_each_mode(self._of_x, self.law.of_enrolment(enrolment[None])[:, self._modes])
+    def references(self, enrolments: Array) -> Array:
+        """A x, which is all that Bob keeps of enrolments of shape (rows, times, antenna pairs, subcarriers)."""
+        return in_each_mode(self._of_x, self.law.of_enrolment(enrolments)[:, self._modes]).reshape(len(enrolments), -1)
 
-    def __call__(self, reference: Array, windows: Array) -> Array:
-        """The scores of windows of shape (rows, times, antenna pairs, subcarriers)."""
-        terms = reference + in_each_mode(self._of_u, self.law.of_window(windows)[:, self._modes])
-        return np.asarray(power(terms).reshape(len(windows), -1) @ self._weights.ravel())
+    def __call__(self, references: Array, windows: Array) -> Array:
+        """The scores of windows of that shape."""
+        of_u = in_each_mode(self._of_u, self.law.of_window(windows)[:, self._modes])
+        return np.asarray(power(references + of_u.reshape(references.shape)) @ self._weights.ravel())
 
     @property
     def why_no_guarantee(self) -> str:
@@ -119,21 +123,21 @@ class StackedForm:
         return JointCovariance(K, n)
 
 
-class StackedDetector:
-    """A `StackedForm` as a detector with `enrol`.
+@dataclass(eq=False, repr=False)
+class StackedDetector(Referencing):
+    """The recommended detector of a link's enrolment.
 
-    Args:
-        form: The score.
-        as_packets: `as_packets(rows, packets)` turns Bob's estimates into the form's packets, so many at a time.
-        alignment: What his radio adds to each packet. All are then turned to agree with the enrolment's mean, and that
-            mean with a flat channel, which is where a fixed line of sight lies.
+    The enrolment is aligned among its packets, and then turned to a flat channel, where a fixed line of sight lies.
     """
 
-    def __init__(self, form: StackedForm, as_packets: Callable[[Array, int], Array], alignment: Alignment) -> None:
-        self.form = form
-        self.window = form.law.window
-        self._as_packets = as_packets
-        self._alignment = alignment.without_gain()
+    form: StackedForm | ImpairedForm
+    _at_pilots: Callable[[Array], Array]
+    """From Bob's estimates of some packets in each row to his LS estimates."""
+    _alignment: Alignment
+    _line_of_sight: float
+
+    def __post_init__(self) -> None:
+        self.window = self.form.law.window
 
     def __deepcopy__(self, memo: object) -> "StackedDetector":
         """All Alices share the form."""
@@ -141,13 +145,32 @@ class StackedDetector:
 
     def enrol(self, packets: Array) -> None:
         """Keep what the form needs of them."""
-        mean = self._alignment.mean(packets, rounds=2)[None]
-        self._mean = self._alignment.rows(mean, np.ones(mean.shape))
-        self._reference = self.form.reference(
-            self._as_packets(self._alignment.rows(packets, self._mean), len(packets))[0]
-        )
+        self._reference = self.references([packets])
 
     def score(self, windows: Array) -> Array:
         """Of single packets, or of windows."""
-        rows = self._alignment.rows(windows.reshape(-1, windows.shape[-1]), self._mean)
-        return self.form(self._reference, self._as_packets(rows, self.window))
+        rows = len(windows)
+        return self.judged(self._reference.repeat(rows, axis=0), windows.reshape(rows, self.window, -1))
+
+    def references(self, enrolments: Array | list[Array]) -> Array:
+        packets = self._alignment.together(self._at_pilots(np.asarray(enrolments)))
+        if "phase" in self._alignment.steps:
+            packets = self._alignment.with_steps("phase").like(packets, np.ones(packets[:1, 0].shape))
+        return np.hstack([packets.mean(axis=1), self.form.references(self._scattered(packets))])
+
+    def judged(self, references: Array, windows: Array) -> Array:
+        packets = self._at_pilots(windows)
+        means, references = np.split(references, [packets.shape[2]], axis=1)
+        if isinstance(self.form, ImpairedForm):
+            return self.form(references, self._scattered(self._alignment.together(packets)))
+        aligned = self._alignment.rows(packets.reshape(-1, packets.shape[2]), means.repeat(packets.shape[1], axis=0))
+        return self.form(references, self._scattered(aligned.reshape(packets.shape)))
+
+    def _scattered(self, packets: Array) -> Array:
+        return np.asarray(packets.reshape(*packets.shape[:2], self.form.law.antennas.bob, -1) - self._line_of_sight)
+
+
+def exact_form_of(score: Authenticator) -> StackedForm | None:
+    """The quadratic form behind an enrolment's detector, if it has one."""
+    detector = getattr(score, "detector", None)
+    return detector.form if isinstance(detector, StackedDetector) and isinstance(detector.form, StackedForm) else None

@@ -70,10 +70,12 @@ EVES_ANTENNAS = Code("eves-antennas", "caveat")
 EVES_CHANNEL = Code("eves-channel", "caveat")
 
 # Enrolments
-NOT_SEPARABLE = Code("not-separable", "caveat", _BROKEN, "the proof needs a Gaussian channel that splits by frequency")
-STEADY_LIMIT = Code(
-    "steady-limit", "caveat", Effect.NO_GUARANTEE, "the proof does not cover an enrolment with impairments"
-)
+_UNSPLIT = "the proof needs a Gaussian channel that splits by frequency"
+_IMPAIRED = "the proof does not cover an enrolment with impairments"
+NOT_SEPARABLE = Code("not-separable", "caveat", _BROKEN, _UNSPLIT)
+SAMPLED_SUMMARIES = Code("sampled-summaries", "caveat", _UNPROVED, _UNSPLIT)
+STEADY_LIMIT = Code("steady-limit", "caveat", Effect.NO_GUARANTEE, _IMPAIRED)
+IMPAIRED_ENROLMENT = Code("impaired-enrolment", "note", Effect.NO_GUARANTEE, _IMPAIRED)
 BAND_LIMITED = Code("band-limited", "note")
 TRACKED = Code("tracked", "note", Effect.NO_GUARANTEE, "the proof does not cover tracked packets")
 FIRST_TRY = Code("first-try", "caveat")

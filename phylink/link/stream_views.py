@@ -39,7 +39,7 @@ class Summaries:
         self.law = stream_law(spec)
         self._posterior = PacketPosterior(self.law)
         self._receiver = BobsReceiver(spec)
-        self._line_of_sight = np.sqrt(1 - spec.channel.scattered_share)
+        self.line_of_sight = float(np.sqrt(1 - spec.channel.scattered_share))
         self._heard_as = 1 if spec.protocol.tracked_packets else 0
         """The reference that gives Eve's z: the last packet if there are tracked ones, and else the mean."""
 
@@ -48,18 +48,18 @@ class Summaries:
         law = self.law
         own_channel = self.estimator.estimate(heard) if own_channel is None else own_channel
         rows = np.arange(len(heard)) if rows is None else rows
-        own = noiseless_estimates(self._spec.ofdm, own_channel[..., None, :] - self._line_of_sight)
+        own = noiseless_estimates(self._spec.ofdm, own_channel[..., None, :] - self.line_of_sight)
         own = own.reshape(len(own), law.window, law.antennas.own, -1)
         packets = self._of_heard(heard)
         summary = np.concatenate([law.of_enrolment(packets), law.of_window(own)], axis=2)
-        expected = self._posterior.mean(packets, own) + self._line_of_sight
+        expected = self._posterior.mean(packets, own) + self.line_of_sight
         z = law.references[:, self._heard_as] @ heard
         of_x = law.references[:, 0] @ expected[:, : law.enrolment].reshape(len(z), law.enrolment, -1)
         by_placement = PlacementView(heard, own_channel, summary, self._as_estimates(expected))
         return EveView(z[rows], np.hstack([z, of_x])[rows], (rows,), law.window, placements=by_placement)
 
     def _of_heard(self, heard: Array) -> Array:
-        return np.asarray(heard.reshape(*heard.shape[:2], self.law.antennas.heard, -1) - self._line_of_sight)
+        return np.asarray(heard.reshape(*heard.shape[:2], self.law.antennas.heard, -1) - self.line_of_sight)
 
     @cached_property
     def estimator(self) -> ChannelEstimator:
@@ -79,11 +79,11 @@ class Summaries:
         summary = self.law.of_enrolment(self._of_heard(heard))
         packets = self.law.as_packets(in_each_mode(gains, summary), self.law.antennas.own)
         by_antennas = packets.reshape(*packets.shape[:2], self._spec.bob.antennas, -1, packets.shape[-1])
-        return on_the_pilots(self._spec.ofdm, by_antennas + self._line_of_sight)
+        return on_the_pilots(self._spec.ofdm, by_antennas + self.line_of_sight)
 
     def as_targets(self, summary: Array) -> Array:
         """Bob's windows that have this summary."""
-        return self._as_estimates(self.law.as_packets(summary) + self._line_of_sight)
+        return self._as_estimates(self.law.as_packets(summary) + self.line_of_sight)
 
     def _as_estimates(self, packets: Array) -> Array:
         return self._receiver.estimate(np.concatenate(packets)).reshape(*packets.shape[:2], -1)
@@ -104,10 +104,19 @@ class Summaries:
         impaired = self._receiver.impair(noisy, int(rng.integers(2**31)))
         return self._receiver.estimate(impaired).reshape(windows.shape)
 
-    def of_bobs(self, rows: Array, packets: int) -> Array:
-        """His estimates as packets for the theory, so many at a time."""
-        estimates = self._receiver.at_pilots(rows) - self._line_of_sight
-        return np.asarray(estimates.reshape(-1, packets, self.law.antennas.bob, estimates.shape[-1]))
+    def at_pilots(self, packets: Array) -> Array:
+        """Bob's LS estimates behind those of shape (rows, packets, n)."""
+        return self._receiver.at_pilots(packets.reshape(-1, packets.shape[2])).reshape(*packets.shape[:2], -1)
+
+    def kept(self, packets: Array) -> Array:
+        """Of each row's packets: the enrolment's mean, and the prediction of the window's mean."""
+        law = self.law
+        x, y, _ = law.parts
+        scattered = self.at_pilots(packets).reshape(*packets.shape[:2], law.antennas.bob, -1) - self.line_of_sight
+        K = np.array([law.covariance(power) for power in law.modes[0]])
+        gains = adjoint(np.linalg.solve(K[:, x, x], K[:, x, y]))
+        predicted = law.as_packets(in_each_mode(gains, law.of_enrolment(scattered)))
+        return np.hstack([each.mean(axis=1).reshape(len(packets), -1) for each in (scattered, predicted)])
 
     def covariance_of_means(self) -> JointCovariance:
         """`Separable.covariance_of_means` after Bob's estimator, and with any fixed line of sight."""

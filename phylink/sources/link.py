@@ -21,6 +21,7 @@ from phylink.link.channels.own_channel import on_own_channel
 from phylink.link.description import Link, as_link
 from phylink.link.radio.impairments import alignment_of, impairments_of
 from phylink.link.radio.pilots import check_slot
+from phylink.link.stream_law import why_not_separable
 from phylink.progress import report_progress, tracked
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, law_on_model, linear_part
 from phylink.scenario.link_keys import LinkSpec
@@ -28,7 +29,7 @@ from phylink.scenario.schema import Scenario
 from phylink.sources.link_findings import on_the_enrolment, on_the_pair, on_the_scenario
 from phylink.sources.link_law import MAX_DRAWS, MAX_ESTIMATES, law_on_link
 from phylink.sources.source import Clusters, Origin, Role, Sizes, Source
-from phylink.sources.theories import SeparableTheory
+from phylink.sources.stream_theories import SampledTheory, SeparableTheory
 from phylink.theory.episodes import Episodes, Protocol, in_whole_groups
 from phylink.theory.frames import Frames, joined
 from phylink.theory.gaussian.covariance import means
@@ -110,7 +111,8 @@ class LinkSource(Source):
             hits_target=scenario.eve.capability != "limited",
             line_of_sight=self.spec.channel.turning_line_of_sight,
         )
-        self._separable = SeparableTheory(self, self.spec) if self.protocol.enrolled else None
+        theory = SampledTheory if why_not_separable(self.spec) else SeparableTheory
+        self._separable = theory(self) if self.protocol.enrolled else None
         if separable := self._separable:
             self.theory = separable
             self.placements = in_whole_groups(scenario.simulation.placements, self._users)
@@ -171,7 +173,7 @@ class LinkSource(Source):
 
     @cached_property
     def exact_model(self) -> GaussianModel | None:
-        if not self.spec.gaussian_channel or self.theory.why_no_limit:
+        if not self.spec.gaussian_channel or isinstance(self.theory, SampledTheory):
             return None
         if self._separable:
             return self.model
@@ -232,7 +234,7 @@ class LinkSource(Source):
             if self._own:
                 _ = self._separable.summaries  # this draws channels, which shows how the channel is used
                 yield from self._own.findings()
-            yield from on_the_enrolment(self.spec)
+            yield from on_the_enrolment(self.spec, self.theory.why_no_limit)
             return
         yield from on_the_pair(self.spec)
         if self._own:

@@ -9,6 +9,7 @@ from phylink.link.stream_law import why_not_separable
 from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario, on_the_pilots
 from phylink.scenario.units import doubtful_units
+from phylink.theory.separable.reduced import MAX_ENTRIES
 
 _LONG_ENROLMENT = 2
 """From so many periods of the Doppler frequency, J0 lets a filter predict the channel almost without error."""
@@ -40,19 +41,35 @@ def on_the_pair(spec: LinkSpec) -> Iterator[Finding]:
         )
 
 
-def on_the_enrolment(spec: LinkSpec) -> Iterator[Finding]:
+def has_only_a_steady_limit(spec: LinkSpec) -> bool:
+    """Each packet of a window has impairments of its own, and there the integral over them does not close."""
+    too_large = spec.protocol.window_packets > 1 or spec.ls_size > MAX_ENTRIES
+    return spec.impairments.active and not spec.protocol.one_pair and too_large
+
+
+def on_the_enrolment(spec: LinkSpec, why_no_limit: str) -> Iterator[Finding]:
     """The findings on the theory of an enrolment."""
     protocol = spec.protocol
-    if reason := why_not_separable(spec):
-        yield codes.NOT_SEPARABLE(f"There is no limit for this enrolment, since {reason}.")
+    if why_no_limit:
+        yield codes.NOT_SEPARABLE(f"There is no limit for this enrolment, since {why_no_limit}.")
+    elif reason := why_not_separable(spec):
+        yield codes.SAMPLED_SUMMARIES(
+            f"The limit is a prediction, since {reason}. It is for a Bob who keeps the enrolment's mean and a linear "
+            "prediction of the window."
+        )
     if protocol.tracked_packets:
         yield codes.TRACKED(
             "The limit is for Eve's first try, at the false alarm rate of that moment, against a Bob who is handed "
             "all of Alice's packets. It says nothing of more tries, of jamming or of a takeover."
         )
-    if spec.impairments.active:
+    if has_only_a_steady_limit(spec):
         yield codes.STEADY_LIMIT(
             "The limit is that of the same link without impairments. It still holds, but may be far out of reach."
+        )
+    elif spec.impairments.active:
+        yield codes.IMPAIRED_ENROLMENT(
+            "The limit allows for the impairments of the judged packet. It hands Bob an enrolment without any, so no "
+            "detector need reach it."
         )
     seconds = (protocol.earlier_packets - 1) * protocol.interval_ms * 1e-3
     periods = seconds * spec.channel.speed_mps / spec.channel.wavelength

@@ -2,31 +2,26 @@
 
 import math
 from collections.abc import Sequence
-from functools import cached_property, lru_cache
-from typing import TYPE_CHECKING, Any
+from functools import lru_cache
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from phylink.attacks.observation import Attack
-from phylink.attacks.on_streams import Posterior, StackAttack
 from phylink.detectors.builtin.aligned import guaranteed_detector
 from phylink.detectors.builtin.chernoff import chernoff_detector
 from phylink.detectors.model_threshold import MIN_COUNTED_ALPHA
 from phylink.detectors.quadratic import proof_for
-from phylink.detectors.stacked import StackedDetector, StackedForm
+from phylink.detectors.stacked import StackedDetector
 from phylink.errors import PhylinkError
 from phylink.findings import codes
-from phylink.link.radio.impairments import alignment_of
-from phylink.link.stream_law import why_not_separable
-from phylink.link.stream_views import Summaries
 from phylink.progress import report_progress
-from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.gaussian.model import MAX_SEARCH_SIZE, GaussianModel
 from phylink.theory.gaussian.region import ErrorRegion, error_region
 from phylink.theory.guarantee.impaired import why_not_covered
-from phylink.theory.impaired.limit import impaired_limit
+from phylink.theory.impaired.limit import SampledLimit, impaired_limit
 from phylink.theory.rates import BestBeta
 from phylink.theory.separable.stack import Stack
 
@@ -82,21 +77,22 @@ class Theory:
 
     def exact_curve(self, attack: Attack | None, alphas: Sequence[float]) -> list[BestBeta]:
         """β of the best detector against an attack, at each α. Empty if the attack has no `region`."""
-        region = self.region(attack) if alphas else None
-        if region is None:
+        if not alphas or self.why_no_limit or not isinstance(attack, GaussianAttack):
             return []
-        cov = self._source.model_of(attack).cov if isinstance(attack, GaussianAttack) else None
-        return self._curve(region, cov, attack, alphas)
+        return self._curve(self._source.model_of(attack).cov, attack, alphas)
 
-    def _curve(
-        self, region: ErrorRegion, cov: JointCovariance | None, attack: Attack | None, alphas: Sequence[float]
-    ) -> list[BestBeta]:
-        source = self._source
+    def _curve(self, cov: JointCovariance, attack: GaussianAttack, alphas: Sequence[float]) -> list[BestBeta]:
+        impairments = self._source.impairments
+        sampled = _sampled(cov, attack, impairments, tuple(alphas), self._source.seed) if impairments else None
+        return self._best_betas(error_region(cov, attack), sampled, alphas)
+
+    @staticmethod
+    def _best_betas(region: ErrorRegion, impaired: SampledLimit | None, alphas: Sequence[float]) -> list[BestBeta]:
         coherent = np.ravel(region.exact(alphas))
-        if source.impairments is None or cov is None:
+        if impaired is None:
             return [BestBeta(beta) for beta in coherent.tolist()]
         # Impairments cannot help Bob, so a sample below the coherent curve is there by chance.
-        sampled = np.maximum(_sampled(cov, attack, source.impairments, tuple(alphas), source.seed), coherent)
+        sampled = np.maximum(impaired, coherent)
         return [
             BestBeta(beta, (low, high), clean) for beta, low, high, clean in np.vstack([sampled, coherent]).T.tolist()
         ]
@@ -119,7 +115,7 @@ class Theory:
         too_large = source.search_size > MAX_SEARCH_SIZE
         model = (source.exact_model or source.model) if too_large else source.informed_model
         attack = model.maximin(alpha) if self.limiting_attack == "maximin" else model.optimal
-        return self._curve(error_region(model.cov, attack), model.cov, attack, alphas)
+        return self._curve(model.cov, attack, alphas)
 
     @property
     def _informed(self) -> GaussianModel | Stack:
@@ -186,64 +182,6 @@ class Theory:
         detector = chernoff_detector(model, alpha)
         return proof_for(model.cov, detector, model.floor).at(detector.threshold(model.cov, alpha), enough).beta
 
-    def recommended(self, alpha: float) -> Any:
-        """The best detector with `enrol`. None where the recommended detector is a score of one pair."""
+    def recommended(self, alpha: float) -> StackedDetector | None:
+        """The best detector of a link's enrolment. None on other sources."""
         return None
-
-
-class SeparableTheory(Theory):
-    """The theory of a link's whole enrolment and window, without impairments. It splits into the channel's modes."""
-
-    why_no_band = ""
-    limiting_attack = "maximin"
-    guaranteed_detector = "chernoff"
-
-    def __init__(self, source: "Source", spec: LinkSpec) -> None:
-        super().__init__(source, why_not_separable(spec))
-        self._spec = spec
-
-    @cached_property
-    def summaries(self) -> Summaries:
-        """Between the link's packets and the theory."""
-        return Summaries(self._spec)
-
-    @cached_property
-    def posterior(self) -> Posterior:
-        """Eve's linear attacks."""
-        summaries = self.summaries
-        return Posterior(
-            Stack(summaries.law),
-            summaries.as_targets,
-            summaries.drawn_enrolments,
-            summaries.drawn_forgeries,
-            summaries.view,
-        )
-
-    @property
-    def _informed(self) -> Stack:
-        return self.posterior.stack
-
-    @property
-    def _uninformed(self) -> Stack:
-        return self._informed.papers
-
-    @property
-    def divergence(self) -> tuple[float, float]:
-        return self._uninformed.divergence
-
-    @property
-    def papers_attack(self) -> Attack:
-        return self.posterior.optimal
-
-    def region(self, attack: Attack | None) -> ErrorRegion | None:
-        return attack.stack.region(attack.attacks) if isinstance(attack, StackAttack) else None
-
-    def limit_around(self, alpha: float, alphas: Sequence[float]) -> list[BestBeta]:
-        return self.exact_curve(self.posterior.maximin(alpha), alphas)
-
-    def _proved(self, alpha: float, enough: float) -> float:
-        form = StackedForm(self._informed, alpha)
-        return 1.0 if form.why_no_guarantee else form.guarantee(alpha, enough)
-
-    def recommended(self, alpha: float) -> StackedDetector:
-        return StackedDetector(StackedForm(self._informed, alpha), self.summaries.of_bobs, alignment_of(self._spec))

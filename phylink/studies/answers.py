@@ -12,6 +12,7 @@ from phylink.findings.validity import GuaranteeStatus, LimitStatus
 from phylink.report.numbers import NO_VALUE, at_least, percent
 from phylink.scenario.schema import MAX_FRAMES, Scenario
 from phylink.sources.link import LinkSource
+from phylink.sources.link_findings import has_only_a_steady_limit
 from phylink.sources.source import Source
 from phylink.sources.theories import Theory
 from phylink.spelling import in_words
@@ -39,7 +40,7 @@ def on_the_limit(
     """The limit, to follow a measured β with this interval. It is `reached` if some detector is known to reach it."""
     if theory == "limit" and measured and measured[1] < 0.95 * limit:
         return f"With a better attack she passes any detector {at_least(limit)}."
-    if theory == "limit" and scenario and scenario.impairments.active and not scenario.protocol.one_pair:
+    if theory == "limit" and scenario and has_only_a_steady_limit(scenario):
         return f"Even without the receiver's impairments she would pass any detector {at_least(limit)}."
     if theory == "limit" and reached:
         return f"The best possible on this link is {percent(limit)}."

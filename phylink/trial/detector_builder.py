@@ -6,7 +6,9 @@ import numpy as np
 
 from phylink.detectors.authenticator import Authenticator, PairAuthenticator
 from phylink.detectors.builtin import DETECTORS
-from phylink.detectors.chosen import ChosenDetector
+from phylink.detectors.builtin.nearest_neighbour import NearestNeighbour
+from phylink.detectors.by_reference import ByReference, NearestStretch, Referencing
+from phylink.detectors.chosen import ChosenDetector, clearly_best
 from phylink.detectors.definition import BobsKnowledge, Rehearsal
 from phylink.detectors.enrolled import Trained, is_enrolled
 from phylink.detectors.model_store import ModelStore
@@ -60,9 +62,42 @@ class DetectorBuilder:
         return self._built.setdefault(key, score)
 
     def _adapted(self, name: str, detector: Any) -> Authenticator:
+        if isinstance(detector, Referencing):
+            return ByReference(name, detector, self._store)
+        if isinstance(detector, ChosenDetector) and self._source.protocol.enrolled and self._source.eve.guesses:
+            return self._on_a_recorded_enrolment(name, detector)
         if not is_enrolled(detector):
             return PairAuthenticator(name, detector)
         return (Tracker if hasattr(detector, "update") else Trained)(name, detector, self._store)
+
+    def _on_a_recorded_enrolment(self, name: str, score: ChosenDetector) -> Authenticator:
+        """The best way to compare with it, on visits before those that are measured."""
+        source = self._source
+        assert source.eve.alignment
+        candidates = {
+            "the mean of the enrolment": PairAuthenticator(name, score),
+            "the mean of its nearest quarter": ByReference(
+                name, NearestStretch(score, source.eve.alignment), self._store
+            ),
+            "its nearest packet, but by amplitudes": Trained(name, NearestNeighbour, self._store),
+        }
+        batches = list(source.batches("search", _REHEARSED_FRAMES))
+        forgeries = [[eve.send(batch) for batch in batches] for eve in self._rehearsing()]
+
+        def scores(candidate: Authenticator) -> list[Array]:
+            senders = [batch.y for batch in batches], *forgeries
+            return [np.concatenate(list(map(candidate, batches, windows))) for windows in senders]
+
+        frames = sum(map(len, batches))
+        independent = source.clusters("search", frames).share * frames
+        best = clearly_best({way: [scores(each)] for way, each in candidates.items()}, score.alpha, independent)
+        self.findings.append(codes.METHOD(f"It compares a packet with {best}, which did best on the earlier visits."))
+        return candidates[best]
+
+    def _rehearsing(self) -> list[Eve]:
+        guesses = self._source.eve.guesses
+        names = _REHEARSED_IN_A_SURVEY if "other-place" in guesses else _REHEARSED
+        return [Eve(guesses[n]()[0], derive(self._source.seed, "rehearsal", n)) for n in names if n in guesses]
 
     def built_in(self, name: str, alpha: float) -> Any:
         """A score of one pair, or a class or an object with `enrol`."""
@@ -110,11 +145,9 @@ class DetectorBuilder:
         source = self._source
         assert source.eve.alignment
         batches = list(source.batches("fit", min(_REHEARSED_FRAMES, BATCH_VALUES // source.model.cov.n)))
-        forgeries = []
-        for name in _REHEARSED_IN_A_SURVEY if "other-place" in source.eve.guesses else _REHEARSED:
-            if name in source.eve.guesses:
-                eve = Eve(source.eve.guesses[name]()[0], derive(source.seed, "rehearsal", name))
-                forgeries.append(np.vstack([batch.enrolments.mean_of(eve.send(batch)) for batch in batches]))
+        forgeries = [
+            np.vstack([batch.enrolments.mean_of(eve.send(batch)) for batch in batches]) for eve in self._rehearsing()
+        ]
         frames = joined(batch.pairs for batch in batches)
         independent = source.clusters("fit", len(frames)).share * len(frames)
         return Rehearsal(frames, forgeries, source.eve.alignment, independent)

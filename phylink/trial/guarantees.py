@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.builtin.correlation import correlation
 from phylink.detectors.builtin.phase_invariant import phase_invariant
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.detectors.enrolled import Trained
 from phylink.detectors.fitted import AlignedDetector
 from phylink.detectors.quadratic import QuadraticDetector, proof_for
-from phylink.detectors.stacked import StackedDetector
+from phylink.detectors.stacked import StackedDetector, exact_form_of
 from phylink.findings import codes
 from phylink.sources.source import Source
 from phylink.theory.gaussian.covariance import canonical
@@ -41,8 +41,8 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     """
     if source.protocol.tracked:
         return Guarantee(None, codes.TRACKED.reason)
-    if isinstance(detector.score, Trained):
-        return _of_a_model(source, detector.score.detector, detector.alpha)
+    if not detector.score.pair:
+        return _of_a_model(source, detector.score, detector.alpha)
     if test := _fitted_test(detector):
         if reason := source.validity.why_no_guarantee or why_not_covered(source.impairments):
             return Guarantee(1.0, reason)
@@ -85,12 +85,15 @@ def guarantee_of_the_theory(source: Source, alpha: float) -> Guarantee:
     return Guarantee(beta, reason, "aligned" if source.theory.guaranteed_detector == "aligned" else "")
 
 
-def _of_a_model(source: Source, built: object, alpha: float) -> Guarantee:
-    if not isinstance(built, StackedDetector):
+def _of_a_model(source: Source, score: Authenticator, alpha: float) -> Guarantee:
+    form = exact_form_of(score)
+    if form is None and isinstance(getattr(score, "detector", None), StackedDetector):
+        return Guarantee(1.0, source.validity.why_no_guarantee)
+    if form is None:
         return Guarantee(None, "a trained model is not known to be a quadratic form of the packets")
-    if reason := source.validity.why_no_guarantee or built.form.why_no_guarantee:
+    if reason := source.validity.why_no_guarantee or form.why_no_guarantee:
         return Guarantee(1.0, reason)
-    beta = built.form.guarantee(alpha)
+    beta = form.guarantee(alpha)
     return Guarantee(beta, _REASONS["unproved"] if beta == 1 else "")
 
 

@@ -150,13 +150,12 @@ def test_equal_alices_do_not_seem_to_differ():
     assert_near(audit.detectors["Mean"].enrolment.worst_alices[-1].alpha, 0.1, 800)
 
 
-def test_with_impairments_the_steady_limit_holds_and_packets_are_aligned():
+def test_with_impairments_the_limit_rises_and_packets_are_aligned():
     steady = reference_link(16, channel__static_share=1)
     impaired = steady.replace({"impairments.random_phase": True})
     audit = phylink.audit(["recommended", "phase-invariant"], impaired, attacks=["maximin", "other-place"], **SMALL)
-    assert audit.limit == phylink.bound(steady, alphas=[0.1]).band.limit[0]
+    assert audit.limit > audit.limit_coherent == phylink.bound(steady, alphas=[0.1]).band.limit[0]
     assert audit.guarantee == 1
-    assert "steady-limit" in codes(audit)
     assert all(detector.attacks["other-place"].beta < 0.02 for detector in audit.detectors.values())
 
 

@@ -16,7 +16,6 @@ from phylink.attacks.search.objective import best_first
 from phylink.attacks.search.starts import LIFTED, bases_of
 from phylink.detectors.calibrated import CalibratedDetector
 from phylink.detectors.enrolled import Trained
-from phylink.detectors.stacked import StackedDetector
 from phylink.progress import report_progress
 from phylink.theory.episodes import Episodes, EveView, PapersRadio
 from phylink.theory.linalg import Array
@@ -117,7 +116,7 @@ BUILTIN = BuiltinAttack(
     position=6,
     searches=True,
     refines=True,
-    worth_trying=lambda score: type(score) is Trained and not isinstance(score.detector, StackedDetector),
+    worth_trying=lambda score: type(score) is Trained,
     possible=lambda abilities: abilities.posterior is not None,
     needs="a link with an enrolment",
 )

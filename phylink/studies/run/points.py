@@ -59,8 +59,8 @@ def _theory(trial: Trial, operating_point: OperatingPoint, label: str) -> dict[s
         cov = source.model_for(eve.informed).cov
         predicted = score.beta(cov, eve.attack, score.threshold(cov, alpha))
     elif (
-        eve.attack is source.theory.papers_attack
-        and source.theory.plain_model
+        source.theory.plain_model
+        and eve.attack is source.theory.papers_attack
         and _is_still_the_best(trial, operating_point.detector.name)
     ):
         predicted = curve.beta

@@ -6,7 +6,7 @@ from phylink.attacks.builtin.gradient import Climb
 from phylink.attacks.on_streams import StackAttack
 from phylink.attacks.user_attacks import CheckedAttack
 from phylink.detectors.calibrated import CalibratedDetector
-from phylink.detectors.stacked import StackedDetector
+from phylink.detectors.stacked import exact_form_of
 from phylink.detectors.surrogate import QuadraticSurrogate
 from phylink.detectors.user_scores import rejecting_nan
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack
@@ -86,13 +86,13 @@ class RareMisses:
     def _on_the_stack(self, attack: StackAttack, counted: Rate, frames: int) -> Rate:
         """An enrolment's recommended detector is quadratic in the summaries, in which this attack is linear."""
         source = self._source
-        built = getattr(self._detector.score, "detector", None)
-        if not isinstance(built, StackedDetector) or built.form.why_no_guarantee:
+        built = exact_form_of(self._detector.score)
+        if built is None or built.why_no_guarantee:
             return counted
         if source.validity.why_no_guarantee or not source.eve.hits_target:
             return counted
-        factor = built.form.forged_factor(attack.stack, attack.attacks)
-        form = QuadraticSurrogate(built.form.on_references, self._detector.threshold, exact=True)
+        factor = built.forged_factor(attack.stack, attack.attacks)
+        form = QuadraticSurrogate(built.on_references, self._detector.threshold, exact=True)
         sampler = TiltedForgeries(
             ForgeryLaw(factor, np.zeros(len(factor)), 0, 0), attack, form, form.detector, form.threshold, self._rng
         )
