@@ -7,6 +7,7 @@ from typing import Any, NamedTuple, cast
 
 from phylink.detectors.user_scores import has_gradient
 from phylink.findings.finding import Finding
+from phylink.report.numbers import how_often, percent
 from phylink.scenario.schema import Scenario
 from phylink.sources.gaussian import GaussianSource
 from phylink.sources.link import LinkSource
@@ -15,6 +16,7 @@ from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.trial.guarantees import Guarantee, guarantee_of_the_theory, guarantee_on, unless_refuted
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.selection import WORST, Selection
+from phylink.trial.statistics.tally import Rate
 from phylink.trial.trial import Plan, Trial
 
 _SEARCHES = ("best-reply", "fixed-norm", "nonlinear", "flood")
@@ -33,6 +35,15 @@ class Strongest(NamedTuple):
     findings: list[Finding]
     alpha: float
     """When Eve tries. A tracker's may be far above its mean."""
+    counted: Rate | None = None
+    """Given if `beta` is the upper end of this rate's interval."""
+
+    @property
+    def in_words(self) -> str:
+        """To follow "Eve passes"."""
+        if self.counted is None or not self.counted.value:
+            return how_often(0, self.counted.interval) if self.counted else how_often(self.beta)
+        return f"{how_often(self.counted.value)} (at most {percent(self.beta, up=True)})"
 
 
 def link_for(scenario: Scenario, selection: Selection) -> LinkSource:
@@ -82,11 +93,13 @@ class Evaluation:
         for trial in trials:
             (point,) = trial.operating_points
             guarantee = unless_refuted(guarantee, point)
-            found += [(_beta_of(trial, point, label), label) for label in point.betas]
+            found += [(_beta_of(trial, point, label), label, beta) for label, beta in point.betas.items()]
             findings += trial.findings([point])
-        beta, attack = max([*found, (self.limit, self.link.theory.limiting_attack)], key=lambda pair: pair[0])
-        most = 1.0 if guarantee.detector else guarantee.beta or 1.0
-        return Strongest(min(beta, most), attack, guarantee, findings, point.alpha_at_the_attack)
+        limit = self.limit, self.link.theory.limiting_attack, None
+        beta, attack, rate = max([*found, limit], key=lambda each: each[0])
+        beta = min(beta, 1.0 if guarantee.detector else guarantee.beta or 1.0)
+        counted = rate if rate and beta == rate.interval[1] else None
+        return Strongest(beta, attack, guarantee, findings, point.alpha_at_the_attack, counted)
 
     def _on_the_link(self, attacks: Mapping[str, Any]) -> Trial:
         """The selection's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""

@@ -74,6 +74,8 @@ class Design(StoredResult):
     """The β that no detector gets below at `value`."""
     guarantee_detector: str = ""
     """The one that the guarantees are for. With impairments, `aligned` stands in for `recommended`."""
+    beta_counted: float | None = None
+    """The share of the forgeries that passed, if `beta` is the upper end of its interval."""
 
     def _rows(self) -> list[dict[str, Any]]:
         return [{self.key: trial.value, **trial.model_dump(exclude={"value"})} for trial in self.trials]
@@ -122,8 +124,9 @@ class Design(StoredResult):
             rows = [[o.attack, estimate(o.beta, o.beta_interval)] for o in check.attacks.values()]
             note = f"Measured α: {estimate(check.alpha, check.alpha_interval)}. Brackets are 95% intervals."
             tables.append(Table("The answer, simulated with Sionna", ["attack", "measured β"], rows, note))
+        beta = "predicted β of" if self.beta_counted is None else "β of at most"
         facts = [
-            f"At {self.key} = {self.value:.6g} {whose(self.detector)} has a predicted β of {rate(self.beta)} against "
+            f"At {self.key} = {self.value:.6g} {whose(self.detector)} has a {beta} {rate(self.beta)} against "
             f"the {self.attack} attack, the strongest found."
         ]
         if self.limit is not None:

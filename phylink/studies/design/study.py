@@ -1,5 +1,6 @@
 """The value of one scenario key that meets a target α and β."""
 
+import math
 from collections.abc import Iterable
 from typing import Any
 
@@ -8,7 +9,7 @@ from phylink.files import PathLike
 from phylink.findings import codes
 from phylink.findings.validity import LimitStatus
 from phylink.progress import watched
-from phylink.report.numbers import how_often, percent
+from phylink.report.numbers import percent
 from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
@@ -30,9 +31,9 @@ _COUNTABLE = 10
 """A simulation can confirm a rate that gives at least so many events."""
 _FAR_ABOVE = 10
 """A handful of misses has a margin as large as its β. It still refutes a β that is this many times lower."""
-_UPPER_ENDS = codes.METHOD(
-    "An attack's β is taken at the upper end of its 95% interval. More simulation.placements bring that down."
-)
+_PASSES_AT_THE_TARGET = 20
+"""With so many, a β of half the target can be shown to meet it."""
+_MOST_PLACEMENTS = 100_000
 _UNCONFIRMED = codes.UNCONFIRMED("Not confirmed by simulation: simulation.test_frames cannot measure rates this small.")
 
 
@@ -91,6 +92,9 @@ def design(
     named_attacks = built_in(with_worst_spelled_out(selection.attacks, []))
     asked = question(base, key, values)
     first = link_for(asked.scenario_at(next(iter(asked.candidates))), selection)
+    placements = _placements_for(first, selection, alpha, beta)
+    if placements != first.placements:
+        asked = question(base.replace({"simulation.placements": placements}), key, values)
     if first.theory.why_no_limit:
         raise PhylinkError(f"a design question needs a limit, and there is none, since {first.theory.why_no_limit}")
     check_requirements(first, built_in(selection.detectors), named_attacks)
@@ -103,11 +107,12 @@ def design(
     findings = [*range_remarks({asked.key: values}), *link.validity.findings, *on_eves_antennas(link, alpha)]
     findings += [finding for finding in strongest.findings if finding.weight != "note"]
     if link.placements:
-        findings.append(_UPPER_ENDS)
+        text = f"An attack's β is taken at the upper end of its 95% interval, on {link.placements:,} placements."
+        findings.append(codes.METHOD(text))
     verdict = verdict_of(search, value, found is not None and search.meets(value), link.validity)
     at_her_try = f" on average, and {percent(strongest.alpha)} when she tries" if link.protocol.tracked else ""
     answer = (
-        f"{verdict.claim} There Eve passes {whose(label)} {how_often(strongest.beta)}, at {percent(alpha)} false "
+        f"{verdict.claim} There Eve passes {whose(label)} {strongest.in_words}, at {percent(alpha)} false "
         f"alarms{at_her_try}. {verdict.grounds}"
     )
     confirmation = _simulated(link, selection, alpha, strongest.beta) if confirm else None
@@ -127,6 +132,7 @@ def design(
         met=verdict.met,
         value=value,
         beta=strongest.beta,
+        beta_counted=strongest.counted.value if strongest.counted else None,
         attack=strongest.attack,
         limit=limit,
         scenario=link.scenario,
@@ -143,6 +149,21 @@ def design(
     )
     announce(result)
     return result
+
+
+def _placements_for(link: LinkSource, selection: Selection, alpha: float, beta: float) -> int | None:
+    """As many as it takes to tell a β that meets the target from one that was not measured."""
+    needed = math.ceil(_PASSES_AT_THE_TARGET / beta)
+    if not link.placements or link.placements >= needed:
+        return link.placements
+    if selection.only_recommended and not link.theory.why_no_guarantee(alpha):
+        return link.placements  # the guarantee needs none
+    if needed > _MOST_PLACEMENTS:
+        raise PhylinkError(
+            f"measuring a β of {beta:g} takes {needed:,} placements, past the limit of {_MOST_PLACEMENTS:,}, and this "
+            f"detector has no guarantee here; choose a beta of {_PASSES_AT_THE_TARGET / _MOST_PLACEMENTS:g} or more"
+        )
+    return needed
 
 
 def _tried(search: ValueSearch, value: Any) -> TriedValue:

@@ -68,6 +68,9 @@ def _claim(search: ValueSearch, value: Any, met: bool) -> str:
     target = f"the target of β = {search.target:g}"
     if not met and search.attacked(value).beta <= search.target:
         return f"No range is safe, since {target} fails already at {key} = {first:.4g}. It is best met at {setting}."
+    counted = search.attacked(value).counted
+    if not met and counted and counted.interval[0] <= search.target and not search.is_ruled_out(value):
+        return f"No value {span} is shown to meet {target}, though more placements may show that {setting} does."
     if not met:
         return f"No value {span} meets {target}. The best is {setting}."
     if chosen:
