@@ -13,6 +13,7 @@ _WORDS = {
     "channel.powers_db": "tap powers",
     "channel.k_factor_db": "Rician K factor",
     "channel.static_share": "static share of the channel",
+    "channel.static_lifetime_s": "lifetime of the static share",
     "ofdm.subcarriers": "subcarriers",
     "ofdm.spacing_khz": "subcarrier spacing",
     "ofdm.pilot_spacing": "subcarriers per pilot",
@@ -58,7 +59,7 @@ _WORDS = {
     "simulation.attacks": "attacks",
     "simulation.beta_precision": "relative precision of β",
 }
-_UNITS = {"ns": "ns", "ms": "ms", "khz": "kHz", "ghz": "GHz", "mps": "m/s", "db": "dB", "m": "m"}
+_UNITS = {"ns": "ns", "ms": "ms", "khz": "kHz", "ghz": "GHz", "mps": "m/s", "db": "dB", "m": "m", "s": "s"}
 
 
 def unit_of(key: str) -> str:

@@ -58,6 +58,9 @@ class Channel(Section):
         description="The share of the scattered power that does not age, in a Gaussian model. It is drawn anew for "
         "each placement, and Eve does not know it.",
     )
+    static_lifetime_s: float | None = Field(
+        None, gt=0, le=1e9, description="The static share decorrelates as exp(−τ / this). By default it never does."
+    )
 
     @model_validator(mode="after")
     def _check_profile(self) -> Self:
@@ -91,9 +94,10 @@ class Channel(Section):
         return float(speed_of_light / (self.carrier_ghz * 1e9))
 
     def correlation(self, lags_ms: Array | float) -> Array:
-        """Of a Rayleigh tap with itself after these times: s + (1 − s) J0(2π v τ / λ)."""
-        travelled = self.speed_mps * lags_ms * 1e-3
-        return np.asarray(self.static_share + (1 - self.static_share) * j0(2 * np.pi * travelled / self.wavelength))
+        """Of a Rayleigh tap with itself after these times: s exp(−τ / lifetime) + (1 − s) J0(2π v τ / λ)."""
+        seconds = np.abs(lags_ms) * 1e-3
+        static = self.static_share * np.exp(-seconds / (self.static_lifetime_s or np.inf))
+        return np.asarray(static + (1 - self.static_share) * j0(2 * np.pi * self.speed_mps * seconds / self.wavelength))
 
 
 class Ofdm(Section):
@@ -146,7 +150,7 @@ class Protocol(Section):
     """The two phases: Bob enrols Alice, and later judges a packet or a window of packets."""
 
     delay_ms: float = Field(
-        2.0, ge=0, le=1e6, description="Time from phase I to phase II: from the last enrolment packet to the next."
+        2.0, ge=0, le=1e10, description="Time from phase I to phase II: from the last enrolment packet to the next."
     )
     averaged_frames: int = Field(1, ge=1, le=10_000, description="Frames that Bob, and Eve too, average in phase I.")
     enrolment_packets: int = Field(

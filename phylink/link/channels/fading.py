@@ -20,6 +20,8 @@ from phylink.link.channels.three_links import (
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array, psd_factor
 
+_LONGEST_MS = 1e6
+"""Beyond it, the phases of Sionna's sinusoids are lost in single precision."""
 _RAYLEIGH = phy.channel.RayleighBlockFading(1, 1, 1, 1, precision="single")
 _rayleigh_taps = compiled(lambda count: _RAYLEIGH(count, 1)[0])
 """So many independent taps of unit power. The count is an array, so one graph serves all links."""
@@ -52,7 +54,8 @@ class Fading:
         # Without line of sight a TDL is Rayleigh taps on its profile. Drawing Eve's independent parts as such costs a
         # tenth of summing sinusoids for them. Over many packets, a sum of sinusoids could also be predicted exactly.
         standard = [not channel.gaussian] * 3
-        standard[0] |= channel.model.startswith("TDL") and spec.protocol.one_pair
+        is_brief = spec.protocol.one_pair and spec.protocol.delay_ms <= _LONGEST_MS and not channel.static_lifetime_s
+        standard[0] |= channel.model.startswith("TDL") and is_brief
         models = [
             standard_channel(channel, tuple(self._times), rx, tx) if wanted else None
             for wanted, (_, rx, tx) in zip(standard, self._shapes, strict=True)
