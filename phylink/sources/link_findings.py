@@ -9,6 +9,7 @@ from phylink.link.stream_law import why_not_separable
 from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario, on_the_pilots
 from phylink.scenario.units import doubtful_units
+from phylink.scenario.unused import on_the_keys
 from phylink.theory.separable.reduced import MAX_ENTRIES
 
 _LONG_ENROLMENT = 2
@@ -19,6 +20,7 @@ def on_the_scenario(scenario: Scenario) -> Iterator[Finding]:
     """The findings that hold for every protocol."""
     yield from doubtful_units(scenario)
     yield from on_the_pilots(scenario)
+    yield from on_the_keys(scenario)
     if scenario.eve.capability == "limited":
         yield codes.LIMITED_EVE(
             "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are "
