@@ -119,14 +119,18 @@ class Variables:
         return self.require("x")
 
     def left_out(self, packets: Sequence[Variable], labels: Iterable[str] = ()) -> list[Finding]:
-        """A caveat on large arrays that were not read, since one of them may be the channel or Eve's."""
+        """A caveat on large arrays that were not read, and on those with a value for each packet."""
         used = {variable.name for variable in (*packets, *filter(None, map(self.find, labels)))}
         others = [v for v in self._all if v.numeric and not v.secondary and v.name not in used]
         large = [v.name for v in others if 2 * v.size > packets[0].size]
-        if not large:
-            return []
-        advice = "Eve's, name it with --z" if len(packets) > 1 else "the channel, name it with --x"
-        return [codes.UNREAD_VARIABLE(f"Not read: {', '.join(large[:10])}. If one of those is {advice}.")]
+        small = [v.name for v in others if v.name not in large and v.size >= max(packets[0].shape, default=0) > 1]
+        findings = []
+        if large:
+            advice = "Eve's, name it with --z" if len(packets) > 1 else "the channel, name it with --x"
+            findings.append(codes.UNREAD_VARIABLE(f"Not read: {', '.join(large[:10])}. If one of those is {advice}."))
+        if small:
+            findings.append(codes.NOT_PASSED_ON(f"Detectors get the channel alone, and not {', '.join(small[:10])}."))
+        return findings
 
 
 def _flattened(variables: Sequence[Variable], holder: str, depth: int) -> Iterator[Variable]:

@@ -41,6 +41,7 @@ def read_raw_capture(path: PathLike, options: ReadingOptions, senders: Senders |
     del content
     chosen = most_common(found, notes, senders)
     packets, whole, how = reader.decoded(chosen, notes)
+    notes.append("Detectors get the channel alone, and not the log's RSSI.")
     grid = selected_grid(whole, options)
     heard = {chosen[0].sender: 0} | Counter(each.sender for each in found)
     return Capture(packets[..., grid.subcarriers] if grid.selected else packets, grid, [how, *notes], senders=heard)
