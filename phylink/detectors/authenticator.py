@@ -22,6 +22,13 @@ class Authenticator(ABC):
     name: str
     pair: Score | None = None
     """The score of (x, u) behind it, if it is one."""
+    several_users = False
+
+    @property
+    def decides(self) -> bool:
+        """Whether it has returned booleans, of which True rejects."""
+        call = getattr(self.pair, "call", None)
+        return bool(call and call.returned == {"b"})
 
     @abstractmethod
     def _scores(self, batch: Episodes, windows: Array) -> Array:
@@ -81,7 +88,10 @@ class PairAuthenticator(Authenticator):
         return enrolments.means.take(np.resize(batch.claims, len(windows)), axis=0), enrolments.mean_of(windows)
 
     def remarks(self, protocol: Protocol) -> Iterator[Finding]:
-        if protocol.enrolled:
-            yield codes.METHOD(
-                "A score of one pair gets the mean of the enrolment as x, and the mean of the window as u."
-            )
+        if not protocol.enrolled or self.name == "recommended":
+            return
+        window = ", and the mean of the window as u" if protocol.window > 1 else ""
+        yield codes.ADAPTED_SCORE(
+            f"Detector {self.name!r} scores one pair, so it got the aligned mean of the enrolment as x{window}. With "
+            "the last packet as x it may do far worse; the manual's page on enrolments has the lines for that."
+        )

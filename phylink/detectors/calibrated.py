@@ -32,6 +32,8 @@ class CalibratedDetector:
     """The same detector at a nearby α. What was found by searching against that one serves here too."""
     by_visit: Array | None = None
     """In a survey, the threshold of each visit, from the visits before it. `threshold` is the last."""
+    is_own: bool = False
+    """Whether the user gave the threshold. `alpha` is then only what attacks are planned for."""
 
     @property
     def threshold(self) -> float:

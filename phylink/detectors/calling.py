@@ -11,7 +11,7 @@ import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from types import FrameType
 from typing import Any, TypeVar
 
@@ -41,6 +41,8 @@ class Caller:
     name: str
     takes: str = "arrays"
     """Or "tensors"; or "either", where each call that fails on arrays is made again on tensors."""
+    returned: set[str] = field(default_factory=set, compare=False)
+    """NumPy's letters for the kinds of scores so far."""
 
     def __call__(self, function: Callable[..., Any], *arrays: Array) -> Any:
         """The function gets copies, and may return a tensor."""
@@ -83,6 +85,7 @@ class Caller:
             scores = scores.real
         if scores.dtype.kind not in "biuf":
             raise PhylinkError(f"detector {self.name!r} returned {scores.dtype} scores; they must be real numbers")
+        self.returned.add(scores.dtype.kind)
         return scores.astype(float).ravel()
 
     def new_object(self, detector: Any) -> Any:

@@ -1,7 +1,7 @@
 """Detectors that are trained on Alice's packets."""
 
 import inspect
-from collections.abc import Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
 from functools import partial
 from typing import Any, NamedTuple
@@ -15,6 +15,7 @@ from phylink.errors import PhylinkError
 from phylink.files import written_somewhere
 from phylink.findings import codes
 from phylink.findings.finding import Finding
+from phylink.progress import report_progress
 from phylink.theory.episodes import Enrolments, Episodes, Protocol
 from phylink.theory.linalg import Array
 
@@ -65,17 +66,38 @@ class Model(NamedTuple):
 
 
 class Trained(Authenticator):
-    """A class or an object with `enrol`. One that judges single packets is averaged over a window."""
+    """A class or an object with `enrol`. One that judges single packets is averaged over a window.
 
-    def __init__(self, name: str, detector: Any, store: ModelStore) -> None:
+    `others` gives the enrolments of other Alices, for a detector with `pretrain`.
+    """
+
+    def __init__(self, name: str, detector: Any, store: ModelStore, others: Callable[[], Array] | None = None) -> None:
+        self._others = others
+        self._pretrained: dict[Caller, Any] = {}
         self.name = name
         self.detector = detector
         self._store = store
-        self._several = takes_users(detector)
+        self.several_users = takes_users(detector)
         self._window = window_of(name, detector)
         self._bytes = 0
         self._callers = callers_for(name, detector)
         self._call = self._callers[0]
+
+    @property
+    def decides(self) -> bool:
+        return self._call.returned == {"b"}
+
+    @property
+    def _untrained(self) -> Any:
+        """What is copied for each Alice. The user's own object stays as it is."""
+        if not (self._others and hasattr(self.detector, "pretrain")):
+            return self.detector
+        if self._call not in self._pretrained:
+            report_progress(f"Pretraining {self.name}")
+            model = self._call.new_object(self.detector)
+            self._call(model.pretrain, self._others())
+            self._pretrained[self._call] = model
+        return self._pretrained[self._call]
 
     def _scores(self, batch: Episodes, windows: Array) -> Array:
         claims = np.resize(batch.claims, len(windows))
@@ -92,7 +114,7 @@ class Trained(Authenticator):
         return scores
 
     def _scored(self, model: Any, packets: Array, user: int = 0) -> Array:
-        claimed = [np.full(len(packets), user)] if self._several else []
+        claimed = [np.full(len(packets), user)] if self.several_users else []
         return self._call.scores(model.score, packets, *claimed)
 
     def model(self, enrolments: Enrolments, placement: int) -> Model:
@@ -127,7 +149,7 @@ class Trained(Authenticator):
             arrays: dict[str, Any] = {"enrolment": enrolments.packets[placement], **more}
             if len(enrolments.tracked) and len(enrolments.tracked[placement]):
                 arrays["tracked"] = enrolments.tracked[placement]
-            if self._several:
+            if self.several_users:
                 arrays["packets"], arrays["users"] = self._group(enrolments, placement)
             path = written_somewhere(".npz", lambda path: np.savez(path, **arrays))
             kept = f", whose packets are kept in {path}" if path else ""
@@ -142,11 +164,11 @@ class Trained(Authenticator):
         return np.concatenate(group, dtype=complex), np.repeat(np.arange(len(group)), list(map(len, group)))
 
     def _key(self, enrolments: Enrolments, placement: int) -> tuple[object, int]:
-        return enrolments.key, placement // enrolments.users if self._several else placement
+        return enrolments.key, placement // enrolments.users if self.several_users else placement
 
     def _trained(self, enrolments: Enrolments, placement: int) -> Model:
-        model = self._call.new_object(self.detector)
-        if self._several:
+        model = self._call.new_object(self._untrained)
+        if self.several_users:
             self._call(model.enrol, *self._group(enrolments, placement))
         else:
             self._call(model.enrol, np.asarray(enrolments.packets[placement], complex))
@@ -183,7 +205,7 @@ class Trained(Authenticator):
     def remarks(self, protocol: Protocol) -> Iterator[Finding]:
         yield from on_a_module(self._call, self.detector)
         if protocol.window > 1 and self._window is None:
-            yield codes.METHOD(
+            yield codes.ADAPTED_SCORE(
                 f"Detector {self.name!r} judges single packets, so its scores are averaged over each window of "
                 f"{protocol.window}."
             )

@@ -17,6 +17,10 @@ from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 
+_FEWEST_FOR_AN_OUTSIDER = 3
+_MOST_FOR_AN_OUTSIDER = 40
+"""Places. A classifier is trained anew without each of them."""
+
 
 def _trials(seen: EveView) -> Trials:
     if len(seen.labels) != len(Trials._fields):
@@ -104,6 +108,8 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
         "mean-of-others": lambda: [of_others()],
         "prediction": prediction,
     }
+    if survey.enrolled_places.sum() >= _FEWEST_FOR_AN_OUTSIDER and places <= _MOST_FOR_AN_OUTSIDER:
+        strangers["outsider"] = lambda: [own]
     if survey.impostor:
         strangers = {"impostor": lambda: [own]}
     return {

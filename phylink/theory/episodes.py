@@ -14,7 +14,7 @@ import numpy as np
 
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.linalg import Array, complex_normal, psd_factor
+from phylink.theory.linalg import Array, complex_normal, power, psd_factor
 from phylink.theory.seeds import generator
 
 Rows = slice | Array
@@ -67,6 +67,15 @@ class Enrolments:
         if isinstance(self.packets, list):
             return np.vstack([self.mean_of(each[None]) for each in self.packets], dtype=complex)
         return self.mean_of(self.packets)
+
+    @cached_property
+    def without_each(self) -> "Enrolments":
+        """Each group of users comes once for each of its members, who is then left out."""
+        groups = np.arange(len(self.packets)).reshape(-1, self.users)
+        packets = [
+            self.packets[each][: 0 if each == out else None] for group in groups for out in group for each in group
+        ]
+        return replace(self, packets=packets, key=(self.key, "without"))
 
     def mean_of(self, windows: Array) -> Array:
         """The mean of each row's packets, once they are turned to agree."""
@@ -198,6 +207,8 @@ class Episodes:
     radio: EvesRadio
     informed: bool = False
     """Whether Eve's z is the informed one."""
+    ceiling: float = math.inf
+    """A packet that Eve aims at is turned down to this mean power."""
 
     def __len__(self) -> int:
         return len(self.claims)
@@ -229,14 +240,23 @@ class Episodes:
         """The same enrolments, for scoring other windows against these placements."""
         return replace(self, claims=claims)
 
+    def without_the_sender(self) -> "Episodes":
+        """In a survey: each row meets the model of all places but Eve's."""
+        users = self.enrolments.users
+        first, alice = np.divmod(self.claims, users)
+        claims = (first * users + self.seen.labels[1]) * users + alice
+        return replace(self, enrolments=self.enrolments.without_each, claims=claims)
+
     def transmit(self, target: Array | None, attempt: int = 0) -> tuple[Array, Array | None]:
         """Bob's windows when Eve aims at `target`, and her power over Alice's if that is simulated.
 
         A target has one packet for each row, which she repeats, or a whole window. None is plain transmission, which
         only a link has. Each `attempt` meets fresh receiver noise on the same channel.
         """
-        u, power = self.radio.transmit(self.by_packet(target), attempt)
-        return u.reshape(self.y.shape), power
+        if target is not None and self.ceiling < math.inf:
+            target = target / np.sqrt(np.maximum(power(target).mean(axis=-1, keepdims=True) / self.ceiling, 1))
+        u, spent = self.radio.transmit(self.by_packet(target), attempt)
+        return u.reshape(self.y.shape), spent
 
     def forge(self, target: Array | None, attempt: int = 0) -> Array:
         """The windows of `transmit` alone."""

@@ -93,7 +93,7 @@ class AttackPlanner:
             informed = isinstance(item, Forger) and item.informed
             hears = True
         mode = "ideal" if ideal else ""
-        if is_named(item, *self.source.eve.elsewhere):
+        if is_named(item, *self.source.eve.elsewhere) or (is_named(item, "outsider") and detector.score.several_users):
             mode = item
         eve = Eve(attack, derive(self.source.seed, "attack", label), informed, hears, mode)
         return self._senders.setdefault((label, id(attack)), eve)

@@ -12,6 +12,7 @@ from phylink.detectors.quadratic import QuadraticDetector
 from phylink.detectors.surrogate import Surrogates
 from phylink.detectors.user_scores import CheckedScore
 from phylink.errors import PhylinkError
+from phylink.progress import tracked
 from phylink.sources.source import Clusters, Source
 from phylink.theory.episodes import Episodes
 from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
@@ -29,6 +30,7 @@ _MOST_CHEAP_FRAMES = 1_000_000
 """Even cheap frames stop here."""
 _COUNTABLE = 10
 """With so many false alarms among the test frames, any α can be counted."""
+_HIGHEST_ALPHA = 0.99
 _TOLERANCE = 2.5
 """The frames bear a formula out if it lies within so many 95% margins of their threshold: about five deviations."""
 
@@ -40,6 +42,8 @@ class Candidate(NamedTuple):
     score: Authenticator
     alpha: float
     surrogates: Surrogates
+    own: float | None = None
+    """Its threshold, if it brings one."""
 
 
 class Calibration:
@@ -47,7 +51,8 @@ class Calibration:
 
     def __init__(self, source: Source, candidates: Sequence[Candidate], test_frames: int) -> None:
         self._source = source
-        self._candidates = candidates
+        self._all = candidates
+        self._candidates = candidates = [each for each in candidates if each.own is None]
         self._test_frames = test_frames
         self._formulas = [self._formula(candidate) for candidate in candidates]
         # A function only seems to be quadratic, so frames check its formula.
@@ -61,6 +66,15 @@ class Calibration:
 
     def detectors(self, batches: Iterable[Episodes]) -> list[CalibratedDetector]:
         """The candidates with their thresholds."""
+        calibrated = iter(self._calibrated(batches) if self._candidates else ())
+        return [
+            next(calibrated)
+            if own is None
+            else CalibratedDetector(name, score.at_threshold(own), alpha, np.full(3, own), surrogates, is_own=True)
+            for name, score, alpha, surrogates, own in self._all
+        ]
+
+    def _calibrated(self, batches: Iterable[Episodes]) -> list[CalibratedDetector]:
         clusters = self._source.clusters("calibration", self.frames)
         if self._source.protocol.tracked:
             return self._in_closed_loop(streams_of(batches, clusters))
@@ -72,7 +86,7 @@ class Calibration:
             thresholds = counted_thresholds(batches, self.frames, wanted, clusters)
             on_frames = dict(zip(self._counted, thresholds, strict=True))
         detectors = []
-        for index, (name, score, alpha, surrogates) in enumerate(self._candidates):
+        for index, (name, score, alpha, surrogates, _) in enumerate(self._candidates):
             formula = self._formulas[index]
             by_formula = formula is not None and (index not in on_frames or _bear_out(on_frames[index], formula))
             chosen = np.full(3, formula) if by_formula else on_frames[index]
@@ -82,7 +96,7 @@ class Calibration:
     def _in_closed_loop(self, streams: Streams) -> list[CalibratedDetector]:
         loops: dict[Authenticator, ClosedLoop] = {}
         detectors = []
-        for name, score, alpha, surrogates in self._candidates:
+        for name, score, alpha, surrogates, _ in self._candidates:
             if score not in loops:
                 loops[score] = ClosedLoop(score, streams)
             thresholds = loops[score].thresholds(alpha)
@@ -95,7 +109,7 @@ class Calibration:
         scored = np.hstack([[score(batch, batch.y) for score in distinct] for batch in batches])
         scores = dict(zip(distinct, scored, strict=True))
         detectors = []
-        for name, score, alpha, surrogates in self._candidates:
+        for name, score, alpha, surrogates, _ in self._candidates:
             earlier = (scores[score][visits <= max(last, visits.min())] for last in range(-1, visits.max() + 1))
             by_visit = np.concatenate([_at_ranks(each, [max(int(alpha * (len(each) + 1)), 1)]) for each in earlier])
             detector = CalibratedDetector(name, score, alpha, np.full(3, by_visit[-1]), surrogates, by_visit=by_visit)
@@ -105,7 +119,7 @@ class Calibration:
     def _formula(self, candidate: Candidate) -> float | None:
         """The threshold of a quadratic score on exactly Gaussian frames; or on any, where α is too small to count."""
         source = self._source
-        _, score, alpha, surrogates = candidate
+        _, score, alpha, surrogates, _ = candidate
         countable = alpha >= MIN_ALPHA or alpha * self._test_frames >= _COUNTABLE
         if source.impairments or source.protocol.tracked or (countable and source.exact_model is None):
             return None
@@ -135,6 +149,18 @@ class Calibration:
         if any(isinstance(candidate.score.pair, CheckedScore) for candidate in self._candidates):
             return min(10 * self._test_frames, _MOST_CHEAP_FRAMES)
         return _MOST_CHEAP_FRAMES
+
+
+def alpha_at(threshold: float, score: Authenticator, source: Source, test_frames: int) -> float:
+    """The false alarm rate of a threshold on the calibration frames, to two digits. It is never 0 or 1."""
+    frames = source.frames_for("calibration", test_frames)
+    batches = tracked("Calibration frames", source.batches("calibration", frames), frames)
+    if source.protocol.tracked:
+        alices = streams_of(batches, source.clusters("calibration", frames)).alices
+        scores = np.concatenate(list(map(score.at_threshold(threshold).history, alices)))
+    else:
+        scores = np.concatenate([score(batch, batch.y) for batch in batches])
+    return float(f"{np.clip(np.mean(scores > threshold), 1.1 / min(frames, len(scores)), _HIGHEST_ALPHA):.2g}")
 
 
 def counted_thresholds(

@@ -31,6 +31,7 @@ _REHEARSED_IN_A_SURVEY = ("other-place", "mean-of-others")
 """There no detector stops an Eve who has Alice's packets."""
 _REHEARSED = ("mean", "old-packet", "replay", "random-channel")
 _REHEARSED_FRAMES = 8000
+_PRETRAINED_FRAMES = 2000
 _FOLLOWED_FRAMES = 200
 """A tracker learns from the streams of about so many Alices, or in a survey from all."""
 
@@ -68,7 +69,7 @@ class DetectorBuilder:
             return self._on_a_recorded_enrolment(name, detector)
         if not is_enrolled(detector):
             return PairAuthenticator(name, detector)
-        return (Tracker if hasattr(detector, "update") else Trained)(name, detector, self._store)
+        return (Tracker if hasattr(detector, "update") else Trained)(name, detector, self._store, self._others)
 
     def _on_a_recorded_enrolment(self, name: str, score: ChosenDetector) -> Authenticator:
         """The best way to compare with it, on visits before those that are measured."""
@@ -133,6 +134,13 @@ class DetectorBuilder:
 
     def _fit_frames(self) -> Frames:
         return joined(batch.pairs for batch in self._source.batches("fit", kept_frames(self._source)))
+
+    def _others(self) -> Array:
+        """The enrolments of other Alices, cut to the shortest."""
+        batches = list(self._source.batches("fit", self._source.frames_for("fit", _PRETRAINED_FRAMES)))
+        each = {(b.enrolments.key, claim): b.enrolments.packets[claim] for b in batches for claim in b.claims.tolist()}
+        shortest = min(map(len, each.values()))
+        return np.array([packets[-shortest:] for packets in each.values()], complex)
 
     def _streams(self) -> list[Array]:
         source = self._source

@@ -19,6 +19,7 @@ from phylink.trial.operating_point import OperatingPoint
 
 _NOT_PROBED = "x predicts a part of y without error, where a function cannot be examined; pass a QuadraticDetector"
 _IMPAIRED = "the proof for a receiver with impairments covers only aligned, correlation and phase-invariant"
+_TRAINED = "a trained model is not known to be a quadratic form of the packets"
 _REASONS = {
     "flooded": "it can be flooded: a loud enough forgery passes half the time or more",
     "unproved": "the proof gives nothing below 1, as is usual when β is above about 0.8",
@@ -41,6 +42,8 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     """
     if source.protocol.tracked:
         return Guarantee(None, codes.TRACKED.reason)
+    if not detector.score.pair and detector.is_own:
+        return Guarantee(None, _TRAINED)
     if not detector.score.pair:
         return _of_a_model(source, detector.score, detector.alpha)
     if test := _fitted_test(detector):
@@ -59,7 +62,7 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
     model = source.informed_model
     if canonical(model.cov).to_fixed.size and not isinstance(detector.score.pair, QuadraticDetector):
         return Guarantee(1.0, _NOT_PROBED)
-    threshold = exact.detector.threshold(model.cov, detector.alpha)
+    threshold = detector.surrogate.threshold if detector.is_own else exact.detector.threshold(model.cov, detector.alpha)
     beta, basis = proof_for(model.cov, exact.detector, model.floor).at(threshold)
     return Guarantee(beta, _REASONS.get(basis, ""))
 
@@ -90,7 +93,7 @@ def _of_a_model(source: Source, score: Authenticator, alpha: float) -> Guarantee
     if form is None and isinstance(getattr(score, "detector", None), StackedDetector):
         return Guarantee(1.0, source.validity.why_no_guarantee)
     if form is None:
-        return Guarantee(None, "a trained model is not known to be a quadratic form of the packets")
+        return Guarantee(None, _TRAINED)
     if reason := source.validity.why_no_guarantee or form.why_no_guarantee:
         return Guarantee(1.0, reason)
     beta = form.guarantee(alpha)

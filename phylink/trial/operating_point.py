@@ -52,10 +52,10 @@ class OperatingPoint:
 
     @property
     def alpha_at_the_attack(self) -> float:
-        """That at which a limit holds. With tracked packets it is measured, since false alarms grow over time."""
-        if self.tracking is None:
+        """That at which a limit holds. It is measured at a detector's own threshold, and with tracked packets."""
+        if not (self.tracking or self.detector.is_own):
             return self.detector.alpha
-        last = self.tracking.alphas[-1][1]
+        last = self.tracking.alphas[-1][1] if self.tracking else self.alpha
         return min(last.value or last.interval[1], _NEARLY_ALWAYS)
 
     @property

@@ -22,7 +22,8 @@ _HOPELESS = 0.9
 
 def on_the_rates(point: OperatingPoint) -> Iterator[Finding]:
     """All the findings of one operating point."""
-    yield from _on_alpha(point)
+    if not point.detector.is_own:
+        yield from _on_alpha(point)
     yield from _on_rare_misses(point)
 
 

@@ -1,6 +1,7 @@
 """Refusing early what would fail late."""
 
 from collections.abc import Iterable
+from dataclasses import replace
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
@@ -52,5 +53,5 @@ def in_groups(source: Source, selection: Selection, sizes: Sizes, alpha: float) 
         here = {label: item for label, item in selection.attacks.items() if not is_named(item, *elsewhere)}
         attacks = here or selection.attacks
         check_requirements(each, built_in(detectors), built_in(attacks))
-        parts.append((each, Selection(detectors, attacks, selection.effort)))
+        parts.append((each, replace(selection, detectors=detectors, attacks=attacks)))
     return parts

@@ -1,7 +1,7 @@
 """Mistakes in a user's detector that one batch of frames shows."""
 
+import inspect
 from collections.abc import Iterator
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -13,13 +13,14 @@ from phylink.detectors.builtin.correlation import correlation
 from phylink.detectors.builtin.phase_invariant import phase_invariant
 from phylink.detectors.calling import has_two_scores, on_a_module
 from phylink.detectors.definition import Score
+from phylink.detectors.enrolled import is_enrolled
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.detectors.user_scores import CheckedScore, has_fit, has_gradient, rejecting_nan
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.source import Source
-from phylink.theory.episodes import Episodes, pair_episodes
+from phylink.theory.episodes import Episodes
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array, complex_normal, power, ranks
 from phylink.theory.seeds import generator
@@ -51,13 +52,19 @@ def check_score(score: Authenticator, detector: Any, source: Source) -> Iterator
     (batch,) = score.affordable([batch])
     rng = generator(source.seed, "sanity")
     genuine = score(batch, batch.y)
-    if score.pair:
+    yield from _on_its_methods(name, detector)
+    if set(genuine.tolist()) == {-1, 1}:
+        yield codes.SIGNS_AS_SCORES(
+            f"Detector {name!r} returns only −1 and +1, as scikit-learn's predict does, where +1 accepts. Here high "
+            "means forged, so these rates may be wrong. To audit that decision, return predict(…) == -1."
+        )
+    elif score.pair:
         yield from _on_a_pair(name, score.pair, source, batch, rng)
     else:
         yield from _on_a_model(score, batch, genuine, rng)
     yield from _on_repeats(score, batch, genuine, rng)
-    if not (isinstance(detector, QuadraticDetector) or (score.pair and has_fit(detector))):
-        yield from _on_the_order(score, batch.part(slice(_ORDERED_FRAMES)), source)
+    if score.pair and not (isinstance(detector, QuadraticDetector) or has_fit(detector)):
+        yield from _on_the_order(name, score.pair, batch.part(slice(_ORDERED_FRAMES)).pairs, source)
     if isinstance(score.pair, CheckedScore):
         yield from on_a_module(score.pair.call, detector)
     if score.pair and has_two_scores(detector):
@@ -68,6 +75,21 @@ def check_score(score: Authenticator, detector: Any, source: Source) -> Iterator
         if isinstance(score.pair, CheckedScore):
             score.pair.gradient = None
         yield codes.UNUSED_GRADIENT(f"Eve did not use the gradient of {name!r}, since {fault}.")
+
+
+def _on_its_methods(name: str, detector: Any) -> Iterator[Finding]:
+    if is_enrolled(detector) and has_fit(detector):
+        yield codes.TRAINING(
+            f"Detector {name!r} has enrol, so phylink did not call its fit. To learn from other Alices first, give it "
+            "pretrain(enrolments)."
+        )
+    elif has_fit(detector) and not inspect.isclass(detector):
+        yield codes.TRAINING(
+            f"Detector {name!r} was fitted on this source's frames, over anything that it had learned. To audit it as "
+            "it stands, pass its score alone."
+        )
+    if hasattr(detector, "pretrain") and not is_enrolled(detector):
+        yield codes.TRAINING(f"Detector {name!r} has no enrol, so phylink did not call its pretrain.")
 
 
 def _on_a_pair(
@@ -117,25 +139,16 @@ def _on_a_model(score: Authenticator, batch: Episodes, genuine: Array, rng: np.r
         )
 
 
-def _on_the_order(score: Authenticator, batch: Episodes, source: Source) -> Iterator[Finding]:
+def _on_the_order(name: str, score: Score, batch: Frames, source: Source) -> Iterator[Finding]:
     """A caveat if a score changes once the entries are put in the order of the user's file."""
     stored = source.origin.stored
     if stored is None or np.all(np.diff(stored.places[:, 0]) > 0):
         return
     order = np.argsort(stored.places[:, 0])
-    if score.pair:
-        batch = pair_episodes(batch.pairs)  # packets are aligned before they are averaged, and not by the score
-    enrolments = batch.enrolments
-    reordered = replace(
-        enrolments,
-        packets=[packets[:, order] for packets in enrolments.packets],
-        tracked=[packets[:, order] for packets in enrolments.tracked],
-        key="reordered",
-    )
-    scores = score.probe(replace(batch, enrolments=reordered), batch.y[..., order])
-    if not np.allclose(scores, score(batch, batch.y), rtol=_ROUNDING, atol=0):
+    scores = rejecting_nan(score)(batch.x[:, order], batch.y[:, order])
+    if not np.allclose(scores, score(batch.x, batch.y), rtol=_ROUNDING, atol=0):
         yield codes.OTHER_ORDER(
-            f"Detector {score.name!r} depends on the order of a packet's entries. It gets them by antenna and then by "
+            f"Detector {name!r} depends on the order of a packet's entries. It gets them by antenna and then by "
             f"subcarrier, which is not the order of your file's frames of shape {stored.shape}. If it was trained on "
             "the file, these rates are wrong unless it calls load_data(...).in_file_layout(packets) first."
         )

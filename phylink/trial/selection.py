@@ -2,6 +2,7 @@
 
 import copy
 import inspect
+import math
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, replace
 from functools import partial
@@ -30,6 +31,8 @@ class Selection:
     attacks: Mapping[str, Any] = field(default_factory=dict)
     effort: float = 1.0
     """A factor on the budget of Eve's search."""
+    thresholds: Mapping[str, float] = field(default_factory=dict)
+    """By label, of a detector that brings its own."""
 
     @property
     def only_recommended(self) -> bool:
@@ -47,7 +50,7 @@ class Selection:
         return replace(self, detectors={**self.detectors, **copies})
 
 
-def selection_of(detectors: Any, attacks: Any, effort: float = 1.0) -> Selection:
+def selection_of(detectors: Any, attacks: Any, effort: float = 1.0, threshold: float | None = None) -> Selection:
     """From what a user passes: for each None, one item, a list, or a dictionary by label."""
     if not (isinstance(effort, Real) and _LEAST_EFFORT <= float(effort) <= _MOST_EFFORT):
         raise PhylinkError(f"effort must be a number from {_LEAST_EFFORT:g} to {_MOST_EFFORT:g}, not {effort!r}")
@@ -72,7 +75,18 @@ def selection_of(detectors: Any, attacks: Any, effort: float = 1.0) -> Selection
     for label, item in selection.attacks.items():
         if not (isinstance(item, str) or callable(item)):
             raise PhylinkError(f"attack {label!r} must be a function of (z, rng), or the name of a built-in attack")
-    return selection
+    return selection if threshold is None else _with_threshold(selection, threshold)
+
+
+def _with_threshold(selection: Selection, threshold: float) -> Selection:
+    if not (isinstance(threshold, Real) and math.isfinite(threshold)):
+        raise PhylinkError(f"threshold must be a number, not {threshold!r}")
+    if not selection.detectors:
+        raise PhylinkError("a threshold belongs to a detector; name one")
+    label, item = next(iter(selection.detectors.items()))
+    if isinstance(item, str) and DETECTORS[item].depends_on_alpha:
+        raise PhylinkError(f"the {item} detector is built for an alpha, so it takes no threshold")
+    return replace(selection, thresholds={label: float(threshold)})
 
 
 def _makes_a_detector(item: Any) -> bool:

@@ -1,5 +1,6 @@
 """Alice and Eve, who turn a batch of frames into the estimates that Bob scores."""
 
+import math
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -14,6 +15,8 @@ _POWER_EDGES_DB = np.linspace(-100, 200, 30_001)
 
 class Alice:
     """The legitimate sender."""
+
+    mode = ""
 
     def send(self, batch: Episodes) -> Array:
         """Bob's estimates of this sender's frames."""
@@ -31,7 +34,9 @@ class Eve:
     hears: bool = True
     """Whether she knows z."""
     mode: str = ""
-    """Switches her radio, as in `EvesRadio.switched`."""
+    """Switches her radio, as in `EvesRadio.switched`; or "outsider", for a place that is not enrolled."""
+    ceiling: float = math.inf
+    """As in `Episodes`."""
 
     def __post_init__(self) -> None:
         self._rng = generator(self.seed)
@@ -48,7 +53,7 @@ class Eve:
 
     def at_her_radio(self, batch: Episodes) -> Episodes:
         """The batch as she meets it."""
-        return replace(batch, radio=batch.radio.switched(self.mode)) if self.mode else batch
+        return replace(batch, radio=batch.radio.switched(self.mode) if self.mode else batch.radio, ceiling=self.ceiling)
 
     def target(self, batch: Episodes) -> Array | None:
         """What she aims at in these frames."""

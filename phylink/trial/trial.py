@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Collection, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, NamedTuple
 
@@ -23,7 +23,7 @@ from phylink.theory.episodes import Episodes
 from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.rates import BestBeta
 from phylink.trial.attack_planner import AttackPlanner
-from phylink.trial.calibration import Calibration, Candidate
+from phylink.trial.calibration import Calibration, Candidate, alpha_at
 from phylink.trial.detector_builder import DetectorBuilder
 from phylink.trial.operating_point import OperatingPoint, TestScores
 from phylink.trial.rate_checks import on_the_rates, on_the_search
@@ -42,6 +42,7 @@ _MOST_SCORES_OF_ONE = 100_000
 """So many scores of one sender on one detector are kept for the ROC."""
 _MOST_SCORES = 2**23
 """So many are kept of all senders together."""
+_BETWEEN_DECISIONS = 0.5
 _MEAN_AS_Z = codes.METHOD(
     "An attack's z is the mean of what Eve heard during the enrolment, or the last of the tracked packets. On a "
     "channel that changes she can do far better with every packet, which attack(z, rng, heard) gets."
@@ -63,6 +64,8 @@ class Plan:
     ideal: Source | None = None
     """The source with the paper's Eve, who is then to make the reported attacks too."""
     keeps_scores: bool = False
+    leads: bool = True
+    """Whether its first detector is the study's first."""
 
 
 class _Tallies(NamedTuple):
@@ -85,7 +88,7 @@ class Trial:
         self._builder = DetectorBuilder(source, self.models)
         self._alice = Alice()
         self._rule = StoppingRule(self._frames, plan.precision)
-        self._curves = cache(lambda attack: source.theory.exact_curve(attack, plan.alphas))
+        self._curves = cache(lambda attack: source.theory.exact_curve(attack, self.plan.alphas))
         # The reference is only there to be compared with.
         brief = [label for label in plan.selection.detectors if self._is_reference(label)]
         self.planner = AttackPlanner(source, plan.frames, plan.selection.effort, brief)
@@ -97,6 +100,7 @@ class Trial:
         report_progress("Building the detectors")
         source = self.source
         model = source.exact_model or (self.planner.search_model if source.validity.in_doubt else source.model)
+        self._adopt_own_alpha()
         guides = guiding_alphas(self.plan.alphas)
         surrogates: dict[Authenticator, Surrogates] = {}
         candidates = []
@@ -107,8 +111,20 @@ class Trial:
                 else:
                     score = self._builder.authenticator(label, item, alpha)
                 surrogates.setdefault(score, Surrogates(model.cov, score.pair, source.seed))
-                candidates.append(Candidate(label, score, alpha, surrogates[score]))
+                candidates.append(Candidate(label, score, alpha, surrogates[score], self._own(label, score)))
         return Calibration(source, candidates, self.plan.frames)
+
+    def _own(self, label: str, score: Authenticator) -> float | None:
+        return self.plan.selection.thresholds.get(label, _BETWEEN_DECISIONS if score.decides else None)
+
+    def _adopt_own_alpha(self) -> None:
+        """If the first detector brings its threshold, the others and the attacks take the α that it gives."""
+        label, item = next(iter(self.plan.selection.detectors.items()))
+        if self._is_reference(label) or not self.plan.leads:
+            return
+        score = self._builder.authenticator(label, item, self.plan.alphas[0])
+        if (own := self._own(label, score)) is not None:
+            self.plan = replace(self.plan, alphas=[alpha_at(own, score, self.source, self.plan.frames)])
 
     @cached_property
     def detectors(self) -> list[CalibratedDetector]:
@@ -171,7 +187,7 @@ class Trial:
     def exact_curve(self, point: OperatingPoint, label: str) -> BestBeta | None:
         """β of the best detector against one of the attacks, if that is Gaussian."""
         attack = point.senders[label].attack
-        if point.tracking:
+        if point.tracking or point.detector.is_own:
             return next(iter(self.source.theory.exact_curve(attack, [point.alpha_at_the_attack])), None)
         curve = self._curves(attack) if isinstance(attack, GaussianAttack | StackAttack) else []
         return curve[self.plan.alphas.index(point.detector.alpha)] if curve else None
@@ -246,7 +262,9 @@ class Trial:
         )
 
     def _on_the_threshold(self, detector: CalibratedDetector) -> Iterator[Finding]:
-        if detector.by_formula and self.source.exact_model is None:
+        if detector.is_own and detector.score.decides:
+            yield codes.METHOD(f"{detector.name!r} returns booleans, so it was taken as a decision, and α is measured.")
+        elif detector.by_formula and self.source.exact_model is None:
             yield codes.PREDICTED_THRESHOLD(
                 f"α = {detector.alpha:g} is too small to count, so its threshold comes from the Gaussian model. On "
                 "this channel the true α may be far higher."

@@ -6,6 +6,8 @@ from phylink.attacks.definition import BuiltinAttack
 from phylink.catalogue import collect_builtins
 
 ATTACKS: dict[str, BuiltinAttack] = collect_builtins(__name__)
+TRANSMITTING = [name for name, attack in ATTACKS.items() if attack.transmits]
+"""Those in which Eve has no target."""
 
 
 def strangers_among(attacks: Collection[str]) -> list[str]:

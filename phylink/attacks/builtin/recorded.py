@@ -41,6 +41,7 @@ def _builtin(position: int, name: str, summary: str, made_from: str, needs: str)
         stranger=made_from in ("", _OTHERS),
         possible=lambda abilities: name in abilities.guesses or name in abilities.elsewhere,
         needs=needs,
+        worth_trying=lambda score: score.several_users or name != "outsider",
     )
 
 
@@ -77,6 +78,11 @@ _ROWS = {
     ),
     "random-channel": ("A Rayleigh channel with Alice's power delay profile.", "the delay profile", _RECORDED),
     "impostor": ("None: a recorded impostor transmits.", "", "a capture with an impostor"),
+    "outsider": (
+        "None: she transmits from a place that a classifier has not learned.",
+        "",
+        "a survey of 3 to 40 places",
+    ),
     "other-user": ("None: an enrolled user claims to be another.", "", "a link and a detector for several users"),
 }
 """For each name: the summary, what it is made from, and what it needs of a source."""

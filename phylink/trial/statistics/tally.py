@@ -119,8 +119,12 @@ def count(batches: Iterable[Episodes], tallies: Sequence[Tally]) -> None:
         plan.setdefault(tally.score, {}).setdefault(tally.sender, []).append(tally)
     senders = list(dict.fromkeys(tally.sender for tally in tallies))
     # Each Alice has a trained model of her own, and each call of one costs time. So it scores all senders at once.
-    groups = [[sender] for sender in senders] if all(score.pair for score in plan) else [senders]
-    for batch, group in ((batch, group) for batch in batches for group in groups):
+    insiders = [sender for sender in senders if sender.mode != "outsider"]
+    groups = [[sender] for sender in senders if sender not in insiders or all(score.pair for score in plan)]
+    if len(groups) < len(senders):
+        groups.append(insiders)
+    for whole, group in ((batch, group) for batch in batches for group in groups):
+        batch = whole if group[0] in insiders else whole.without_the_sender()
         sent = {sender: sender.send(batch) for sender in group}
         for score, by_sender in plan.items():
             if wanted := [sender for sender in group if sender in by_sender]:
