@@ -4,6 +4,7 @@ import io
 import sys
 import warnings
 from collections.abc import Callable
+from contextlib import suppress
 from functools import partial
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal
@@ -59,6 +60,8 @@ def run(
     figures: o.Figures = None,
     channel: o.Channel = None,
     effort: o.Effort = 1,
+    threshold: o.Threshold = None,
+    details: o.Details = False,
 ) -> None:
     """Simulate a link with Sionna, and measure how often Alice is rejected (α) and Eve accepted (β).
 
@@ -72,9 +75,10 @@ def run(
     chosen = o.link(scenario, settings, channel)
     selection = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     terminal.deliver(
-        lambda: phylink.run(chosen, effort=effort, **selection),
+        lambda: phylink.run(chosen, effort=effort, threshold=threshold, **selection),
         out or Path("results", Path(scenario).stem),
         figures,
+        details=details,
     )
 
 
@@ -117,6 +121,7 @@ def bound(
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON in place of the table.")] = False,
     out: o.Out = None,
     figures: o.Figures = None,
+    details: o.Details = False,
 ) -> None:
     """Work out how well the best detector can do, on a scenario or on your own channel estimates.
 
@@ -126,7 +131,7 @@ def bound(
         phylink bound channels.mat --out results/bound
     """
     alphas = _rates(alpha or [])
-    terminal.deliver(lambda: phylink.bound(source(), alphas=alphas or None), out, figures, as_json)
+    terminal.deliver(lambda: phylink.bound(source(), alphas=alphas or None), out, figures, as_json, details=details)
 
 
 @app.command()
@@ -159,6 +164,8 @@ def audit(
     table: Annotated[Path | None, typer.Option(metavar="FILE.tex", help="Write α, β, AUC and EER for LaTeX.")] = None,
     scores: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the test scores.")] = None,
     effort: o.Effort = 1,
+    threshold: o.Threshold = None,
+    details: o.Details = False,
 ) -> None:
     """Test a detector against an Eve who knows it, and compare it with the limit.
 
@@ -207,10 +214,12 @@ def audit(
             enrolment_visits=enrolment_visits,
             reference=reference,
             effort=effort,
+            threshold=threshold,
         ),
         out,
         figures,
         more=[(path, write) for path, write in more if path],
+        details=details,
     )
 
 
@@ -240,10 +249,14 @@ def sweep(
     figures: o.Figures = None,
     alpha: Annotated[
         float | None,
-        typer.Option(help="The false alarm rate of the figure. If the scenario lacks it, it replaces the scenario's."),
+        typer.Option(help="The false alarm rate of the figure. If it is new, or frames are few, it is the only one."),
     ] = None,
     quantity: Annotated[str | None, typer.Option(help="What the figure shows: <quantities>.")] = None,
     effort: o.Effort = 1,
+    threshold: o.Threshold = None,
+    frames: Annotated[int | None, typer.Option(help="Test frames at each point.")] = None,
+    placements: Annotated[int | None, typer.Option(help="Alices to test at each point, with an enrolment.")] = None,
+    details: o.Details = False,
 ) -> None:
     """Run a scenario over a grid of values. Exits with 1 if a point failed.
 
@@ -253,21 +266,32 @@ def sweep(
     """
     from phylink.studies.sweep import check_quantity
 
-    chosen = o.scenario(scenario, settings)
+    chosen = o.scenario(scenario, settings, test_frames=frames, placements=placements, alphas=alpha)
+    if alpha is not None and not (frames or placements):
+        with suppress(PhylinkError):  # the frames may be too few for the scenario's other α
+            whole = o.scenario(scenario, settings)
+            chosen = whole if alpha in whole.simulation.alphas else chosen
     grid = o.assignments(vary)
-    if alpha is not None and alpha not in chosen.simulation.alphas:
-        chosen = chosen.replace({"simulation.alphas": [alpha]})
     check_quantity(quantity)
     terminal.check_paths(out, figures)
     selection = {"detectors": o.labelled(detectors, "detector"), "attacks": o.labelled(attacks, "attack")}
     with terminal.progress():
         result = phylink.sweep(
-            chosen, grid, out=out, analytic=analytic, workers=workers, scheduler=scheduler, effort=effort, **selection
+            chosen,
+            grid,
+            out=out,
+            analytic=analytic,
+            workers=workers,
+            scheduler=scheduler,
+            effort=effort,
+            threshold=threshold,
+            **selection,
         )
     if out:
         terminal.saved(out)
     draw = partial(result.save, figure="main", alpha=alpha, quantity=quantity)
-    terminal.save_and_show(result, [(path, partial(draw, path)) for path in figures or [] if result.rows])
+    files = [(path, partial(draw, path)) for path in figures or [] if result.rows]
+    terminal.save_and_show(result.details() if details else result, files)
     raise typer.Exit(1 if result.failures else 0)
 
 
@@ -290,6 +314,7 @@ def design(
     ] = None,
     figures: o.Figures = None,
     effort: o.Effort = 1,
+    details: o.Details = False,
 ) -> None:
     """Find the value of one key that meets a target α and β. Exits with 1 if none does.
 
@@ -305,6 +330,7 @@ def design(
         ),
         out,
         figures,
+        details=details,
     )
     raise typer.Exit(0 if result.met else 1)
 

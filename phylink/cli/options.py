@@ -60,6 +60,10 @@ Attacks = Annotated[
     ),
 ]
 Effort = Annotated[float, typer.Option(help="A factor on the budget of Eve's search, from 0.1 to 1000.")]
+Details = Annotated[bool, typer.Option("--details", help="Print every table and note.")]
+Threshold = Annotated[
+    float | None, typer.Option(help="The first detector's own threshold, above which it rejects. α is then measured.")
+]
 Channel = Annotated[
     str | None,
     typer.Option(
@@ -163,9 +167,10 @@ def assignments(texts: list[str] | None) -> dict[str, str]:
     return pairs
 
 
-def scenario(name: str, settings: list[str] | None) -> "phylink.Scenario":
-    """The named scenario with `--set` applied."""
+def scenario(name: str, settings: list[str] | None, **simulation: Any) -> "phylink.Scenario":
+    """The named scenario with `--set` applied, and with those of these keys of its simulation that are not None."""
     changes = {key: parse_values(text) for key, text in assignments(settings).items()}
+    changes |= {f"simulation.{key}": [value] for key, value in simulation.items() if value is not None}
     return phylink.load_scenario(name).replace({key: v[0] if len(v) == 1 else v for key, v in changes.items()})
 
 

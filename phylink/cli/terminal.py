@@ -55,6 +55,7 @@ def deliver(
     figures: Sequence[Path] | None,
     as_json: bool = False,
     more: Sequence[tuple[Path, Callable[[_Result, Path], None]]] = (),
+    details: bool = False,
 ) -> _Result:
     """Check the paths, compute, save and print. `more` has further files, each with the function that writes it."""
     from phylink.studies.stored import kept_elsewhere
@@ -71,7 +72,8 @@ def deliver(
     files += [(path, partial(result.save, path, figure="main")) for path in figures or []]
     files += [(path, partial(write, result, path)) for path, write in more]
     try:
-        save_and_show(_as_json(result) if as_json else result, files)
+        text = result.details() if details else result
+        save_and_show(_as_json(result) if as_json else text, files)
     except _NotSavedError as error:
         raise PhylinkError(f"{error}{kept_elsewhere(result)}") from None
     except KeyboardInterrupt:

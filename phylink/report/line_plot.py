@@ -16,6 +16,8 @@ if TYPE_CHECKING:
 ALPHA_LABEL = "False alarm rate α"
 BETA_LABEL = "Missed detection rate β"
 _MOST_MARKERS = 25
+_MOST_TICKS = 10
+_WIDE_RANGE = 16
 
 
 class Line(NamedTuple):
@@ -158,3 +160,16 @@ def rate_scale(values: Sequence[float]) -> str:
     """The scale on which these rates are best shown."""
     positive = [value for value in values if value > 0]
     return "log" if positive and max(positive) > 30 * min(positive) else "linear"
+
+
+def key_axis(values: Sequence[Any]) -> dict[str, Any]:
+    """The settings of an x axis over these values. Those that grow by factors get a logarithmic one."""
+    if not all(type(value) in (int, float) for value in values):
+        return {}
+    rising = sorted(values)
+    settings: dict[str, Any] = {}
+    if len(rising) > 2 and 0 < _WIDE_RANGE * rising[0] <= rising[-1] and np.median(rising) < rising[-1] / 3:
+        settings["xscale"] = "log"
+    if all(type(value) is int for value in values) and len(values) <= _MOST_TICKS:
+        settings["xticks"] = rising
+    return settings

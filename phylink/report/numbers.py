@@ -1,11 +1,12 @@
 """Numbers as they appear in tables and sentences."""
 
 import math
-from decimal import ROUND_CEILING, Context
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 from phylink.theory.rates import Interval
 
 NO_VALUE = "–"
+_MOST_DIGITS = 6
 
 
 def rate(value: float | None) -> str:
@@ -27,13 +28,29 @@ def upper_rate(value: float | None) -> str:
 
 
 def estimate(value: float | None, interval: Interval | None) -> str:
-    """A measured rate with its interval. No event at all is "below" the interval's upper end, never 0."""
+    """A measured rate, to two digits of its interval's width. No event is "below" its upper end, never 0."""
     if value is None or interval is None:
         return NO_VALUE
     if value == 0:
-        return f"below {rate(interval[1])}"
-    low = interval[0] if interval[0] > value / 1000 else 0.0  # the digits of a far smaller end mean nothing
-    return f"{rate(value)} [{rate(low)}, {rate(interval[1])}]"
+        return f"below {_rounded(interval[1], _leading(interval[1]) - 1, interval[1] < 1e-3, ROUND_CEILING)}"
+    low, high = interval
+    last = min(_leading(high - low or value / 1000) - 1, _leading(min(value, 1 - value) or 1.0))
+    last = max(last, _leading(value) - _MOST_DIGITS)
+    tiny = value < 1e-3
+    low_end = _rounded(low, last, tiny, ROUND_FLOOR)
+    high_end = _rounded(high, max(last, _leading(high or 1.0) - _MOST_DIGITS), high < 1e-3, ROUND_CEILING)
+    return f"{_rounded(value, last, tiny)} [{low_end}, {high_end}]"
+
+
+def _leading(value: float) -> int:
+    """The power of ten of the first digit."""
+    return math.floor(math.log10(value))
+
+
+def _rounded(value: float, last: int, scientific: bool, rounding: str = ROUND_HALF_EVEN) -> str:
+    """To the digit of this power of ten."""
+    number = Decimal(f"{value:.12g}").quantize(Decimal(10) ** last, rounding)
+    return format(number, "e" if scientific else "f") if number else "0"
 
 
 def printed(value: float | None, interval: Interval | None = None) -> str:
@@ -72,8 +89,10 @@ def is_on_target(target: float, interval: Interval) -> bool:
     return target / 1.5 < interval[0] <= target <= interval[1] < 1.5 * target
 
 
-def at_false_alarms(target: float, measured: float, interval: Interval | None = None) -> str:
+def at_false_alarms(target: float | None, measured: float, interval: Interval | None = None) -> str:
     """To follow how often Eve passes. The target stands for the measured rate only if that is sure to be near it."""
+    if target is None:
+        return f"at its own threshold, which gives {percent(measured) if measured else 'no'} false alarms"
     if interval and is_on_target(target, interval):
         return f"at {percent(target)} false alarms"
     found = percent(measured) if measured else "none"

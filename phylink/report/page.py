@@ -2,7 +2,7 @@
 
 import textwrap
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, Protocol
 
 from phylink.report.numbers import NO_VALUE
@@ -10,6 +10,9 @@ from phylink.spelling import printable
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+_SHORT_ROWS = 12
 
 
 @dataclass(frozen=True)
@@ -28,6 +31,12 @@ class Table:
         """From the cells of each column. A column with no value in any row is left out."""
         shown = {name: cells for name, cells in columns.items() if set(cells) - {NO_VALUE}}
         return cls(title, list(shown), list(zip(*shown.values(), strict=True)), note)
+
+    def cut(self, rows: int) -> "Table":
+        """With at most so many rows."""
+        if len(self.rows) <= rows:
+            return self
+        return replace(self, rows=self.rows[:rows], title=f"{self.title} (the first {rows} rows)")
 
     def __str__(self) -> str:
         if self.prose:
@@ -78,6 +87,12 @@ class Page:
     def others(self, remarks: Sequence[str]) -> list[str]:
         """Those of the notes or warnings that the answer does not hold."""
         return [text for text in remarks if text not in self.answer]
+
+    def short(self) -> "Page":
+        """The answer, the start of the first table, and the warnings."""
+        tables = [table.cut(_SHORT_ROWS) for table in self.tables[:1]]
+        more = "The set-up, the other tables and the notes are in details(), --details and the report."
+        return Page("", (), tables, warnings=self.warnings, verdict=more, answer=self.answer)
 
     def __str__(self) -> str:
         remarks = [f"Note: {note}" for note in self.others(self.notes)]

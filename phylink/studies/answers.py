@@ -1,7 +1,7 @@
 """Sentences and caveats that the answers of several studies share."""
 
 import math
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
@@ -9,8 +9,9 @@ from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.findings.validity import GuaranteeStatus, LimitStatus
-from phylink.report.numbers import NO_VALUE, at_least, percent
-from phylink.scenario.schema import MAX_FRAMES, Scenario
+from phylink.report.numbers import NO_VALUE, at_least, how_often, percent
+from phylink.scenario.labels import setting_in_words
+from phylink.scenario.schema import MAX_FRAMES, Scenario, value_of
 from phylink.sources.link import LinkSource
 from phylink.sources.link_findings import has_only_a_steady_limit
 from phylink.sources.source import Source
@@ -20,6 +21,22 @@ from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
 from phylink.theory.rates import Interval
 from phylink.trial.trial import Trial
 
+_SET_UP = (
+    "channel.model",
+    "bob.antennas",
+    "bob.snr_db",
+    "eve.capability",
+    "eve.antennas",
+    "eve.snr_db",
+    "eve.rho_ae",
+    "eve.rho_be",
+    "eve.distance_to_bob_m",
+    "eve.distance_to_alice_m",
+    "impairments.random_phase",
+    "impairments.phase_per_antenna",
+    "impairments.timing_offset_ns",
+    "impairments.gain_std_db",
+)
 _WORTH_SAYING = 1.25
 """More antennas for Eve are mentioned if they raise her β by this factor."""
 
@@ -59,6 +76,12 @@ def attacks_tried(attacks: Iterable[str], winner: str | None) -> str:
     return f"That is with {in_words(names)} alone. {stronger} may do better: add --attacks worst, or use audit."
 
 
+def on_the_others(betas: Mapping[str, tuple[float, Interval]]) -> list[str]:
+    """A sentence on the further detectors of a study, if there are any."""
+    clauses = [f"{whose(name)} {how_often(*beta)}" for name, beta in betas.items()]
+    return [f"She passes {in_words(clauses)}."] if clauses else []
+
+
 def limit_word(theory: LimitStatus) -> str:
     """What to call a limit."""
     return "limit" if theory == "limit" else "predicted limit"
@@ -69,7 +92,16 @@ def guarantee_word(status: GuaranteeStatus) -> str:
     return "predicted guarantee" if status == "predicted" else "guarantee"
 
 
-def enrolment_facts(scenario: Scenario | None) -> list[str]:
+def set_up(n: int, m: int, scenario: Scenario | None) -> list[str]:
+    """The sizes, and what a reader must know of a link to compare it with another."""
+    facts = [f"Bob's estimate has n = {n} entries, and z, which is what Eve hears of a packet, has m = {m}."]
+    if scenario:
+        keys = [key for key in _SET_UP if value_of(scenario, key)]
+        facts.append(f"The link: {'; '.join(setting_in_words(key, value_of(scenario, key)) for key in keys)}.")
+    return [*facts, *_enrolment_facts(scenario)]
+
+
+def _enrolment_facts(scenario: Scenario | None) -> list[str]:
     """What Bob enrols and judges, unless that is one packet each."""
     if scenario is None or (protocol := scenario.protocol).one_pair:
         return []

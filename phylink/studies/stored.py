@@ -171,14 +171,18 @@ class StoredResult(Record):
             first = error.errors()[0]
             raise PhylinkError(f"{file} is damaged at {'.'.join(map(str, first['loc']))}: {first['msg']}") from None
 
-    def __str__(self) -> str:
+    def details(self) -> str:
+        """The full text, with every table and note. Printing the result gives only the answer and one table."""
         return str(self._page())
+
+    def __str__(self) -> str:
+        return str(self._page().short())
 
     def __repr__(self) -> str:
         return str(self)
 
     def _repr_html_(self) -> str:
-        return html.fragment(self._page())
+        return html.fragment(self._page().short())
 
 
 def kept_elsewhere(result: StoredResult) -> str:

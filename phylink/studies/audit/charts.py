@@ -26,6 +26,7 @@ def charts(audit: AuditFields, curve: Curve) -> list[Chart]:
         *(_roc_charts(audit, curve) if first.roc else []),
         *(first.survey.charts(name) if first.survey else []),
         *(first.enrolment.charts(name) if first.enrolment else []),
+        *([first.forgery.chart(name)] if first.forgery else []),
     ]
 
 

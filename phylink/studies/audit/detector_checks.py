@@ -2,13 +2,12 @@
 
 from collections.abc import Iterator
 
-import numpy as np
-
 from phylink.detectors.tracking import Tracker
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.report.numbers import rate
 from phylink.sources.source import Source
+from phylink.studies.audit.forgery import Forgery
 from phylink.studies.audit.outcomes import DetectorAudit
 from phylink.theory.gaussian.covariance import canonical, means
 from phylink.theory.linalg import power
@@ -47,24 +46,26 @@ def on_a_tracker(score: Tracker) -> Iterator[Finding]:
         )
 
 
-def on_the_power(point: OperatingPoint, trial: Trial) -> Iterator[Finding]:
-    """Notes if the worst attack wins by sheer power, or in directions that Alice never takes."""
-    eve = point.senders[point.worst]
-    if eve.attack is None or not point.betas[point.worst].value:
+def is_loud(forgery: Forgery | None, point: OperatingPoint) -> bool:
+    """Whether the worst attack passes at a power that no sender like Alice has."""
+    return bool(forgery and forgery.power_db > _FLOOD_DB and point.betas[point.worst].value)
+
+
+def on_the_power(point: OperatingPoint, trial: Trial, forgery: Forgery | None) -> Iterator[Finding]:
+    """Notes if the worst attack is loud, or goes in directions that Alice never takes."""
+    if not (forgery and point.betas[point.worst].value):
         return
-    batch = trial.planner.search_frames[0]
-    forged = batch.forge(eve.target(batch))
     attack = f"The {point.worst} attack on {point.detector.name!r}"
-    ratio = np.median(power(forged).reshape(len(batch), -1).mean(axis=1)) / power(batch.y).mean()
-    if ratio > 10 ** (_FLOOD_DB / 10):
+    if is_loud(forgery, point):
         yield codes.LOUD_ATTACK(
-            f"{attack} arrives {10 * np.log10(ratio):.0f} dB stronger than Alice. A check on received power would stop "
-            "it, though perhaps not a quieter one."
+            f"{attack} arrives {forgery.power_db:.0f} dB stronger than Alice. A check on the received power would "
+            "leave Eve her β at Alice's power."
         )
     if trial.source.validity.in_doubt or not point.detector.score.pair:
         return
     cov = trial.source.model.cov
-    moved = forged - means(cov)[1]
+    batch = trial.planner.search_frames[0]
+    moved = point.senders[point.worst].anew().send(batch) - means(cov)[1]
     if power(moved @ canonical(cov).support().conj()).sum() < _WITHIN_ALICES_SPAN * power(moved).sum():
         yield codes.UNREACHABLE_TARGET(
             f"{attack} sends estimates of a kind that Alice never gives. On a real link, Bob's estimator may be unable "

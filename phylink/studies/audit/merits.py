@@ -74,11 +74,15 @@ class Merits:
             auc_interval=auc.interval,
         )
 
+    def _has_frames_like(self, other: "Merits") -> bool:
+        same_groups = np.array_equal(self._clusters.families, other._clusters.families)
+        return same_groups and len(self._alice.values) == len(other._alice.values)
+
     def against(self, first: "Merits", attacks: Iterable[tuple[str, str]], alpha: float) -> tuple[AtEqualAlpha, ...]:
-        """For each pair of an attack on this detector and one on the first. Independent frames need no such table."""
-        paired = first is not self and np.array_equal(first._clusters.families, self._clusters.families)
+        """For each pair of an attack on this detector and one on the first."""
+        paired = first is not self and first._has_frames_like(self)
         rows = []
-        for own, on_first in attacks if self._clusters.families else ():
+        for own, on_first in attacks:
             beta = self._rocs[own].beta_at(alpha)
             difference, interval = beta.minus(first._rocs[on_first].beta_at(alpha)) if paired else (None, None)
             rows.append(

@@ -1,14 +1,16 @@
 """How one detector fared against each attack."""
 
 import math
+from collections.abc import Sequence
 from typing import Any, TypeVar, cast
 
 from pydantic import PrivateAttr
 
-from phylink.attacks.builtin import ATTACKS, strangers_among
+from phylink.attacks.builtin import TRANSMITTING, strangers_among
 from phylink.errors import PhylinkError
 from phylink.report.records import MaybeNumber, Record
 from phylink.studies.audit.enrolment_details import EnrolmentDetails
+from phylink.studies.audit.forgery import Forgery
 from phylink.studies.audit.merits import AtEqualAlpha, RocCurves
 from phylink.studies.audit.survey_details import RateAt, SurveyDetails
 from phylink.studies.audit.tracking_details import TrackingDetails
@@ -19,7 +21,6 @@ from phylink.trial.operating_point import TestScores, strength
 from phylink.trial.statistics.tally import Method
 
 JAMMING = "jamming"
-_TRANSMITTING = [name for name, attack in ATTACKS.items() if attack.transmits]
 
 
 class _WhileInMemory:
@@ -112,13 +113,19 @@ class DetectorAudit(_Holder):
     roc: RocCurves | None = None
     """β against α, and the AUC against an Eve who takes her best attack at each α."""
     at_equal_alpha: tuple[AtEqualAlpha, ...] = ()
-    """Where frames come in groups, as in a survey: how it compares with the first detector."""
+    """How it compares with the first detector."""
     limit: MaybeNumber = math.nan
     """No detector with this one's protocol gets β below it. NaN where there is none."""
     frames: int = 0
     """The number of decisions on which each rate was measured."""
     protocol: str = ""
     """What Bob keeps and judges for this detector. Empty in a file of release 0.4 or earlier."""
+    own_threshold: bool = False
+    """Whether the threshold is the detector's own, and was not set for a target α."""
+    forgery: Forgery | None = None
+    """What the worst attack sends. None if Eve just transmits."""
+    at_alices_power: Outcome | None = None
+    """If that is far louder than Alice: the worst attack found that is no louder than 95% of her packets."""
 
     @property
     def worst(self) -> Outcome:
@@ -138,7 +145,7 @@ class DetectorAudit(_Holder):
     @property
     def worst_transmitter(self) -> Outcome | None:
         """The strongest impostor who just transmits, which is the β that most papers print."""
-        return max((self.attacks[name] for name in _TRANSMITTING if name in self.attacks), key=_strength, default=None)
+        return max((self.attacks[name] for name in TRANSMITTING if name in self.attacks), key=_strength, default=None)
 
     @property
     def naive(self) -> Outcome | None:
@@ -149,6 +156,12 @@ class DetectorAudit(_Holder):
     def worst_stranger(self) -> Outcome | None:
         """On a survey, the strongest attack that needs no recording of Alice's place."""
         return max((self.attacks[name] for name in strangers_among(self.attacks)), key=_strength, default=None)
+
+
+def common_impostor(detectors: Sequence[DetectorAudit]) -> str:
+    """The first of their naive attacks that all of them met, so that a table compares like with like."""
+    naive = [each.naive.attack for each in detectors if each.naive]
+    return next((name for name in naive if all(name in each.attacks for each in detectors)), "")
 
 
 def scores_by_sender(detector: DetectorAudit) -> dict[str, Array]:

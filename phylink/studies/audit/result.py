@@ -1,9 +1,11 @@
 """The result of an audit."""
 
 import math
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any, ClassVar, Literal
 
 from phylink.errors import PhylinkError
+from phylink.findings import codes
 from phylink.report.page import Chart, Page, Table
 from phylink.studies.audit import page
 from phylink.studies.audit.fields import AuditFields, everyone
@@ -76,7 +78,9 @@ class Audit(AuditFields, StoredResult):
         ]
 
     def _printed_table(self) -> Table:
-        return printed_table(self, self.curve)
+        table = printed_table(self, self.curve)
+        adapted = [finding.text for finding in self.findings if finding.code == codes.ADAPTED_SCORE.name]
+        return replace(table, note=" ".join([table.note, *page.facts(self), *adapted]))
 
     def _answer(self) -> str:
         return page.answer(self, self.curve)

@@ -33,6 +33,8 @@ from phylink.trial.trial import Plan, Trial
 
 MAX_ALPHAS = 100
 MAX_TRIES = 1000
+_DEFAULT_ALPHA = 0.01
+_ALWAYS_MEASURABLE = 0.1
 _TESTS_OF_THE_LIMIT = {"maximin", "other-place", "impostor"}
 """Where one of these attacks is run, the recommended detector is measured too. A tracker would cost too much."""
 
@@ -55,6 +57,7 @@ def audit(
     enrolment_visits: int | None = None,
     reference: bool = True,
     effort: float = 1,
+    threshold: float | None = None,
 ) -> Audit:
     """Set a detector's threshold, attack it, and measure α and β on fresh frames.
 
@@ -83,6 +86,8 @@ def audit(
         enrolment_visits: On recorded data, the number of successive visits that an enrolment holds. By default 1.
         reference: False leaves out the comparison with the recommended detector, which is slow with impairments.
         effort: A factor on the budget of Eve's search, from 0.1 to 1000. The time of that search grows with it.
+        threshold: The first detector's own, in place of `alpha`. Its α is then measured, and the other detectors and
+            the limit take that α. A score that returns booleans is such a decision, in which True rejects.
 
     Returns:
         An `Audit`. `worst.beta` is how often the strongest attack passed, `limit` the least β of any detector, and
@@ -107,6 +112,7 @@ def audit(
         tries=tries,
         compared=reference,
         effort=effort,
+        threshold=threshold,
     )
     announce(result)
     return result
@@ -123,19 +129,26 @@ def compute_audit(
     tries: int = 1,
     compared: bool = True,
     effort: float = 1,
+    threshold: float | None = None,
+    thorough: bool = True,
 ) -> Audit:
-    """`audit`, with warnings in the result only."""
-    alphas = _alphas(alpha)
+    """`audit`, with warnings in the result only. `thorough` is that of a `TrialView`."""
+    alphas: Sequence[float] = _alphas(alpha)
+    if threshold is not None:
+        if alphas != (_DEFAULT_ALPHA,):
+            raise PhylinkError("give alpha or threshold, not both: at a detector's own threshold, α is measured")
+        alphas = [_ALWAYS_MEASURABLE]
     sizes = Sizes._make(
         None if size is None else _checked(name, size, most)
         for name, size, most in zip(Sizes._fields, sizes, _LARGEST_SIZES, strict=True)
     )
     tries = _checked("tries", tries, MAX_TRIES)
-    selection = selection_of([] if score is None else score, attacks, effort)
+    selection = selection_of([] if score is None else score, attacks, effort, threshold)
     selection = replace(selection, attacks=selection.attacks or {WORST: WORST})
     groups = in_groups(resolve(source, seed), selection, sizes, min(alphas))
 
-    def view_of(resolved: Source, group: Selection, first: bool) -> TrialView:
+    def view_of(resolved: Source, group: Selection, first: bool, leads: bool = False) -> TrialView:
+        nonlocal alphas
         resolved.theory.check_finite()
         detectors = dict(group.detectors)
         reference = None
@@ -144,12 +157,14 @@ def compute_audit(
         if wanted and _TESTS_OF_THE_LIMIT.intersection(tried) and not resolved.protocol.tracked:
             reference = _label_of_the_recommended(detectors, selection.detectors)
             detectors.setdefault(reference, REFERENCE)
-        plan = Plan(replace(group, detectors=detectors), alphas, resolved.test_frames(sizes), keeps_scores=True)
+        frames = resolved.test_frames(sizes)
+        plan = Plan(replace(group, detectors=detectors), alphas, frames, keeps_scores=True, leads=leads)
         trial = Trial(resolved, plan)
         _ = trial.calibration  # a detector that fails its first checks is refused before any other is measured
-        return TrialView(trial, list(group.detectors), reference, tries)
+        alphas = trial.plan.alphas
+        return TrialView(trial, list(group.detectors), reference, tries, thorough)
 
-    waiting = [(view_of(*group, first=not index), group[1]) for index, group in enumerate(groups)]
+    waiting = [(view_of(*group, first=not index, leads=not index), group[1]) for index, group in enumerate(groups)]
     views = []
     failures: list[DetectorError] = []
     while waiting:

@@ -1,10 +1,12 @@
 """The tables of an audit."""
 
+import math
+
 from phylink.report.numbers import NO_VALUE, estimate, printed, rate, upper_rate
 from phylink.report.page import Table
 from phylink.studies.answers import guarantee_word, if_they_differ, limit_word
 from phylink.studies.audit.fields import AuditFields, Curve, everyone
-from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome
+from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, common_impostor
 from phylink.theory.episodes import Protocol
 
 _MOST_SHOWN_ALPHAS = 4
@@ -43,18 +45,22 @@ def printed_table(audit: AuditFields, curve: Curve) -> Table:
         note += " In the last rows she takes, at each α, the best of the attacks for all the targets."
     if "β at target α" in columns:
         note += " For β at the target α, the threshold is set on the test frames."
-    return Table.of(f"Detectors on {audit.source}, at a target α of {targets}", columns, note)
+    where = f"at a target α of {targets}"
+    if (first := next(iter(audit.detectors.values()))).own_threshold:
+        where = f"with the first at its own threshold of {first.threshold:g}"
+    return Table.of(f"Detectors on {audit.source}, {where}", columns, note)
 
 
 def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
     on_a_survey = any(detector.survey for detector in audit.detectors.values())
     detectors = everyone(audit)
     limits = {detector.protocol: detector.limit for detector in reversed(detectors.values())}
+    impostor = common_impostor(list(detectors.values()))
     rows = []
     for name, detector in detectors.items():
         lead = {"Detector": name, "Protocol": detector.protocol, "α": printed(detector.alpha, detector.alpha_interval)}
         at_target = {row.attack: printed(row.beta, row.beta_interval) for row in detector.at_equal_alpha}
-        outcomes = {outcome.attack: outcome for outcome in (detector.naive, detector.worst) if outcome}
+        outcomes = {outcome.attack: outcome for outcome in (detector.attacks.get(impostor), detector.worst) if outcome}
         for attack, outcome in outcomes.items():
             rows.append(
                 {
@@ -119,7 +125,7 @@ def _summary(audit: AuditFields, curve: Curve) -> Table:
     columns = {
         "detector": [name for _, name, _ in rows],
         "protocol": if_they_differ([d.protocol for _, _, d in rows]),
-        "target α": [f"{each.alpha_target:g}" for each, _, _ in rows],
+        "target α": ["own" if d.own_threshold else f"{each.alpha_target:g}" for each, _, d in rows],
         "measured α": [estimate(d.alpha, d.alpha_interval) for _, _, d in rows],
         "worst attack": [d.worst.attack for _, _, d in rows],
         "its β": [estimate(d.worst.beta, d.worst.beta_interval) for _, _, d in rows],
@@ -131,7 +137,7 @@ def _summary(audit: AuditFields, curve: Curve) -> Table:
     note = "Brackets are 95% intervals; those of β include the error of the threshold."
     if any(d.survey and d.roc for _, _, d in rows):
         note = "Brackets are 95% intervals, for the thresholds that were set. Each β goes with its measured α."
-    return Table.of("Detectors", columns, note)
+    return Table.of(f"Detectors on {audit.source}", columns, note)
 
 
 def _at_equal_alpha(audit: AuditFields) -> Table:
@@ -154,7 +160,8 @@ def _at_equal_alpha(audit: AuditFields) -> Table:
 def _signed(value: float | None, interval: tuple[float, float] | None) -> str:
     if value is None or interval is None:
         return NO_VALUE
-    return f"{value:+.3g} [{interval[0]:+.3g}, {interval[1]:+.3g}]"
+    decimals = 1 - math.floor(math.log10(interval[1] - interval[0] or 1.0))
+    return "{:+.{d}f} [{:+.{d}f}, {:+.{d}f}]".format(value, *interval, d=decimals)
 
 
 def _of_a_detector(audit: AuditFields, name: str) -> list[Table]:

@@ -12,10 +12,11 @@ from phylink.findings.finding import Finding, as_texts
 from phylink.progress import report_progress
 from phylink.spelling import in_words
 from phylink.studies.answers import on_eves_antennas, on_the_protocols
-from phylink.studies.audit.detector_checks import on_a_tracker, on_the_curves, on_the_power
+from phylink.studies.audit.detector_checks import is_loud, on_a_tracker, on_the_curves, on_the_power
 from phylink.studies.audit.enrolment_details import EnrolmentDetails, enrolment_details
+from phylink.studies.audit.forgery import forgery_of
 from phylink.studies.audit.merits import ROC_ALPHAS, Merits, RocCurves
-from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, holding
+from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, common_impostor, holding
 from phylink.studies.audit.packet_age import beta_by_packet_age
 from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
@@ -27,6 +28,7 @@ from phylink.theory.rates import BestBeta
 from phylink.trial.forger import Forger
 from phylink.trial.guarantees import guarantee_on, unless_refuted
 from phylink.trial.operating_point import OperatingPoint
+from phylink.trial.quiet_attacks import worst_at_alices_power
 from phylink.trial.selection import built_in, is_named
 from phylink.trial.several_tries import SeveralTries
 from phylink.trial.trial import Trial
@@ -80,9 +82,13 @@ def _at(views: Sequence["TrialView"], labels: Sequence[str], alpha: float) -> Au
 
 
 class TrialView:
-    """`reference` is the label of the recommended detector in the trial, if the limit is to be tested against it."""
+    """`reference` is the label of the recommended detector in the trial, if the limit is to be tested against it.
 
-    def __init__(self, trial: Trial, audited: Sequence[str], reference: str | None, tries: int) -> None:
+    Unless it is `thorough`, it measures nothing beyond the trial's rates.
+    """
+
+    def __init__(self, trial: Trial, audited: Sequence[str], reference: str | None, tries: int, thorough: bool) -> None:
+        self._thorough = thorough
         self.trial = trial
         self._source = trial.source
         self.audited = audited
@@ -169,7 +175,15 @@ class TrialView:
         several = SeveralTries(self.trial, point, self.tries).rates() if audited and self.tries > 1 else {}
         if jammed := after_jamming(self.trial, point):
             several[JAMMING] = jammed
+        forgery = forgery_of(self.trial, point) if audited else None
+        quiet = None
+        if is_loud(forgery, point) and self._thorough:
+            label, beta = worst_at_alices_power(self.trial, point)
+            quiet = Outcome(attack=label, beta=beta.value, beta_interval=beta.interval)
         result = DetectorAudit(
+            own_threshold=point.detector.is_own,
+            forgery=forgery,
+            at_alices_power=quiet,
             threshold=point.detector.threshold,
             alpha=point.alpha.value,
             alpha_interval=point.alpha.interval,
@@ -193,7 +207,8 @@ class TrialView:
 
     @cached_property
     def _enrolment_details(self) -> dict[OperatingPoint, EnrolmentDetails]:
-        return enrolment_details(self.trial, [point for point in self.merits if point.detector.name in self.audited])
+        points = [point for point in self.merits if point.detector.name in self.audited]
+        return enrolment_details(self.trial, points) if self._thorough else {}
 
     def _outcome(self, point: OperatingPoint, label: str) -> Outcome:
         beta = point.betas[label]
@@ -223,7 +238,7 @@ class TrialView:
         if name not in self.audited:
             return
         yield from on_the_curves(name, result, self._source)
-        yield from on_the_power(point, self.trial)
+        yield from on_the_power(point, self.trial, result.forgery)
         if isinstance(point.detector.score, Tracker):
             yield from on_a_tracker(point.detector.score)
         tried = built_in(self.trial.attacks_on(point.detector))
@@ -238,5 +253,6 @@ class TrialView:
 
 def _rivals(own: DetectorAudit, first: DetectorAudit) -> list[tuple[str, str]]:
     """The attacks on two detectors that are to be compared: the naive one on each, and the worst on each."""
-    pairs = [(own.naive, first.naive), (own.worst, first.worst)]
+    impostor = common_impostor([first, own])
+    pairs = [(own.attacks.get(impostor), first.attacks.get(impostor)), (own.worst, first.worst)]
     return list(dict.fromkeys((one.attack, other.attack) for one, other in pairs if one and other))

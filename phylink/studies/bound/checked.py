@@ -23,6 +23,7 @@ from phylink.trial.trial import Plan, Trial
 
 _ALWAYS_CHECKED = 0.1
 """Even a short recording can measure this α."""
+_LEFT_OUT = ("flood", "outsider")
 _FRAMES = 20_000
 _SHUFFLED_FRAMES = 100_000
 
@@ -54,7 +55,7 @@ def _spot_check(whole: Source, wanted: Sequence[float]) -> list[OperatingPoint]:
     if not alphas:
         return []
     source = whole.for_measuring(min(alphas))
-    attacks = {name: name for name in possible_attacks(source) if not ATTACKS[name].searches and name != "flood"}
+    attacks = {name: name for name in possible_attacks(source) if not ATTACKS[name].searches and name not in _LEFT_OUT}
     return Trial(source, Plan(Selection({"recommended": REFERENCE}, attacks), alphas, _FRAMES)).operating_points
 
 

@@ -10,7 +10,7 @@ from phylink.report.numbers import at_false_alarms, at_least, estimate, how_ofte
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import enrolment_facts, guarantee_word, limit_word, usual_alpha
+from phylink.studies.answers import guarantee_word, limit_word, set_up, usual_alpha
 from phylink.studies.band import Band
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
@@ -196,8 +196,7 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         return Page(
             f"Error region of {self.source}",
             [
-                f"n = {self.n}, m = {self.m}.",
-                *enrolment_facts(self.scenario),
+                *set_up(self.n, self.m, self.scenario),
                 *self._divergence_facts(basis),
                 *self._control_facts(),
             ],

@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any, NamedTuple, cast
 
 from phylink.detectors.user_scores import has_gradient
+from phylink.errors import PhylinkError
 from phylink.findings.finding import Finding
 from phylink.report.numbers import how_often, percent
 from phylink.scenario.schema import Scenario
@@ -92,6 +93,10 @@ class Evaluation:
         findings: list[Finding] = []
         for trial in trials:
             (point,) = trial.operating_points
+            if point.detector.is_own:
+                raise PhylinkError(
+                    "a design sets the threshold for its alpha, so the detector must return scores, not booleans"
+                )
             guarantee = unless_refuted(guarantee, point)
             found += [(_beta_of(trial, point, label), label, beta) for label, beta in point.betas.items()]
             findings += trial.findings([point])

@@ -3,7 +3,7 @@
 from typing import Any, ClassVar, Literal
 
 from phylink.findings.validity import GuaranteeStatus, LimitStatus
-from phylink.report.line_plot import BETA_LABEL, Line, LinePlot, Rule, rate_scale
+from phylink.report.line_plot import BETA_LABEL, Line, LinePlot, Rule, key_axis, rate_scale
 from phylink.report.numbers import estimate, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
@@ -104,6 +104,7 @@ class Design(StoredResult):
                 "v",
             ),
         ]
+        series = [each for each in series if each.x]
         rules = [
             Rule("Target", "y", self.beta_target, ":"),
             Rule("Answer" if self.met else "Best", "x", self.value, "--"),
@@ -111,9 +112,8 @@ class Design(StoredResult):
         if self.guaranteed_value is not None and self.guaranteed_value != self.value:
             rules.append(Rule("Guaranteed answer", "x", self.guaranteed_value, "-."))
         scale = rate_scale([self.beta_target, *(beta for each in series for beta in each.y)])
-        return LinePlot(
-            series, axis_label(self.key), f"{BETA_LABEL} at α = {self.alpha_target:g}", {"yscale": scale}, rules
-        )
+        settings = {"yscale": scale, **key_axis([trial.value for trial in self.trials])}
+        return LinePlot(series, axis_label(self.key), f"{BETA_LABEL} at α = {self.alpha_target:g}", settings, rules)
 
     def _answer(self) -> str:
         return self.answer

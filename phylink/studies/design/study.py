@@ -185,7 +185,11 @@ def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float
     # With an enrolment the search ran on this very link, so its placements would only repeat the answer.
     source = link.changed({"seed": derive(link.seed, "confirmation")}) if link.placements else link
     attacks = {**selection.attacks, WORST: WORST}
-    audit = compute_audit(selection.fresh().detectors, source, alpha=alpha, attacks=attacks, effort=selection.effort)
+    detectors = selection.fresh().detectors
+    effort = selection.effort
+    audit = compute_audit(
+        detectors, source, alpha=alpha, attacks=attacks, compared=False, effort=effort, thorough=False
+    )
     return next(iter(audit.detectors.values()))
 
 

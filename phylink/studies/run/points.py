@@ -1,7 +1,7 @@
 """The points of a run, as a view of its trial."""
 
 from collections.abc import Mapping
-from typing import Any
+from typing import Any, Literal
 
 from phylink.detectors.quadratic import QuadraticDetector
 from phylink.studies.run.result import Point
@@ -17,6 +17,7 @@ def point_of(trial: Trial, operating_point: OperatingPoint, label: str, more: Ma
     beta = operating_point.betas[label]
     ideal = operating_point.ideal.get(label)
     mean, median, high = operating_point.senders[label].power_db()
+    method: Literal["analytic", "calibrated"] = "analytic" if detector.by_formula else "calibrated"
     return Point(
         detector=detector.name,
         attack=label,
@@ -30,7 +31,7 @@ def point_of(trial: Trial, operating_point: OperatingPoint, label: str, more: Ma
         beta_ideal_interval=ideal.interval if ideal else None,
         frames=operating_point.frames,
         threshold=detector.threshold,
-        threshold_method="analytic" if detector.by_formula else "calibrated",
+        threshold_method="own" if detector.is_own else method,
         eve_power_mean_db=mean,
         eve_power_median_db=median,
         eve_power_p99_db=high,
@@ -57,7 +58,8 @@ def _theory(trial: Trial, operating_point: OperatingPoint, label: str) -> dict[s
         and not source.impairments
     ):
         cov = source.model_for(eve.informed).cov
-        predicted = score.beta(cov, eve.attack, score.threshold(cov, alpha))
+        detector = operating_point.detector
+        predicted = score.beta(cov, eve.attack, detector.threshold if detector.is_own else score.threshold(cov, alpha))
     elif (
         source.theory.plain_model
         and eve.attack is source.theory.papers_attack

@@ -11,7 +11,15 @@ from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, r
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import attacks_tried, enrolment_facts, if_they_differ, on_the_limit, usual_alpha, whose
+from phylink.studies.answers import (
+    attacks_tried,
+    if_they_differ,
+    on_the_limit,
+    on_the_others,
+    set_up,
+    usual_alpha,
+    whose,
+)
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
 from phylink.studies.source_fields import SourceFields
@@ -37,7 +45,7 @@ class Point(Record):
     beta_predicted: float | None
     frames: int
     threshold: float
-    threshold_method: Literal["analytic", "calibrated"]
+    threshold_method: Literal["analytic", "calibrated", "own"]
     eve_power_mean_db: float
     eve_power_median_db: float
     eve_power_p99_db: float
@@ -89,8 +97,8 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         scenario = self.scenario
         trained = f" from {scenario.simulation.training_frames:,} training frames" if scenario.protocol.one_pair else ""
         facts = [
-            f"n = {self.n}, m = {self.m}, {scenario.eve.capability} Eve, seed {self.seed}.",
-            *enrolment_facts(scenario),
+            *set_up(self.n, self.m, scenario),
+            f"The seed is {self.seed}.",
             *self._divergence_facts(trained),
         ]
         if self.divergence_analytic is not None:
@@ -110,21 +118,26 @@ class Result(SourceFields, DivergenceFields, StoredResult):
     def _answer(self) -> str:
         alpha = usual_alpha(p.alpha_target for p in self.points)
         first = self.points[0].detector
-        tried = [p for p in self.points if (p.detector, p.alpha_target) == (first, alpha)]
-        point = max(tried, key=lambda p: p.beta)
-        alarms = at_false_alarms(alpha, point.alpha, point.alpha_interval)
+        at_alpha = [p for p in self.points if p.alpha_target == alpha]
+        worst: dict[str, Point] = {}
+        for p in at_alpha:
+            worst[p.detector] = max(worst.get(p.detector, p), p, key=lambda each: each.beta)
+        tried = [p for p in at_alpha if p.detector == first]
+        point = worst.pop(first)
+        alarms = at_false_alarms(None if point.threshold_method == "own" else alpha, point.alpha, point.alpha_interval)
         limit = point.beta_limit
         sentences = [f"Eve passes {whose(first)} {how_often(point.beta, point.beta_interval)}, {alarms}."]
-        low, high = point.beta_interval
-        if limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and low / 1.02 < limit <= high / 0.95:
-            sentences.append("No detector can do better on this link.")
-        elif limit:
-            sentences.append(on_the_limit(limit, self.theory, point.beta_interval, self.scenario))
         if point.beta_ideal is not None and self.scenario.eve.capability == "limited":
             sentences.append(
                 f"With a perfect radio she passes {how_often(point.beta_ideal, point.beta_ideal_interval)}."
             )
         sentences.append(attacks_tried([p.attack for p in tried], point.attack if point.worst else None))
+        sentences += on_the_others({name: (p.beta, p.beta_interval) for name, p in worst.items()})
+        low, high = point.beta_interval
+        if limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and low / 1.02 < limit <= high / 0.95:
+            sentences.append("No detector can do better on this link.")
+        elif limit:
+            sentences.append(on_the_limit(limit, self.theory, point.beta_interval, self.scenario))
         if self.agrees is False:
             sentences.append(self.verdict)
         return " ".join(sentences)

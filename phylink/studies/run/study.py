@@ -44,7 +44,12 @@ _EVES_CHANNEL = codes.EVES_CHANNEL(
 
 @watched()
 def run(
-    scenario: Link | Scenario | PathLike, *, detectors: Any = None, attacks: Any = None, effort: float = 1
+    scenario: Link | Scenario | PathLike,
+    *,
+    detectors: Any = None,
+    attacks: Any = None,
+    effort: float = 1,
+    threshold: float | None = None,
 ) -> Result:
     """Simulate a scenario with Sionna, and set the measured α and β beside the theory.
 
@@ -57,6 +62,7 @@ def run(
         attacks: In place of the scenario's, likewise. The default, `"optimal"`, is the paper's and often not the
             strongest. `"worst"` tries all the built-in attacks, and reports the strongest on each detector.
         effort: A factor on the budget of Eve's search, as in `audit`.
+        threshold: The first detector's own, as in `audit`. It replaces the scenario's false alarm rates.
 
     Returns:
         A `Result`. Its `points` hold the measured α and β, with 95% intervals, for each detector, attack and target α.
@@ -70,7 +76,7 @@ def run(
     """
     link = as_link(scenario)
     with blas_threads_for(2 * link.scenario.n):
-        result = simulate(link, selection_of(detectors, attacks, effort))
+        result = simulate(link, selection_of(detectors, attacks, effort, threshold))
     announce(result)
     return result
 
@@ -80,10 +86,10 @@ def prepared(link: Link, given: Selection) -> list[tuple[LinkSource, Selection]]
     scenario = link.scenario
     simulation = scenario.simulation
     check_slot(scenario.ofdm)
-    selection = Selection(
-        given.detectors or {name: name for name in simulation.detectors},
-        given.attacks or {name: name for name in simulation.attacks},
-        given.effort,
+    selection = replace(
+        given,
+        detectors=given.detectors or {name: name for name in simulation.detectors},
+        attacks=given.attacks or {name: name for name in simulation.attacks},
     )
     groups = in_groups(LinkSource(link, learned=True), selection, NO_SIZES, min(simulation.alphas))
     for label, detector in selection.detectors.items() if groups[0][0].placements is None else ():
@@ -91,7 +97,11 @@ def prepared(link: Link, given: Selection) -> list[tuple[LinkSource, Selection]]
             needs_frames = scenario.calibrates(detector)
         else:
             needs_frames = scenario.impairments.active or not isinstance(detector, QuadraticDetector)
-        if needs_frames and (cause := too_few_to_set(simulation, f"the threshold of {label!r}")):
+        if (
+            needs_frames
+            and not given.thresholds
+            and (cause := too_few_to_set(simulation, f"the threshold of {label!r}"))
+        ):
             raise PhylinkError(cause)
     return cast(list[tuple[LinkSource, Selection]], groups)
 
@@ -105,7 +115,10 @@ def simulate(link: Link, given: Selection) -> Result:
     source.theory.check_finite()
     truth = source.theory.plain_model and source.exact_model
     divergence = divergence_on(source, simulation.alphas, truth)
-    trials = [Trial(each, _plan(each, selection)) for each, selection in groups]
+    trials = [Trial(source, _plan(*groups[0]))]
+    _ = trials[0].calibration  # this settles the α of a detector with its own threshold
+    for each, selection in groups[1:]:
+        trials.append(Trial(each, replace(_plan(each, selection), alphas=trials[0].plan.alphas, leads=False)))
     measured = [_measured(trial, *group) for trial, group in zip(trials, groups, strict=True)]
     points = [point for each, _ in measured for point in each]
 

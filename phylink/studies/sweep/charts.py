@@ -6,13 +6,16 @@ from typing import Any
 
 from phylink.errors import PhylinkError, unknown
 from phylink.report.heat_map import HeatMap, Side
-from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, rate_scale
+from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, key_axis, rate_scale
 from phylink.report.page import Chart
 from phylink.scenario.labels import axis_label, setting_in_words, shown
 
 Row = dict[str, Any]
 
 _MOST_SERIES = 8
+_FAR_BELOW = 100
+"""A limit is shown down to this factor below the lowest measured β."""
+_OF_ATTACKS = (("--", "x"), ("-.", "+"), (":", "1"), ("--", "*"), ("-.", "p"), (":", "d"), ("--", "2"))
 QUANTITIES = {
     "beta": BETA_LABEL,
     "alpha": f"{ALPHA_LABEL}, measured",
@@ -54,13 +57,15 @@ def limit_of(row: Row) -> float:
 class SweepCharts:
     """The figures of the rows at one α. `limited` says whether Eve has a limited radio at any point."""
 
-    def __init__(self, rows: Sequence[Row], vary: Mapping[str, Sequence[Any]], alpha: float, limited: bool) -> None:
+    def __init__(
+        self, rows: Sequence[Row], alpha: float | None, vary: Mapping[str, Sequence[Any]], limited: bool
+    ) -> None:
         self._limited = limited
         self._vary = vary
         self._alpha = alpha
         self._keys = [key for key, values in vary.items() if len(values) > 1] or list(vary)[:1]
         self._x, *self._others = sorted(self._keys, key=lambda key: (not _is_numeric(vary[key]), -len(vary[key])))
-        self._rows = [row for row in rows if row["alpha_target"] == alpha]
+        self._rows = list(rows)
         self._simulated = "beta" in self._rows[0]
         self._by_attack = not any(row.get("worst") for row in self._rows)
         if not self._by_attack or len(self._groups(["detector", "attack"])) > _MOST_SERIES:
@@ -83,18 +88,24 @@ class SweepCharts:
         if quantity not in known:
             raise PhylinkError(unknown("quantity", quantity, known))
         groups = self._groups([] if quantity in _OF_THE_LINK else ["detector", *["attack"] * self._by_attack])
+        settings = key_axis(self._vary[self._x])
         shown_groups = list(enumerate(groups.items()))[:_MOST_SERIES]
         if quantity == "beta" and not self._simulated:
             series = [line for look, (label, rows) in shown_groups for line in self._band(label, rows, look)]
             caption = "No detector gets β below the limit. Against the best one, no attack gets β above the guarantee."
         else:
-            series = [self._line(label, rows, quantity, look) for look, (label, rows) in shown_groups]
+            series = self._coloured([(label, rows) for _, (label, rows) in shown_groups], quantity)
             caption = f"{QUANTITIES[quantity]}."
             if series[0].intervals:
                 caption += " Bars are 95% intervals."
         if quantity == "beta" and self._simulated:
-            series += self._limits([rows[0] for _, (_, rows) in shown_groups])
+            limits = self._limits([rows[0] for _, (_, rows) in shown_groups], series)
             caption += " An arrow means that no forgery passed."
+            lowest = min(row["beta"] or row["beta_high"] for row in self._rows)
+            if any(0 < y < lowest / _FAR_BELOW for line in limits for y in line.y):
+                settings["ylim"] = lowest / _FAR_BELOW, 1.5
+                caption += " The limit falls below the axis."
+            series += limits
             if not self._by_attack:
                 caption += " Each point is the worst attack tried."
             if self._by_attack or self._limited:
@@ -102,14 +113,25 @@ class SweepCharts:
         if len(groups) > _MOST_SERIES:
             caption += f" The first {_MOST_SERIES} of {len(groups)} series are shown."
         is_rate = not quantity.endswith(("divergence", "_db"))
-        settings: dict[str, Any] = {"yscale": rate_scale([y for s in series for y in s.y]) if is_rate else "linear"}
-        if all(type(value) is int for value in self._vary[self._x]) and len(self._vary[self._x]) <= 10:
-            settings["xticks"] = self._vary[self._x]
+        settings["yscale"] = rate_scale([y for s in series for y in s.y]) if is_rate else "linear"
         return Chart(quantity, caption, LinePlot(series, axis_label(self._x), self._label(quantity), settings))
+
+    def _coloured(self, groups: Sequence[tuple[str, Sequence[Row]]], quantity: str) -> list[Line]:
+        """The attacks on one detector share its colour, and differ in their dashes and markers."""
+        owners = [str([rows[0].get(key) for key in ("detector", *self._others)]) for _, rows in groups]
+        lines = []
+        for index, (label, rows) in enumerate(groups):
+            line = self._line(label, rows, quantity, list(dict.fromkeys(owners)).index(owners[index]))
+            if earlier := owners[:index].count(owners[index]):
+                dash, marker = _OF_ATTACKS[(earlier - 1) % len(_OF_ATTACKS)]
+                line = line._replace(dash=line.dash or dash, marker=marker)
+            lines.append(line)
+        return lines
 
     def _label(self, quantity: str) -> str:
         label = QUANTITIES[quantity]
-        return f"{label} at α = {self._alpha:g}" if quantity.startswith(("beta", "accepted")) else label
+        where = f"at α = {self._alpha:g}" if self._alpha else "at one threshold"
+        return f"{label} {where}" if quantity.startswith(("beta", "accepted")) else label
 
     def _groups(self, by: Sequence[str]) -> dict[str, list[Row]]:
         """Rows that differ only in the key on the x axis, with a label from whatever tells the groups apart."""
@@ -155,7 +177,7 @@ class SweepCharts:
         guarantee = Line(name, limit.x, upper, look, dash, "v", kind="Guarantee" if label else "")
         return [limit, guarantee._replace(shaded_to=None if limit.dash else limit.y)]
 
-    def _limits(self, firsts: Sequence[Row]) -> list[Line]:
+    def _limits(self, firsts: Sequence[Row], series: Sequence[Line]) -> list[Line]:
         """In black; or, where another key varies too, dotted in the colour of that value's first series."""
         word = self._limit_word()
         radio = ", perfect radio" if self._limited else ""
@@ -169,7 +191,7 @@ class SweepCharts:
                     own = self._line(f"{word}, paper's attack{radio}", rows, "beta_exact", None)
                     lines.append(own._replace(dash=own.dash or "--", intervals=None))
             elif looks:
-                line = self._line(f"{name}, {label}", rows, "limit", looks[0])
+                line = self._line(f"{name}, {label}", rows, "limit", series[looks[0]].look)
                 lines.append(line._replace(dash=line.dash or ":", marker="_" if line.dash else "", kind=name))
         return lines
 

@@ -59,14 +59,20 @@ class Sweep(StoredResult):
         return {"sweep.csv": csv_of_rows(self.rows, self.vary)}
 
     def _charts_at(self, alpha: float | None) -> SweepCharts:
-        alphas = dict.fromkeys(row["alpha_target"] for row in self.rows)
-        if not alphas:
+        if not self.rows:
             raise PhylinkError("no point of this sweep finished, so it has nothing to plot")
+        limited = "limited" in self.vary.get("eve.capability", [self.scenario.eve.capability])
+        return SweepCharts(*self._at(alpha), self.vary, limited)
+
+    def _at(self, alpha: float | None) -> tuple[list[Row], float | None]:
+        """The rows of one target α, and that α. At a detector's own threshold, all the rows and None."""
+        if self.rows[0].get("threshold_method") == "own":
+            return list(self.rows), None
+        alphas = dict.fromkeys(row["alpha_target"] for row in self.rows)
         matching = [usual_alpha(alphas)] if alpha is None else [each for each in alphas if math.isclose(each, alpha)]
         if not matching:
             raise PhylinkError(f"this sweep was made at alpha = {shown(list(alphas))}, not at {alpha!r}")
-        limited = "limited" in self.vary.get("eve.capability", [self.scenario.eve.capability])
-        return SweepCharts(self.rows, self.vary, matching[0], limited)
+        return [row for row in self.rows if row["alpha_target"] == matching[0]], matching[0]
 
     def _chart(self, figure: str | None, alpha: float | None, quantity: str | None) -> Chart:
         charts = self._charts_at(alpha)
@@ -89,9 +95,9 @@ class Sweep(StoredResult):
 
     def _extremes(self) -> str:
         """Eve's chance at the points where it is highest and lowest."""
-        alpha = usual_alpha(row["alpha_target"] for row in self.rows)
-        first = self.rows[0].get("detector")
-        tried = [row for row in self.rows if (row["alpha_target"], row.get("detector")) == (alpha, first)]
+        rows, alpha = self._at(None)
+        first = rows[0].get("detector")
+        tried = [row for row in rows if row.get("detector") == first]
         ranked = sorted(strongest(tried, list(self.vary)), key=limit_of if self.analytic else lambda row: row["beta"])
         ends = [ranked[-1], ranked[0]][: len(ranked)]
         keys = [key for key, values in self.vary.items() if len(values) > 1] or list(self.vary)
@@ -104,7 +110,9 @@ class Sweep(StoredResult):
             return f"{how_often(row['beta'], (row['beta_low'], row['beta_high']))} ({where})"
 
         extremes = ", and ".join(map(passes, ends))
-        alarms = f"at {percent(alpha)} false alarms"
+        alarms = f"at {percent(alpha)} false alarms" if alpha else "at its own threshold"
+        if not alpha:
+            alarms += f", which gives {' and '.join(percent(row['alpha']) for row in ends)} false alarms there"
         if self.analytic:
             claim = "Eve passes any detector" if is_limit else "The model predicts that Eve passes the best detector"
             guarantee = ends[-1].get("beta_guarantee", 1)
@@ -112,11 +120,17 @@ class Sweep(StoredResult):
             safest = safest if guarantee < 1 else "she may do better than that, since no guarantee is proved"
             return f"{claim} {extremes}, {alarms}. At the safest point {safest}."
         sentences = [f"Eve passes {whose(first or '')} {extremes}, {alarms}."]
+        winners = " or ".join(dict.fromkeys(row["attack"] for row in ends if row.get("worst")))
+        sentences.append(attacks_tried([row["attack"] for row in tried], winners or None))
+        for name in dict.fromkeys(row["detector"] for row in rows if row["detector"] != first):
+            own = [row for row in strongest(rows, keys) if row["detector"] == name]
+            there = [next((r for r in own if all(r[key] == end[key] for key in keys)), None) for end in ends]
+            rates = [how_often(row["beta"], (row["beta_low"], row["beta_high"])) for row in there if row]
+            sentences.append(f"There she passes {whose(name)} {', and '.join(rates)}.")
         if all(row.get("beta_limit") for row in ends):
             best = "No detector there gets below" if is_limit else "For the best detector there, the model predicts"
             sentences.append(f"{best} {' and '.join(percent(row['beta_limit']) for row in ends)}.")
-        winners = " or ".join(dict.fromkeys(row["attack"] for row in ends if row.get("worst")))
-        return " ".join([*sentences, attacks_tried([row["attack"] for row in tried], winners or None)])
+        return " ".join(sentences)
 
     def _table(self) -> Table:
         def measured(name: str) -> list[str]:

@@ -43,6 +43,7 @@ def sweep(
     detectors: Any = None,
     attacks: Any = None,
     effort: float = 1,
+    threshold: float | None = None,
 ) -> Sweep:
     """Run a scenario at every combination of some keys' values.
 
@@ -63,6 +64,7 @@ def sweep(
         attacks: In place of the scenario's, likewise. `"worst"` tries all the built-in attacks, and reports the
             strongest at each point.
         effort: A factor on the budget of Eve's search, as in `audit`.
+        threshold: The first detector's own, as in `audit`. Each point then has the α that it gives there.
 
     Returns:
         A `Sweep`, whose table has a row for each point, target α, detector and attack.
@@ -73,7 +75,7 @@ def sweep(
         [0.84, 0.45]
     """
     base = load_scenario(scenario)
-    selection = selection_of(detectors, attacks, effort)
+    selection = selection_of(detectors, attacks, effort, threshold)
     if analytic and selection != Selection():
         raise PhylinkError("an analytic sweep simulates nothing, so it takes no detectors, attacks or effort")
     check_executor(workers, scheduler)

@@ -139,6 +139,8 @@ def code_fingerprint(selection: Selection, n: int, m: int) -> str:
     code = _digest([selection.detectors, selection.attacks])
     if selection.effort != 1:
         code = _digest([code, selection.effort])
+    if selection.thresholds:
+        code = _digest([code, dict(selection.thresholds)])
     outcomes = [
         outcome
         for items, is_attack in ((selection.detectors, False), (selection.attacks, True))
