@@ -10,6 +10,8 @@ nav:
   - How to:
       - how-to/my-detector.md
       - how-to/trained-model.md
+      - how-to/harden.md
+      - how-to/commodity-card.md
       - how-to/figure.md
       - how-to/tracker.md
       - how-to/neural-detector.md
