@@ -9,6 +9,7 @@ from phylink.attacks.definition import EveAbilities
 from phylink.attacks.guesses import Earlier, guesses_from
 from phylink.attacks.observation import Attack
 from phylink.data.channel_data import ChannelData, recording_of, sample_of
+from phylink.detectors.common_phase import inner
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -23,6 +24,8 @@ _SHARES: dict[Role, float] = {"fit": 0.4, "calibration": 0.25, "search": 0.1, "t
 """Of the rows, in file order. For a small α, calibration takes up to the next share."""
 _MOST_FOR_CALIBRATION = 0.5
 _FEWEST_ROWS = 3
+_COMPARED_ROWS = 2000
+_STEADY_PHASE = 0.5
 _STRETCHES = 20
 """Rows of a real capture are taken to be independent only between so many stretches."""
 _SHORTEST_STRETCH = 5
@@ -33,7 +36,6 @@ class Split:
     """Every role has all the rows. That serves where nothing is measured."""
 
     eve = EveAbilities()
-    _packets_per_phase = 1
 
     def __init__(self, data: ChannelData) -> None:
         sample = sample_of(data)
@@ -45,6 +47,8 @@ class Split:
         self.sample = sample
         """The sums over the `training` rows."""
         self.sizes: dict[Role, int] = {}
+        self._turns = "phase" in self._recording.alignment.steps and not keeps_its_phase(self._rows.x, self._rows.y)
+        self._packets_per_phase = 1
         self._spans: dict[Role, slice] = {}
 
     def _learn_from(self, rows: Frames, independent: float) -> None:
@@ -91,7 +95,7 @@ class Split:
         Eve is spared the radio's other impairments, since a wrong guess at their law could only hurt her.
         """
         cleaning = self._recording.cleaning
-        if "phase" in self._recording.alignment.steps:
+        if self._turns:
             turns = rng.random((len(u) // self._packets_per_phase, 1)).repeat(self._packets_per_phase, axis=0)
             u = (u + cleaning.mean) * np.exp(2j * np.pi * turns) - cleaning.mean
         return cleaning(u)
@@ -118,6 +122,11 @@ class RowSplit(Split):
             f"In file order, {rows['fit']} rows trained the model and the detectors, {rows['calibration']} set the "
             f"threshold, {rows['search']} served Eve's search and {rows['test']} were measured."
         )
+
+
+def keeps_its_phase(before: Array, after: Array) -> bool:
+    """Whether packets mostly have the phase of earlier ones. A fresh phase for a forgery would then expose Eve."""
+    return bool(np.cos(np.angle(inner(before[:_COMPARED_ROWS], after[:_COMPARED_ROWS]))).mean() > _STEADY_PHASE)
 
 
 def _split(total: int, lag: int, alpha: float) -> dict[Role, slice]:

@@ -10,16 +10,14 @@ from phylink.attacks.definition import EveAbilities
 from phylink.data.channel_data import ChannelData
 from phylink.data.survey.impostor import one_place
 from phylink.data.survey.recordings import Trials
-from phylink.detectors.common_phase import inner
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.sources.row_split import Split
+from phylink.sources.row_split import Split, keeps_its_phase
 from phylink.sources.source import Clusters, Role
 from phylink.sources.survey_guesses import survey_guesses
 from phylink.theory.episodes import Enrolments, Episodes, EveView, PapersRadio, Protocol
 from phylink.theory.frames import spans
-from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive, generator
 
 _FIT_SHARE = 0.2
@@ -32,7 +30,6 @@ _MOST_ROWS = 50_000
 """For one role. Visits and places decide the intervals, so more would add nothing."""
 _MOST_VALUES = 2**21
 """Rows times n for one role, which bounds its memory."""
-_STEADY_PHASE = 0.5
 _SEARCHED_WINDOWS = 2000
 """Against trained models, which are slow to call."""
 
@@ -64,7 +61,7 @@ class VisitSplit(Split):
         self._visits = visits
         count = len(survey.visits)
         self._check_lengths()
-        if _keeps_its_phase(survey.rows[:_SEARCHED_WINDOWS]):
+        if keeps_its_phase(survey.rows[:-1], survey.rows[1:]):
             self._packets_per_phase = protocol.window
 
         fitted = max(round(_FIT_SHARE * count), lag + 1 if count >= 3 * (lag + 1) else lag)
@@ -200,11 +197,6 @@ class VisitSplit(Split):
         first = self.survey.visits[visits[0]]
         last = self.survey.visits[visits[-1]]
         return f"visit {first}" if len(visits) == 1 else f"visits {first} to {last}"
-
-
-def _keeps_its_phase(rows: Array) -> bool:
-    """Whether a packet mostly has the phase of the one before. A phase for each forged packet would then expose Eve."""
-    return bool(np.cos(np.angle(inner(rows[:-1], rows[1:]))).mean() > _STEADY_PHASE)
 
 
 def clusters_of(trials: Trials) -> Clusters:
