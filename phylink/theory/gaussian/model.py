@@ -1,6 +1,6 @@
 """The Gaussian model that attacks and detectors are planned on."""
 
-from functools import cache, cached_property
+from functools import cached_property
 
 from phylink.errors import PhylinkError
 from phylink.progress import report_progress
@@ -32,10 +32,7 @@ class GaussianModel:
         self.cov = cov
         self.floor = floor
         self.sample = sample
-        self.maximin = cache(self._maximin)
-        """The maximin attack at a given α."""
-        self.chernoff = cache(lambda alpha: chernoff_attack(self.cov, self.optimal, alpha))
-        """The attack with the least Chernoff distance at a given α: nearly as strong, and much quicker to find."""
+        self._found: dict[tuple[str, float], GaussianAttack] = {}
 
     @property
     def rank(self) -> int:
@@ -69,6 +66,15 @@ class GaussianModel:
         """β of the best detector against the paper's attack."""
         return float(error_region(self.cov, self.solution).exact(alpha))
 
-    def _maximin(self, alpha: float) -> GaussianAttack:
-        report_progress("Searching for the maximin attack")
-        return maximin_from(self.cov, self.optimal, alpha)
+    def maximin(self, alpha: float) -> GaussianAttack:
+        """The maximin attack at this α."""
+        if ("maximin", alpha) not in self._found:
+            report_progress("Searching for the maximin attack")
+            self._found["maximin", alpha] = maximin_from(self.cov, self.optimal, alpha)
+        return self._found["maximin", alpha]
+
+    def chernoff(self, alpha: float) -> GaussianAttack:
+        """The attack with the least Chernoff distance: nearly as strong, and much quicker to find."""
+        if ("chernoff", alpha) not in self._found:
+            self._found["chernoff", alpha] = chernoff_attack(self.cov, self.optimal, alpha)
+        return self._found["chernoff", alpha]
