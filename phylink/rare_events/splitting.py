@@ -87,7 +87,7 @@ def split(
         noise = cast(np.random.Generator, tape)
         rows = complex_normal(noise, count, factor.shape[1]) @ factor.T + cov.mean[kept]
         x = rows[:, :n]
-        u = attack(rows[:, n:], noise) + complex_normal(noise, count, floor.shape[1]) @ floor.T
+        u = attack(rows[:, n:], noise).reshape(count, n) + complex_normal(noise, count, floor.shape[1]) @ floor.T
         return score(x, u) if impairments is None else score(impairments.apply(x, noise), impairments.apply(u, noise))
 
     scores_on(counter := _Tape(), 1)

@@ -29,7 +29,8 @@ def test_a_detector_learns_from_the_first_visits_and_is_measured_on_later_ones()
             calls.append((x[:, -2:].real, u[:, -2:].real))
             return distance(x[:, :3], u[:, :3])
 
-    audit = phylink.audit(Spy(), phylink.load_data(arrays, place="place", visit="visit"), **QUICK)
+    with pytest.warns(phylink.PhylinkWarning, match="hold a label"):
+        audit = phylink.audit(Spy(), phylink.load_data(arrays, place="place", visit="visit"), **QUICK)
     (calibration,) = [u for x, u in calls if len(x) == audit.calibration_frames and u[:, 0].min() == 3]
     alice, eve = [(x, u) for x, u in calls if len(x) == audit.frames and u[:, 0].min() == 5][:2]
     assert fitted == {1, 2}
