@@ -19,13 +19,14 @@ class Panels:
     def rows(self) -> list[dict[str, Any]]:
         """One for each point, with the values of both."""
         upper = replace(self.upper, xlabel=self.lower.xlabel).rows()
-        return [first | second | first for first, second in zip(upper, self.lower.rows(), strict=True)]
+        return [first | second for first, second in zip(upper, self.lower.rows(), strict=True)]
 
     def draw(self, ax: "Axes") -> None:
-        """Axes that are no part of a grid get only the upper one."""
+        """The axes given take the lower one. If they are no part of a grid, that is all."""
         if place := ax.get_subplotspec():
             grid = place.subgridspec(2, 1)
-            ax.set_subplotspec(grid[0])
-            ax.tick_params(labelbottom=False)
-            self.lower.draw(ax.figure.add_subplot(grid[1], sharex=ax))
-        self.upper.draw(ax)
+            ax.set_subplotspec(grid[1])
+            above = ax.figure.add_subplot(grid[0], sharex=ax)
+            above.tick_params(labelbottom=False)
+            self.upper.draw(above)
+        self.lower.draw(ax)

@@ -30,7 +30,7 @@ def test_the_answer_is_short_with_the_limit_last():
     audit = phylink.audit([distance, "glrt"], COV, alpha=0.1, frames=2000)
     verdict, *rest = str(audit).splitlines()
     assert len(rest) < 25 < len(audit.details().splitlines())
-    assert verdict.index("strongest attack") < verdict.index("the glrt detector") < verdict.index("best possible")
+    assert verdict.index("strongest attack") < verdict.index("the glrt detector") < verdict.index("any detector")
     assert all(note in audit.details() for note in audit.notes)
     assert "D*" not in str(audit)
 

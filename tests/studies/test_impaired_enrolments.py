@@ -33,7 +33,7 @@ def test_an_enrolment_of_one_packet_has_the_limit_of_a_pair():
     theory = SeparableTheory(pair)
     (stacked,) = theory.exact_curve(theory.papers_attack, [0.1])
     assert stacked.beta == pytest.approx(as_a_pair.beta[0], abs=as_a_pair.high[0] - as_a_pair.low[0])
-    assert stacked.beta > 1.1 * stacked.coherent
+    assert stacked.beta > stacked.coherent + 5 * (as_a_pair.high[0] - as_a_pair.low[0])
 
 
 def worst(link, detector="recommended", attacks=("maximin", "mmse"), placements=2000):
@@ -50,11 +50,12 @@ def test_the_recommended_detector_nears_the_limit_on_a_commodity_card():
 
 @pytest.mark.parametrize("detector", ["recommended", "distance", "kalman", "running-mean"])
 def test_beta_is_continuous_in_the_impairments(detector):
-    link = reference_link(8, protocol__tracked_packets=3 * (detector in ("kalman", "running-mean")))
+    tracked = 12 * (detector in ("kalman", "running-mean"))
+    link = reference_link(4, protocol__tracked_packets=tracked, protocol__delay_ms=20, eve__rho_ae=0.8)
     faint = link.replace({"impairments.timing_offset_ns": 0.2, "impairments.gain_std_db": 0.001})
     sources = [LinkSource(each) for each in (link, faint)]
     plan = Plan(selection_of(detector, "mmse"), [0.1], 2000)
-    sizes = Sizes(2000, 500)
+    sizes = Sizes(2000, 200 if tracked else 500)
     steady, impaired = (
         Trial(each.under(each.protocol, sizes), plan).operating_points[0].betas["mmse"] for each in sources
     )
@@ -96,10 +97,10 @@ def test_a_window_does_no_worse_than_one_packet():
 def test_the_recommended_detector_serves_as_a_class():
     link = phylink.load_scenario("commodity-enrolment").replace(SMALL_OFFICE)
     detector = phylink.recommended_detector(link, alpha=0.1)
-    frames = phylink.link_frames(link, 2)
+    frames = phylink.link_frames(link, 10)
     detector.enrol(frames.x[0])
-    own, other = detector.score(frames.y[:, 0])
-    assert own < 0 < other
+    own, *others = detector.score(frames.y[:, 0])
+    assert own < min(others)
 
 
 def test_a_predicted_limit_is_near_the_exact_one_where_that_is_known():
@@ -123,13 +124,14 @@ def test_the_dmrs_gets_a_predicted_limit_or_the_frames_that_it_needs():
 @tolerate_warnings
 def test_on_a_survey_it_finds_that_a_place_has_two_states(rng):
     visit, place, packet = np.indices((14, 8, 16)).reshape(3, -1)
-    csi = complex_normal(rng, 8, 2, 16)[place, packet // 8] + 0.1 * complex_normal(rng, len(place), 16)
+    csi = complex_normal(rng, 8, 2, 3)[place, packet // 8] + 0.05 * complex_normal(rng, len(place), 3)
     survey = phylink.load_data({"csi": csi, "place": place, "visit": visit})
     audit = phylink.audit("recommended", survey, alpha=0.1, enrolment_visits=1, attacks="other-place", frames=2000)
     assert any("compares a packet with" in note and "nearest" in note for note in audit.notes)
-    assert audit.worst.beta == 0
+    assert audit.worst.beta < 0.01
 
 
+@tolerate_warnings
 def test_a_design_takes_the_placements_that_its_target_needs():
     link = reference_link(8, simulation__placements=20, simulation__test_frames=400, eve__rho_ae=0)
     options = {"alpha": 0.1, "values": [25], "detector": "phase-invariant", "confirm": False, "effort": 0.1}

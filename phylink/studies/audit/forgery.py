@@ -20,6 +20,7 @@ _ROWS = 500
 _FEW_ROWS = 40
 """Each trains copies of the detector."""
 _SHOWN_PACKETS = 3
+_DASHES = ("-", "--", ":")
 _SHOWN_ENTRIES = 256
 _LAST_PACKETS = 4
 _ALIKE = 0.1
@@ -57,10 +58,11 @@ class Forgery(Record):
             for packet in self.packets:
                 values = getattr(packet, field)
                 label = packet.sender if labelled else ""
-                lines.append(Line(label, range(len(values)), values, senders.index(packet.sender), None, ""))
-            return LinePlot(lines, "" if labelled else "Entry, by antenna and then by subcarrier", ylabel)
+                look = senders.index(packet.sender)
+                lines.append(Line(label, range(len(values)), values, look, _DASHES[look], ""))
+            return LinePlot(lines, "Entry, by antenna and then by subcarrier" if labelled else "", ylabel)
 
-        plots = plot("amplitude_db", "Amplitude (dB)", True), plot("phase_degrees", "Phase error (°)", False)
+        plots = plot("amplitude_db", "Level (dB)", False), plot("phase_degrees", "Phase (°)", True)
         return Chart(
             "forgery",
             f"Against {name}, Eve sends {self.sends}. This is one Alice. Phases are relative to her next packet.",
@@ -75,6 +77,7 @@ def forgery_of(trial: Trial, point: OperatingPoint) -> Forgery | None:
     if eve.attack is None or is_named(trial.attacks_on(point.detector)[point.worst], *TRANSMITTING):
         return None
     batch = trial.planner.search_frames[0].part(slice(_FEW_ROWS if isinstance(eve.attack, ByCopies) else _ROWS))
+    batch = eve.at_her_radio(batch)
     alignment = (trial.source.eve.alignment or _none(batch.y.shape[2])).without_gain()
     targets = eve.target(batch)
     assert targets is not None
