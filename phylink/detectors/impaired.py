@@ -58,24 +58,23 @@ class ImpairedDetector:
         )
         phases, *drawn = impairments.draw(_ALIGNED_FRAMES, rng)
         seen = clean * impairments.factors(phases, *drawn)
-        left = drawn - self._estimate(
+        left = np.array(drawn) - self._estimate(
             seen if impairments.estimator is None else impairments.entries(seen @ impairments.estimator.T)
         )
         residual = impairments.factors(0 * phases, *left)
         K, self._mean = _widened(alice, mean, impairments, residual)
-        prior = _prior(impairments, slope_resolution(K, self._mean, impairments), *left.std(axis=1))
+        prior = _prior(impairments, slope_resolution(K, self._mean, impairments), *left.std(axis=(1, 2)))
         self._alice = ImpairedDensity(K, self._mean, impairments, prior)
         self._eve = None
         if forged is not None:
             widened, _ = _widened(impairments.on_entries(forged, cov.mean[:size])[0], mean, impairments, residual)
             self._eve = ImpairedDensity(_no_blind_spot(K, widened, impairments.size), self._mean, impairments, prior)
-        self._x_precision = np.linalg.inv(K[of_x, of_x])
 
     def _estimate(self, x: Array) -> Array:
-        """The slope of each x, and the logarithm of its gain."""
+        """At each site, the slope of each x, and the logarithm of its gain."""
         if not (self._impairments.slope or self._impairments.gain_db):
-            return np.zeros((2, len(x)))
-        return self._x_alone.posterior(x[:, :0], x)[1:]
+            return np.zeros((2, len(x), self._impairments.sites))
+        return np.array(self._x_alone.posterior(x[:, :0], x)[1:])
 
     def __call__(self, x: Array, u: Array) -> Array:
         n = self._impairments.from_estimates.shape[1]
@@ -87,9 +86,7 @@ class ImpairedDetector:
             x = x / self._impairments.factors(np.zeros((len(x), 1)), *self._estimate(x))
         if self._eve:
             return _log_ratio(self._alice, self._eve, x, u)
-        centred = x - self._mean[: x.shape[1]]
-        own = np.einsum("ij,ij->i", centred.conj(), centred @ self._x_precision.T).real
-        return np.asarray(-own - self._alice(x, u))
+        return np.asarray(self._alice.of_x(x) - self._alice(x, u))
 
     def threshold(self, cov: JointCovariance, alpha: float) -> float:
         """The score above which Alice is rejected with probability `alpha`, from simulated frames of the model.
@@ -110,6 +107,7 @@ class ImpairedDetector:
             "entries": self._impairments.from_estimates,
             "phases": impairments.phases,
             "rank": impairments.rank,
+            "sites": impairments.sites,
         }
         arrays["positions"] = np.tile(impairments.positions, impairments.pairs)
         for name, density in (("reference", self._x_alone), ("alice", self._alice), ("eve", self._eve)):
@@ -198,7 +196,7 @@ def _prior(impairments: ImpairmentModel, step: float, slope_error: float, gain_e
 def _log_ratio(alice: ImpairedDensity, eve: ImpairedDensity, x: Array, u: Array) -> Array:
     """Both laws find a wild gain equally unlikely, so their ratio alone would let a flood pass."""
     of_alice, _, log_gain = alice.posterior(x, u)
-    wild = np.abs(log_gain) / (alice.prior.gain or 1.0)
+    wild = np.abs(log_gain).max(axis=1) / (alice.prior.gain or 1.0)
     return np.asarray(np.where(wild > _WILD_GAIN, 1e6 * wild, eve(x, u) - of_alice))
 
 

@@ -62,7 +62,7 @@ def _channel_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
         )
     frames = max(20_000, 50 * spec.m)
     sums = np.zeros(())
-    for span in spans(frames, 256 * spec.bob.antennas * spec.alice.antennas):
+    for span in spans(frames, 256 * spec.bob.all_antennas * spec.alice.antennas):
         ab, ae, eb = spec.own(span.stop - span.start, derive(0, "statistics", span.start), frequencies, True)
         be = eb[:, 0, :, : spec.eve.antennas].swapaxes(1, 2)
         later = eb[:, 1, :, : informative_antennas(spec) if eves_channel else 0]
@@ -73,7 +73,7 @@ def _channel_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
 def as_estimated(spec: LinkSpec, channels: Array) -> Array:
     """Rows of the channels behind x, y and z at the pilots, as noiseless estimates. The rest stays as it is."""
     alice = spec.alice.antennas
-    bob = spec.bob.antennas
+    bob = spec.bob.all_antennas
     eve = spec.eve.antennas
     pilots = len(spec.ofdm.pilots)
     *heard, rest = np.split(channels, np.cumsum([(2 * bob + eve) * alice * pilots, eve * bob * pilots]), axis=1)
@@ -89,7 +89,7 @@ def noise_variances(spec: LinkSpec, size: int) -> Array:
     averaged = spec.protocol.averaged_frames
     each = spec.eve.antennas * len(spec.ofdm.estimates)
     at_eve = [spec.eve.noise * error_share(spec.ofdm, streams) / averaged for streams in (spec.alice.antennas, 1)]
-    counts = [spec.ls_size, spec.ls_size, each * spec.alice.antennas, each * spec.bob.antennas]
+    counts = [spec.ls_size, spec.ls_size, each * spec.alice.antennas, each * spec.bob.all_antennas]
     return np.repeat(
         [estimate_noise(spec) / averaged, estimate_noise(spec), *at_eve, 0.0], [*counts, size - sum(counts)]
     )
@@ -100,7 +100,7 @@ def informative_antennas(spec: LinkSpec) -> int:
 
     To invert her channel she is lent as many antennas as Bob has. Those that pair with Alice's count too.
     """
-    return max(spec.eve.antennas, min(spec.bob.antennas, spec.alice.antennas))
+    return max(spec.eve.antennas, min(spec.bob.all_antennas, spec.alice.antennas))
 
 
 def _mixing(spec: LinkSpec, eves_channel: bool) -> Array:
@@ -144,7 +144,7 @@ def noise_floor(spec: LinkSpec) -> Array | None:
 def replay_gain(spec: LinkSpec) -> Array:
     """The G that shows Bob Eve's estimate of h_AE. With fewer antennas than his, she repeats hers."""
     per_antenna = spec.alice.antennas * len(spec.ofdm.estimates)
-    chosen = np.eye(spec.eve.antennas)[np.arange(spec.bob.antennas) % spec.eve.antennas]
+    chosen = np.eye(spec.eve.antennas)[np.arange(spec.bob.all_antennas) % spec.eve.antennas]
     from_ae = np.kron(chosen, np.eye(per_antenna))
     gain: Array = estimator_matrix(spec) @ np.pad(from_ae, ((0, 0), (0, spec.m - from_ae.shape[1])))
     return gain
@@ -152,7 +152,7 @@ def replay_gain(spec: LinkSpec) -> Array:
 
 def plain_routing(spec: LinkSpec) -> Array:
     """The precoder of plain transmission: stream i leaves Eve's antenna i, counted round her own antennas."""
-    return np.eye(spec.eve.antennas, dtype=complex)[:, np.arange(spec.alice.antennas) % spec.eve.antennas]
+    return np.eye(spec.eve.antennas, dtype=complex)[:, np.arange(spec.alice.antennas) % spec.eve.senders]
 
 
 def plain_gain(spec: LinkSpec) -> Array:
@@ -160,6 +160,6 @@ def plain_gain(spec: LinkSpec) -> Array:
     routing = np.pad(plain_routing(spec), ((0, informative_antennas(spec) - spec.eve.antennas), (0, 0)))
     routed = np.kron(routing, np.eye(len(spec.ofdm.pilots)))
     estimated = noiseless_estimates(spec.ofdm, routed.reshape(len(routed), spec.alice.antennas, -1))
-    from_channel = np.kron(np.eye(spec.bob.antennas), estimated.reshape(len(routed), -1).T)
+    from_channel = np.kron(np.eye(spec.bob.all_antennas), estimated.reshape(len(routed), -1).T)
     gain: Array = estimator_matrix(spec) @ np.pad(from_channel, ((0, 0), (spec.m, 0)))
     return gain

@@ -81,5 +81,5 @@ class LinkFromDraws:
         channels = self._fading.from_taps(columns.take)
         estimates = self._simulator.estimates(channels, columns.noise)
         variance = 0.0 if spec.eve.capability == "ideal" else spec.bob.noise
-        noise = columns.noise("u", self._blocks.forged_sounder, 0, spec.bob.antennas, variance)
+        noise = columns.noise("u", self._blocks.forged_sounder, 0, spec.bob.all_antennas, variance)
         return next(self._simulator.received(0, channels, estimates)), noise

@@ -24,13 +24,13 @@ NoiseSource = Callable[[str, Sounder, int, int, float], Array]
 
 def batch_size(spec: LinkSpec, packets: int = 2, message: bool = False) -> int:
     """Placements per batch, if each has so many packets. It follows from the sizes alone, as the samples do from it."""
-    nodes = spec.alice.antennas, spec.bob.antennas, max(spec.eve.antennas, spec.bob.antennas)
+    nodes = spec.alice.antennas, spec.bob.all_antennas, max(spec.eve.antennas, spec.bob.all_antennas)
     pairs = (nodes[0] * nodes[1] + nodes[0] * nodes[2] + nodes[1] * nodes[2]) / 3
     per_pair = max(4096 if spec.channel.model.startswith("CDL") else 512, 2 * max(nodes) * len(spec.ofdm.pilots))
     size = max(int(2**22 / packets / max(pairs * per_pair, 2 * spec.n)), 4)
     if not message:
         return size
-    return max(min(size, 2**18 // (spec.code_size[1] * spec.bob.antennas * spec.protocol.window_packets)), 1)
+    return max(min(size, 2**18 // (spec.code_size[1] * spec.bob.all_antennas * spec.protocol.window_packets)), 1)
 
 
 class LinkSimulator:

@@ -39,8 +39,8 @@ def stream_law(spec: LinkSpec) -> Separable:
         averaging = own_and_partners(spec.ofdm, 1)[0]
         at_pilots = frequency_covariance(spec.channel, spec.ofdm.frequencies[spec.ofdm.pilots])
         frequency = averaging @ at_pilots @ averaging.T
-    bob = spec.bob.antennas * spec.alice.antennas
-    own = spec.bob.antennas * informative_antennas(spec)
+    bob = spec.bob.all_antennas * spec.alice.antennas
+    own = spec.bob.all_antennas * informative_antennas(spec)
     averaged = spec.protocol.averaged_frames
     noise = Noise(
         enrolment=estimate_noise(spec) / averaged,

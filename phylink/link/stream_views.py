@@ -71,14 +71,14 @@ class Summaries:
         K = np.array([law.covariance(power) for power in law.modes[0]])
         gains = adjoint(np.linalg.solve(K[:, heard, heard], K[:, heard, own]))
         unknown = np.mean(K[:, own] - gains @ K[:, heard], axis=0)
-        shape = self._spec.bob.antennas, informative_antennas(self._spec), law.window
+        shape = self._spec.bob.all_antennas, informative_antennas(self._spec), law.window
         error = by_antenna(unknown[:, own], *shape)
         return ChannelEstimator(partial(self._own_channel, gains), error, by_antenna(unknown[:, y], *shape))
 
     def _own_channel(self, gains: Array, heard: Array) -> Array:
         summary = self.law.of_enrolment(self._of_heard(heard))
         packets = self.law.as_packets(in_each_mode(gains, summary), self.law.antennas.own)
-        by_antennas = packets.reshape(*packets.shape[:2], self._spec.bob.antennas, -1, packets.shape[-1])
+        by_antennas = packets.reshape(*packets.shape[:2], self._spec.bob.all_antennas, -1, packets.shape[-1])
         return on_the_pilots(self._spec.ofdm, by_antennas + self.line_of_sight)
 
     def as_targets(self, summary: Array) -> Array:

@@ -202,7 +202,7 @@ class Node(Section):
 
 
 class Receiver(Node):
-    """The receiver who authenticates."""
+    """A node that estimates channels."""
 
     snr_db: float = Field(
         10.0,
@@ -215,6 +215,32 @@ class Receiver(Node):
     def noise(self) -> float:
         """Noise variance per resource element."""
         return float(10 ** (-self.snr_db / 10))
+
+
+class Bob(Receiver):
+    """The receiver who authenticates."""
+
+    receivers: int = Field(
+        1,
+        ge=1,
+        le=64,
+        description="Sites, each with `antennas`, an independent channel and impairments of its own. It needs a "
+        "Gaussian model.",
+    )
+    receiver_gains_db: tuple[Annotated[float, Field(ge=-60, le=60)], ...] = Field(
+        (), max_length=64, description="The path gain of each site, for Alice and for Eve. By default all are 0."
+    )
+
+    @model_validator(mode="after")
+    def _check_gains(self) -> Self:
+        if len(self.receiver_gains_db) not in (0, self.receivers):
+            raise ValueError(f"receiver_gains_db needs one gain for each of the {self.receivers} receivers")
+        return self
+
+    @property
+    def all_antennas(self) -> int:
+        """Of all sites."""
+        return self.receivers * self.antennas
 
 
 class Eve(Receiver):
@@ -232,6 +258,26 @@ class Eve(Receiver):
     max_power_db: float = Field(
         10.0, ge=-60, le=120, description="A `limited` Eve's cap on her power per frame, relative to Alice's."
     )
+    transmit_antennas: int | None = Field(
+        None,
+        ge=1,
+        le=64,
+        description="She sends from only so many of her `antennas`. By default an `over-the-air` Eve is lent as many "
+        "as Bob has.",
+    )
+
+    @model_validator(mode="after")
+    def _check_transmitter(self) -> Self:
+        if self.transmit_antennas and self.capability == "ideal":
+            raise ValueError('an ideal Eve has no transmitter; with transmit_antennas, set capability = "over-the-air"')
+        if self.senders > self.antennas:
+            raise ValueError(f"transmit_antennas are among her antennas, so raise antennas to {self.senders}")
+        return self
+
+    @property
+    def senders(self) -> int:
+        """Her own antennas from which she sends."""
+        return self.transmit_antennas or self.antennas
 
     @model_validator(mode="before")
     @classmethod
@@ -293,7 +339,7 @@ class LinkSpec(Section):
     ofdm: Ofdm = Ofdm()
     protocol: Protocol = Protocol()
     alice: Node = Node()
-    bob: Receiver = Receiver()
+    bob: Bob = Bob()
     eve: Eve = Eve()
     impairments: Impairments = Impairments()
     payload: Payload = Payload()
@@ -307,6 +353,7 @@ class LinkSpec(Section):
             )
         if self.channel.model.startswith("CDL") and any(n.correlation for n in (self.alice, self.bob, self.eve)):
             raise ValueError("a CDL channel has its own spatial correlation; leave the correlation keys at 0")
+        self._check_sites()
         if self.ofdm.pilot_pattern == "nr-dmrs" and self.alice.antennas not in (1, 2, 4):
             raise ValueError("nr-dmrs needs 1, 2 or 4 as alice.antennas")
         if self.payload.bits_per_symbol and not 24 <= self.code_size[0] <= 8448:
@@ -316,21 +363,39 @@ class LinkSpec(Section):
             )
         return self
 
+    def _check_sites(self) -> None:
+        if (self.bob.receivers > 1 or any(self.bob.receiver_gains_db)) and not self.channel.gaussian:
+            raise ValueError(f"bob.receivers and their gains need a Gaussian channel, not {self.channel.model}")
+        if any(self.bob.receiver_gains_db) and self.channel.k_factor_db is not None:
+            raise ValueError("bob.receiver_gains_db is for channels without k_factor_db")
+        if self.bob.receivers > 1 and self.impairments.active and self.eve.correlation:
+            raise ValueError("with impairments, the sites must be independent; leave eve.correlation at 0")
+
+    @property
+    def few_antennas(self) -> bool:
+        """Whether `eve.transmit_antennas` are fewer than Bob's, so that she cannot make every estimate."""
+        return (self.eve.transmit_antennas or math.inf) < self.bob.all_antennas
+
+    @property
+    def restricted_eve(self) -> bool:
+        """Whether her radio may miss what she aims at. No limit holds for her then."""
+        return self.few_antennas or self.eve.capability == "limited"
+
     @property
     def n(self) -> int:
-        """Length of Bob's estimate, ordered by his antenna, then Alice's, then subcarrier."""
+        """Length of Bob's estimate, ordered by his site and antenna, then Alice's, then subcarrier."""
         kept = len(self.ofdm.estimates if self.ofdm.estimator == "ls" else self.ofdm.frequencies)
-        return self.bob.antennas * self.alice.antennas * kept
+        return self.bob.all_antennas * self.alice.antennas * kept
 
     @property
     def ls_size(self) -> int:
         """Length of Bob's LS estimate, which interpolation does not add information to."""
-        return self.bob.antennas * self.alice.antennas * len(self.ofdm.estimates)
+        return self.bob.all_antennas * self.alice.antennas * len(self.ofdm.estimates)
 
     @property
     def m(self) -> int:
         """Length of z: Eve's LS estimates of h_AE and then of h_BE."""
-        return self.eve.antennas * (self.alice.antennas + self.bob.antennas) * len(self.ofdm.estimates)
+        return self.eve.antennas * (self.alice.antennas + self.bob.all_antennas) * len(self.ofdm.estimates)
 
     @property
     def rhos(self) -> tuple[float, float]:

@@ -207,6 +207,10 @@ def check_channel(given: Any) -> None:
 
 def on_own_channel(spec: LinkSpec, given: Any, seed: int) -> OwnLinkSpec:
     """The same link on this channel."""
+    if spec.bob.receivers > 1 or any(spec.bob.receiver_gains_db):
+        raise PhylinkError(
+            "bob.receivers and their gains need a built-in channel; give yours more bob.antennas instead"
+        )
     keys = {name: getattr(spec, name) for name in LinkSpec.model_fields}
     keys["channel"] = Channel(model="flat", carrier_ghz=spec.channel.carrier_ghz, speed_mps=spec.channel.speed_mps)
     return OwnLinkSpec(**keys, own=OwnChannel(given, LinkSpec(**keys), seed))

@@ -63,7 +63,7 @@ class MixedModel:
 
         def of_eve(link: int, phases: int, rx: int, tx: int) -> Array:
             """One with more antennas than the model takes several draws."""
-            rows = range(math.ceil(rx / self._spec.bob.antennas))
+            rows = range(math.ceil(rx / self._spec.bob.all_antennas))
             columns = range(math.ceil(tx / self._spec.alice.antennas))
             tiles = [[aged(another((link, i, j)), (link, i, j), phases) for j in columns] for i in rows]
             return np.concatenate([np.concatenate(row, axis=3) for row in tiles], axis=2)[:, :, :rx, :tx]
@@ -77,7 +77,10 @@ class MixedModel:
         """Two draws of the same rows, on all the subcarriers in use."""
         frequencies = self._spec.ofdm.frequencies
         pairs = (
-            self._spec.bob.antennas * self._spec.alice.antennas * (own_shapes.time_steps(self._spec)[0][-1] + 1) // 2
+            self._spec.bob.all_antennas
+            * self._spec.alice.antennas
+            * (own_shapes.time_steps(self._spec)[0][-1] + 1)
+            // 2
         )
         frames = int(np.clip(_PROBE_VALUES // (pairs * len(frequencies)), _FEWEST_FRAMES, _PROBE_FRAMES))
         batches = [

@@ -42,7 +42,7 @@ def time_steps(spec: LinkSpec) -> tuple[list[int], float]:
 
 def of_a_model(name: str, returned: Any, spec: LinkSpec, notes: dict[str, None]) -> tuple[Array, Array]:
     """Sionna's (a, tau) as the arguments of `response`."""
-    bob = spec.bob.antennas
+    bob = spec.bob.all_antennas
     alice = spec.alice.antennas
     expected = (
         f"a of shape (batch, receivers, {bob}, transmitters, {alice}, paths, time steps), for Bob's {bob} and Alice's "

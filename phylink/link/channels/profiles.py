@@ -6,7 +6,7 @@ from functools import cache
 import numpy as np
 
 from phylink.link.installation import sionna_folder
-from phylink.scenario.link_keys import Channel, Node
+from phylink.scenario.link_keys import Bob, Channel, Node
 from phylink.theory.linalg import Array, adjoint
 
 
@@ -49,9 +49,12 @@ def frequency_covariance(channel: Channel, frequencies: Array) -> Array:
 
 
 def spatial_factor(node: Node, antennas: int | None = None) -> Array:
-    """The lower triangular L for which L L* has the entries correlation^|i − j|."""
+    """The lower triangular L for which L L* has the entries correlation^|i − j|. Bob has a block for each site."""
     index = np.arange(antennas or node.antennas)
-    return np.linalg.cholesky(node.correlation ** np.abs(index[:, None] - index))
+    factor = np.linalg.cholesky(node.correlation ** np.abs(index[:, None] - index))
+    if not isinstance(node, Bob):
+        return factor
+    return np.kron(np.diag(10 ** (np.array(node.receiver_gains_db or [0] * node.receivers) / 20)), factor)
 
 
 def pairing(rho: float, own: int, other: int) -> tuple[Array, Array]:

@@ -25,13 +25,13 @@ Drawer = Callable[[int, int], Channels]
 
 def eves_senders(spec: LinkSpec, forging: bool) -> int:
     """To invert her channel, Eve is lent as many antennas as Bob has."""
-    return max(spec.eve.antennas, spec.bob.antennas) if forging else spec.eve.antennas
+    return max(spec.eve.antennas, spec.bob.all_antennas) if forging else spec.eve.antennas
 
 
 def link_shapes(spec: LinkSpec, forging: bool, windows: int = 1) -> list[tuple[int, int, int]]:
     """The packets, receive antennas and transmit antennas of each link. Only forging needs Eve's phase II."""
     alice = spec.alice.antennas
-    bob = spec.bob.antennas
+    bob = spec.bob.all_antennas
     eve = spec.eve.antennas
     earlier = spec.protocol.earlier_packets
     both = earlier + windows * spec.protocol.window_packets
@@ -40,7 +40,7 @@ def link_shapes(spec: LinkSpec, forging: bool, windows: int = 1) -> list[tuple[i
 
 def with_eves_correlation(spec: LinkSpec, ab: Array, own_ae: Array, own_eb: Array) -> Channels:
     """Mix independent draws. Sionna's own arguments for correlation fail silently at ρ = 1."""
-    near_bob, rest_ae = pairing(spec.rhos[0], own_ae.shape[2], spec.bob.antennas)
+    near_bob, rest_ae = pairing(spec.rhos[0], own_ae.shape[2], spec.bob.all_antennas)
     near_alice, rest_eb = pairing(spec.rhos[1], own_eb.shape[3], spec.alice.antennas)
     return Channels(
         ab,

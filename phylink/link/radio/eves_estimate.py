@@ -30,7 +30,7 @@ def pair_estimator(spec: LinkSpec) -> ChannelEstimator:
     h = slice(z.stop, None)
     gain = adjoint(np.linalg.solve(K[z, z], K[z, h]))
     mean = np.sqrt(1 - spec.channel.scattered_share)
-    shape = spec.bob.antennas, informative_antennas(spec), len(spec.ofdm.pilots)
+    shape = spec.bob.all_antennas, informative_antennas(spec), len(spec.ofdm.pilots)
 
     def estimate(heard: Array) -> Array:
         return np.asarray(mean + (heard[:, 0] - mean) @ gain.T).reshape(-1, 1, *shape)

@@ -64,5 +64,5 @@ def data_error_variances(spec: LinkSpec) -> Array:
 
 def estimator_matrix(spec: LinkSpec) -> Array:
     """The map from the LS estimates of all antenna pairs to Bob's estimate."""
-    pairs = spec.bob.antennas * spec.alice.antennas
+    pairs = spec.bob.all_antennas * spec.alice.antennas
     return np.kron(np.eye(pairs), interpolation_matrix(spec, spec.ofdm.estimator))

@@ -19,7 +19,7 @@ class BobsReceiver:
 
     def impairment(self, packets: int, seed: int) -> Array:
         """The impairments of these packets on all subcarriers."""
-        return impairment(self._spec.impairments, self._spec.bob.antennas, self._spec.ofdm.frequencies, packets, seed)
+        return impairment(self._spec.impairments, self._spec.bob, self._spec.ofdm.frequencies, packets, seed)
 
     def factors(self, packets: int, seed: int) -> Array | None:
         """The impairments of these packets on their LS estimates, if Bob has any.
@@ -30,7 +30,7 @@ class BobsReceiver:
         if not spec.impairments.active:
             return None
         frequencies = spec.ofdm.frequencies[spec.ofdm.estimates]
-        return impairment(spec.impairments, spec.bob.antennas, frequencies, packets, seed)
+        return impairment(spec.impairments, spec.bob, frequencies, packets, seed)
 
     def impair(self, ls: Array, seed: int) -> Array:
         """LS estimates, with each packet's impairments."""
@@ -46,7 +46,7 @@ class BobsReceiver:
         """The LS estimate that comes nearest to giving `estimate`."""
         rows = estimate.reshape(-1, len(self._matrix))
         ls = rows if self._spec.ofdm.estimator == "ls" else rows @ self._inverse.T
-        return ls.reshape(len(estimate), self._spec.bob.antennas, self._spec.alice.antennas, -1)
+        return ls.reshape(len(estimate), self._spec.bob.all_antennas, self._spec.alice.antennas, -1)
 
     def at_data(self, ls: Array) -> Array:
         """Estimates at the pilots, interpolated onto all subcarriers."""

@@ -48,6 +48,8 @@ def why_not_covered(impairments: ImpairmentModel | None) -> str:
     """The reason why the proof does not reach this receiver, if there is one."""
     if impairments and impairments.slope and impairments.rank < impairments.size:
         return "with a timing error, the proof needs an estimator that keeps every pilot, such as ls"
+    if impairments and impairments.sites > 1 and (impairments.slope or impairments.gain_db):
+        return "the proof does not cover a timing or gain error at each of several receivers"
     return ""
 
 

@@ -57,6 +57,7 @@ class Alignment:
         used: The subcarriers that count when packets are compared.
         reach: The largest slope between two packets, in radians per subcarrier spacing.
         gain_reach: The largest gain between them, in nepers. Where it is not known, packets are scaled to unit power.
+        sites: So many equal runs of antennas each have a slope and a gain. No group spans two of them.
     """
 
     positions: Array
@@ -65,10 +66,16 @@ class Alignment:
     used: Array
     reach: float = np.pi
     gain_reach: float | None = None
+    sites: int = 1
 
     def with_steps(self, *steps: str) -> "Alignment":
         """The same radio, with these steps in place of its own."""
         return replace(self, steps=frozenset(steps))
+
+    def by_antenna(self) -> "Alignment":
+        """With a phase and any slope for each antenna pair."""
+        pairs = len(self.groups)
+        return Alignment(self.positions, np.arange(pairs), frozenset({"phase", "slope"}), self.used, sites=pairs)
 
     def without_gain(self) -> "Alignment":
         """The same radio, for turning packets while they keep their strength."""
@@ -83,30 +90,35 @@ class Alignment:
         return self._compared(packets, reference)[0]
 
     def _compared(self, packets: Array, reference: Array) -> tuple[Array, Array]:
-        """The products, and each packet's slope."""
+        """The products, and each packet's slope at each site."""
         members = (np.arange(self.groups.max() + 1)[:, None] == self.groups).astype(complex)
         products = members @ (packets * (reference.conj() * self.used))
         if "slope" not in self.steps:
-            return products.sum(axis=2), np.zeros(len(products))
-        slopes = best_slopes(products, self.positions, reach=self.reach)
-        return (products * self._turns(slopes)).sum(axis=2), slopes
+            return products.sum(axis=2), np.zeros((len(products), self.sites))
+        by_site = products.reshape(len(products) * self.sites, -1, len(self.positions))
+        slopes = best_slopes(by_site, self.positions, reach=self.reach).reshape(-1, self.sites)
+        return (products * self._turns(slopes, products.shape[1])).sum(axis=2), slopes
 
-    def _turns(self, slopes: Array) -> Array:
-        return np.exp(-1j * np.outer(slopes, self.positions))[:, None] if slopes.any() else np.ones((1, 1, 1))
+    def _turns(self, slopes: Array, rows: int) -> Array:
+        turns = np.exp(-1j * slopes[..., None] * self.positions) if slopes.any() else np.ones((1, 1, 1))
+        return turns if turns.shape[1] == 1 else turns.repeat(rows // self.sites, axis=1)
 
     def corrections(self, packets: Array, reference: Array, together: int = 0) -> Array:
         """The factors that align the packets. Slopes and gains are centred on zero for so many `together`."""
         products, slopes = self._compared(packets, reference)
-        log_gains = np.zeros(len(slopes))
+        antennas = len(self.groups)
+        log_gains = np.zeros(slopes.shape)
         if "gain" in self.steps and self.gain_reach:
-            strength, wanted = (power(each).sum(axis=(-2, -1)) for each in (packets, reference))
-            ratios = np.divide(strength, wanted, out=np.ones(len(slopes)), where=strength * wanted > 0)
+            shape = -1, self.sites, antennas * len(self.positions) // self.sites
+            strength, wanted = (power(each).reshape(shape).sum(axis=2) for each in (packets, reference))
+            ratios = np.divide(strength, wanted, out=np.ones(slopes.shape), where=strength * wanted > 0)
             log_gains = np.clip(np.log(ratios) / 2, -self.gain_reach, self.gain_reach)
         if together:
-            by_row = np.reshape([slopes, log_gains], (2, -1, together))
-            slopes, log_gains = (by_row - by_row.mean(axis=2, keepdims=True)).reshape(2, -1)
+            by_row = np.reshape([slopes, log_gains], (2, -1, together, self.sites))
+            slopes, log_gains = (by_row - by_row.mean(axis=2, keepdims=True)).reshape(2, -1, self.sites)
         phases = np.angle(products)[:, self.groups] if "phase" in self.steps else 0
-        return np.asarray(np.exp(-log_gains[:, None] - 1j * phases)[..., None] * self._turns(slopes))
+        factors = np.exp(-log_gains.repeat(antennas // self.sites, axis=1) - 1j * phases)
+        return np.asarray(factors[..., None] * self._turns(slopes, antennas))
 
     def __call__(self, packets: Array, reference: Array) -> Array:
         """The packets, aligned to one reference or each to its own."""

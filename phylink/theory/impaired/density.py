@@ -49,15 +49,43 @@ def slope_resolution(K: Array, mean: Array, layout: ImpairmentModel) -> float:
 class ImpairedDensity:
     """ln p(x, u), up to a constant that depends on the sizes alone. x may have no entries.
 
-    With several phases, Π_uu must not couple their runs of entries.
+    With several phases, Π_uu must not couple their runs of entries. Given x, the sites must be independent.
     """
 
+    def __init__(self, K: Array, mean: Array, layout: ImpairmentModel, prior: Prior) -> None:
+        self.K = K
+        self.mean = mean
+        self.prior = prior
+        size = len(K) - layout.size
+        own = prior._replace(phases=prior.phases // layout.sites)
+        kept = (np.append(np.arange(size), run) for run in np.split(np.arange(size, len(K)), layout.sites))
+        self._sites = [_AtOneSite(K[np.ix_(each, each)], mean[each], layout.of_one_site, own) for each in kept]
+        self._x_precision = np.linalg.inv(K[:size, :size])
+
+    def __call__(self, x: Array, u: Array) -> Array:
+        return self.posterior(x, u)[0]
+
+    def of_x(self, x: Array) -> Array:
+        """ln p(x), without its determinant."""
+        centred = x - self.mean[: x.shape[1]]
+        return np.asarray(-np.einsum("ij,ij->i", centred.conj(), centred @ self._x_precision.T).real)
+
+    def posterior(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
+        """The log density; and for each site, the posterior means of the slope and of the gain's logarithm."""
+        runs = np.split(u, len(self._sites), axis=1)
+        logs, slopes, gains = np.dstack([site.posterior(x, run) for site, run in zip(self._sites, runs, strict=True)])
+        if len(runs) == 1:
+            return logs[:, 0], slopes, gains
+        # Each site's density holds that of x, which counts only once.
+        of_x = self.of_x(x) + np.linalg.slogdet(self._x_precision)[1]
+        return logs.sum(axis=1) - (len(runs) - 1) * of_x, slopes, gains
+
+
+class _AtOneSite:
     def __init__(self, K: Array, mean: Array, layout: ImpairmentModel, prior: Prior) -> None:
         self._layout = layout
         self.prior = prior
         size = len(K) - layout.size
-        self.K = K
-        self.mean = mean
         precision = hermitian_part(np.linalg.inv(K))
         self._log_det = np.linalg.slogdet(K)[1]
         self._of_x = mean[:size]
@@ -71,9 +99,6 @@ class ImpairedDensity:
         left, right = np.unravel_index(first, gaps.shape)
         self._by_lag = self._undo[right] * self._undo[left].conj()
         self._diagonals = _diagonals(self._on_u, np.tile(lag.reshape(gaps.shape), (layout.pairs, layout.pairs)))
-
-    def __call__(self, x: Array, u: Array) -> Array:
-        return np.asarray(self.posterior(x, u)[0])
 
     def posterior(self, x: Array, u: Array) -> Array:
         """Three rows: the log density, and the posterior means of the slope and of the gain's logarithm."""

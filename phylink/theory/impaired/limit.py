@@ -52,10 +52,10 @@ def limit_between(
     """The same for two covariances of (x, u), where u is a packet's entries and x may have any length."""
     rates = np.asarray(alphas, float)
     layout = replace(impairments, estimator=None)
-    if layout.phases > 1:
+    if layout.phases > layout.sites:
         apart = decoupled(alice, layout), decoupled(eve, layout)
         if apart[0] is None or apart[1] is None:
-            layout = replace(layout, phases=1)  # Bob is told the phase differences, which keeps the limit valid
+            layout = replace(layout, phases=layout.sites)  # Bob is told the differences, which keeps the limit valid
         else:
             alice = apart[0]
             eve = apart[1]

@@ -1,7 +1,7 @@
 """What a receiver does to each packet, as a set of transformations with a prior."""
 
 from collections.abc import Iterable, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -33,6 +33,7 @@ class ImpairmentModel:
         gain_db: The standard deviation of a gain that is normal in dB.
         estimator: The map from the entries to the estimate that Bob scores, if he interpolates.
         noise: The variance of his noise in an entry. It stands in for what the estimator drops.
+        sites: So many equal runs of entries each get a slope and a gain.
     """
 
     positions: Array
@@ -42,6 +43,16 @@ class ImpairmentModel:
     gain_db: float = 0.0
     estimator: Array | None = None
     noise: float = 0.0
+    sites: int = 1
+
+    @property
+    def of_one_site(self) -> "ImpairmentModel":
+        """That of each run."""
+        sites = self.sites
+        estimator = (
+            None if self.estimator is None else self.estimator[: len(self.estimator) // sites, : self.size // sites]
+        )
+        return replace(self, pairs=self.pairs // sites, phases=self.phases // sites, estimator=estimator, sites=1)
 
     @property
     def size(self) -> int:
@@ -60,17 +71,19 @@ class ImpairmentModel:
         )
 
     def draw(self, packets: int, rng: np.random.Generator) -> tuple[Array, Array, Array]:
-        """Each packet's phases, slope and natural logarithm of its gain."""
-        slope, gain = rng.standard_normal((packets, 2)).T
+        """Each packet's phases; and for each site, its slope and the natural logarithm of its gain."""
+        slope, gain = rng.standard_normal((packets, 2, self.sites)).swapaxes(0, 1)
         phases = np.angle(complex_normal(rng, packets, self.phases)) if self.phases else np.zeros((packets, 1))
         return phases, (2 * ndtr(slope) - 1) * self.slope, gain * self.gain_db * NEPERS_PER_DB
 
     def factors(self, phases: Array, slopes: Array, log_gains: Array) -> Array:
         """What these impairments multiply each entry by, of shape (packets, entries)."""
-        turned = np.repeat(np.exp(log_gains[:, None] + 1j * phases), self.size // phases.shape[1], axis=1)
-        if not slopes.any():
-            return turned
-        return np.asarray(turned * np.tile(np.exp(-2j * np.pi * np.outer(slopes, self.positions)), self.pairs))
+        packets = len(phases)
+        turned = np.repeat(np.exp(1j * phases), self.size // phases.shape[1], axis=1)
+        by_site = np.exp(log_gains.reshape(packets, -1, 1, 1))
+        if slopes.any():
+            by_site = by_site * np.exp(-2j * np.pi * slopes.reshape(packets, -1, 1, 1) * self.positions)
+        return np.asarray(turned.reshape(packets, self.sites, -1, len(self.positions)) * by_site).reshape(packets, -1)
 
     def apply(self, estimates: Array, rng: np.random.Generator) -> Array:
         """The estimates as the receiver would distort them."""
