@@ -39,6 +39,8 @@ class EveAbilities:
     """The attacks in which another ordinary radio of the link just transmits."""
     places: int = 0
     """In a survey, the number of places that Bob enrols."""
+    precodes: Alignment | None = None
+    """On a link on which she has to choose what her antennas send: what Bob's receiver adds to each packet."""
 
 
 class EvesKnowledge(Protocol):
@@ -98,6 +100,9 @@ class EvesKnowledge(Protocol):
     def tested(self) -> int:
         """On a link with an enrolment, the number of placements on which the attack will be measured."""
 
+    def on(self, frames: Sequence[Episodes]) -> "EvesKnowledge":
+        """The same knowledge, with other search frames."""
+
     def doubt(self, symptom: str) -> None:
         """Record why a stronger attack may have been missed, as a clause that follows "Eve's search"."""
 
@@ -141,6 +146,8 @@ class BuiltinAttack:
         """What this Eve must know, if so many places are enrolled in a survey. With one, she can tune only on Alice."""
         parts = ["z"] if self.hears and not self.transmits else []
         parts.append(self.made_from)
+        if places and self.name == "precoded":
+            parts = ["Alice's old packets", self.made_from]
         if self.adapts_to == "detector":
             parts += ["Alice's old packets" if self.stranger and places == 1 else "", "the detector"]
         return in_words(filter(None, parts)) or "nothing"

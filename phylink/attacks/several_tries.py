@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.attacks.observation import Attack, aim
+from phylink.attacks.observation import Attack, aim, precoding_of
 from phylink.detectors.authenticator import Authenticator
 from phylink.theory.episodes import Episodes, EveView
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
@@ -50,6 +50,7 @@ class Tries:
 
     def scores(self, score: Authenticator, batch: Episodes, seen: EveView, rng: np.random.Generator) -> Iterator[Array]:
         """Each try's scores on a batch, for which the attack is given `seen`."""
+        batch = batch.with_precoding(precoding_of(self.attack))
         unused = rng.bit_generator.state
         aimed = aim(self.attack, seen, rng)
         is_random = rng.bit_generator.state != unused

@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from phylink.attacks.observation import Attack, ObservingAttack
+from phylink.attacks.observation import Attack, ObservingAttack, precoding_of
 from phylink.errors import PhylinkError, what_it_raised
 from phylink.signatures import asks_for
 from phylink.theory.episodes import EveView
 from phylink.theory.gaussian.attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array
+from phylink.theory.precoding import Precoding
 
 
 @dataclass(frozen=True)
@@ -21,6 +22,10 @@ class CheckedAttack(ObservingAttack):
     name: str
     attack: Attack
     n: int
+
+    @property
+    def precoding(self) -> Precoding | None:
+        return precoding_of(self.attack)
 
     def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         shape = len(seen.z) * seen.window, self.n

@@ -33,6 +33,8 @@ class Recording:
     survey: Survey | None = None
     z_width: int = 0
     """The number of subcarriers in z."""
+    senders: Array | None = None
+    """In a survey that tells: the antenna pairs, by the sender's antenna and then by Bob's."""
 
 
 @dataclass(frozen=True, repr=False)

@@ -40,6 +40,8 @@ class Grid:
     """Of each of the file's antennas, such as its receive antenna and stream, if the file tells them apart."""
     centre: int | None = None
     """The frequency of position 0, in subcarrier spacings, if the format says."""
+    senders: Sequence[int] | None = None
+    """For each of the file's antennas, the sender's antenna behind it, if that is known."""
 
     @property
     def stored(self) -> StoredFrame:

@@ -47,7 +47,7 @@ class RecordingSource(Source):
         self.has_survey = self._survey is not None
         self.split = Split(data)
         if alpha and (self.has_survey or protocol.enrolled):
-            self.split = VisitSplit(data, seed, alpha, protocol, sizes.enrolment_visits or 1)
+            self.split = VisitSplit(data, seed, alpha, protocol, sizes)
         elif alpha:
             self.split = RowSplit(data, alpha)
         self.eve = self.split.eve
@@ -58,6 +58,15 @@ class RecordingSource(Source):
         """Without a lag, each row has a channel of its own, and so holds no enrolment."""
         if not self.data.lag:
             return super().settled(label, asked, sizes)
+        senders = recording_of(self.data).senders
+        if sizes.eve_antennas and senders is None:
+            raise PhylinkError(
+                "eve_antennas needs a survey that tells the sender's antennas; name that axis sender in axes"
+            )
+        if senders is not None and (sizes.eve_antennas or 1) > len(senders):
+            raise PhylinkError(
+                f"the survey has the channels of {len(senders)} transmit antennas, so eve_antennas is at most that"
+            )
         if asked.several_users and (self._survey is None or self._survey.impostor):
             raise PhylinkError(f"detector {label!r} is for several users, so it needs a survey of several places")
         return Protocol(asked.enrolled or bool(sizes.enrolment_visits), asked.tracked, asked.window or 1)

@@ -7,7 +7,7 @@ from functools import cache
 import numpy as np
 
 from phylink.attacks.guesses import random_channel
-from phylink.attacks.observation import Attack, ObservingAttack
+from phylink.attacks.observation import Attack, ObservingAttack, aim
 from phylink.data.channel_data import Recording
 from phylink.data.survey.recordings import Survey, Trials
 from phylink.errors import PhylinkError
@@ -15,7 +15,8 @@ from phylink.sources.kriging import predicted_places
 from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.linalg import Array
+from phylink.theory.linalg import Array, adjoint
+from phylink.theory.precoding import Turn, refitted, turns_of
 
 _FEWEST_FOR_AN_OUTSIDER = 3
 _MOST_FOR_AN_OUTSIDER = 40
@@ -66,8 +67,34 @@ class _FromNearestPlace(ObservingAttack):
         return self.survey.draw(trials.tested, self.nearest[trials.tested, trials.alice], rng, seen.window)
 
 
-def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[str, Callable[[], Sequence[Attack]]]:
-    """What Eve can make of the visits before the enrolment, and of her own place."""
+@dataclass(frozen=True, eq=False)
+class _ThroughHerChannel(ObservingAttack):
+    """The nearest to an attack's target that she gets from so many `antennas`, by least squares on each subcarrier."""
+
+    attack: Attack
+    senders: Array
+    antennas: int
+    turn: Turn | None
+
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
+        own = seen.z_by_packet
+        shape = -1, self.senders.size, own.shape[2] // self.senders.size
+        channel = own.reshape(shape)[:, self.senders[: self.antennas]].transpose(0, 3, 2, 1)
+        basis = np.linalg.qr(channel)[0]
+        projector = basis @ adjoint(basis)
+
+        def reached(targets: Array) -> Array:
+            projected = np.einsum("rkab,rsbk->rsak", projector, targets.reshape(shape)[:, self.senders])
+            return np.asarray(projected.reshape(shape)[:, np.argsort(self.senders, axis=None)].reshape(targets.shape))
+
+        targets = np.broadcast_to(aim(self.attack, seen, rng), own.shape).reshape(-1, own.shape[2])
+        return reached(refitted(reached, targets, self.turn)).reshape(own.shape)
+
+
+def survey_guesses(
+    survey: Survey, recording: Recording, fit: Frames, antennas: int
+) -> dict[str, Callable[[], Sequence[Attack]]]:
+    """What Eve can make of the visits before the enrolment, and of her own place, where she has so many antennas."""
     alignment = recording.alignment
     present = survey.counts > 0
     visits, places = present.shape
@@ -112,6 +139,11 @@ def survey_guesses(survey: Survey, recording: Recording, fit: Frames) -> dict[st
         strangers["outsider"] = lambda: [own]
     if survey.impostor:
         strangers = {"impostor": lambda: [own]}
+    senders = recording.senders
+    if senders is not None and not np.any(recording.cleaning.mean):
+        strangers["precoded"] = lambda: [
+            _ThroughHerChannel(old, senders, antennas, turn) for turn in turns_of(alignment)
+        ]
     return {
         **(strangers if places > 1 else {}),
         "mean": lambda: [of_alice()],

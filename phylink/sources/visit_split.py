@@ -14,7 +14,7 @@ from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.sources.row_split import Split, keeps_its_phase
-from phylink.sources.source import Clusters, Role
+from phylink.sources.source import Clusters, Role, Sizes
 from phylink.sources.survey_guesses import survey_guesses
 from phylink.theory.episodes import Enrolments, Episodes, EveView, PapersRadio, Protocol
 from phylink.theory.frames import spans
@@ -48,17 +48,17 @@ class VisitSplit(Split):
         seed: Of all draws.
         alpha: The smallest that is to be measured.
         protocol: What Bob keeps and judges.
-        visits: The number of visits in an enrolment.
+        sizes: What the user asked for.
     """
 
-    def __init__(self, data: ChannelData, seed: int, alpha: float, protocol: Protocol, visits: int) -> None:
+    def __init__(self, data: ChannelData, seed: int, alpha: float, protocol: Protocol, sizes: Sizes) -> None:
         super().__init__(data)
         self.survey = survey = self._recording.survey or one_place(self._rows)
         self.lag = lag = data.lag if self._recording.survey else math.ceil(data.lag / survey.counts.min())
         self._seed = seed
         self._alpha = alpha
         self._protocol = protocol
-        self._visits = visits
+        self._visits = visits = sizes.enrolment_visits or 1
         count = len(survey.visits)
         self._check_lengths()
         if keeps_its_phase(survey.rows[:-1], survey.rows[1:]):
@@ -91,7 +91,7 @@ class VisitSplit(Split):
         by_place = pairs.part(np.argsort(pairs.alice, kind="stable"))
         self._learn_from(survey.frames(by_place, generator(derive(seed, "model"))), len(survey.places))
         of_z = {name: guess for name, guess in self._guesses(self.training).items() if "replay" in name}
-        guesses = survey_guesses(survey, self._recording, self.training) | of_z
+        guesses = survey_guesses(survey, self._recording, self.training, sizes.eve_antennas or 1) | of_z
         self.eve = EveAbilities(
             hits_target=False,
             guesses=guesses,

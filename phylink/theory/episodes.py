@@ -15,6 +15,7 @@ import numpy as np
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, complex_normal, power, psd_factor
+from phylink.theory.precoding import Precoding, Turn
 from phylink.theory.seeds import generator
 
 Rows = slice | Array
@@ -159,6 +160,14 @@ class EvesRadio(ABC):
         """On a link: the "ideal" radio, or an ordinary one at an "other-place" or that of an "other-user"."""
         return self
 
+    def precoding_for(self, root: Array, turn: Turn | None) -> Precoding:
+        """On a link whose Eve is restricted. Her errors are learned from these episodes."""
+        raise NotImplementedError
+
+    def with_precoding(self, precoding: Precoding) -> "EvesRadio":
+        """A radio that makes every estimate has no use for one."""
+        return self
+
 
 Step = Callable[[Array, np.random.Generator], Array]
 """Something that Bob's receiver does to each packet."""
@@ -239,6 +248,10 @@ class Episodes:
     def claiming(self, claims: Array) -> "Episodes":
         """The same enrolments, for scoring other windows against these placements."""
         return replace(self, claims=claims)
+
+    def with_precoding(self, precoding: Precoding | None) -> "Episodes":
+        """The same episodes, in which Eve's antennas are driven in this way."""
+        return replace(self, radio=self.radio.with_precoding(precoding)) if precoding else self
 
     def without_the_sender(self) -> "Episodes":
         """In a survey: each row meets the model of all places but Eve's."""

@@ -1,5 +1,6 @@
 """The attacks on a source, each planned once."""
 
+import copy
 import math
 from collections.abc import Collection, Sequence
 from dataclasses import replace
@@ -165,6 +166,11 @@ class _KnownDetector:
         for batch in frames:
             tally.add(detector.score.probe(batch, tally.sender.send(batch)))
         return RareMisses(self._planner.source, detector, tally, "trial").roughly()
+
+    def on(self, frames: Sequence[Episodes]) -> "_KnownDetector":
+        other = copy.copy(self)
+        other.search_frames = frames
+        return other
 
     def doubt(self, symptom: str) -> None:
         self._planner.doubts.setdefault(self.detector.name, {})[self._builtin.name] = symptom

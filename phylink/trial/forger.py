@@ -8,7 +8,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from phylink.attacks.observation import Attack, ObservingAttack, aim
+from phylink.attacks.observation import Attack, ObservingAttack, aim, precoding_of
 from phylink.attacks.on_streams import BestGuess, StackAttack, matrices_on_streams
 from phylink.errors import PhylinkError, warn
 from phylink.sources.source import Source
@@ -16,6 +16,7 @@ from phylink.theory.episodes import EveView
 from phylink.theory.gaussian.attack import GaussianAttack, noiseless
 from phylink.theory.gaussian.covariance import means
 from phylink.theory.linalg import Array, as_matrix
+from phylink.theory.precoding import Precoding
 from phylink.theory.seeds import generator
 from phylink.trial.senders import Eve
 
@@ -75,6 +76,10 @@ class Forger(ObservingAttack):
     def _label_count(self) -> int:
         """The number of labels that the attack takes beside z."""
         return len(next(self._source.batches("fit", 1)).seen.labels) if self.labelled and not self._view_of else 0
+
+    @property
+    def precoding(self) -> Precoding | None:
+        return precoding_of(self._given)
 
     @property
     def strategy(self) -> Attack:

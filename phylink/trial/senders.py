@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phylink.attacks.observation import Attack, aim
+from phylink.attacks.observation import Attack, aim, precoding_of
 from phylink.theory.episodes import Episodes, EveView
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
@@ -53,7 +53,8 @@ class Eve:
 
     def at_her_radio(self, batch: Episodes) -> Episodes:
         """The batch as she meets it."""
-        return replace(batch, radio=batch.radio.switched(self.mode) if self.mode else batch.radio, ceiling=self.ceiling)
+        radio = batch.radio.switched(self.mode) if self.mode else batch.radio
+        return replace(batch, radio=radio, ceiling=self.ceiling).with_precoding(precoding_of(self.attack))
 
     def target(self, batch: Episodes) -> Array | None:
         """What she aims at in these frames."""

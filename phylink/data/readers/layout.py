@@ -16,7 +16,7 @@ Shape = tuple[int, ...]
 _ROLES = {
     **dict.fromkeys(["frame", "packet", "time", "batch"], "frame"),
     **dict.fromkeys(["subcarrier", "tone"], "subcarrier"),
-    **dict.fromkeys(["antenna", "rx", "tx", "stream", "symbol"], "antenna"),
+    **dict.fromkeys(["antenna", "rx", "tx", "sender", "stream", "symbol"], "antenna"),
     **dict.fromkeys(["complex", "iq"], "complex"),
 }
 _WIFI_COUNTS = {52, 56, 114, 234, 242, 484, 996}
@@ -112,6 +112,18 @@ def named_layout(axes: str | Iterable[str], shape: Shape) -> Layout:
     if "frame" not in roles or roles.count("complex") > 1:
         raise PhylinkError("axes must name an axis that counts frames, and at most one as complex")
     return Layout(tuple(sizes), tuple(roles))
+
+
+def senders_in(axes: str | Iterable[str], shape: Shape) -> list[int] | None:
+    """For each antenna pair of that layout, its place on the axis that is named sender. None without one."""
+    text = axes if isinstance(axes, str) else ",".join(axes)
+    whole = named_layout(text, shape)
+    marked = named_layout(re.sub("(?i)sender", "subcarrier", text), shape)
+    antennas = [
+        (size, role != "antenna") for size, own, role in zip(*whole, marked.roles, strict=True) if own == "antenna"
+    ]
+    sizes, is_sender = zip(*antennas, strict=True) if antennas else ((), ())
+    return np.indices(sizes)[is_sender.index(True)].ravel().tolist() if any(is_sender) else None
 
 
 def _factor(word: str) -> tuple[str, int | None]:

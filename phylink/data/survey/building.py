@@ -11,7 +11,7 @@ from phylink.data.checks.impairments import describe
 from phylink.data.checks.model import examine
 from phylink.data.checks.recordings import Recorded, on_a_recording
 from phylink.data.checks.screening import screened
-from phylink.data.packets import Capture, Packets, flat, no_eve
+from phylink.data.packets import Capture, Grid, Packets, flat, no_eve
 from phylink.data.readers.layout import check_size
 from phylink.data.samples import fit_cleaning, summed
 from phylink.data.survey.labels import numbered, with_one_spelling
@@ -93,7 +93,15 @@ def from_labelled(
     of_places = found._replace(independent=len(places), mean_share=0.0 if found.alignment.steps else 1.0)
     model_rows = pairs(survey, max(_MODEL_VALUES // rows.shape[1], _CHECKED_ROWS), False)
     data = with_findings(summed(name, model_rows, of_places, None), findings)
-    return replace(data, lag=lag, _recording=Recording(found.alignment, cleaning, [], mean, survey=survey))
+    recording = Recording(found.alignment, cleaning, [], mean, survey=survey, senders=_by_sender(checked.grid))
+    return replace(data, lag=lag, _recording=recording)
+
+
+def _by_sender(grid: Grid) -> Array | None:
+    """None unless each of the sender's antennas reaches as many of Bob's."""
+    senders = np.array(grid.senders)[grid.antennas] if grid.senders else np.zeros(0)
+    counts = np.unique(senders, return_counts=True)[1]
+    return np.argsort(senders, kind="stable").reshape(len(counts), -1) if len(set(counts)) == 1 else None
 
 
 def _recorded(survey: Survey, sound: Packets) -> Recorded:

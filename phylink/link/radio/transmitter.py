@@ -14,11 +14,16 @@ from phylink.link.radio.pilots import noiseless_estimates, on_the_pilots
 from phylink.link.radio.precoding import CappedInverse, Precoder, ZeroForcing, relative_power
 from phylink.link.radio.receiver import BobsReceiver
 from phylink.link.radio.sounding import sounder
+from phylink.link.radio.weighted import WeightedPrecoder, precoding_for
 from phylink.link.stream_views import Summaries
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.episodes import EvesRadio, EveView, Rows
 from phylink.theory.linalg import Array
+from phylink.theory.precoding import Precoding, Turn
 from phylink.theory.seeds import derive, generator
+
+_SAMPLED_ERRORS = 256
+"""Placements from which a limited Eve learns how her estimate of her channel errs."""
 
 
 class SharedBlocks:
@@ -48,7 +53,7 @@ class SharedBlocks:
         noise = None
         if variance:
             rng = generator(seed, "noise", attempt)
-            noise = self.forged_sounder.noise(frames, self.spec.bob.antennas, variance, rng)
+            noise = self.forged_sounder.noise(frames, self.spec.bob.all_antennas, variance, rng)
         return noise, self.receiver.factors(frames, derive(seed, "u", attempt))
 
 
@@ -66,6 +71,8 @@ class LinkRadio(EvesRadio):
     alice_to_bob: Array
     eve_to_bob: Array
     """Shape (placements, window, Bob, Eve, subcarriers): the pilot subcarriers, or all when there is a message."""
+    precoding: Precoding | None = None
+    """Without one, she takes least squares on each subcarrier."""
 
     @cached_property
     def seen(self) -> EveView:
@@ -93,10 +100,32 @@ class LinkRadio(EvesRadio):
         others = np.roll(by_group, 1, axis=("other-place", "other-user").index(mode))
         return replace(self, capability="elsewhere", eve_to_bob=others.reshape(self.alice_to_bob.shape))
 
+    def precoding_for(self, root: Array, turn: Turn | None) -> Precoding:
+        spec = self.blocks.spec
+        rows = slice(_SAMPLED_ERRORS if self.capability == "limited" else 1)
+        errors = self._at_pilots(self.eve_to_bob[rows, :, :, : spec.eve.senders]) - self._known_channel[rows]
+        return precoding_for(spec, root, turn, errors, self._at_pilots(self.alice_to_bob[rows]))
+
+    def with_precoding(self, precoding: Precoding) -> "LinkRadio":
+        radio = replace(self, precoding=precoding)
+        vars(radio)["seen"] = self.seen
+        return radio
+
+    @cached_property
+    def _known_channel(self) -> Array:
+        """At the pilots, from the antennas that she sends from."""
+        channel = self._estimated_channel if self.capability == "limited" else self._at_pilots(self.eve_to_bob)
+        return channel[:, :, :, : self.blocks.spec.eve.senders].astype(complex)
+
+    @cached_property
+    def _weighted(self) -> WeightedPrecoder:
+        assert self.precoding
+        return WeightedPrecoder(self.blocks.spec, self._known_channel[self.rows], self._cap, self.precoding)
+
     @cached_property
     def _ideal(self) -> "LinkRadio":
         ideal = replace(self, capability="ideal")
-        if self.capability != "limited":
+        if not self.blocks.spec.restricted_eve:
             vars(ideal)["_pilot_precoder"] = self._pilot_precoder  # the same inverse, which is slow to take
         return ideal
 
@@ -119,6 +148,8 @@ class LinkRadio(EvesRadio):
         blocks = self.blocks
         if target is None:
             precoder = self._plain(channel)
+        elif self.precoding and self.capability != "ideal":
+            precoder = self._weighted(target)
         else:
             precoder = self._pilot_precoder(on_the_pilots(blocks.spec.ofdm, blocks.receiver.at_pilots(target)))
         return blocks.forged_sounder(channel[:, :, : precoder.shape[1]], noise, precoder), relative_power(precoder)
@@ -180,10 +211,13 @@ class LinkRadio(EvesRadio):
         return self._precoder(self._channel_at_pilots, lambda ls: ls)
 
     def _precoder(self, channel: Array, interpolate: Callable[[Array], Array]) -> Precoder:
-        if self.capability != "limited":
+        spec = self.blocks.spec
+        own = slice(spec.eve.senders)
+        if self.capability == "ideal" or not spec.restricted_eve:
             return ZeroForcing(channel)
+        if self.capability != "limited":
+            return CappedInverse(channel[:, :, own], self._cap, np.zeros((1, 1)), np.zeros((own.stop, 1)))
         _, error, likeness = self.blocks.eves_estimator
-        own = slice(self.blocks.spec.eve.antennas)
         estimate = interpolate(self._by_packet(self._estimated_channel)[:, :, own])
         return CappedInverse(estimate, self._cap, error[own, own], likeness[own])
 

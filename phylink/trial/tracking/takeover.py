@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from phylink.attacks.observation import precoding_of
 from phylink.attacks.search.objective import best_first
 from phylink.detectors.tracking import Tracker
 from phylink.progress import report_progress
@@ -118,6 +119,7 @@ class Takeover:
         footholds: list[_Foothold] = []
         for batch in batches:
             target = eve.target(batch)
+            batch = batch.with_precoding(precoding_of(eve.attack))
             sent = eve.at_her_radio(batch).forge(target)[:, 0].copy()
             targets = (sent if target is None else target[:, 0]).copy()
             passes = score(batch, sent[:, None]) <= self._score.threshold

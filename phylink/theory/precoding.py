@@ -1,0 +1,52 @@
+"""How an Eve with few antennas chooses what to send, when she cannot make Bob get her target."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from functools import partial
+
+import numpy as np
+
+from phylink.theory.impaired.alignment import Alignment
+from phylink.theory.linalg import Array
+
+_ROUNDS = 8
+_MOST_STRETCH = 5.0
+
+Turn = Callable[[Array, Array], Array]
+"""turn(targets, reached): the targets, changed toward what she reaches in ways that the detector may ignore."""
+
+
+@dataclass(frozen=True, eq=False)
+class Precoding:
+    """She minimises ‖root · (window − target)‖², where the window is linear in all that her antennas send."""
+
+    root: Array
+    turn: Turn | None
+    error: Array
+    likeness: Array
+    """What she does not know of her channel adds these to the normal equations, as in `CappedInverse`."""
+
+
+def refitted(reached: Callable[[Array], Array], targets: Array, turn: Turn | None) -> Array:
+    """Rows of targets that she can come nearer to, by alternating projections. They are stretched by what she loses."""
+    if turn is None:
+        return targets
+    for _ in range(_ROUNDS):
+        targets = turn(targets, reached(targets))
+    wanted, left = (np.linalg.norm(rows, axis=1, keepdims=True) for rows in (targets, reached(targets)))
+    return np.asarray(targets * wanted / np.maximum(left, wanted / _MOST_STRETCH + 1e-300))
+
+
+def turns_of(alignment: Alignment) -> list[Turn | None]:
+    """For detectors that ignore nothing; the impairments; each antenna's phase and slope; or all phases."""
+    aligned = [partial(_aligned, each) for each in (alignment.without_gain(), alignment.by_antenna())]
+    return [None, *aligned, _with_her_phases]
+
+
+def _aligned(alignment: Alignment, targets: Array, reached: Array) -> Array:
+    n = len(alignment.groups) * len(alignment.positions)
+    return alignment.rows(targets.reshape(-1, n), reached.reshape(-1, n)).reshape(targets.shape)
+
+
+def _with_her_phases(targets: Array, reached: Array) -> Array:
+    return np.asarray(np.abs(targets) * np.exp(1j * np.angle(reached)))
