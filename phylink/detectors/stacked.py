@@ -20,6 +20,7 @@ from phylink.detectors.quadratic import (
 )
 from phylink.theory.gaussian.attack import forged_factor, whitened_forged_factor
 from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.guarantee.reach import Scored
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, power
 from phylink.theory.separable.law import in_each_mode
@@ -60,7 +61,16 @@ class StackedForm:
 
     def references(self, enrolments: Array) -> Array:
         """A x, which is all that Bob keeps of enrolments of shape (rows, times, antenna pairs, subcarriers)."""
-        return in_each_mode(self._of_x, self.law.of_enrolment(enrolments)[:, self._modes]).reshape(len(enrolments), -1)
+        return self.of_summaries(self.law.of_enrolment(enrolments))
+
+    def of_summaries(self, summaries: Array) -> Array:
+        """The same from their summaries."""
+        return in_each_mode(self._of_x, summaries[:, self._modes]).reshape(len(summaries), -1)
+
+    def of_windows(self, windows: Array) -> Array:
+        """The u of `on_references`."""
+        u = self.law.of_window(windows)[:, self._modes].reshape(len(windows), -1)
+        return np.pad(u, ((0, 0), (0, self._weights.size - u.shape[1])))
 
     def __call__(self, references: Array, windows: Array) -> Array:
         """The scores of windows of that shape."""
@@ -76,11 +86,15 @@ class StackedForm:
 
     def guarantee(self, alpha: float, good_enough: float = 0.0) -> float:
         """The β that no attack exceeds at the exact threshold, or 1. The proof stops once it is `good_enough`."""
+        cov, _, threshold, floor = self.scored(alpha)
+        return proof_for(cov, self.on_references, floor).at(threshold, good_enough).beta
+
+    def scored(self, alpha: float) -> Scored:
+        """The pair of `on_references`, at the exact threshold."""
         cov = self._pair_covariance()
-        detector = self.on_references
         size = self._of_u.shape[0] * self._of_u.shape[2]
         floor = np.diag(self.law.noise.forgery * (np.arange(cov.n) < size)) if self.law.noise.forgery else None
-        return proof_for(cov, detector, floor).at(detector.threshold(cov, alpha), good_enough).beta
+        return Scored(cov, self.on_references.matrix, self.on_references.threshold(cov, alpha), floor)
 
     @cached_property
     def on_references(self) -> QuadraticDetector:

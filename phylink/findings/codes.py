@@ -69,6 +69,7 @@ MISFIT_CHANNEL = Code("misfit-channel", "alarm", _BROKEN, "the channel breaks th
 IMPAIRMENTS = Code("impairments", "note")
 LOST_IMPAIRMENTS = Code("lost-impairments", "caveat")
 LIMITED_EVE = Code("limited-eve", "caveat", Effect.PREDICTION)
+EVES_REACH = Code("eves-reach", "caveat")
 EVES_ANTENNAS = Code("eves-antennas", "caveat")
 EVES_CHANNEL = Code("eves-channel", "caveat")
 

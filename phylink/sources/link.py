@@ -12,6 +12,7 @@ from phylink.attacks.definition import EveAbilities
 from phylink.data.checks.impairments import describe
 from phylink.data.checks.model import Examination, examine
 from phylink.data.packets import Packets, whole_grid
+from phylink.detectors.stacked import StackedForm
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Effect, Finding
@@ -28,13 +29,15 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario
 from phylink.sources.link_findings import on_the_enrolment, on_the_pair, on_the_scenario
 from phylink.sources.link_law import MAX_DRAWS, MAX_ESTIMATES, law_on_link
+from phylink.sources.reaches import of_a_pair, of_an_enrolment
 from phylink.sources.source import Clusters, Origin, Role, Sizes, Source
 from phylink.sources.stream_theories import SampledTheory, SeparableTheory
 from phylink.theory.episodes import Episodes, Protocol, in_whole_groups
 from phylink.theory.frames import Frames, joined
 from phylink.theory.gaussian.covariance import means
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
-from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.gaussian.model import MAX_SEARCH_SIZE, GaussianModel
+from phylink.theory.guarantee.reach import Scored, guarantee_within
 from phylink.theory.linalg import Array, power
 from phylink.theory.seeds import derive
 
@@ -105,10 +108,13 @@ class LinkSource(Source):
         self._users = scenario.simulation.users if several_users else 1
         self._frames = frames or scenario.simulation.test_frames
         self.impairments = impairments_of(self.spec)
+        self.few_antennas = scenario.few_antennas
+        is_small = scenario.n * keys.window_packets <= MAX_SEARCH_SIZE
         self.eve = EveAbilities(
             partial(analytic.plain_gain, self.spec),
             partial(analytic.replay_gain, self.spec),
-            hits_target=scenario.eve.capability != "limited",
+            hits_target=not scenario.restricted_eve,
+            precodes=alignment_of(self.spec) if scenario.restricted_eve and is_small else None,
             line_of_sight=self.spec.channel.turning_line_of_sight,
         )
         theory = SampledTheory if why_not_separable(self.spec) else SeparableTheory
@@ -224,7 +230,7 @@ class LinkSource(Source):
     def _examination(self) -> Examination:
         """What the checks of the model make of the user's channel."""
         rows = self._checked_rows
-        pairs = self.spec.bob.antennas * self.spec.alice.antennas
+        pairs = self.spec.bob.all_antennas * self.spec.alice.antennas
         x, y = (part.reshape(len(rows), pairs, -1) for part in (rows.x, rows.y))
         return examine(Packets(x, y, rows.z[:, None], whole_grid(x)), ())
 
@@ -323,9 +329,19 @@ class LinkSource(Source):
 
         return LinkFromDraws(self.simulator)
 
+    def within_her_reach(self, scored: Scored, form: StackedForm | None = None) -> float:
+        spec = self.spec
+        is_free = not spec.restricted_eve or spec.eve.senders >= spec.bob.all_antennas
+        if is_free or self.impairments or not self.exact_model or self.theory.size > MAX_SEARCH_SIZE:
+            return 1.0
+        report_progress("Proving the guarantee for Eve's antennas")
+        if self._separable:
+            return guarantee_within(scored, of_an_enrolment(spec, self._separable.summaries, form), self.seed)
+        return guarantee_within(scored, of_a_pair(spec, scored.cov), self.seed)
+
     def with_ideal_eve(self) -> "LinkSource":
         """The same link, covariance and seed with the paper's Eve, who therefore meets the same channels."""
-        ideal = self.changed({"eve.capability": "ideal"})
+        ideal = self.changed({"eve.capability": "ideal", "eve.transmit_antennas": None})
         ideal.model = GaussianModel(self.model.cov, None, self.model.sample)
         if "informed_model" in vars(self):
             ideal.informed_model = GaussianModel(self.informed_model.cov, None, self.informed_model.sample)

@@ -10,6 +10,7 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario, on_the_pilots
 from phylink.scenario.units import doubtful_units
 from phylink.scenario.unused import on_the_keys
+from phylink.theory.guarantee.reach import RISK
 from phylink.theory.separable.reduced import MAX_ENTRIES
 
 _LONG_ENROLMENT = 2
@@ -21,11 +22,17 @@ def on_the_scenario(scenario: Scenario) -> Iterator[Finding]:
     yield from doubtful_units(scenario)
     yield from on_the_pilots(scenario)
     yield from on_the_keys(scenario)
-    if scenario.eve.capability == "limited":
+    if scenario.restricted_eve:
+        radio = "a limited radio" if scenario.eve.capability == "limited" else "too few antennas"
         yield codes.LIMITED_EVE(
-            "This Eve has a limited radio and misses what she aims at, so her β can fall below the curves. They are "
-            "limits for the over-the-air Eve, whose radio is perfect. Thresholds and α do not depend on her."
+            f"This Eve has {radio} and misses what she aims at, so no limit holds for her. The curves are those of an "
+            "unlimited Eve, and her β can fall below them. Thresholds and α do not depend on her."
         )
+    if scenario.restricted_eve and scenario.eve.senders < scenario.bob.all_antennas:
+        text = f"For a quadratic score, the guarantee allows for her antennas, at a confidence of {1 - RISK:.0%}."
+        if scenario.impairments.active:
+            text = "With impairments the guarantee does not allow for her few antennas. It is an unlimited Eve's."
+        yield codes.EVES_REACH(text)
     if scenario.impairments.active and scenario.impairments.at_eve:
         yield codes.METHOD("Eve is assumed to remove her own receiver's impairments exactly.")
 

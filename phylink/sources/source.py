@@ -10,6 +10,7 @@ from phylink.attacks.definition import EveAbilities
 from phylink.data.readers.layout import StoredFrame
 from phylink.detectors.builtin import DETECTORS
 from phylink.detectors.enrolled import protocol_asked_by
+from phylink.detectors.stacked import StackedForm
 from phylink.errors import PhylinkError
 from phylink.findings.finding import Finding
 from phylink.findings.validity import Validity
@@ -19,6 +20,7 @@ from phylink.sources.theories import Theory
 from phylink.theory.episodes import Episodes, Protocol
 from phylink.theory.gaussian.attack import GaussianAttack
 from phylink.theory.gaussian.model import GaussianModel
+from phylink.theory.guarantee.reach import Scored
 from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
@@ -76,6 +78,7 @@ class Sizes(NamedTuple):
     placements: int | None = None
     users: int | None = None
     enrolment_visits: int | None = None
+    eve_antennas: int | None = None
 
 
 NO_SIZES = Sizes()
@@ -95,6 +98,8 @@ class Source(ABC):
     draws_from_model = False
     """Whether the frames are drawn from `model` itself, so that sampling the model measures them."""
     has_survey = False
+    few_antennas = False
+    """Whether Eve is given fewer transmit antennas than Bob has antennas."""
 
     protocol = Protocol()
     """What Bob keeps and judges. The models describe the means of the enrolment and of the window."""
@@ -153,6 +158,10 @@ class Source(ABC):
         """This attack's frames as a function of Gaussian draws, where they are one."""
         return None
 
+    def within_her_reach(self, scored: Scored, form: StackedForm | None = None) -> float:
+        """The guarantee against an Eve with fewer antennas than Bob, or 1. `form` is behind an enrolment's score."""
+        return 1.0
+
     def clusters(self, role: Role, frames: int) -> Clusters:
         """How a role's frames depend on each other."""
         return Clusters(share=1.0)
@@ -165,6 +174,8 @@ class Source(ABC):
         """The protocol that a detector gets here, if it asks for this one. One that cannot run is refused."""
         if sizes.enrolment_visits:
             raise PhylinkError("enrolment_visits is for recorded data; on a link, set protocol.enrolment_packets")
+        if sizes.eve_antennas:
+            raise PhylinkError("eve_antennas is for a survey; on a link, set eve.transmit_antennas")
         if asked.enrolled:
             raise PhylinkError(
                 f"detector {label!r} is trained on Alice's packets, but each frame of {self.origin.title} has only "

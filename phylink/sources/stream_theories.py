@@ -46,7 +46,6 @@ class SeparableTheory(Theory):
 
     why_no_band = ""
     limiting_attack = "maximin"
-    guaranteed_detector = "chernoff"
 
     def __init__(self, source: "LinkSource") -> None:
         super().__init__(source)
@@ -110,7 +109,9 @@ class SeparableTheory(Theory):
 
     def _proved(self, alpha: float, enough: float) -> float:
         form = StackedForm(self.posterior.stack, alpha)
-        return 1.0 if form.why_no_guarantee else form.guarantee(alpha, enough)
+        if form.why_no_guarantee:
+            return 1.0
+        return min(form.guarantee(alpha, enough), self._source.within_her_reach(form.scored(alpha), form))
 
     def recommended(self, alpha: float) -> StackedDetector:
         summaries = self.summaries
@@ -132,7 +133,7 @@ class SeparableTheory(Theory):
     def _aligned(self) -> Stack:
         """A phase on each antenna hides their correlation, so there the design leaves it out."""
         law = self.summaries.law
-        if self._at_pilots.phases > 1:
+        if self._spec.impairments.phase_per_antenna:
             law = stream_law(self._link.changed({"bob.correlation": 0, "eve.correlation": 0}).spec)
         alignment = alignment_of(self._spec, at_pilots=True)
         return Stack(aligned_law(law, self._at_pilots, alignment, self.summaries.line_of_sight))

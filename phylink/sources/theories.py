@@ -10,8 +10,9 @@ import numpy as np
 from phylink.attacks.observation import Attack
 from phylink.detectors.builtin.aligned import guaranteed_detector
 from phylink.detectors.builtin.chernoff import chernoff_detector
+from phylink.detectors.builtin.glrt import glrt
 from phylink.detectors.model_threshold import MIN_COUNTED_ALPHA
-from phylink.detectors.quadratic import proof_for
+from phylink.detectors.quadratic import QuadraticDetector, proof_for
 from phylink.detectors.stacked import StackedDetector
 from phylink.errors import PhylinkError
 from phylink.findings import codes
@@ -21,6 +22,7 @@ from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.gaussian.model import MAX_SEARCH_SIZE, GaussianModel
 from phylink.theory.gaussian.region import ErrorRegion, error_region
 from phylink.theory.guarantee.impaired import why_not_covered
+from phylink.theory.guarantee.reach import Scored
 from phylink.theory.impaired.limit import SampledLimit, impaired_limit
 from phylink.theory.rates import BestBeta
 from phylink.theory.separable.stack import Stack
@@ -155,7 +157,9 @@ class Theory:
     @property
     def guaranteed_detector(self) -> str:
         """The built-in detector that `guarantee` is for."""
-        return "aligned" if self._source.impairments else "chernoff"
+        if self._source.impairments and not self._source.protocol.enrolled:
+            return "aligned"
+        return "glrt" if self._source.few_antennas else "chernoff"
 
     def why_no_guarantee(self, alpha: float) -> str:
         """The reason why that has none at this α, if there is one."""
@@ -173,14 +177,21 @@ class Theory:
         if self.why_no_guarantee(alpha):
             return 1.0
         report_progress("Proving the guarantee")
+        if self.guaranteed_detector == "glrt":
+            return self._of_a_pair(glrt(self._source.informed_model.cov), alpha, enough)
         return self._proved(alpha, enough)
 
     def _proved(self, alpha: float, enough: float) -> float:
         model = self._source.informed_model
         if self._source.impairments:
             return guaranteed_detector(model.cov, self._source.impairments, alpha).beta
-        detector = chernoff_detector(model, alpha)
-        return proof_for(model.cov, detector, model.floor).at(detector.threshold(model.cov, alpha), enough).beta
+        return self._of_a_pair(chernoff_detector(model, alpha), alpha, enough)
+
+    def _of_a_pair(self, detector: QuadraticDetector, alpha: float, enough: float) -> float:
+        model = self._source.informed_model
+        threshold = detector.threshold(model.cov, alpha)
+        within = self._source.within_her_reach(Scored(model.cov, detector.matrix, threshold, model.floor))
+        return min(proof_for(model.cov, detector, model.floor).at(threshold, enough).beta, within)
 
     def recommended(self, alpha: float) -> StackedDetector | None:
         """The best detector of a link's enrolment. None on other sources."""

@@ -106,6 +106,10 @@ class DetectorBuilder:
         if name in _FROM_THE_THEORY and source.protocol.tracked:
             self.findings.append(codes.METHOD(f"With tracked packets, the {name} detector is the kalman one."))
             name = "kalman"
+        elif name == "recommended" and source.few_antennas:
+            text = "Against an Eve with few antennas, the recommended detector is glrt, which trusts no direction."
+            self.findings.append(codes.METHOD(text))
+            name = "glrt"
         if name in _FROM_THE_THEORY and (best := source.theory.recommended(alpha)):
             return best
         bob = BobsKnowledge(

@@ -15,6 +15,7 @@ from phylink.findings import codes
 from phylink.sources.source import Source
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.guarantee.impaired import FittedTest, fitted_guarantee, why_not_covered
+from phylink.theory.guarantee.reach import Scored
 from phylink.trial.operating_point import OperatingPoint
 
 _NOT_PROBED = "x predicts a part of y without error, where a function cannot be examined; pass a QuadraticDetector"
@@ -64,7 +65,8 @@ def guarantee_on(source: Source, detector: CalibratedDetector) -> Guarantee:
         return Guarantee(1.0, _NOT_PROBED)
     threshold = detector.surrogate.threshold if detector.is_own else exact.detector.threshold(model.cov, detector.alpha)
     beta, basis = proof_for(model.cov, exact.detector, model.floor).at(threshold)
-    return Guarantee(beta, _REASONS.get(basis, ""))
+    within = source.within_her_reach(Scored(model.cov, exact.detector.matrix, threshold, model.floor))
+    return Guarantee(within) if within < beta else Guarantee(beta, _REASONS.get(basis, ""))
 
 
 def _fitted_test(detector: CalibratedDetector) -> FittedTest | None:
@@ -85,7 +87,7 @@ def guarantee_of_the_theory(source: Source, alpha: float) -> Guarantee:
     """That of the built-in detector that has one here. It needs no trial."""
     beta = source.theory.guarantee(alpha)
     reason = source.theory.why_no_guarantee(alpha) or (_REASONS["unproved"] if beta == 1 else "")
-    return Guarantee(beta, reason, "aligned" if source.theory.guaranteed_detector == "aligned" else "")
+    return Guarantee(beta, reason, source.theory.guaranteed_detector.replace("chernoff", ""))
 
 
 def _of_a_model(source: Source, score: Authenticator, alpha: float) -> Guarantee:
@@ -96,7 +98,7 @@ def _of_a_model(source: Source, score: Authenticator, alpha: float) -> Guarantee
         return Guarantee(None, _TRAINED)
     if reason := source.validity.why_no_guarantee or form.why_no_guarantee:
         return Guarantee(1.0, reason)
-    beta = form.guarantee(alpha)
+    beta = min(form.guarantee(alpha), source.within_her_reach(form.scored(alpha), form))
     return Guarantee(beta, _REASONS["unproved"] if beta == 1 else "")
 
 

@@ -112,6 +112,13 @@ class GuaranteeProof:
                 lines.append(Line(tilt, self._sigma(tilt), self._contour_offset(self._sigma(tilt))))
         return min(lines, key=lambda line: float(line(threshold)))
 
+    def tangents(self, tilts: Array) -> list[tuple[float, float]]:
+        """Allowed σ, each with ln c(σ): the most that P(T₀ ≤ τ) exp(−σ τ) can be for the central form T₀."""
+        if self.flooded or not self._scale:
+            return []
+        sigmas = [self._sigma(tilt) for tilt in tilts]
+        return [(each, self._log_peak(each) - np.log1p(each * self._noise).sum()) for each in sigmas]
+
     def _sigma(self, tilt: float) -> float:
         """Every real `tilt` gives an allowed σ, and a lower one comes closer to the edge."""
         return float(1 / (self._pole * (1 + 1e-7) + self._scale * np.exp(tilt)))
@@ -145,8 +152,11 @@ class GuaranteeProof:
 
     def _tangent_offset(self, sigma: float) -> float:
         """T is the central form of e plus an independent rest, and the former's law is known exactly."""
+        return self._log_chernoff(sigma) + self._log_peak(sigma)
+
+    def _log_peak(self, sigma: float) -> float:
         peak = _highest_density(np.append(self._sure_noise / (1 + sigma * self._sure_noise), 1 / sigma))
-        return self._log_chernoff(sigma) + float(np.log(peak / sigma))
+        return float(np.log(peak / sigma))
 
     @property
     def _sure_noise(self) -> Array:
