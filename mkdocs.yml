@@ -12,6 +12,7 @@ nav:
       - how-to/trained-model.md
       - how-to/harden.md
       - how-to/commodity-card.md
+      - how-to/antennas.md
       - how-to/figure.md
       - how-to/tracker.md
       - how-to/neural-detector.md

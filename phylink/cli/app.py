@@ -165,6 +165,7 @@ def audit(
     scores: Annotated[Path | None, typer.Option(metavar="FILE.csv", help="Write the test scores.")] = None,
     effort: o.Effort = 1,
     threshold: o.Threshold = None,
+    eve_antennas: Annotated[int | None, typer.Option(help="In a survey, those from which Eve precodes.")] = None,
     details: o.Details = False,
 ) -> None:
     """Test a detector against an Eve who knows it, and compare it with the limit.
@@ -215,6 +216,7 @@ def audit(
             reference=reference,
             effort=effort,
             threshold=threshold,
+            eve_antennas=eve_antennas,
         ),
         out,
         figures,

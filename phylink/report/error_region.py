@@ -4,13 +4,15 @@ from collections.abc import Sequence
 
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot
 
+_WORDS = {"limit": "Limit", "prediction": "Predicted", "other Eve": "Unlimited Eve"}
+
 
 def error_region_plot(
     alpha: Sequence[float],
     exact: Sequence[float],
     bound: Sequence[float],
     coherent: Sequence[float] | None,
-    is_limit: bool,
+    standing: str,
     others: Sequence[Line],
 ) -> LinePlot:
     """The curves for the paper's attack. Only a limit has its unreachable side shaded."""
@@ -18,8 +20,8 @@ def error_region_plot(
     relevant = [value for a, value in zip(alpha, exact, strict=True) if a <= 0.3 and value > 0]
     bottom = max(min([*measured, *relevant, 1.0]) / 5, 1e-300)
     series = [
-        *[Line("Unreachable", alpha, exact, None, "none", "", shaded_to=[0.0] * len(alpha))] * is_limit,
-        Line("Limit, paper's attack" if is_limit else "Predicted, paper's attack", alpha, exact),
+        *[Line("Unreachable", alpha, exact, None, "none", "", shaded_to=[0.0] * len(alpha))] * (standing == "limit"),
+        Line(f"{_WORDS[standing]}, paper's attack", alpha, exact),
         *([Line("Without impairments", alpha, coherent, dash="-.")] if coherent else []),
         Line("Paper's bound", alpha, bound, dash=":"),
         *others,

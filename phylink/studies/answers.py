@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable, Iterator, Mapping, Sequence
+from typing import Literal
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
@@ -21,12 +22,15 @@ from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
 from phylink.theory.rates import Interval
 from phylink.trial.trial import Trial
 
+Standing = Literal[LimitStatus, "other Eve"]
 _SET_UP = (
     "channel.model",
     "bob.antennas",
+    "bob.receivers",
     "bob.snr_db",
     "eve.capability",
     "eve.antennas",
+    "eve.transmit_antennas",
     "eve.snr_db",
     "eve.rho_ae",
     "eve.rho_be",
@@ -55,6 +59,8 @@ def on_the_limit(
     limit: float, theory: LimitStatus, measured: Interval | None, scenario: Scenario | None, reached: bool = False
 ) -> str:
     """The limit, to follow a measured β with this interval. It is `reached` if some detector is known to reach it."""
+    if scenario and scenario.restricted_eve:
+        return f"An unlimited Eve would pass the best detector {how_often(limit)}."
     if theory == "limit" and measured and measured[1] < 0.95 * limit:
         return f"With a better attack she passes any detector {at_least(limit)}."
     if theory == "limit" and scenario and has_only_a_steady_limit(scenario):
@@ -82,9 +88,20 @@ def on_the_others(betas: Mapping[str, tuple[float, Interval]]) -> list[str]:
     return [f"She passes {in_words(clauses)}."] if clauses else []
 
 
-def limit_word(theory: LimitStatus) -> str:
+def standing_of(theory: LimitStatus, scenario: Scenario | None) -> Standing:
+    """The curves are those of another Eve, where the scenario's cannot make every estimate."""
+    return "other Eve" if scenario and scenario.restricted_eve else theory
+
+
+def limit_word(standing: Standing) -> str:
     """What to call a limit."""
-    return "limit" if theory == "limit" else "predicted limit"
+    return {"limit": "limit", "prediction": "predicted limit", "other Eve": "unlimited Eve"}[standing]
+
+
+def limit_label(standing: Standing) -> str:
+    """The same, to start a label."""
+    word = limit_word(standing)
+    return word[0].upper() + word[1:]
 
 
 def guarantee_word(status: GuaranteeStatus) -> str:
@@ -126,7 +143,7 @@ def on_eves_antennas(source: Source, alpha: float) -> Iterator[Finding]:
         return
     scenario = source.scenario
     near_bob, near_alice = scenario.rhos
-    nodes = {"Bob": scenario.bob.antennas if near_bob else 0, "Alice": scenario.alice.antennas if near_alice else 0}
+    nodes = {"Bob": scenario.bob.all_antennas if near_bob else 0, "Alice": scenario.alice.antennas if near_alice else 0}
     name, antennas = max(nodes.items(), key=lambda node: node[1])
     if antennas <= scenario.eve.antennas:
         return
@@ -146,10 +163,11 @@ def _with_antennas(source: LinkSource, antennas: int, alpha: float) -> Theory | 
     """That of the link on which Eve has this many antennas. None if it has no analytic limit, or is too large."""
     if source.search_size > MAX_SEARCH_SIZE or not source.spec.gaussian_channel or source.validity.in_doubt:
         return None
+    if source.scenario.few_antennas:
+        return None
     try:
-        theory = LinkSource(
-            source.scenario.replace({"eve.antennas": antennas, "simulation.training_frames": MAX_FRAMES})
-        ).theory
+        changes = {"eve.antennas": antennas, "simulation.training_frames": MAX_FRAMES}
+        theory = LinkSource(source.scenario.replace(changes)).theory
         theory.papers_curve(alpha)
     except PhylinkError:
         return None

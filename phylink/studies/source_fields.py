@@ -5,6 +5,7 @@ from typing import Any
 from phylink.findings.validity import LimitStatus
 from phylink.report.records import Record
 from phylink.sources.source import Source
+from phylink.studies.answers import Standing, standing_of
 
 
 class SourceFields(Record):
@@ -16,6 +17,11 @@ class SourceFields(Record):
     m: int
     theory: LimitStatus
     """Whether the curves are a limit for this source, or only a prediction."""
+
+    @property
+    def standing(self) -> Standing:
+        """What to call the curves."""
+        return standing_of(self.theory, getattr(self, "scenario", None))
 
 
 def fields_of(source: Source) -> dict[str, Any]:

@@ -9,7 +9,7 @@ from phylink.report.dot_plot import Dot, DotPlot
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, rate_scale
 from phylink.report.numbers import is_on_target
 from phylink.report.page import Chart
-from phylink.studies.answers import guarantee_word, limit_word
+from phylink.studies.answers import guarantee_word, limit_label, limit_word
 from phylink.studies.audit.fields import AuditFields, Curve, everyone, with_the_firsts_protocol
 from phylink.studies.audit.outcomes import DetectorAudit
 
@@ -50,9 +50,11 @@ def _attacks_chart(audit: AuditFields) -> Chart:
     guarantees = {name: d.proved for name, d in detectors.items()}
     limit = audit.limit if audit.limit > 0 else None
     caption = f"β of each attack {where}, with 95% intervals. An arrow means that β is below it."
-    if limit:
-        caption += f" The {limit_word(audit.theory)} is for the strongest attack; weaker ones may fall below it."
-    if any(guarantees.values()):
+    if limit and audit.standing == "other Eve":
+        caption += " The black line is the best detector's β against an unlimited Eve."
+    elif limit:
+        caption += f" The {limit_word(audit.standing)} is for the strongest attack; weaker ones may fall below it."
+    if any(guarantees.values()) and audit.standing != "other Eve":
         caption += f" A detector's true worst case lies between the limit and its {guarantee}."
     plot = DotPlot(dots, limit, _limit_label(audit), guarantees, guarantee.capitalize(), f"{BETA_LABEL} {where}")
     return Chart("audit", caption, plot, (7.0, 1.8 + max(0.3, 0.11 * len(dots)) * len(audit.attacks)))
@@ -63,7 +65,7 @@ def _limit_label(audit: AuditFields, detail: str = ", worst attack") -> str:
     alike = with_the_firsts_protocol(audit)
     if len(alike) < len(everyone(audit)):
         detail = f", {next(iter(alike.values())).protocol}"
-    return limit_word(audit.theory).capitalize() + detail
+    return limit_label(audit.standing) + detail
 
 
 def _curve_chart(audit: AuditFields, curve: Curve) -> Chart:

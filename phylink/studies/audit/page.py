@@ -61,6 +61,8 @@ def _on_the_attack(audit: AuditFields, detector: DetectorAudit) -> Iterator[str]
     if transmitter and transmitter is not worst:
         where = _FROM_WHERE.get(transmitter.attack, "") if detector.survey else ""
         yield f"An impostor who just transmits{where} passes {_passes(transmitter)}."
+    if audit.scenario is None and (precoded := detector.attacks.get("precoded")) and precoded is not worst:
+        yield f"One who has recorded Alice's place, and precodes from her own, passes {_passes(precoded)}."
     if audit.scenario is None and (stranger := detector.worst_stranger) and stranger not in (worst, transmitter):
         yield f"Without a recording of Alice's place she passes {_passes(stranger)}, by the {stranger.attack} attack."
 
@@ -152,6 +154,8 @@ def _what_is_proved(audit: AuditFields) -> str:
         f"{status}: at α = {audit.limit_alpha or alpha:.3g} no detector gets β below {limit} against the "
         f"{audit.limit_attack} attack."
     ]
+    if audit.standing == "other Eve":
+        sentences = [f"No limit holds for this Eve. Against an unlimited one, the best detector has β {limit}."]
     if math.isnan(audit.limit):
         sentences = ["No limit is given, since the Gaussian model does not describe these frames well enough."]
     if audit.limit_coherent is not None:

@@ -39,7 +39,7 @@ _TESTS_OF_THE_LIMIT = {"maximin", "other-place", "impostor"}
 """Where one of these attacks is run, the recommended detector is measured too. A tracker would cost too much."""
 
 
-_LARGEST_SIZES = Sizes(MAX_FRAMES, placements=100_000, users=1000, enrolment_visits=1000)
+_LARGEST_SIZES = Sizes(MAX_FRAMES, placements=100_000, users=1000, enrolment_visits=1000, eve_antennas=64)
 
 
 @watched()
@@ -58,6 +58,7 @@ def audit(
     reference: bool = True,
     effort: float = 1,
     threshold: float | None = None,
+    eve_antennas: int | None = None,
 ) -> Audit:
     """Set a detector's threshold, attack it, and measure α and β on fresh frames.
 
@@ -88,6 +89,7 @@ def audit(
         effort: A factor on the budget of Eve's search, from 0.1 to 1000. The time of that search grows with it.
         threshold: The first detector's own, in place of `alpha`. Its α is then measured, and the other detectors and
             the limit take that α. A score that returns booleans is such a decision, in which True rejects.
+        eve_antennas: On a survey, the antennas from which Eve sends in the attack `precoded`. By default 1.
 
     Returns:
         An `Audit`. `worst.beta` is how often the strongest attack passed, `limit` the least β of any detector, and
@@ -101,7 +103,7 @@ def audit(
         >>> result.worst.attack, round(result.worst.beta, 1)
         ('best-reply', 0.6)
     """
-    sizes = Sizes(frames, placements, users, enrolment_visits)
+    sizes = Sizes(frames, placements, users, enrolment_visits, eve_antennas)
     result = compute_audit(
         score,
         source,

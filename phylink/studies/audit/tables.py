@@ -4,7 +4,7 @@ import math
 
 from phylink.report.numbers import NO_VALUE, estimate, printed, rate, upper_rate
 from phylink.report.page import Table
-from phylink.studies.answers import guarantee_word, if_they_differ, limit_word
+from phylink.studies.answers import guarantee_word, if_they_differ, limit_label, limit_word
 from phylink.studies.audit.fields import AuditFields, Curve, everyone
 from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, common_impostor
 from phylink.theory.episodes import Protocol
@@ -78,7 +78,7 @@ def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
         if limit > 0:
             rows.append(
                 {
-                    "Detector": limit_word(audit.theory).capitalize(),
+                    "Detector": limit_label(audit.standing),
                     "Protocol": protocol,
                     "Attack": audit.limit_attack,
                     "α": "at Eve's try" if protocol == _TRACKED else printed(audit.alpha_target),
@@ -129,7 +129,7 @@ def _summary(audit: AuditFields, curve: Curve) -> Table:
         "measured α": [estimate(d.alpha, d.alpha_interval) for _, _, d in rows],
         "worst attack": [d.worst.attack for _, _, d in rows],
         "its β": [estimate(d.worst.beta, d.worst.beta_interval) for _, _, d in rows],
-        limit_word(audit.theory): [rate(d.limit) for _, _, d in rows],
+        limit_word(audit.standing): [rate(d.limit) for _, _, d in rows],
     }
     if any(d.proved is not None for _, _, d in rows):
         proved = ["none" if d.proved is None else upper_rate(d.proved) for _, _, d in rows]

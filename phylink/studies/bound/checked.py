@@ -23,7 +23,7 @@ from phylink.trial.trial import Plan, Trial
 
 _ALWAYS_CHECKED = 0.1
 """Even a short recording can measure this α."""
-_LEFT_OUT = ("flood", "outsider")
+_LEFT_OUT = ("flood", "outsider", "precoded")
 _FRAMES = 20_000
 _SHUFFLED_FRAMES = 100_000
 

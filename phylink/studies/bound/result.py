@@ -10,7 +10,7 @@ from phylink.report.numbers import at_false_alarms, at_least, estimate, how_ofte
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import guarantee_word, limit_word, set_up, usual_alpha
+from phylink.studies.answers import guarantee_word, limit_label, limit_word, set_up, usual_alpha
 from phylink.studies.band import Band
 from phylink.studies.curves import Curves
 from phylink.studies.divergence import DivergenceFields
@@ -72,19 +72,17 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         curves = self.curves or self.limits
         others = []
         if band := self.band_curve or self.band:
-            others.append(
-                Line(f"{limit_word(self.theory).capitalize()}, strongest attack", band.alpha, band.limit, 0, "-")
-            )
+            others.append(Line(f"{limit_label(self.standing)}, strongest attack", band.alpha, band.limit, 0, "-"))
             if min(band.guarantee) < 1:
                 word = guarantee_word(band.status).capitalize()
-                others.append(Line(word, band.alpha, band.guarantee, 0, "--", "v", shaded_to=band.limit))
+                shaded = None if self.standing == "other Eve" else band.limit
+                others.append(Line(word, band.alpha, band.guarantee, 0, "--", "v", shaded_to=shaded))
         for look, attack in enumerate(dict.fromkeys(m.attack for m in self.measured), 1):
             alphas, betas, intervals = zip(
                 *((m.alpha_target, m.beta, m.beta_interval) for m in self.measured if m.attack == attack), strict=True
             )
             others.append(Line(f"Measured: {attack}", alphas, betas, look, "none", intervals=intervals))
-        is_limit = self.theory == "limit"
-        return error_region_plot(curves.alpha, curves.exact, curves.kl_bound, curves.coherent, is_limit, others)
+        return error_region_plot(curves.alpha, curves.exact, curves.kl_bound, curves.coherent, self.standing, others)
 
     def _measured_tables(self) -> list[Table]:
         rows = [
@@ -115,6 +113,9 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
             claim = (
                 "D* is infinite, so the model sets no limit on a detector. That does not mean that the link is safe."
             )
+        elif self.standing == "other Eve":
+            claim = f"An unlimited Eve passes the best detector {how_often(limit)}, at {percent(alpha)} false alarms."
+            claim += " This one has a weaker radio."
         elif self.theory != "limit":
             claim = (
                 f"The model predicts that Eve passes the best detector {how_often(limit)}, at {percent(alpha)} false "
@@ -161,12 +162,12 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
             [f"{alpha:g}", rate(limit), upper_rate(guarantee) if guarantee < 1 else "none"]
             for alpha, limit, guarantee in zip(band.alpha, band.limit, band.guarantee, strict=True)
         ]
-        note = "No detector gets β below the limit."
+        note = "No limit holds for this Eve." if self.standing == "other Eve" else "No detector gets β below the limit."
         if band.status != "none":
             note += f" Against the built-in {band.detector} detector, no attack gets β above the guarantee."
         if self.scenario:
             note += " Here Eve also knows her own channel to Bob, which the paper's attack does not use."
-        columns = ["α", limit_word(self.theory), guarantee_word(band.status)]
+        columns = ["α", limit_word(self.standing), guarantee_word(band.status)]
         return [Table("β of the best detector against the worst attack", columns, rows, note)]
 
     def _body(self) -> Page:
@@ -189,7 +190,7 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
             "a divergence. An Eve who knows the detector can do better, so these numbers do not show a link safe.",
         )
         caption = [f"{what}, against the paper's optimal attack."] if table.rows else []
-        if table.rows and self.band and self.band.status != "none":
+        if table.rows and self.band and self.band.status != "none" and self.standing != "other Eve":
             caption.append("The best detector's β against the worst attack lies in the coloured band.")
         if self.measured:
             caption.append("Points are measured on held-out rows, with 95% intervals.")

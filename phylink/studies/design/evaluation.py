@@ -75,7 +75,9 @@ class Evaluation:
         """The detector's. With impairments `recommended` has none, and that of `aligned` takes its place."""
         if reason := self.link.validity.why_no_guarantee:
             return Guarantee(1.0, reason)
-        if self._selection.only_recommended and (self.link.placements or self.link.impairments):
+        if self._selection.only_recommended and (
+            self.link.placements or self.link.impairments or self.link.few_antennas
+        ):
             return guarantee_of_the_theory(self.link, self._alpha)
         return guarantee_on(self._on_the_model.source, self._on_the_model.detectors[0])
 
@@ -86,7 +88,7 @@ class Evaluation:
     def strongest(self) -> Strongest:
         """Of the searches and the selection's attacks. It is never below the limit, and never above the guarantee."""
         trials = [self._on_the_model]
-        if self._selection.attacks and not self.link.placements:
+        if self._selection.attacks and not self._needs_the_link:
             trials.append(self._on_the_link(self._selection.attacks))
         guarantee = self.guarantee
         found = []
@@ -100,11 +102,15 @@ class Evaluation:
             guarantee = unless_refuted(guarantee, point)
             found += [(_beta_of(trial, point, label), label, beta) for label, beta in point.betas.items()]
             findings += trial.findings([point])
-        limit = self.limit, self.link.theory.limiting_attack, None
+        limit = 0.0 if self.link.few_antennas else self.limit, self.link.theory.limiting_attack, None
         beta, attack, rate = max([*found, limit], key=lambda each: each[0])
-        beta = min(beta, 1.0 if guarantee.detector else guarantee.beta or 1.0)
+        beta = min(beta, 1.0 if guarantee.detector == "aligned" else guarantee.beta or 1.0)
         counted = rate if rate and beta == rate.interval[1] else None
         return Strongest(beta, attack, guarantee, findings, point.alpha_at_the_attack, counted)
+
+    @property
+    def _needs_the_link(self) -> bool:
+        return bool(self.link.placements or self.link.few_antennas)
 
     def _on_the_link(self, attacks: Mapping[str, Any]) -> Trial:
         """The selection's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""
@@ -116,9 +122,9 @@ class Evaluation:
 
     @cached_property
     def _on_the_model(self) -> Trial:
-        """An enrolment has no model to draw from, so there it is the link itself, with all attacks."""
+        """Where no model will do, it is the link itself, with all attacks."""
         link = self.link
-        if link.placements:
+        if self._needs_the_link:
             return self._on_the_link({**self._selection.attacks, WORST: WORST})
         source = GaussianSource(link.informed_model, link.seed, impairments=link.impairments)
         steady = self._selection.only_recommended and not link.impairments
@@ -131,7 +137,8 @@ class Evaluation:
 def _beta_of(trial: Trial, point: OperatingPoint, label: str) -> float:
     """By the formula where there is one. Otherwise the count; or its upper end, if it is 0 or of placements."""
     eve = point.senders[label]
-    if point.detector.by_formula and isinstance(eve.attack, GaussianAttack) and point.detector.is_quadratic:
+    is_exact = point.detector.by_formula and point.detector.is_quadratic and trial.source.eve.hits_target
+    if is_exact and isinstance(eve.attack, GaussianAttack):
         form, threshold, _ = point.detector.surrogate
         return form.beta(trial.source.model_for(eve.informed).cov, eve.attack, threshold)
     beta = point.betas[label]

@@ -31,6 +31,11 @@ class Question(NamedTuple):
     chosen: bool
     rising: bool
 
+    @property
+    def by_guarantee(self) -> bool:
+        """Whether Eve has few antennas at some value. No limit then rules a value out, so the guarantee decides."""
+        return any(each.few_antennas for each in self.candidates.values())
+
     def scenario_at(self, value: Any) -> Scenario:
         """For any value, also one between the candidates."""
         return next(iter(self.candidates.values())).replace({self.key: value})
@@ -44,7 +49,7 @@ class Question(NamedTuple):
         if not self.key.startswith(("eve.distance", "eve.rho")):
             return False
         here, there = (self.candidates.get(each) or self.scenario_at(each) for each in (value, than))
-        return here.gaussian_channel and bool(np.all(np.abs(here.rhos) <= np.abs(there.rhos)))
+        return here.gaussian_channel and not here.few_antennas and bool(np.all(np.abs(here.rhos) <= np.abs(there.rhos)))
 
 
 def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
@@ -59,6 +64,7 @@ def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
         "ofdm.pilot_spacing": (True, False, range(1, min(scenario.ofdm.subcarriers, MAX_VALUES) + 1)),
         "alice.antennas": (True, True, range(1, 65)),
         "bob.antennas": (True, True, range(1, 65)),
+        "bob.receivers": (True, True, range(1, 65)),
         "bob.snr_db": (True, True, decibels),
         "protocol.averaged_frames": (True, True, range(1, 101)),
         "protocol.enrolment_packets": (True, True, [2**k for k in range(1, 11)]),
@@ -71,6 +77,7 @@ def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
         "eve.rho_be": (False, True, correlations),
         "eve.snr_db": (False, True, decibels),
         "eve.antennas": (False, True, range(1, 17)),
+        "eve.transmit_antennas": (False, True, range(1, 17)),
     }
 
 

@@ -9,11 +9,14 @@ from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
 from phylink.scenario.labels import axis_label
 from phylink.scenario.schema import Scenario
-from phylink.studies.answers import guarantee_word, limit_word, whose
+from phylink.studies.answers import guarantee_word, limit_word, standing_of, whose
 from phylink.studies.audit import DetectorAudit
 from phylink.studies.stored import StoredResult
 
 Basis = Literal["guarantee", "search", "limit"]
+
+
+_CURVES = {"limit": "Exact curve", "prediction": "Predicted", "other Eve": "Unlimited Eve"}
 
 
 class TriedValue(Record):
@@ -89,7 +92,7 @@ class Design(StoredResult):
 
         series = [
             line(
-                "Exact curve, paper's attack" if self.theory == "limit" else "Predicted, paper's attack",
+                f"{_CURVES[standing_of(self.theory, self.scenario)]}, paper's attack",
                 "beta_exact",
                 None,
                 "-",
@@ -130,7 +133,8 @@ class Design(StoredResult):
             f"the {self.attack} attack, the strongest found."
         ]
         if self.limit is not None:
-            facts.append(f"The {limit_word(self.theory)} there is {rate(self.limit)}.")
+            word = "unlimited Eve's β" if self.scenario.restricted_eve else limit_word(self.theory)
+            facts.append(f"The {word} there is {rate(self.limit)}.")
         if self.guarantee < 1:
             word = guarantee_word(self.guarantee_status)
             facts.append(

@@ -31,6 +31,7 @@ class ValueSearch:
     def __init__(self, asked: Question, alpha: float, target: float, selection: Selection) -> None:
         self.asked = asked
         self.target = target
+        self._by_guarantee = asked.by_guarantee
         self._may_choose = selection.only_recommended
         """Whether Bob may take the detector that is proved at another value."""
         self.at = lru_cache(maxsize=1)(lambda value: Evaluation(asked.scenario_at(value), selection, alpha))
@@ -50,14 +51,15 @@ class ValueSearch:
         return known[value]
 
     def lower_limit(self, value: Any) -> float:
-        """The exact curve of the paper's attack, which is quick to work out."""
-        return self._known(self.lower_limits, value, Evaluation.lower_limit)
+        """The exact curve of the paper's attack, which is quick to work out; or the guarantee, if that decides."""
+        curve = self._known(self.lower_limits, value, Evaluation.lower_limit)
+        return (self.guarantee(value).beta or 1.0) if self._by_guarantee else curve
 
     def is_ruled_out(self, value: Any) -> bool:
         """Whether the limit misses the target, so that no detector meets it."""
-        return (
-            self.lower_limit(value) > self.target or self._known(self.limits, value, lambda at: at.limit) > self.target
-        )
+        if self.lower_limit(value) > self.target:
+            return True
+        return not self._by_guarantee and self._known(self.limits, value, lambda at: at.limit) > self.target
 
     def guarantee(self, value: Any) -> Guarantee:
         """The detector's. A score that is not quadratic at one value is not tried at the others."""

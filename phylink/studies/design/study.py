@@ -53,7 +53,7 @@ def design(
     """The value of one key at which a detector meets α and β against the strongest attack found.
 
     For a key that the designer picks (subcarriers, pilot spacing, Alice's and Bob's antennas, Bob's
-    SNR, averaged frames, and the packets of an enrolment or a window), the answer is the cheapest
+    receivers and SNR, averaged frames, and the packets of an enrolment or a window), the answer is the cheapest
     value that meets the target. For a key that the world picks (delay, speed, and Eve's distances,
     correlations, SNR and antennas), it is the value up to which all meet it. Eve knows her own
     channel to Bob. `.guaranteed_value` answers the same question by the guarantee, which holds
@@ -99,6 +99,11 @@ def design(
         raise PhylinkError(f"a design question needs a limit, and there is none, since {first.theory.why_no_limit}")
     check_requirements(first, built_in(selection.detectors), named_attacks)
     search = ValueSearch(asked, alpha, beta, selection)
+    if asked.by_guarantee and (base.impairments.active or search.guarantee(next(iter(asked.candidates))).beta is None):
+        raise PhylinkError(
+            "against few eve.transmit_antennas a design rests on the guarantee, which needs a quadratic score and a "
+            "steady receiver; use sweep to measure"
+        )
     found = search.answer(search.meets)
     value = min(asked.candidates, key=search.lower_limit) if found is None else found
     strongest = search.attacked(value)

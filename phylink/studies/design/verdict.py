@@ -24,6 +24,11 @@ def verdict_of(search: ValueSearch, value: Any, met: bool, validity: Validity) -
     """`value` is the answer if the target is `met`, and otherwise the one that comes nearest."""
     claim = _claim(search, value, met)
     guarantee = search.guarantee(value).beta or 1.0
+    if not met and search.asked.by_guarantee:
+        grounds = "That rests on the guarantee. The attacks that were found may pass less often."
+        return Verdict(
+            False, "guarantee", guarantee, None, claim.replace(" meets ", " is guaranteed to meet "), grounds
+        )
     if not met:
         deciding = list(search.asked.candidates)[: None if search.asked.chosen else 1]
         if not all(map(search.is_ruled_out, deciding)):
@@ -66,7 +71,7 @@ def _claim(search: ValueSearch, value: Any, met: bool) -> str:
     span = f"from {min(first, last):.4g} to {max(first, last):.4g}"
     setting = f"{key} = {value:.6g}"
     target = f"the target of β = {search.target:g}"
-    if not met and search.attacked(value).beta <= search.target:
+    if not met and search.attacked(value).beta <= search.target and not search.asked.by_guarantee:
         return f"No range is safe, since {target} fails already at {key} = {first:.4g}. It is best met at {setting}."
     counted = search.attacked(value).counted
     if not met and counted and counted.interval[0] <= search.target and not search.is_ruled_out(value):

@@ -14,6 +14,7 @@ from phylink.scenario.schema import Scenario
 from phylink.studies.answers import (
     attacks_tried,
     if_they_differ,
+    limit_label,
     on_the_limit,
     on_the_others,
     set_up,
@@ -127,7 +128,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         alarms = at_false_alarms(None if point.threshold_method == "own" else alpha, point.alpha, point.alpha_interval)
         limit = point.beta_limit
         sentences = [f"Eve passes {whose(first)} {how_often(point.beta, point.beta_interval)}, {alarms}."]
-        if point.beta_ideal is not None and self.scenario.eve.capability == "limited":
+        if point.beta_ideal is not None and self.scenario.restricted_eve:
             sentences.append(
                 f"With a perfect radio she passes {how_often(point.beta_ideal, point.beta_ideal_interval)}."
             )
@@ -167,25 +168,24 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             )
             for look, (label, points) in enumerate(groups.items())
         ]
-        if self.scenario.eve.capability == "limited":
+        if self.scenario.restricted_eve:
             series = [line for each in zip(series, groups.values(), strict=True) for line in _with_both_radios(*each)]
             caption += (
                 " The curves are for an Eve with a perfect radio, so one with a limited radio may fall below them."
             )
         limits = {p.alpha_target: p.beta_limit for p in self.points if p.beta_limit}
         curves = self.curves
-        is_limit = self.theory == "limit"
         if any(
             limit > 1.1 * np.interp(np.log(alpha), np.log(curves.alpha), curves.exact)
             for alpha, limit in limits.items()
         ):
             alphas = sorted(limits)
-            label = f"{'Limit' if is_limit else 'Predicted'}, worst attack"
+            label = f"{limit_label(self.standing)}, worst attack"
             series.append(Line(label, alphas, [limits[a] for a in alphas], None, "--", "_"))
         return Chart(
             "roc",
             caption,
-            error_region_plot(curves.alpha, curves.exact, curves.kl_bound, curves.coherent, is_limit, series),
+            error_region_plot(curves.alpha, curves.exact, curves.kl_bound, curves.coherent, self.standing, series),
         )
 
     def _rates(self) -> Table:

@@ -92,7 +92,8 @@ class SweepCharts:
         shown_groups = list(enumerate(groups.items()))[:_MOST_SERIES]
         if quantity == "beta" and not self._simulated:
             series = [line for look, (label, rows) in shown_groups for line in self._band(label, rows, look)]
-            caption = "No detector gets β below the limit. Against the best one, no attack gets β above the guarantee."
+            caption = "Against our detector, no attack gets β above the guarantee."
+            caption += "" if self._limited else " No detector gets β below the limit."
         else:
             series = self._coloured([(label, rows) for _, (label, rows) in shown_groups], quantity)
             caption = f"{QUANTITIES[quantity]}."
@@ -104,11 +105,13 @@ class SweepCharts:
             lowest = min(row["beta"] or row["beta_high"] for row in self._rows)
             if any(0 < y < lowest / _FAR_BELOW for line in limits for y in line.y):
                 settings["ylim"] = lowest / _FAR_BELOW, 1.5
-                caption += " The limit falls below the axis."
+                caption += " The theory's curve falls below the axis."
             series += limits
             if not self._by_attack:
                 caption += " Each point is the worst attack tried."
-            if self._by_attack or self._limited:
+            if self._limited:
+                caption += " The curve for an unlimited Eve is the best detector's, and no limit for this one."
+            elif self._by_attack:
                 caption += " A limit is for the Eve that its label names, and a weaker one may fall below it."
         if len(groups) > _MOST_SERIES:
             caption += f" The first {_MOST_SERIES} of {len(groups)} series are shown."
@@ -129,7 +132,7 @@ class SweepCharts:
         return lines
 
     def _label(self, quantity: str) -> str:
-        label = QUANTITIES[quantity]
+        label = "Unlimited Eve's β" if quantity == "beta_limit" and self._limited else QUANTITIES[quantity]
         where = f"at α = {self._alpha:g}" if self._alpha else "at one threshold"
         return f"{label} {where}" if quantity.startswith(("beta", "accepted")) else label
 
@@ -167,6 +170,8 @@ class SweepCharts:
         return Line(label, x, y, look, None if joined else "none", marker, intervals)
 
     def _limit_word(self) -> str:
+        if self._limited:
+            return "Unlimited Eve"
         return "Limit" if all(row["theory"] == "limit" for row in self._rows) else "Predicted limit"
 
     def _band(self, label: str, rows: Sequence[Row], look: int) -> list[Line]:
@@ -175,20 +180,19 @@ class SweepCharts:
         dash = "none" if limit.dash else "--"
         name = f"{label}, guarantee" if label else "Guarantee"
         guarantee = Line(name, limit.x, upper, look, dash, "v", kind="Guarantee" if label else "")
-        return [limit, guarantee._replace(shaded_to=None if limit.dash else limit.y)]
+        return [limit, guarantee._replace(shaded_to=None if limit.dash or self._limited else limit.y)]
 
     def _limits(self, firsts: Sequence[Row], series: Sequence[Line]) -> list[Line]:
         """In black; or, where another key varies too, dotted in the colour of that value's first series."""
         word = self._limit_word()
-        radio = ", perfect radio" if self._limited else ""
-        name = f"{word}, worst attack{radio}" if self._by_attack or self._limited else word
+        name = f"{word}, worst attack" if self._by_attack else word
         lines = []
         for label, rows in self._groups([]).items():
             looks = [i for i, row in enumerate(firsts) if all(row[key] == rows[0][key] for key in self._others)]
             if not label:
                 lines.append(self._line(name, rows, "limit", None))
                 if {row["attack"] for row in self._rows} == {"optimal"} and any(map(_is_weaker, rows)):
-                    own = self._line(f"{word}, paper's attack{radio}", rows, "beta_exact", None)
+                    own = self._line(f"{word}, paper's attack", rows, "beta_exact", None)
                     lines.append(own._replace(dash=own.dash or "--", intervals=None))
             elif looks:
                 line = self._line(f"{name}, {label}", rows, "limit", series[looks[0]].look)

@@ -5,6 +5,7 @@ from collections.abc import Mapping
 from typing import Any, ClassVar, Literal
 
 from phylink.errors import PhylinkError
+from phylink.findings import codes
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.numbers import at_least, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
@@ -61,8 +62,14 @@ class Sweep(StoredResult):
     def _charts_at(self, alpha: float | None) -> SweepCharts:
         if not self.rows:
             raise PhylinkError("no point of this sweep finished, so it has nothing to plot")
-        limited = "limited" in self.vary.get("eve.capability", [self.scenario.eve.capability])
-        return SweepCharts(*self._at(alpha), self.vary, limited)
+        return SweepCharts(*self._at(alpha), self.vary, self._restricted)
+
+    @property
+    def _restricted(self) -> bool:
+        """Whether at any point Eve cannot make every estimate."""
+        return codes.LIMITED_EVE.among(self.findings) or "limited" in self.vary.get(
+            "eve.capability", [self.scenario.eve.capability]
+        )
 
     def _at(self, alpha: float | None) -> tuple[list[Row], float | None]:
         """The rows of one target α, and that α. At a detector's own threshold, all the rows and None."""
@@ -115,6 +122,7 @@ class Sweep(StoredResult):
             alarms += f", which gives {' and '.join(percent(row['alpha']) for row in ends)} false alarms there"
         if self.analytic:
             claim = "Eve passes any detector" if is_limit else "The model predicts that Eve passes the best detector"
+            claim = "An unlimited Eve passes the best detector" if self._restricted else claim
             guarantee = ends[-1].get("beta_guarantee", 1)
             safest = f"the {_guaranteed(ends[-1])} detector is guaranteed to hold her to {percent(guarantee, up=True)}"
             safest = safest if guarantee < 1 else "she may do better than that, since no guarantee is proved"
@@ -129,6 +137,7 @@ class Sweep(StoredResult):
             sentences.append(f"There she passes {whose(name)} {', and '.join(rates)}.")
         if all(row.get("beta_limit") for row in ends):
             best = "No detector there gets below" if is_limit else "For the best detector there, the model predicts"
+            best = "An unlimited Eve would pass the best detector there" if self._restricted else best
             sentences.append(f"{best} {' and '.join(percent(row['beta_limit']) for row in ends)}.")
         return " ".join(sentences)
 
@@ -154,7 +163,9 @@ class Sweep(StoredResult):
             note = "Brackets are 95% intervals."
         else:
             columns["exact curve"] = [rate(row["beta_exact"] or None) for row in rows]
-        if "beta_limit" in present:
+        if "beta_limit" in present and self._restricted:
+            columns["unlimited Eve"] = [rate(row.get("beta_limit")) for row in rows]
+        elif "beta_limit" in present:
             columns["limit"] = [rate(row.get("beta_limit")) for row in rows]
             note += " No detector gets β below the limit, for which Eve also knows her own channel to Bob."
         if "beta_guarantee" in present:
