@@ -1,5 +1,6 @@
 """What Eve can make of one forgery that a tracker accepted."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from functools import cached_property
 from typing import NamedTuple
@@ -34,6 +35,9 @@ _DRIFTING = 10
 _NEARBY = (1, 0.7, 0.85, 1.2, 1.4)
 _EXPONENTS = (1, 0.35, 0.6, 1.5)
 _LINE = np.linspace(0, 1, 33)
+_FIRST_HEAT = 12
+_FINALISTS = 4
+"""All drags are tried on a few footholds, and only the best on all."""
 _STEPS = np.geomspace(0.002, 0.5, 9).tolist()
 
 
@@ -149,9 +153,14 @@ class Takeover:
         }
 
     def _best_drag(self, footholds: Sequence[_Foothold]) -> Drag:
+        def ranked(drags: Sequence[Drag], among: Sequence[_Foothold]) -> list[Drag]:
+            margins = np.array([self._margins(self._scores(among, drag)) for drag in drags])
+            order = best_first(-np.nan_to_num(margins, posinf=1e300, neginf=-1e300)) if margins.size else [0]
+            return [drags[index] for index in order]
+
         def best_of(drags: Sequence[Drag]) -> Drag:
-            margins = np.array([self._margins(self._scores(footholds, drag)) for drag in drags])
-            return drags[best_first(-np.nan_to_num(margins, posinf=1e300, neginf=-1e300))[0] if margins.size else 0]
+            few = [each._replace(rows=each.rows[: math.ceil(_FIRST_HEAT / len(footholds))]) for each in footholds]
+            return ranked(ranked(drags, few)[:_FINALISTS], footholds)[0]
 
         ways = [*(Drag(heading=name) for name in footholds[0].headings), Drag(growth=2.0)]
         best = best_of([Drag(), *(way._replace(step=step) for step in _STEPS for way in ways)])
