@@ -14,8 +14,8 @@ from phylink.scenario.link_keys import Ofdm
 from phylink.theory.linalg import Array, complex_normal
 
 _PROBES = 256
-_FEW_FRAMES = 1000
-"""A search sends so few frames at a time that calling TensorFlow would cost more than the arithmetic."""
+_MOST_DENSE = 64
+"""Rows of a matrix for which a dense product is the faster."""
 
 
 class Sounder:
@@ -44,7 +44,7 @@ class Sounder:
             precoder: Shape (frames, transmit antennas, streams, pilots). By default each antenna
                 sends its own stream.
         """
-        if self._dmrs or (len(channel) <= _FEW_FRAMES and self._dtype == np.complex128):
+        if self._dmrs or self._dtype == np.complex128:
             return self._by_matrices(channel, noise, precoder)
         return self.through_sionna(channel, noise, precoder)
 
@@ -64,10 +64,10 @@ class Sounder:
         return np.asarray(estimates, self._dtype, order="C").reshape(*channel.shape[:3], -1)
 
     @cached_property
-    def _matrices(self) -> list[csr_array]:
+    def _matrices(self) -> list[Any]:
         """What Sionna's blocks make of each entry of the channel, and of the noise.
 
-        They are linear, and the PUSCH estimator is many times slower than these sparse matrices.
+        They are linear, and these are many times faster than the PUSCH estimator, or than a call for each forgery.
         """
         shapes = (self._streams, self.shape[1]), self.shape
         split = math.prod(shapes[0])
@@ -83,7 +83,7 @@ class Sounder:
             estimates = self.through_sionna(*parts).reshape(len(probes), -1)
             rows.append(csr_array(estimates[1:] - estimates[0]))
         matrix = vstack(rows, format="csr")
-        return [matrix[:split], matrix[split:]]
+        return [part.toarray() if split <= _MOST_DENSE else part for part in (matrix[:split], matrix[split:])]
 
     def noise(self, frames: int, antennas: int, variance: float, rng: np.random.Generator) -> Array:
         """White noise for so many frames and receive antennas."""
