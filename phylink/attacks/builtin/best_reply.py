@@ -14,6 +14,7 @@ from phylink.attacks.search.climb import Search
 from phylink.attacks.search.family import SHAPE, Family, Shape
 from phylink.attacks.search.starts import searched
 from phylink.detectors.quadratic import whitened_form, with_weight_floor
+from phylink.detectors.stacked import exact_form_of
 from phylink.progress import report_progress
 from phylink.theory.gaussian.ascent import best_linear_reply, refined_reply
 from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, noiseless, own_noise
@@ -21,6 +22,7 @@ from phylink.theory.gaussian.covariance import means
 from phylink.theory.linalg import Array, adjoint, complex_normal
 
 _MULTIPLES = (0.6, 1.0, 1.5, 2.5, 10.0)
+_LITTLE_TO_GAIN = 1.1
 _LINEAR_SHARE = 0.4
 """Of the budget. The starts are good, and `nonlinear` goes on from the end."""
 
@@ -30,9 +32,24 @@ def best_reply(eve: EvesKnowledge) -> Attack:
     detector = eve.detector
     replies: list[Attack] = [_linear_reply(eve)] if detector.score.pair else []
     if isinstance(eve.problem, Posterior) and not (detector.is_quadratic and eve.model_holds):
+        if _is_settled(eve, eve.problem):
+            return eve.planned("maximin") or BestGuess()
         report_progress(f"Searching for the best reply to {detector.name}")
         replies.append(searched(eve, [BestGuess(), EarlierPackets(), eve.problem.maximin(detector.alpha)]))
     return max(replies, key=eve.search_beta) if len(replies) > 1 else replies[0]
+
+
+def _is_settled(eve: EvesKnowledge, posterior: Posterior) -> bool:
+    """Whether the detector's guarantee leaves a search next to nothing to gain over the maximin attack."""
+    form = exact_form_of(eve.detector.score)
+    if (
+        not (form and eve.model_holds and form.law is posterior.stack.law)
+        or form.why_no_guarantee
+        or eve.detector.is_own
+    ):
+        return False
+    enough = _LITTLE_TO_GAIN * float(posterior.stack.region(posterior.stack.maximin(eve.alpha)).exact(eve.alpha))
+    return form.guarantee(eve.alpha, enough) <= enough
 
 
 def linear_start(eve: EvesKnowledge) -> GaussianAttack:

@@ -7,17 +7,26 @@ import numpy as np
 
 from phylink.attacks.definition import EvesKnowledge
 from phylink.attacks.search.objective import best_first
+from phylink.detectors.impaired import ImpairedDetector
+from phylink.detectors.stacked import StackedDetector
 from phylink.theory.episodes import Episodes
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import generator
 
-_SCORES = 7500
-"""For each gain."""
+_SHARE = 0.075
+_MOST_SCORES = 7500
+"""For each gain: this share of the budget, up to this at an effort of 1."""
 _POPULATION = 250
 _POPULATION_ON_MODELS = 100
 _MODELS = 8
 """A packet that is bred on one trained model may not suit the others."""
 _PARENTS = 8
+
+
+def _cannot_be_flooded(eve: EvesKnowledge) -> bool:
+    """Our own likelihood ratios are built so. One generation only checks that."""
+    score = eve.detector.score
+    return isinstance(getattr(score, "detector", score.pair), StackedDetector | ImpairedDetector)
 
 
 def bred_packets(eve: EvesKnowledge, first: Episodes, gains: Sequence[float]) -> list[Array]:
@@ -49,9 +58,11 @@ def bred_packets(eve: EvesKnowledge, first: Episodes, gains: Sequence[float]) ->
         return at_alices_power(np.where(rng.integers(2, size=(size, 1)), scaled, chosen + step * random_shapes()))
 
     shapes = random_shapes()
+    is_known = _cannot_be_flooded(eve)
     bred = []
+    budget = min(_SHARE * eve.score_budget, eve.effort * _MOST_SCORES)
     for gain in gains:
-        for _ in range(math.ceil(eve.effort * _SCORES / max(len(judges), _POPULATION))):
+        for _ in range(1 if is_known else math.ceil(budget / max(len(judges), _POPULATION))):
             scores = score.probe(judges, np.tile(batch.forge(gain * shapes), (len(references), 1, 1)))
             parents = shapes[best_first(eve.detector.excess(scores.reshape(-1, size).T))[:_PARENTS]]
             shapes = np.vstack([parents, children(parents)])[:size]

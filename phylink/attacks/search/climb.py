@@ -119,6 +119,8 @@ class Search:
         starts = [[kind[index] for index in self.order(kind)[:2]] for kind in kinds]
         ends, excess = self._climbed([best for best, *_ in starts], _SHARES[0])
         leaders = best_first(excess)[:2]
+        if np.all(excess[leaders[0]] <= 0):  # nothing is left to gain
+            return ends[int(leaders[0])]
         ends, excess = self._climbed([*(ends[index] for index in leaders), starts[leaders[0]][-1]], _SHARES[1])
         if any(beats(one, other, _SURE, _FAR_APART) for one, other in (excess[[0, -1]], excess[[-1, 0]])):
             self._eve.doubt("ended far apart from two like starts")

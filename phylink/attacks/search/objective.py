@@ -26,6 +26,8 @@ _ROUNDS = 300
 _FEWEST_ROWS = 100
 _MOST_ROWS = 1000
 """In one step. A trained model is slow to call, so it gets the most."""
+_ROWS_ON_PLACEMENTS = 200
+"""But on a link every second row has a model of its own, so the steps take turns among them."""
 
 
 def soft_passes(excess: Array) -> Array:
@@ -64,6 +66,8 @@ class Objective:
         self._seed = eve.seed
         self.rows = _MOST_ROWS
         """Of one step."""
+        if eve.tested and not self._score.pair:
+            self.rows = _ROWS_ON_PLACEMENTS
         if self._score.pair:
             self.rows = min(max(eve.score_budget // _ROUNDS, _FEWEST_ROWS), _MOST_ROWS)
         self.batches = in_parts(batches or eve.search_frames, self.rows)
