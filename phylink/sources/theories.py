@@ -62,8 +62,9 @@ class Theory:
         return "" if self._source.protocol.enrolled else self._source.model.solution.cause or ""
 
     def check_finite(self) -> None:
-        """Refuse to measure where D* is infinite."""
-        if self.why_infinite:
+        """Refuse to measure where D* is infinite. That of a shrunk model never is, so it is not solved for."""
+        model = self._source.model
+        if model.unshrunk is model and self.why_infinite:
             raise PhylinkError(f"D* is infinite, so there is nothing to measure: {self.why_infinite}")
 
     @property

@@ -19,6 +19,7 @@ from phylink.detectors.user_scores import CheckedScore, has_fit, has_gradient, r
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
+from phylink.progress import report_progress
 from phylink.sources.source import Source
 from phylink.theory.episodes import Episodes
 from phylink.theory.frames import Frames
@@ -49,6 +50,7 @@ def check_score(score: Authenticator, detector: Any, source: Source) -> Iterator
     name = score.name
     frames = _FRAMES if score.pair else _ENROLLED_FRAMES
     batch = next(source.batches("search", source.frames_for("search", frames))).part(slice(frames))
+    report_progress(f"Checking {name}")
     (batch,) = score.affordable([batch])
     rng = generator(source.seed, "sanity")
     genuine = score(batch, batch.y)
@@ -202,9 +204,11 @@ def _on_the_sign(
 
     blind = forged(blind_guess(model.cov, model.floor))
     margin = 2 / np.sqrt(frames * source.clusters("search", frames).share)  # about five standard errors of an AUC
+    if outranks(blind) >= _BELOW_CHANCE - margin:
+        return
     # On recorded frames the model's forgeries may be better than Alice's own packets. A stranger's are not.
     others: list[Attack] = [model.optimal, *source.eve.guesses.get("random-channel", list)()]
-    if outranks(blind) >= _BELOW_CHANCE - margin or any(outranks(forged(attack)) >= 0.5 + margin for attack in others):
+    if any(outranks(forged(attack)) >= 0.5 + margin for attack in others):
         return
     found = f"Alice scores above a blind forgery {1 - outranks(blind):.0%} of the time"
     if outranks(blind, rejecting_nan(score)(batch.x, batch.x)) < 1 - _MOSTLY:

@@ -1,7 +1,7 @@
 """How one detector fared against each attack."""
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import Any, TypeVar, cast
 
 from pydantic import PrivateAttr
@@ -36,20 +36,22 @@ class _WhileInMemory:
         return _WhileInMemory, ()
 
 
-class _Holder(Record):
+class Holder(Record):
+    """A record that holds something while it is in memory."""
+
     _memory: _WhileInMemory = PrivateAttr(default_factory=_WhileInMemory)
 
 
-_AnyHolder = TypeVar("_AnyHolder", bound=_Holder)
+_Any = TypeVar("_Any", bound=Holder)
 
 
-def holding(record: _AnyHolder, held: Forger | TestScores) -> _AnyHolder:
-    """The same outcome with its attack, or the same audit of a detector with its scores."""
+def holding(record: _Any, held: Forger | TestScores | Callable[[], float]) -> _Any:
+    """The same outcome with its attack, audit of a detector with its scores, or audit with the way to its D*."""
     record._memory = _WhileInMemory(held)
     return record
 
 
-class Outcome(_Holder):
+class Outcome(Holder):
     """One attack on one detector."""
 
     attack: str
@@ -87,7 +89,7 @@ def _strength(outcome: Outcome) -> tuple[float, float, bool]:
     return strength(outcome.attack, outcome.beta, outcome.beta_interval)
 
 
-class DetectorAudit(_Holder):
+class DetectorAudit(Holder):
     """One detector against all the attacks."""
 
     threshold: float

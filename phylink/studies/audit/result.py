@@ -9,7 +9,7 @@ from phylink.findings import codes
 from phylink.report.page import Chart, Page, Table
 from phylink.studies.audit import page
 from phylink.studies.audit.fields import AuditFields, everyone
-from phylink.studies.audit.outcomes import scores_by_sender
+from phylink.studies.audit.outcomes import Holder, scores_by_sender
 from phylink.studies.audit.tables import balanced_accuracy, printed_table
 from phylink.studies.stored import StoredResult
 
@@ -23,7 +23,7 @@ NO_ROC = (
 _MERITS = {"auc", "auc_interval", "eer", "eer_interval"}
 
 
-class Audit(AuditFields, StoredResult):
+class Audit(AuditFields, Holder, StoredResult):
     """What `audit` returns: how each detector fared against each attack.
 
     `alpha`, `attacks`, `worst`, `guarantee`, `limit` and `frames` describe the first detector, and `detectors` has them
@@ -41,6 +41,12 @@ class Audit(AuditFields, StoredResult):
     kind: Literal["audit"] = "audit"
     curve: tuple["Audit", ...] = ()
     """If several α were given, the audit at each. The other fields then describe the first."""
+
+    def __getattribute__(self, name: str) -> Any:
+        """A D* that takes minutes is worked out when it is first read."""
+        if name == "divergence" and self._memory.held:
+            return self._memory.held()
+        return super().__getattribute__(name)
 
     def at(self, alpha: float) -> "Audit":
         """The audit at one of the target α."""

@@ -33,6 +33,9 @@ from phylink.trial.selection import built_in, is_named
 from phylink.trial.several_tries import SeveralTries
 from phylink.trial.trial import Trial
 
+_QUICK_DIVERGENCE = 128
+"""The largest n of a doubtful model whose D* is worked out unasked."""
+
 
 def audit_of(views: Sequence["TrialView"], labels: Sequence[str]) -> Audit:
     """The result for the first α, with the detectors in this order. If there are several α, `curve` has each."""
@@ -57,10 +60,15 @@ def _at(views: Sequence["TrialView"], labels: Sequence[str], alpha: float) -> Au
                 results[label] = results[label].model_copy(update={"at_equal_alpha": compared})
     findings = [finding for view in views for finding in view.findings(alpha)]
     limit = lead.limit(first)
-    return Audit(
+    is_slow = source.validity.in_doubt and source.model.cov.n > _QUICK_DIVERGENCE and not source.protocol.enrolled
+    if is_slow:
+        findings.append(
+            codes.METHOD("D* takes long here, so it is worked out only when divergence is read, and is not saved.")
+        )
+    audit = Audit(
         source=source.origin.title,
         seed=source.seed,
-        divergence=source.theory.divergence[0],
+        divergence=math.nan if is_slow else source.theory.divergence[0],
         alpha_target=alpha,
         frames=first.frames,
         calibration_frames=lead.trial.calibration.frames,
@@ -79,6 +87,7 @@ def _at(views: Sequence["TrialView"], labels: Sequence[str], alpha: float) -> Au
         findings=(*findings, *on_the_protocols([view.trial for view in views])),
         **fields_of(source),
     )
+    return holding(audit, lambda: source.theory.divergence[0]) if is_slow else audit
 
 
 class TrialView:
