@@ -33,6 +33,8 @@ from phylink.trial.trial import Plan, Trial
 
 MAX_ALPHAS = 100
 MAX_TRIES = 1000
+_AT_THE_TARGET = 0.05
+"""A β that lies at a design's target is measured to within this share."""
 _DEFAULT_ALPHA = 0.01
 _ALWAYS_MEASURABLE = 0.1
 _TESTS_OF_THE_LIMIT = {"maximin", "other-place", "impostor"}
@@ -132,9 +134,9 @@ def compute_audit(
     compared: bool = True,
     effort: float = 1,
     threshold: float | None = None,
-    thorough: bool = True,
+    target: float = 0.0,
 ) -> Audit:
-    """`audit`, with warnings in the result only. `thorough` is that of a `TrialView`."""
+    """`audit`, with warnings in the result only. With a `target`, it only settles whether β is below that."""
     alphas: Sequence[float] = _alphas(alpha)
     if threshold is not None:
         if alphas != (_DEFAULT_ALPHA,):
@@ -161,10 +163,12 @@ def compute_audit(
             detectors.setdefault(reference, REFERENCE)
         frames = resolved.test_frames(sizes)
         plan = Plan(replace(group, detectors=detectors), alphas, frames, keeps_scores=True, leads=leads)
+        if target and not resolved.protocol.enrolled:
+            plan = replace(plan, precision=_AT_THE_TARGET, target=target)
         trial = Trial(resolved, plan)
         _ = trial.calibration  # a detector that fails its first checks is refused before any other is measured
         alphas = trial.plan.alphas
-        return TrialView(trial, list(group.detectors), reference, tries, thorough)
+        return TrialView(trial, list(group.detectors), reference, tries, thorough=not target)
 
     waiting = [(view_of(*group, first=not index, leads=not index), group[1]) for index, group in enumerate(groups)]
     views = []

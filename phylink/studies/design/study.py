@@ -120,7 +120,7 @@ def design(
         f"{verdict.claim} There Eve passes {whose(label)} {strongest.in_words}, at {percent(alpha)} false "
         f"alarms{at_her_try}. {verdict.grounds}"
     )
-    confirmation = _simulated(link, selection, alpha, strongest.beta) if confirm else None
+    confirmation = _simulated(link, selection, alpha, strongest.beta, beta) if confirm else None
     if confirm and confirmation is None:
         findings.append(_UNCONFIRMED)
     if confirmation and _refutes(confirmation.worst, max(beta, strongest.beta), link.validity.theory):
@@ -182,7 +182,9 @@ def _tried(search: ValueSearch, value: Any) -> TriedValue:
     )
 
 
-def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float) -> DetectorAudit | None:
+def _simulated(
+    link: LinkSource, selection: Selection, alpha: float, beta: float, target: float
+) -> DetectorAudit | None:
     """An audit on the link. An unproved answer gets one even for a β too small to count, as it may be far off."""
     smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.impairments else alpha
     if (link.placements or link.scenario.simulation.test_frames) * smallest < _COUNTABLE or alpha < MIN_ALPHA:
@@ -192,9 +194,7 @@ def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float
     attacks = {**selection.attacks, WORST: WORST}
     detectors = selection.fresh().detectors
     effort = selection.effort
-    audit = compute_audit(
-        detectors, source, alpha=alpha, attacks=attacks, compared=False, effort=effort, thorough=False
-    )
+    audit = compute_audit(detectors, source, alpha=alpha, attacks=attacks, compared=False, effort=effort, target=target)
     return next(iter(audit.detectors.values()))
 
 

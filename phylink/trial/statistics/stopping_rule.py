@@ -16,11 +16,12 @@ class StoppingRule:
     """Looks at the tallies each time the frames have doubled, and splits the 5% risk evenly among the looks.
 
     The intervals of all looks then hold together with at least 95%, and so does that of whichever look ends the
-    trial. Without a precision there is one look, at the end.
+    trial. Without a precision there is one look, at the end. A β that is surely below the `target` needs none.
     """
 
-    def __init__(self, budget: int, precision: float | None) -> None:
+    def __init__(self, budget: int, precision: float | None, target: float = 0.0) -> None:
         self._precision = precision
+        self._target = target
         self._early_looks = max(math.ceil(math.log2(budget / _FIRST_LOOK)), 0) if precision else 0
         self.risk = RISK / (self._early_looks + 1)
 
@@ -52,4 +53,4 @@ class StoppingRule:
     def _is_precise(self, beta: Rate) -> bool:
         assert self._precision
         low, high = beta.interval
-        return max(beta.value - low, high - beta.value) <= self._precision * beta.value
+        return high < self._target or max(beta.value - low, high - beta.value) <= self._precision * beta.value
