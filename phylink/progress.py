@@ -4,10 +4,13 @@ import logging
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Sized
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass, field
 from typing import TypeVar
+
+from phylink.spelling import printable
 
 Listener = Callable[[str, int, int | None], None]
 """listener(stage, done, total); the total is None for a stage of unknown length."""
@@ -23,6 +26,7 @@ _SILENCE = 45.0
 """After so many seconds the work is reported, even without a forecast."""
 _LONGEST_PAUSE = 1800.0
 """The seconds between two messages grow up to this."""
+_TIMED_FITS = 3
 _TICK = 0.5
 """The seconds between two looks at the clock."""
 
@@ -73,6 +77,7 @@ class Forecaster:
 
     def __init__(self, now: float) -> None:
         self.tasks = [_Task(now)]
+        self.fits_ahead = 0
         self._said: tuple[float, float] | None = None
         """When, and how many seconds were then left."""
 
@@ -215,3 +220,41 @@ def tracked(stage: str, batches: Iterable[_Batch], total: int) -> Iterator[_Batc
         yield batch
         done += len(batch)
         report_progress(stage, done, total, frames=True)
+
+
+class FitPace:
+    """Times the first fits of a detector, and says early if all of them will take long."""
+
+    def __init__(self, name: str) -> None:
+        self._name = name
+        self._seconds: list[float] = []
+
+    @contextmanager
+    def timing(self) -> Iterator[None]:
+        """Around one fit. The fastest counts, since the first may load or compile something."""
+        began = time.monotonic()
+        yield
+        forecaster = _forecaster.get()
+        if forecaster and len(self._seconds) < _TIMED_FITS:
+            self._seconds.append(time.monotonic() - began)
+            total = min(self._seconds) * forecaster.fits_ahead
+            if len(self._seconds) == _TIMED_FITS and total > _LONG:
+                LOG.warning(
+                    f"Training {printable(self._name)} about {forecaster.fits_ahead:,} times will take about "
+                    f"{duration(total)} on one core."
+                )
+
+
+def expect_fits(fits: int) -> None:
+    """Say about how many models each trained detector will need."""
+    if forecaster := _forecaster.get():
+        forecaster.fits_ahead = fits
+
+
+def ahead(batches: Iterator[_Batch]) -> Iterator[_Batch]:
+    """The batches. A thread makes each while the one before it is in use."""
+    with ThreadPoolExecutor(1) as thread:
+        coming = thread.submit(lambda: next(batches, None))
+        while (batch := coming.result()) is not None:
+            coming = thread.submit(lambda: next(batches, None))
+            yield batch

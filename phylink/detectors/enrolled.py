@@ -11,16 +11,18 @@ import numpy as np
 from phylink.detectors.authenticator import Authenticator
 from phylink.detectors.calling import Caller, DetectorError, callers_for, first_that_works, interruptible, on_a_module
 from phylink.detectors.model_store import ModelStore, bytes_of
+from phylink.detectors.workers import Workers
 from phylink.errors import PhylinkError
 from phylink.files import written_somewhere
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.progress import report_progress
+from phylink.progress import FitPace, report_progress
 from phylink.theory.episodes import Enrolments, Episodes, Protocol
 from phylink.theory.linalg import Array
 
 _FEWEST_COPIES = 10
 """On fewer models, a search would tune an attack to chance."""
+_MOST_AT_ONCE = 256
 _AMPLE_COPIES = 100
 """No search on a link takes fewer placements than this, if memory allows."""
 
@@ -80,6 +82,8 @@ class Trained(Authenticator):
         self.several_users = takes_users(detector)
         self._window = window_of(name, detector)
         self._bytes = 0
+        self._workers = Workers()
+        self._pace = FitPace(name)
         self._callers = callers_for(name, detector)
         self._call = self._callers[0]
 
@@ -104,28 +108,46 @@ class Trained(Authenticator):
         order = np.argsort(claims, kind="stable")
         scores = np.empty(len(windows))
         with interruptible():
-            for rows in np.split(order, 1 + np.flatnonzero(np.diff(claims[order]))):
-                placement = claims[rows[0]]
-                judged = windows[rows] if (self._window or 1) > 1 else np.concatenate(windows[rows])
-                model = self.model(batch.enrolments, placement).trained
+            groups = np.split(order, 1 + np.flatnonzero(np.diff(claims[order])))
+            placements = [int(claims[rows[0]]) for rows in groups]
+            for rows, placement, model in zip(
+                groups, placements, self._models(batch.enrolments, placements), strict=True
+            ):
+                judged = windows[rows] if (self._window or 1) > 1 else windows[rows].reshape(-1, windows.shape[2])
                 with self._naming(batch.enrolments, placement, judged=judged):
-                    each = self._scored(model, judged, placement % batch.enrolments.users)
-                scores[rows] = each.reshape(len(rows), -1).mean(axis=1)
+                    each = self._scored(model.trained, judged, placement % batch.enrolments.users)
+                scores[rows] = each if len(each) == len(rows) else each.reshape(len(rows), -1).mean(axis=1)
         return scores
+
+    def _models(self, enrolments: Enrolments, placements: Sequence[int]) -> Iterator[Model]:
+        """Those that are missing are trained on joblib's workers, if the user has asked for some."""
+        yield self.model(enrolments, placements[0])  # this settles the caller, and the size of a model
+        size = min(max(self.copies // 2, 1), _MOST_AT_ONCE)
+        for start in range(1, len(placements), size):
+            some = placements[start : start + size]
+            keys = {self._key(enrolments, placement): placement for placement in some}
+            missing = {key: placement for key, placement in keys.items() if (self, *key) not in self._store}
+            trained = self._workers(partial(self._trained, enrolments), list(missing.values()))
+            ready = dict(zip(missing, trained, strict=False))
+            yield from (self.model(enrolments, each, ready.get(self._key(enrolments, each))) for each in some)
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A worker needs neither the source nor the other models."""
+        return vars(self) | {"_others": None, "_store": ModelStore(), "detector": self._untrained}
 
     def _scored(self, model: Any, packets: Array, user: int = 0) -> Array:
         claimed = [np.full(len(packets), user)] if self.several_users else []
         return self._call.scores(model.score, packets, *claimed)
 
-    def model(self, enrolments: Enrolments, placement: int) -> Model:
-        """It is trained when it is first needed."""
+    def model(self, enrolments: Enrolments, placement: int, ready: Model | None = None) -> Model:
+        """It is trained when it is first needed, unless it is `ready`."""
         if len(self._callers) > 1:
             self._callers[:] = [first_that_works(self._callers, partial(self._rehearsed, enrolments, placement))]
         self._call = self._callers[0]
 
         def train() -> Model:
-            with self._naming(enrolments, placement):
-                return self._trained(enrolments, placement)
+            with self._naming(enrolments, placement), self._pace.timing():
+                return ready or self._trained(enrolments, placement)
 
         if enrolments.key is None:
             return train()

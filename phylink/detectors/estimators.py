@@ -1,5 +1,6 @@
 """scikit-learn's outlier detectors and classifiers, as detectors that are trained for each Alice."""
 
+import copy
 import warnings
 from collections.abc import Callable
 from typing import Any, ClassVar
@@ -25,7 +26,7 @@ class _Estimator:
         return np.hstack([rows.real, rows.imag], dtype=float) if np.iscomplexobj(rows) else rows.astype(float)
 
     def _fit(self, packets: Array, users: Array | None) -> None:
-        self.model = require_sklearn().clone(self.estimator)
+        self.model = copy.deepcopy(self.estimator)
         with warnings.catch_warnings():
             # It would come once for each of thousands of fits.
             warnings.simplefilter("ignore", require_sklearn("exceptions").ConvergenceWarning)

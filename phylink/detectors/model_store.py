@@ -32,6 +32,9 @@ class ModelStore:
         self._kept.move_to_end(key)
         return self._kept[key][0]
 
+    def __contains__(self, key: Hashable) -> bool:
+        return key in self._kept
+
     def clear(self) -> None:
         """Drop every model."""
         self._kept.clear()

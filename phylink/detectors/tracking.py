@@ -1,6 +1,5 @@
 """Detectors that update their reference with each packet that they accept."""
 
-import copy
 import math
 from typing import Any
 
@@ -29,15 +28,16 @@ class Tracker(Trained):
         return hasattr(self.detector, "skip")
 
     def at_threshold(self, threshold: float) -> "Tracker":
-        twin = copy.copy(self)
-        twin.threshold = threshold
+        return self._with(threshold=threshold)
+
+    def _with(self, **changes: Any) -> "Tracker":
+        twin = object.__new__(Tracker)
+        vars(twin).update(vars(self), **changes)
         return twin
 
     def after_jamming(self, packets: int) -> "Tracker":
         """The same, after so many more of Alice's packets have been jammed."""
-        twin = copy.copy(self)
-        twin._jammed = self, packets
-        return twin
+        return self._with(_jammed=(self, packets))
 
     def _trained(self, enrolments: Enrolments, placement: int) -> Model:
         if self._jammed:

@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from functools import cached_property, partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, TypeVar
 
 import numpy as np
 
@@ -23,7 +23,7 @@ from phylink.link.description import Link, as_link
 from phylink.link.radio.impairments import alignment_of, impairments_of
 from phylink.link.radio.pilots import check_slot
 from phylink.link.stream_law import why_not_separable
-from phylink.progress import report_progress, tracked
+from phylink.progress import ahead, report_progress, tracked
 from phylink.rare_events.forgery_law import ForgeryLaw, LinearAttack, law_on_model, linear_part
 from phylink.scenario.link_keys import LinkSpec
 from phylink.scenario.schema import Scenario
@@ -44,6 +44,8 @@ from phylink.theory.seeds import derive
 if TYPE_CHECKING:
     from phylink.link.from_draws import LinkFromDraws
     from phylink.link.simulator import LinkSimulator
+
+_Batch = TypeVar("_Batch", Frames, Episodes)
 
 _CHECKED_FRAMES = 8192
 """A user's channel is checked on so many frames."""
@@ -122,6 +124,7 @@ class LinkSource(Source):
         if separable := self._separable:
             self.theory = separable
             self.placements = in_whole_groups(scenario.simulation.placements, self._users)
+            self.enrolments = 2 * (self.placements + self._counts("search", 0)[0]) // self._users
             self.eve = replace(
                 self.eve,
                 alignment=alignment_of(self.spec),
@@ -171,11 +174,18 @@ class LinkSource(Source):
         report_progress("Loading Sionna")
         from phylink.link.simulator import LinkSimulator
 
+        report_progress("Drawing frames")
         return LinkSimulator(self.spec, self._users, self._separable.summaries if self._separable else None)
 
     def training_batches(self, frames: int) -> Iterator[Frames]:
         """The frames from which a covariance is learned."""
-        return tracked("Training frames", self.simulator.training(frames, derive(self.seed, "training")), frames)
+        return tracked(
+            "Training frames", self._ahead(self.simulator.training(frames, derive(self.seed, "training"))), frames
+        )
+
+    def _ahead(self, batches: Iterator[_Batch]) -> Iterator[_Batch]:
+        """A user's channel may not be safe in a thread."""
+        return batches if self._own else ahead(batches)
 
     @cached_property
     def exact_model(self) -> GaussianModel | None:
@@ -349,7 +359,8 @@ class LinkSource(Source):
 
     def _draw(self, role: Role, frames: int, seed: int) -> Iterator[Episodes]:
         placements, repeats = self._counts(role, frames)
-        return self.simulator.episodes(placements, seed, repeats, with_eve=role != "calibration")
+        batches = self.simulator.episodes(placements, seed, repeats, with_eve=role != "calibration")
+        return self._ahead(batches) if role in ("calibration", "test") else batches
 
     def at_delays(self, delays_ms: Sequence[float]) -> Iterator[Episodes]:
         """As many fresh placements as a search has. Each batch comes once for each delay, with the same enrolments."""

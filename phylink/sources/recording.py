@@ -3,6 +3,8 @@
 from collections.abc import Iterator
 from functools import cached_property
 
+import numpy as np
+
 from phylink.data.channel_data import ChannelData, file_of, recording_of, stored_frame_of
 from phylink.errors import PhylinkError
 from phylink.findings import codes
@@ -51,6 +53,7 @@ class RecordingSource(Source):
         elif alpha:
             self.split = RowSplit(data, alpha)
         self.eve = self.split.eve
+        self.enrolments = int(np.count_nonzero(self._survey.counts)) if self._survey else 0
         if protocol.enrolled:
             self.theory = Theory(self, "recorded enrolments have no Gaussian model")
 

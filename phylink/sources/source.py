@@ -107,6 +107,9 @@ class Source(ABC):
     placements: int | None = None
     """The number of Alices that are tested, where each gives several frames and so they decide the intervals."""
 
+    enrolments = 0
+    """About how many a trial meets in all its roles."""
+
     def __init__(self, title: str, seed: int) -> None:
         self.origin = Origin(title)
         self.seed = seed

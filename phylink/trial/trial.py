@@ -16,7 +16,7 @@ from phylink.detectors.quadratic import QuadraticDetector
 from phylink.detectors.surrogate import Surrogates
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.progress import expect_frames, one_step, report_progress, tracked
+from phylink.progress import expect_fits, expect_frames, one_step, report_progress, tracked
 from phylink.signatures import asks_for
 from phylink.sources.source import Role, Source
 from phylink.theory.episodes import Episodes
@@ -64,6 +64,8 @@ class Plan:
     ideal: Source | None = None
     """The source with the paper's Eve, who is then to make the reported attacks too."""
     keeps_scores: bool = False
+    target: float = 0.0
+    """With a `precision`, also stop once β is surely below this."""
     leads: bool = True
     """Whether its first detector is the study's first."""
 
@@ -87,7 +89,7 @@ class Trial:
         self.models = ModelStore()
         self._builder = DetectorBuilder(source, self.models)
         self._alice = Alice()
-        self._rule = StoppingRule(self._frames, plan.precision)
+        self._rule = StoppingRule(self._frames, plan.precision, plan.target)
         self._curves = cache(lambda attack: source.theory.exact_curve(attack, self.plan.alphas))
         # The reference is only there to be compared with.
         brief = [label for label in plan.selection.detectors if self._is_reference(label)]
@@ -100,6 +102,7 @@ class Trial:
         report_progress("Building the detectors")
         source = self.source
         model = source.exact_model or (self.planner.search_model if source.validity.in_doubt else source.model)
+        expect_fits(source.enrolments)
         self._adopt_own_alpha()
         guides = guiding_alphas(self.plan.alphas)
         surrogates: dict[Authenticator, Surrogates] = {}

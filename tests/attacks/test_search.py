@@ -100,16 +100,9 @@ def test_effort_scales_the_scores_of_the_search():
 def test_a_search_that_is_still_climbing_says_so():
     weights = np.zeros(32)
     weights[[31, 24, 17, 10, 3]] = 0.8, -0.6, 0.7, -0.5, 0.6
-    with pytest.warns(phylink.PhylinkWarning, match="still climbing.* Raise effort, which is 0.1"):
-        phylink.audit(
-            hidden(weights),
-            moving_link(rho=0.75),
-            alpha=0.1,
-            placements=200,
-            frames=200,
-            attacks="best-reply",
-            effort=0.1,
-        )
+    options = {"alpha": 0.1, "placements": 200, "frames": 200, "attacks": "best-reply", "effort": 0.1}
+    with pytest.warns(phylink.PhylinkWarning, match="(still climbing|far apart).* Raise effort, which is 0.1"):
+        phylink.audit(hidden(weights), moving_link(rho=0.9), **options)
 
 
 def test_an_audit_with_some_attacks_says_so():

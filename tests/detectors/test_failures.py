@@ -147,8 +147,8 @@ def test_a_scripted_module_gets_tensors():
 
 @tolerate_warnings
 def test_a_detector_that_the_phases_put_at_chance_gets_a_warning(rng):
-    turns = np.exp(1j * rng.uniform(-0.3, 0.3, (2, 400, 1)) * np.arange(10, 22))
-    alice, eve = (complex_normal(rng, 2, 1, 12) + 0.1 * complex_normal(rng, 2, 400, 12)) * turns
+    turns = np.exp(1j * rng.uniform(-0.3, 0.3, (2, 200, 1)) * np.arange(10, 22))
+    alice, eve = (complex_normal(rng, 2, 1, 12) + 0.1 * complex_normal(rng, 2, 200, 12)) * turns
     data = phylink.load_data({"csi": alice}, impostor={"csi": eve})
     audit = phylink.audit(["kalman", "aligned"], data, alpha=0.2, attacks="impostor", reference=False)
     assert "misfit-detector" in codes(audit)
