@@ -135,7 +135,7 @@ def test_a_library_from_pythonpath_is_not_the_users_code(tmp_path):
         (modules / part.name).symlink_to(part)
     (modules / "mine.py").write_text("import numpy as np\ndef score(x, u): return np.abs(u - x).sum(axis=1)")
     script = (
-        "import mine, numpy; from phylink.studies.sweep.user_code import _Contents; "
+        "import mine, numpy; from phylink.studies.user_code import _Contents; "
         "list((walk := _Contents())(mine.score)); print(numpy.__file__, *(m.__name__ for m in walk.own_modules))"
     )
     environment = os.environ | {"PYTHONPATH": str(modules)}

@@ -11,7 +11,7 @@ from scipy import stats
 
 import phylink
 from phylink.detectors.calibrated import guiding_alphas
-from phylink.studies.sweep.user_code import code_fingerprint
+from phylink.studies.user_code import code_fingerprint
 from phylink.trial.selection import selection_of
 from tests.helpers import assert_rate, assert_within, ofdm, tolerate_warnings
 

@@ -15,7 +15,7 @@ from phylink.studies.bound import Bound, compute_bound
 from phylink.studies.run import Result, simulate
 from phylink.studies.sweep.cluster import client_for, distributed
 from phylink.studies.sweep.grid import GridPoint
-from phylink.studies.sweep.user_code import packed, unpacked
+from phylink.studies.user_code import packed, unpacked
 from phylink.theory.linalg import one_blas_thread
 from phylink.trial.selection import Selection
 

@@ -22,7 +22,7 @@ from phylink.studies.sweep.execution import compute, forecast
 from phylink.studies.sweep.folder import PointStore, former_scenario
 from phylink.studies.sweep.grid import expand
 from phylink.studies.sweep.result import Sweep
-from phylink.studies.sweep.user_code import code_fingerprint
+from phylink.studies.user_code import code_fingerprint
 from phylink.trial.selection import Selection, selection_of
 
 _FORMER_SCENARIO = codes.FORMER_SCENARIO(
