@@ -25,6 +25,10 @@ class Precoding:
     error: Array
     likeness: Array
     """What she does not know of her channel adds these to the normal equations, as in `CappedInverse`."""
+    doubt: float = 0.0
+    """The mean of that squared norm over what she cannot control."""
+    rivals: tuple["Precoding", ...] = ()
+    """In each frame she takes one of these, if it misses by less."""
 
 
 def refitted(reached: Callable[[Array], Array], targets: Array, turn: Turn | None) -> Array:

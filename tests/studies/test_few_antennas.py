@@ -237,3 +237,20 @@ def test_she_precodes_exactly_once_she_has_as_many_antennas_as_bob(rng):
     assert two.attacks["precoded"].beta == pytest.approx(
         two.attacks["old-packet"].beta, abs=SIGMAS * np.sqrt(0.18 / 1000)
     )
+
+
+def test_against_a_vote_she_gives_up_a_site(small):
+    """From two antennas she makes any estimate at two sites, so she does what an unlimited Eve does at those."""
+
+    def vote(x, u):
+        return np.median(np.sum(np.abs(u - x).reshape(len(x), 3, -1) ** 2, axis=2), axis=1)
+
+    def first_two(x, u):
+        return np.sum(np.abs(u - x).reshape(len(x), 3, -1) ** 2, axis=2)[:, :2].max(axis=1)
+
+    link = small.replace(FEW | {"bob.antennas": 1, "bob.receivers": 3, "eve.rho_ae": 0.99, "eve.snr_db": 30})
+    audit = phylink.audit(vote, link.replace({"eve.transmit_antennas": 2}), **OPTIONS)
+    threshold = audit.detectors["vote"].threshold
+    unlimited = link.replace({"eve.transmit_antennas": None})
+    floor = phylink.audit(first_two, unlimited, threshold=threshold, attacks="mmse", frames=2000).worst
+    assert audit.attacks["mmse"].beta_interval[1] < floor.beta_interval[0] < audit.attacks["precoded"].beta_interval[1]

@@ -4,10 +4,13 @@ Against (u − L x)* Q (u − L x) she should weight her miss by Q (I + σ D Q)�
 cannot control: L x given z, and Bob's noise.
 """
 
-from collections.abc import Iterator
-from dataclasses import dataclass
+import math
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from itertools import combinations
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.observation import Attack, ObservingAttack, aim
@@ -16,14 +19,16 @@ from phylink.attacks.search.starts import searched
 from phylink.detectors.builtin.distance import distance
 from phylink.detectors.builtin.glrt import glrt
 from phylink.progress import report_progress
-from phylink.theory.episodes import EveView, first_rows
+from phylink.theory.episodes import Episodes, EveView, first_rows
 from phylink.theory.gaussian.covariance import canonical
-from phylink.theory.linalg import Array, adjoint, psd_factor
-from phylink.theory.precoding import Precoding, turns_of
+from phylink.theory.impaired.alignment import Alignment
+from phylink.theory.linalg import Array, adjoint, power, psd_factor
+from phylink.theory.precoding import Precoding, Turn, turns_of
 
 _TILTS = (0.0, 0.3, 3.0)
 """Values of σ, times the mean eigenvalue of D Q."""
 _ROWS = 1000
+_MOST_SUBSETS = 6
 _SHARE = 0.2
 """Of the budget, for the search of her target."""
 
@@ -63,12 +68,37 @@ def _plan(eve: EvesKnowledge) -> Attack | None:
         return ways[int(best_first(excess)[0]) // 2]
 
     roots = list(_roots(eve, frames[0].y.shape[1]))
-    way = best([radio.precoding_for(root, None) for root in roots])
+    votes = [] if eve.detector.is_quadratic else _giving_up_some(eve, frames[0], eve.abilities.precodes)
+    way = best([*(radio.precoding_for(root, None) for root in roots), *votes])
     # With all phases free, the weights of a coherent detector are of no use.
-    turned = [(root, turn) for root in (way.root, roots[0]) for turn in turns_of(eve.abilities.precodes)[1:]]
-    way = best([way, *(radio.precoding_for(*each) for each in turned)])
+    bases = way, radio.precoding_for(roots[0], None)
+    way = best([way, *(_turned(base, turn) for base in bases for turn in turns_of(eve.abilities.precodes)[1:])])
     found = searched(through(way), [guess, reply], share=_SHARE)
     return Precoded(Objective(through(way)).ranked([found, guess, reply], _ROWS)[0], way)
+
+
+def _turned(way: Precoding, turn: Turn | None) -> Precoding:
+    return replace(way, turn=turn, rivals=tuple(_turned(rival, turn) for rival in way.rivals))
+
+
+def _giving_up_some(eve: EvesKnowledge, batch: Episodes, alignment: Alignment) -> Iterator[Precoding]:
+    """Against a vote among Bob's sites, or else his antennas: in each frame she serves those that she serves best."""
+    voters = alignment.sites if alignment.sites > 1 else len(alignment.groups)
+    _, window, n = batch.y.shape
+    form = canonical(eve.model.cov)
+    unknown = np.tile(power(form.to_x) @ form.hidden, window)
+    voter_of = np.tile(np.arange(n) * voters // n, window)
+    for served in sorted({1, voters // 2, voters // 2 + 1, voters - 1}.intersection(range(1, voters))):
+        subsets: Iterable[ArrayLike] = combinations(range(voters), served)
+        if math.comb(voters, served) > _MOST_SUBSETS:
+            firsts = range(0, voters, math.ceil(voters / _MOST_SUBSETS))
+            subsets = [(first + np.arange(served)) % voters for first in firsts]
+        ways = []
+        for subset in subsets:
+            kept = np.isin(voter_of, subset)
+            way = batch.radio.precoding_for(np.eye(len(kept))[kept], None)
+            ways.append(replace(way, doubt=float(unknown[kept].sum())))
+        yield replace(ways[0], rivals=tuple(ways[1:]))
 
 
 def _roots(eve: EvesKnowledge, window: int) -> Iterator[Array]:

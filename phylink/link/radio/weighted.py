@@ -10,7 +10,7 @@ from phylink.link.radio.pilots import noiseless_estimates
 from phylink.link.radio.precoding import CappedInverse, relative_power
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import spans
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, adjoint, power
 from phylink.theory.precoding import Precoding, Turn, refitted
 
 _KEPT_SOLVERS = 4
@@ -53,19 +53,36 @@ class WeightedPrecoder:
     def __call__(self, targets: Array) -> Array:
         rows, _, _, senders, pilots = self._channels.shape
         windows = targets.reshape(rows, -1)
-        parts = spans(rows, windows.shape[1] * len(self._precoding.error) // _KEPT_SOLVERS + 1)
+        size = windows.shape[1] * len(self._precoding.error) * (1 + len(self._precoding.rivals))
+        parts = spans(rows, size // _KEPT_SOLVERS + 1)
         sent = np.concatenate([self._solver(span.start, span.stop)(windows[span]) for span in parts])
         precoder = sent.reshape(len(targets), senders, -1, pilots)
         return np.asarray(precoder / np.sqrt(np.maximum(relative_power(precoder) / self._cap, 1))[:, None, None, None])
 
     def _solver_for(self, start: int, stop: int) -> Callable[[Array], Array]:
-        precoding = self._precoding
         channels = self._channels[start:stop]
         maps = reach(self._spec, channels)
         cap = self._cap * maps.shape[2] / channels.shape[3]
-        inverse = CappedInverse((precoding.root @ maps)[..., None], cap, precoding.error, precoding.likeness)
+        solvers = [_solver(maps, cap, way) for way in (self._precoding, *self._precoding.rivals)]
 
-        def sent(windows: Array) -> Array:
-            return inverse((windows @ precoding.root.T)[..., None, None])[..., 0]
+        def nearest(windows: Array) -> Array:
+            sent, misses = zip(*(solver(windows) for solver in solvers), strict=True)
+            return np.asarray(np.array(sent)[np.argmin(misses, axis=0), np.arange(len(windows))])
 
-        return lambda windows: sent(refitted(lambda each: (maps @ sent(each))[..., 0], windows, precoding.turn))
+        return nearest
+
+
+def _solver(maps: Array, cap: float, way: Precoding) -> Callable[[Array], tuple[Array, Array]]:
+    """From rows of targets to what she sends, and to the weighted miss that she then expects."""
+    inverse = CappedInverse((way.root @ maps)[..., None], cap, way.error, way.likeness)
+
+    def sent(windows: Array) -> Array:
+        return inverse((windows @ way.root.T)[..., None, None])[..., 0]
+
+    def solved(windows: Array) -> tuple[Array, Array]:
+        targets = refitted(lambda each: (maps @ sent(each))[..., 0], windows, way.turn)
+        signals = sent(targets)
+        misses = ((maps @ signals)[..., 0] - targets) @ way.root.T
+        return signals, power(misses).sum(axis=1) + way.doubt
+
+    return solved
