@@ -37,6 +37,14 @@ def test_training_finds_what_no_single_summary_gives():
     assert attacks["nonlinear"].beta_interval[0] > attacks["fixed-norm"].beta_interval[1]
 
 
+def test_silence_passes_a_score_that_looks_at_the_ratio_to_x():
+    def ratio(x, u):
+        return np.std(u / x, axis=1)
+
+    audit = phylink.audit(ratio, ofdm(8, 20), frames=2000, attacks="nonlinear")
+    assert audit.worst.beta > 0.995
+
+
 def test_the_principal_vector_is_the_top_eigenvector():
     rng = np.random.default_rng(0)
     factor, means = random_matrix(rng, 5, 5), random_matrix(rng, 4, 5) * [[0], [0.1], [1], [30]]

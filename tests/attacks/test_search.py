@@ -98,11 +98,16 @@ def test_effort_scales_the_scores_of_the_search():
 
 
 def test_a_search_that_is_still_climbing_says_so():
-    weights = np.zeros(32)
-    weights[[31, 24, 17, 10, 3]] = 0.8, -0.6, 0.7, -0.5, 0.6
-    options = {"alpha": 0.1, "placements": 200, "frames": 200, "attacks": "best-reply", "effort": 0.1}
-    with pytest.warns(phylink.PhylinkWarning, match="(still climbing|far apart).* Raise effort, which is 0.1"):
-        phylink.audit(hidden(weights), moving_link(rho=0.9), **options)
+    def ramp(x, y):
+        """The louder a forgery is, the more often it passes, and far beyond the loudest start."""
+        norms = np.linalg.norm(y, axis=1)
+        likeness = np.abs(np.sum(x.conj() * y, axis=1)) / norms / np.linalg.norm(x, axis=1)
+        return x[:, 0].real - 10 * likeness - 0.8 * np.log(norms)
+
+    options = {"alpha": 0.5, "frames": 2000, "attacks": "best-reply"}
+    with pytest.warns(phylink.PhylinkWarning, match="still climbing.* Raise effort, which is 0.1"):
+        hasty = phylink.audit(ramp, phylink.identity_model(8, 0.1), effort=0.1, **options)
+    assert hasty.worst.beta < 0.5 < phylink.audit(ramp, phylink.identity_model(8, 0.1), effort=4, **options).worst.beta
 
 
 def test_an_audit_with_some_attacks_says_so():

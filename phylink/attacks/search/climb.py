@@ -26,6 +26,8 @@ _SHARES = (0.2, 0.25, 0.25)
 _RANKING_SHARE = 0.025
 _FEWEST_RANKED = 200
 """Rows on which attacks are compared."""
+_FEWEST_CHECKED = 2000
+"""Rows on which the last stage's gain is measured, since a small β shows none on fewer."""
 _MOST_ROUNDS = 100
 _MOST_ROUNDS_ON_MODELS = 16
 """In one stage. A round calls every trained model, whatever it has to score."""
@@ -126,13 +128,18 @@ class Search:
             self._eve.doubt("ended far apart from two like starts")
         winner = ends[best_first(excess)[0]]
         (last,), _ = self._climbed([winner], _SHARES[2])
-        after, before = self._excess([last, winner])
+        after, before = self._excess([last, winner], _FEWEST_CHECKED)
         if beats(after, before, _SURE, _STILL_CLIMBING):
             self._eve.doubt("was still climbing when its budget ran out")
         return last
 
-    def _excess(self, members: Sequence[Tuned]) -> Array:
-        sample = self._objective.sample(max(_RANKING_SHARE * self._budget / len(members), _FEWEST_RANKED))
+    def unless_beaten(self, found: Tuned, rival: Tuned) -> Tuned:
+        """The rival if it clearly passes more often, and else what was found."""
+        of_rival, of_found = self._excess([rival, found])
+        return rival if beats(of_rival, of_found, _SURE) else found
+
+    def _excess(self, members: Sequence[Tuned], fewest: int = _FEWEST_RANKED) -> Array:
+        sample = self._objective.sample(max(_RANKING_SHARE * self._budget / len(members), fewest))
         return self._objective.excess(lambda index: (each.targets(self._parts(index)) for each in members), sample)
 
     def _climbed(self, starts: Sequence[Tuned], share: float) -> tuple[list[Tuned], Array]:

@@ -68,7 +68,8 @@ def searched(
         kinds.append([search.start(mixes[0], shape, entries, each) for shape in (_PLAIN, LIFTED) for each in levels])
     if typical:
         kinds.append([search.start({count: 1}, shape, entries) for shape in scaled(_PLAIN, (_QUIET, *_SCALES))])
-    return search.best(kinds)
+    # Silence passes some scores that look for a misfit, and no climb leads there.
+    return search.unless_beaten(search.best(kinds), starts(scaled(_PLAIN, [_QUIET]))[0])
 
 
 def bases_of(genuine: Array, guessed: Array, alignment: Alignment | None) -> list[Basis]:
