@@ -25,13 +25,15 @@ def on_the_scenario(scenario: Scenario) -> Iterator[Finding]:
     if scenario.restricted_eve:
         radio = "a limited radio" if scenario.eve.capability == "limited" else "too few antennas"
         yield codes.LIMITED_EVE(
-            f"This Eve has {radio} and misses what she aims at, so no limit holds for her. The curves are those of an "
-            "unlimited Eve, and her β can fall below them. Thresholds and α do not depend on her."
+            f"This Eve has {radio} and misses what she aims at, so no limit holds for her. Her β can fall below "
+            "that of an unlimited Eve. Thresholds and α do not depend on her."
         )
     if scenario.restricted_eve and scenario.eve.senders < scenario.bob.all_antennas:
         text = f"For a quadratic score, the guarantee allows for her antennas, at a confidence of {1 - RISK:.0%}."
         if scenario.impairments.active:
             text = "With impairments the guarantee does not allow for her few antennas. It is an unlimited Eve's."
+        if scenario.eve.senders < scenario.eve.antennas:
+            text += " She always sends from the same antennas. One who picks them for each packet can do better."
         yield codes.EVES_REACH(text)
     if scenario.impairments.active and scenario.impairments.at_eve:
         yield codes.METHOD("Eve is assumed to remove her own receiver's impairments exactly.")

@@ -61,7 +61,8 @@ def test_what_changes_a_detector_stands_beside_the_verdict(tmp_path):
     [
         (lambda z, rng: 10 * z[:, :8], "her guess of Alice's channel, 20 dB too loud"),
         (lambda z, rng: np.abs(z[:, :8]) * np.exp(7j * rng.random((len(z), 8))), "the amplitudes of Alice's channel"),
-        (lambda z, rng: np.ones((len(z), 8)), "one fixed packet, with flattened amplitudes"),
+        (lambda z, rng: np.ones((len(z), 8)), "one fixed packet, with weaker peaks and nulls"),
+        (lambda z, rng: np.zeros((len(z), 8)), "next to nothing"),
         (lambda z, rng: complex_normal(rng, len(z), 8), "hardly depend"),
     ],
 )

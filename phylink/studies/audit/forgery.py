@@ -26,6 +26,7 @@ _LAST_PACKETS = 4
 _ALIKE = 0.1
 """A target follows some packets if it is this much more like its own row's than like another row's."""
 _NOTABLE_DB = 3
+_SILENT_DB = -40
 _NOTABLE_SPREAD = 1.5
 """Of the amplitudes in dB, beside Alice's."""
 
@@ -83,13 +84,23 @@ def forgery_of(trial: Trial, point: OperatingPoint) -> Forgery | None:
     assert targets is not None
     sent = batch.forge(targets)[:, 0]
     level = float(np.median(_decibels(power(sent).mean(axis=1)) - _decibels(power(batch.y).mean())))
+    sends = _in_words(targets, batch, alignment, level, precodes=bool(trial.source.eve.precodes))
+    return Forgery(sends=sends, power_db=round(level, 1), packets=_packets(trial, point, batch, alignment))
+
+
+def _in_words(targets: Array, batch: Episodes, alignment: Alignment, level: float, precodes: bool) -> str:
+    """`level` is in dB above Alice's. An Eve who `precodes` loses power with each dimension that she cannot reach."""
+    if _decibels(power(targets).mean()) - _decibels(power(batch.y).mean()) < _SILENT_DB:
+        return "next to nothing"
     words = [_source_of(targets[:, 0], batch, alignment)]
     spread = np.median(_decibels(power(targets)).std(axis=2)) / (np.median(_decibels(power(batch.y)).std(axis=2)) or 1)
     if batch.y.shape[2] > 2 and not 1 / _NOTABLE_SPREAD < spread < _NOTABLE_SPREAD:
-        words.append("with exaggerated peaks and nulls" if spread > 1 else "with flattened amplitudes")
-    if abs(level) >= _NOTABLE_DB:
+        words.append(f"with {'stronger' if spread > 1 else 'weaker'} peaks and nulls")
+    if precodes:
+        words.append("as nearly as her radio can")
+    if level >= _NOTABLE_DB or (level <= -_NOTABLE_DB and not precodes):
         words.append(f"{abs(level):.0f} dB too {'loud' if level > 0 else 'quiet'}")
-    return Forgery(sends=", ".join(words), power_db=round(level, 1), packets=_packets(trial, point, batch, alignment))
+    return ", ".join(words)
 
 
 def _none(n: int) -> Alignment:
