@@ -13,6 +13,7 @@ WRONG_UNITS = {
     "channel.delay_spread_ns": 300e-9,
     "channel.carrier_ghz": 868,
     "channel.speed_mps": 250,
+    "channel.static_lifetime_s": 0.001,
     "channel.delays_ns": [0, 0.31],
     "channel.powers_db": [1, 0.5],
     "channel.k_factor_db": 40,
@@ -20,6 +21,7 @@ WRONG_UNITS = {
     "protocol.delay_ms": 0.002,
     "protocol.interval_ms": 0.02,
     "bob.snr_db": 80,
+    "bob.receiver_gains_db": [1, 0.5],
     "eve.snr_db": 80,
     "eve.max_power_db": -30,
     "eve.distance_to_bob_m": 20000,
@@ -31,7 +33,8 @@ WRONG_UNITS = {
 
 @pytest.mark.parametrize("key", [key for key, _ in schema() if unit_of(key)])
 def test_every_key_with_a_unit_has_a_warning(key):
-    custom = phylink.Scenario(channel={"model": "custom", "delays_ns": [0, 310], "powers_db": [0, -3]})
+    channel = {"model": "custom", "delays_ns": [0, 310], "powers_db": [0, -3]}
+    custom = phylink.Scenario(channel=channel, bob={"receivers": 2})
     (warning,) = units.doubtful_units(custom.replace({key: WRONG_UNITS[key]}))
     assert warning.text.startswith(key)
 
