@@ -2,9 +2,7 @@
 
 import re
 from collections import Counter
-from dataclasses import replace
 from pathlib import Path
-from typing import cast
 
 from phylink.data.packets import Capture
 from phylink.data.readers.captures import atheros, esp32, intel, nexmon
@@ -44,9 +42,7 @@ def read_raw_capture(path: PathLike, options: ReadingOptions, senders: Senders |
     chosen = most_common(found, notes, senders)
     packets, whole, how = reader.decoded(chosen, notes)
     notes.append("Detectors get the channel alone, and not the log's RSSI.")
-    # A raw log names each antenna pair by its receive antenna and its stream.
-    senders_antennas = [cast(tuple[int, int], name)[1] for name in whole.names or ()]
-    grid = selected_grid(replace(whole, senders=senders_antennas or None), options)
+    grid = selected_grid(whole, options)
     heard = {chosen[0].sender: 0} | Counter(each.sender for each in found)
     return Capture(packets[..., grid.subcarriers] if grid.selected else packets, grid, [how, *notes], senders=heard)
 

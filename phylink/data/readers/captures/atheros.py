@@ -59,7 +59,9 @@ def decoded(chosen: Sequence[RawPacket], notes: list[str]) -> tuple[Array, Grid,
         f"The Atheros log is read as {len(csi)} packets of {antennas} receive antennas × {streams} streams × "
         f"{subcarriers} subcarriers."
     )
-    return csi, whole_grid(csi, positions=_POSITIONS[subcarriers], whole_frame=stored, names=names), how
+    senders = [stream for _, stream in names]
+    grid = whole_grid(csi, positions=_POSITIONS[subcarriers], whole_frame=stored, names=names, senders=senders)
+    return csi, grid, how
 
 
 def _beginning(content: bytes) -> tuple[int, str] | None:

@@ -63,7 +63,9 @@ def decoded(chosen: Sequence[RawPacket], notes: list[str]) -> tuple[Array, Grid,
         f"The Intel 5300 log is read as {len(csi)} packets at {bandwidth} MHz, of {len(antennas)} receive antennas × "
         f"{streams} streams × 30 subcarriers. Its values are not scaled by the RSSI."
     )
-    return csi, whole_grid(csi, positions=INTEL_POSITIONS[bandwidth], whole_frame=stored, names=names), how
+    senders = [stream for _, stream in names]
+    grid = whole_grid(csi, positions=INTEL_POSITIONS[bandwidth], whole_frame=stored, names=names, senders=senders)
+    return csi, grid, how
 
 
 def _senders(records: list[bytes]) -> list[bytes]:

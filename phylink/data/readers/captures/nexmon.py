@@ -106,9 +106,15 @@ def decoded(chosen: Sequence[RawPacket], notes: list[str]) -> tuple[Array, Grid,
         positions=used - bins // 2,
         whole_frame=StoredFrame(values.shape[1:], places),
         names=chosen[0].antennas,
+        senders=list(map(_stream, chosen[0].antennas)),
         centre=_SPACINGS_PER_CHANNEL * (channel & 0xFF),
     )
     return csi, grid, how
+
+
+def _stream(chain: int) -> int:
+    """It stands in the three bits above the antenna's, in either byte order."""
+    return (chain | chain >> 8) >> 3 & 7
 
 
 def _packets(content: bytes, notes: list[str]) -> Iterator[_Packet]:
