@@ -12,7 +12,7 @@ def test_a_wrong_key_gets_one_line_before_tensorflow_loads(tmp_path):
 
 
 def test_an_analytic_bound_does_not_load_tensorflow():
-    done = cli("bound", "ofdm", "--set", "eve.capability=over-the-air", python=["-X", "importtime"])
+    done = cli("bound", "ofdm", "--set", "eve.capability=over-the-air", "--details", python=["-X", "importtime"])
     assert "D* = 4.15113" in done.stdout
     assert "tensorflow" not in done.stderr
 

@@ -193,7 +193,7 @@ def test_beta_follows_the_age_of_a_replayed_packet(rng):
         expected = gamma.cdf(detector.threshold, 3, scale=2 * (1.01 - 0.9**point.at))
         assert abs(point.rate - expected) < np.diff(point.rate_interval)[0]
     assert audit.worst.beta == pytest.approx(detector.beta_by_packet_age[0].rate)
-    assert "by the age of the packet" in str(audit)
+    assert "by the age of the packet" in audit.details()
 
 
 def test_runs_with_one_seed_repeat_whatever_their_phases(rng):

@@ -197,7 +197,7 @@ def test_a_detector_that_depends_on_the_order_is_told_where_the_file_has_another
         survey = {**arrays, "csi": arrays["csi"].reshape(-1, *shape)}
         return "other-order" in codes(phylink.audit(detector, survey, alpha=0.2, attacks="other-place"))
 
-    for wrap in (lambda score: score, Enrolled):
-        assert is_told(wrap(weighted), (3, 2))
-        assert not is_told(wrap(weighted), (2, 3))
-        assert not is_told(wrap(distance), (3, 2))
+    assert is_told(weighted, (3, 2))
+    assert not is_told(weighted, (2, 3))
+    assert not is_told(distance, (3, 2))
+    assert not is_told(Enrolled(weighted), (3, 2))  # it is trained on the order that it is given

@@ -25,7 +25,7 @@ def test_a_report_fits_any_screen_and_text_stays_text(small, tmp_path):
         page.goto((tmp_path / "report.html").as_uri())
         assert page.locator("td").first.inner_text() == NAME
         assert page.evaluate("window.ran") is None
-        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 3
+        assert page.evaluate("[...document.images].map(image => image.naturalWidth > 0)") == [True] * 4
         assert [url for url in fetched if not url.startswith("data:")] == [page.url]
         for width in (360, 1400):
             page.set_viewport_size({"width": width, "height": 800})

@@ -67,7 +67,7 @@ def test_stored_results_open_whole(file, tmp_path):
     assert len(result.to_pandas())
     if file.parent.name != "points":
         result.save(tmp_path / "page")
-        assert all(text in str(result) for text in (*result.notes, *result.warnings))
+        assert all(text in result.details() for text in (*result.notes, *result.warnings))
 
 
 def test_a_stored_scenario_and_exports_open():

@@ -112,7 +112,7 @@ def test_an_ordinary_short_capture_gets_a_measured_audit(tmp_path):
     assert (audit.attacks["mean"].beta, audit.attacks["random-channel"].beta) == (1, 0)
     assert_rate(audit.attacks["old-packet"].beta, 0.99, audit.frames / 2)
     assert str(audit).startswith("One capture of one place cannot show that the place is secret.")
-    assert "an old packet of Alice's" in str(audit)
+    assert "an old packet of Alice's" in audit.details()
     audit.save(tmp_path)
     assert phylink.load(tmp_path) == audit
 

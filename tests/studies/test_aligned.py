@@ -59,7 +59,7 @@ def test_bound_and_an_analytic_sweep_name_the_detector(turning):
 def test_bound_says_why_it_has_none(turning, changes, alpha, reason):
     bound = phylink.bound(turning.replace(changes), alphas=[alpha])
     assert bound.band.guarantee == (1,)
-    assert reason in str(bound)
+    assert reason in bound.details()
 
 
 def test_a_design_rests_on_the_guarantee_of_the_aligned_detector(turning):

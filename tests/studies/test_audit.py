@@ -97,7 +97,7 @@ def test_full_audit_compares_detectors_and_brackets_the_limit(tmp_path):
         )
         assert result.worst.beta > audit.recommended.worst.beta
         assert result.attacks["blind"].beta < 0.7
-    assert "Proved" in str(audit)
+    assert "Proved" in audit.details()
     assert "Searched, not proved" in str(audit)
     guarantees = [result.guarantee for result in audit.detectors.values()]
     assert guarantees[2:] == [None, None]
@@ -118,7 +118,7 @@ def test_a_score_that_is_quadratic_only_until_it_is_loud_has_no_guarantee():
 def test_a_detector_that_can_be_flooded_is_told_so():
     audit = phylink.audit(lambda x, u: distance(x, u) - 1.1 * np.abs(u[:, 0]) ** 2, COV, **QUICK)
     assert audit.guarantee == 1
-    assert "no guarantee, since it can be flooded" in str(audit)
+    assert "no guarantee, since it can be flooded" in audit.details()
 
 
 def test_a_guarantee_that_an_attack_refutes_is_withdrawn():
@@ -186,7 +186,7 @@ def test_tied_scores_give_an_honest_alpha():
     assert (constant.alpha, constant.worst.beta) == (0, 1)
     detector = glrt(COV)
     with pytest.warns(phylink.PhylinkWarning, match="same score"):
-        decided = phylink.audit(lambda x, u: detector(x, u) > 7, COV, **QUICK)
+        decided = phylink.audit(lambda x, u: 1.0 * (detector(x, u) > 7), COV, **QUICK)
     assert_rate(decided.alpha, stats.gamma.sf(7, 3), 10_000)
 
 

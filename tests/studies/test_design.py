@@ -34,7 +34,7 @@ def test_fewest_pilots_and_their_confirmation(small, tmp_path):
 def test_a_safe_distance_lies_beyond_the_last_lobe_that_fails(small):
     def limit(distance):
         cov = phylink.analytic_covariance(small.replace({"eve.distance_to_bob_m": distance}))
-        return float(phylink.error_region(cov).exact(0.1))
+        return float(phylink.error_region(cov, phylink.optimal_attack(cov)).exact(0.1))
 
     wavelength = small.channel.wavelength
     target = limit(0.61 * wavelength) * 0.98  # just under J0's first side lobe

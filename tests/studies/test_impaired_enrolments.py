@@ -126,15 +126,17 @@ def test_on_a_survey_it_finds_that_a_place_has_two_states(rng):
     visit, place, packet = np.indices((14, 8, 16)).reshape(3, -1)
     csi = complex_normal(rng, 8, 2, 3)[place, packet // 8] + 0.05 * complex_normal(rng, len(place), 3)
     survey = phylink.load_data({"csi": csi, "place": place, "visit": visit})
-    audit = phylink.audit("recommended", survey, alpha=0.1, enrolment_visits=1, attacks="other-place", frames=2000)
+    options = {"alpha": 0.1, "enrolment_visits": 1, "attacks": "other-place", "frames": 2000}
+    audit = phylink.audit(["recommended", "distance"], survey, **options)
     assert any("compares a packet with" in note and "nearest" in note for note in audit.notes)
-    assert audit.worst.beta < 0.01
+    nearest, mean = (detector.worst for detector in audit.detectors.values())
+    assert nearest.beta_interval[1] < mean.beta_interval[0] / 4
 
 
 @tolerate_warnings
 def test_a_design_takes_the_placements_that_its_target_needs():
     link = reference_link(8, simulation__placements=20, simulation__test_frames=400, eve__rho_ae=0)
-    options = {"alpha": 0.1, "values": [25], "detector": "phase-invariant", "confirm": False, "effort": 0.1}
+    options = {"alpha": 0.1, "values": [25], "detector": "nearest-neighbour", "confirm": False, "effort": 0.1}
     answer = phylink.design(link.replace({"channel.static_share": 1}), "bob.snr_db", beta=0.05, **options)
     assert (answer.met, answer.beta_counted, answer.scenario.simulation.placements) == (True, 0, 400)
     assert "less than" in answer.answer

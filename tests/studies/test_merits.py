@@ -65,7 +65,7 @@ def test_several_alphas_give_the_auc_of_the_worst_attack_at_each():
     audit = phylink.audit(fixed_magnitudes, COV, alpha=[0.005, 0.5], attacks=["mmse", "fixed-norm"], frames=5000)
     lowest = min(outcome.auc for each in audit.curve for outcome in each.attacks.values())
     assert audit.detectors["fixed_magnitudes"].roc.auc <= lowest
-    assert "worst at each α" in str(audit)
+    assert "worst at each α" in audit.details()
 
 
 def test_scores_stay_out_of_stored_results(audit, tmp_path):

@@ -16,7 +16,7 @@ def result(small):
 
 
 def test_default_scenario_from_the_command_line(tmp_path):
-    done = cli("run", "ofdm", "--out", tmp_path)
+    done = cli("run", "ofdm", "--out", tmp_path, "--details")
     assert "Simulation and theory agree" in done.stdout
     assert "tensorflow" not in done.stderr.lower()
     assert {path.name for path in tmp_path.iterdir()} == {"result.json", "roc.png", "report.html"}
@@ -41,7 +41,7 @@ def test_saves_loads_prints_and_plots(result, tmp_path):
 
     result.save(tmp_path)
     assert phylink.load(tmp_path) == phylink.Result.load(tmp_path / "result.json") == result
-    assert f"{result.points[0].beta:.4g}" in str(result)
+    assert f"{result.points[0].beta:.3f}" in str(result)
     assert result.to_pandas().loc[0, "beta_high"] == result.points[0].beta_interval[1]
     ax = Figure().subplots()
     assert result.plot(ax) is ax
@@ -80,7 +80,7 @@ def test_unreadable_results_are_explained(text, cause, tmp_path):
 def test_no_miss_is_reported_as_below(small):
     result = phylink.run(small.replace({"bob.snr_db": 60, "protocol.delay_ms": 0, "eve.capability": "limited"}))
     assert result.points[0].beta_interval == pytest.approx((0, 1 - 0.025 ** (1 / 8000)))
-    assert "below 4.61e-4" in str(result)
+    assert "below 4.7e-4" in str(result)
 
 
 def test_listed_detectors_and_attacks_meet_their_predictions(small):
@@ -107,7 +107,7 @@ def test_a_limited_eve_stands_beside_the_ideal_one(small):
     assert point.beta_interval[1] < point.beta_ideal_interval[0]
     assert point.eve_power_p99_db == pytest.approx(-3, abs=0.02)
     assert result.theory == "prediction"
-    assert "limits for the over-the-air Eve" in result.notes[0]
+    assert "no limit holds for her" in result.notes[0]
 
 
 def test_too_few_training_frames_warn(small):

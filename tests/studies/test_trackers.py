@@ -198,7 +198,8 @@ def test_a_tracker_runs_on_a_users_channel():
     tracker, fixed = audit.detectors.values()
     assert tracker.alpha_interval[0] < 0.1 < tracker.alpha_interval[1]
     assert tracker.threshold < fixed.threshold / 2
-    assert np.isnan(audit.limit)
+    assert audit.theory == "prediction"
+    assert 0 <= audit.limit < tracker.worst.beta_interval[1]
 
 
 @tolerate_warnings

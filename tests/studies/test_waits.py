@@ -20,16 +20,13 @@ OPTIONS = {"alpha": 0.1, "placements": 40, "frames": 80, "attacks": "mmse"}
 
 
 @pytest.mark.filterwarnings("ignore::ResourceWarning")
-def test_workers_change_no_number():
-    homes = set()
-
+def test_workers_change_no_number(tmp_path):
     class Anywhere:
         def enrol(self, packets):
             self.mean = packets.mean(axis=0)
-            self.process = os.getpid()
+            (tmp_path / str(os.getpid())).touch()
 
         def score(self, packets):
-            homes.add(self.process)
             return np.abs(packets - self.mean).sum(axis=1)
 
     class Homebound(Anywhere):
@@ -40,7 +37,7 @@ def test_workers_change_no_number():
     alone = phylink.audit(Anywhere, reference_link(4), **OPTIONS)
     with joblib.parallel_config(n_jobs=2):
         shared = phylink.audit([Anywhere, Homebound], reference_link(4), **OPTIONS)
-    assert len(homes) > 1
+    assert len(list(tmp_path.iterdir())) > 1
     assert [each.attacks for each in shared.detectors.values()] == [alone.attacks] * 2
 
 

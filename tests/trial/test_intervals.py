@@ -1,10 +1,12 @@
+from dataclasses import replace
+
 import numpy as np
 import pytest
 from scipy import stats
 
 from phylink.detectors.authenticator import PairAuthenticator
 from phylink.sources.source import Clusters
-from phylink.theory.episodes import pair_episodes
+from phylink.theory.episodes import PapersRadio, pair_episodes
 from phylink.theory.frames import Frames
 from phylink.theory.rates import wilson
 from phylink.trial.calibration import counted_thresholds
@@ -100,10 +102,11 @@ def test_the_looks_of_a_stopping_rule_share_the_risk():
 
 
 def test_eves_power_quantiles():
-    class Powered(Frames):
-        def transmit(self, target, attempt=0):
-            return self.y, 10 ** (self.y / 10)
+    class Powered(PapersRadio):
+        def transmit(self, target, attempt):
+            return self.seen.z, 10 ** (self.seen.z[:, 0] / 10)
 
+    batch = pair_episodes(Frames(*[np.linspace(0, 10, 10_001)[:, None]] * 3))
     eve = Eve(None, 0)
-    eve.send(Powered(*[np.linspace(0, 10, 10_001)] * 3))
+    eve.send(replace(batch, radio=Powered(batch.seen)))
     assert eve.power_db() == pytest.approx((10 * np.log10(9 / np.log(10)), 5, 9.9), abs=0.02)
