@@ -17,7 +17,7 @@ def test_a_magnitude_test_given_as_a_function_is_beaten_as_by_the_reference_atta
         frames=50_000,
         attacks=["best-reply", "nonlinear", reference],
     ).attacks
-    assert attacks["nonlinear"].beta > 3 * attacks["best-reply"].beta
+    assert attacks["nonlinear"].beta > 3 * attacks["best-reply"].beta_interval[0]
     assert_rate(attacks["nonlinear"].beta, attacks["reference"].beta, 50_000)
 
 

@@ -98,7 +98,7 @@ def test_full_audit_compares_detectors_and_brackets_the_limit(tmp_path):
         assert result.worst.beta > audit.recommended.worst.beta
         assert result.attacks["blind"].beta < 0.7
     assert "Proved" in audit.details()
-    assert "Searched, not proved" in str(audit)
+    assert "Searched, not proved" in audit.details()
     guarantees = [result.guarantee for result in audit.detectors.values()]
     assert guarantees[2:] == [None, None]
     for result in (audit.detectors["distance"], audit.detectors["glrt"]):

@@ -168,9 +168,8 @@ def test_a_users_channel_function_gives_one_time_for_each_packet():
     options = {"attacks": "mmse", "alpha": 0.1, "placements": 2000, "frames": 2000}
     own, built_in = (phylink.audit(Mean, link, **options) for link in (phylink.Link(scenario, channel=still), scenario))
     assert_near(own.worst.beta, built_in.worst.beta, 500)
-    assert np.isnan(own.limit)
-    with pytest.raises(phylink.PhylinkError, match="no limit for this enrolment"):
-        phylink.bound(phylink.Link(scenario, channel=still))
+    assert own.theory == "prediction"
+    assert 0.95 * built_in.limit < own.limit < built_in.limit  # a covariance from frames lowers it
 
 
 def test_a_sionna_model_is_sampled_at_the_packets_times():
@@ -295,7 +294,8 @@ def test_a_design_errs_on_eves_side_and_is_confirmed_on_other_placements():
     link = reference_link(8, simulation__placements=200, simulation__test_frames=400, seed=5)
     answer = phylink.design(link, "eve.rho_ae", alpha=0.1, beta=0.3, values=[0.5, 0.7], detector=Mean)
     assert phylink.audit("distance", answer.scenario, alpha=0.1, attacks="mmse").guarantee < 0.3
-    assert answer.confirmation.worst.beta != phylink.audit(Mean, answer.scenario, alpha=0.1).worst.beta
+    same_placements = phylink.audit(Mean, answer.scenario, alpha=0.1, attacks="mmse")
+    assert answer.confirmation.threshold != same_placements.detectors["Mean"].threshold
 
 
 def test_several_tries_on_a_window_beat_one():
