@@ -11,7 +11,7 @@ TWO = {f"{node}.antennas": 2 for node in ("alice", "bob", "eve")}
 
 
 def divergence(changes):
-    return phylink.bound(DEFAULT.replace(changes)).divergence
+    return phylink.bound(DEFAULT.replace(changes), alphas=[]).divergence
 
 
 def test_default_scenario():

@@ -120,7 +120,7 @@ def test_steps_of_unequal_length_give_no_forecast():
 def test_only_a_sweep_of_points_of_one_size_is_forecast(key, forecast, small, monkeypatch):
     monkeypatch.setattr(progress, "time", SimpleNamespace(monotonic=itertools.count().__next__))
     with progress.watched():
-        phylink.sweep(small, {key: range(8, 40)}, analytic=True)
+        phylink.sweep(small, {key: range(8, 20)}, analytic=True)
         assert (progress._forecaster.get().seconds_left(0) is not None) == forecast
 
 

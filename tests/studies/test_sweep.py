@@ -91,8 +91,7 @@ def test_a_killed_worker_changes_nothing(reference, tmp_path):
     assert table(tmp_path) == table(reference)
 
 
-@pytest.mark.parametrize("blow", [signal.SIGKILL, signal.SIGINT])
-def test_a_killed_sweep_resumes(reference, tmp_path, blow):
+def test_a_killed_sweep_resumes(reference, tmp_path):
     arguments = [
         "sweep",
         "ofdm",
@@ -102,18 +101,20 @@ def test_a_killed_sweep_resumes(reference, tmp_path, blow):
         *("--set=simulation.alphas=0.01", "--set=ofdm.subcarriers=16"),
         *(f"--vary={k}={v}" for k, v in GRID.items()),
     ]
-    with subprocess.Popen(
-        [sys.executable, "-m", "phylink", *arguments],
-        start_new_session=True,
-        stderr=subprocess.PIPE,
-        text=True,
-        preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
-    ) as process:
-        wait_for_points(tmp_path, 5)
-        os.killpg(process.pid, blow)
-        assert "Traceback" not in process.communicate()[1]
-    finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("points/*.json")}
-    assert process.returncode != 0
+    finished = {}
+    for blow in (signal.SIGKILL, signal.SIGINT):
+        with subprocess.Popen(
+            [sys.executable, "-m", "phylink", *arguments],
+            start_new_session=True,
+            stderr=subprocess.PIPE,
+            text=True,
+            preexec_fn=lambda: signal.signal(signal.SIGINT, signal.default_int_handler),
+        ) as process:
+            wait_for_points(tmp_path, len(finished) + 5)
+            os.killpg(process.pid, blow)
+            assert "Traceback" not in process.communicate()[1]
+        finished = {path: path.stat().st_mtime_ns for path in tmp_path.glob("points/*.json")} | finished
+        assert process.returncode != 0
     assert len(finished) < 49
     assert cli(*arguments).returncode == 0
     assert table(tmp_path) == table(reference)
