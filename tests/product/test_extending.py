@@ -1,4 +1,4 @@
-"""The examples of docs/architecture.md, each added to a copy of the package as one file."""
+"""The examples of docs/how-to/extend.md, each added to a copy of the package as one file."""
 
 import re
 import shutil
@@ -7,7 +7,7 @@ import sys
 
 from tests.helpers import ROOT, assert_rate, cli
 
-PAGE = (ROOT / "docs" / "architecture.md").read_text()
+PAGE = (ROOT / "docs" / "how-to" / "extend.md").read_text()
 NEW_FILES = dict(re.findall(r"<!-- not run: the file (\S+) -->\n```python\n((?s:.*?))```", PAGE))
 
 USE = """
