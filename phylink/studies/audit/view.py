@@ -144,14 +144,13 @@ class TrialView:
     def limit(self, point: OperatingPoint) -> BestBeta:
         """Where the model is in doubt, there is a limit only if the recommended detector comes near it."""
         source = self._source
-        limit = self._limit_at(point.alpha_at_the_attack)
         if source.theory.why_no_limit or not source.validity.in_doubt:
-            return limit
+            return self._limit_at(point.alpha_at_the_attack)
         recommended = self.points(point.detector.alpha).get(self.reference or "")
-        if recommended is None:
-            backed = source.validity.fits_model
-        else:
-            backed = is_near(source, limit.beta, recommended.betas[modelled_worst(recommended)])
+        if recommended is None and not source.validity.fits_model:
+            return BestBeta(math.nan)
+        limit = self._limit_at(point.alpha_at_the_attack)
+        backed = recommended is None or is_near(source, limit.beta, recommended.betas[modelled_worst(recommended)])
         return limit if backed and can_show(source, limit.beta) else BestBeta(math.nan)
 
     @cached_property
