@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 
 import phylink
-from tests.helpers import MEASURED, needs_captures, tolerate_warnings
+from tests.helpers import MEASURED, assert_rate, needs_captures, tolerate_warnings
 
 pytestmark = [needs_captures, tolerate_warnings]
 SIMPLE = ["mean", "old-packet", "random-channel"]
@@ -49,14 +49,22 @@ def test_the_raw_capture_is_the_one_that_matlab_decoded():
     assert np.isin(raw[0], decoded[0]).all()
 
 
-def test_the_recommended_detector_beats_the_reference_score_on_the_survey():
+def reference(x, u):
+    """A correlation, with each antenna pair at its best phase and slope."""
     positions = np.r_[-28:-1:2, -1, 1:28:2, 28]
     turns = np.exp(-1j * np.outer(positions, np.linspace(-0.8, 0.8, 161)))
+    best = np.abs((x.conj() * u).reshape(-1, 6, 30) @ turns).max(axis=2)
+    return 1 - best.sum(axis=1) / np.linalg.norm(x, axis=1) / np.linalg.norm(u, axis=1)
 
-    def reference(x, u):
-        best = np.abs((x.conj() * u).reshape(-1, 6, 30) @ turns).max(axis=2)
-        return 1 - best.sum(axis=1) / np.linalg.norm(x, axis=1) / np.linalg.norm(u, axis=1)
 
+@pytest.mark.parametrize(("antennas", "beta"), [(1, 0.38), (2, 0.80)])
+def test_a_precoder_at_another_place_has_its_reference_values(antennas, beta):
+    survey = phylink.load_data(MEASURED / "survey_8_places.npz", axes="frame,subcarrier,antenna,sender")
+    audit = phylink.audit(reference, survey, alpha=0.1, attacks="precoded", eve_antennas=antennas, frames=1000)
+    assert_rate(audit.worst.beta, beta, 1000)
+
+
+def test_the_recommended_detector_beats_the_reference_score_on_the_survey():
     survey = phylink.load_data(MEASURED / "survey_8_places.npz", place="place", visit="visit")
     audit = phylink.audit(["recommended", reference], survey, alpha=0.1, attacks=["other-place"], frames=4000)
     assert audit.attacks["other-place"].beta < 0.149 < audit.detectors["reference"].worst.beta
