@@ -20,10 +20,15 @@ def can_show(source: Source, predicted: float) -> bool:
     return predicted * sample.effective_frames >= 1
 
 
+def hides_the_channel(source: Source) -> bool:
+    """Whether random phases keep most of it out of the covariance, so that any likeness to a measurement is chance."""
+    return source.validity.has(codes.PACKET_OFFSETS, codes.KNOWN_OFFSETS)
+
+
 def is_near(source: Source, predicted: float, measured: Rate) -> bool:
     """Whether it is near a measured β. A model that is known to be wrong gets no benefit of the interval."""
-    if source.validity.has(codes.PACKET_OFFSETS, codes.KNOWN_OFFSETS):
-        return False  # the covariance misses most of the channel, so any likeness is chance
+    if hides_the_channel(source):
+        return False
     low, high = measured.interval if source.validity.fits_model else (measured.value, measured.value)
     return low / _FACTOR - _SLACK <= predicted <= _FACTOR * high + _SLACK
 

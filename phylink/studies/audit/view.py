@@ -22,7 +22,7 @@ from phylink.studies.audit.result import Audit
 from phylink.studies.audit.survey_details import survey_details
 from phylink.studies.audit.tracking_details import after_jamming, tracking_details
 from phylink.studies.divergence import divergence_on, on_the_bias
-from phylink.studies.model_support import can_show, is_near, modelled_worst
+from phylink.studies.model_support import can_show, hides_the_channel, is_near, modelled_worst
 from phylink.studies.source_fields import fields_of
 from phylink.theory.rates import BestBeta
 from phylink.trial.forger import Forger
@@ -147,7 +147,7 @@ class TrialView:
         if source.theory.why_no_limit or not source.validity.in_doubt:
             return self._limit_at(point.alpha_at_the_attack)
         recommended = self.points(point.detector.alpha).get(self.reference or "")
-        if recommended is None and not source.validity.fits_model:
+        if hides_the_channel(source) or (recommended is None and not source.validity.fits_model):
             return BestBeta(math.nan)
         limit = self._limit_at(point.alpha_at_the_attack)
         backed = recommended is None or is_near(source, limit.beta, recommended.betas[modelled_worst(recommended)])
