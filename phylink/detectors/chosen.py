@@ -4,7 +4,7 @@ Each candidate learns from one half of the training frames and is attacked on th
 first is kept unless another clearly does better, since few frames favour a complicated detector by chance.
 """
 
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import partial
 
@@ -47,26 +47,29 @@ def chosen_detector(rehearsal: Rehearsal, alpha: float) -> ChosenDetector:
     frames = rehearsal.frames
     halves = slice(len(frames) // 2), slice(len(frames) // 2, None)
 
-    def scores(learn: _Learner, training: slice, held_out: slice) -> list[Array]:
-        score = learn(frames.part(training))
-        return [score(frames.x[held_out], u[held_out]) for u in (frames.y, *rehearsal.forgeries)]
+    def scores(name: str) -> Iterator[list[Array]]:
+        for training, held_out in (halves, halves[::-1]):
+            score = candidates[name](frames.part(training))
+            yield [score(frames.x[held_out], u[held_out]) for u in (frames.y, *rehearsal.forgeries)]
 
     candidates = dict(_candidates(rehearsal.alignment, frames, alpha))
     name = next(iter(candidates))
     if len(frames) >= _FEWEST_FRAMES:
-        tried = {key: [scores(learn, *halves), scores(learn, *halves[::-1])] for key, learn in candidates.items()}
-        name = clearly_best(tried, alpha, rehearsal.independent)
+        name = clearly_best(list(candidates), scores, alpha, rehearsal.independent)
     return ChosenDetector(candidates[name](frames), name, alpha)
 
 
-def clearly_best(tried: Mapping[str, Sequence[Sequence[Array]]], alpha: float, independent: float) -> str:
+def clearly_best(
+    names: Sequence[str], scores: Callable[[str], Iterable[Sequence[Array]]], alpha: float, independent: float
+) -> str:
     """The first candidate, unless another clearly does better on so many independent frames.
 
-    Each has, for each set of rows, the scores of Alice and then those of each attack.
+    `scores` gives, for each set of rows, a candidate's scores of Alice and then those of each attack.
     """
     least = 1 / max(independent, 1.0)
 
-    def log_beta(sets: Sequence[Sequence[Array]]) -> float:
+    def log_beta(name: str) -> float:
+        sets = list(scores(name))
         frames = sum(len(alice) for alice, *_ in sets)
         levels = 1 - np.clip([alpha / 4, alpha, 2 * alpha], min(4 / frames, 0.5), 0.9)
         passed = [
@@ -75,8 +78,10 @@ def clearly_best(tried: Mapping[str, Sequence[Sequence[Array]]], alpha: float, i
         logs = np.log(np.mean(passed, axis=0) + least)
         return float(logs.max(axis=0).mean() + logs.mean()) / 2
 
-    results = {name: log_beta(sets) for name, sets in tried.items()}
-    results[next(iter(results))] -= _CLEARLY_BETTER + np.sqrt(least)
+    first, *others = names
+    results = {first: log_beta(first) - _CLEARLY_BETTER - np.sqrt(least)}
+    if results[first] > np.log(least):  # else not even one that stops every forgery does clearly better
+        results |= {name: log_beta(name) for name in others}
     return min(results, key=results.__getitem__)
 
 

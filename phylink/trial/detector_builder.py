@@ -85,13 +85,13 @@ class DetectorBuilder:
         batches = list(source.batches("search", _REHEARSED_FRAMES))
         forgeries = [[eve.send(batch) for batch in batches] for eve in self._rehearsing()]
 
-        def scores(candidate: Authenticator) -> list[Array]:
+        def scores(way: str) -> list[list[Array]]:
             senders = [batch.y for batch in batches], *forgeries
-            return [np.concatenate(list(map(candidate, batches, windows))) for windows in senders]
+            return [[np.concatenate(list(map(candidates[way], batches, windows))) for windows in senders]]
 
         frames = sum(map(len, batches))
         independent = source.clusters("search", frames).share * frames
-        best = clearly_best({way: [scores(each)] for way, each in candidates.items()}, score.alpha, independent)
+        best = clearly_best(list(candidates), scores, score.alpha, independent)
         self.findings.append(codes.METHOD(f"It compares a packet with {best}, which did best on the earlier visits."))
         return candidates[best]
 

@@ -11,6 +11,7 @@ import pytest
 
 import phylink
 from phylink import progress
+from phylink.detectors.chosen import clearly_best
 from phylink.theory.linalg import complex_normal
 from tests.attacks.test_search import Mean
 from tests.enrolments import reference_link
@@ -84,3 +85,17 @@ def test_a_confirmation_stops_once_it_clears_the_target(small):
     answer = phylink.design(link, "bob.snr_db", alpha=0.1, beta=0.6, values=[30], effort=0.1)
     assert answer.confirmation.frames < 20_000
     assert answer.confirmation.worst.beta_interval[1] < 0.6
+
+
+def test_no_rival_is_trained_where_the_first_candidate_stops_every_forgery():
+    alice = np.arange(100.0)
+    forged = {"perfect": alice + 100, "poor": alice}
+    tried = []
+
+    def scores(name):
+        tried.append(name)
+        return [[alice, forged[name]]]
+
+    assert clearly_best(["perfect", "poor"], scores, 0.1, 100) == "perfect"
+    assert tried == ["perfect"]
+    assert clearly_best(["poor", "perfect"], scores, 0.1, 100) == "perfect"
