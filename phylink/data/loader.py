@@ -172,7 +172,7 @@ class _Request:
         if self.place or self.visit or (unnamed and has_labels):
             self._refuse("a survey", "n", "y", "z", "k", "rho")
             labels = self.place or "place", self.visit or "visit"
-            labelled = survey_files.labelled_file(variables, self.x, *labels, self.reading)
+            labelled = survey_files.labelled_file(variables, self.x, *labels, self.position, self.reading)
             locate = survey_files.locator(self.position, variables)
             return from_labelled(name, labelled, self.lag or 1, self.remove, locate)
         self._refuse("data that is no survey", "position")

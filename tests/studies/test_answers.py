@@ -189,6 +189,9 @@ def test_an_rssi_that_is_not_passed_on_is_named(rng):
     assert [each.text for each in data.findings if each.code == "not-passed-on"] == [
         "Detectors get the channel alone, and not rssi."
     ]
+    visit, place, _ = np.indices((5, 4, 10)).reshape(3, -1)
+    survey = phylink.load_data({"csi": csi, "place": place, "visit": visit, "metres": 0.2 * place}, position="metres")
+    assert "not-passed-on" not in codes(survey)
 
 
 @pytest.mark.parametrize(

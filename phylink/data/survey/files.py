@@ -42,7 +42,7 @@ def is_pattern(path: object) -> bool:
 
 
 def labelled_file(
-    variables: Variables, x: str | None, place: str, visit: str, options: ReadingOptions
+    variables: Variables, x: str | None, place: str, visit: str, position: Positions, options: ReadingOptions
 ) -> LabelledPackets:
     """The packets of a file in which two variables label them."""
     places, visits = (_labels(variables.require(name)) for name in (place, visit))
@@ -54,7 +54,8 @@ def labelled_file(
         )
     if options.axes is None and options.frames_axis is None:
         options = replace(options, frames_axis=capture.shape.index(len(places)))
-    read = capture_among(variables, capture.name, options, [place, visit, "position", "positions"])
+    positions = [position] if isinstance(position, str) else ["position", "positions"]
+    read = capture_among(variables, capture.name, options, [place, visit, *positions])
     rows = np.arange(len(places))
     if options.axes is not None:  # of several axes of frames, the labels may belong to one
         layout = named_layout(options.axes, capture.shape)
