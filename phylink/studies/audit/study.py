@@ -134,9 +134,13 @@ def compute_audit(
     compared: bool = True,
     effort: float = 1,
     threshold: float | None = None,
+    thorough: bool = True,
     target: float = 0.0,
 ) -> Audit:
-    """`audit`, with warnings in the result only. With a `target`, it only settles whether β is below that."""
+    """`audit`, with warnings in the result only.
+
+    `thorough` is that of a `TrialView`. With a `target`, it stops once it is settled whether β is below that.
+    """
     alphas: Sequence[float] = _alphas(alpha)
     if threshold is not None:
         if alphas != (_DEFAULT_ALPHA,):
@@ -168,7 +172,7 @@ def compute_audit(
         trial = Trial(resolved, plan)
         _ = trial.calibration  # a detector that fails its first checks is refused before any other is measured
         alphas = trial.plan.alphas
-        return TrialView(trial, list(group.detectors), reference, tries, thorough=not target)
+        return TrialView(trial, list(group.detectors), reference, tries, thorough)
 
     waiting = [(view_of(*group, first=not index, leads=not index), group[1]) for index, group in enumerate(groups)]
     views = []

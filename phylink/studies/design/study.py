@@ -194,7 +194,9 @@ def _simulated(
     attacks = {**selection.attacks, WORST: WORST}
     detectors = selection.fresh().detectors
     effort = selection.effort
-    audit = compute_audit(detectors, source, alpha=alpha, attacks=attacks, compared=False, effort=effort, target=target)
+    audit = compute_audit(
+        detectors, source, alpha=alpha, attacks=attacks, compared=False, effort=effort, thorough=False, target=target
+    )
     return next(iter(audit.detectors.values()))
 
 
