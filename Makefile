@@ -3,7 +3,7 @@ BIN := .venv/bin
 # The test tools are compiled on first use, which must be kept.
 unexport PYTHONDONTWRITEBYTECODE
 
-.PHONY: demo test lint docs notebooks bench detector-table
+.PHONY: demo test lint docs notebooks bench baselines
 
 demo: .venv/.installed
 	$(BIN)/phylink run ofdm --out results/ofdm
@@ -26,10 +26,12 @@ notebooks: .venv/.installed-dev
 	$(BIN)/python -m tests.product.notebooks
 
 bench: .venv/.installed-dev
-	for name in theory link waits rare_events audit data sweep coverage surveys enrolments trackers search; do $(BIN)/python -m benchmarks.$$name || exit 1; done
+	for name in theory link waits rare_events audit data sweep coverage surveys enrolments trackers search rankings; do $(BIN)/python -m benchmarks.$$name || exit 1; done
 
-detector-table: .venv/.installed-dev
-	$(BIN)/python -m benchmarks.detector_table
+# DATA is a clone of iVANET-PolyU/CSI_IPS_2020-21.
+baselines: .venv/.installed-dev
+	$(BIN)/python -m benchmarks.baselines $(DATA)
+	$(BIN)/python docs/generate.py
 
 $(BIN)/python:
 	@$(PYTHON) -c 'import sys; (3, 11) <= sys.version_info < (3, 14) or sys.exit("phylink needs Python 3.11 to 3.13: make PYTHON=python3.11")'

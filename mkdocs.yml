@@ -7,6 +7,7 @@ theme:
 nav:
   - Overview: index.md
   - guarantee.md
+  - benchmark.md
   - How to:
       - how-to/my-detector.md
       - how-to/trained-model.md
@@ -24,6 +25,7 @@ nav:
       - how-to/survey.md
       - how-to/sizing.md
       - how-to/cluster.md
+      - how-to/extend.md
   - Reference:
       - scenarios.md
       - receivers.md

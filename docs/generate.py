@@ -1,19 +1,23 @@
-"""Writes the manual's tables of scenario keys, attacks and detectors from the code."""
+"""Writes the manual's tables of scenario keys, attacks, detectors and baselines from the code."""
 
 import json
 from pathlib import Path
 from typing import Literal, get_args, get_origin
 
-from phylink import Scenario
+from phylink import Benchmark, Scenario
 from phylink.attacks.builtin import ATTACKS
 from phylink.detectors.builtin import DETECTORS
 from phylink.scenario.schema import schema
+from phylink.studies.benchmark.result import table_of
+from phylink.studies.benchmark.study import BASELINES
 
 FOLDER = Path(__file__).parent
 OWN_PAGES = {
     "simulation.attacks": "the [attacks](attacks.md) for a link",
     "simulation.detectors": "the [built-in detectors](detectors.md)",
 }
+IN_THE_README = {"recommended", "Siamese network", "autoencoder", "commodity", "uplink", "walking", "survey"}
+"""Some detectors and some tasks of the benchmark."""
 SIGNS = {"ge": "≥", "gt": ">", "le": "≤", "lt": "<"}
 
 
@@ -58,9 +62,14 @@ def pages():
     """Each page that has generated parts, as it should be."""
     attacks = [[f"`{name}`", attack.summary, attack.knows()] for name, attack in ATTACKS.items()]
     detectors = [[f"`{name}`", d.summary, d.reference] for name, d in DETECTORS.items()]
+    cells = Benchmark.load(BASELINES).cells
+    baselines = table_of(cells)
+    headline = table_of([cell for cell in cells if cell.detector in IN_THE_README and cell.task in IN_THE_README])
     parts = {
         "scenarios.md": {"keys": reference()},
         "attacks.md": {"attacks": table(["name", "what Eve sends", "what she must know"], attacks)},
+        "benchmark.md": {"baselines": table(baselines.columns, baselines.rows)},
+        "../README.md": {"baselines": table(headline.columns, headline.rows)},
         "detectors.md": {"detectors": table(["name", "score", "see also"], detectors)},
     }
     texts = {}
@@ -69,10 +78,10 @@ def pages():
         for name, block in blocks.items():
             start, end = f"<!-- `make docs` writes the {name} -->", f"<!-- end of the {name} -->"
             text = f"{text.partition(start)[0]}{start}\n\n{block}\n{end}{text.partition(end)[2]}"
-        texts[page] = text
+        texts[FOLDER / page] = text
     return texts
 
 
 if __name__ == "__main__":
-    for page, text in pages().items():
-        (FOLDER / page).write_text(text)
+    for file, text in pages().items():
+        file.write_text(text)

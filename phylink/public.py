@@ -11,6 +11,7 @@ from phylink.scenario.files import load_scenario
 from phylink.scenario.schema import Scenario
 from phylink.sources.link_frames import analytic_covariance, link_frames
 from phylink.studies.audit import Audit, audit
+from phylink.studies.benchmark import Benchmark, benchmark
 from phylink.studies.bound import Bound, bound
 from phylink.studies.design import Design, design
 from phylink.studies.exports import export_attack, export_frames
@@ -28,6 +29,7 @@ from phylink.theory.solver.optimal import optimal_attack
 
 __all__ = [
     "Audit",
+    "Benchmark",
     "Bound",
     "ChannelData",
     "Design",
@@ -42,6 +44,7 @@ __all__ = [
     "Sweep",
     "analytic_covariance",
     "audit",
+    "benchmark",
     "bound",
     "design",
     "enrolled",

@@ -225,6 +225,29 @@ def audit(
     )
 
 
+@app.command()
+def benchmark(
+    detector: Annotated[str, typer.Argument(metavar="DETECTOR", help=o.DETECTOR_HELP)],
+    data: Annotated[
+        Path | None, typer.Option(metavar="DIR", help="Your clone of iVANET-PolyU/CSI_IPS_2020-21, for the real task.")
+    ] = None,
+    out: Annotated[
+        Path, typer.Option(metavar="DIR", help="Folder for the report and the LaTeX table. A rerun resumes from it.")
+    ] = Path("results", "benchmark"),
+    task: Annotated[list[str] | None, typer.Option(help="Only this task. Repeatable.")] = None,
+    details: o.Details = False,
+) -> None:
+    """Audit a detector on the named tasks, and place it among the baselines.
+
+    \b
+    Example:
+        phylink benchmark model.py:Mine
+    """
+    detectors = o.labelled([detector], "detector")
+    terminal.deliver(lambda: phylink.benchmark(detectors, data, out=out, tasks=task), None, None, details=details)
+    terminal.saved(out)
+
+
 def _write_scores(audit: "phylink.Audit", path: Path) -> None:
     frame = audit.scores()
     write_file(path, csv_text(list(frame), frame.itertuples(index=False)))

@@ -117,6 +117,7 @@ NO_GUARANTEE = Code("no-guarantee", "note")
 
 # Sweeps and design questions
 RANGE_ORDER = Code("range-order", "alarm")
+SKIPPED_TASK = Code("skipped-task", "caveat")
 FAILED_POINT = Code("failed-point", "warning")
 DISAGREEMENT = Code("disagreement", "warning")
 FORMER_SCENARIO = Code("former-scenario", "caveat")

@@ -192,7 +192,7 @@ def kept_elsewhere(result: StoredResult) -> str:
 
 
 def load(path: PathLike) -> Any:
-    """Open a stored `Result`, `Bound`, `Audit`, `Sweep` or `Design`, from its JSON file or its folder.
+    """Open a stored `Result`, `Bound`, `Audit`, `Sweep`, `Design` or `Benchmark`, from its file or its folder.
 
     Args:
         path: What `save` or `--out` was given.

@@ -81,7 +81,7 @@ def test_commands_parse():
 
 
 def test_the_generated_tables_are_current():
-    assert generate.pages().items() <= PAGES.items(), "run make docs"
+    assert all(file.read_text() == text for file, text in generate.pages().items()), "run make docs"
 
 
 def test_manual_builds_strictly_with_every_key_and_name(tmp_path):
