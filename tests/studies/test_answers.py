@@ -191,7 +191,7 @@ def test_an_rssi_that_is_not_passed_on_is_named(rng):
     ]
     visit, place, _ = np.indices((5, 4, 10)).reshape(3, -1)
     survey = phylink.load_data({"csi": csi, "place": place, "visit": visit, "metres": 0.2 * place}, position="metres")
-    assert "not-passed-on" not in codes(survey)
+    assert all(each.code != "not-passed-on" for each in survey.findings)
 
 
 @pytest.mark.parametrize(
