@@ -24,6 +24,7 @@ nav:
       - how-to/wifi-capture.md
       - how-to/survey.md
       - how-to/sizing.md
+      - how-to/export.md
       - how-to/cluster.md
       - how-to/extend.md
   - Reference:

@@ -101,7 +101,7 @@ class ImpairedDetector:
         return 1.0
 
     def arrays(self) -> dict[str, ArrayLike]:
-        """All that defines the score, for another simulator. The manual's page on formats gives the formula."""
+        """All that defines the score, for another simulator. The how-to on exports gives the formula."""
         impairments = self._impairments
         arrays: dict[str, ArrayLike] = {
             "entries": self._impairments.from_estimates,
