@@ -29,10 +29,10 @@ def allowed(field):
         limits = [limit for extra in getattr(kind, "__metadata__", ()) for limit in extra.metadata]
     if get_origin(kind) is Literal:
         return ", ".join(f"`{name}`" for name in get_args(kind))
-    ends = [
-        f"{sign} {getattr(limit, name):g}" for limit in limits for name, sign in SIGNS.items() if hasattr(limit, name)
-    ]
-    return ", ".join(ends) or "`true`, `false`"
+    ends = {name: getattr(limit, name) for limit in limits for name in SIGNS if hasattr(limit, name)}
+    if ends.keys() == {"ge", "le"}:
+        return f"{ends['ge']:g}…{ends['le']:g}"
+    return ", ".join(f"{SIGNS[name]} {end:g}" for name, end in ends.items()) or "boolean"
 
 
 def reference():
