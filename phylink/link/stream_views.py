@@ -11,6 +11,7 @@ from phylink.link.radio.impairments import alignment_of
 from phylink.link.radio.interpolation import estimator_matrix
 from phylink.link.radio.pilots import noiseless_estimates, on_the_pilots
 from phylink.link.radio.receiver import BobsReceiver
+from phylink.link.radio.weighted import reach
 from phylink.link.stream_law import stream_law
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.episodes import Enrolments, EveView, PlacementView
@@ -97,6 +98,14 @@ class Summaries:
     def drawn_forgeries(self, targets: Array, rng: np.random.Generator) -> Array:
         """What Bob's receiver may make of windows that Eve hits exactly."""
         return self._received(targets, self.law.noise.forgery, rng)
+
+    def reachable(self, own_channel: Array) -> Array:
+        """For one placement: takes a flat window, as a row, to the nearest that Eve's antennas can make."""
+        spec = self._spec
+        if not spec.few_antennas:
+            return np.eye(self.law.window * spec.n)
+        made = reach(spec, own_channel[None, :, :, : spec.eve.senders])[0]
+        return np.asarray(made @ np.linalg.pinv(made)).T
 
     def _received(self, windows: Array, variance: float, rng: np.random.Generator) -> Array:
         ls = self._receiver.at_pilots(np.concatenate(windows))

@@ -68,6 +68,7 @@ class SeparableTheory(Theory):
             summaries.drawn_enrolments,
             summaries.drawn_forgeries,
             summaries.view,
+            summaries.reachable,
         )
 
     @property

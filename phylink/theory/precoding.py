@@ -44,7 +44,7 @@ def refitted(reached: Callable[[Array], Array], targets: Array, turn: Turn | Non
 def turns_of(alignment: Alignment) -> list[Turn | None]:
     """For detectors that ignore nothing; the impairments; each antenna's phase and slope; or all phases."""
     aligned = [partial(_aligned, each) for each in (alignment.without_gain(), alignment.by_antenna())]
-    return [None, *aligned, _with_her_phases]
+    return [None, *aligned, with_her_phases]
 
 
 def _aligned(alignment: Alignment, targets: Array, reached: Array) -> Array:
@@ -52,5 +52,6 @@ def _aligned(alignment: Alignment, targets: Array, reached: Array) -> Array:
     return alignment.rows(targets.reshape(-1, n), reached.reshape(-1, n)).reshape(targets.shape)
 
 
-def _with_her_phases(targets: Array, reached: Array) -> Array:
+def with_her_phases(targets: Array, reached: Array) -> Array:
+    """The `Turn` for a detector of amplitudes."""
     return np.asarray(np.abs(targets) * np.exp(1j * np.angle(reached)))

@@ -9,8 +9,12 @@ from sklearn.preprocessing import StandardScaler
 
 import phylink
 from benchmarks.search import best_attack, drawn_detector, found_and_best, hidden, moving_link
+from examples.baselines.isolation_forest import Forest
 from phylink.attacks.builtin import ATTACKS
 from phylink.sources.link import LinkSource
+from phylink.sources.source import Sizes
+from phylink.studies.audit import compute_audit
+from phylink.studies.benchmark.tasks import TASKS
 from phylink.theory.linalg import complex_normal, psd_factor
 from phylink.trial.senders import Eve
 from tests.enrolments import UNEVEN, reference_link
@@ -58,12 +62,23 @@ def test_a_classifier_is_surest_of_a_caricature():
 MOVING = {"channel.static_share": 0.5, "protocol.interval_ms": 5, "protocol.delay_ms": 5, "eve.rho_ae": 0.9}
 
 
+def against_copies(detector, link, placements, effort=1):
+    """The rates alone. An audit would train all copies again, for other ages and at Alice's power."""
+    options = {"alpha": 0.1, "attacks": ["best-reply", "posterior"], "effort": effort, "thorough": False}
+    return compute_audit(detector, link, sizes=Sizes(placements, placements), **options)
+
+
 def test_copies_for_each_z_break_a_nearest_neighbour():
     link = phylink.load_scenario("office-enrolment").replace(MOVING)
-    attacks = ["best-reply", "posterior"]
-    audit = phylink.audit("nearest-neighbour", link, alpha=0.1, placements=300, frames=300, attacks=attacks)
+    audit = against_copies("nearest-neighbour", link, 300)
     assert audit.worst.attack == "posterior"
     assert audit.worst.beta > 0.75 - SIGMAS * np.sqrt(0.75 * 0.25 / 300) > audit.attacks["best-reply"].beta
+
+
+def test_copies_are_climbed_on_within_the_reach_of_one_antenna():
+    link = phylink.load_scenario("office-enrolment").replace(TASKS["one-antenna"].changes)
+    reply, copies = against_copies(Forest, link, 100, effort=0.25).attacks.values()
+    assert copies.beta_interval[0] > reply.beta_interval[1]
 
 
 def test_copies_that_cannot_be_afforded_get_a_warning():

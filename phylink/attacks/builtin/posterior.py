@@ -1,10 +1,11 @@
 """For each z, Eve trains copies of the detector on enrolments from her posterior, and sends what passes most of them.
 
-It wins where the best target changes its kind from one z to the next, as against a nearest neighbour.
+It wins where the best target changes its kind from one z to the next, as against a nearest neighbour or a forest.
 """
 
 import math
-from dataclasses import dataclass, field
+from collections.abc import Callable
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -19,11 +20,18 @@ from phylink.detectors.enrolled import Trained
 from phylink.progress import report_progress
 from phylink.theory.episodes import Episodes, EveView, PapersRadio
 from phylink.theory.linalg import Array
+from phylink.theory.precoding import refitted, with_her_phases
 from phylink.theory.seeds import generator
 
 _COPIES = 24
 _PACKETS = 24
 """So many of her guesses of single packets are candidates, each as it is and lifted."""
+_LOUD = 30.0
+"""A loud forgery drowns Bob's noise."""
+_STEPS = (0.6, 0.45, 0.35, 0.25)
+_NUDGES = 24
+_LEADERS = 8
+"""In each step every entry is nudged by about that share, both ways, and she moves to the mean of the leaders."""
 _TRIED_PLACEMENTS = 16
 _MOST_FITS = 60_000
 """For the measurement, at an effort of 1."""
@@ -34,7 +42,7 @@ _SURE = 2.0
 
 @dataclass(eq=False)
 class ByCopies(ObservingAttack):
-    """The candidates are the target of `searched`, and her guesses of Alice's packets."""
+    """She climbs from the best of the target of `searched`, and her guesses of Alice's packets."""
 
     searched: Attack
     posterior: Posterior
@@ -52,24 +60,49 @@ class ByCopies(ObservingAttack):
             self._chosen = {}
         for placement, row in zip(*np.unique(seen.labels[0], return_index=True), strict=True):
             if placement not in self._chosen:
-                candidates, excess = self.tried(seen.part(slice(row, row + 1)), rng)
-                self._chosen[placement] = candidates[best_first(excess)[0]]
+                self._chosen[placement] = self.chosen(seen.part(slice(row, row + 1)), rng)
         return np.array([self._chosen[placement] for placement in seen.labels[0]])
 
-    def tried(self, seen: EveView, rng: np.random.Generator) -> tuple[Array, Array]:
-        """For a view of one row: the candidate windows, and the excess of each on each copy."""
+    def chosen(self, seen: EveView, rng: np.random.Generator) -> Array:
+        """The target for a view of one row."""
         assert seen.placements
-        own = seen.labels[0][0]
-        expected = seen.placements.expected
-        packets = expected[own, -seen.window - 1 :: -math.ceil((expected.shape[1] - seen.window) / _PACKETS), None]
+        reachable = self.posterior.reachable(seen.placements.own_channel[seen.labels[0][0]])
+        excess = self.copies(seen, rng)
+        starts = self._starts(seen, reachable, rng)
+        start = target = starts[best_first(excess(starts))[0]]
+        for step in _STEPS:
+            nudges = step * rng.standard_normal((_NUDGES, len(target)))
+            nudged = target * np.exp(np.vstack([nudges, -nudges])) @ reachable
+            target = nudged[best_first(excess(nudged))[:_LEADERS]].mean(axis=0)
+        ends = np.array([start, target])
+        return np.asarray(ends[best_first(excess(ends))[0]]).reshape(seen.window, -1)
+
+    def _starts(self, seen: EveView, reachable: Array, rng: np.random.Generator) -> Array:
+        """Flat windows that her antennas can make. She may give up a target's phases to keep its amplitudes."""
+        assert seen.placements
+        expected = seen.placements.expected[seen.labels[0][0]]
+        packets = expected[-seen.window - 1 :: -math.ceil((len(expected) - seen.window) / _PACKETS), None]
         lifted = self.basis.shaped(packets, *np.array(LIFTED[:3]))
         targets = aim(self.searched, seen, rng), packets, lifted
-        candidates = np.vstack([np.broadcast_to(each, (len(each), seen.window, each.shape[2])) for each in targets])
-        group = np.tile(own + np.arange(self.users), _COPIES) % len(expected)
-        enrolments = self.posterior.drawn_enrolments(expected[group], self.users, rng)
-        windows = self.posterior.drawn_forgeries(candidates.repeat(_COPIES, axis=0), rng)
-        copies = Episodes(enrolments, self.users * np.arange(_COPIES), windows, PapersRadio(seen))
-        return candidates, self.detector.excess(self.detector.score.probe(copies, windows).reshape(-1, _COPIES))
+        windows = np.vstack([np.broadcast_to(each, (len(each), seen.window, each.shape[2])) for each in targets])
+        windows = windows.reshape(len(windows), -1)
+        turned = refitted(lambda rows: rows @ reachable, windows, with_her_phases)
+        return np.asarray(np.vstack([windows, _LOUD * turned]) @ reachable)
+
+    def copies(self, seen: EveView, rng: np.random.Generator) -> Callable[[Array], Array]:
+        """For a view of one row: gives the excess of each of some windows on each of a set of new copies."""
+        assert seen.placements
+        expected = seen.placements.expected
+        group = np.tile(seen.labels[0][0] + np.arange(self.users), _COPIES) % len(expected)
+        enrolments = replace(self.posterior.drawn_enrolments(expected[group], self.users, rng), key=object())
+
+        def excess(targets: Array) -> Array:
+            shaped = targets.reshape(len(targets), seen.window, -1)
+            windows = self.posterior.drawn_forgeries(shaped.repeat(_COPIES, axis=0), rng)
+            copies = Episodes(enrolments, self.users * np.arange(_COPIES), windows, PapersRadio(seen))
+            return self.detector.excess(self.detector.score.probe(copies, windows).reshape(-1, _COPIES))
+
+        return excess
 
 
 def _plan(eve: EvesKnowledge) -> Attack:
@@ -86,9 +119,7 @@ def _plan(eve: EvesKnowledge) -> Attack:
     basis = bases_of(batch.y[:, 0], guessed[:, 0], None)[0]
     attack = ByCopies(reply, eve.problem, eve.detector, basis, batch.enrolments.users)
     rows = np.unique(batch.claims, return_index=True)[1][: math.ceil(_TRIED_PLACEMENTS * np.sqrt(eve.effort))]
-    by_copies, by_reply = np.transpose(
-        [_passes(attack.tried(batch.seen.part(rows[[i]]), rng)[1]) for i in range(len(rows))]
-    )
+    by_copies, by_reply = np.transpose([_passes(attack, batch.part(rows[[i]]), rng) for i in range(len(rows))])
     gains = by_copies - by_reply
     if gains.mean() <= _SURE * gains.std() / np.sqrt(len(gains)) or by_copies.sum() < _CLEAR_GAIN * by_reply.sum():
         return reply
@@ -101,16 +132,19 @@ def _plan(eve: EvesKnowledge) -> Attack:
     return attack
 
 
-def _passes(excess: Array) -> tuple[float, float]:
-    """The share of the copies that a choice on the other half of them passes, and that the first candidate does."""
-    halves = np.split(excess, 2, axis=1)
-    chosen = [judging[best_first(choosing)[0]] for choosing, judging in (halves, halves[::-1])]
-    return float(np.mean(np.array(chosen) <= 0)), float(np.mean(excess[0] <= 0))
+def _passes(attack: ByCopies, one: Episodes, rng: np.random.Generator) -> Array:
+    """The shares of further copies that her choice passes, and that `searched` does."""
+    seen = one.seen
+    assert seen.placements
+    reachable = attack.posterior.reachable(seen.placements.own_channel[seen.labels[0][0]])
+    chosen = attack.chosen(seen, rng)
+    usual = np.broadcast_to(aim(attack.searched, seen, rng)[0], chosen.shape)
+    return np.asarray(np.mean(attack.copies(seen, rng)(np.reshape([chosen, usual], (2, -1)) @ reachable) <= 0, axis=1))
 
 
 BUILTIN = BuiltinAttack(
     name="posterior",
-    summary="For each z, what passes most of 24 copies of the model, trained on enrolments that she draws given z. "
+    summary="For each z, a climb against 24 copies of the model, trained on enrolments that she draws given z. "
     "It falls back on `best-reply`.",
     plan=_plan,
     position=6,
