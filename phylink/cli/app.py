@@ -234,7 +234,12 @@ def benchmark(
     out: Annotated[
         Path, typer.Option(metavar="DIR", help="Folder for the report and the LaTeX table. A rerun resumes from it.")
     ] = Path("results", "benchmark"),
-    task: Annotated[list[str] | None, typer.Option(help="Only this task. Repeatable.")] = None,
+    task: Annotated[
+        list[str] | None,
+        typer.Option(
+            metavar="NAME", help="Only steady, commodity, uplink, walking, one-antenna or survey. Repeatable."
+        ),
+    ] = None,
     details: o.Details = False,
 ) -> None:
     """Audit a detector on the named tasks, and place it among the baselines.

@@ -219,7 +219,7 @@ class _Request:
         if self.n not in (None, width):
             raise PhylinkError(f"n is given as {self.n}, but a frame has {width} entries")
         if lag >= len(first):
-            raise PhylinkError(f"a lag of {lag} needs more than the {len(first)} packets that there are")
+            raise PhylinkError(f"a lag of {lag} needs more packets than the {len(first)} in the file")
         x, y = (first[:-lag], first[lag:]) if lag else (first, read["y"])
         if lag:
             notes[0] += f" x and y are its packets {lag} apart."

@@ -95,6 +95,15 @@ def test_the_command_resumes_until_the_code_changes(few_placements, tmp_path, mo
     assert CliRunner().invoke(app, command).exit_code == 130
 
 
+def test_a_failure_names_its_task(few_placements):
+    class Broken(DETECTORS["autoencoder"]):
+        def enrol(self, packets):
+            raise MemoryError
+
+    with pytest.raises(phylink.PhylinkError, match="on the task uplink"):
+        phylink.benchmark(Broken, tasks=["uplink"])
+
+
 def test_a_refused_cell_says_why():
     result = phylink.benchmark(DETECTORS["classifier of users"], tasks=["walking"])
     (cell,) = result.cells

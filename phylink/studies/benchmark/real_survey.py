@@ -21,6 +21,8 @@ _DIGEST = "a98e1a2adfbe037d0fc693a50909020f8884cf404f27618f2b294fdc7fccbea5"
 
 def real_survey(folder: PathLike) -> ChannelData:
     """Days 10, 13 and 14: the first packets of each log that have 3 × 2 antennas."""
+    if not Path(folder).is_dir():
+        raise PhylinkError(f"there is no folder {folder}")
     logs = sorted(Path(folder).glob(_LOGS))
     if not logs:
         raise PhylinkError(f"{folder} is no clone of {REPOSITORY}: it has no 01_rawdata/d10")

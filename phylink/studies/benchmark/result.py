@@ -72,11 +72,11 @@ class Benchmark(StoredResult):
         measured = sorted((cell for cell in self.cells if cell.beta is not None), key=lambda cell: cell.beta or 0.0)
         if not measured:
             return "No task could be measured."
-        ends = [f"{how_often(c.beta or 0.0, c.beta_interval)} ({c.task})" for c in (measured[-1], measured[0])]
+        ends = [f"{how_often(c.beta or 0.0, c.beta_interval)} on {c.task}" for c in (measured[-1], measured[0])]
         threshold = f"with the threshold set for {percent(ALPHA)} false alarms"
         if measured[0].own_threshold:
             threshold = "at its own threshold; for a place among the baselines, return scores and not decisions"
-        passes = ", and ".join(ends[: len(measured)])
+        passes = ends[0] if len(measured) == 1 else f"{ends[0]}, its worst task, and {ends[1]}, its best"
         return f"Eve passes {whose(measured[0].detector)} {passes}, {threshold}. A stronger attack may exist."
 
     def _table(self) -> Table:
@@ -97,7 +97,7 @@ class Benchmark(StoredResult):
         return Table.of(f"Benchmark of {', '.join(dict.fromkeys(cell.detector for cell in cells))}", columns, note)
 
     def _body(self) -> Page:
-        caption = "β of the worst attack on each task, with its 95% interval. Each dash is a baseline."
+        caption = "β of the worst attack on each task, with its 95% interval, beside the baselines."
         tables = [self._table(), table_of(self.baselines)]
         return Page("Benchmark", [], tables, [Chart("benchmark", caption, self._plot())])
 
@@ -105,16 +105,18 @@ class Benchmark(StoredResult):
         own = [cell for cell in self.cells if cell.beta_interval]
         others = [each for cell in own for each in self._rivals(cell)]
         lines = [
-            Line("Baselines", [c.task for c in others], [c.beta or 0.0 for c in others], None, "none", "_"),
             Line(
                 own[0].detector if own else "",
                 [cell.task for cell in own],
                 [cell.beta or 0.0 for cell in own],
-                1,
+                0,
                 "none",
                 intervals=[cell.beta_interval for cell in own if cell.beta_interval],
-            ),
+            )
         ]
+        for look, name in enumerate(dict.fromkeys(cell.detector for cell in others), 1):
+            cells = [cell for cell in others if cell.detector == name]
+            lines.append(Line(name, [cell.task for cell in cells], [cell.beta or 0.0 for cell in cells], look, "none"))
         return LinePlot(lines, "Task", f"{BETA_LABEL} at α = {ALPHA:g}", {"ylim": (-0.02, 1.02)})
 
     def _other_files(self) -> dict[str, str]:

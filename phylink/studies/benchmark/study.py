@@ -8,11 +8,12 @@ from pathlib import Path
 from typing import Any
 
 from phylink.data.channel_data import ChannelData
+from phylink.detectors.calling import DetectorError
 from phylink.errors import PhylinkError, unknown
 from phylink.files import PathLike, check_writable
 from phylink.findings import codes
 from phylink.findings.finding import WARNINGS, Finding
-from phylink.progress import one_step, report_progress, watched
+from phylink.progress import LOG, one_step, report_progress, watched
 from phylink.scenario.files import load_scenario
 from phylink.sources.resolve import resolve
 from phylink.sources.source import Sizes
@@ -65,7 +66,11 @@ def benchmark(
     for done, name in enumerate(names):
         report_progress("Tasks", done, len(names), even=False)
         with one_step():
-            cell, doubts = _measured(name, selection, survey, out)
+            try:
+                cell, doubts = _measured(name, selection, survey, out)
+            except DetectorError as error:
+                error.args = (f"on the task {name}: {error}",)
+                raise
         cells.append(cell)
         findings += doubts
     baselines = tuple(cell for cell in Benchmark.load(BASELINES).cells if cell.task in names)
@@ -95,6 +100,7 @@ def _measured(
     file = Path(out or "", "audits", f"{name}-{version}-{code}.json")
     if out and file.is_file():
         audit = Audit.load(file)
+        LOG.warning(f"The task {name} is taken from the earlier run.")
     else:
         detectors = selection.fresh().detectors
         audit = compute_audit(
