@@ -78,7 +78,7 @@ def test_copies_for_each_z_break_a_nearest_neighbour():
 def test_copies_are_climbed_on_within_the_reach_of_one_antenna():
     link = phylink.load_scenario("office-enrolment").replace(TASKS["one-antenna"].changes)
     reply, copies = against_copies(Forest, link, 100, effort=0.25).attacks.values()
-    assert copies.beta_interval[0] > reply.beta_interval[1]
+    assert copies.beta - reply.beta > 2 * np.sqrt(0.25 / 100)  # they share the threshold, and so its error
 
 
 def test_copies_that_cannot_be_afforded_get_a_warning():
