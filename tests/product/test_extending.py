@@ -25,6 +25,7 @@ print(phylink.audit("largest-error", source, alpha=0.1, frames=20_000, attacks=[
 def test_one_file_adds_a_detector_an_attack_or_a_source(tmp_path):
     for folder in ("phylink", "docs"):
         shutil.copytree(ROOT / folder, tmp_path / folder)
+    shutil.copy(ROOT / "README.md", tmp_path)
     assert len(NEW_FILES) == 3
     for name, code in NEW_FILES.items():
         (tmp_path / name).write_text(code)

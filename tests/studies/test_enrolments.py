@@ -125,7 +125,7 @@ def test_no_model_is_trained_again_for_another_attack_or_alpha():
         return len(Counted.trained), len(set(Counted.trained))
 
     # Calibration and test; Eve's search; the ages; and the checks, which share some of her placements.
-    copies = 16 * 24  # on which the posterior attack is tried
+    copies = 2 * 16 * 24  # on which the posterior attack is tried, and then judged
     assert fits() == fits(alpha=[0.1, 0.2, 0.05]) == (900 + copies, 800 + copies)
 
 
