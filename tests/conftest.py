@@ -1,7 +1,10 @@
+import gc
 import os
 
-# Tests run two at a time, so each keeps to one BLAS thread. This must precede NumPy's import.
+# Tests run two at a time, so each keeps to one thread. This must precede the libraries' import.
 os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("OMP_NUM_THREADS", "1")
+os.environ.setdefault("TF_NUM_INTRAOP_THREADS", "1")
 os.environ["MPLBACKEND"] = "Agg"
 
 import numpy as np
@@ -10,6 +13,7 @@ from hypothesis import settings
 
 import phylink
 
+gc.set_threshold(20_000)  # TensorFlow holds so many objects that the default spends seconds on them
 settings.register_profile("seeded", derandomize=True, max_examples=25, deadline=None, database=None)
 settings.load_profile("seeded")
 

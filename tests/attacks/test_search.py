@@ -54,8 +54,8 @@ def test_with_a_random_phase_it_beats_a_guess_of_the_last_packets():
 def test_a_classifier_is_surest_of_a_caricature():
     model = make_pipeline(StandardScaler(), LogisticRegression())
     classifier = phylink.enrolled(model, features=lambda packets: 20 * np.log10(np.abs(packets)))
-    attacks = ["mmse", "best-reply"]
-    audit = phylink.audit(classifier, "office-enrolment", alpha=0.1, placements=1000, frames=1000, attacks=attacks)
+    options = {"alpha": 0.1, "attacks": ["mmse", "best-reply"], "thorough": False}
+    audit = compute_audit(classifier, "office-enrolment", sizes=Sizes(1000, 1000), **options)
     assert audit.worst.beta > 0.44 - SIGMAS * np.sqrt(0.44 * 0.56 / 1000) > audit.attacks["mmse"].beta
 
 
