@@ -88,8 +88,8 @@ class Posterior:
     """Adds Bob's noise and impairments to her targets."""
     view_of: Callable[..., EveView]
     """Her view, from what she heard. Her own channel and the placement of each row may follow."""
-    reachable: Callable[[Array], Array]
-    """From her channel in one placement, the matrix that takes a window to the nearest that she can make."""
+    reachable: Callable[[Array], Callable[[Array], Array]]
+    """From her channel in one placement, what takes flat windows to the nearest that she can make."""
 
     @cached_property
     def optimal(self) -> StackAttack:

@@ -1,5 +1,6 @@
 """Between a link's packets and the summaries in which the theory of an enrolment works."""
 
+from collections.abc import Callable
 from functools import cached_property, partial
 
 import numpy as np
@@ -99,13 +100,14 @@ class Summaries:
         """What Bob's receiver may make of windows that Eve hits exactly."""
         return self._received(targets, self.law.noise.forgery, rng)
 
-    def reachable(self, own_channel: Array) -> Array:
-        """For one placement: takes a flat window, as a row, to the nearest that Eve's antennas can make."""
+    def reachable(self, own_channel: Array) -> Callable[[Array], Array]:
+        """For one placement: takes rows of flat windows to the nearest that Eve's antennas can make."""
         spec = self._spec
         if not spec.few_antennas:
-            return np.eye(self.law.window * spec.n)
+            return np.asarray
         made = reach(spec, own_channel[None, :, :, : spec.eve.senders])[0]
-        return np.asarray(made @ np.linalg.pinv(made)).T
+        projector = (made @ np.linalg.pinv(made)).T
+        return lambda windows: windows @ projector
 
     def _received(self, windows: Array, variance: float, rng: np.random.Generator) -> Array:
         ls = self._receiver.at_pilots(np.concatenate(windows))

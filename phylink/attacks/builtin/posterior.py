@@ -72,12 +72,12 @@ class ByCopies(ObservingAttack):
         start = target = starts[best_first(excess(starts))[0]]
         for step in _STEPS:
             nudges = step * rng.standard_normal((_NUDGES, len(target)))
-            nudged = target * np.exp(np.vstack([nudges, -nudges])) @ reachable
+            nudged = reachable(target * np.exp(np.vstack([nudges, -nudges])))
             target = nudged[best_first(excess(nudged))[:_LEADERS]].mean(axis=0)
         ends = np.array([start, target])
         return np.asarray(ends[best_first(excess(ends))[0]]).reshape(seen.window, -1)
 
-    def _starts(self, seen: EveView, reachable: Array, rng: np.random.Generator) -> Array:
+    def _starts(self, seen: EveView, reachable: Callable[[Array], Array], rng: np.random.Generator) -> Array:
         """Flat windows that her antennas can make. She may give up a target's phases to keep its amplitudes."""
         assert seen.placements
         expected = seen.placements.expected[seen.labels[0][0]]
@@ -86,8 +86,8 @@ class ByCopies(ObservingAttack):
         targets = aim(self.searched, seen, rng), packets, lifted
         windows = np.vstack([np.broadcast_to(each, (len(each), seen.window, each.shape[2])) for each in targets])
         windows = windows.reshape(len(windows), -1)
-        turned = refitted(lambda rows: rows @ reachable, windows, with_her_phases)
-        return np.asarray(np.vstack([windows, _LOUD * turned]) @ reachable)
+        turned = refitted(reachable, windows, with_her_phases)
+        return reachable(np.vstack([windows, _LOUD * turned]))
 
     def copies(self, seen: EveView, rng: np.random.Generator) -> Callable[[Array], Array]:
         """For a view of one row: gives the excess of each of some windows on each of a set of new copies."""
@@ -139,7 +139,8 @@ def _passes(attack: ByCopies, one: Episodes, rng: np.random.Generator) -> Array:
     reachable = attack.posterior.reachable(seen.placements.own_channel[seen.labels[0][0]])
     chosen = attack.chosen(seen, rng)
     usual = np.broadcast_to(aim(attack.searched, seen, rng)[0], chosen.shape)
-    return np.asarray(np.mean(attack.copies(seen, rng)(np.reshape([chosen, usual], (2, -1)) @ reachable) <= 0, axis=1))
+    excess = attack.copies(seen, rng)(reachable(np.reshape([chosen, usual], (2, -1))))
+    return np.asarray(np.mean(excess <= 0, axis=1))
 
 
 BUILTIN = BuiltinAttack(
