@@ -12,6 +12,7 @@ from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
+from phylink.theory.rows import thinned
 
 _TRIED_PACKETS = 16
 _KEPT_PACKETS = 2000
@@ -155,4 +156,4 @@ def _running_mean(rows: Array, alignment: Alignment, template: Array) -> Array:
 
 
 def _thinned(rows: Array) -> Array:
-    return rows[:: 1 + len(rows) // _KEPT_PACKETS].astype(complex)
+    return thinned(rows, _KEPT_PACKETS)

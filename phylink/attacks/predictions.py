@@ -12,6 +12,7 @@ import numpy as np
 from phylink.attacks.observation import Attack
 from phylink.theory.impaired.alignment import Alignment, best_slopes
 from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.rows import phasors
 
 _ROWS = 1000
 _ROWS_PER_INPUT = 10
@@ -79,7 +80,7 @@ def _fit(z: Array, y: Array, turning: Alignment) -> tuple[float, Array]:
     if turning.steps:
         # A first guess: turn y to its usual shape, and then give it the phase of the strongest part of z.
         usual = turning(packets, turning.template(packets)).reshape(y.shape)
-        aim = usual * np.exp(1j * np.angle(inputs[:, :1]))
+        aim = usual * phasors(inputs[:, :1])
         for _ in range(3 * _ROUNDS):
             aim = turning(packets, turning.packets(inputs @ (solve @ aim))).reshape(y.shape)
     weights = solve @ aim

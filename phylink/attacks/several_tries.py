@@ -11,6 +11,7 @@ from phylink.detectors.authenticator import Authenticator
 from phylink.theory.episodes import Episodes, EveView
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.rows import gaussian_rows, phasors
 
 RADII = (0.0, 0.1, 0.2, 0.35, 0.5, 0.75, 1.0, 1.5)
 """Sizes of the offsets worth trying, in standard deviations of Eve's uncertainty."""
@@ -34,7 +35,7 @@ class Guess(NamedTuple):
             return None
         moved: Array = aimed + self.offset
         if self.outward is not None:
-            moved += np.exp(1j * np.angle(aimed)) * np.maximum(self.outward, -np.abs(aimed))
+            moved += phasors(aimed) * np.maximum(self.outward, -np.abs(aimed))
         if self.scatter is not None:
             moved += complex_normal(rng, len(aimed), 1, self.scatter.shape[1]) @ self.scatter.T
         return moved
@@ -79,7 +80,7 @@ def candidates(cov: JointCovariance, size: int, rng: np.random.Generator) -> lis
     size = min(size, _MAX_POOL)
     # In many dimensions a good guess lies well inside her uncertainty, and in few it may lie at its edge.
     radii = rng.uniform(0, 1, (size, 1)) ** (1 - 1 / max(doubt.shape[1], 1)) * 1.3
-    draws = radii * (complex_normal(rng, size, doubt.shape[1]) @ doubt.T)
+    draws = radii * (gaussian_rows(rng, size, doubt))
     on_moduli = canonical(cov).support().shape[1] == cov.n  # otherwise Bob's estimator cannot put them out
     return [Guess(outward=d.real) if on_moduli and i % 4 == 3 else Guess(d) for i, d in enumerate(draws)]
 

@@ -9,10 +9,11 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from phylink.data.packets import Grid, flat
+from phylink.data.packets import Grid
 from phylink.theory.frames import spans
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import flat
 
 STEPS = ("phase", "slope", "gain", "mean")
 

@@ -10,6 +10,7 @@ from phylink.data.readers.layout import StoredFrame
 from phylink.findings.finding import Finding
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
+from phylink.theory.rows import flat
 
 
 def wifi_positions(edge: int, centre: int) -> Array:
@@ -115,11 +116,6 @@ class Packets:
         if m and m % width == 0:
             return [start + self.grid.columns for start in range(0, m, width)]
         return [np.arange(n)] if m == n else []
-
-
-def flat(packets: Array) -> Array:
-    """Packets as rows."""
-    return packets.reshape(len(packets), packets.shape[1] * packets.shape[2])
 
 
 def no_eve(frames: int) -> Array:

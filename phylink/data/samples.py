@@ -20,7 +20,8 @@ from phylink.findings.validity import Validity
 from phylink.theory.frames import Frames, in_batches
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
-from phylink.theory.linalg import Array, complex_normal, psd_factor
+from phylink.theory.linalg import Array, psd_factor
+from phylink.theory.rows import gaussian_rows
 
 _FEWEST_FRAMES = 40
 _STATIC = 0.5
@@ -115,7 +116,7 @@ def summed(name: str, packets: Packets, checked: Examination, rho: float | None)
     sample = SampleCovariance(in_batches(rows, len(rows)), len(rows), checked.independent, extend, mean)
     if rho is not None:
         factor = psd_factor(sample.covariance.block("x", "x"))
-        own = complex_normal(np.random.default_rng(0), len(rows), factor.shape[1]) @ factor.T
+        own = gaussian_rows(np.random.default_rng(0), len(rows), factor)
         rows = Frames(rows.x, rows.y, rho * rows.x + np.sqrt(1 - rho**2) * own)
     return ChannelData(
         name,

@@ -19,6 +19,7 @@ from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.gaussian.shrinkage import shrunk_covariance
 from phylink.theory.impaired.alignment import Alignment, unit_power
 from phylink.theory.linalg import Array, power, psd_factor
+from phylink.theory.rows import energy
 
 _CLEARLY_BETTER = 0.05
 """A fall in ln β beyond chance, taken half for the worst attack and half for the average one."""
@@ -143,7 +144,7 @@ def _likelihood_ratio(alignment: Alignment, training: Frames) -> Score:
 
     def score(x: Array, u: Array) -> Array:
         reference, seen = rows(x, u)
-        as_stranger = power((seen - mean) @ whiten.T).sum(axis=1)
+        as_stranger = energy((seen - mean) @ whiten.T)
         return _unless_silent(given_x(reference, seen) - _TRUST_IN_STRANGERS * as_stranger, alignment, u)
 
     return score

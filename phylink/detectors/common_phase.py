@@ -3,12 +3,7 @@
 import numpy as np
 
 from phylink.theory.linalg import Array
-
-
-def inner(x: Array, u: Array) -> Array:
-    """x* u, row by row."""
-    products: Array = np.einsum("ij,ij->i", x.conj(), u)
-    return products
+from phylink.theory.rows import inner
 
 
 def aligned_difference(x: Array, u: Array) -> Array:

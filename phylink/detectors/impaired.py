@@ -15,7 +15,7 @@ from phylink.errors import PhylinkError
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.impaired.density import ImpairedDensity, Prior, slope_resolution
 from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
-from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
+from phylink.theory.linalg import Array, adjoint, complex_normal, gram, hermitian_part
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import generator
 from phylink.theory.separable.law import in_each_mode
@@ -167,7 +167,7 @@ def allowing_for(impairments: ImpairmentModel | None, cov: JointCovariance, test
     weights, vectors = np.linalg.eigh(whitened_form(cov, test))
     # A weight of 1 stands for an attack of unlimited power, as in the test that assumes no attack.
     factor = lift @ vectors / np.sqrt(np.maximum(1 - weights, 1e-6))
-    return ImpairedDetector(cov, impairments, factor @ adjoint(factor))
+    return ImpairedDetector(cov, impairments, gram(factor))
 
 
 def _widened(K: Array, mean: Array, impairments: ImpairmentModel, residual: Array) -> tuple[Array, Array]:
@@ -208,5 +208,5 @@ def _no_blind_spot(alice: Array, eve: Array, entries: int) -> Array:
     ratios, vectors = np.linalg.eigh(np.linalg.solve(root, adjoint(np.linalg.solve(root, precision[size:, size:]))))
     lacking = np.linalg.solve(adjoint(root), vectors) * np.sqrt(np.maximum(1.001 - 1 / ratios, 0.0))
     widened = eve.copy()
-    widened[size:, size:] += lacking @ adjoint(lacking)
+    widened[size:, size:] += gram(lacking)
     return widened

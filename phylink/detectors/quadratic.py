@@ -14,6 +14,7 @@ from phylink.theory.linalg import Array, adjoint, as_matrix, as_vector, hermitia
 from phylink.theory.noncentral import NoncentralForm
 from phylink.theory.quadform import QuadraticForm
 from phylink.theory.rates import check_rate
+from phylink.theory.rows import energy
 
 
 class QuadraticDetector:
@@ -108,7 +109,7 @@ def _ignores(detector: QuadraticDetector, mean: Array, factor: Array) -> bool:
     miss = mean - detector.centre
     if not miss.any():
         return True
-    spread = power(detector._projection @ factor).sum(axis=1)
+    spread = energy(detector._projection @ factor)
     return bool(weights @ power(detector._projection @ miss) <= 1e-12 * (weights @ spread))
 
 

@@ -22,7 +22,7 @@ from phylink.theory.gaussian.attack import forged_factor, whitened_forged_factor
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.guarantee.reach import Scored
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.linalg import Array, adjoint, power, transformed
 from phylink.theory.separable.law import in_each_mode
 from phylink.theory.separable.stack import ModeAttacks, Stack
 
@@ -124,7 +124,7 @@ class StackedForm:
         blocks = []
         for mode_power, of_x in zip(law.modes[0][self._modes], self._of_x, strict=True):
             view = block_diag(of_x, np.eye(entries), of_x @ law.guess(mode_power, law.parts[0]))
-            blocks.append(view @ law.covariance(mode_power) @ adjoint(view))
+            blocks.append(transformed(view, law.covariance(mode_power)))
         n = modes * terms
         places = np.hstack(
             [

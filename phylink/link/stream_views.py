@@ -17,7 +17,7 @@ from phylink.link.stream_law import stream_law
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.episodes import Enrolments, EveView, PlacementView
 from phylink.theory.gaussian.covariance import JointCovariance
-from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.linalg import Array, adjoint, complex_normal, transformed
 from phylink.theory.separable.law import in_each_mode
 from phylink.theory.separable.posterior import PacketPosterior
 
@@ -134,5 +134,5 @@ class Summaries:
         spec = self._spec
         estimator = estimator_matrix(spec)
         view = block_diag(estimator, estimator, np.eye(spec.m + spec.ls_size))
-        K = view @ self.law.covariance_of_means(self._heard_as) @ adjoint(view)
+        K = transformed(view, self.law.covariance_of_means(self._heard_as))
         return JointCovariance(K, spec.n, mean=line_of_sight(spec, spec.m + spec.ls_size))

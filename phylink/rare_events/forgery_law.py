@@ -10,7 +10,7 @@ from phylink.attacks.builtin.fixed_norm import FixedNorm
 from phylink.attacks.observation import Attack
 from phylink.theory.gaussian.attack import GaussianAttack, floor_factor, forged_factor, linear_attack, own_noise
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, gram
 
 LinearAttack = GaussianAttack | FixedNorm
 
@@ -43,6 +43,6 @@ def law_on_model(cov: JointCovariance, attack: LinearAttack) -> ForgeryLaw:
     linear = linear_part(attack)
     of_x, of_y, _ = means(cov)
     own = own_noise(linear)
-    aimed = forged_factor(cov, linear_attack(cov, linear.gain, own @ adjoint(own), None))
+    aimed = forged_factor(cov, linear_attack(cov, linear.gain, gram(own), None))
     factor = block_diag(aimed, floor_factor(linear.noise_floor, cov.n))
     return ForgeryLaw(factor, np.concatenate([of_x, of_y, 0 * of_y]), len(canonical(cov).from_x), aimed.shape[1])

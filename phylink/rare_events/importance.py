@@ -20,6 +20,7 @@ from phylink.detectors.surrogate import QuadraticSurrogate
 from phylink.rare_events.forgery_law import ForgeryLaw, stretched
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
+from phylink.theory.rows import energy
 
 _PILOT_FRAMES = 2000
 """The tilt is chosen on so many."""
@@ -94,7 +95,7 @@ class TiltedForgeries:
         """
         variances = 1 / (1 + tilt * self._weights)
         latent = white * np.sqrt(variances)
-        log_density = -power(white).sum(axis=1)
+        log_density = -energy(white)
         if rng is not None and self._turning is not None:
             moving = latent @ self._turning.T
             still = latent - moving
@@ -103,7 +104,7 @@ class TiltedForgeries:
             cross = 2 * np.abs((still.conj() * moving) @ (1 / variances))
             over_phases = cross + np.log(i0e(cross)) - (power(still) + power(moving)) @ (1 / variances)
             log_density = np.logaddexp(-power(latent) @ (1 / variances), over_phases) - np.log(2)
-        log_ratios = np.log(variances).sum() - power(latent).sum(axis=1) - log_density
+        log_ratios = np.log(variances).sum() - energy(latent) - log_density
         if rng is not None and self._law.transmit:
             return *self._law.transmit(latent @ self._vectors.T, rng), log_ratios
         rows = latent @ self._factor.T + self._law.mean[: len(self._factor)]

@@ -18,8 +18,9 @@ from phylink.detectors.definition import Score
 from phylink.theory.gaussian.attack import floor_factor
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.impaired.model import ImpairmentModel
-from phylink.theory.linalg import Array, complex_normal, psd_factor
+from phylink.theory.linalg import Array, psd_factor
 from phylink.theory.rates import RISK
+from phylink.theory.rows import gaussian_rows
 
 _ISLANDS = 10
 _CHAIN = 10
@@ -85,9 +86,9 @@ def split(
 
     def scores_on(tape: Any, count: int) -> Array:
         noise = cast(np.random.Generator, tape)
-        rows = complex_normal(noise, count, factor.shape[1]) @ factor.T + cov.mean[kept]
+        rows = gaussian_rows(noise, count, factor) + cov.mean[kept]
         x = rows[:, :n]
-        u = attack(rows[:, n:], noise).reshape(count, n) + complex_normal(noise, count, floor.shape[1]) @ floor.T
+        u = attack(rows[:, n:], noise).reshape(count, n) + gaussian_rows(noise, count, floor)
         return score(x, u) if impairments is None else score(impairments.apply(x, noise), impairments.apply(u, noise))
 
     scores_on(counter := _Tape(), 1)

@@ -20,6 +20,7 @@ from phylink.sources.link import LinkSource
 from phylink.theory.episodes import Episodes
 from phylink.theory.gaussian.covariance import FromLink, JointCovariance, of_a_link
 from phylink.theory.linalg import Array, as_matrix
+from phylink.theory.rows import flat
 from phylink.theory.seeds import derive
 
 if TYPE_CHECKING:
@@ -79,7 +80,7 @@ class LinkSample:
         """His estimates in phase II when Alice sends."""
         self.z: Array = stacked(as_eve_receives(spec, radio.heard, radio.seed) for radio in radios)
         """Eve's estimates of h_AE and h_BE in phase I, with her own impairments if she has any."""
-        self.channel: Array = stacked(radio.alice_to_bob.reshape(*radio.alice_to_bob.shape[:2], -1) for radio in radios)
+        self.channel: Array = stacked(flat(radio.alice_to_bob, 2) for radio in radios)
         """Alice's true channel to Bob in phase II, on the pilot subcarriers."""
         self.noise_floor = analytic.noise_floor(spec)
         """What to pass to `optimal_attack` for this scenario's Eve; None for the ideal one."""

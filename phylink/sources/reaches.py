@@ -11,6 +11,7 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.gaussian.covariance import JointCovariance, means
 from phylink.theory.guarantee.reach import Reach
 from phylink.theory.linalg import Array, adjoint, psd_factor
+from phylink.theory.rows import flat
 
 
 def of_a_pair(spec: LinkSpec, cov: JointCovariance) -> Reach:
@@ -44,12 +45,12 @@ def of_an_enrolment(spec: LinkSpec, summaries: Summaries, form: StackedForm | No
         of_u = form.of_windows(units.reshape(len(units), law.window, law.antennas.bob, -1)).T
     else:
         kept = law.as_packets(in_summary @ law.mean_of(law.antennas.bob).T)
-        of_x = kept.reshape(len(kept), -1) @ estimator_matrix(spec).T
+        of_x = flat(kept) @ estimator_matrix(spec).T
         of_u = np.kron(np.full(law.window, 1 / law.window), np.eye(spec.n))
 
     def maps(white: Array) -> Array:
         drawn = np.tensordot(white, channels, axes=1) + summaries.line_of_sight
         return np.asarray(of_u @ reach(spec, drawn.reshape(len(white), *shape)))
 
-    flat = summaries.as_targets(np.zeros((1, len(factors), law.antennas.bob * law.window)))
-    return Reach(of_x.T, maps, of_u @ flat.ravel())
+    mean = summaries.as_targets(np.zeros((1, len(factors), law.antennas.bob * law.window)))
+    return Reach(of_x.T, maps, of_u @ mean.ravel())

@@ -9,7 +9,6 @@ from phylink.attacks.definition import EveAbilities
 from phylink.attacks.guesses import Earlier, guesses_from
 from phylink.attacks.observation import Attack
 from phylink.data.channel_data import ChannelData, recording_of, sample_of
-from phylink.detectors.common_phase import inner
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -18,6 +17,7 @@ from phylink.theory.episodes import Episodes, EveView, noise_steps, pair_episode
 from phylink.theory.frames import Frames, in_batches
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
 from phylink.theory.linalg import Array
+from phylink.theory.rows import inner
 from phylink.theory.seeds import derive
 
 _SHARES: dict[Role, float] = {"fit": 0.4, "calibration": 0.25, "search": 0.1, "test": 0.25}

@@ -15,7 +15,7 @@ from phylink.sources.kriging import predicted_places
 from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, gram
 from phylink.theory.precoding import Turn, refitted, turns_of
 
 _FEWEST_FOR_AN_OUTSIDER = 3
@@ -81,7 +81,7 @@ class _ThroughHerChannel(ObservingAttack):
         shape = -1, self.senders.size, own.shape[2] // self.senders.size
         channel = own.reshape(shape)[:, self.senders[: self.antennas]].transpose(0, 3, 2, 1)
         basis = np.linalg.qr(channel)[0]
-        projector = basis @ adjoint(basis)
+        projector = gram(basis)
 
         def reached(targets: Array) -> Array:
             projected = np.einsum("rkab,rsbk->rsak", projector, targets.reshape(shape)[:, self.senders])

@@ -14,8 +14,9 @@ import numpy as np
 
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.linalg import Array, complex_normal, power, psd_factor
+from phylink.theory.linalg import Array, power, psd_factor
 from phylink.theory.precoding import Precoding, Turn
+from phylink.theory.rows import gaussian_rows
 from phylink.theory.seeds import generator
 
 Rows = slice | Array
@@ -178,7 +179,7 @@ def noise_steps(floor: Array | None) -> list[Step]:
     if floor is None:
         return []
     factor = psd_factor(floor)
-    return [lambda rows, rng: rows + complex_normal(rng, len(rows), factor.shape[1]) @ factor.T]
+    return [lambda rows, rng: rows + gaussian_rows(rng, len(rows), factor)]
 
 
 @dataclass(frozen=True)

@@ -6,7 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from phylink.theory.gaussian.covariance import JointCovariance
-from phylink.theory.linalg import Array, complex_normal, psd_factor
+from phylink.theory.linalg import Array, psd_factor
+from phylink.theory.rows import gaussian_rows
 from phylink.theory.seeds import generator
 
 BATCH_VALUES = 2**19
@@ -52,5 +53,5 @@ def gaussian_batches(cov: JointCovariance, frames: int, seed: int) -> Iterator[F
     n = cov.n
     factor = psd_factor(cov.matrix)
     for span in spans(frames, len(factor)):
-        rows = complex_normal(rng, span.stop - span.start, factor.shape[1]) @ factor.T + cov.mean
+        rows = gaussian_rows(rng, span.stop - span.start, factor) + cov.mean
         yield Frames(rows[:, :n], rows[:, n : 2 * n], rows[:, 2 * n :])

@@ -47,6 +47,22 @@ def hermitian_part(a: Array) -> Array:
     return result
 
 
+def gram(factor: Array) -> Array:
+    """F F*."""
+    return factor @ adjoint(factor)
+
+
+def transformed(a: Array, K: Array) -> Array:
+    """A K A*, which is the covariance of A s if K is that of s."""
+    return hermitian_part(a @ K @ adjoint(a))
+
+
+def square_root(a: Array) -> Array:
+    """A square F with F F* = A, where negative eigenvalues count as 0."""
+    values, vectors = np.linalg.eigh(a)
+    return np.asarray(vectors * np.sqrt(np.maximum(values, 0.0)))
+
+
 def power(a: Array) -> Array:
     """|a|², entry by entry."""
     result: Array = a.real**2 + a.imag**2

@@ -8,6 +8,7 @@ import numpy as np
 
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
+from phylink.theory.rows import phasors
 
 _ROUNDS = 8
 _MOST_STRETCH = 5.0
@@ -54,4 +55,4 @@ def _aligned(alignment: Alignment, targets: Array, reached: Array) -> Array:
 
 def with_her_phases(targets: Array, reached: Array) -> Array:
     """The `Turn` for a detector of amplitudes."""
-    return np.asarray(np.abs(targets) * np.exp(1j * np.angle(reached)))
+    return np.asarray(np.abs(targets) * phasors(reached))

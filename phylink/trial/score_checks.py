@@ -23,7 +23,8 @@ from phylink.progress import report_progress
 from phylink.sources.source import Source
 from phylink.theory.episodes import Episodes
 from phylink.theory.frames import Frames
-from phylink.theory.linalg import Array, complex_normal, power, ranks
+from phylink.theory.linalg import Array, complex_normal, ranks
+from phylink.theory.rows import rms
 from phylink.theory.seeds import generator
 
 _FRAMES = 4096
@@ -118,7 +119,7 @@ def _fault_of_gradient(score: Score | None, source: Source, batch: Frames, rng: 
         return "it is the gradient of a model that was trained on x, which she never sees"
     if not source.eve.follows_model:
         return "she would need a Gaussian model of x, which a survey lacks"
-    step = _NUDGE * np.sqrt(power(batch.y).mean()) * complex_normal(rng, *batch.y.shape)
+    step = _NUDGE * rms(batch.y) * complex_normal(rng, *batch.y.shape)
     try:
         predicted = np.sum(score.gradient_at(batch.x, batch.y).conj() * step, axis=1).real
     except PhylinkError as error:
@@ -133,7 +134,7 @@ def _fault_of_gradient(score: Score | None, source: Source, batch: Frames, rng: 
 
 def _on_a_model(score: Authenticator, batch: Episodes, genuine: Array, rng: np.random.Generator) -> Iterator[Finding]:
     """Some real ones are worse than chance, so a reversed sign is only suspected."""
-    noise = np.sqrt(power(batch.y).mean()) * complex_normal(rng, *batch.y.shape)
+    noise = rms(batch.y) * complex_normal(rng, *batch.y.shape)
     if (below := np.mean(score.probe(batch, noise) < genuine)) > _MOSTLY:
         yield codes.REVERSED_SIGN(
             f"Detector {score.name!r} scores white noise below Alice {below:.0%} of the time. High must mean "

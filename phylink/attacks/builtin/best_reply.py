@@ -19,7 +19,8 @@ from phylink.progress import report_progress
 from phylink.theory.gaussian.ascent import best_linear_reply, refined_reply
 from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, noiseless, own_noise
 from phylink.theory.gaussian.covariance import means
-from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.linalg import Array, gram
+from phylink.theory.rows import gaussian_rows
 
 _MULTIPLES = (0.6, 1.0, 1.5, 2.5, 10.0)
 _LITTLE_TO_GAIN = 1.1
@@ -104,7 +105,7 @@ def _best_mix(eve: EvesKnowledge, attacks: Sequence[GaussianAttack]) -> Gaussian
     of_gains, of_factors = np.split(np.exp(Shape(*numbers[:SHAPE]).log_scale) * numbers[SHAPE:], 2)
     factor = np.hstack([weight * each for weight, each in zip(of_factors, factors, strict=True)])
     floor = eve.model.floor
-    noise = factor @ adjoint(factor) + (0 if floor is None else floor)
+    noise = gram(factor) + (0 if floor is None else floor)
     return linear_attack(cov, np.tensordot(of_gains, gains, axes=1), noise, floor)
 
 
@@ -113,7 +114,7 @@ def _guess(gain: Array, of_z: Array, z: Array, rng: np.random.Generator) -> Arra
 
 
 def _noise(factor: Array, z: Array, rng: np.random.Generator) -> Array:
-    return np.asarray(complex_normal(rng, len(z), factor.shape[1]) @ factor.T)
+    return np.asarray(gaussian_rows(rng, len(z), factor))
 
 
 BUILTIN = BuiltinAttack(

@@ -8,7 +8,8 @@ from phylink.attacks.builtin.best_reply import linear_start
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.theory.gaussian.attack import GaussianAttack, own_noise
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
-from phylink.theory.linalg import Array, power
+from phylink.theory.linalg import Array
+from phylink.theory.rows import energy, phasors
 
 _MAX_STEPS = 8
 
@@ -27,14 +28,14 @@ class FixedNorm:
         view = np.eye(cov.n) if by_entry else self._form.from_u
         gain = view @ linear.gain
         noise = view @ own_noise(linear)
-        powers = np.abs((gain @ cov.block("z", "z") * gain.conj()).sum(axis=1)) + power(noise).sum(axis=1)
+        powers = np.abs((gain @ cov.block("z", "z") * gain.conj()).sum(axis=1)) + energy(noise)
         self._length = scale * np.sqrt(powers if by_entry else powers.sum())
         self._mean = means(cov)[1]
 
     def stretch(self, target: Array) -> Array:
         """The linear attack's targets, at the fixed length."""
         if self._by_entry:
-            return np.asarray(np.hypot(self._length, np.abs(self._mean)) * np.exp(1j * np.angle(target)))
+            return np.asarray(np.hypot(self._length, np.abs(self._mean)) * phasors(target))
         white = (target - self._mean) @ self._form.from_u.T
         length = np.linalg.norm(white, axis=1, keepdims=True)
         stretch = self._length / np.where(length > 0, length, 1.0)

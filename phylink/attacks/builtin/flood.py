@@ -8,7 +8,8 @@ from phylink.attacks.guesses import OneOf
 from phylink.attacks.observation import Attack
 from phylink.attacks.search.breeding import bred_packets
 from phylink.attacks.search.objective import Objective
-from phylink.theory.linalg import complex_normal, power
+from phylink.theory.linalg import complex_normal
+from phylink.theory.rows import rms
 from phylink.theory.seeds import generator
 
 _GAINS = (3.0, 10.0, 30.0, 100.0, 1e4)
@@ -22,7 +23,7 @@ def flood(eve: EvesKnowledge) -> Attack:
     """
     breeding, comparing = in_halves(eve.search_frames) if eve.abilities.places > 1 else [eve.search_frames] * 2
     strangers = breeding[0].y
-    flat = np.full((1, strangers.shape[2]), np.sqrt(power(strangers).mean()))
+    flat = np.full((1, strangers.shape[2]), rms(strangers))
     white = flat * complex_normal(generator(eve.seed, "white"), _COMPARED_ROWS, flat.size)
     shapes = *bred_packets(eve, breeding[0], _GAINS), flat, white, strangers
     options = [OneOf(gain * rows) for rows in shapes for gain in _GAINS]

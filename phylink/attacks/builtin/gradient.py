@@ -11,7 +11,8 @@ from phylink.detectors.user_scores import CheckedScore, rejecting_nan
 from phylink.theory.frames import spans
 from phylink.theory.gaussian.covariance import canonical, means
 from phylink.theory.gaussian.model import GaussianModel
-from phylink.theory.linalg import Array, adjoint, complex_normal, psd_factor
+from phylink.theory.linalg import Array, adjoint, gram, psd_factor
+from phylink.theory.rows import gaussian_rows
 from phylink.theory.seeds import generator
 
 _STEPS = 32
@@ -47,7 +48,7 @@ class Climb:
         guess = of_x + ((z - of_z) @ form.from_z.T * form.rho) @ form.to_x[:, : len(form.rho)].T
         doubt_of_x = form.to_x * np.sqrt(form.hidden)
         y_on_z = cov.block("y", "z") @ adjoint(form.from_z)
-        doubt_of_y = psd_factor(cov.block("y", "y") - y_on_z @ adjoint(y_on_z))
+        doubt_of_y = psd_factor(cov.block("y", "y") - gram(y_on_z))
         noise = np.zeros((cov.n, 0)) if self.model.floor is None else psd_factor(self.model.floor)
         rng = generator(self.seed, "climb")
         path = []
@@ -69,7 +70,7 @@ class Climb:
 
 def _around(centres: Array, factor: Array, rng: np.random.Generator) -> Array:
     """Gaussian draws around each centre, in opposite pairs, whose errors largely cancel."""
-    offsets = complex_normal(rng, _DRAWS // 2, factor.shape[1]) @ factor.T
+    offsets = gaussian_rows(rng, _DRAWS // 2, factor)
     return np.asarray((centres[:, None] + np.vstack([offsets, -offsets])).reshape(-1, centres.shape[1]))
 
 

@@ -21,6 +21,7 @@ from phylink.progress import report_progress
 from phylink.theory.episodes import Episodes, EveView, PapersRadio
 from phylink.theory.linalg import Array
 from phylink.theory.precoding import refitted, with_her_phases
+from phylink.theory.rows import flat
 from phylink.theory.seeds import generator
 
 _COPIES = 24
@@ -85,7 +86,7 @@ class ByCopies(ObservingAttack):
         lifted = self.basis.shaped(packets, *np.array(LIFTED[:3]))
         targets = aim(self.searched, seen, rng), packets, lifted
         windows = np.vstack([np.broadcast_to(each, (len(each), seen.window, each.shape[2])) for each in targets])
-        windows = windows.reshape(len(windows), -1)
+        windows = flat(windows)
         turned = refitted(reachable, windows, with_her_phases)
         return reachable(np.vstack([windows, _LOUD * turned]))
 

@@ -11,6 +11,7 @@ from phylink.detectors.impaired import ImpairedDetector
 from phylink.detectors.stacked import StackedDetector
 from phylink.theory.episodes import Episodes
 from phylink.theory.linalg import Array, complex_normal, power
+from phylink.theory.rows import energy
 from phylink.theory.seeds import generator
 
 _SHARE = 0.075
@@ -38,7 +39,7 @@ def bred_packets(eve: EvesKnowledge, first: Episodes, gains: Sequence[float]) ->
     size = len(batch)
     references = np.unique(first.claims)[:_MODELS]
     if score.pair:  # the weakest x, so that it does not decide between the shapes
-        references = batch.claims[power(batch.pairs.x).sum(axis=1).argmin(keepdims=True)]
+        references = batch.claims[[energy(batch.pairs.x).argmin()]]
     judges = batch.claiming(np.repeat(references, size))
 
     def at_alices_power(rows: Array) -> Array:

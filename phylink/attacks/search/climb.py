@@ -18,7 +18,7 @@ from phylink.attacks.definition import EvesKnowledge
 from phylink.attacks.search.family import SHAPE, Basis, Family, Parts, Shape, Tuned
 from phylink.attacks.search.objective import Objective, beats, best_first, soft_passes
 from phylink.theory.gaussian.covariance import scatter
-from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.linalg import Array, gram, power
 from phylink.theory.seeds import generator
 
 _SHARES = (0.2, 0.25, 0.25)
@@ -172,7 +172,7 @@ class Search:
         here, *there = start.family.targets(parts, moved[:, None]).mean(axis=2)
         loudness = max(np.sqrt(power(here).mean() / power(self.genuine).mean()), 1.0)
         slopes = ((np.array(there) - here) @ self._whitening / (_TINY * loudness)).reshape(len(reach), -1)
-        lengths, directions = np.linalg.eigh((slopes @ adjoint(slopes)).real / len(here))
+        lengths, directions = np.linalg.eigh(gram(slopes).real / len(here))
         kept = lengths >= min(_IDLE, lengths[-1])
         return np.asarray((directions[:, kept] / np.sqrt(1 + lengths[kept])).T * reach)
 

@@ -3,6 +3,7 @@
 import numpy as np
 
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import energy, inner
 
 _COLUMNS = 24
 
@@ -51,7 +52,7 @@ def drift(x: Array, y: Array) -> str | None:
     third = len(x) // 3
     if third < 10:
         return None
-    likeness = (x.conj() * y).sum(axis=1) / np.sqrt(powers.sum(axis=1) * (power(y).sum(axis=1) + 1e-6))
+    likeness = inner(x, y) / np.sqrt(powers.sum(axis=1) * (energy(y) + 1e-6))
     features = {
         "the power": (np.log(np.column_stack([powers, powers.sum(axis=1)])), 0.2),
         "the correlation of x and y": (np.column_stack([likeness.real, likeness.imag]), 0.05),

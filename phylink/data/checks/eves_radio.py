@@ -10,10 +10,11 @@ import numpy as np
 
 from phylink.data.checks.gaussianity import GaussianTwin
 from phylink.data.cleaning import Aligner, fit_aligner
-from phylink.data.packets import Packets, flat, whole_grid
+from phylink.data.packets import Packets, whole_grid
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import flat
 
 _SAMPLE_ROWS = 3000
 _COLUMNS = 128

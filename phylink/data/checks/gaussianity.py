@@ -9,9 +9,9 @@ from collections.abc import Callable
 
 import numpy as np
 
-from phylink.data.packets import flat
 from phylink.theory.frames import spans
-from phylink.theory.linalg import Array, complex_normal, power, psd_factor
+from phylink.theory.linalg import Array, power, psd_factor
+from phylink.theory.rows import energy, flat, gaussian_rows, inner, rms
 
 _SIGMAS = 4.5
 _COMPARED_ROWS = 2000
@@ -44,11 +44,11 @@ class GaussianTwin:
 
     def __init__(self, first: Array, second: Array, independent: float) -> None:
         self.independent = min(independent, len(first))
-        self.data = tuple(part / (np.sqrt(power(part).mean()) or 1.0) for part in (first, second))
+        self.data = tuple(part / (rms(part) or 1.0) for part in (first, second))
         rows = np.hstack([flat(part) for part in self.data])
         mean = rows.mean(axis=0)
         factor = psd_factor((rows - mean).T @ (rows - mean).conj() / len(rows))
-        drawn = mean + complex_normal(np.random.default_rng(0), len(rows), factor.shape[1]) @ factor.T
+        drawn = mean + gaussian_rows(np.random.default_rng(0), len(rows), factor)
         self.twin = tuple(map(np.reshape, np.split(drawn, [first[0].size], axis=1), (first.shape, second.shape)))
 
     def compare(self, statistic: Callable[[Array, Array], Array]) -> tuple[float, float] | None:
@@ -82,14 +82,14 @@ class GaussianTwin:
         `first` holds all the packets of which the data's first set is a sample. Distances ignore a packet's phase.
         """
         x, y = map(flat, self.data)
-        close = np.median(power(x).sum(axis=1) + power(y).sum(axis=1) - 2 * np.abs((x.conj() * y).sum(axis=1)))
+        close = np.median(energy(x) + energy(y) - 2 * np.abs(inner(x, y)))
         count = min(len(x), _COMPARED_ROWS)
         chosen = np.sort(np.random.default_rng(0).choice(len(first), count, replace=False))
 
         def close_pairs(packets: Array) -> int:
             rows = flat(packets).astype(complex)
-            rows /= np.sqrt(power(rows).mean()) or 1.0
-            halves = power(rows).sum(axis=1) / 2 - close / 4
+            rows /= rms(rows) or 1.0
+            halves = energy(rows) / 2 - close / 4
             early, late = np.nonzero(np.sqrt(power(rows @ rows.conj().T)) - halves > halves[:, None])
             return int(np.sum(chosen[late] - chosen[early] >= _NEIGHBOURS))
 
@@ -100,7 +100,7 @@ class GaussianTwin:
         """How widely the log power of some rows spreads, over the same in the twin, if that clearly differs."""
 
         def spread(first: Array, second: Array) -> Array:
-            logs = np.log(power(view(first, second)).sum(axis=1).clip(1e-300))
+            logs = np.log(energy(view(first, second)).clip(1e-300))
             return np.asarray((logs - logs.mean()) ** 2)
 
         means = self.compare(spread)

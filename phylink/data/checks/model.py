@@ -10,7 +10,7 @@ from phylink.data.checks import dependence, gaussianity
 from phylink.data.checks.eves_radio import own_alignment
 from phylink.data.checks.impairments import describe, find_alignment
 from phylink.data.cleaning import fit_aligner
-from phylink.data.packets import Grid, Packets, flat
+from phylink.data.packets import Grid, Packets
 from phylink.data.readers.layout import as_ranges
 from phylink.findings import codes
 from phylink.findings.finding import Finding
@@ -18,6 +18,7 @@ from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.gaussian.estimation import is_a_mean
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import energy, flat, thinned
 
 _SAMPLE_ROWS = 3000
 
@@ -182,7 +183,7 @@ def _mean_share(x: Array, y: Array, z: Array, independent: float) -> float:
     sample = parts[0][:: 1 + frames // (10 * _SAMPLE_ROWS)].astype(complex)
     mean = sample.mean(axis=0)
     faint = is_a_mean(mean, scatter(sample) / len(sample), min(for_mean, len(sample)))
-    return float(power(mean).sum() / power(sample).sum(axis=1).mean()) if faint else 0.0
+    return float(power(mean).sum() / energy(sample).mean()) if faint else 0.0
 
 
 def _joined(*parts: Array) -> Array:
@@ -208,7 +209,7 @@ def _over_time(x: Array, y: Array, independent: float, seen: str) -> Iterator[Fi
 
 def _junk(x: Array, grid: Grid) -> tuple[Array, list[Finding]]:
     """Subcarriers that never change, or that stand 10 dB above most others and 6 dB clear of the rest."""
-    x = x[:: 1 + len(x) // _SAMPLE_ROWS].astype(complex)
+    x = thinned(x, _SAMPLE_ROWS)
     indices = grid.subcarriers
     powers = power(x).mean(axis=(0, 1))
     usual = np.percentile(powers, 75, method="lower")

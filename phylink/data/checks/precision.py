@@ -8,7 +8,8 @@ import numpy as np
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.gaussian.covariance import JointCovariance
-from phylink.theory.linalg import Array, deviations, power
+from phylink.theory.linalg import Array, deviations
+from phylink.theory.rows import energy
 
 _NUMBER = re.compile(r"(\d*)[.,]?(\d*)(e[+-]?\d+)?")
 _COARSEST = 5e-3
@@ -41,7 +42,7 @@ def precision_warning(cov: JointCovariance) -> Iterator[Finding]:
     used = cov.matrix.any(axis=0)
     correlation = (cov.matrix / np.outer(scale, scale))[np.ix_(used, used)]
     smallest = np.linalg.eigvalsh(correlation)[0]
-    error = cov.rounding * np.sqrt(power(correlation).sum(axis=1).max())
+    error = cov.rounding * np.sqrt(energy(correlation).max())
     if smallest > 20 * error:
         return
     yield codes.ROUNDED_COVARIANCE(

@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from phylink.data.packets import flat
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.gaussian.covariance import MAX_N
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import flat, inner, lengths
 
 _LONGEST_PERIOD = 16
 _ROWS = 4000
@@ -67,8 +67,8 @@ def streams_in_rows(capture: Array, lag: int) -> list[Finding]:
     if not lag or len(capture) < 3 * _LONGEST_PERIOD:
         return []
     rows = np.nan_to_num(flat(capture[:_ROWS]).astype(complex))
-    rows /= np.maximum(np.linalg.norm(rows, axis=1, keepdims=True), 1e-300)
-    overlaps = [(rows[:-apart].conj() * rows[apart:]).sum(axis=1) for apart in range(1, _LONGEST_PERIOD + 1)]
+    rows /= lengths(rows)
+    overlaps = [inner(rows[:-apart], rows[apart:]) for apart in range(1, _LONGEST_PERIOD + 1)]
     # The first ignores a phase of each packet's own. The second also works on a flat channel.
     for likeness in (np.array([power(o).mean() for o in overlaps]), power(np.array([o.mean() for o in overlaps]))):
         rise = likeness - np.minimum.accumulate(likeness)

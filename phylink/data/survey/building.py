@@ -11,7 +11,7 @@ from phylink.data.checks.impairments import describe
 from phylink.data.checks.model import examine
 from phylink.data.checks.recordings import Recorded, on_a_recording
 from phylink.data.checks.screening import screened
-from phylink.data.packets import Capture, Grid, Packets, flat, no_eve
+from phylink.data.packets import Capture, Grid, Packets, no_eve
 from phylink.data.readers.layout import check_size
 from phylink.data.samples import fit_cleaning, summed
 from phylink.data.survey.labels import numbered, with_one_spelling
@@ -20,6 +20,7 @@ from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array
+from phylink.theory.rows import flat
 
 _MODEL_VALUES = 2**19
 _CHECKED_ROWS = 2000

@@ -17,6 +17,7 @@ from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.guarantee.impaired import fitted_guarantee, rough_log_beta
 from phylink.theory.impaired.model import ImpairmentModel, slope_grid, with_impairments
 from phylink.theory.linalg import Array, adjoint, blas_threads_for, power
+from phylink.theory.rows import inner, rms
 
 _MISFIT = 0.1
 """What the grid of slopes leaves, as a share of what x fails to predict of y."""
@@ -58,7 +59,7 @@ def guaranteed_detector(cov: JointCovariance, impairments: ImpairmentModel, alph
 def _slopes(cov: JointCovariance, receiver: ImpairmentModel) -> Array:
     """Of u relative to x, which each have one of their own."""
     unpredicted = power(canonical(cov).to_u).sum() / (cov.block("y", "y").trace().real + power(cov.mean[: cov.n]).sum())
-    turning = 4 * receiver.slope * np.sqrt(power(receiver.turn_rates - receiver.turn_rates.mean()).mean())
+    turning = 4 * receiver.slope * rms(receiver.turn_rates - receiver.turn_rates.mean())
     count = math.ceil(np.clip(turning / math.sqrt(12 * _MISFIT * unpredicted or 1.0), 1, _MOST_SLOPES))
     return slope_grid(2 * receiver.slope, count)
 
@@ -93,7 +94,7 @@ def _tuned(
     frames = joined(with_impairments(gaussian_batches(without_eve(cov), count, 1), impairments, 1))
     scores = detector(frames.x, frames.y)
     x = frames.x @ detector.entries.T
-    strengths = np.einsum("ij,ij->i", x.conj(), x @ strength.T).real
+    strengths = inner(x, x @ strength.T).real
     unit = scores.std() / (strengths.std() or 1.0)
 
     def changed(share: float) -> AlignedDetector:

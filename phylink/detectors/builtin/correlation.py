@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from phylink.detectors.common_phase import inner
 from phylink.detectors.definition import BuiltinDetector
-from phylink.theory.linalg import Array, power
+from phylink.theory.linalg import Array
+from phylink.theory.rows import energy, inner
 
 
 def correlation(x: Array, u: Array) -> Array:
     """1 − |x* u| / (‖x‖ ‖u‖), which ignores a common phase and gain. It is 1 for an empty estimate."""
-    norms = np.sqrt(power(x).sum(axis=1)) * np.sqrt(power(u).sum(axis=1))
+    norms = np.sqrt(energy(x)) * np.sqrt(energy(u))
     scores: Array = 1 - np.abs(inner(x, u)) / np.where(norms > 0, norms, 1.0)
     return scores
 

@@ -5,6 +5,7 @@ from scipy.spatial.distance import cdist
 
 from phylink.detectors.definition import BuiltinDetector
 from phylink.theory.linalg import Array
+from phylink.theory.rows import lengths
 
 
 class NearestNeighbour:
@@ -20,7 +21,7 @@ class NearestNeighbour:
 
 
 def _shapes(packets: Array) -> Array:
-    return np.asarray(np.abs(packets) / np.linalg.norm(packets, axis=1, keepdims=True).clip(1e-300))
+    return np.asarray(np.abs(packets) / lengths(packets))
 
 
 def _of_one_pair(x: Array, u: Array) -> Array:

@@ -8,7 +8,8 @@ from phylink.detectors.common_phase import aligned_difference
 from phylink.detectors.definition import BuiltinDetector
 from phylink.detectors.scikit import require_sklearn
 from phylink.detectors.user_scores import fitted_score
-from phylink.theory.linalg import Array, power
+from phylink.theory.linalg import Array
+from phylink.theory.rows import rms
 
 
 class NeuralNetwork:
@@ -25,7 +26,7 @@ class NeuralNetwork:
 
     def fit(self, x: Array, y: Array) -> None:
         """Train for 40 epochs at most."""
-        self._scale = np.sqrt(power(x).mean())
+        self._scale = rms(x)
         features = np.vstack([self._features(x, y), self._features(x, self._rng.permutation(y))])
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", require_sklearn("exceptions").ConvergenceWarning)

@@ -6,7 +6,8 @@ from phylink.detectors.common_phase import aligned_difference
 from phylink.detectors.definition import BuiltinDetector
 from phylink.detectors.scikit import require_sklearn
 from phylink.detectors.user_scores import fitted_score
-from phylink.theory.linalg import Array, power
+from phylink.theory.linalg import Array
+from phylink.theory.rows import rms
 
 
 class OneClassSvm:
@@ -17,7 +18,7 @@ class OneClassSvm:
 
     def fit(self, x: Array, y: Array) -> None:
         """Learn from at most 2,000 frames, as the cost of scoring grows with them."""
-        self._scale = np.sqrt(power(x).mean())
+        self._scale = rms(x)
         self._model.fit(self._features(x[:2000], y[:2000]))
 
     def _features(self, x: Array, u: Array) -> Array:

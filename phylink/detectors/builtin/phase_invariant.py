@@ -2,14 +2,14 @@
 
 import numpy as np
 
-from phylink.detectors.common_phase import inner
 from phylink.detectors.definition import BuiltinDetector
-from phylink.theory.linalg import Array, power
+from phylink.theory.linalg import Array
+from phylink.theory.rows import energy, inner
 
 
 def phase_invariant(x: Array, u: Array) -> Array:
     """min over φ of ‖u − exp(jφ) x‖², which ignores a common phase."""
-    scores: Array = power(x).sum(axis=1) + power(u).sum(axis=1) - 2 * np.abs(inner(x, u))
+    scores: Array = energy(x) + energy(u) - 2 * np.abs(inner(x, u))
     return scores
 
 

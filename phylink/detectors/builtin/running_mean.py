@@ -6,7 +6,8 @@ import numpy as np
 
 from phylink.detectors.definition import BuiltinDetector
 from phylink.theory.impaired.alignment import Alignment
-from phylink.theory.linalg import Array, power
+from phylink.theory.linalg import Array
+from phylink.theory.rows import energy
 
 
 class RunningMean:
@@ -22,7 +23,7 @@ class RunningMean:
 
     def score(self, packets: Array) -> Array:
         """The squared distance to the reference."""
-        return np.asarray(power(self._alignment.rows(packets, self._reference) - self._reference).sum(axis=1))
+        return np.asarray(energy(self._alignment.rows(packets, self._reference) - self._reference))
 
     def update(self, packet: Array) -> None:
         """The reference moves halfway to it."""

@@ -7,7 +7,7 @@ import numpy as np
 
 from phylink.link.installation import sionna_folder
 from phylink.scenario.link_keys import Bob, Channel, Node
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, gram
 
 
 @cache
@@ -44,7 +44,7 @@ def steering(frequencies: Array, delays: Array) -> Array:
 def frequency_covariance(channel: Channel, frequencies: Array) -> Array:
     """E[h h*] over these frequencies."""
     response = tap_response(channel, frequencies)
-    covariance: Array = response @ adjoint(response)
+    covariance: Array = gram(response)
     return covariance
 
 

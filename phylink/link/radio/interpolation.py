@@ -9,7 +9,8 @@ from phylink.link.channels.own_channel import OwnLinkSpec
 from phylink.link.channels.profiles import tap_response
 from phylink.link.radio.pilots import error_share, own_and_partners
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.linalg import Array, adjoint, power, psd_factor
+from phylink.theory.linalg import Array, adjoint, gram, psd_factor
+from phylink.theory.rows import energy
 
 
 def estimate_noise(spec: LinkSpec) -> float:
@@ -38,7 +39,7 @@ def interpolation_matrix(spec: LinkSpec, estimator: str) -> Array:
         return identity
     if estimator == "lmmse":
         channel, own, leak = _factors(spec)
-        moment = own @ adjoint(own) + leak @ adjoint(leak) + estimate_noise(spec) * identity
+        moment = gram(own) + gram(leak) + estimate_noise(spec) * identity
         return adjoint(np.linalg.solve(moment, own @ adjoint(channel)))
     if estimator == "nearest" or len(known) == 1:
         nearest: Array = identity[np.abs(wanted[:, None] - known).round(3).argmin(axis=1)]
@@ -59,7 +60,7 @@ def data_error_variances(spec: LinkSpec) -> Array:
     matrix = data_interpolation_matrix(spec)
     channel, own, leak = _factors(spec)
     errors = np.hstack([matrix @ own - channel, matrix @ leak, np.sqrt(estimate_noise(spec)) * matrix])
-    return np.asarray(power(errors).sum(axis=1))
+    return np.asarray(energy(errors))
 
 
 def estimator_matrix(spec: LinkSpec) -> Array:

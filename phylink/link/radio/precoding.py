@@ -8,6 +8,7 @@ from typing import Protocol
 import numpy as np
 
 from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.rows import energy
 
 
 class Precoder(Protocol):
@@ -18,7 +19,7 @@ class Precoder(Protocol):
 
 def relative_power(precoder: Array) -> Array:
     """Each frame's transmit power over Alice's, who sends every stream with unit gain."""
-    mean: Array = power(precoder).sum(axis=1).mean(axis=(1, 2))
+    mean: Array = energy(precoder).mean(axis=(1, 2))
     return mean
 
 

@@ -10,8 +10,9 @@ from phylink.link.radio.pilots import noiseless_estimates
 from phylink.link.radio.precoding import CappedInverse, relative_power
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import spans
-from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.linalg import Array, adjoint
 from phylink.theory.precoding import Precoding, Turn, refitted
+from phylink.theory.rows import energy
 
 _KEPT_SOLVERS = 4
 
@@ -83,6 +84,6 @@ def _solver(maps: Array, cap: float, way: Precoding) -> Callable[[Array], tuple[
         targets = refitted(lambda each: (maps @ sent(each))[..., 0], windows, way.turn)
         signals = sent(targets)
         misses = ((maps @ signals)[..., 0] - targets) @ way.root.T
-        return signals, power(misses).sum(axis=1) + way.doubt
+        return signals, energy(misses) + way.doubt
 
     return solved

@@ -4,7 +4,6 @@ import numpy as np
 
 from phylink.attacks.builtin import TRANSMITTING
 from phylink.attacks.builtin.posterior import ByCopies
-from phylink.detectors.common_phase import inner
 from phylink.report.line_plot import Line, LinePlot
 from phylink.report.page import Chart
 from phylink.report.panels import Panels
@@ -12,6 +11,7 @@ from phylink.report.records import Record
 from phylink.theory.episodes import Episodes
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import inner
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.selection import is_named
 from phylink.trial.trial import Trial

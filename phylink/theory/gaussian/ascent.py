@@ -21,7 +21,7 @@ from phylink.theory.gaussian.attack import (
     whitened_gain,
 )
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
-from phylink.theory.linalg import Array, adjoint, complex_normal, one_blas_thread
+from phylink.theory.linalg import Array, adjoint, complex_normal, gram, one_blas_thread
 from phylink.theory.quadform import QuadraticForm
 from phylink.theory.rates import check_rate
 from phylink.theory.solver.fixed_point import Pair
@@ -46,7 +46,7 @@ class _LogBeta:
     def pair(self, attack: GaussianAttack) -> Pair:
         form = self._form
         noise = form.from_u @ own_noise(attack)
-        values, vectors = np.linalg.eigh(noise @ adjoint(noise))
+        values, vectors = np.linalg.eigh(gram(noise))
         return Pair(whitened_gain(self._cov, attack), (vectors * np.sqrt(np.maximum(values, 0.0))) @ adjoint(vectors))
 
     def attack(self, pair: Pair) -> GaussianAttack:

@@ -14,11 +14,13 @@ from phylink.theory.linalg import (
     as_covariance,
     as_matrix,
     as_vector,
-    complex_normal,
     deviations,
+    gram,
     hermitian_part,
     psd_factor,
+    transformed,
 )
+from phylink.theory.rows import gaussian_rows
 
 
 class GaussianAttack:
@@ -71,7 +73,7 @@ class GaussianAttack:
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         factor = self._own_noise
-        target: Array = z @ self.gain.T + complex_normal(rng, len(z), factor.shape[1]) @ factor.T
+        target: Array = z @ self.gain.T + gaussian_rows(rng, len(z), factor)
         return target + self.offset
 
     def __repr__(self) -> str:
@@ -100,7 +102,7 @@ def whitened_floor(form: CanonicalForm, floor: Array | None) -> Array:
     from_u = form.from_u
     if floor is None:
         return np.zeros((len(from_u), len(from_u)), complex)
-    return hermitian_part(from_u @ floor @ adjoint(from_u))
+    return transformed(from_u, floor)
 
 
 def floor_factor(floor: Array | None, n: int) -> Array:
@@ -129,7 +131,7 @@ def from_whitened(cov: JointCovariance, theta: Array, noise: Array, floor: Array
     """G and W for the whitened map Θ and a factor of Eve's own whitened noise."""
     form = canonical(cov)
     factor = form.to_u @ noise
-    own = hermitian_part(factor @ adjoint(factor))
+    own = gram(factor)
     return form.gain(theta), own if floor is None else own + floor
 
 
@@ -148,8 +150,8 @@ def forged_given_x(cov: JointCovariance, attack: GaussianAttack) -> tuple[Array,
     if attack.gain.shape != (cov.n, cov.m):
         raise PhylinkError(f"the attack's gain has shape {attack.gain.shape}, but (n, m) is {cov.n, cov.m}")
     z_on_x = cov.block("z", "x") @ adjoint(form.from_x)
-    B = cov.block("z", "z") - z_on_x @ adjoint(z_on_x)
-    spread = attack.gain @ B @ adjoint(attack.gain) + attack.noise_covariance
+    B = cov.block("z", "z") - gram(z_on_x)
+    spread = transformed(attack.gain, B) + attack.noise_covariance
     return attack.gain @ z_on_x, hermitian_part(spread)
 
 
@@ -169,9 +171,9 @@ def whitened_forged_factor(cov: JointCovariance, attack: GaussianAttack) -> Arra
     form = canonical(cov)
     mean, spread = forged_given_x(cov, attack)
     miss = mean - form.predictor
-    if form.strays(spread + miss @ adjoint(miss)):
+    if form.strays(spread + gram(miss)):
         return None
-    values, vectors = np.linalg.eigh(hermitian_part(form.from_u @ spread @ adjoint(form.from_u)))
+    values, vectors = np.linalg.eigh(transformed(form.from_u, spread))
     if values.min(initial=1.0) < 1e-14 * values.max(initial=1.0):
         return None
     return triangular_factor(form.from_u @ miss, vectors * np.sqrt(values))

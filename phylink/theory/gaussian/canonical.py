@@ -13,7 +13,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.theory.linalg import Array, adjoint, deviations, exceeds, power
+from phylink.theory.linalg import Array, adjoint, deviations, exceeds, gram, power
+from phylink.theory.rows import energy
 
 
 class _Whitening(NamedTuple):
@@ -29,7 +30,7 @@ class _Whitening(NamedTuple):
 def _whiten(block: Array, rounding: float) -> _Whitening:
     scale = deviations(block)
     correlation = block / np.outer(scale, scale)
-    level = rounding * np.sqrt(power(correlation).sum(axis=1).max(initial=1.0))
+    level = rounding * np.sqrt(energy(correlation).max(initial=1.0))
     floor = max(level, 1e-13 * np.abs(correlation).sum(axis=1).max(initial=1.0))
     if exceeds(correlation, floor):
         back = np.linalg.cholesky(correlation)
@@ -47,7 +48,7 @@ def _whiten(block: Array, rounding: float) -> _Whitening:
 def _unexplained(correlation: Array, error: Array, rounding: float) -> Array:
     """1 − correlation², set to zero where rounding in K can account for it."""
     variance = 1 - correlation**2
-    tolerance = 4 * power(error).sum(axis=1) + 10 * rounding
+    tolerance = 4 * energy(error) + 10 * rounding
     return np.where(variance > np.minimum(tolerance, 1e-2), variance, 0.0)
 
 
@@ -77,7 +78,7 @@ class CanonicalForm:
         y_on_x = white_y.forward @ K[y, x] @ adjoint(self.from_x)
         self.predictor: Array = white_y.back @ y_on_x
         """E[y|x] = predictor · x̃."""
-        squares, basis = np.linalg.eigh(y_on_x @ adjoint(y_on_x))
+        squares, basis = np.linalg.eigh(gram(y_on_x))
         error = adjoint(basis) @ white_y.error
         a = _unexplained(np.sqrt(np.maximum(squares, 0.0)), error, rounding)
         free = a > 0

@@ -17,7 +17,7 @@ from phylink.theory.gaussian.attack import (
     whitened_gain,
 )
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
-from phylink.theory.linalg import Array, adjoint, one_blas_thread
+from phylink.theory.linalg import Array, adjoint, one_blas_thread, transformed
 from phylink.theory.solver.fixed_point import Pair
 
 _ORDERS = 0.1, 0.95
@@ -66,7 +66,7 @@ def attack_of_order(cov: JointCovariance, start: GaussianAttack, order: float) -
         mismatch = form.mismatch(theta)
         root = np.linalg.cholesky(np.eye(len(theta)) + order * mismatch @ adjoint(mismatch))
         inverse = np.linalg.inv(root)
-        forced, basis = np.linalg.eigh(inverse @ ((theta * form.b) @ adjoint(theta) + noise_floor) @ adjoint(inverse))
+        forced, basis = np.linalg.eigh(transformed(inverse, ((theta * form.b) @ adjoint(theta) + noise_floor)))
         total = np.maximum(forced, 1.0)
         mixed = 1 - order + order * total
         view = adjoint(basis) @ inverse

@@ -21,7 +21,7 @@ from phylink.theory.gaussian.attack import triangular_factor, whitened_floor
 from phylink.theory.gaussian.canonical import CanonicalForm
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, scatter
 from phylink.theory.gaussian.region import exact_curves
-from phylink.theory.linalg import Array, adjoint, blas_threads_for, power, psd_factor
+from phylink.theory.linalg import Array, adjoint, blas_threads_for, gram, power, psd_factor
 from phylink.theory.rates import Interval
 from phylink.theory.solver.optimal import infinite_cause, solve_whitened
 
@@ -136,7 +136,7 @@ class SampleCovariance:
         (theta, noise), divergence, _ = solve_whitened(form, noise_floor, 1e-5)
         if not with_ratios:
             return divergence, np.zeros(0)
-        spread = (theta * form.b) @ adjoint(theta) + noise @ adjoint(noise) + noise_floor
+        spread = (theta * form.b) @ adjoint(theta) + gram(noise) + noise_floor
         factor = triangular_factor(form.mismatch(theta), np.linalg.cholesky(spread))
         return divergence, np.linalg.svd(factor, compute_uv=False) ** 2
 

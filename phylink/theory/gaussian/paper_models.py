@@ -7,7 +7,7 @@ import numpy as np
 
 from phylink.errors import PhylinkError
 from phylink.theory.gaussian.covariance import JointCovariance
-from phylink.theory.linalg import adjoint, complex_normal
+from phylink.theory.linalg import adjoint, complex_normal, gram
 
 
 def _check_size(n: int) -> None:
@@ -58,4 +58,4 @@ def wishart_model(n: int, *, seed: int | np.random.Generator, real: bool = True)
     _check_size(n)
     rng = np.random.default_rng(seed)
     factor = rng.standard_normal((3 * n, 3 * n)) if real else complex_normal(rng, 3 * n, 3 * n)
-    return JointCovariance(factor @ adjoint(factor), n)
+    return JointCovariance(gram(factor), n)

@@ -5,7 +5,7 @@ import numpy as np
 from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, own_noise
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.gaussian.region import error_region
-from phylink.theory.linalg import Array, adjoint, complex_normal
+from phylink.theory.linalg import Array, complex_normal, gram
 
 
 def perturbation_analysis(
@@ -45,7 +45,7 @@ def perturbation_analysis(
 
     def neighbour() -> float:
         noise = C + nudge(C)
-        moved = linear_attack(cov, attack.gain + nudge(Z) @ inverse, noise @ adjoint(noise) + floor, None)
+        moved = linear_attack(cov, attack.gain + nudge(Z) @ inverse, gram(noise) + floor, None)
         return error_region(cov, moved).divergence
 
     return np.array([neighbour() for _ in range(trials)])

@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian.covariance import JointCovariance, scatter
-from phylink.theory.linalg import Array, adjoint, hermitian_part
+from phylink.theory.linalg import Array, adjoint, gram, hermitian_part
 
 _PULLS = (1.0, 0.7, 0.4, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-5)
 _FLOOR = 1e-9
@@ -46,7 +46,7 @@ def strongest_part(cov: JointCovariance, rank: int) -> JointCovariance:
     """The model in which x and y vary only in their `rank` strongest directions."""
     basis = _principal_directions(cov.matrix, cov.n)[:, :rank]
     projector = np.eye(len(cov.matrix), dtype=complex)
-    projector[: 2 * cov.n, : 2 * cov.n] = np.kron(np.eye(2), basis @ adjoint(basis))
+    projector[: 2 * cov.n, : 2 * cov.n] = np.kron(np.eye(2), gram(basis))
     return JointCovariance(hermitian_part(projector @ cov.matrix @ projector), cov.n, mean=cov.mean)
 
 

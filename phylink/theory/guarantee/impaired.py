@@ -16,7 +16,7 @@ from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.guarantee.fitted import FittedProof
 from phylink.theory.guarantee.quadratic import Guarantee, Line, from_log
 from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
-from phylink.theory.linalg import Array, adjoint, blas_threads_for, hermitian_part
+from phylink.theory.linalg import Array, adjoint, blas_threads_for, transformed
 
 _GAIN_EDGES = np.linspace(-12, 12, 961)
 """In standard deviations. Beyond them Eve is taken to pass always."""
@@ -91,7 +91,7 @@ def _proof_at(cov: JointCovariance, test: FittedTest, impairments: ImpairmentMod
     if impairments and slope:
         turn = np.kron(np.eye(2), impairments.on_estimates(np.exp(slope * impairments.turn_rates)))
         matrix = adjoint(turn) @ matrix @ turn
-    return FittedProof(canonical(cov), lambda F: hermitian_part(adjoint(F) @ matrix @ F), means(cov)[0], test.fitted)
+    return FittedProof(canonical(cov), lambda F: transformed(adjoint(F), matrix), means(cov)[0], test.fitted)
 
 
 class _Averages:

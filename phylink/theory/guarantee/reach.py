@@ -19,7 +19,7 @@ from scipy.special import logsumexp
 from phylink.theory.frames import BATCH_VALUES, spans
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.guarantee.quadratic import GuaranteeProof
-from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, psd_factor
+from phylink.theory.linalg import Array, adjoint, complex_normal, gram, hermitian_part, psd_factor, transformed
 from phylink.theory.seeds import generator
 
 RISK = 0.01
@@ -103,8 +103,8 @@ def _at_each_tilt(scored: Scored, of_x: Array) -> list[_Tilted]:
     cov, Q, threshold, floor = scored
     n = cov.n
     form = canonical(cov)
-    proof = GuaranteeProof(form, lambda factor: hermitian_part(adjoint(factor) @ Q @ factor), floor)
-    known = (form.to_x * (1 - form.hidden)) @ adjoint(form.to_x) - of_x @ adjoint(of_x)
+    proof = GuaranteeProof(form, lambda factor: transformed(adjoint(factor), Q), floor)
+    known = (form.to_x * (1 - form.hidden)) @ adjoint(form.to_x) - gram(of_x)
     of_xi = np.pad(psd_factor(hermitian_part(known)), ((0, n), (0, 0)))
     noise = block_diag((form.to_x * form.hidden) @ adjoint(form.to_x), np.zeros((n, n)) if floor is None else floor)
     found = []

@@ -10,6 +10,7 @@ import numpy as np
 
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import thinned
 
 _TEMPLATE_PACKETS = 1000
 
@@ -134,7 +135,7 @@ class Alignment:
 
     def template(self, packets: Array, rounds: int = 5) -> Array:
         """The packet that these resemble most, at a power of 1 if they are all alike."""
-        sample = unit_power(packets[:: 1 + len(packets) // _TEMPLATE_PACKETS].astype(complex))
+        sample = unit_power(thinned(packets, _TEMPLATE_PACKETS))
         magnitudes = np.abs(sample) * self.used
         turning = self.with_steps("phase", *self.steps)
         template: Array = sample[np.argmax((magnitudes * magnitudes.mean(axis=0)).sum(axis=(1, 2)))]
@@ -144,7 +145,7 @@ class Alignment:
 
     def mean(self, rows: Array, rounds: int = 5) -> Array:
         """The average of rows once their phases and slopes agree, as a row."""
-        packets = self.packets(rows[:: 1 + len(rows) // (10 * _TEMPLATE_PACKETS)].astype(complex))
+        packets = self.packets(thinned(rows, (10 * _TEMPLATE_PACKETS)))
         if turning := self.steps - {"gain"}:
             packets = self.with_steps(*turning)(packets, self.template(packets, rounds))
         return np.asarray(packets.mean(axis=0).ravel())

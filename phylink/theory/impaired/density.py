@@ -17,6 +17,7 @@ from scipy.special import i0e
 from phylink.theory.frames import spans
 from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array, adjoint, hermitian_part, power
+from phylink.theory.rows import inner
 
 _HERMITE = ((0.0, 2 / 3), (np.sqrt(3), 1 / 6), (-np.sqrt(3), 1 / 6))
 _TABLE_STEPS = 4096
@@ -68,7 +69,7 @@ class ImpairedDensity:
     def of_x(self, x: Array) -> Array:
         """ln p(x), without its determinant."""
         centred = x - self.mean[: x.shape[1]]
-        return np.asarray(-np.einsum("ij,ij->i", centred.conj(), centred @ self._x_precision.T).real)
+        return np.asarray(-inner(centred, centred @ self._x_precision.T).real)
 
     def posterior(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """The log density; and for each site, the posterior means of the slope and of the gain's logarithm."""
@@ -110,7 +111,7 @@ class _AtOneSite:
         size = x.shape[1]
         centred = x - self._of_x
         pulled = centred @ self._on_x.T
-        own = np.einsum("ij,ij->i", centred.conj(), 2 * self._pull[:size] - pulled[:, :size]).real - self._log_det
+        own = inner(centred, 2 * self._pull[:size] - pulled[:, :size]).real - self._log_det
         products = (self._pull[size:] - pulled[:, size:]).conj() * u
         runs = products.reshape(len(u), max(prior.phases, 1), -1, len(self._undo)).sum(axis=2)
         match = (2 * runs.reshape(-1, len(self._undo)) @ self._undo).reshape(len(u), runs.shape[1], -1)
@@ -134,7 +135,7 @@ class _AtOneSite:
     def _energy(self, u: Array) -> Array:
         """ũ* Π_uu ũ for each slope. It depends on the slope only through the gaps between positions."""
         if not self.prior.slopes.any():
-            return np.asarray(np.einsum("ij,ij->i", u.conj(), u @ self._on_u.T).real[:, None])
+            return np.asarray(inner(u, u @ self._on_u.T).real[:, None])
         columns = np.ascontiguousarray(u.T)
         conjugates = columns.conj()
         by_lag = np.zeros((len(self._by_lag), len(u)), complex)

@@ -18,7 +18,7 @@ from phylink.theory.gaussian.chernoff import tilt_for
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.impaired.density import ImpairedDensity, Prior, decoupled, slope_resolution
 from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
-from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
+from phylink.theory.linalg import Array, complex_normal, gram, hermitian_part
 from phylink.theory.seeds import generator
 
 _FRAMES = 10_000
@@ -42,7 +42,7 @@ def impaired_limit(
     size = 2 * cov.n
     forged = forged_factor(cov, attack)
     alice, mean = impairments.on_entries(cov.matrix[:size, :size], cov.mean[:size])
-    eve, _ = impairments.on_entries(forged @ adjoint(forged), cov.mean[:size])
+    eve, _ = impairments.on_entries(gram(forged), cov.mean[:size])
     return limit_between(alice, eve, mean, impairments, alphas, seed)
 
 

@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from phylink.theory.frames import Frames
-from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part
+from phylink.theory.linalg import Array, complex_normal, hermitian_part, transformed
 from phylink.theory.seeds import generator
 
 NEPERS_PER_DB = np.log(10) / 20
@@ -119,7 +119,7 @@ class ImpairmentModel:
     def on_entries(self, K: Array, mean: Array) -> tuple[Array, Array]:
         """The covariance and the mean of (x, u), as those of their entries. The covariance is never singular."""
         both = np.kron(np.eye(2), self.from_estimates)
-        result = hermitian_part(both @ K @ adjoint(both) + self.noise * np.kron(np.eye(2), self._dropped))
+        result = hermitian_part(transformed(both, K) + self.noise * np.kron(np.eye(2), self._dropped))
         return result + 1e-11 * np.diag(
             result.diagonal().real.reshape(2, -1).mean(axis=1).repeat(self.size)
         ), both @ mean

@@ -13,6 +13,7 @@ from phylink.theory.frames import spans
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, psd_factor
+from phylink.theory.rows import flat
 from phylink.theory.seeds import generator
 from phylink.theory.separable.law import Separable
 
@@ -51,7 +52,7 @@ def aligned_law(law: Separable, receiver: ImpairmentModel, alignment: Alignment,
         white = complex_normal(rng, span.stop - span.start, *(factor.shape[1] for factor in factors))
         clean = np.einsum("rkaf,tk,ia,sf->rtis", white, *factors, optimize=True)
         clean += np.sqrt(law.noise.enrolment) * complex_normal(rng, *clean.shape)
-        rows = clean.reshape(*clean.shape[:2], -1) + line_of_sight
+        rows = flat(clean, 2) + line_of_sight
         aligned = alignment.together(receiver.apply(np.concatenate(rows), rng).reshape(rows.shape))
         # What all packets still share is integrated out when one is judged, so it is no error here.
         errors = alignment.like(aligned, rows.mean(axis=1)) - rows

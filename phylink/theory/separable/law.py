@@ -14,7 +14,8 @@ from typing import NamedTuple
 import numpy as np
 from scipy.linalg import block_diag
 
-from phylink.theory.linalg import Array, adjoint, deviations
+from phylink.theory.linalg import Array, adjoint, deviations, transformed
+from phylink.theory.rows import flat
 
 _NEGLIGIBLE = 1e-8
 """Of a combination's amplitude beside the largest, and of a mode's power beside the noise."""
@@ -128,7 +129,7 @@ class Separable:
 
     def of_enrolment(self, packets: Array) -> Array:
         """The summary of packets in the enrolment."""
-        combined = adjoint(self.combinations) @ packets.reshape(*packets.shape[:2], -1)
+        combined = adjoint(self.combinations) @ flat(packets, 2)
         return self.of_window(combined.reshape(len(packets), -1, *packets.shape[2:]))
 
     def as_packets(self, summary: Array, pairs: int = 0) -> Array:
@@ -154,7 +155,7 @@ class Separable:
         blocks = {}
         for power in set(powers):
             view = block_diag(of_x, of_y, np.vstack([of_heard, of_x @ self.guess(power, self.parts[0])]))
-            blocks[power] = view @ self.covariance(power) @ adjoint(view)
+            blocks[power] = transformed(view, self.covariance(power))
         by_mode = np.array([blocks[power] for power in powers])
         K = np.einsum("fab,if,jf->aibj", by_mode, shapes, shapes.conj(), optimize=True)
         return np.asarray(K.reshape(-1, K.shape[2] * K.shape[3]))

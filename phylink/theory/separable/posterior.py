@@ -9,6 +9,7 @@ from functools import cached_property, partial
 import numpy as np
 
 from phylink.theory.linalg import Array, complex_normal, psd_factor
+from phylink.theory.rows import flat
 from phylink.theory.separable.law import Separable
 
 _sum = partial(np.einsum, optimize=True)
@@ -51,7 +52,7 @@ class PacketPosterior:
         rotated = _sum("rtis,sf,ia,tk->rfak", heard, shapes.conj(), self._pairs.conj(), self._times.conj())
         first = _sum("rfak,ia,tk->rfit", self._gains * rotated, self._to_pairs, self._to_times)
         surprise = _sum("rwos,sf->rfow", own, shapes.conj()) - first[:, :, self._own, self._window]
-        second = _sum("fitq,rfq->rfit", self._own_gains, surprise.reshape(*surprise.shape[:2], -1))
+        second = _sum("fitq,rfq->rfit", self._own_gains, flat(surprise, 2))
         return np.asarray(_sum("rfit,sf->rtis", first[:, :, : self._law.antennas.bob] + second, shapes))
 
     def errors(self, rows: int, rng: np.random.Generator) -> Array:

@@ -10,7 +10,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylink.theory.gaussian.attack import forged_factor
-from phylink.theory.linalg import Array, adjoint, hermitian_part
+from phylink.theory.linalg import Array, adjoint, gram, hermitian_part
 from phylink.theory.separable.stack import ModeAttacks, Stack
 
 MAX_ENTRIES = 256
@@ -49,7 +49,7 @@ def _in_one_mode(stack: Stack, attacks: ModeAttacks, power: float) -> tuple[Arra
     x, y = (part.stop - part.start for part in stack.law.parts[:2])
     unpadded = np.r_[:x, cov.n : cov.n + y]
     forged = forged_factor(cov, attacks[power])[unpadded]
-    laws = np.array([cov.matrix[np.ix_(unpadded, unpadded)], forged @ adjoint(forged)])
+    laws = np.array([cov.matrix[np.ix_(unpadded, unpadded)], gram(forged)])
     whitening = np.linalg.inv(np.linalg.cholesky(laws[0, :x, :x] + 1e-12 * laws[0, :x, :x].trace() * np.eye(x)))
     gains = laws[:, x:, :x] @ adjoint(whitening)
     seen = np.linalg.svd(np.vstack(gains), full_matrices=False)[2]

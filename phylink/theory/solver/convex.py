@@ -9,7 +9,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.linalg import Array, adjoint, gram, power
+from phylink.theory.rows import phasors
 
 
 class Iterate(NamedTuple):
@@ -44,7 +45,7 @@ class ConvexProblem:
 
     def evaluate(self, gain: Array) -> Iterate:
         """The iterate at a gain."""
-        e, basis = np.linalg.eigh(gain @ adjoint(gain) + self.floor)
+        e, basis = np.linalg.eigh(gram(gain) + self.floor)
         rotate = adjoint(basis)
         return Iterate(basis, e, rotate @ gain, rotate @ self.H, float(power(gain * self.mu - self.H).sum()))
 
@@ -72,7 +73,7 @@ class ConvexProblem:
         floor = self._floor_along(basis)
         length = _scalar_optimum(self.mu[:size], np.abs(diagonal), floor[:size])
         gain = np.zeros_like(self.H)
-        gain[:, :size] = basis[:, :size] * (length * np.exp(1j * np.angle(diagonal)))
+        gain[:, :size] = basis[:, :size] * (length * phasors(diagonal))
         floor[:size] += length**2
         return self.evaluate(gain), self.dual(basis, triangle, np.maximum(floor - 1, 0.0))
 

@@ -7,7 +7,7 @@ from the optimum. It then gives up, and the barrier method takes over.
 
 import numpy as np
 
-from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.linalg import Array, adjoint, gram, power
 from phylink.theory.solver.convex import ConvexProblem, Iterate
 
 _MAX_STEPS = 12
@@ -46,7 +46,7 @@ def _maximise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[
             return None
         inverse = 1 / (squares + lam[:, None])
         G = H * (mu * inverse)
-        residual = G @ adjoint(G) + floor
+        residual = gram(G) + floor
         if not step:
             x = c * (residual.diagonal().real - 1)
         x = np.where(lam > 0, lam, np.minimum(x, -1e-3 * c))

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylink.theory.gaussian.canonical import CanonicalForm
-from phylink.theory.linalg import Array, adjoint, hermitian_part, power
+from phylink.theory.linalg import Array, adjoint, gram, hermitian_part, power, transformed
 
 
 class Pair(NamedTuple):
@@ -37,7 +37,7 @@ class Relaxed(NamedTuple):
 
 def spread(form: CanonicalForm, pair: Pair) -> Array:
     """S = Cov(r|x) under the attack."""
-    return hermitian_part((pair.theta * form.b) @ adjoint(pair.theta) + pair.noise @ adjoint(pair.noise))
+    return hermitian_part((pair.theta * form.b) @ adjoint(pair.theta) + gram(pair.noise))
 
 
 def divergence(form: CanonicalForm, pair: Pair) -> float:
@@ -65,7 +65,7 @@ def projected(form: CanonicalForm, solution: Relaxed) -> Pair:
         values, vectors = np.linalg.eigh(solution.noise_covariance)
         return Pair(solution.theta, vectors * np.sqrt(np.maximum(values, 0.0)))
     root = np.linalg.qr(form.to_u).R
-    values, vectors = np.linalg.eigh(hermitian_part(root @ solution.noise_covariance @ adjoint(root)))
+    values, vectors = np.linalg.eigh(transformed(root, solution.noise_covariance))
     positive = values > 1e-14 * np.abs(values).max()
     smallest = values[positive].min() if positive.any() else np.linalg.norm(root, -2) ** 2
     factor = vectors * np.sqrt(np.where(positive, values, smallest / 100))

@@ -147,10 +147,7 @@ class Takeover:
             headings["away"] = targets - expected[:, -1]
             headings["backward"] = expected.mean(axis=1) - expected[:, -1]
         lengths = np.linalg.norm(targets, axis=1, keepdims=True)
-        return {
-            name: lengths * heading / np.linalg.norm(heading, axis=1, keepdims=True).clip(1e-300)
-            for name, heading in headings.items()
-        }
+        return {name: lengths * heading / lengths(heading) for name, heading in headings.items()}
 
     def _best_drag(self, footholds: Sequence[_Foothold]) -> Drag:
         def ranked(drags: Sequence[Drag], among: Sequence[_Foothold]) -> list[Drag]:

@@ -16,6 +16,7 @@ from phylink.data.readers.captures.records import RawPacket, walked
 from phylink.data.readers.layout import StoredFrame
 from phylink.errors import import_extra
 from phylink.theory.linalg import Array
+from phylink.theory.rows import flat
 
 _ESTIMATES = 0xBB
 _MAC_HEADER = 0xC1
@@ -56,7 +57,7 @@ def decoded(chosen: Sequence[RawPacket], notes: list[str]) -> tuple[Array, Grid,
         log.read()
     values = np.array(log.csi, np.complex64)
     places = np.arange(values[0].size).reshape(values.shape[1:])[:, antennas].transpose(1, 2, 0).reshape(-1, 30)
-    csi = values.reshape(len(values), -1)[:, places]
+    csi = flat(values)[:, places]
     stored = StoredFrame(values.shape[1:], places.reshape(-1, 1))
     names = tuple(itertools.product(antennas, range(streams)))
     how = (
