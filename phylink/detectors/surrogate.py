@@ -16,6 +16,7 @@ from phylink.detectors.user_scores import rejecting_nan
 from phylink.theory.frames import BATCH_VALUES
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, ranks
+from phylink.theory.optimise import conjugate_gradients
 from phylink.theory.seeds import generator
 
 _PROBES = 64
@@ -144,9 +145,8 @@ def _fit_ranks(white: Array, scores: Array) -> Array:
     order = ranks(scores)
 
     def predict(Q: Array) -> Array:
-        values: Array = np.einsum("ij,ij->i", conjugate @ Q, white).real
-        centred: Array = values - values.mean()
-        return centred
+        values = np.einsum("ij,ij->i", conjugate @ Q, white).real
+        return np.asarray(values - values.mean())
 
     def correlate(values: Array) -> Array:
         return hermitian_part((white.T * (values - values.mean()).astype(np.float32)) @ conjugate)
@@ -154,15 +154,6 @@ def _fit_ranks(white: Array, scores: Array) -> Array:
     Q = np.zeros((white.shape[1],) * 2, np.complex64)
     target = ndtri(order / (len(order) + 1))
     for _ in range(4):
-        residual = direction = correlate(target - predict(Q))
-        for _ in range(4):
-            norm = np.vdot(residual, residual).real
-            if norm < 1e-12:
-                break
-            image = correlate(predict(direction))
-            length = norm / np.vdot(direction, image).real
-            Q = Q + length * direction
-            residual = residual - length * image
-            direction = residual + np.vdot(residual, residual).real / norm * direction
+        Q += conjugate_gradients(lambda change: correlate(predict(change)), correlate(target - predict(Q)), 1, 0, 4)
         target = np.interp(order, np.arange(1, len(order) + 1), np.sort(predict(Q)))
     return Q.astype(complex)

@@ -9,7 +9,6 @@ from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
-from scipy.optimize import minimize
 
 from phylink.theory.gaussian.attack import (
     GaussianAttack,
@@ -21,7 +20,8 @@ from phylink.theory.gaussian.attack import (
     whitened_gain,
 )
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
-from phylink.theory.linalg import Array, adjoint, complex_normal, gram, one_blas_thread
+from phylink.theory.linalg import Array, adjoint, complex_normal, gram
+from phylink.theory.optimise import minimised
 from phylink.theory.quadform import QuadraticForm
 from phylink.theory.rates import check_rate
 from phylink.theory.solver.fixed_point import Pair
@@ -82,19 +82,16 @@ class _LogBeta:
         first = first + 1e-3 * complex_normal(np.random.default_rng(0), *first.shape) / np.sqrt(first.size or 1)
         along = np.eye(len(first)) if steps is None else steps
 
-        def descent(vector: Array) -> tuple[float, Array]:
+        def descent(change: Array) -> tuple[float, Array]:
             nonlocal best
-            both = first + along @ vector.view(complex).reshape(first.shape)
+            both = first + along @ change
             pair = Pair(both[:, :seen], both[:, seen:])
             value, gradient = self(pair)
             if value > best[0]:
                 best = value, pair
-            return -value, -(adjoint(along) @ np.hstack(gradient)).ravel().view(float)
+            return -value, -adjoint(along) @ np.hstack(gradient)
 
-        if first.size:
-            with one_blas_thread():
-                options = {"maxfun": 300, "maxcor": 20, "ftol": 1e-7, "gtol": 1e-7}
-                minimize(descent, np.zeros(2 * first.size), jac=True, method="L-BFGS-B", options=options)
+        minimised(descent, np.zeros_like(first), maxfun=300, maxcor=20, ftol=1e-7, gtol=1e-7)
         return best
 
 

@@ -5,7 +5,6 @@ attack. It needs no tail integrals, so a few cheap steps find it.
 """
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import ndtri
 
 from phylink.theory.gaussian.attack import (
@@ -17,7 +16,8 @@ from phylink.theory.gaussian.attack import (
     whitened_gain,
 )
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
-from phylink.theory.linalg import Array, adjoint, one_blas_thread, transformed
+from phylink.theory.linalg import Array, adjoint, transformed
+from phylink.theory.optimise import minimised
 from phylink.theory.solver.fixed_point import Pair
 
 _ORDERS = 0.1, 0.95
@@ -75,13 +75,5 @@ def attack_of_order(cov: JointCovariance, start: GaussianAttack, order: float) -
         pair = Pair(theta, root @ basis * np.sqrt(total - forced))
         return float(distance / (order * (1 - order))), 2 * (adjoint(view) / mixed) @ slope, pair
 
-    def descent(vector: Array) -> tuple[float, Array]:
-        value, gradient, _ = evaluate(vector.view(complex).reshape(first.shape))
-        return value, gradient.ravel().view(float)
-
-    vector = first.ravel().view(float)
-    if first.size:
-        with one_blas_thread():
-            vector = minimize(descent, vector, jac=True, method="L-BFGS-B", options={"ftol": 1e-6, "maxfun": 60}).x
-    best = evaluate(vector.view(complex).reshape(first.shape))[2]
+    best = evaluate(minimised(lambda theta: evaluate(theta)[:2], first, ftol=1e-6, maxfun=60))[2]
     return linear_attack(cov, *from_whitened(cov, *best, floor), floor)

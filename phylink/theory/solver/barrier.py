@@ -8,6 +8,7 @@ one; the loop ends when they meet.
 import numpy as np
 
 from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.optimise import conjugate_gradients
 from phylink.theory.solver.convex import ConvexProblem, Iterate
 
 _MAX_STEPS = 400
@@ -58,22 +59,11 @@ def _newton_step(problem: ConvexProblem, point: Iterate, tau: float) -> tuple[Ar
     preconditioner = 1 / (curvature + differences @ power(G))
     descent = problem.mu * point.H - curvature * G
 
-    step = np.zeros_like(G)
-    residual = descent.copy()
-    direction = preconditioner * residual
-    norm = first = np.vdot(residual, direction).real
-    for _ in range(_MAX_INNER_STEPS):
-        if norm <= 3e-3 * first:
-            break
+    def hessian(direction: Array) -> Array:
         change = direction @ G_star
-        image = curvature * direction + (differences * (change + adjoint(change))) @ G
-        length = norm / np.vdot(direction, image).real
-        step += length * direction
-        residual -= length * image
-        scaled = preconditioner * residual
-        previous = norm
-        norm = np.vdot(residual, scaled).real
-        direction = scaled + (norm / previous) * direction
+        return np.asarray(curvature * direction + (differences * (change + adjoint(change))) @ G)
+
+    step = conjugate_gradients(hessian, descent, preconditioner, 3e-3, _MAX_INNER_STEPS)
     return step, float(np.vdot(descent, step).real)
 
 

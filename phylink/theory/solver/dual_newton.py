@@ -8,6 +8,7 @@ from the optimum. It then gives up, and the barrier method takes over.
 import numpy as np
 
 from phylink.theory.linalg import Array, adjoint, gram, power
+from phylink.theory.optimise import conjugate_gradients
 from phylink.theory.solver.convex import ConvexProblem, Iterate
 
 _MAX_STEPS = 12
@@ -92,23 +93,11 @@ def _newton_step(G: Array, inverse: Array, x: Array, c: float, residual: Array) 
     stiffness = (per_share - 1) / c + 1 / np.outer(1 - lam, 1 - lam)
     diagonal = inverse @ power(G).T
     preconditioner = free / (diagonal + diagonal.T + stiffness)
-    step = np.zeros_like(residual)
-    moved = G.copy()
-    left = residual.copy()
-    direction = preconditioner * left
-    norm = first = np.vdot(left, direction).real
-    for _ in range(_MAX_INNER_STEPS):
-        if not norm > max(1e-2 * first, 1e-24):
-            break
-        pull = (direction @ G) * inverse
-        image = pull @ G_star
-        image += adjoint(image) + stiffness * direction
-        length = norm / np.vdot(direction, image).real
-        step += length * direction
-        moved -= length * pull
-        left -= length * image
-        scaled = preconditioner * left
-        previous = norm
-        norm = np.vdot(left, scaled).real
-        direction = scaled + (norm / previous) * direction
-    return np.where(free, step * per_share, c * left), moved, float(np.vdot(residual, step).real) / 2
+
+    def hessian(direction: Array) -> Array:
+        image = ((direction @ G) * inverse) @ G_star
+        return np.asarray(image + adjoint(image) + stiffness * direction)
+
+    step = conjugate_gradients(hessian, residual, preconditioner, 1e-2, _MAX_INNER_STEPS)
+    change = np.where(free, step * per_share, c * (residual - hessian(step)))
+    return change, G - (step @ G) * inverse, float(np.vdot(residual, step).real) / 2
