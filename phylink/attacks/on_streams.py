@@ -13,7 +13,7 @@ from phylink.attacks.observation import Attack, ObservingAttack, aim
 from phylink.attacks.search.family import Guesses
 from phylink.theory.episodes import Enrolments, EveView
 from phylink.theory.frames import spans
-from phylink.theory.gaussian.attack import GaussianAttack, own_noise
+from phylink.theory.gaussian.attack import GaussianAttack, own_noise, with_floor
 from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import generator
@@ -63,16 +63,16 @@ class StackAttack(ObservingAttack):
 
     def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         assert seen.placements
-        y, z = (part.stop - part.start for part in self.stack.law.parts[1:])
+        y, z = self.stack.law.sizes[1:]
         summary = seen.placements.summary[:, :, :z]  # the paper's z lacks the end, which is her own channel
         modes = [self.attacks[power](summary[:, mode], rng)[:, :y] for mode, power in enumerate(self.stack.powers)]
         return np.asarray(self.as_targets(np.stack(modes, axis=1))[seen.labels[0]])
 
     def noise(self) -> Array:
         """Windows whose sum with white weights is the random part of a target."""
-        y = self.stack.law.parts[1]
-        factors = [own_noise(self.attacks[power])[: y.stop - y.start] for power in self.stack.powers]
-        summaries = block_diag(*factors).T.reshape(-1, len(factors), y.stop - y.start)
+        y = self.stack.law.sizes[1]
+        factors = [own_noise(self.attacks[power])[:y] for power in self.stack.powers]
+        summaries = block_diag(*factors).T.reshape(-1, len(factors), y)
         return np.asarray(self.as_targets(summaries) - self.as_targets(0 * summaries))
 
 
@@ -132,8 +132,8 @@ def matrices_on_streams(
         noise = attack.noise().reshape(-1, len(offset))
     if isinstance(attack, GaussianAttack):
         noise = np.tile(own_noise(attack).T, window)
-    of_bob = None if floor is None else np.kron(np.eye(window), window * floor)
-    return arrays | {"W": scatter(noise) + (0 if of_bob is None else of_bob), "noise_floor": of_bob}
+    floor_of_window = None if floor is None else np.kron(np.eye(window), window * floor)
+    return arrays | {"W": with_floor(scatter(noise), floor_of_window), "noise_floor": floor_of_window}
 
 
 def _without_noise(attack: Any) -> Any:

@@ -9,7 +9,7 @@ from phylink.attacks.observation import Attack, ObservingAttack, precoding_of
 from phylink.errors import PhylinkError, what_it_raised
 from phylink.signatures import asks_for
 from phylink.theory.episodes import EveView
-from phylink.theory.gaussian.attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack
+from phylink.theory.gaussian.attack import GaussianAttack, forged_given_x, has_alices_mean, linear_attack, with_floor
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array
 from phylink.theory.precoding import Precoding
@@ -58,4 +58,4 @@ def checked_attack(name: str, attack: Attack, model: GaussianModel) -> Attack:
         return CheckedAttack(name, attack, cov.n)
     forged_given_x(cov, attack)  # refuses a gain of the wrong shape
     own = attack.noise_covariance - (0 if attack.noise_floor is None else attack.noise_floor)
-    return linear_attack(cov, attack.gain, own if model.floor is None else own + model.floor, model.floor)
+    return linear_attack(cov, attack.gain, with_floor(own, model.floor), model.floor)

@@ -77,7 +77,7 @@ def _over_frames(cov: JointCovariance) -> Iterator[Finding]:
     )
 
 
-def with_floor(data: ChannelData, variable: Variable | None, width: int) -> ChannelData:
+def with_files_floor(data: ChannelData, variable: Variable | None, width: int) -> ChannelData:
     """The data with the file's noise floor. `width` is the length of x in the file, before any selection."""
     if variable is None:
         return data

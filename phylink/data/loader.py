@@ -196,7 +196,7 @@ class _Request:
             width = grid.file_shape[0] * grid.file_shape[1]
         if variables.number("lacks_eves_channel", first) and not first.name.endswith("_informed"):
             data = with_findings(data, [_LOST_EVES_CHANNEL])
-        return covariances.with_floor(data, variables.setting("noise_floor", first), width)
+        return covariances.with_files_floor(data, variables.setting("noise_floor", first), width)
 
     def with_impostor(self, alice: Given, impostor: Given) -> ChannelData:
         self._refuse("a capture with an impostor", "n", "y", "z", "k", "rho", "place", "visit", "position")

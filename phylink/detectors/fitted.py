@@ -7,7 +7,7 @@ from numpy.typing import ArrayLike
 
 from phylink.theory.frames import spans
 from phylink.theory.guarantee.impaired import FittedTest
-from phylink.theory.linalg import Array, adjoint, power
+from phylink.theory.linalg import Array, adjoint, on_both, power, transformed
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,8 +44,9 @@ class AlignedDetector:
 
     def test_at(self, threshold: float) -> FittedTest:
         """The decision at this threshold, as a test on Bob's estimates that a proof can take."""
-        both = np.kron(np.eye(2), self.entries)
-        return FittedTest(adjoint(both) @ self.matrix @ both, threshold, self.fitted, len(self.turns))
+        return FittedTest(
+            transformed(adjoint(on_both(self.entries)), self.matrix), threshold, self.fitted, len(self.turns)
+        )
 
     def arrays(self) -> dict[str, ArrayLike]:
         """All that defines the score, for another simulator."""

@@ -2,7 +2,6 @@
 
 import math
 from dataclasses import replace
-from typing import Any
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -12,11 +11,12 @@ from phylink.detectors.definition import Score
 from phylink.detectors.model_threshold import alices_scores, frames_for
 from phylink.detectors.quadratic import QuadraticDetector, whitened_form
 from phylink.errors import PhylinkError
-from phylink.theory.gaussian.covariance import JointCovariance, canonical
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, of_bob
 from phylink.theory.impaired.density import ImpairedDensity, Prior, slope_resolution
-from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
-from phylink.theory.linalg import Array, adjoint, complex_normal, gram, hermitian_part
+from phylink.theory.impaired.model import ImpairmentModel, slope_grid
+from phylink.theory.linalg import Array, adjoint, gram, hermitian_part
 from phylink.theory.rates import check_rate
+from phylink.theory.rows import gaussian_rows
 from phylink.theory.seeds import generator
 from phylink.theory.separable.law import in_each_mode
 from phylink.theory.separable.reduced import reduced
@@ -42,9 +42,8 @@ class ImpairedDetector:
 
     def __init__(self, cov: JointCovariance, impairments: ImpairmentModel, forged: Array | None) -> None:
         self._impairments = impairments
-        size = 2 * cov.n
         of_x = slice(impairments.size)
-        alice, mean = impairments.on_entries(cov.matrix[:size, :size], cov.mean[:size])
+        alice, mean = impairments.on_entries(*of_bob(cov))
         K, centre = _widened(alice, mean, impairments, np.ones((1, impairments.size)))
         K = K[of_x, of_x]
         centre = centre[of_x]
@@ -52,10 +51,7 @@ class ImpairedDetector:
         self._x_alone = ImpairedDensity(K, centre, impairments, prior)
 
         rng = generator(0, "alignment")
-        clean = (
-            complex_normal(rng, _ALIGNED_FRAMES, impairments.size) @ np.linalg.cholesky(alice[of_x, of_x]).T
-            + mean[of_x]
-        )
+        clean = gaussian_rows(rng, _ALIGNED_FRAMES, np.linalg.cholesky(alice[of_x, of_x])) + mean[of_x]
         phases, *drawn = impairments.draw(_ALIGNED_FRAMES, rng)
         seen = clean * impairments.factors(phases, *drawn)
         left = np.array(drawn) - self._estimate(
@@ -67,7 +63,7 @@ class ImpairedDetector:
         self._alice = ImpairedDensity(K, self._mean, impairments, prior)
         self._eve = None
         if forged is not None:
-            widened, _ = _widened(impairments.on_entries(forged, cov.mean[:size])[0], mean, impairments, residual)
+            widened, _ = _widened(impairments.on_entries(forged, of_bob(cov)[1])[0], mean, impairments, residual)
             self._eve = ImpairedDensity(_no_blind_spot(K, widened, impairments.size), self._mean, impairments, prior)
 
     def _estimate(self, x: Array) -> Array:
@@ -77,13 +73,14 @@ class ImpairedDetector:
         return np.array(self._x_alone.posterior(x[:, :0], x)[1:])
 
     def __call__(self, x: Array, u: Array) -> Array:
-        n = self._impairments.from_estimates.shape[1]
+        impairments = self._impairments
+        n = impairments.from_estimates.shape[1]
         if x.shape[1:] != (n,) or u.shape != x.shape:
             raise PhylinkError(f"this detector takes x and u of shape (frames, {n}), not {x.shape} and {u.shape}")
-        x = self._impairments.entries(x)
-        u = self._impairments.entries(u)
-        if self._impairments.slope or self._impairments.gain_db:
-            x = x / self._impairments.factors(np.zeros((len(x), 1)), *self._estimate(x))
+        x = impairments.entries(x)
+        u = impairments.entries(u)
+        if impairments.slope or impairments.gain_db:
+            x = x / impairments.factors(np.zeros((len(x), 1)), *self._estimate(x))
         if self._eve:
             return _log_ratio(self._alice, self._eve, x, u)
         return np.asarray(self._alice.of_x(x) - self._alice(x, u))
@@ -104,22 +101,16 @@ class ImpairedDetector:
         """All that defines the score, for another simulator. The how-to on exports gives the formula."""
         impairments = self._impairments
         arrays: dict[str, ArrayLike] = {
-            "entries": self._impairments.from_estimates,
+            "entries": impairments.from_estimates,
             "phases": impairments.phases,
             "rank": impairments.rank,
             "sites": impairments.sites,
+            "positions": np.tile(impairments.positions, impairments.pairs),
         }
-        arrays["positions"] = np.tile(impairments.positions, impairments.pairs)
         for name, density in (("reference", self._x_alone), ("alice", self._alice), ("eve", self._eve)):
             if density:
-                prior = density.prior
-                law: dict[str, Any] = {
-                    "K": density.K,
-                    "mean": density.mean,
-                    "slopes": prior.slopes,
-                    "weights": prior.weights,
-                }
-                arrays |= {f"{name}_{key}": value for key, value in {**law, "gain": prior.gain}.items()}
+                law = {"K": density.K, "mean": density.mean, **density.prior._asdict()}
+                arrays |= {f"{name}_{key}": value for key, value in law.items() if key != "phases"}
         return arrays
 
     def __repr__(self) -> str:
@@ -145,7 +136,7 @@ class ImpairedForm:
         alice, eve, _ = self._reduced
         mean = self._reduced.mean(line_of_sight)
         layout = replace(receiver, pairs=receiver.pairs * law.window, gain_db=receiver.gain_db / math.sqrt(law.window))
-        left = np.array([receiver.slope / math.sqrt(3), receiver.gain_db * NEPERS_PER_DB]) / math.sqrt(law.enrolment)
+        left = np.array([receiver.slope / math.sqrt(3), receiver.gain]) / math.sqrt(law.enrolment)
         prior = _prior(layout, slope_resolution(alice, mean, layout), *left)
         self._alice = ImpairedDensity(alice, mean, layout, prior)
         self._eve = ImpairedDensity(_no_blind_spot(alice, eve, layout.size), mean, layout, prior)
@@ -172,15 +163,14 @@ def allowing_for(impairments: ImpairmentModel | None, cov: JointCovariance, test
 
 def _widened(K: Array, mean: Array, impairments: ImpairmentModel, residual: Array) -> tuple[Array, Array]:
     """The covariance and the mean of (x, u) when both have x's phases, and a residual factor like these rows."""
-    run = np.arange(impairments.size) * impairments.phases // impairments.size
-    together = residual.T @ residual.conj() / len(residual) * (run[:, None] == run)
+    together = residual.T @ residual.conj() / len(residual) * impairments.same_phase
     kept = np.zeros_like(mean) if impairments.phases else mean * np.tile(residual.mean(axis=0), 2)
     return (K + np.outer(mean, mean.conj())) * np.tile(together, (2, 2)) - np.outer(kept, kept.conj()), kept
 
 
 def _prior(impairments: ImpairmentModel, step: float, slope_error: float, gain_error: float) -> Prior:
     """The impairment of a packet relative to a reference that has these normal errors."""
-    gain = math.hypot(impairments.gain_db * NEPERS_PER_DB, gain_error)
+    gain = math.hypot(impairments.gain, gain_error)
     if not impairments.slope:
         return Prior(impairments.phases, np.zeros(1), np.ones(1), gain)
     reach = impairments.slope + min(3 * slope_error, impairments.slope)

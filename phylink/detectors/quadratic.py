@@ -8,7 +8,14 @@ from numpy.typing import ArrayLike
 from phylink.errors import PhylinkError, warn
 from phylink.findings import codes
 from phylink.theory.gaussian.attack import GaussianAttack, as_noise_floor, forged_factor
-from phylink.theory.gaussian.covariance import JointCovariance, canonical, means, on_its_link, with_all_eve_knows
+from phylink.theory.gaussian.covariance import (
+    JointCovariance,
+    canonical,
+    means,
+    of_bob,
+    on_its_link,
+    with_all_eve_knows,
+)
 from phylink.theory.guarantee.quadratic import GuaranteeProof
 from phylink.theory.linalg import Array, adjoint, as_matrix, as_vector, hermitian_part, power
 from phylink.theory.noncentral import NoncentralForm
@@ -55,7 +62,7 @@ class QuadraticDetector:
     def threshold(self, cov: JointCovariance, alpha: float) -> float:
         """The score above which Alice is rejected with probability `alpha`, if the model holds."""
         check_rate(alpha, "alpha")
-        return float(self._law(canonical(cov).lift(), cov.mean[: 2 * cov.n]).isf(alpha))
+        return float(self._law(canonical(cov).lift(), of_bob(cov)[1]).isf(alpha))
 
     def beta(self, cov: JointCovariance, attack: GaussianAttack, threshold: float) -> float:
         """The probability that a forgery scores at most `threshold`, if the model holds."""
@@ -100,7 +107,7 @@ def _check_size(detector: QuadraticDetector, size: int) -> None:
 
 def is_centred(detector: QuadraticDetector, cov: JointCovariance) -> bool:
     """Whether the score is a pure form of the estimates less their mean, with no linear part."""
-    return _ignores(detector, cov.mean[: 2 * cov.n], canonical(cov).lift())
+    return _ignores(detector, of_bob(cov)[1], canonical(cov).lift())
 
 
 def _ignores(detector: QuadraticDetector, mean: Array, factor: Array) -> bool:
@@ -141,7 +148,7 @@ def from_factors(weights: Array, projection: Array, centre: Array | None = None)
 
 def from_whitened_form(cov: JointCovariance, weights: Array, vectors: Array) -> QuadraticDetector:
     """The detector whose matrix on (x̃, r) has these eigenvalues and eigenvectors."""
-    return from_factors(weights, adjoint(vectors) @ canonical(cov).coordinates(), cov.mean[: 2 * cov.n])
+    return from_factors(weights, adjoint(vectors) @ canonical(cov).coordinates(), of_bob(cov)[1])
 
 
 def with_weight_floor(cov: JointCovariance, detector: QuadraticDetector, share: float) -> QuadraticDetector:

@@ -53,7 +53,7 @@ class StackedForm:
         assert factor is not None
         vectors, singular, _ = np.linalg.svd(factor)
         matrix = with_weight_floor(cov, from_whitened_form(cov, 1 - singular**-2, vectors), _WEIGHT_FLOOR).matrix
-        x, y = (part.stop - part.start for part in self.law.parts[:2])
+        x, y = self.law.sizes[:2]
         unpadded = np.append(np.arange(x), cov.n + np.arange(y))
         weights, directions = np.linalg.eigh(matrix[np.ix_(unpadded, unpadded)])
         kept = np.argsort(-np.abs(weights))[: 2 * y]

@@ -70,7 +70,7 @@ class Summaries:
         _, y, z = law.parts
         own = slice(z.stop - law.antennas.own * law.window, z.stop)
         heard = slice(z.start, own.start)
-        K = np.array([law.covariance(power) for power in law.modes[0]])
+        K = law.covariances
         gains = adjoint(np.linalg.solve(K[:, heard, heard], K[:, heard, own]))
         unknown = np.mean(K[:, own] - gains @ K[:, heard], axis=0)
         shape = self._spec.bob.all_antennas, informative_antennas(self._spec), law.window
@@ -124,7 +124,7 @@ class Summaries:
         law = self.law
         x, y, _ = law.parts
         scattered = self.at_pilots(packets).reshape(*packets.shape[:2], law.antennas.bob, -1) - self.line_of_sight
-        K = np.array([law.covariance(power) for power in law.modes[0]])
+        K = law.covariances
         gains = adjoint(np.linalg.solve(K[:, x, x], K[:, x, y]))
         predicted = law.as_packets(in_each_mode(gains, law.of_enrolment(scattered)))
         return np.hstack([each.mean(axis=1).reshape(len(packets), -1) for each in (scattered, predicted)])

@@ -18,7 +18,7 @@ from phylink.detectors.definition import Score
 from phylink.detectors.quadratic import form_on
 from phylink.detectors.surrogate import QuadraticSurrogate
 from phylink.rare_events.forgery_law import ForgeryLaw, stretched
-from phylink.theory.frames import spans
+from phylink.theory.frames import batch_sizes
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
 from phylink.theory.rows import energy
 
@@ -116,10 +116,8 @@ class TiltedForgeries:
         sums = np.zeros(3)
         squares = largest = 0.0
         unit = None
-        for span in spans(frames, len(self._factor)):
-            x, u, log_ratios = self._draw(
-                complex_normal(rng, span.stop - span.start, len(self._weights)), self._tilt, rng
-            )
+        for count in batch_sizes(frames, len(self._factor)):
+            x, u, log_ratios = self._draw(complex_normal(rng, count, len(self._weights)), self._tilt, rng)
             scores = self._score(x, u)
             passed = scores <= thresholds[2]
             if passed.any():

@@ -33,7 +33,7 @@ def of_an_enrolment(spec: LinkSpec, summaries: Summaries, form: StackedForm | No
     x, _, z = law.parts
     every = np.arange(z.stop - law.antennas.own * law.window, z.stop).reshape(spec.bob.all_antennas, -1, law.window)
     own = every[:, : spec.eve.senders].ravel()
-    covariances = [law.covariance(power) for power in law.modes[0]]
+    covariances = law.covariances
     factors = [psd_factor(K[np.ix_(own, own)]) for K in covariances]
     gains = [K[x, own] @ adjoint(np.linalg.pinv(factor)) for K, factor in zip(covariances, factors, strict=True)]
     in_summary, in_channel = (block_diag(*each).T.reshape(-1, len(factors), len(each[0])) for each in (gains, factors))

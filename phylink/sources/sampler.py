@@ -19,10 +19,11 @@ from phylink.findings.validity import Validity
 from phylink.progress import tracked
 from phylink.sources.source import Clusters, Role, Source
 from phylink.theory.episodes import Episodes, pair_episodes
-from phylink.theory.frames import Frames, joined, spans
+from phylink.theory.frames import Frames, batch_sizes, joined
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array
+from phylink.theory.rows import flat
 from phylink.theory.seeds import derive, generator
 
 _TRAINING_FRAMES = 100_000
@@ -66,7 +67,7 @@ class SamplerSource(Source):
         if self._checked.faults:
             yield from self._checked.faults
             yield codes.METHOD("To use an option that a warning names, pass frames of the sampler to load_data.")
-        if (share := _share_of_repeats(rows.x, rows.y, rows.z)) > _TOLERATED_REPEATS:
+        if (share := _share_of_repeats(*rows)) > _TOLERATED_REPEATS:
             yield codes.REPEATED_FRAMES(
                 f"{share:.0%} of {len(rows):,} frames of the sampler repeat an earlier one. Rates are then measured "
                 "on frames that were trained on, and their intervals are too narrow. Pass recorded frames to "
@@ -96,15 +97,14 @@ class SamplerSource(Source):
 
     def _rows(self, frames: int, seed: int) -> Iterator[Frames]:
         rng = generator(seed)
-        for span in spans(frames, self._size):
-            count = span.stop - span.start
-            yield Frames(*(part.reshape(count, part.size // count) for part in self._sampler(count, rng)))
+        for count in batch_sizes(frames, self._size):
+            yield Frames(*map(flat, self._sampler(count, rng)))
 
     def _as_packets(self, rows: Frames) -> Packets:
         """The last axis of what the sampler returns is taken for the subcarriers."""
         x, y, z = (
             part.reshape(len(rows), math.prod(shape[:-1]), math.prod(shape[-1:]))
-            for part, shape in zip((rows.x, rows.y, rows.z), self._sampler.shapes, strict=True)
+            for part, shape in zip(rows, self._sampler.shapes, strict=True)
         )
         return Packets(x, y, z, whole_grid(x))
 

@@ -25,9 +25,12 @@ class Frames:
     def __len__(self) -> int:
         return len(self.x)
 
+    def __iter__(self) -> Iterator[Array]:
+        return iter((self.x, self.y, self.z))
+
     def part(self, rows: slice) -> "Frames":
         """Some of the frames."""
-        return Frames(self.x[rows], self.y[rows], self.z[rows])
+        return Frames(*(each[rows] for each in self))
 
 
 def spans(frames: int, width: int) -> Iterator[slice]:
@@ -36,15 +39,20 @@ def spans(frames: int, width: int) -> Iterator[slice]:
     return (slice(start, min(start + size, frames)) for start in range(0, frames, size))
 
 
+def batch_sizes(frames: int, width: int) -> Iterator[int]:
+    """The lengths of those."""
+    return (span.stop - span.start for span in spans(frames, width))
+
+
 def in_batches(rows: Frames, frames: int) -> Iterator[Frames]:
     """The first `frames` rows, or all if there are fewer, in double precision."""
     for span in spans(min(frames, len(rows)), 2 * rows.x.shape[1] + rows.z.shape[1]):
-        yield Frames(*(part[span].astype(complex) for part in (rows.x, rows.y, rows.z)))
+        yield Frames(*(part[span].astype(complex) for part in rows))
 
 
 def joined(batches: Iterable[Frames]) -> Frames:
     """The rows of all the batches."""
-    return Frames(*map(np.vstack, zip(*((batch.x, batch.y, batch.z) for batch in batches), strict=True)))
+    return Frames(*map(np.vstack, zip(*batches, strict=True)))
 
 
 def gaussian_batches(cov: JointCovariance, frames: int, seed: int) -> Iterator[Frames]:
@@ -52,6 +60,6 @@ def gaussian_batches(cov: JointCovariance, frames: int, seed: int) -> Iterator[F
     rng = generator(seed)
     n = cov.n
     factor = psd_factor(cov.matrix)
-    for span in spans(frames, len(factor)):
-        rows = gaussian_rows(rng, span.stop - span.start, factor) + cov.mean
+    for count in batch_sizes(frames, len(factor)):
+        rows = gaussian_rows(rng, count, factor) + cov.mean
         yield Frames(rows[:, :n], rows[:, n : 2 * n], rows[:, 2 * n :])

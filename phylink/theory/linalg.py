@@ -57,6 +57,11 @@ def transformed(a: Array, K: Array) -> Array:
     return hermitian_part(a @ K @ adjoint(a))
 
 
+def on_both(a: Array) -> Array:
+    """The matrix that applies A to x and to u of a stacked pair."""
+    return np.kron(np.eye(2), a)
+
+
 def square_root(a: Array) -> Array:
     """A square F with F F* = A, where negative eigenvalues count as 0."""
     values, vectors = np.linalg.eigh(a)

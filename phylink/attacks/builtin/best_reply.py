@@ -17,7 +17,7 @@ from phylink.detectors.quadratic import whitened_form, with_weight_floor
 from phylink.detectors.stacked import exact_form_of
 from phylink.progress import report_progress
 from phylink.theory.gaussian.ascent import best_linear_reply, refined_reply
-from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, noiseless, own_noise
+from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, noiseless, own_noise, with_floor
 from phylink.theory.gaussian.covariance import means
 from phylink.theory.linalg import Array, gram
 from phylink.theory.rows import gaussian_rows
@@ -105,7 +105,7 @@ def _best_mix(eve: EvesKnowledge, attacks: Sequence[GaussianAttack]) -> Gaussian
     of_gains, of_factors = np.split(np.exp(Shape(*numbers[:SHAPE]).log_scale) * numbers[SHAPE:], 2)
     factor = np.hstack([weight * each for weight, each in zip(of_factors, factors, strict=True)])
     floor = eve.model.floor
-    noise = gram(factor) + (0 if floor is None else floor)
+    noise = with_floor(gram(factor), floor)
     return linear_attack(cov, np.tensordot(of_gains, gains, axes=1), noise, floor)
 
 

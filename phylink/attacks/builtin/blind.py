@@ -5,15 +5,14 @@ import numpy as np
 from phylink.attacks.definition import BuiltinAttack
 from phylink.theory.gaussian.attack import GaussianAttack, linear_attack
 from phylink.theory.gaussian.covariance import JointCovariance
-from phylink.theory.linalg import Array, adjoint, hermitian_part
+from phylink.theory.linalg import Array, gram, square_root
 
 
 def blind_guess(cov: JointCovariance, floor: Array | None) -> GaussianAttack:
     """v ~ CN(0, K_yy): the right statistics, and no knowledge of this channel."""
     noise = cov.block("y", "y")
     if floor is not None:
-        values, vectors = np.linalg.eigh(noise - floor)
-        noise = floor + hermitian_part((vectors * np.maximum(values, 0.0)) @ adjoint(vectors))
+        noise = floor + gram(square_root(noise - floor))
     return linear_attack(cov, np.zeros((cov.n, cov.m)), noise, floor)
 
 

@@ -9,10 +9,11 @@ from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
 from phylink.attacks.observation import Attack
 from phylink.detectors.user_scores import CheckedScore, rejecting_nan
 from phylink.theory.frames import spans
+from phylink.theory.gaussian.attack import floor_factor
 from phylink.theory.gaussian.covariance import canonical, means
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.linalg import Array, adjoint, gram, psd_factor
-from phylink.theory.rows import gaussian_rows
+from phylink.theory.rows import gaussian_rows, lengths
 from phylink.theory.seeds import generator
 
 _STEPS = 32
@@ -49,13 +50,12 @@ class Climb:
         doubt_of_x = form.to_x * np.sqrt(form.hidden)
         y_on_z = cov.block("y", "z") @ adjoint(form.from_z)
         doubt_of_y = psd_factor(cov.block("y", "y") - gram(y_on_z))
-        noise = np.zeros((cov.n, 0)) if self.model.floor is None else psd_factor(self.model.floor)
+        noise = floor_factor(self.model.floor, cov.n)
         rng = generator(self.seed, "climb")
         path = []
         for stride in _STRIDES:
             slope = self._slope(_around(guess, doubt_of_x, rng), _around(target, noise, rng)) @ doubt_of_y.conj()
-            length = np.linalg.norm(slope, axis=1, keepdims=True)
-            target = target - stride * slope / np.where(length > 0, length, 1.0) @ doubt_of_y.T
+            target = target - stride * slope / lengths(slope) @ doubt_of_y.T
             path.append(target)
         return np.asarray(np.mean(path[_STEPS // 2 :], axis=0))
 

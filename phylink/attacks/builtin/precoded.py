@@ -20,6 +20,7 @@ from phylink.detectors.builtin.distance import distance
 from phylink.detectors.builtin.glrt import glrt
 from phylink.progress import report_progress
 from phylink.theory.episodes import Episodes, EveView, first_rows
+from phylink.theory.gaussian.attack import floor_factor
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, gram, power, psd_factor
@@ -111,7 +112,7 @@ def _roots(eve: EvesKnowledge, window: int) -> Iterator[Array]:
         coupling, of_u = np.split(detector.matrix[cov.n :], 2, axis=1)
         factor = psd_factor(of_u)
         missed = np.linalg.pinv(factor) @ coupling @ unknown
-        doubt = gram(missed) + (0 if eve.model.floor is None else adjoint(factor) @ eve.model.floor @ factor)
+        doubt = gram(np.hstack([missed, adjoint(factor) @ floor_factor(eve.model.floor, cov.n)]))
         for tilt in _TILTS if len(doubt) else ():
             weights = np.eye(len(doubt)) + tilt * doubt / (doubt.diagonal().real.mean() or 1.0)
             root = np.linalg.solve(np.linalg.cholesky(weights), adjoint(factor))

@@ -12,11 +12,11 @@ from phylink.detectors.definition import BuiltinDetector
 from phylink.detectors.fitted import AlignedDetector
 from phylink.detectors.model_threshold import safe_threshold
 from phylink.theory.frames import gaussian_batches, joined
-from phylink.theory.gaussian.covariance import JointCovariance, canonical, without_eve
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, of_bob, without_eve
 from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.guarantee.impaired import fitted_guarantee, rough_log_beta
 from phylink.theory.impaired.model import ImpairmentModel, slope_grid, with_impairments
-from phylink.theory.linalg import Array, adjoint, blas_threads_for, power
+from phylink.theory.linalg import Array, adjoint, blas_threads_for, on_both, power
 from phylink.theory.rows import inner, rms
 
 _MISFIT = 0.1
@@ -31,8 +31,7 @@ def aligned_detector(cov: JointCovariance, impairments: ImpairmentModel | None, 
     """T′ from the `chernoff` detector of a model that allows for the receiver, tuned for its guarantee."""
     receiver = impairments or ImpairmentModel(np.zeros(cov.n))
     slopes = _slopes(cov, receiver)
-    runs = np.tile(np.arange(receiver.size) * receiver.phases // receiver.size, 2)
-    together = runs[:, None] == runs
+    together = np.tile(receiver.same_phase, (2, 2))
     with blas_threads_for(2 * cov.n):
         model = GaussianModel(_averaged(cov, receiver, len(slopes), together))
         matrix = chernoff_detector(model, alpha).matrix * together
@@ -71,8 +70,8 @@ def _averaged(cov: JointCovariance, receiver: ImpairmentModel, slopes: int, toge
     """
     size = receiver.size
     form = canonical(cov)
-    K, mean = receiver.on_entries(cov.matrix[: 2 * cov.n, : 2 * cov.n], cov.mean[: 2 * cov.n])
-    guess = np.kron(np.eye(2), receiver.from_estimates) @ np.vstack([form.to_x, form.predictor])
+    K, mean = receiver.on_entries(*of_bob(cov))
+    guess = on_both(receiver.from_estimates) @ np.vstack([form.to_x, form.predictor])
     positions = np.tile(receiver.positions, 2 * receiver.pairs)
     of_u = positions * (np.arange(2 * size) >= size)
     kept = together * np.sinc(2 * receiver.slope * (positions[:, None] - positions))

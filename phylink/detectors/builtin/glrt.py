@@ -5,13 +5,13 @@ import numpy as np
 from phylink.detectors.definition import BuiltinDetector
 from phylink.detectors.impaired import ImpairedDetector
 from phylink.detectors.quadratic import QuadraticDetector, from_factors
-from phylink.theory.gaussian.covariance import JointCovariance, canonical
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, of_bob
 
 
 def glrt(cov: JointCovariance) -> QuadraticDetector:
     """The generalised likelihood ratio test (u − E[y|x])* A⁻¹ (u − E[y|x]), which assumes no attack."""
     form = canonical(cov)
-    return from_factors(np.ones(len(form.from_u)), form.coordinates()[len(form.from_x) :], cov.mean[: 2 * cov.n])
+    return from_factors(np.ones(len(form.from_u)), form.coordinates()[len(form.from_x) :], of_bob(cov)[1])
 
 
 BUILTIN = BuiltinDetector(

@@ -44,10 +44,8 @@ class _LogBeta:
         self._floor_factor = self._form.from_u @ floor_factor(floor, cov.n)
 
     def pair(self, attack: GaussianAttack) -> Pair:
-        form = self._form
-        noise = form.from_u @ own_noise(attack)
-        values, vectors = np.linalg.eigh(gram(noise))
-        return Pair(whitened_gain(self._cov, attack), (vectors * np.sqrt(np.maximum(values, 0.0))) @ adjoint(vectors))
+        values, vectors = np.linalg.eigh(gram(self._form.from_u @ own_noise(attack)))
+        return Pair(whitened_gain(self._cov, attack), (vectors * np.sqrt(values.clip(0))) @ adjoint(vectors))
 
     def attack(self, pair: Pair) -> GaussianAttack:
         return linear_attack(self._cov, *from_whitened(self._cov, *pair, self._floor), self._floor)

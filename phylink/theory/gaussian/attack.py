@@ -18,6 +18,7 @@ from phylink.theory.linalg import (
     gram,
     hermitian_part,
     psd_factor,
+    square_root,
     transformed,
 )
 from phylink.theory.rows import gaussian_rows
@@ -72,9 +73,7 @@ class GaussianAttack:
         return factor
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
-        factor = self._own_noise
-        target: Array = z @ self.gain.T + gaussian_rows(rng, len(z), factor)
-        return target + self.offset
+        return np.asarray(z @ self.gain.T + gaussian_rows(rng, len(z), self._own_noise) + self.offset)
 
     def __repr__(self) -> str:
         return f"GaussianAttack(n={self.gain.shape[0]}, m={self.gain.shape[1]})"
@@ -99,10 +98,7 @@ def as_noise_floor(value: ArrayLike | None, n: int) -> Array | None:
 
 def whitened_floor(form: CanonicalForm, floor: Array | None) -> Array:
     """N̂ = A^(-1/2) N A^(-1/2)."""
-    from_u = form.from_u
-    if floor is None:
-        return np.zeros((len(from_u), len(from_u)), complex)
-    return transformed(from_u, floor)
+    return np.zeros((len(form.from_u),) * 2, complex) if floor is None else transformed(form.from_u, floor)
 
 
 def floor_factor(floor: Array | None, n: int) -> Array:
@@ -130,9 +126,12 @@ def linear_attack(cov: JointCovariance, gain: Array, noise: Array, floor: Array 
 def from_whitened(cov: JointCovariance, theta: Array, noise: Array, floor: Array | None) -> tuple[Array, Array]:
     """G and W for the whitened map Θ and a factor of Eve's own whitened noise."""
     form = canonical(cov)
-    factor = form.to_u @ noise
-    own = gram(factor)
-    return form.gain(theta), own if floor is None else own + floor
+    return form.gain(theta), with_floor(gram(form.to_u @ noise), floor)
+
+
+def with_floor(covariance: Array, floor: Array | None) -> Array:
+    """With Bob's noise added, if there is any."""
+    return covariance if floor is None else covariance + floor
 
 
 def whitened_gain(cov: JointCovariance, attack: GaussianAttack) -> Array:
@@ -157,10 +156,8 @@ def forged_given_x(cov: JointCovariance, attack: GaussianAttack) -> tuple[Array,
 
 def forged_factor(cov: JointCovariance, attack: GaussianAttack) -> Array:
     """F with (x, v) = F ω for a white ω."""
-    to_x = canonical(cov).to_x
     mean, spread = forged_given_x(cov, attack)
-    values, vectors = np.linalg.eigh(spread)
-    return np.block([[to_x, np.zeros_like(spread)], [mean, vectors * np.sqrt(np.maximum(values, 0.0))]])
+    return np.block([[canonical(cov).to_x, np.zeros_like(spread)], [mean, square_root(spread)]])
 
 
 def whitened_forged_factor(cov: JointCovariance, attack: GaussianAttack) -> Array | None:
@@ -193,4 +190,4 @@ def triangular_factor(mismatch: Array, noise: Array) -> Array:
 
 def noiseless(cov: JointCovariance, gain: Array, floor: Array | None) -> GaussianAttack:
     """v = G z, with no noise but Bob's own."""
-    return linear_attack(cov, gain, np.zeros((len(gain), len(gain))) if floor is None else floor, floor)
+    return linear_attack(cov, gain, with_floor(np.zeros((cov.n, cov.n)), floor), floor)

@@ -57,8 +57,7 @@ class JointCovariance:
 
     def __init__(self, K: ArrayLike, n: int, *, rounding: float = 0.0, mean: ArrayLike | None = None) -> None:
         given = as_matrix(K, "K")
-        if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
-            raise PhylinkError(f"n must be a positive whole number, not {n!r}")
+        check_length(n)
         if given.shape[0] == given.shape[1] < 2 * n:
             raise PhylinkError(f"K has size {len(given)}, too small for x and y of length n = {n}")
         self.rounding: float = max(rounding, rounding_of(given))
@@ -112,6 +111,12 @@ class JointCovariance:
         return f"JointCovariance(n={self.n}, m={self.m})"
 
 
+def check_length(n: int) -> None:
+    """Refuse what cannot be the length of x."""
+    if isinstance(n, bool) or not isinstance(n, Integral) or n < 1:
+        raise PhylinkError(f"n must be a positive whole number, not {n!r}")
+
+
 def canonical(cov: JointCovariance) -> CanonicalForm:
     """The whitened form of a covariance, computed once."""
     if not isinstance(cov, JointCovariance):
@@ -143,6 +148,12 @@ def on_its_link(cov: JointCovariance) -> tuple[Finding, ...]:
 def means(cov: JointCovariance) -> tuple[Array, Array, Array]:
     """The means of x, y and z."""
     return cov.mean[: cov.n], cov.mean[cov.n : 2 * cov.n], cov.mean[2 * cov.n :]
+
+
+def of_bob(cov: JointCovariance) -> tuple[Array, Array]:
+    """The covariance and the mean of (x, y)."""
+    size = 2 * cov.n
+    return cov.matrix[:size, :size], cov.mean[:size]
 
 
 def without_eve(cov: JointCovariance) -> JointCovariance:

@@ -21,8 +21,9 @@ from phylink.theory.gaussian.attack import triangular_factor, whitened_floor
 from phylink.theory.gaussian.canonical import CanonicalForm
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, scatter
 from phylink.theory.gaussian.region import exact_curves
-from phylink.theory.linalg import Array, adjoint, blas_threads_for, gram, power, psd_factor
+from phylink.theory.linalg import Array, blas_threads_for, power, psd_factor
 from phylink.theory.rates import Interval
+from phylink.theory.solver.fixed_point import spread
 from phylink.theory.solver.optimal import infinite_cause, solve_whitened
 
 FRAMES_PER_DIMENSION = 50
@@ -30,7 +31,7 @@ FRAMES_PER_DIMENSION = 50
 
 def shared_mean(rows: Frames, frames: float) -> Array:
     """The mean of (x, y, z). Those of x and y are pooled if they differ by no more than chance."""
-    x, y, z = (part.mean(axis=0, dtype=complex) for part in (rows.x, rows.y, rows.z))
+    x, y, z = (part.mean(axis=0, dtype=complex) for part in rows)
     change = (rows.y[:3000] - rows.x[:3000]).astype(complex)
     if change.any() and not is_a_mean(y - x, scatter(change) / len(change), frames):
         x = y = (x + y) / 2
@@ -76,7 +77,7 @@ class SampleCovariance:
                 size = 2 * n + batch.z.shape[1]
                 sums = np.zeros((_fold_count(size, self.effective_frames), size, size), complex)
                 edges = np.linspace(0, frames, len(sums) + 1).astype(int)
-            parts = [batch.x, batch.y, batch.z]
+            parts = list(batch)
             if mean is not None:
                 parts = [part - centre for part, centre in zip(parts, np.split(mean[:size], [n, 2 * n]), strict=True)]
             bounds = np.clip(edges - seen, 0, rows)
@@ -133,11 +134,10 @@ class SampleCovariance:
         if infinite_cause(form, floor):
             return math.inf, np.zeros(0)
         noise_floor = whitened_floor(form, floor)
-        (theta, noise), divergence, _ = solve_whitened(form, noise_floor, 1e-5)
+        pair, divergence, _ = solve_whitened(form, noise_floor, 1e-5)
         if not with_ratios:
             return divergence, np.zeros(0)
-        spread = (theta * form.b) @ adjoint(theta) + gram(noise) + noise_floor
-        factor = triangular_factor(form.mismatch(theta), np.linalg.cholesky(spread))
+        factor = triangular_factor(form.mismatch(pair.theta), np.linalg.cholesky(spread(form, pair) + noise_floor))
         return divergence, np.linalg.svd(factor, compute_uv=False) ** 2
 
 

@@ -32,7 +32,8 @@ class GaussianModel:
         self.cov = cov
         self.floor = floor
         self.sample = sample
-        self._found: dict[tuple[str, float], GaussianAttack] = {}
+        self._maximins: dict[float, GaussianAttack] = {}
+        self._chernoffs: dict[float, GaussianAttack] = {}
 
     @property
     def rank(self) -> int:
@@ -68,13 +69,13 @@ class GaussianModel:
 
     def maximin(self, alpha: float) -> GaussianAttack:
         """The maximin attack at this α."""
-        if ("maximin", alpha) not in self._found:
+        if alpha not in self._maximins:
             report_progress("Searching for the maximin attack")
-            self._found["maximin", alpha] = maximin_from(self.cov, self.optimal, alpha)
-        return self._found["maximin", alpha]
+            self._maximins[alpha] = maximin_from(self.cov, self.optimal, alpha)
+        return self._maximins[alpha]
 
     def chernoff(self, alpha: float) -> GaussianAttack:
         """The attack with the least Chernoff distance: nearly as strong, and much quicker to find."""
-        if ("chernoff", alpha) not in self._found:
-            self._found["chernoff", alpha] = chernoff_attack(self.cov, self.optimal, alpha)
-        return self._found["chernoff", alpha]
+        if alpha not in self._chernoffs:
+            self._chernoffs[alpha] = chernoff_attack(self.cov, self.optimal, alpha)
+        return self._chernoffs[alpha]

@@ -1,18 +1,11 @@
 """The paper's two covariance models."""
 
 import math
-from numbers import Integral
 
 import numpy as np
 
-from phylink.errors import PhylinkError
-from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.gaussian.covariance import JointCovariance, check_length
 from phylink.theory.linalg import adjoint, complex_normal, gram
-
-
-def _check_size(n: int) -> None:
-    if not isinstance(n, Integral) or n < 1:
-        raise PhylinkError(f"n must be a positive whole number, not {n!r}")
 
 
 def identity_model(
@@ -34,7 +27,7 @@ def identity_model(
         >>> cov.matrix.shape, cov.block("x", "z").real.tolist()
         ((6, 6), [[0.3, 0.0], [0.0, 0.3]])
     """
-    _check_size(n)
+    check_length(n)
     tau = sigma.conjugate() * rho if tau is None else tau
     upper = np.array([[0, sigma, rho], [0, 0, tau], [0, 0, 0]], complex)
     return JointCovariance(np.kron(np.eye(3) + upper + adjoint(upper), np.eye(n)), n)
@@ -55,7 +48,7 @@ def wishart_model(n: int, *, seed: int | np.random.Generator, real: bool = True)
         >>> phylink.wishart_model(3, seed=0)
         JointCovariance(n=3, m=3)
     """
-    _check_size(n)
+    check_length(n)
     rng = np.random.default_rng(seed)
     factor = rng.standard_normal((3 * n, 3 * n)) if real else complex_normal(rng, 3 * n, 3 * n)
     return JointCovariance(gram(factor), n)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, own_noise
+from phylink.theory.gaussian.attack import GaussianAttack, linear_attack, own_noise, with_floor
 from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.gaussian.region import error_region
 from phylink.theory.linalg import Array, complex_normal, gram
@@ -36,7 +36,6 @@ def perturbation_analysis(
     Z = attack.gain @ cov.block("z", "z")
     C = own_noise(attack)
     inverse = np.linalg.pinv(cov.block("z", "z"), hermitian=True)
-    floor = 0.0 if attack.noise_floor is None else attack.noise_floor
 
     def nudge(matrix: Array) -> Array:
         direction = complex_normal(rng, *matrix.shape)
@@ -45,7 +44,7 @@ def perturbation_analysis(
 
     def neighbour() -> float:
         noise = C + nudge(C)
-        moved = linear_attack(cov, attack.gain + nudge(Z) @ inverse, gram(noise) + floor, None)
+        moved = linear_attack(cov, attack.gain + nudge(Z) @ inverse, with_floor(gram(noise), attack.noise_floor), None)
         return error_region(cov, moved).divergence
 
     return np.array([neighbour() for _ in range(trials)])

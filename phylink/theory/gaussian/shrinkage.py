@@ -11,7 +11,7 @@ from scipy.linalg import lapack
 
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian.covariance import JointCovariance, scatter
-from phylink.theory.linalg import Array, adjoint, gram, hermitian_part
+from phylink.theory.linalg import Array, adjoint, gram, hermitian_part, on_both
 
 _PULLS = (1.0, 0.7, 0.4, 0.2, 0.1, 0.03, 0.01, 1e-3, 1e-5)
 _FLOOR = 1e-9
@@ -25,7 +25,7 @@ def shrunk_covariance(rows: Frames, mean: Array | None = None) -> JointCovarianc
     frames = len(rows)
     cut = 2 * len(rows) // 3
     centres = np.split(np.zeros(2 * n + rows.z.shape[1]) if mean is None else mean, [n, 2 * n])
-    parts = [part - centre for part, centre in zip((rows.x, rows.y, rows.z), centres, strict=True)]
+    parts = [part - centre for part, centre in zip(rows, centres, strict=True)]
     first, last = (scatter(*(part[span] for part in parts)) for span in (slice(cut), slice(cut, None)))
     powers = np.split((first + last).diagonal().real / frames, [2 * n])
     scale = np.concatenate([np.full(len(part), np.sqrt(part.mean()) or 1.0) for part in powers if len(part)])
@@ -46,7 +46,7 @@ def strongest_part(cov: JointCovariance, rank: int) -> JointCovariance:
     """The model in which x and y vary only in their `rank` strongest directions."""
     basis = _principal_directions(cov.matrix, cov.n)[:, :rank]
     projector = np.eye(len(cov.matrix), dtype=complex)
-    projector[: 2 * cov.n, : 2 * cov.n] = np.kron(np.eye(2), gram(basis))
+    projector[: 2 * cov.n, : 2 * cov.n] = on_both(gram(basis))
     return JointCovariance(hermitian_part(projector @ cov.matrix @ projector), cov.n, mean=cov.mean)
 
 

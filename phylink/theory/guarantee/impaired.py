@@ -15,8 +15,8 @@ from scipy.special import ndtr
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.guarantee.fitted import FittedProof
 from phylink.theory.guarantee.quadratic import Guarantee, Line, from_log
-from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
-from phylink.theory.linalg import Array, adjoint, blas_threads_for, transformed
+from phylink.theory.impaired.model import ImpairmentModel, slope_grid
+from phylink.theory.linalg import Array, adjoint, blas_threads_for, on_both, transformed
 
 _GAIN_EDGES = np.linspace(-12, 12, 961)
 """In standard deviations. Beyond them Eve is taken to pass always."""
@@ -74,7 +74,7 @@ def fitted_guarantee(cov: JointCovariance, test: FittedTest, impairments: Impair
 def rough_log_beta(cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None) -> float:
     """A quick estimate of ln of that guarantee, to choose a test by. It proves nothing, and may lie above 0."""
     reach = impairments.slope if impairments else 0.0
-    gain = impairments.gain_db * NEPERS_PER_DB if impairments else 0.0
+    gain = impairments.gain if impairments else 0.0
     logs = []
     for slope in {-0.7 * reach, 0.7 * reach}:
         proof = _proof_at(cov, test, impairments, slope)
@@ -89,8 +89,8 @@ def _proof_at(cov: JointCovariance, test: FittedTest, impairments: ImpairmentMod
     """For an x with this slope. Eve's u is given the same, which she could as well do herself."""
     matrix = test.matrix
     if impairments and slope:
-        turn = np.kron(np.eye(2), impairments.on_estimates(np.exp(slope * impairments.turn_rates)))
-        matrix = adjoint(turn) @ matrix @ turn
+        turn = on_both(impairments.on_estimates(np.exp(slope * impairments.turn_rates)))
+        matrix = transformed(adjoint(turn), matrix)
     return FittedProof(canonical(cov), lambda F: transformed(adjoint(F), matrix), means(cov)[0], test.fitted)
 
 
@@ -99,7 +99,7 @@ class _Averages:
         self._cov = cov
         self._test = test
         self._impairments = impairments
-        self._gain = impairments.gain_db * NEPERS_PER_DB if impairments else 0.0
+        self._gain = impairments.gain if impairments else 0.0
         self.centre = _proof_at(cov, test, impairments, 0.0)
 
     def proved(self) -> float:
@@ -120,7 +120,7 @@ class _Averages:
         return float(np.mean(betas))
 
     def _ignores_a_common_slope(self, impairments: ImpairmentModel) -> bool:
-        rate = np.kron(np.eye(2), impairments.on_estimates(impairments.turn_rates))
+        rate = on_both(impairments.on_estimates(impairments.turn_rates))
         moved = self._test.matrix @ rate
         return bool(np.abs(moved + adjoint(moved)).max() <= _ROUNDING * np.abs(moved).max())
 

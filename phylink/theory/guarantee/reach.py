@@ -16,7 +16,7 @@ from scipy.linalg import block_diag
 from scipy.optimize import brentq
 from scipy.special import logsumexp
 
-from phylink.theory.frames import BATCH_VALUES, spans
+from phylink.theory.frames import BATCH_VALUES, batch_sizes
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.guarantee.quadratic import GuaranteeProof
 from phylink.theory.linalg import Array, adjoint, complex_normal, gram, hermitian_part, psd_factor, transformed
@@ -77,8 +77,8 @@ def guarantee_within(scored: Scored, reach: Reach, seed: int) -> float:
     tilted = [tilted[index] for index in np.argsort(means)[:_KEPT_TILTS]]
     terms = np.zeros(0)
     most = int(np.clip(_MOST_WORK / scored.cov.n**3, _FEWEST_DRAWS, _MOST_DRAWS))
-    for span in spans(most, 4 * scored.cov.n**2 + BATCH_VALUES // _FEWEST_DRAWS):
-        white = complex_normal(rng, span.stop - span.start, reach.of_x.shape[1])
+    for count in batch_sizes(most, 4 * scored.cov.n**2 + BATCH_VALUES // _FEWEST_DRAWS):
+        white = complex_normal(rng, count, reach.of_x.shape[1])
         terms = np.append(terms, _terms(scored, reach, tilted, white).min(axis=0))
         if (highest := upper_end(terms)) <= _CLOSE_ENOUGH * terms.mean():
             break

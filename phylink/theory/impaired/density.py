@@ -222,9 +222,8 @@ def log_i0e(values: Array) -> Array:
 def decoupled(K: Array, layout: ImpairmentModel) -> Array | None:
     """K with a Π_uu that does not couple entries of different phases; None if that coupling is more than slight."""
     precision = np.linalg.inv(K)
-    run = np.arange(layout.size) * layout.phases // layout.size
     on_u = precision[-layout.size :, -layout.size :]
-    apart = run[:, None] != run
+    apart = ~layout.same_phase
     root = np.linalg.cholesky(hermitian_part(on_u))
     if np.linalg.norm(np.linalg.solve(root, adjoint(np.linalg.solve(root, on_u * apart))), 2) > 0.02:
         return None

@@ -12,13 +12,14 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import logsumexp
 
-from phylink.theory.frames import spans
+from phylink.theory.frames import batch_sizes
 from phylink.theory.gaussian.attack import GaussianAttack, forged_factor, whitened_forged_factor
 from phylink.theory.gaussian.chernoff import tilt_for
-from phylink.theory.gaussian.covariance import JointCovariance
+from phylink.theory.gaussian.covariance import JointCovariance, of_bob
 from phylink.theory.impaired.density import ImpairedDensity, Prior, decoupled, slope_resolution
-from phylink.theory.impaired.model import NEPERS_PER_DB, ImpairmentModel, slope_grid
-from phylink.theory.linalg import Array, complex_normal, gram, hermitian_part
+from phylink.theory.impaired.model import ImpairmentModel, slope_grid
+from phylink.theory.linalg import Array, gram, hermitian_part
+from phylink.theory.rows import gaussian_rows
 from phylink.theory.seeds import generator
 
 _FRAMES = 10_000
@@ -39,10 +40,9 @@ def impaired_limit(
     """The β that no detector gets below against this attack. It is 0 for one that is told without error."""
     if whitened_forged_factor(cov, attack) is None:
         return SampledLimit(*np.zeros((3, len(alphas))))
-    size = 2 * cov.n
-    forged = forged_factor(cov, attack)
-    alice, mean = impairments.on_entries(cov.matrix[:size, :size], cov.mean[:size])
-    eve, _ = impairments.on_entries(gram(forged), cov.mean[:size])
+    K, centre = of_bob(cov)
+    alice, mean = impairments.on_entries(K, centre)
+    eve, _ = impairments.on_entries(gram(forged_factor(cov, attack)), centre)
     return limit_between(alice, eve, mean, impairments, alphas, seed)
 
 
@@ -71,8 +71,8 @@ def limit_between(
     logs = []
     for K in laws:
         factor = np.linalg.cholesky(K)
-        for span in spans(_FRAMES if layout.slope or layout.gain_db else 3 * _FRAMES, len(K)):
-            rows = complex_normal(rng, span.stop - span.start, len(K)) @ factor.T + mean
+        for count in batch_sizes(_FRAMES if layout.slope or layout.gain_db else 3 * _FRAMES, len(K)):
+            rows = gaussian_rows(rng, count, factor) + mean
             x, u = np.split(rows, [-layout.size], axis=1)
             u = layout.apply(u, rng)
             logs.append([density(x, u) for density in densities])
@@ -85,7 +85,7 @@ def _with_prior(laws: Sequence[Array], mean: Array, layout: ImpairmentModel) -> 
     layout = replace(layout, slope=min(layout.slope, step * _MAX_SLOPES / 2))
     count = math.ceil(2 * layout.slope / step) + 4 if layout.slope else 1
     slopes = slope_grid(layout.slope, count)
-    return layout, Prior(layout.phases, slopes, np.full(count, 1 / count), layout.gain_db * NEPERS_PER_DB)
+    return layout, Prior(layout.phases, slopes, np.full(count, 1 / count), layout.gain)
 
 
 def _error_rates(logs: Array, alphas: Array) -> SampledLimit:

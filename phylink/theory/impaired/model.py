@@ -8,7 +8,7 @@ import numpy as np
 from scipy.special import ndtr
 
 from phylink.theory.frames import Frames
-from phylink.theory.linalg import Array, complex_normal, hermitian_part, transformed
+from phylink.theory.linalg import Array, complex_normal, hermitian_part, on_both, transformed
 from phylink.theory.seeds import generator
 
 NEPERS_PER_DB = np.log(10) / 20
@@ -60,6 +60,17 @@ class ImpairmentModel:
         return self.pairs * len(self.positions)
 
     @cached_property
+    def same_phase(self) -> Array:
+        """For each two entries, whether they share their phase."""
+        run = np.arange(self.size) * self.phases // self.size
+        return np.asarray(run[:, None] == run)
+
+    @property
+    def gain(self) -> float:
+        """The standard deviation of the gain's natural logarithm."""
+        return float(self.gain_db * NEPERS_PER_DB)
+
+    @cached_property
     def turn_rates(self) -> Array:
         """A slope s multiplies each entry by the exponential of s times this."""
         return np.tile(-2j * np.pi * self.positions, self.pairs)
@@ -74,7 +85,7 @@ class ImpairmentModel:
         """Each packet's phases; and for each site, its slope and the natural logarithm of its gain."""
         slope, gain = rng.standard_normal((packets, 2, self.sites)).swapaxes(0, 1)
         phases = np.angle(complex_normal(rng, packets, self.phases)) if self.phases else np.zeros((packets, 1))
-        return phases, (2 * ndtr(slope) - 1) * self.slope, gain * self.gain_db * NEPERS_PER_DB
+        return phases, (2 * ndtr(slope) - 1) * self.slope, gain * self.gain
 
     def factors(self, phases: Array, slopes: Array, log_gains: Array) -> Array:
         """What these impairments multiply each entry by, of shape (packets, entries)."""
@@ -118,11 +129,10 @@ class ImpairmentModel:
 
     def on_entries(self, K: Array, mean: Array) -> tuple[Array, Array]:
         """The covariance and the mean of (x, u), as those of their entries. The covariance is never singular."""
-        both = np.kron(np.eye(2), self.from_estimates)
-        result = hermitian_part(transformed(both, K) + self.noise * np.kron(np.eye(2), self._dropped))
-        return result + 1e-11 * np.diag(
-            result.diagonal().real.reshape(2, -1).mean(axis=1).repeat(self.size)
-        ), both @ mean
+        both = on_both(self.from_estimates)
+        result = transformed(both, K) + self.noise * on_both(hermitian_part(self._dropped))
+        powers = result.diagonal().real.reshape(2, -1).mean(axis=1)
+        return result + 1e-11 * np.diag(powers.repeat(self.size)), both @ mean
 
 
 def with_impairments(batches: Iterable[Frames], impairments: ImpairmentModel | None, seed: int) -> Iterator[Frames]:

@@ -9,7 +9,7 @@ from dataclasses import dataclass, fields
 
 import numpy as np
 
-from phylink.theory.frames import spans
+from phylink.theory.frames import batch_sizes
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, psd_factor
@@ -48,8 +48,8 @@ def aligned_law(law: Separable, receiver: ImpairmentModel, alignment: Alignment,
     factors = [psd_factor(K) for K in covariances]
     rng = generator(0, "aligned")
     sums = np.zeros((len(law.frequency), 2 * size, 2 * size), complex)
-    for span in spans(draws, values):
-        white = complex_normal(rng, span.stop - span.start, *(factor.shape[1] for factor in factors))
+    for count in batch_sizes(draws, values):
+        white = complex_normal(rng, count, *(factor.shape[1] for factor in factors))
         clean = np.einsum("rkaf,tk,ia,sf->rtis", white, *factors, optimize=True)
         clean += np.sqrt(law.noise.enrolment) * complex_normal(rng, *clean.shape)
         rows = flat(clean, 2) + line_of_sight

@@ -100,6 +100,16 @@ class Separable:
         z = y + self.antennas.heard * kept + self.antennas.own * self.window
         return slice(0, x), slice(x, y), slice(y, z)
 
+    @property
+    def sizes(self) -> list[int]:
+        """The lengths of those."""
+        return [part.stop - part.start for part in self.parts]
+
+    @cached_property
+    def covariances(self) -> Array:
+        """That of each mode."""
+        return np.array([self.covariance(power) for power in self.modes[0]])
+
     def covariance(self, power: float) -> Array:
         """Of the three summaries in a mode of this power."""
         signal, noise = self._signal_and_noise
@@ -125,7 +135,7 @@ class Separable:
     def of_window(self, packets: Array) -> Array:
         """The summary of packets in the window."""
         in_modes = packets @ self.modes[1].conj()
-        return np.asarray(in_modes.transpose(0, 3, 2, 1).reshape(len(packets), len(self.frequency), -1))
+        return flat(in_modes.transpose(0, 3, 2, 1), 2)
 
     def of_enrolment(self, packets: Array) -> Array:
         """The summary of packets in the enrolment."""

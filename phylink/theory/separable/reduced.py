@@ -46,7 +46,7 @@ def reduced(stack: Stack, attacks: ModeAttacks) -> Reduced:
 def _in_one_mode(stack: Stack, attacks: ModeAttacks, power: float) -> tuple[Array, Array, Array]:
     """The map to what is kept; and for Alice and for Eve, the gain from that to u, and the covariance of u."""
     cov = stack.models[power].cov
-    x, y = (part.stop - part.start for part in stack.law.parts[:2])
+    x, y = stack.law.sizes[:2]
     unpadded = np.r_[:x, cov.n : cov.n + y]
     forged = forged_factor(cov, attacks[power])[unpadded]
     laws = np.array([cov.matrix[np.ix_(unpadded, unpadded)], gram(forged)])

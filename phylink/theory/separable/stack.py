@@ -44,7 +44,7 @@ class Stack:
     @cached_property
     def models(self) -> dict[float, GaussianModel]:
         """By a mode's power. The shorter of x and y is padded with zeros."""
-        x, y, z = (part.stop - part.start for part in self.law.parts)
+        x, y, z = self.law.sizes
         n = max(x, y)
         places = np.concatenate([np.arange(x), n + np.arange(y), 2 * n + np.arange(z)])
         floor = np.diag(self.law.noise.forgery * (np.arange(n) < y)) if self.law.noise.forgery else None

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from phylink.theory.gaussian.canonical import CanonicalForm
-from phylink.theory.linalg import Array, adjoint, gram, hermitian_part, power, transformed
+from phylink.theory.linalg import Array, adjoint, gram, hermitian_part, power, square_root, transformed
 
 
 class Pair(NamedTuple):
@@ -62,8 +62,7 @@ def projected(form: CanonicalForm, solution: Relaxed) -> Pair:
     smallest eigenvalue of A = Cov(y|x) then takes its place.
     """
     if solution.feasible:
-        values, vectors = np.linalg.eigh(solution.noise_covariance)
-        return Pair(solution.theta, vectors * np.sqrt(np.maximum(values, 0.0)))
+        return Pair(solution.theta, square_root(solution.noise_covariance))
     root = np.linalg.qr(form.to_u).R
     values, vectors = np.linalg.eigh(transformed(root, solution.noise_covariance))
     positive = values > 1e-14 * np.abs(values).max()
