@@ -12,7 +12,7 @@ from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
-from phylink.theory.rows import thinned
+from phylink.theory.rows import flat, thinned
 
 _TRIED_PACKETS = 16
 _KEPT_PACKETS = 2000
@@ -66,7 +66,7 @@ class RandomChannel:
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         channels = np.fft.fft(self.amplitudes * complex_normal(rng, len(z), *self.amplitudes.shape))
-        return np.asarray(channels.reshape(len(z), -1) + self.shift)
+        return np.asarray(flat(channels) + self.shift)
 
 
 def random_channel(rows: Array, alignment: Alignment, removed_mean: Array | float) -> RandomChannel:

@@ -16,6 +16,7 @@ from phylink.theory.frames import spans
 from phylink.theory.gaussian.attack import GaussianAttack, own_noise, with_floor
 from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.linalg import Array
+from phylink.theory.rows import flat
 from phylink.theory.seeds import generator
 from phylink.theory.separable.stack import ModeAttacks, Stack
 
@@ -119,7 +120,7 @@ def matrices_on_streams(
         own = z[:, size:].reshape(len(z), *own_shape) if z.shape[1] > size else None
         seen = view_of(z[:, :size].reshape(-1, *shape), own).knowing(informed)
         aimed = aim(_without_noise(attack), seen, generator(0))
-        return np.broadcast_to(aimed, (len(z), window, aimed.shape[2])).reshape(len(z), -1)
+        return flat(np.broadcast_to(aimed, (len(z), window, aimed.shape[2])))
 
     arrays: dict[str, Array | None] = {}
     for suffix, width in {"_informed": size + math.prod(own_shape), "": size}.items():

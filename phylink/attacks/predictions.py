@@ -12,7 +12,7 @@ import numpy as np
 from phylink.attacks.observation import Attack
 from phylink.theory.impaired.alignment import Alignment, best_slopes
 from phylink.theory.linalg import Array, adjoint, power
-from phylink.theory.rows import phasors
+from phylink.theory.rows import flat, phasors
 
 _ROWS = 1000
 _ROWS_PER_INPUT = 10
@@ -132,5 +132,5 @@ def _retimed(shapes: Array, parts: Sequence[Array], positions: Array, pivot: flo
         packets = retimed[:, columns].reshape(len(z), -1, len(positions))
         products = np.einsum("fak,sak->fsk", packets, shapes.conj().reshape(-1, *packets.shape[1:]))
         turns = np.exp(-1j * np.outer(best_slopes(products, positions, exponent=2), positions - pivot))
-        retimed[:, columns] = (packets * turns[:, None]).reshape(len(z), -1)
+        retimed[:, columns] = flat(packets * turns[:, None])
     return retimed

@@ -19,7 +19,7 @@ from phylink.theory.gaussian.model import GaussianModel
 from phylink.theory.gaussian.shrinkage import shrunk_covariance
 from phylink.theory.impaired.alignment import Alignment, unit_power
 from phylink.theory.linalg import Array, power, psd_factor
-from phylink.theory.rows import energy
+from phylink.theory.rows import energy, flat
 
 _CLEARLY_BETTER = 0.05
 """A fall in ln β beyond chance, taken half for the worst attack and half for the average one."""
@@ -133,7 +133,7 @@ def _on_the_model(alpha: float, training: Frames) -> Score:
 
 def _likelihood_ratio(alignment: Alignment, training: Frames) -> Score:
     def rows(x: Array, u: Array) -> list[Array]:
-        return [part.reshape(len(x), -1) for part in _pair(alignment, x, u)]
+        return [flat(part) for part in _pair(alignment, x, u)]
 
     x, y = rows(training.x, training.y)
     aligned = Frames(x, y, x[:, :0])

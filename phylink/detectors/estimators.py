@@ -10,6 +10,7 @@ import numpy as np
 from phylink.detectors.scikit import require_sklearn
 from phylink.errors import PhylinkError
 from phylink.theory.linalg import Array
+from phylink.theory.rows import flat
 
 _LEAST_PROBABILITY = 1e-300
 
@@ -22,7 +23,7 @@ class _Estimator:
         rows = np.asarray(type(self).features(packets))
         if rows.shape[:1] != (len(packets),):
             raise ValueError(f"features gave the shape {rows.shape} for {len(packets)} packets, and not one row each")
-        rows = rows.reshape(len(packets), -1)
+        rows = flat(rows)
         return np.hstack([rows.real, rows.imag], dtype=float) if np.iscomplexobj(rows) else rows.astype(float)
 
     def _fit(self, packets: Array, users: Array | None) -> None:

@@ -16,7 +16,7 @@ from phylink.theory.impaired.density import ImpairedDensity, Prior, slope_resolu
 from phylink.theory.impaired.model import ImpairmentModel, slope_grid
 from phylink.theory.linalg import Array, adjoint, gram, hermitian_part
 from phylink.theory.rates import check_rate
-from phylink.theory.rows import gaussian_rows
+from phylink.theory.rows import flat, gaussian_rows
 from phylink.theory.seeds import generator
 from phylink.theory.separable.law import in_each_mode
 from phylink.theory.separable.reduced import reduced
@@ -143,10 +143,10 @@ class ImpairedForm:
 
     def references(self, enrolments: Array) -> Array:
         """As in `StackedForm`."""
-        return in_each_mode(self._reduced.keeping, self.law.of_enrolment(enrolments)).reshape(len(enrolments), -1)
+        return flat(in_each_mode(self._reduced.keeping, self.law.of_enrolment(enrolments)))
 
     def __call__(self, references: Array, windows: Array) -> Array:
-        u = windows.swapaxes(1, 2).reshape(len(windows), -1) + self._line_of_sight
+        u = flat(windows.swapaxes(1, 2)) + self._line_of_sight
         return _log_ratio(self._alice, self._eve, references, u)
 
 

@@ -23,6 +23,7 @@ from phylink.theory.gaussian.covariance import JointCovariance
 from phylink.theory.guarantee.reach import Scored
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, power, transformed
+from phylink.theory.rows import flat
 from phylink.theory.separable.law import in_each_mode
 from phylink.theory.separable.stack import ModeAttacks, Stack
 
@@ -65,11 +66,11 @@ class StackedForm:
 
     def of_summaries(self, summaries: Array) -> Array:
         """The same from their summaries."""
-        return in_each_mode(self._of_x, summaries[:, self._modes]).reshape(len(summaries), -1)
+        return flat(in_each_mode(self._of_x, summaries[:, self._modes]))
 
     def of_windows(self, windows: Array) -> Array:
         """The u of `on_references`."""
-        u = self.law.of_window(windows)[:, self._modes].reshape(len(windows), -1)
+        u = flat(self.law.of_window(windows)[:, self._modes])
         return np.pad(u, ((0, 0), (0, self._weights.size - u.shape[1])))
 
     def __call__(self, references: Array, windows: Array) -> Array:

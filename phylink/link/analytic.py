@@ -11,7 +11,8 @@ from phylink.link.radio.pilots import error_share, noiseless_estimates
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import spans
 from phylink.theory.gaussian.covariance import JointCovariance, scatter
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, adjoint, gram
+from phylink.theory.rows import flat
 from phylink.theory.seeds import derive
 
 
@@ -40,13 +41,13 @@ def line_of_sight(spec: LinkSpec, m: int) -> Array | None:
     if spec.channel.k_factor_db is None:
         return None
     at_bob = estimator_matrix(spec).sum(axis=1)
-    return np.asarray(np.sqrt(1 - spec.channel.scattered_share) * np.concatenate([at_bob, at_bob, np.ones(m)]))
+    return np.asarray(spec.channel.line_of_sight * np.concatenate([at_bob, at_bob, np.ones(m)]))
 
 
 def ls_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
     """K of the LS estimates, with the pilots' effect and the noise."""
     K = _channel_covariance(spec, eves_channel)
-    if spec.ofdm.pilot_pattern != "comb":  # the map is real, so it acts alike on rows and on columns
+    if spec.ofdm.dmrs:  # the map is real, so it acts alike on rows and on columns
         K = as_estimated(spec, as_estimated(spec, K).T).T
     K[np.diag_indices_from(K)] += noise_variances(spec, len(K))
     return K
@@ -54,7 +55,7 @@ def ls_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
 
 def _channel_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
     """Of the channels behind x, y and z at the pilots. For Rayleigh taps it is (antennas and time) ⊗ frequency."""
-    frequencies = spec.ofdm.frequencies[spec.ofdm.pilots]
+    frequencies = spec.ofdm.pilot_frequencies
     if not isinstance(spec, OwnLinkSpec):
         mixing = _mixing(spec, eves_channel)
         return np.kron(
@@ -62,11 +63,11 @@ def _channel_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
         )
     frames = max(20_000, 50 * spec.m)
     sums = np.zeros(())
-    for span in spans(frames, 256 * spec.bob.all_antennas * spec.alice.antennas):
+    for span in spans(frames, 256 * spec.pairs):
         ab, ae, eb = spec.own(span.stop - span.start, derive(0, "statistics", span.start), frequencies, True)
         be = eb[:, 0, :, : spec.eve.antennas].swapaxes(1, 2)
         later = eb[:, 1, :, : informative_antennas(spec) if eves_channel else 0]
-        sums = sums + scatter(*(part.reshape(len(ab), -1).astype(complex) for part in (ab, ae, be, later)))
+        sums = sums + scatter(*(flat(part) for part in (ab, ae, be, later)))
     return sums / frames
 
 
@@ -78,7 +79,7 @@ def as_estimated(spec: LinkSpec, channels: Array) -> Array:
     pilots = len(spec.ofdm.pilots)
     *heard, rest = np.split(channels, np.cumsum([(2 * bob + eve) * alice * pilots, eve * bob * pilots]), axis=1)
     estimates = (
-        noiseless_estimates(spec.ofdm, part.reshape(len(part), -1, streams, pilots)).reshape(len(part), -1)
+        flat(noiseless_estimates(spec.ofdm, part.reshape(len(part), -1, streams, pilots)))
         for part, streams in zip(heard, (alice, 1), strict=True)
     )
     return np.hstack([*estimates, rest])
@@ -134,11 +135,9 @@ def antenna_mixing(spec: LinkSpec) -> tuple[Array, Array, Array, Array]:
 
 def noise_floor(spec: LinkSpec) -> Array | None:
     """Covariance of the noise that Bob's receiver adds to Eve's frames; None for the ideal Eve."""
-    if spec.eve.capability == "ideal":
+    if spec.eve.ideal:
         return None
-    estimator = estimator_matrix(spec)
-    floor: Array = estimate_noise(spec) * estimator @ adjoint(estimator)
-    return floor
+    return estimate_noise(spec) * gram(estimator_matrix(spec))
 
 
 def replay_gain(spec: LinkSpec) -> Array:
@@ -160,6 +159,6 @@ def plain_gain(spec: LinkSpec) -> Array:
     routing = np.pad(plain_routing(spec), ((0, informative_antennas(spec) - spec.eve.antennas), (0, 0)))
     routed = np.kron(routing, np.eye(len(spec.ofdm.pilots)))
     estimated = noiseless_estimates(spec.ofdm, routed.reshape(len(routed), spec.alice.antennas, -1))
-    from_channel = np.kron(np.eye(spec.bob.all_antennas), estimated.reshape(len(routed), -1).T)
+    from_channel = np.kron(np.eye(spec.bob.all_antennas), flat(estimated).T)
     gain: Array = estimator_matrix(spec) @ np.pad(from_channel, ((0, 0), (spec.m, 0)))
     return gain

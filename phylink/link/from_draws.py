@@ -50,7 +50,7 @@ class LinkFromDraws:
         self._simulator = simulator
         self._blocks = simulator.blocks
         spec = simulator.blocks.spec
-        self._fading = Fading(spec, spec.ofdm.frequencies[spec.ofdm.pilots], forging=True)
+        self._fading = Fading(spec, spec.ofdm.pilot_frequencies, forging=True)
         counter = _Columns(np.broadcast_to(np.complex64(0), (1, 2**40)))
         self._frames(counter)
         self.size = counter.used
@@ -80,6 +80,6 @@ class LinkFromDraws:
         spec = self._blocks.spec
         channels = self._fading.from_taps(columns.take)
         estimates = self._simulator.estimates(channels, columns.noise)
-        variance = 0.0 if spec.eve.capability == "ideal" else spec.bob.noise
+        variance = 0.0 if spec.eve.ideal else spec.bob.noise
         noise = columns.noise("u", self._blocks.forged_sounder, 0, spec.bob.all_antennas, variance)
         return next(self._simulator.received(0, channels, estimates)), noise

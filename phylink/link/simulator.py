@@ -16,6 +16,7 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.episodes import Episodes, in_whole_groups
 from phylink.theory.frames import Frames
 from phylink.theory.linalg import Array
+from phylink.theory.rows import flat
 from phylink.theory.seeds import derive, generator
 
 NoiseSource = Callable[[str, Sounder, int, int, float], Array]
@@ -52,8 +53,7 @@ class LinkSimulator:
         for own, channels in self._draws(frames, seed, batch_size(self._spec), informed):
             x, y, heard = self.estimates(channels, partial(_random_noise, own))
             later = channels.eve_to_bob[:, 1:, :, : informative_antennas(self._spec)]
-            z = np.hstack([heard[:, 0], later.reshape(len(x), later.size // len(x))], dtype=complex)
-            yield Frames(estimate(x), estimate(y), z)
+            yield Frames(estimate(x), estimate(y), np.hstack([heard[:, 0], flat(later)], dtype=complex))
 
     def episodes(
         self,

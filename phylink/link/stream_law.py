@@ -8,7 +8,7 @@ from phylink.link.channels.three_links import Channels
 from phylink.link.radio.interpolation import estimate_noise
 from phylink.link.radio.pilots import error_share, noiseless_estimates, own_and_partners
 from phylink.scenario.link_keys import LinkSpec, Protocol
-from phylink.theory.gaussian.covariance import scatter
+from phylink.theory.gaussian.covariance import moment
 from phylink.theory.linalg import Array
 from phylink.theory.seeds import derive
 from phylink.theory.separable.law import Antennas, Noise, Separable
@@ -23,7 +23,7 @@ def why_not_separable(spec: LinkSpec) -> str:
     """The reason why `stream_law` is only an approximation, if it is one."""
     if not spec.gaussian_channel:
         return "the channel is not known to be Gaussian, with a covariance that separates in time and frequency"
-    if spec.ofdm.pilot_pattern != "comb":
+    if spec.ofdm.dmrs:
         return "the DMRS mixes neighbouring subcarriers, so the problem does not split by frequency"
     return ""
 
@@ -37,18 +37,17 @@ def stream_law(spec: LinkSpec) -> Separable:
         antennas = spec.channel.scattered_share * mixing @ mixing.T
         time = spec.channel.correlation(spec.protocol.times_ms[:, None] - spec.protocol.times_ms)
         averaging = own_and_partners(spec.ofdm, 1)[0]
-        at_pilots = frequency_covariance(spec.channel, spec.ofdm.frequencies[spec.ofdm.pilots])
+        at_pilots = frequency_covariance(spec.channel, spec.ofdm.pilot_frequencies)
         frequency = averaging @ at_pilots @ averaging.T
-    bob = spec.bob.all_antennas * spec.alice.antennas
     own = spec.bob.all_antennas * informative_antennas(spec)
     averaged = spec.protocol.averaged_frames
     noise = Noise(
         enrolment=estimate_noise(spec) / averaged,
         window=estimate_noise(spec),
         heard=spec.eve.noise * error_share(spec.ofdm, 1) / averaged,
-        forgery=0.0 if spec.eve.capability == "ideal" else estimate_noise(spec),
+        forgery=0.0 if spec.eve.ideal else estimate_noise(spec),
     )
-    links = Antennas(antennas, bob, len(antennas) - bob - own, own)
+    links = Antennas(antennas, spec.pairs, len(antennas) - spec.pairs - own, own)
     return Separable(links, time, frequency, spec.protocol.window_packets, noise, _references(spec.protocol))
 
 
@@ -75,7 +74,7 @@ def _sampled_factors(spec: LinkSpec) -> list[Array]:
     from phylink.link.channels.fading import drawer
 
     placements = max(_SAMPLED_PACKETS // len(spec.protocol.times_ms), _FEWEST_PLACEMENTS) // _BATCHES
-    draw = drawer(spec, spec.ofdm.frequencies[spec.ofdm.pilots], forging=True)
+    draw = drawer(spec, spec.ofdm.pilot_frequencies, forging=True)
     moments = []
     for batch in range(_BATCHES):
         links = _antenna_pairs(spec, draw(placements, derive(0, "statistics", batch)))
@@ -86,5 +85,4 @@ def _sampled_factors(spec: LinkSpec) -> list[Array]:
 
 
 def _moment(values: Array, axis: int) -> Array:
-    rows = np.moveaxis(values, axis, -1).reshape(-1, values.shape[axis])
-    return scatter(rows) / len(rows)
+    return moment(np.moveaxis(values, axis, -1).reshape(-1, values.shape[axis]))

@@ -17,7 +17,8 @@ from phylink.link.stream_law import stream_law
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.episodes import Enrolments, EveView, PlacementView
 from phylink.theory.gaussian.covariance import JointCovariance
-from phylink.theory.linalg import Array, adjoint, complex_normal, transformed
+from phylink.theory.linalg import Array, complex_normal, regression, transformed
+from phylink.theory.rows import flat
 from phylink.theory.separable.law import in_each_mode
 from phylink.theory.separable.posterior import PacketPosterior
 
@@ -41,7 +42,7 @@ class Summaries:
         self.law = stream_law(spec)
         self._posterior = PacketPosterior(self.law)
         self._receiver = BobsReceiver(spec)
-        self.line_of_sight = float(np.sqrt(1 - spec.channel.scattered_share))
+        self.line_of_sight = spec.channel.line_of_sight
         self._heard_as = 1 if spec.protocol.tracked_packets else 0
         """The reference that gives Eve's z: the last packet if there are tracked ones, and else the mean."""
 
@@ -56,7 +57,7 @@ class Summaries:
         summary = np.concatenate([law.of_enrolment(packets), law.of_window(own)], axis=2)
         expected = self._posterior.mean(packets, own) + self.line_of_sight
         z = law.references[:, self._heard_as] @ heard
-        of_x = law.references[:, 0] @ expected[:, : law.enrolment].reshape(len(z), law.enrolment, -1)
+        of_x = law.references[:, 0] @ flat(expected[:, : law.enrolment], 2)
         by_placement = PlacementView(heard, own_channel, summary, self._as_estimates(expected))
         return EveView(z[rows], np.hstack([z, of_x])[rows], (rows,), law.window, placements=by_placement)
 
@@ -71,7 +72,7 @@ class Summaries:
         own = slice(z.stop - law.antennas.own * law.window, z.stop)
         heard = slice(z.start, own.start)
         K = law.covariances
-        gains = adjoint(np.linalg.solve(K[:, heard, heard], K[:, heard, own]))
+        gains = regression(K, own, heard)
         unknown = np.mean(K[:, own] - gains @ K[:, heard], axis=0)
         shape = self._spec.bob.all_antennas, informative_antennas(self._spec), law.window
         error = by_antenna(unknown[:, own], *shape)
@@ -124,10 +125,9 @@ class Summaries:
         law = self.law
         x, y, _ = law.parts
         scattered = self.at_pilots(packets).reshape(*packets.shape[:2], law.antennas.bob, -1) - self.line_of_sight
-        K = law.covariances
-        gains = adjoint(np.linalg.solve(K[:, x, x], K[:, x, y]))
+        gains = regression(law.covariances, y, x)
         predicted = law.as_packets(in_each_mode(gains, law.of_enrolment(scattered)))
-        return np.hstack([each.mean(axis=1).reshape(len(packets), -1) for each in (scattered, predicted)])
+        return np.hstack([flat(each.mean(axis=1)) for each in (scattered, predicted)])
 
     def covariance_of_means(self) -> JointCovariance:
         """`Separable.covariance_of_means` after Bob's estimator, and with any fixed line of sight."""

@@ -89,6 +89,11 @@ class Channel(Section):
         return 1.0 if self.k_factor_db is None else float(1 / (1 + 10 ** (self.k_factor_db / 10)))
 
     @property
+    def line_of_sight(self) -> float:
+        """The amplitude of the fixed one."""
+        return math.sqrt(1 - self.scattered_share)
+
+    @property
     def wavelength(self) -> float:
         """In metres."""
         return float(speed_of_light / (self.carrier_ghz * 1e9))
@@ -123,11 +128,26 @@ class Ofdm(Section):
     def _check_grid(self) -> Self:
         if not len(self.frequencies):
             raise ValueError("guard_carriers and dc_null leave no subcarrier in use")
-        if self.pilot_pattern == "nr-dmrs" and (len(self.frequencies) % 12 or self.dc_null):
+        if self.dmrs and (len(self.frequencies) % 12 or self.dc_null):
             raise ValueError("nr-dmrs needs whole resource blocks of 12 used subcarriers, and no dc_null")
-        if self.pilot_pattern == "nr-dmrs" and self.pilot_spacing != 4:
+        if self.dmrs and self.pilot_spacing != 4:
             raise ValueError('nr-dmrs has its own spacing; leave pilot_spacing out, or set pilot_pattern = "comb"')
         return self
+
+    @property
+    def dmrs(self) -> bool:
+        """Whether the pilots are those of 5G, and no comb."""
+        return self.pilot_pattern != "comb"
+
+    @property
+    def pilot_frequencies(self) -> Array:
+        """Of the subcarriers that carry one."""
+        return np.asarray(self.frequencies[self.pilots])
+
+    @property
+    def estimate_frequencies(self) -> Array:
+        """Of the least squares estimates."""
+        return np.asarray(self.frequencies[self.estimates])
 
     @property
     def frequencies(self) -> Array:
@@ -138,12 +158,12 @@ class Ofdm(Section):
     @property
     def pilots(self) -> Array:
         """Which of the subcarriers in use carry a pilot."""
-        return np.arange(0, len(self.frequencies), 2 if self.pilot_pattern == "nr-dmrs" else self.pilot_spacing)
+        return np.arange(0, len(self.frequencies), 2 if self.dmrs else self.pilot_spacing)
 
     @property
     def estimates(self) -> Array:
         """Which of the subcarriers in use get a least squares estimate. With DMRS, each lies between two pilots."""
-        return self.pilots[::2] + 1 if self.pilot_pattern == "nr-dmrs" else self.pilots
+        return self.pilots[::2] + 1 if self.dmrs else self.pilots
 
 
 class Protocol(Section):
@@ -266,6 +286,16 @@ class Eve(Receiver):
         "as Bob has.",
     )
 
+    @property
+    def ideal(self) -> bool:
+        """Whether she is the paper's Eve."""
+        return self.capability == "ideal"
+
+    @property
+    def limited(self) -> bool:
+        """Whether her power is capped, and her channel only estimated."""
+        return self.capability == "limited"
+
     @model_validator(mode="after")
     def _check_transmitter(self) -> Self:
         if self.transmit_antennas and self.capability == "ideal":
@@ -354,7 +384,7 @@ class LinkSpec(Section):
         if self.channel.model.startswith("CDL") and any(n.correlation for n in (self.alice, self.bob, self.eve)):
             raise ValueError("a CDL channel has its own spatial correlation; leave the correlation keys at 0")
         self._check_sites()
-        if self.ofdm.pilot_pattern == "nr-dmrs" and self.alice.antennas not in (1, 2, 4):
+        if self.ofdm.dmrs and self.alice.antennas not in (1, 2, 4):
             raise ValueError("nr-dmrs needs 1, 2 or 4 as alice.antennas")
         if self.payload.bits_per_symbol and not 24 <= self.code_size[0] <= 8448:
             raise ValueError(
@@ -379,18 +409,23 @@ class LinkSpec(Section):
     @property
     def restricted_eve(self) -> bool:
         """Whether her radio may miss what she aims at. No limit holds for her then."""
-        return self.few_antennas or self.eve.capability == "limited"
+        return self.few_antennas or self.eve.limited
+
+    @property
+    def pairs(self) -> int:
+        """Of one antenna of Bob's and one of Alice's."""
+        return self.bob.all_antennas * self.alice.antennas
 
     @property
     def n(self) -> int:
         """Length of Bob's estimate, ordered by his site and antenna, then Alice's, then subcarrier."""
         kept = len(self.ofdm.estimates if self.ofdm.estimator == "ls" else self.ofdm.frequencies)
-        return self.bob.all_antennas * self.alice.antennas * kept
+        return self.pairs * kept
 
     @property
     def ls_size(self) -> int:
         """Length of Bob's LS estimate, which interpolation does not add information to."""
-        return self.bob.all_antennas * self.alice.antennas * len(self.ofdm.estimates)
+        return self.pairs * len(self.ofdm.estimates)
 
     @property
     def m(self) -> int:

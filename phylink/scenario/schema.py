@@ -154,7 +154,7 @@ _Scenario = TypeVar("_Scenario", bound=Scenario)
 
 
 def _leaves_dmrs(scenario: Scenario, values: Mapping[str, Iterable[Any]]) -> bool:
-    if scenario.ofdm.pilot_pattern != "nr-dmrs" or "ofdm.pilot_pattern" in values:
+    if not scenario.ofdm.dmrs or "ofdm.pilot_pattern" in values:
         return False
     return any(spacing != scenario.ofdm.pilot_spacing for spacing in values.get("ofdm.pilot_spacing", ()))
 

@@ -45,7 +45,7 @@ def _lacking(scenario: Scenario) -> dict[str, str]:
         "alice.correlation": (scenario.alice.antennas > 1, "several alice.antennas"),
         "bob.correlation": (scenario.bob.antennas > 1, "several bob.antennas"),
         "eve.correlation": (max(scenario.eve.antennas, scenario.bob.all_antennas) > 1, "several eve.antennas"),
-        "eve.max_power_db": (scenario.eve.capability == "limited", 'eve.capability = "limited"'),
+        "eve.max_power_db": (scenario.eve.limited, 'eve.capability = "limited"'),
         "impairments.at_eve": (impairments.active, "an impairment"),
         "simulation.placements": (enrols, "an enrolment or a window"),
     }

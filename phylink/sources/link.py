@@ -240,7 +240,7 @@ class LinkSource(Source):
     def _examination(self) -> Examination:
         """What the checks of the model make of the user's channel."""
         rows = self._checked_rows
-        pairs = self.spec.bob.all_antennas * self.spec.alice.antennas
+        pairs = self.spec.pairs
         x, y = (part.reshape(len(rows), pairs, -1) for part in (rows.x, rows.y))
         return examine(Packets(x, y, rows.z[:, None], whole_grid(x)), ())
 

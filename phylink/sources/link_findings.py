@@ -23,7 +23,7 @@ def on_the_scenario(scenario: Scenario) -> Iterator[Finding]:
     yield from on_the_pilots(scenario)
     yield from on_the_keys(scenario)
     if scenario.restricted_eve:
-        radio = "a limited radio" if scenario.eve.capability == "limited" else "too few antennas"
+        radio = "a limited radio" if scenario.eve.limited else "too few antennas"
         yield codes.LIMITED_EVE(
             f"This Eve has {radio} and misses what she aims at, so no limit holds for her. Her β can fall below "
             "that of an unlimited Eve. Thresholds and α do not depend on her."

@@ -24,6 +24,7 @@ from phylink.theory.gaussian.region import ErrorRegion
 from phylink.theory.impaired.limit import SampledLimit, limit_between
 from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.rates import BestBeta
+from phylink.theory.rows import flat
 from phylink.theory.seeds import derive
 from phylink.theory.separable.aligned_law import aligned_law
 from phylink.theory.separable.reduced import MAX_ENTRIES, reduced
@@ -168,7 +169,7 @@ class SampledTheory(SeparableTheory):
             seen = batch.seen
             assert seen.placements
             guessed = summaries.kept(seen.placements.expected[:, : law.enrolment])
-            y = summaries.at_pilots(batch.y).reshape(len(batch), -1)
+            y = flat(summaries.at_pilots(batch.y))
             sums = sums + scatter(summaries.kept(batch.earlier), y, guessed, seen.z, np.ones((len(batch), 1)))
         K = (sums[:-1, :-1] - np.outer(sums[:-1, -1], sums[-1, :-1]) / self._placements) / self._placements
         return Stack(sampled_law(law, K, guessed.shape[1], y.shape[1]))

@@ -57,6 +57,11 @@ def transformed(a: Array, K: Array) -> Array:
     return hermitian_part(a @ K @ adjoint(a))
 
 
+def regression(K: Array, wanted: slice, given: slice) -> Array:
+    """The map from some entries of a Gaussian vector to the mean of others, for one covariance or each in a stack."""
+    return adjoint(np.linalg.solve(K[..., given, given], K[..., given, wanted]))
+
+
 def on_both(a: Array) -> Array:
     """The matrix that applies A to x and to u of a stacked pair."""
     return np.kron(np.eye(2), a)

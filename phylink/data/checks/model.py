@@ -14,7 +14,7 @@ from phylink.data.packets import Grid, Packets
 from phylink.data.readers.layout import as_ranges
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.theory.gaussian.covariance import scatter
+from phylink.theory.gaussian.covariance import moment
 from phylink.theory.gaussian.estimation import is_a_mean
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, power
@@ -182,7 +182,7 @@ def _mean_share(x: Array, y: Array, z: Array, independent: float) -> float:
         return share
     sample = parts[0][:: 1 + frames // (10 * _SAMPLE_ROWS)].astype(complex)
     mean = sample.mean(axis=0)
-    faint = is_a_mean(mean, scatter(sample) / len(sample), min(for_mean, len(sample)))
+    faint = is_a_mean(mean, moment(sample), min(for_mean, len(sample)))
     return float(power(mean).sum() / energy(sample).mean()) if faint else 0.0
 
 

@@ -1,14 +1,14 @@
 """The built-in channels of Alice, Bob and Eve, drawn by Sionna and evaluated at some frequencies."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from functools import partial
 
 import numpy as np
 
 from phylink.link.backend import compiled, phy, seeded
 from phylink.link.channels.own_channel import OwnLinkSpec
-from phylink.link.channels.profiles import steering, tap_response
+from phylink.link.channels.profiles import steering, summed_paths, tap_response
 from phylink.link.channels.standard import StandardChannel, standard_channel
 from phylink.link.channels.three_links import (
     Channels,
@@ -42,7 +42,7 @@ class Fading:
         self._spec = spec
         self._frequencies = frequencies
         self._shapes = link_shapes(spec, forging, len(delays_ms) or 1)
-        self._response = tap_response(spec.channel, frequencies)
+        self._response = tap_response(spec.channel, frequencies).astype(np.complex64)
         earlier, window = np.split(spec.protocol.times_ms, [spec.protocol.earlier_packets])
         later = [window - spec.protocol.delay_ms + delay for delay in delays_ms] or [window]
         self._times = np.concatenate([earlier, *later])
@@ -62,30 +62,30 @@ class Fading:
         ]
         links = list(zip(models, self._shapes, strict=True))
         with seeded(seed):
-            independent = [self._drawn(model, frames, *shape) for model, shape in links]
-            scattered = with_spatial_correlation(spec, with_eves_correlation(spec, *independent))
+            scattered = self._mixed(self._drawn(model, frames, *shape) for model, shape in links)
             if channel.model in ("TDL-D", "TDL-E"):
                 direct = (model.line_of_sight(frames, shape[0]) for model, shape in links if model)
                 return Channels(*map(np.add, scattered, with_eves_correlation(spec, *direct)))
-        return self._with_fixed_path(scattered)
+        return scattered
 
     def from_taps(self, unit_taps: Callable[..., Array]) -> Channels:
         """For a Gaussian channel. `unit_taps(*shape)` gives independent CN(0, 1) values, of shape (frames, *shape)."""
-        independent = [self._rayleigh(unit_taps, *shape) for shape in self._shapes]
-        correlated = with_eves_correlation(self._spec, *independent)
-        return self._with_fixed_path(with_spatial_correlation(self._spec, correlated))
+        return self._mixed(self._rayleigh(unit_taps, *shape) for shape in self._shapes)
 
-    def _with_fixed_path(self, scattered: Channels) -> Channels:
-        if (share := self._spec.channel.scattered_share) < 1:
-            return Channels(*(math.sqrt(share) * link + math.sqrt(1 - share) for link in scattered))
-        return scattered
+    def _mixed(self, independent: Iterable[Array]) -> Channels:
+        """With the correlations, and with any fixed line of sight."""
+        channel = self._spec.channel
+        scattered = with_spatial_correlation(self._spec, with_eves_correlation(self._spec, *independent))
+        if not channel.line_of_sight:
+            return scattered
+        return Channels(*(math.sqrt(channel.scattered_share) * link + channel.line_of_sight for link in scattered))
 
     def _drawn(self, model: StandardChannel | None, frames: int, phases: int, rx: int, tx: int) -> Array:
         if model:
             taps = model.taps(frames, phases)
             if static := self._spec.channel.static_share:
                 taps = math.sqrt(static) * model.taps(frames, 1) + math.sqrt(1 - static) * taps
-            return _at_frequencies(taps, steering(self._frequencies, model.delays))
+            return summed_paths(taps, steering(self._frequencies, model.delays).astype(np.complex64))
         return self._rayleigh(partial(_unit_taps, frames), phases, rx, tx)
 
     def _rayleigh(self, unit_taps: Callable[..., Array], phases: int, rx: int, tx: int) -> Array:
@@ -94,7 +94,7 @@ class Fading:
         white = unit_taps(factor.shape[1], rx, tx, self._response.shape[1])
         parts = np.ascontiguousarray(white).reshape(*white.shape[:2], -1).view(np.float32)
         taps = (factor @ parts).view(np.complex64)
-        return _at_frequencies(taps.reshape(len(white), phases, rx, tx, -1), self._response)
+        return summed_paths(taps.reshape(len(white), phases, rx, tx, -1), self._response)
 
 
 def drawer(spec: LinkSpec, frequencies: Array, forging: bool, delays_ms: Sequence[float] = ()) -> Drawer:
@@ -113,8 +113,3 @@ def _time_factor(spec: LinkSpec, times_ms: Array) -> Array:
 
 def _unit_taps(*shape: int) -> Array:
     return np.asarray(_rayleigh_taps(np.array(math.prod(shape), np.int32)).reshape(shape))
-
-
-def _at_frequencies(taps: Array, response: Array) -> Array:
-    flat = taps.reshape(-1, taps.shape[-1]) @ response.T.astype(np.complex64)
-    return np.asarray(flat.reshape(*taps.shape[:-1], -1))

@@ -19,6 +19,7 @@ from phylink.link.channels.three_links import Channels, link_shapes
 from phylink.scenario.link_keys import Channel, LinkSpec
 from phylink.signatures import asks_for
 from phylink.theory.frames import spans
+from phylink.theory.gaussian.covariance import moment
 from phylink.theory.linalg import Array, complex_normal, power
 from phylink.theory.seeds import derive, generator
 
@@ -68,7 +69,7 @@ class OwnChannel:
         frames = int(np.clip(2**24 // (pairs * len(frequencies)), 500, _PROBE_FRAMES))
         parts = [
             self._unscaled(span.stop - span.start, derive(self._seed, "probe", span.start), frequencies, False)
-            for span in spans(frames, 128 * pairs // 4)
+            for span in spans(frames, 32 * pairs)
         ]
         return Channels(*map(np.concatenate, zip(*parts, strict=True)))
 
@@ -85,7 +86,7 @@ class OwnChannel:
     def frequency_moment(self) -> Array:
         """E[h h*] of Alice's channel to Bob over the subcarriers in use."""
         rows = self._scale * self._probe.alice_to_bob[:, 0].reshape(-1, len(self._spec.ofdm.frequencies))
-        return np.asarray(rows.T @ rows.conj() / len(rows))
+        return moment(rows)
 
     def findings(self) -> list[Finding]:
         """How the channel was used, and what is wrong with it."""

@@ -12,9 +12,10 @@ from phylink.link.channels.path_loss import PathLoss, unshared_path_loss
 from phylink.link.channels.three_links import Channels, with_eves_correlation, with_spatial_correlation
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import spans
-from phylink.theory.gaussian.covariance import scatter
+from phylink.theory.gaussian.covariance import moment
 from phylink.theory.gaussian.estimation import is_a_mean
 from phylink.theory.linalg import Array
+from phylink.theory.rows import flat
 from phylink.theory.seeds import derive, generator
 
 _PROBE_FRAMES = 2048
@@ -76,12 +77,7 @@ class MixedModel:
     def _probes(self) -> list[Array]:
         """Two draws of the same rows, on all the subcarriers in use."""
         frequencies = self._spec.ofdm.frequencies
-        pairs = (
-            self._spec.bob.all_antennas
-            * self._spec.alice.antennas
-            * (own_shapes.time_steps(self._spec)[0][-1] + 1)
-            // 2
-        )
+        pairs = self._spec.pairs * (own_shapes.time_steps(self._spec)[0][-1] + 1) // 2
         frames = int(np.clip(_PROBE_VALUES // (pairs * len(frequencies)), _FEWEST_FRAMES, _PROBE_FRAMES))
         batches = [
             (span.stop - span.start, derive(self._seed, "mean", span.start)) for span in spans(frames, 32 * pairs)
@@ -95,9 +91,9 @@ class MixedModel:
     def _fixed_part(self) -> Array:
         """A model's mean, or zeros if that is only chance. Mixing draws would make it grow, so it is set aside."""
         drawn = self._probes[0]
-        rows = drawn[:, 0].reshape(len(drawn), -1)
+        rows = flat(drawn[:, 0])
         rows = rows[:, :: 1 + rows.shape[1] // _TESTED_ENTRIES]
-        if not (rows.any() and is_a_mean(rows.mean(axis=0), scatter(rows) / len(rows), len(rows))):
+        if not (rows.any() and is_a_mean(rows.mean(axis=0), moment(rows), len(rows))):
             return np.zeros(drawn.shape[1:], np.complex64)
         note = "It has a fixed part, which all three links share. Correlations and ageing apply to the rest."
         self._notes[note] = None

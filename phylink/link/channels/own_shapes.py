@@ -5,6 +5,7 @@ from typing import Any
 import numpy as np
 
 from phylink.errors import PhylinkError
+from phylink.link.channels.profiles import steering, summed_paths
 from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.linalg import Array
 
@@ -16,8 +17,7 @@ _MOST_STEPS = 512
 def response(taps: Array, delays: Array, frequencies: Array) -> Array:
     """From taps of shape (frames, phases, rx, tx, paths) and delays of shape (frames, rx or 1, tx or 1, paths)."""
     if (delays == delays[:1, :1, :1]).all():
-        flat = taps.reshape(-1, taps.shape[-1]) @ np.exp(-2j * np.pi * np.outer(delays[0, 0, 0], frequencies))
-        return np.asarray(flat.reshape(*taps.shape[:-1], -1))
+        return summed_paths(taps, steering(frequencies, delays[0, 0, 0]))
     parts = []
     for rows in np.array_split(np.arange(len(taps)), 1 + delays.size * len(frequencies) // 2**21):
         angles = (2 * np.pi * (-delays[rows, ..., None] * frequencies % 1)).astype(np.float32)

@@ -70,8 +70,8 @@ def _modes(drawn: Array) -> float:
     """
     rows = drawn[:, 0].reshape(len(drawn), -1)
     rows = rows[:, :: 1 + rows.shape[1] // _MOST_ENTRIES] / np.sqrt(_powers(drawn))[:, None]
-    moment = scatter(rows)
-    by_covariance = np.trace(moment).real ** 2 / power(moment).sum()
+    products = scatter(rows)
+    by_covariance = np.trace(products).real ** 2 / power(products).sum()
     kurtosis = np.mean(power(rows) ** 2)
     by_kurtosis = kurtosis / (2 - kurtosis) if kurtosis < 2 else np.inf
     return float(max(min(by_covariance, by_kurtosis), 1.0))

@@ -41,11 +41,15 @@ def steering(frequencies: Array, delays: Array) -> Array:
     return phases
 
 
+def summed_paths(taps: Array, response: Array) -> Array:
+    """The channel at some frequencies, from taps along the last axis and a `response` of shape (frequencies, taps)."""
+    rows = taps.reshape(-1, taps.shape[-1]) @ response.T
+    return np.asarray(rows.reshape(*taps.shape[:-1], -1))
+
+
 def frequency_covariance(channel: Channel, frequencies: Array) -> Array:
     """E[h h*] over these frequencies."""
-    response = tap_response(channel, frequencies)
-    covariance: Array = gram(response)
-    return covariance
+    return gram(tap_response(channel, frequencies))
 
 
 def spatial_factor(node: Node, antennas: int | None = None) -> Array:

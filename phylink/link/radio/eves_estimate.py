@@ -8,7 +8,7 @@ import numpy as np
 from phylink.link.analytic import informative_antennas, ls_covariance
 from phylink.link.radio.pilots import on_the_pilots
 from phylink.scenario.link_keys import LinkSpec
-from phylink.theory.linalg import Array, adjoint
+from phylink.theory.linalg import Array, regression
 
 
 class ChannelEstimator(NamedTuple):
@@ -28,8 +28,8 @@ def pair_estimator(spec: LinkSpec) -> ChannelEstimator:
     y = slice(spec.ls_size, 2 * spec.ls_size)
     z = slice(y.stop, y.stop + spec.m)
     h = slice(z.stop, None)
-    gain = adjoint(np.linalg.solve(K[z, z], K[z, h]))
-    mean = np.sqrt(1 - spec.channel.scattered_share)
+    gain = regression(K, h, z)
+    mean = spec.channel.line_of_sight
     shape = spec.bob.all_antennas, informative_antennas(spec), len(spec.ofdm.pilots)
 
     def estimate(heard: Array) -> Array:

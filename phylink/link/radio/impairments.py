@@ -33,8 +33,8 @@ def impairments_of(spec: LinkSpec) -> ImpairmentModel | None:
     if not spec.impairments.active:
         return None
     return replace(
-        _of_receiver(spec.impairments, spec.bob, spec.ofdm.frequencies[spec.ofdm.estimates]),
-        pairs=spec.bob.all_antennas * spec.alice.antennas,
+        _of_receiver(spec.impairments, spec.bob, spec.ofdm.estimate_frequencies),
+        pairs=spec.pairs,
         estimator=None if spec.ofdm.estimator == "ls" else estimator_matrix(spec),
         noise=estimate_noise(spec),
     )
@@ -63,7 +63,7 @@ def as_eve_receives(spec: LinkSpec, heard: Array, seed: int) -> Array:
     if not (spec.impairments.at_eve and spec.impairments.active):
         return heard
     z = np.concatenate(heard)
-    frequencies = spec.ofdm.frequencies[spec.ofdm.estimates]
+    frequencies = spec.ofdm.estimate_frequencies
     antennas = spec.eve.antennas
     packets = np.split(z, [antennas * spec.alice.antennas * len(frequencies)], axis=1)
     for index, packet in enumerate(packets):

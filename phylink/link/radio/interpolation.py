@@ -23,9 +23,8 @@ def _factors(spec: LinkSpec) -> tuple[Array, Array, Array]:
     if isinstance(spec, OwnLinkSpec):
         channel = psd_factor(spec.own.frequency_moment)
     else:
-        share = spec.channel.scattered_share
-        response = tap_response(spec.channel, spec.ofdm.frequencies)
-        channel = np.column_stack([np.sqrt(share) * response, np.full(len(response), np.sqrt(1 - share))])
+        response = np.sqrt(spec.channel.scattered_share) * tap_response(spec.channel, spec.ofdm.frequencies)
+        channel = np.column_stack([response, np.full(len(response), spec.channel.line_of_sight)])
     own, partners = own_and_partners(spec.ofdm, spec.alice.antennas)
     return channel, own @ channel[spec.ofdm.pilots], partners @ channel[spec.ofdm.pilots]
 
@@ -33,14 +32,14 @@ def _factors(spec: LinkSpec) -> tuple[Array, Array, Array]:
 def interpolation_matrix(spec: LinkSpec, estimator: str) -> Array:
     """The map from one antenna pair's LS estimates to what `estimator` reports."""
     wanted = spec.ofdm.frequencies
-    known = wanted[spec.ofdm.estimates]
-    identity = np.eye(len(spec.ofdm.estimates))
+    known = spec.ofdm.estimate_frequencies
+    identity = np.eye(len(known))
     if estimator == "ls":
         return identity
     if estimator == "lmmse":
         channel, own, leak = _factors(spec)
-        moment = gram(own) + gram(leak) + estimate_noise(spec) * identity
-        return adjoint(np.linalg.solve(moment, own @ adjoint(channel)))
+        products = gram(own) + gram(leak) + estimate_noise(spec) * identity
+        return adjoint(np.linalg.solve(products, own @ adjoint(channel)))
     if estimator == "nearest" or len(known) == 1:
         nearest: Array = identity[np.abs(wanted[:, None] - known).round(3).argmin(axis=1)]
         return nearest
@@ -65,5 +64,4 @@ def data_error_variances(spec: LinkSpec) -> Array:
 
 def estimator_matrix(spec: LinkSpec) -> Array:
     """The map from the LS estimates of all antenna pairs to Bob's estimate."""
-    pairs = spec.bob.all_antennas * spec.alice.antennas
-    return np.kron(np.eye(pairs), interpolation_matrix(spec, spec.ofdm.estimator))
+    return np.kron(np.eye(spec.pairs), interpolation_matrix(spec, spec.ofdm.estimator))

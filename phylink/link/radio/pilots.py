@@ -20,7 +20,7 @@ _MOST_RESOURCE_BLOCKS = 275
 
 def check_slot(ofdm: Ofdm) -> None:
     """Refuse to simulate a DMRS that is wider than the standard's, since Sionna has none. It has an analytic model."""
-    if ofdm.pilot_pattern == "nr-dmrs" and (blocks := len(ofdm.frequencies) // 12) > _MOST_RESOURCE_BLOCKS:
+    if ofdm.dmrs and (blocks := len(ofdm.frequencies) // 12) > _MOST_RESOURCE_BLOCKS:
         raise PhylinkError(
             f"nr-dmrs has at most {_MOST_RESOURCE_BLOCKS} resource blocks, but this grid has {blocks}; use at most "
             f"{12 * _MOST_RESOURCE_BLOCKS} ofdm.subcarriers"
@@ -34,20 +34,20 @@ def dmrs_symbols(streams: int) -> int:
 
 def error_share(ofdm: Ofdm, streams: int) -> float:
     """An estimate's error variance over the noise variance. With DMRS the antennas share their power, as data does."""
-    return 1.0 if ofdm.pilot_pattern == "comb" else streams / (_DMRS_BOOST * 2 * dmrs_symbols(streams))
+    return streams / (_DMRS_BOOST * 2 * dmrs_symbols(streams)) if ofdm.dmrs else 1.0
 
 
 def own_and_partners(ofdm: Ofdm, streams: int) -> tuple[Array, Array]:
     """The maps to an antenna's estimates from its own channel at the pilots, and from its partner's."""
     identity = np.eye(len(ofdm.estimates))
-    if ofdm.pilot_pattern == "comb":
+    if not ofdm.dmrs:
         return identity, 0 * identity
     return np.kron(identity, [0.5, 0.5]), np.kron(identity, [0.5, -0.5]) * (streams > 1)
 
 
 def noiseless_estimates(ofdm: Ofdm, channels: Array) -> Array:
     """The estimates of channels whose last two axes are the sending antennas and the pilots."""
-    if ofdm.pilot_pattern == "comb":
+    if not ofdm.dmrs:
         return channels
     streams = channels.shape[-2]
     first = channels[..., ::2]
@@ -58,4 +58,4 @@ def noiseless_estimates(ofdm: Ofdm, channels: Array) -> Array:
 
 def on_the_pilots(ofdm: Ofdm, estimates: Array) -> Array:
     """The channel at the pilots that gives these estimates, and is the same on both pilots of a pair."""
-    return estimates if ofdm.pilot_pattern == "comb" else np.repeat(estimates, 2, axis=-1)
+    return np.repeat(estimates, 2, axis=-1) if ofdm.dmrs else estimates

@@ -29,8 +29,7 @@ class BobsReceiver:
         spec = self._spec
         if not spec.impairments.active:
             return None
-        frequencies = spec.ofdm.frequencies[spec.ofdm.estimates]
-        return impairment(spec.impairments, spec.bob, frequencies, packets, seed)
+        return impairment(spec.impairments, spec.bob, spec.ofdm.estimate_frequencies, packets, seed)
 
     def impair(self, ls: Array, seed: int) -> Array:
         """LS estimates, with each packet's impairments."""
@@ -50,8 +49,7 @@ class BobsReceiver:
 
     def at_data(self, ls: Array) -> Array:
         """Estimates at the pilots, interpolated onto all subcarriers."""
-        full: Array = ls @ self._data_matrix.T
-        return full
+        return np.asarray(ls @ self._data_matrix.T)
 
     @cached_property
     def _inverse(self) -> Array:

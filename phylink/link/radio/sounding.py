@@ -12,6 +12,7 @@ from phylink.link.radio.pilots import DMRS_PORTS, dmrs_symbols
 from phylink.link.radio.precoding import product
 from phylink.scenario.link_keys import Ofdm
 from phylink.theory.linalg import Array, complex_normal
+from phylink.theory.rows import flat
 
 _PROBES = 256
 _MOST_DENSE = 64
@@ -80,7 +81,7 @@ class Sounder:
             parts = (
                 part.reshape(-1, 1, *shape) for part, shape in zip(np.split(probes, [split], 1), shapes, strict=True)
             )
-            estimates = self.through_sionna(*parts).reshape(len(probes), -1)
+            estimates = flat(self.through_sionna(*parts))
             rows.append(csr_array(estimates[1:] - estimates[0]))
         matrix = vstack(rows, format="csr")
         return [part.toarray() if split <= _MOST_DENSE else part for part in (matrix[:split], matrix[split:])]

@@ -20,6 +20,7 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.episodes import EvesRadio, EveView, Rows
 from phylink.theory.linalg import Array
 from phylink.theory.precoding import Precoding, Turn
+from phylink.theory.rows import flat
 from phylink.theory.seeds import derive, generator
 
 _SAMPLED_ERRORS = 256
@@ -82,7 +83,7 @@ class LinkRadio(EvesRadio):
             own = self._estimated_channel
         if self.blocks.summaries:
             return self.blocks.summaries.view(self.heard, own, self.rows)
-        informed = np.hstack([self.heard[self.rows, 0], own[self.rows].reshape(len(self.rows), -1)], dtype=complex)
+        informed = np.hstack([self.heard[self.rows, 0], flat(own[self.rows])], dtype=complex)
         return EveView(informed[:, : self.heard.shape[2]], informed)
 
     @cached_property

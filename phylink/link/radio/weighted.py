@@ -12,7 +12,7 @@ from phylink.scenario.link_keys import LinkSpec
 from phylink.theory.frames import spans
 from phylink.theory.linalg import Array, adjoint
 from phylink.theory.precoding import Precoding, Turn, refitted
-from phylink.theory.rows import energy
+from phylink.theory.rows import energy, flat
 
 _KEPT_SOLVERS = 4
 
@@ -37,7 +37,7 @@ def precoding_for(spec: LinkSpec, root: Array, turn: Turn | None, errors: Array,
     missed = root @ reach(spec, errors)
     genuine = noiseless_estimates(spec.ofdm, alices) @ interpolation_matrix(spec, spec.ofdm.estimator).T
     stacked = np.concatenate(missed)
-    likeness = adjoint(stacked) @ (genuine.reshape(len(alices), -1) @ root.T).reshape(-1, 1)
+    likeness = adjoint(stacked) @ (flat(genuine) @ root.T).reshape(-1, 1)
     return Precoding(root, turn, adjoint(stacked) @ stacked / len(errors), likeness / len(errors))
 
 

@@ -14,7 +14,7 @@ from phylink.studies.bound.result import MeasuredRate
 from phylink.studies.curves import Curves, curves_around, curves_at
 from phylink.studies.model_support import can_show, is_near, modelled_worst
 from phylink.theory.frames import joined
-from phylink.theory.gaussian.covariance import JointCovariance, scatter
+from phylink.theory.gaussian.covariance import JointCovariance, moment
 from phylink.theory.solver.optimal import optimal_attack
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.requirements import possible_attacks
@@ -89,4 +89,4 @@ def _shuffled_divergence(source: Source) -> float | None:
         return None
     rows = joined(batch.pairs for batch in source.batches("fit", _SHUFFLED_FRAMES))
     centred = np.hstack([rows.x, np.roll(rows.y, len(rows) // 2, axis=0), rows.z]) - plain.cov.mean
-    return optimal_attack(JointCovariance(scatter(centred) / len(centred), plain.cov.n)).divergence
+    return optimal_attack(JointCovariance(moment(centred), plain.cov.n)).divergence

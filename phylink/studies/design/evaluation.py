@@ -115,7 +115,7 @@ class Evaluation:
     def _on_the_link(self, attacks: Mapping[str, Any]) -> Trial:
         """The selection's attacks may need what the model lacks, such as a line of sight or Eve's transmitter."""
         link = self.link
-        if link.scenario.eve.capability == "limited":
+        if link.scenario.eve.limited:
             link = link.changed({"eve.capability": "over-the-air"})
         selection = replace(self._selection.fresh(), attacks=attacks)
         return Trial(link.for_measuring(self._alpha), Plan(selection, [self._alpha], _FRAMES))

@@ -55,7 +55,7 @@ class Question(NamedTuple):
 def _table(scenario: Scenario) -> dict[str, tuple[bool, bool, Iterable[Any]]]:
     """key: (the designer picks it, values are tried rising, the default values)."""
     channel = scenario.channel
-    step = 12 if scenario.ofdm.pilot_pattern == "nr-dmrs" else scenario.ofdm.pilot_spacing
+    step = 12 if scenario.ofdm.dmrs else scenario.ofdm.pilot_spacing
     distances = _WAVELENGTHS * channel.wavelength
     correlations = np.linspace(0, 1, 51)
     decibels = np.arange(-10.0, 61.0)

@@ -168,7 +168,7 @@ def _plan(source: LinkSource, selection: Selection) -> Plan:
         simulation.test_frames,
         list(reported),
         simulation.beta_precision,
-        ideal=None if source.scenario.eve.capability == "ideal" else source.with_ideal_eve(),
+        ideal=None if source.scenario.eve.ideal else source.with_ideal_eve(),
     )
 
 

@@ -90,7 +90,7 @@ class JointCovariance:
             raise PhylinkError(
                 f"{frames} frames are too few for 2n + m = {size} dimensions; each row must be one frame"
             )
-        cov = cls(scatter(*parts) / frames, parts[0].shape[1])
+        cov = cls(moment(*parts), parts[0].shape[1])
         cov._estimated_from = frames, np.concatenate([part.mean(axis=0, dtype=complex) for part in parts])
         return cov
 
@@ -177,6 +177,11 @@ def as_frames(x: ArrayLike, y: ArrayLike, z: ArrayLike | None) -> tuple[Array, A
     if len(third) != len(first):
         raise PhylinkError(f"z has {len(third)} rows (frames), but x and y have {len(first)}")
     return first, second, third
+
+
+def moment(*parts: Array) -> Array:
+    """The mean of s s* over the rows s of the parts side by side."""
+    return scatter(*parts) / len(parts[0])
 
 
 def scatter(*parts: Array) -> Array:

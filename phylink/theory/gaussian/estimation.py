@@ -19,7 +19,7 @@ from phylink.findings.finding import Finding
 from phylink.theory.frames import Frames
 from phylink.theory.gaussian.attack import triangular_factor, whitened_floor
 from phylink.theory.gaussian.canonical import CanonicalForm
-from phylink.theory.gaussian.covariance import JointCovariance, canonical, scatter
+from phylink.theory.gaussian.covariance import JointCovariance, canonical, moment, scatter
 from phylink.theory.gaussian.region import exact_curves
 from phylink.theory.linalg import Array, blas_threads_for, power, psd_factor
 from phylink.theory.rates import Interval
@@ -33,7 +33,7 @@ def shared_mean(rows: Frames, frames: float) -> Array:
     """The mean of (x, y, z). Those of x and y are pooled if they differ by no more than chance."""
     x, y, z = (part.mean(axis=0, dtype=complex) for part in rows)
     change = (rows.y[:3000] - rows.x[:3000]).astype(complex)
-    if change.any() and not is_a_mean(y - x, scatter(change) / len(change), frames):
+    if change.any() and not is_a_mean(y - x, moment(change), frames):
         x = y = (x + y) / 2
     return np.concatenate([x, y, z])
 

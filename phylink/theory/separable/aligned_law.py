@@ -12,7 +12,7 @@ import numpy as np
 from phylink.theory.frames import batch_sizes
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.impaired.model import ImpairmentModel
-from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, psd_factor
+from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, psd_factor, regression
 from phylink.theory.rows import flat
 from phylink.theory.seeds import generator
 from phylink.theory.separable.law import Separable
@@ -62,6 +62,6 @@ def aligned_law(law: Separable, receiver: ImpairmentModel, alignment: Alignment,
     changes = {}
     for power in set(law.modes[0].tolist()):
         K = sums[law.modes[0] == power].mean(axis=0) / draws * (phase[:, None] == phase)
-        change = adjoint(np.linalg.solve(K[:size, :size], K[:size, size:]))
+        change = regression(K, slice(size, None), slice(size))
         changes[power] = np.eye(size) + change, hermitian_part(K[size:, size:] - change @ K[:size, size:])
     return AlignedLaw(**{field.name: getattr(law, field.name) for field in fields(law)}, changes=changes)
