@@ -1,7 +1,7 @@
 """Lines and measured points over one variable."""
 
 import math
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING, Any, NamedTuple
 
@@ -42,6 +42,12 @@ class Line(NamedTuple):
 
     A series with no points adds that entry alone.
     """
+
+
+def line_through(label: str, points: Iterable[Sequence[Any]], look: int | None = None, dash: str | None = None) -> Line:
+    """From points that each have x and y; and, if they are measured, the interval of y and perhaps that of x."""
+    columns = zip(("x", "y", "intervals", "x_intervals"), zip(*points, strict=True), strict=False)
+    return Line(label, (), (), look, dash)._replace(**dict[str, Any](columns))
 
 
 class Rule(NamedTuple):

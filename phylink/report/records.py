@@ -4,7 +4,7 @@ import json
 import math
 import os
 import platform
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from functools import cache
 from importlib import metadata
 from pathlib import Path
@@ -73,6 +73,11 @@ def read_versioned(file: Path) -> dict[str, Any]:
         raise PhylinkError(f"{file} is not a phylink result: it has no format_version")
     check_format_version(file, content["format_version"])
     return content
+
+
+def as_rows(columns: Mapping[str, Iterable[Any]]) -> list[dict[str, Any]]:
+    """A table that is given by its columns."""
+    return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
 
 
 def flattened(row: Mapping[str, Any]) -> dict[str, Any]:

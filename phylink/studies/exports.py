@@ -25,7 +25,7 @@ from phylink.sources.link import LinkSource
 from phylink.sources.link_frames import check_frames, link_frames
 from phylink.sources.resolve import SourceLike, resolve
 from phylink.sources.source import Source
-from phylink.studies.audit import Audit
+from phylink.studies.audit import Audit, first_of
 from phylink.studies.recommendation import recommended_on
 from phylink.theory.frames import joined
 from phylink.theory.gaussian.model import MAX_SEARCH_SIZE
@@ -167,7 +167,7 @@ def _worst_attack_of(audit: Audit) -> dict[str, Any]:
     frame = worst.forge.frames(1)
     count = min(_FORGED_FRAMES, _FORGED_VALUES // max(frame.x.size, frame.y.size))
     arrays = worst.forge.frames(count)._asdict() | as_matrices(worst.forge)
-    threshold = next(iter(audit.detectors.values())).threshold
+    threshold = first_of(audit).threshold
     return arrays | {"attack": worst.attack, "alpha": audit.alpha_target, "beta": worst.beta, "threshold": threshold}
 
 

@@ -10,6 +10,7 @@ import numpy as np
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
+from phylink.grouping import grouped
 from phylink.theory.linalg import Array
 
 
@@ -36,9 +37,7 @@ def with_one_spelling(labels: Array, beside: Array) -> tuple[Array, list[Finding
     Spellings that occur with the same label of `beside`, as two places in one visit do, stay apart.
     """
     distinct, first, numbers = np.unique(labels, return_index=True, return_inverse=True)
-    spellings: dict[str, list[int]] = {}
-    for index in np.argsort(first):
-        spellings.setdefault(_label_key(distinct[index]), []).append(index)
+    spellings = grouped(np.argsort(first), lambda index: _label_key(distinct[index]))
     usual = distinct.copy()
     remarks = []
     for alike in (each for each in spellings.values() if len(each) > 1):

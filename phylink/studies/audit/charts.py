@@ -10,7 +10,7 @@ from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, ra
 from phylink.report.numbers import is_on_target
 from phylink.report.page import Chart
 from phylink.studies.answers import guarantee_word, limit_label, limit_word
-from phylink.studies.audit.fields import AuditFields, Curve, everyone, with_the_firsts_protocol
+from phylink.studies.audit.fields import AuditFields, Curve, everyone, first_of, with_the_firsts_protocol
 from phylink.studies.audit.outcomes import DetectorAudit
 
 
@@ -92,7 +92,7 @@ def _curve_chart(audit: AuditFields, curve: Curve) -> Chart:
 
 
 def _roc_charts(audit: AuditFields, curve: Curve) -> list[Chart]:
-    naive = "Eve just transmits" if next(iter(audit.detectors.values())).worst_transmitter else "A random channel"
+    naive = "Eve just transmits" if first_of(audit).worst_transmitter else "A random channel"
     rocs = {name: detector.roc for name, detector in everyone(audit).items() if detector.roc}
     lines = [Line(name, roc.alpha, roc.worst, look) for look, (name, roc) in enumerate(rocs.items())]
     if len(audit.attacks) > 1:

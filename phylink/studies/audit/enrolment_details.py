@@ -55,8 +55,7 @@ class EnrolmentDetails(Record):
         for label, points in self._rates().items():
             columns[label] = [estimate(point.rate, point.rate_interval) for point in points]
         note = "The threshold and the attacks are those of the scenario's delay. The placements are fewer, and new."
-        by_age = Table.of(f"Rates of {name} by the age of the enrolment", columns, note)
-        return [table for table in (between, by_age) if table.rows]
+        return [between, Table.of(f"Rates of {name} by the age of the enrolment", columns, note)]
 
     def charts(self, name: str) -> list[Chart]:
         """The rates by age, if they were measured."""

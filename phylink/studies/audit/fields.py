@@ -62,33 +62,30 @@ class AuditFields(SourceFields):
         return fields
 
     @property
-    def _first(self) -> DetectorAudit:
-        return next(iter(self.detectors.values()))
-
-    @property
     def alpha(self) -> float:
         """The false alarm rate measured on fresh frames."""
-        return self._first.alpha
+        return first_of(self).alpha
 
     @property
     def attacks(self) -> dict[str, Outcome]:
         """The outcome of each attack, by name."""
-        return self._first.attacks
+        return first_of(self).attacks
 
     @property
     def worst(self) -> Outcome:
         """The attack with the largest β."""
-        return self._first.worst
+        return first_of(self).worst
 
     @property
     def guarantee(self) -> float | None:
         """The β that no attack exceeds: 1.0 if none can be given, and None if the score is not quadratic."""
-        return self._first.guarantee
+        return first_of(self).guarantee
 
     @property
     def takeover(self) -> float | None:
         """Of a tracker: how often an Eve who passed once then holds the link. None for other detectors."""
-        return self._first.tracking.takeover if self._first.tracking else None
+        tracking = first_of(self).tracking
+        return tracking.takeover if tracking else None
 
     @property
     def limit_ratio(self) -> float:
@@ -98,6 +95,11 @@ class AuditFields(SourceFields):
 
 Curve = Sequence[AuditFields]
 """The audit at each α, if there are several."""
+
+
+def first_of(audit: AuditFields) -> DetectorAudit:
+    """The detector that the audit's own fields describe."""
+    return next(iter(audit.detectors.values()))
 
 
 def reference_label(taken: Collection[str]) -> str:
@@ -114,4 +116,6 @@ def everyone(audit: AuditFields) -> dict[str, DetectorAudit]:
 
 def with_the_firsts_protocol(audit: AuditFields) -> dict[str, DetectorAudit]:
     """Those of `everyone` to whom the audit's own limit applies."""
-    return {name: detector for name, detector in everyone(audit).items() if detector.protocol == audit._first.protocol}
+    return {
+        name: detector for name, detector in everyone(audit).items() if detector.protocol == first_of(audit).protocol
+    }

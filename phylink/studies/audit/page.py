@@ -8,7 +8,7 @@ from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, p
 from phylink.report.page import Page
 from phylink.studies.answers import on_the_limit, on_the_others, set_up, whose
 from phylink.studies.audit.charts import charts
-from phylink.studies.audit.fields import AuditFields, Curve, everyone, with_the_firsts_protocol
+from phylink.studies.audit.fields import AuditFields, Curve, everyone, first_of, with_the_firsts_protocol
 from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome
 from phylink.studies.audit.packet_age import age_tables
 from phylink.studies.audit.tables import tables
@@ -100,7 +100,7 @@ def _on_the_best(audit: AuditFields, detector: DetectorAudit) -> Iterator[str]:
 
 
 def _at_false_alarms(audit: AuditFields) -> str:
-    detector = next(iter(audit.detectors.values()))
+    detector = first_of(audit)
     target = None if detector.own_threshold else audit.alpha_target
     return at_false_alarms(target, detector.alpha, detector.alpha_interval)
 
@@ -148,7 +148,7 @@ def _is_modelled(audit: AuditFields) -> bool:
 def _what_is_proved(audit: AuditFields) -> str:
     status = "Proved" if audit.theory == "limit" else "Predicted"
     limit = estimate(audit.limit, audit.limit_interval) if audit.limit_interval else rate(audit.limit)
-    first = next(iter(audit.detectors.values()))
+    first = first_of(audit)
     alpha = (first.alpha or first.alpha_interval[1]) if first.own_threshold else audit.alpha_target
     sentences = [
         f"{status}: at α = {audit.limit_alpha or alpha:.3g} no detector gets β below {limit} against the "

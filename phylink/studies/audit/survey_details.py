@@ -8,7 +8,7 @@ from pydantic import Field
 
 from phylink.data.survey.recordings import Trials
 from phylink.report.heat_map import HeatMap, Side
-from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot
+from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, line_through
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
 from phylink.report.records import MaybeNumber, Record
@@ -38,8 +38,7 @@ class RateAt(Record):
 
 def line_of(points: Sequence[RateAt], label: str = "", look: int = 0) -> Line:
     """The rates with their intervals, for a plot."""
-    intervals = [point.rate_interval for point in points]
-    return Line(label, [point.at for point in points], [point.rate for point in points], look, intervals=intervals)
+    return line_through(label, ((point.at, point.rate, point.rate_interval) for point in points), look)
 
 
 class SurveyDetails(Record):
@@ -63,7 +62,7 @@ class SurveyDetails(Record):
         shares = np.nan_to_num(np.array(self.accepted)) * (1 - np.eye(len(self.places)))
         worst = np.column_stack(np.unravel_index(np.argsort(-shares, axis=None)[:_SHOWN_PAIRS], shares.shape))
         confused = [[self.places[a], self.places[b], percent(shares[a, b])] for a, b in worst if shares[a, b]]
-        tables = [
+        return [
             Table(
                 f"False alarms of {name} by the age of the enrolment",
                 ["age in visits", "α"],
@@ -78,7 +77,6 @@ class SurveyDetails(Record):
                 [[f"{p.at:.3g}", estimate(p.rate, p.rate_interval)] for p in self.beta_by_distance],
             ),
         ]
-        return [table for table in tables if table.rows]
 
     def charts(self, name: str) -> list[Chart]:
         """α by age, the confusion matrix, and β by distance."""

@@ -5,7 +5,7 @@ import math
 from phylink.report.numbers import NO_VALUE, estimate, printed, rate, upper_rate
 from phylink.report.page import Table
 from phylink.studies.answers import guarantee_word, if_they_differ, limit_label, limit_word
-from phylink.studies.audit.fields import AuditFields, Curve, everyone
+from phylink.studies.audit.fields import AuditFields, Curve, everyone, first_of
 from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, common_impostor
 from phylink.theory.episodes import Protocol
 
@@ -16,9 +16,8 @@ _TRACKED = str(Protocol(tracked=True))
 def tables(audit: AuditFields, curve: Curve) -> list[Table]:
     """All the tables of the page, with the summary first."""
     of_each = [table for name in audit.detectors for table in _of_a_detector(audit, name)]
-    merits = (
-        [printed_table(audit, curve if len(curve) <= _MOST_SHOWN_ALPHAS else ())] if audit.worst.auc is not None else []
-    )
+    shown = curve if len(curve) <= _MOST_SHOWN_ALPHAS else ()
+    merits = [] if audit.worst.auc is None else [printed_table(audit, shown)]
     return [table for table in (_summary(audit, curve), _at_equal_alpha(audit), *merits, *of_each) if table.rows]
 
 
@@ -46,7 +45,7 @@ def printed_table(audit: AuditFields, curve: Curve) -> Table:
     if "β at target α" in columns:
         note += " For β at the target α, the threshold is set on the test frames."
     where = f"at a target α of {targets}"
-    if (first := next(iter(audit.detectors.values()))).own_threshold:
+    if (first := first_of(audit)).own_threshold:
         where = f"with the first at its own threshold of {first.threshold:g}"
     return Table.of(f"Detectors on {audit.source}, {where}", columns, note)
 
@@ -175,14 +174,11 @@ def _of_a_detector(audit: AuditFields, name: str) -> list[Table]:
     if any(outcome.method != "count" or outcome.effective_samples is not None for outcome in outcomes):
         columns["method"] = [_method(o) for o in outcomes]
     found = [Table.of(f"Attacks on {name} at a target α of {audit.alpha_target:g}", columns)]
-    found += detector.survey.tables(name) if detector.survey else []
-    found += detector.enrolment.tables(name) if detector.enrolment else []
     jammed = detector.sequences.get(JAMMING)
-    found += (
-        detector.tracking.tables(name, estimate(jammed.beta, jammed.beta_interval) if jammed else "")
-        if detector.tracking
-        else []
-    )
+    for details in filter(None, [detector.survey, detector.enrolment]):
+        found += details.tables(name)
+    if detector.tracking:
+        found += detector.tracking.tables(name, estimate(jammed.beta, jammed.beta_interval) if jammed else "")
     if detector.several_tries:
         rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.several_tries]
         found.append(Table(f"One success in {audit.tries} tries on {name}", ["guesses", "probability"], rows))

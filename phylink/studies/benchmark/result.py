@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Sequence
+from operator import attrgetter
 from typing import Any, ClassVar, Literal
 
+from phylink.grouping import grouped
 from phylink.report import latex
-from phylink.report.line_plot import BETA_LABEL, Line, LinePlot
+from phylink.report.line_plot import BETA_LABEL, LinePlot, line_through
 from phylink.report.numbers import NO_VALUE, estimate, how_often, percent
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
@@ -103,20 +105,14 @@ class Benchmark(StoredResult):
 
     def _plot(self) -> LinePlot:
         own = [cell for cell in self.cells if cell.beta_interval]
-        others = [each for cell in own for each in self._rivals(cell)]
         lines = [
-            Line(
-                own[0].detector if own else "",
-                [cell.task for cell in own],
-                [cell.beta or 0.0 for cell in own],
-                0,
-                "none",
-                intervals=[cell.beta_interval for cell in own if cell.beta_interval],
+            line_through(
+                own[0].detector if own else "", map(attrgetter("task", "beta", "beta_interval"), own), 0, "none"
             )
         ]
-        for look, name in enumerate(dict.fromkeys(cell.detector for cell in others), 1):
-            cells = [cell for cell in others if cell.detector == name]
-            lines.append(Line(name, [cell.task for cell in cells], [cell.beta or 0.0 for cell in cells], look, "none"))
+        others = grouped((each for cell in own for each in self._rivals(cell)), attrgetter("detector"))
+        for look, (name, cells) in enumerate(others.items(), 1):
+            lines.append(line_through(name, map(attrgetter("task", "beta"), cells), look, "none"))
         return LinePlot(lines, "Task", f"{BETA_LABEL} at α = {ALPHA:g}", {"ylim": (-0.02, 1.02)})
 
     def _other_files(self) -> dict[str, str]:

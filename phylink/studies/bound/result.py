@@ -5,10 +5,10 @@ from typing import Any, ClassVar, Literal
 
 from phylink.attacks.builtin import ATTACKS
 from phylink.report.error_region import error_region_plot
-from phylink.report.line_plot import Line, LinePlot
+from phylink.report.line_plot import Line, LinePlot, line_through
 from phylink.report.numbers import at_false_alarms, at_least, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
-from phylink.report.records import Record
+from phylink.report.records import Record, as_rows
 from phylink.scenario.schema import Scenario
 from phylink.studies.answers import guarantee_word, limit_label, limit_word, set_up, usual_alpha
 from phylink.studies.band import Band
@@ -66,7 +66,7 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         columns = self.limits.model_dump(exclude_none=True)
         if self.band:
             columns |= {"limit": self.band.limit, "guarantee": self.band.guarantee}
-        return [dict(zip(columns, row, strict=True)) for row in zip(*columns.values(), strict=True)]
+        return as_rows(columns)
 
     def _plot(self) -> LinePlot:
         curves = self.curves or self.limits
@@ -78,10 +78,8 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
                 shaded = None if self.standing == "other Eve" else band.limit
                 others.append(Line(word, band.alpha, band.guarantee, 0, "--", "v", shaded_to=shaded))
         for look, attack in enumerate(dict.fromkeys(m.attack for m in self.measured), 1):
-            alphas, betas, intervals = zip(
-                *((m.alpha_target, m.beta, m.beta_interval) for m in self.measured if m.attack == attack), strict=True
-            )
-            others.append(Line(f"Measured: {attack}", alphas, betas, look, "none", intervals=intervals))
+            points = ((m.alpha_target, m.beta, m.beta_interval) for m in self.measured if m.attack == attack)
+            others.append(line_through(f"Measured: {attack}", points, look, "none"))
         return error_region_plot(curves.alpha, curves.exact, curves.kl_bound, curves.coherent, self.standing, others)
 
     def _measured_tables(self) -> list[Table]:

@@ -15,7 +15,7 @@ from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
 from phylink.sources.link import LinkSource
 from phylink.studies.answers import on_eves_antennas, whose
-from phylink.studies.audit import DetectorAudit, Outcome, compute_audit
+from phylink.studies.audit import DetectorAudit, Outcome, compute_audit, first_of
 from phylink.studies.design.evaluation import link_for
 from phylink.studies.design.questions import question
 from phylink.studies.design.result import Design, TriedValue
@@ -197,7 +197,7 @@ def _simulated(
     audit = compute_audit(
         detectors, source, alpha=alpha, attacks=attacks, compared=False, effort=effort, thorough=False, target=target
     )
-    return next(iter(audit.detectors.values()))
+    return first_of(audit)
 
 
 def _refutes(outcome: Outcome, beta: float, theory: LimitStatus) -> bool:

@@ -1,12 +1,14 @@
 """The result of a run."""
 
+from operator import attrgetter
 from typing import Any, ClassVar, Literal
 
 import numpy as np
 
 from phylink.attacks.builtin import ATTACKS
+from phylink.grouping import grouped, strongest_of
 from phylink.report.error_region import error_region_plot
-from phylink.report.line_plot import Line
+from phylink.report.line_plot import Line, line_through
 from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, rate
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
@@ -120,9 +122,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         alpha = usual_alpha(p.alpha_target for p in self.points)
         first = self.points[0].detector
         at_alpha = [p for p in self.points if p.alpha_target == alpha]
-        worst: dict[str, Point] = {}
-        for p in at_alpha:
-            worst[p.detector] = max(worst.get(p.detector, p), p, key=lambda each: each.beta)
+        worst = strongest_of(at_alpha, attrgetter("detector"), attrgetter("beta"))
         tried = [p for p in at_alpha if p.detector == first]
         point = worst.pop(first)
         alarms = at_false_alarms(None if point.threshold_method == "own" else alpha, point.alpha, point.alpha_interval)
@@ -144,28 +144,17 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         return " ".join(sentences)
 
     def _figure(self) -> Chart:
-        groups: dict[str, list[Point]] = {}
         only_the_papers = all(p.attack == "optimal" for p in self.points)
-        for p in self.points:
-            groups.setdefault(p.detector if only_the_papers else f"{p.detector}, {p.attack}", []).append(p)
+        groups = grouped(self.points, lambda p: p.detector if only_the_papers else f"{p.detector}, {p.attack}")
         caption = "Measured rates with their 95% intervals, and the curves for the paper's attack."
         if len(groups) > _MOST_SERIES or any(p.worst for p in self.points):
-            strongest = {(p.detector, p.alpha_target): p for p in sorted(self.points, key=lambda p: p.beta)}
-            names = dict.fromkeys(p.detector for p in self.points)
-            groups = {name: [p for p in strongest.values() if p.detector == name] for name in names}
+            strongest = strongest_of(self.points, attrgetter("detector", "alpha_target"), attrgetter("beta"))
+            groups = grouped(strongest.values(), attrgetter("detector"))
             caption += " Each point is the worst of the attacks that were tried."
         elif not only_the_papers:
             caption += " Other attacks may be easier to detect, and fall below the curves."
         series = [
-            Line(
-                label,
-                [p.alpha for p in points],
-                [p.beta for p in points],
-                look,
-                "none",
-                intervals=[p.beta_interval for p in points],
-                x_intervals=[p.alpha_interval for p in points],
-            )
+            line_through(label, ((p.alpha, p.beta, p.beta_interval, p.alpha_interval) for p in points), look, "none")
             for look, (label, points) in enumerate(groups.items())
         ]
         if self.scenario.restricted_eve:

@@ -6,7 +6,7 @@ from pydantic_core import to_jsonable_python
 
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.report.records import flattened
+from phylink.report.records import as_rows, flattened
 from phylink.scenario.schema import Scenario
 from phylink.studies.bound import Bound
 from phylink.studies.run import Result
@@ -62,10 +62,7 @@ def _rows(outcome: Result | Bound) -> list[Row]:
             columns |= {"beta_exact_low": low, "beta_exact_high": high, "beta_coherent": limits.coherent}
         if outcome.band and outcome.band.detector != "chernoff":
             columns["guarantee_detector"] = (outcome.band.detector,) * len(limits.alpha)
-        return [
-            outcome.model_dump(include=shared) | dict(zip(columns, row, strict=True))
-            for row in zip(*columns.values(), strict=True)
-        ]
+        return [outcome.model_dump(include=shared) | row for row in as_rows(columns)]
     shared |= {"divergence_corrected", "divergence_interval", "block_error_rate", "block_error_rate_interval"}
     common = {**outcome.model_dump(include=shared), "point_seed": outcome.seed}
     unused = {name for name in ("beta_limit", "worst") if not any(getattr(point, name) for point in outcome.points)}

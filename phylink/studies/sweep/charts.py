@@ -5,6 +5,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any
 
 from phylink.errors import PhylinkError, unknown
+from phylink.grouping import grouped, strongest_of
 from phylink.report.heat_map import HeatMap, Side
 from phylink.report.line_plot import ALPHA_LABEL, BETA_LABEL, Line, LinePlot, key_axis, rate_scale
 from phylink.report.page import Chart
@@ -42,11 +43,11 @@ def check_quantity(quantity: str | None) -> None:
 
 def strongest(rows: Sequence[Row], keys: Sequence[str]) -> list[Row]:
     """For each point and detector, the row of the attack with the largest β."""
-    best: dict[str, Row] = {}
-    for row in rows:
-        place = str([row.get(key) for key in (*keys, "detector")])
-        best[place] = max(best.get(place, row), row, key=lambda each: each.get("beta", 0))
-    return list(best.values())
+
+    def place(row: Row) -> str:
+        return str([row.get(key) for key in (*keys, "detector")])
+
+    return list(strongest_of(rows, place, lambda row: row.get("beta", 0)).values())
 
 
 def limit_of(row: Row) -> float:
@@ -89,18 +90,18 @@ class SweepCharts:
             raise PhylinkError(unknown("quantity", quantity, known))
         groups = self._groups([] if quantity in _OF_THE_LINK else ["detector", *["attack"] * self._by_attack])
         settings = key_axis(self._vary[self._x])
-        shown_groups = list(enumerate(groups.items()))[:_MOST_SERIES]
+        shown_groups = list(groups.items())[:_MOST_SERIES]
         if quantity == "beta" and not self._simulated:
-            series = [line for look, (label, rows) in shown_groups for line in self._band(label, rows, look)]
+            series = [line for look, (label, rows) in enumerate(shown_groups) for line in self._band(label, rows, look)]
             caption = "Against our detector, no attack gets β above the guarantee."
             caption += "" if self._limited else " No detector gets β below the limit."
         else:
-            series = self._coloured([(label, rows) for _, (label, rows) in shown_groups], quantity)
+            series = self._coloured(shown_groups, quantity)
             caption = f"{QUANTITIES[quantity]}."
             if series[0].intervals:
                 caption += " Bars are 95% intervals."
         if quantity == "beta" and self._simulated:
-            limits = self._limits([rows[0] for _, (_, rows) in shown_groups], series)
+            limits = self._limits([rows[0] for _, rows in shown_groups], series)
             caption += " An arrow means that no forgery passed."
             lowest = min(row["beta"] or row["beta_high"] for row in self._rows)
             if any(0 < y < lowest / _FAR_BELOW for line in limits for y in line.y):
@@ -141,16 +142,16 @@ class SweepCharts:
         by = [name for name in by if self._simulated and (name == "detector" or len({r[name] for r in self._rows}) > 1)]
         if self._others and len({row.get("detector") for row in self._rows}) == 1:
             by = [name for name in by if name != "detector"]
-        groups: dict[str, dict[str, Row]] = {}
-        for row in self._rows:
-            label = ", ".join([*(row[name] for name in by), *(setting_in_words(k, row[k]) for k in self._others)])
-            group = groups.setdefault(label, {})
-            # Trackers have limits of their own, and the lowest holds for all.
-            group[str(row[self._x])] = min(row, group.get(str(row[self._x]), row), key=limit_of)
-        return {label: self._along_the_axis(rows) for label, rows in groups.items()}
 
-    def _along_the_axis(self, rows: Mapping[str, Row]) -> list[Row]:
+        def label_of(row: Row) -> str:
+            return ", ".join([*(row[name] for name in by), *(setting_in_words(key, row[key]) for key in self._others)])
+
+        return {label: self._along_the_axis(rows) for label, rows in grouped(self._rows, label_of).items()}
+
+    def _along_the_axis(self, group: Sequence[Row]) -> list[Row]:
         """On a numeric axis, a point that failed leaves a gap in the line."""
+        # Trackers have limits of their own, and the lowest holds for all.
+        rows = strongest_of(group, lambda row: str(row[self._x]), lambda row: -limit_of(row))
         first = next(iter(rows.values()))
         if not _is_numeric(self._vary[self._x]):
             return list(rows.values())

@@ -12,6 +12,7 @@ from phylink.data.readers.polar import AMPLITUDES, PHASES
 from phylink.data.readers.text.columns import Column, read_columns
 from phylink.data.readers.text.rows import Text
 from phylink.errors import PhylinkError
+from phylink.grouping import grouped
 from phylink.theory.linalg import Array
 
 _FRAME = re.compile(r"(packet|pkt|frame|sample|snapshot|seq\w*|time\w*|t)(_?(id|idx|index|no|num\w*))?")
@@ -28,11 +29,9 @@ def table_variables(text: Text, n: int | None) -> list[Variable]:
     """The variables of a table. Columns with no names are one array, or with `n` are x, y and z in that order."""
     columns, notes = read_columns(text)
     columns = _pivoted(columns, notes)
-    groups: dict[str, list[Column]] = {}
     polar = any(word in PHASES for column in columns if re.search(r"\d", column.name) for word in _words(column.name))
     parts = (*_PARTS, *AMPLITUDES, *PHASES) if polar else _PARTS
-    for column in columns:
-        groups.setdefault(_stem(column.name, parts) if column.numeric else column.name, []).append(column)
+    groups = grouped(columns, lambda column: _stem(column.name, parts) if column.numeric else column.name)
     is_side = {
         name: not own[0].numeric
         or any(kind.fullmatch(name) for kind in (_SIDE, _FRAME))
