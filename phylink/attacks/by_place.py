@@ -36,4 +36,4 @@ def in_halves(batches: Sequence[Episodes]) -> list[Sequence[Episodes]]:
 
 
 def _folds(seen: EveView) -> Array:
-    return np.asarray(seen.labels[0] % 2)
+    return seen.labels[0] % 2

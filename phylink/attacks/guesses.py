@@ -42,7 +42,7 @@ class PartOfZ:
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         rows = self.gain * (z[:, self.columns] + self.shift)
-        return np.asarray(rows if self.basis is None else rows @ self.basis.conj() @ self.basis.T)
+        return rows if self.basis is None else rows @ self.basis.conj() @ self.basis.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,7 +66,7 @@ class RandomChannel:
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         channels = np.fft.fft(self.amplitudes * complex_normal(rng, len(z), *self.amplitudes.shape))
-        return np.asarray(flat(channels) + self.shift)
+        return flat(channels) + self.shift
 
 
 def random_channel(rows: Array, alignment: Alignment, removed_mean: Array | float) -> RandomChannel:

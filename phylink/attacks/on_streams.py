@@ -31,7 +31,7 @@ class BestGuess(ObservingAttack):
 
     def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         assert seen.placements
-        return np.asarray(seen.placements.expected[seen.labels[0], -seen.window :])
+        return seen.placements.expected[seen.labels[0], -seen.window :]
 
 
 class EarlierPackets(Guesses):
@@ -41,7 +41,7 @@ class EarlierPackets(Guesses):
         assert seen.placements
         placements, rows = np.unique(seen.labels[0], return_inverse=True)
         earlier = seen.placements.expected[placements, : -seen.window]
-        return np.asarray((self._weights(earlier.shape[1]) @ earlier)[rows, :, None])
+        return (self._weights(earlier.shape[1]) @ earlier)[rows, :, None]
 
     @staticmethod
     def _weights(packets: int) -> Array:
@@ -67,14 +67,14 @@ class StackAttack(ObservingAttack):
         y, z = self.stack.law.sizes[1:]
         summary = seen.placements.summary[:, :, :z]  # the paper's z lacks the end, which is her own channel
         modes = [self.attacks[power](summary[:, mode], rng)[:, :y] for mode, power in enumerate(self.stack.powers)]
-        return np.asarray(self.as_targets(np.stack(modes, axis=1))[seen.labels[0]])
+        return self.as_targets(np.stack(modes, axis=1))[seen.labels[0]]
 
     def noise(self) -> Array:
         """Windows whose sum with white weights is the random part of a target."""
         y = self.stack.law.sizes[1]
         factors = [own_noise(self.attacks[power])[:y] for power in self.stack.powers]
         summaries = block_diag(*factors).T.reshape(-1, len(factors), y)
-        return np.asarray(self.as_targets(summaries) - self.as_targets(0 * summaries))
+        return self.as_targets(summaries) - self.as_targets(0 * summaries)
 
 
 @dataclass(frozen=True, eq=False)

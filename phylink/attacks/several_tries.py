@@ -109,8 +109,7 @@ def _uncertainty(cov: JointCovariance) -> Array:
     """A factor of Cov(E[y|x] | z), with the directions that matter most to the residual first."""
     form = canonical(cov)
     root = np.sqrt(form.hidden)
-    factor: Array = (form.predictor * root) @ adjoint(np.linalg.svd(form.H * root)[2])
-    return factor
+    return np.asarray((form.predictor * root) @ adjoint(np.linalg.svd(form.H * root)[2]))
 
 
 def _corners(count: int, size: int) -> Array:

@@ -58,7 +58,7 @@ class Cleaning:
         rows = targets.real + 0j if self.real else targets
         if self.aligner is None:
             return rows
-        return np.asarray(flat(self.aligner(self.aligner.alignment.packets(rows + self.mean))) - self.mean)
+        return flat(self.aligner(self.aligner.alignment.packets(rows + self.mean))) - self.mean
 
     def without(self, mean: Array) -> "Cleaning":
         """The same, and then this mean is removed."""

@@ -8,5 +8,4 @@ from phylink.theory.rows import inner
 
 def aligned_difference(x: Array, u: Array) -> Array:
     """u − x, after turning each row of u to the phase of x."""
-    difference: Array = u * np.exp(-1j * np.angle(inner(x, u)))[:, None] - x
-    return difference
+    return np.asarray(u * np.exp(-1j * np.angle(inner(x, u)))[:, None] - x)

@@ -83,7 +83,7 @@ class ImpairedDetector:
             x = x / impairments.factors(np.zeros((len(x), 1)), *self._estimate(x))
         if self._eve:
             return _log_ratio(self._alice, self._eve, x, u)
-        return np.asarray(self._alice.of_x(x) - self._alice(x, u))
+        return self._alice.of_x(x) - self._alice(x, u)
 
     def threshold(self, cov: JointCovariance, alpha: float) -> float:
         """The score above which Alice is rejected with probability `alpha`, from simulated frames of the model.
@@ -187,7 +187,7 @@ def _log_ratio(alice: ImpairedDensity, eve: ImpairedDensity, x: Array, u: Array)
     """Both laws find a wild gain equally unlikely, so their ratio alone would let a flood pass."""
     of_alice, _, log_gain = alice.posterior(x, u)
     wild = np.abs(log_gain).max(axis=1) / (alice.prior.gain or 1.0)
-    return np.asarray(np.where(wild > _WILD_GAIN, 1e6 * wild, eve(x, u) - of_alice))
+    return np.where(wild > _WILD_GAIN, 1e6 * wild, eve(x, u) - of_alice)
 
 
 def _no_blind_spot(alice: Array, eve: Array, entries: int) -> Array:

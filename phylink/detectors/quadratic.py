@@ -56,8 +56,7 @@ class QuadraticDetector:
 
     def __call__(self, x: Array, u: Array) -> Array:
         _check_size(self, x.shape[1] + u.shape[1])
-        scores: Array = power((np.hstack([x, u]) - self.centre) @ self._projection.T) @ self._weights
-        return scores
+        return np.asarray(power((np.hstack([x, u]) - self.centre) @ self._projection.T) @ self._weights)
 
     def threshold(self, cov: JointCovariance, alpha: float) -> float:
         """The score above which Alice is rejected with probability `alpha`, if the model holds."""

@@ -182,7 +182,7 @@ class StackedDetector(Referencing):
         return self.form(references, self._scattered(aligned.reshape(packets.shape)))
 
     def _scattered(self, packets: Array) -> Array:
-        return np.asarray(packets.reshape(*packets.shape[:2], self.form.law.antennas.bob, -1) - self._line_of_sight)
+        return packets.reshape(*packets.shape[:2], self.form.law.antennas.bob, -1) - self._line_of_sight
 
 
 def exact_form_of(score: Authenticator) -> StackedForm | None:

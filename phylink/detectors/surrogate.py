@@ -131,8 +131,7 @@ def _polarise(probe: Callable[[Array], Array], size: int) -> Array:
             probe(unit[i] + np.vstack([later, 1j * later])).reshape(2, -1) - diagonal[i] - diagonal[i + 1 :]
         )
         upper[i, i + 1 :] = (real - 1j * imaginary) / 2
-    matrix: Array = upper + adjoint(upper)
-    return matrix
+    return np.asarray(upper + adjoint(upper))
 
 
 def _fit_ranks(white: Array, scores: Array) -> Array:

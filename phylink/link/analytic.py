@@ -41,7 +41,7 @@ def line_of_sight(spec: LinkSpec, m: int) -> Array | None:
     if spec.channel.k_factor_db is None:
         return None
     at_bob = estimator_matrix(spec).sum(axis=1)
-    return np.asarray(spec.channel.line_of_sight * np.concatenate([at_bob, at_bob, np.ones(m)]))
+    return spec.channel.line_of_sight * np.concatenate([at_bob, at_bob, np.ones(m)])
 
 
 def ls_covariance(spec: LinkSpec, eves_channel: bool) -> Array:
@@ -145,8 +145,7 @@ def replay_gain(spec: LinkSpec) -> Array:
     per_antenna = spec.alice.antennas * len(spec.ofdm.estimates)
     chosen = np.eye(spec.eve.antennas)[np.arange(spec.bob.all_antennas) % spec.eve.antennas]
     from_ae = np.kron(chosen, np.eye(per_antenna))
-    gain: Array = estimator_matrix(spec) @ np.pad(from_ae, ((0, 0), (0, spec.m - from_ae.shape[1])))
-    return gain
+    return estimator_matrix(spec) @ np.pad(from_ae, ((0, 0), (0, spec.m - from_ae.shape[1])))
 
 
 def plain_routing(spec: LinkSpec) -> Array:
@@ -160,5 +159,4 @@ def plain_gain(spec: LinkSpec) -> Array:
     routed = np.kron(routing, np.eye(len(spec.ofdm.pilots)))
     estimated = noiseless_estimates(spec.ofdm, routed.reshape(len(routed), spec.alice.antennas, -1))
     from_channel = np.kron(np.eye(spec.bob.all_antennas), flat(estimated).T)
-    gain: Array = estimator_matrix(spec) @ np.pad(from_channel, ((0, 0), (spec.m, 0)))
-    return gain
+    return estimator_matrix(spec) @ np.pad(from_channel, ((0, 0), (spec.m, 0)))

@@ -62,7 +62,7 @@ class Summaries:
         return EveView(z[rows], np.hstack([z, of_x])[rows], (rows,), law.window, placements=by_placement)
 
     def _of_heard(self, heard: Array) -> Array:
-        return np.asarray(heard.reshape(*heard.shape[:2], self.law.antennas.heard, -1) - self.line_of_sight)
+        return heard.reshape(*heard.shape[:2], self.law.antennas.heard, -1) - self.line_of_sight
 
     @cached_property
     def estimator(self) -> ChannelEstimator:

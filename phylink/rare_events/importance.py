@@ -64,7 +64,7 @@ class TiltedForgeries:
 
         def accepted(tilt: float) -> Array:
             x, u, log_ratios = self._draw(pilot, tilt)
-            return np.asarray(log_ratios[score(x, u) <= threshold])
+            return log_ratios[score(x, u) <= threshold]
 
         def least_tilt(enough: Callable[[float], bool]) -> float:
             pole = max(-self._weights.min(), 0.0)

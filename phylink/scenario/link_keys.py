@@ -142,18 +142,18 @@ class Ofdm(Section):
     @property
     def pilot_frequencies(self) -> Array:
         """Of the subcarriers that carry one."""
-        return np.asarray(self.frequencies[self.pilots])
+        return self.frequencies[self.pilots]
 
     @property
     def estimate_frequencies(self) -> Array:
         """Of the least squares estimates."""
-        return np.asarray(self.frequencies[self.estimates])
+        return self.frequencies[self.estimates]
 
     @property
     def frequencies(self) -> Array:
         """Of the subcarriers in use, in Hz from the carrier."""
         numbers = np.arange(self.guard_carriers[0], self.subcarriers - self.guard_carriers[1]) - self.subcarriers // 2
-        return np.asarray((numbers[numbers != 0] if self.dc_null else numbers) * (self.spacing_khz * 1e3))
+        return (numbers[numbers != 0] if self.dc_null else numbers) * (self.spacing_khz * 1e3)
 
     @property
     def pilots(self) -> Array:

@@ -50,7 +50,7 @@ def of_an_enrolment(spec: LinkSpec, summaries: Summaries, form: StackedForm | No
 
     def maps(white: Array) -> Array:
         drawn = np.tensordot(white, channels, axes=1) + summaries.line_of_sight
-        return np.asarray(of_u @ reach(spec, drawn.reshape(len(white), *shape)))
+        return of_u @ reach(spec, drawn.reshape(len(white), *shape))
 
     mean = summaries.as_targets(np.zeros((1, len(factors), law.antennas.bob * law.window)))
     return Reach(of_x.T, maps, of_u @ mean.ravel())

@@ -44,7 +44,7 @@ class _Lookup(ObservingAttack):
 
     def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
         trials = _trials(seen)
-        return np.asarray(self.table[trials.enrolled, trials.alice])
+        return self.table[trials.enrolled, trials.alice]
 
 
 @dataclass(frozen=True, eq=False)

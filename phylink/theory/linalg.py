@@ -75,8 +75,7 @@ def square_root(a: Array) -> Array:
 
 def power(a: Array) -> Array:
     """|a|², entry by entry."""
-    result: Array = a.real**2 + a.imag**2
-    return result
+    return np.asarray(a.real**2 + a.imag**2)
 
 
 def psd_factor(a: Array) -> Array:
@@ -84,8 +83,7 @@ def psd_factor(a: Array) -> Array:
     scale = deviations(a)
     values, vectors = np.linalg.eigh(a / np.outer(scale, scale))
     kept = values > len(a) * DOUBLE_ROUNDING * values.max(initial=0.0) / 4
-    factor: Array = scale[:, None] * vectors[:, kept] * np.sqrt(values[kept])
-    return factor
+    return np.asarray(scale[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
 
 
 def deviations(a: Array) -> Array:
@@ -96,8 +94,7 @@ def deviations(a: Array) -> Array:
     """
     variances = np.abs(a.diagonal().real)
     largest = variances.max(initial=0.0) or 1.0
-    result: Array = np.sqrt(np.where(variances > 1e-30 * largest, variances, largest))
-    return result
+    return np.sqrt(np.where(variances > 1e-30 * largest, variances, largest))
 
 
 def exceeds(a: Array, floor: float) -> bool:
@@ -182,5 +179,4 @@ def as_covariance(value: ArrayLike, name: str, rounding: float = 0.0, scale: flo
 def ranks(values: Array) -> Array:
     """Ranks from 1, where ties share their mean. SciPy's takes longer to import than all of phylink."""
     ordered = np.sort(values)
-    mean: Array = (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") + 1) / 2
-    return mean
+    return (np.searchsorted(ordered, values) + np.searchsorted(ordered, values, "right") + 1) / 2

@@ -55,4 +55,4 @@ def _aligned(alignment: Alignment, targets: Array, reached: Array) -> Array:
 
 def with_her_phases(targets: Array, reached: Array) -> Array:
     """The `Turn` for a detector of amplitudes."""
-    return np.asarray(np.abs(targets) * phasors(reached))
+    return np.abs(targets) * phasors(reached)

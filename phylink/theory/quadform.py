@@ -36,8 +36,7 @@ class _Path(NamedTuple):
 
     @property
     def log_tail(self) -> Array:
-        result: Array = self.log_scale + np.log(self.terms.real.sum(axis=0))
-        return result
+        return np.asarray(self.log_scale + np.log(self.terms.real.sum(axis=0)))
 
 
 class _UpperTail:
@@ -89,7 +88,7 @@ class _UpperTail:
 
     def reaches(self, threshold: Array) -> Array:
         """Where the tail is large enough for a double."""
-        return np.asarray(threshold < np.where(self._top > 0, self._top * (1e4 + 10 * len(self._weights)), -1e-290))
+        return threshold < np.where(self._top > 0, self._top * (1e4 + 10 * len(self._weights)), -1e-290)
 
     def path_at(self, threshold: Array) -> _Path:
         """The path for thresholds that the tail `reaches`."""
@@ -164,8 +163,7 @@ def _descend(poles: Array) -> tuple[Array, Array]:
 
 
 def _bounded(value: Array, limit: Array | float) -> Array:
-    result: Array = value * (limit / np.maximum(np.abs(value), limit))
-    return result
+    return value * (limit / np.maximum(np.abs(value), limit))
 
 
 class QuadraticForm:
@@ -208,11 +206,11 @@ class QuadraticForm:
 
     def cdf(self, t: ArrayLike) -> Array:
         """P(Q ≤ t)."""
-        return np.asarray(np.exp(self._log_tails(t)[0]))
+        return np.exp(self._log_tails(t)[0])
 
     def sf(self, t: ArrayLike) -> Array:
         """P(Q > t)."""
-        return np.asarray(np.exp(self._log_tails(t)[1]))
+        return np.exp(self._log_tails(t)[1])
 
     def isf(self, p: ArrayLike) -> Array:
         """The t with P(Q > t) = p, for 0 < p < 1."""

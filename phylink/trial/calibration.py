@@ -205,4 +205,4 @@ def _ranks_among_groups(scores: Array, alpha: float, clusters: Clusters) -> list
 
 def _at_ranks(scores: Array, ranks: list[int]) -> Array:
     """The highest score has the rank 1. Rank 0 accepts everything."""
-    return np.asarray(np.append(np.inf, np.sort(scores)[::-1])[ranks])
+    return np.append(np.inf, np.sort(scores)[::-1])[ranks]

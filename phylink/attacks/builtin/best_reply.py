@@ -114,7 +114,7 @@ def _guess(gain: Array, of_z: Array, z: Array, rng: np.random.Generator) -> Arra
 
 
 def _noise(factor: Array, z: Array, rng: np.random.Generator) -> Array:
-    return np.asarray(gaussian_rows(rng, len(z), factor))
+    return gaussian_rows(rng, len(z), factor)
 
 
 BUILTIN = BuiltinAttack(

@@ -46,7 +46,7 @@ def best_first(excess: Array) -> Array:
     """
     counts = np.sum(excess <= 0, axis=1)
     behind = counts < counts.max() - np.sqrt(counts.max() * (1 - counts.max() / excess.shape[1]))
-    return np.asarray(np.lexsort([np.median(excess, axis=1), -soft_passes(excess).sum(axis=1), behind]))
+    return np.lexsort([np.median(excess, axis=1), -soft_passes(excess).sum(axis=1), behind])
 
 
 def beats(excess: Array, other: Array, deviations: float, factor: float = 1.0) -> bool:

@@ -64,7 +64,7 @@ class Layout(NamedTuple):
             return parts[..., 0]
         if np.iscomplexobj(parts):
             raise PhylinkError("axes names a complex axis, but the values are complex already")
-        return np.asarray(parts[..., 0] + 1j * parts[..., 1])
+        return parts[..., 0] + 1j * parts[..., 1]
 
     def _sorted(self, array: Array) -> Array:
         wanted = ("frame", "antenna", "subcarrier", "complex")

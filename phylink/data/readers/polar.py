@@ -19,7 +19,7 @@ def from_polar(amplitudes: Array, phases: Array) -> Array:
             "it holds amplitudes and phases in unclear units; save the complex values, amplitude × exp(j phase), "
             "with linear amplitudes and phases in radians"
         )
-    return np.asarray(amplitudes * np.exp(2j * np.pi / turn * phases))
+    return amplitudes * np.exp(2j * np.pi / turn * phases)
 
 
 def joined_if_polar(array: Array, frame_axis: int) -> Array:

@@ -10,8 +10,7 @@ from phylink.theory.rows import energy, inner
 def correlation(x: Array, u: Array) -> Array:
     """1 − |x* u| / (‖x‖ ‖u‖), which ignores a common phase and gain. It is 1 for an empty estimate."""
     norms = np.sqrt(energy(x)) * np.sqrt(energy(u))
-    scores: Array = 1 - np.abs(inner(x, u)) / np.where(norms > 0, norms, 1.0)
-    return scores
+    return 1 - np.abs(inner(x, u)) / np.where(norms > 0, norms, 1.0)
 
 
 BUILTIN = BuiltinDetector(

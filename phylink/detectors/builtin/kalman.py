@@ -104,7 +104,7 @@ class Kalman:
     def _components(self, packets: Array) -> Array:
         if self._alignment.steps:
             packets = self._alignment.rows(packets, self._basis @ self._filter.expected)
-        return np.asarray(packets @ self._to_components)
+        return packets @ self._to_components
 
 
 def fitted_kalman(bob: BobsKnowledge) -> Kalman:

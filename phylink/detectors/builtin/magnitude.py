@@ -8,8 +8,7 @@ from phylink.theory.linalg import Array
 
 def magnitude(x: Array, u: Array) -> Array:
     """‖|u| − |x|‖², which ignores every phase, and so timing offsets too."""
-    scores: Array = ((np.abs(u) - np.abs(x)) ** 2).sum(axis=1)
-    return scores
+    return np.asarray(((np.abs(u) - np.abs(x)) ** 2).sum(axis=1))
 
 
 BUILTIN = BuiltinDetector(

@@ -21,7 +21,7 @@ class NearestNeighbour:
 
 
 def _shapes(packets: Array) -> Array:
-    return np.asarray(np.abs(packets) / lengths(packets))
+    return np.abs(packets) / lengths(packets)
 
 
 def _of_one_pair(x: Array, u: Array) -> Array:

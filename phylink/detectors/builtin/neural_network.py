@@ -33,12 +33,10 @@ class NeuralNetwork:
             self._model.fit(features, np.repeat([0, 1], len(x)))
 
     def _features(self, x: Array, u: Array) -> Array:
-        features: Array = np.abs(np.hstack([x, u, aligned_difference(x, u)])) / self._scale - 1
-        return features
+        return np.asarray(np.abs(np.hstack([x, u, aligned_difference(x, u)])) / self._scale - 1)
 
     def __call__(self, x: Array, u: Array) -> Array:
-        scores: Array = self._model.predict_proba(self._features(x, u))[:, 1]
-        return scores
+        return np.asarray(self._model.predict_proba(self._features(x, u))[:, 1])
 
 
 BUILTIN = BuiltinDetector(

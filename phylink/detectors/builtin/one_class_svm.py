@@ -26,8 +26,7 @@ class OneClassSvm:
         return np.hstack([difference.real, difference.imag])
 
     def __call__(self, x: Array, u: Array) -> Array:
-        scores: Array = -self._model.decision_function(self._features(x, u))
-        return scores
+        return np.asarray(-self._model.decision_function(self._features(x, u)))
 
 
 BUILTIN = BuiltinDetector(

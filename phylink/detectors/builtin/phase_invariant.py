@@ -9,8 +9,7 @@ from phylink.theory.rows import energy, inner
 
 def phase_invariant(x: Array, u: Array) -> Array:
     """min over φ of ‖u − exp(jφ) x‖², which ignores a common phase."""
-    scores: Array = energy(x) + energy(u) - 2 * np.abs(inner(x, u))
-    return scores
+    return np.asarray(energy(x) + energy(u) - 2 * np.abs(inner(x, u)))
 
 
 BUILTIN = BuiltinDetector(

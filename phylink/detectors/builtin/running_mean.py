@@ -2,8 +2,6 @@
 
 from typing import cast
 
-import numpy as np
-
 from phylink.detectors.definition import BuiltinDetector
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
@@ -23,7 +21,7 @@ class RunningMean:
 
     def score(self, packets: Array) -> Array:
         """The squared distance to the reference."""
-        return np.asarray(energy(self._alignment.rows(packets, self._reference) - self._reference))
+        return energy(self._alignment.rows(packets, self._reference) - self._reference)
 
     def update(self, packet: Array) -> None:
         """The reference moves halfway to it."""

@@ -57,7 +57,7 @@ class MixedModel:
             drawn = self._from_the_model(frames, seed, label, frequencies)
             if self.path_loss and losses is not None:
                 drawn = self.path_loss.imposed(losses, drawn, rng)
-            return np.asarray(drawn - fixed)
+            return drawn - fixed
 
         def aged(drawn: Array, label: object, phases: int) -> Array:
             return drawn[:, :phases] if drawn.shape[1] >= phases else self._aged(drawn, another((label, "later")))

@@ -45,7 +45,7 @@ class PathLoss:
         return np.asarray(drawn * factors[:, None, None, None, None])
 
     def _gains(self, shape: tuple[int, ...], rng: np.random.Generator) -> Array:
-        return np.asarray(rng.gamma(self.modes, 1 / self.modes, shape))
+        return rng.gamma(self.modes, 1 / self.modes, shape)
 
 
 def unshared_path_loss(one: Array, other: Array) -> PathLoss | None:

@@ -31,20 +31,18 @@ def tap_response(channel: Channel, frequencies: Array) -> Array:
         delays, powers_db = _sionna_table(channel.model)
         delays_ns = delays * channel.delay_spread_ns
     powers = 10 ** (powers_db / 10)
-    response: Array = steering(frequencies, delays_ns * 1e-9) * np.sqrt(powers / powers.sum())
-    return response
+    return np.asarray(steering(frequencies, delays_ns * 1e-9) * np.sqrt(powers / powers.sum()))
 
 
 def steering(frequencies: Array, delays: Array) -> Array:
     """exp(−2πj f τ), of shape (frequencies, delays)."""
-    phases: Array = np.exp(-2j * np.pi * np.outer(frequencies, delays))
-    return phases
+    return np.asarray(np.exp(-2j * np.pi * np.outer(frequencies, delays)))
 
 
 def summed_paths(taps: Array, response: Array) -> Array:
     """The channel at some frequencies, from taps along the last axis and a `response` of shape (frequencies, taps)."""
     rows = taps.reshape(-1, taps.shape[-1]) @ response.T
-    return np.asarray(rows.reshape(*taps.shape[:-1], -1))
+    return rows.reshape(*taps.shape[:-1], -1)
 
 
 def frequency_covariance(channel: Channel, frequencies: Array) -> Array:

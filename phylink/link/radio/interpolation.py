@@ -41,12 +41,10 @@ def interpolation_matrix(spec: LinkSpec, estimator: str) -> Array:
         products = gram(own) + gram(leak) + estimate_noise(spec) * identity
         return adjoint(np.linalg.solve(products, own @ adjoint(channel)))
     if estimator == "nearest" or len(known) == 1:
-        nearest: Array = identity[np.abs(wanted[:, None] - known).round(3).argmin(axis=1)]
-        return nearest
+        return np.asarray(identity[np.abs(wanted[:, None] - known).round(3).argmin(axis=1)])
     left = np.clip(np.searchsorted(known, wanted, side="right") - 1, 0, len(known) - 2)
     share = ((wanted - known[left]) / (known[left + 1] - known[left]))[:, None]
-    linear: Array = (1 - share) * identity[left] + share * identity[left + 1]
-    return linear
+    return np.asarray((1 - share) * identity[left] + share * identity[left + 1])
 
 
 def data_interpolation_matrix(spec: LinkSpec) -> Array:
@@ -59,7 +57,7 @@ def data_error_variances(spec: LinkSpec) -> Array:
     matrix = data_interpolation_matrix(spec)
     channel, own, leak = _factors(spec)
     errors = np.hstack([matrix @ own - channel, matrix @ leak, np.sqrt(estimate_noise(spec)) * matrix])
-    return np.asarray(energy(errors))
+    return energy(errors)
 
 
 def estimator_matrix(spec: LinkSpec) -> Array:

@@ -19,8 +19,7 @@ class Precoder(Protocol):
 
 def relative_power(precoder: Array) -> Array:
     """Each frame's transmit power over Alice's, who sends every stream with unit gain."""
-    mean: Array = energy(precoder).mean(axis=(1, 2))
-    return mean
+    return np.asarray(energy(precoder).mean(axis=(1, 2)))
 
 
 def _stacked(a: Array) -> Array:
@@ -33,8 +32,7 @@ def _unstacked(matrices: Array) -> Array:
 
 def product(matrices: Array, columns: Array) -> Array:
     """One matrix product per frame and subcarrier; for tiny matrices, faster than matmul."""
-    result: Array = np.einsum("bijk,bjak->biak", matrices, columns)
-    return result
+    return np.asarray(np.einsum("bijk,bjak->biak", matrices, columns))
 
 
 class ZeroForcing:

@@ -49,7 +49,7 @@ class BobsReceiver:
 
     def at_data(self, ls: Array) -> Array:
         """Estimates at the pilots, interpolated onto all subcarriers."""
-        return np.asarray(ls @ self._data_matrix.T)
+        return ls @ self._data_matrix.T
 
     @cached_property
     def _inverse(self) -> Array:

@@ -108,7 +108,7 @@ def _none(n: int) -> Alignment:
 
 
 def _decibels(powers: Array) -> Array:
-    return np.asarray(10 * np.log10(np.maximum(powers, 1e-30)))
+    return 10 * np.log10(np.maximum(powers, 1e-30))
 
 
 def _source_of(targets: Array, batch: Episodes, alignment: Alignment) -> str:

@@ -69,8 +69,7 @@ class GaussianAttack:
         scale = deviations(self.noise_covariance)
         values, vectors = np.linalg.eigh(own / np.outer(scale, scale))
         kept = values > 1e-15 * len(own)
-        factor: Array = scale[:, None] * vectors[:, kept] * np.sqrt(values[kept])
-        return factor
+        return np.asarray(scale[:, None] * vectors[:, kept] * np.sqrt(values[kept]))
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         return np.asarray(z @ self.gain.T + gaussian_rows(rng, len(z), self._own_noise) + self.offset)
@@ -137,8 +136,7 @@ def with_floor(covariance: Array, floor: Array | None) -> Array:
 def whitened_gain(cov: JointCovariance, attack: GaussianAttack) -> Array:
     """The whitened map Θ of an attack."""
     form = canonical(cov)
-    theta: Array = form.from_u @ attack.gain @ cov.block("z", "z") @ adjoint(form.from_z)
-    return theta
+    return np.asarray(form.from_u @ attack.gain @ cov.block("z", "z") @ adjoint(form.from_z))
 
 
 def forged_given_x(cov: JointCovariance, attack: GaussianAttack) -> tuple[Array, Array]:

@@ -103,13 +103,11 @@ class CanonicalForm:
 
     def guess(self) -> Array:
         """The G for which G z = K_yx K_xx⁻¹ E[x|z]."""
-        gain: Array = (self.predictor[:, : len(self.rho)] * self.rho) @ self.from_z
-        return gain
+        return np.asarray((self.predictor[:, : len(self.rho)] * self.rho) @ self.from_z)
 
     def gain(self, theta: Array) -> Array:
         """The G that a whitened map Θ stands for."""
-        gain: Array = self.to_u @ theta @ self.from_z + self.fixed_gain
-        return gain
+        return np.asarray(self.to_u @ theta @ self.from_z + self.fixed_gain)
 
     def mismatch(self, theta: Array) -> Array:
         """E in the forged residual r = E x̃ + noise."""

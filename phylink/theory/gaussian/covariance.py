@@ -192,4 +192,4 @@ def scatter(*parts: Array) -> Array:
         rows = np.ascontiguousarray(np.hstack([part[start : start + _BLOCK_ROWS] for part in parts], dtype=complex))
         pairs = rows.view(float)
         total += pairs.T @ pairs  # NumPy sees that this is symmetric, and does half the work
-    return np.asarray(total[::2, ::2] + total[1::2, 1::2] + 1j * (total[1::2, ::2] - total[::2, 1::2]))
+    return total[::2, ::2] + total[1::2, 1::2] + 1j * (total[1::2, ::2] - total[::2, 1::2])

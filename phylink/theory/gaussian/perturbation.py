@@ -39,8 +39,7 @@ def perturbation_analysis(
 
     def nudge(matrix: Array) -> Array:
         direction = complex_normal(rng, *matrix.shape)
-        step: Array = direction * (size * np.linalg.norm(matrix) / (np.linalg.norm(direction) or 1.0))
-        return step
+        return np.asarray(direction * (size * np.linalg.norm(matrix) / (np.linalg.norm(direction) or 1.0)))
 
     def neighbour() -> float:
         noise = C + nudge(C)

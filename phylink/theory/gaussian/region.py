@@ -85,8 +85,7 @@ def _binary_divergence(log_p: Array, log_q: Array) -> Array:
     """D(Bernoulli(p) ‖ Bernoulli(q)), accurate for p and q near 0 and near 1."""
     p_bar = -np.expm1(log_p)
     q_bar = -np.expm1(log_q)
-    result: Array = np.exp(log_p) * (log_p - log_q) + p_bar * (np.log(p_bar) - np.log(q_bar))
-    return result
+    return np.asarray(np.exp(log_p) * (log_p - log_q) + p_bar * (np.log(p_bar) - np.log(q_bar)))
 
 
 def _invert(cost: Callable[[Array, Array], Array], alpha: Array, divergence: float) -> Array:

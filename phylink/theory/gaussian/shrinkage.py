@@ -51,7 +51,7 @@ def strongest_part(cov: JointCovariance, rank: int) -> JointCovariance:
 
 
 def _principal_directions(K: Array, n: int) -> Array:
-    return np.asarray(np.linalg.eigh(K[:n, :n] + K[n : 2 * n, n : 2 * n])[1][:, ::-1])
+    return np.linalg.eigh(K[:n, :n] + K[n : 2 * n, n : 2 * n])[1][:, ::-1]
 
 
 def _blocks(K: Array, basis: Array) -> Array:

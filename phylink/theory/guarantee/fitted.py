@@ -43,7 +43,7 @@ class FittedProof(GuaranteeProof):
     def _sure_noise(self) -> Array:
         """A fit of k numbers lowers Q_xx by a matrix of rank k. At worst that takes away its k largest weights."""
         largest = np.arange(len(self._noise)) >= len(self._noise) - self.fitted
-        return np.asarray(self._noise[~(largest & (self._noise > 0))])
+        return self._noise[~(largest & (self._noise > 0))]
 
     def _log_chernoff(self, sigma: float) -> float:
         try:

@@ -126,7 +126,7 @@ class _Averages:
 
     def _thresholds(self, deviations: Array) -> Array:
         """The score grows with the square of x's gain, which is as if the threshold fell."""
-        return np.asarray(self._test.threshold * np.exp(-2 * self._gain * deviations))
+        return self._test.threshold * np.exp(-2 * self._gain * deviations)
 
     def _over_gains(self, lines: Sequence[Line]) -> float:
         """β is monotone in the threshold, so each step of the gain is taken at its worse end."""

@@ -132,4 +132,4 @@ def _terms(scored: Scored, reach: Reach, tilted: list[_Tilted], white: Array) ->
         exponent = np.vecdot(centre, pulled) - np.vecdot(pull[..., 0], np.linalg.solve(left + ridge, pull)[..., 0])
         gained = np.linalg.slogdet(cost + ridge)[1] - np.linalg.slogdet(left + ridge)[1]
         logs.append(log_factor + gained - exponent.real)
-    return np.asarray(np.exp(np.fmin(logs, 0.0)))
+    return np.exp(np.fmin(logs, 0.0))

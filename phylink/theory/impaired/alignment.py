@@ -43,8 +43,7 @@ def best_slopes(products: Array, positions: Array, exponent: int = 1, reach: flo
 
 def unit_power(packets: Array) -> Array:
     """Each packet scaled to a mean power of 1."""
-    scaled: Array = packets / np.sqrt(power(packets).mean(axis=(1, 2), keepdims=True).clip(1e-300))
-    return scaled
+    return np.asarray(packets / np.sqrt(power(packets).mean(axis=(1, 2), keepdims=True).clip(1e-300)))
 
 
 @dataclass(frozen=True, eq=False)
@@ -171,4 +170,4 @@ class Alignment:
         """The packets of each row with one correction, which aligns their mean to a reference."""
         factors = self.corrections(self.packets(windows.mean(axis=1)), self.packets(reference))
         packets = windows.reshape(*windows.shape[:2], len(self.groups), -1)
-        return np.asarray((packets * factors[:, None]).reshape(windows.shape))
+        return (packets * factors[:, None]).reshape(windows.shape)

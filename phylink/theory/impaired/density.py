@@ -69,7 +69,7 @@ class ImpairedDensity:
     def of_x(self, x: Array) -> Array:
         """ln p(x), without its determinant."""
         centred = x - self.mean[: x.shape[1]]
-        return np.asarray(-inner(centred, centred @ self._x_precision.T).real)
+        return -inner(centred, centred @ self._x_precision.T).real
 
     def posterior(self, x: Array, u: Array) -> tuple[Array, Array, Array]:
         """The log density; and for each site, the posterior means of the slope and of the gain's logarithm."""
@@ -135,7 +135,7 @@ class _AtOneSite:
     def _energy(self, u: Array) -> Array:
         """ũ* Π_uu ũ for each slope. It depends on the slope only through the gaps between positions."""
         if not self.prior.slopes.any():
-            return np.asarray(inner(u, u @ self._on_u.T).real[:, None])
+            return inner(u, u @ self._on_u.T).real[:, None]
         columns = np.ascontiguousarray(u.T)
         conjugates = columns.conj()
         by_lag = np.zeros((len(self._by_lag), len(u)), complex)
@@ -158,7 +158,7 @@ class _AtOneSite:
 
     def _exponent(self, energy: Array, match: Array, log_gain: Array) -> Array:
         if not self.prior.gain:
-            return np.asarray(match - energy)
+            return match - energy
         inverse = np.exp(-log_gain)
         cost = log_gain * (2 * self._layout.rank + log_gain / (2 * self.prior.gain**2))
         return np.asarray(inverse * (match - inverse * energy) - cost)
@@ -170,7 +170,7 @@ class _AtOneSite:
 
         def over_phases(t: Array) -> Array:
             bessel = log_i0e(match * np.exp(-t)).sum(axis=0) if prior.phases else 0.0
-            return np.asarray(self._exponent(energy, total, t) + bessel)
+            return self._exponent(energy, total, t) + bessel
 
         if not prior.gain:
             return over_phases(log_gain), log_gain

@@ -16,7 +16,7 @@ NEPERS_PER_DB = np.log(10) / 20
 
 def slope_grid(reach: float, count: int) -> Array:
     """The centres of so many equal cells from −reach to reach."""
-    return np.asarray(reach * ((2 * np.arange(count) + 1) / count - 1))
+    return reach * ((2 * np.arange(count) + 1) / count - 1)
 
 
 @dataclass(frozen=True, eq=False)
@@ -102,7 +102,7 @@ class ImpairmentModel:
         if self.rank < self.size:  # a slope turns some of the noise that the estimator drops into its range
             entries = entries + np.sqrt(self.noise) * complex_normal(rng, len(entries), self.size) @ self._dropped.T
         impaired = entries * self.factors(*self.draw(len(estimates), rng))
-        return np.asarray(impaired if self.estimator is None else impaired @ self.estimator.T)
+        return impaired if self.estimator is None else impaired @ self.estimator.T
 
     def entries(self, estimates: Array) -> Array:
         """The entries behind some estimates."""

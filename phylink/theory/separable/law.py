@@ -145,7 +145,7 @@ class Separable:
     def as_packets(self, summary: Array, pairs: int = 0) -> Array:
         """The inverse of `of_window`, for so many antenna pairs, and by default for Bob's."""
         in_modes = summary.reshape(*summary.shape[:2], pairs or self.antennas.bob, -1).transpose(0, 3, 2, 1)
-        return np.asarray(in_modes @ self.modes[1].T)
+        return in_modes @ self.modes[1].T
 
     def mean_of(self, pairs: int, reference: int = 0) -> Array:
         """The map from the summary of an enrolment on so many antenna pairs to its mean, or to another reference."""
@@ -176,9 +176,9 @@ class Separable:
         z = self.parts[2]
         scale = deviations(K[z, z])
         inverse = np.linalg.pinv(K[z, z] / np.outer(scale, scale), 1e-12, hermitian=True)
-        return np.asarray((K[part, z] / scale) @ inverse / scale)
+        return (K[part, z] / scale) @ inverse / scale
 
 
 def in_each_mode(matrices: Array, summary: Array) -> Array:
     """Apply matrices of shape (modes, outputs, entries) to a summary."""
-    return np.asarray((summary.swapaxes(0, 1) @ matrices.swapaxes(1, 2)).swapaxes(0, 1))
+    return (summary.swapaxes(0, 1) @ matrices.swapaxes(1, 2)).swapaxes(0, 1)

@@ -27,7 +27,7 @@ class Reduced(NamedTuple):
 
     def mean(self, line_of_sight: float) -> Array:
         """Of (kept, u)."""
-        return np.asarray(line_of_sight * (np.arange(len(self.alice)) >= math.prod(self.keeping.shape[:2])))
+        return line_of_sight * (np.arange(len(self.alice)) >= math.prod(self.keeping.shape[:2]))
 
 
 def reduced(stack: Stack, attacks: ModeAttacks) -> Reduced:

@@ -25,8 +25,7 @@ class Iterate(NamedTuple):
     @property
     def gain(self) -> Array:
         """Ĝ in the problem's own basis."""
-        gain: Array = self.basis @ self.G
-        return gain
+        return self.basis @ self.G
 
     @property
     def cost(self) -> float:
@@ -58,8 +57,7 @@ class ConvexProblem:
     def _floor_along(self, basis: Array) -> Array:
         if not self.floor.any():
             return np.zeros(basis.shape[1])
-        along: Array = np.einsum("ij,ij->j", basis.conj(), self.floor @ basis).real
-        return along
+        return np.asarray(np.einsum("ij,ij->j", basis.conj(), self.floor @ basis).real)
 
     def start(self) -> tuple[Iterate, float]:
         """A first iterate and a lower bound, from treating the columns of H as orthogonal.

@@ -63,7 +63,7 @@ def _maximise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[
 
 
 def _allowed(lam: Array) -> Array:
-    return np.asarray(np.minimum(np.maximum(lam, 0.0), _HIGHEST))
+    return np.minimum(np.maximum(lam, 0.0), _HIGHEST)
 
 
 def _best_eigenvalues(squares: Array, powers: Array, floor: Array, lam: Array, steps: int) -> Array:

@@ -169,4 +169,4 @@ def _pivoted(columns: list[Column], notes: list[str]) -> list[Column]:
 def _numbered(values: Array) -> Array:
     """Each value's number, in the order in which they first appear."""
     _, first, numbers = np.unique(values, return_index=True, return_inverse=True)
-    return np.asarray(np.argsort(np.argsort(first))[numbers])
+    return np.argsort(np.argsort(first))[numbers]
