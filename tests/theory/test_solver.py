@@ -178,3 +178,10 @@ def test_samples_are_summed_in_double_precision():
     assert phylink.JointCovariance.from_samples(x, y, None).m == 0
     with pytest.raises(phylink.PhylinkError, match="too few"):
         phylink.JointCovariance.from_samples(x[:5], y[:5])
+
+
+def test_the_dual_method_goes_on_after_a_step_that_overshoots(monkeypatch):
+    rows = gaussian_rows(ofdm_covariance(256), 20_000, np.random.default_rng(0))
+    monkeypatch.setattr(barrier, "_MAX_STEPS", 0)
+    attack = phylink.optimal_attack(phylink.JointCovariance(rows.T @ rows.conj() / len(rows), 256))
+    assert attack.gap <= 1e-8 * attack.divergence

@@ -34,17 +34,17 @@ def _maximise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[
     basis = np.linalg.qr(problem.H, mode="complete")[0]
     c = 0.3 * squares[len(squares) // 2]
     x = np.zeros(len(basis))
-    lower = -np.inf
+    duals = [-np.inf, -np.inf]
     for step in range(_MAX_STEPS):
         rotate = adjoint(basis)
         H = rotate @ problem.H
         floor = rotate @ problem.floor @ basis if has_floor else problem.floor
         lam = _best_eigenvalues(squares, power(H), floor.diagonal().real, _allowed(x), 2 if step else 8)
-        before = lower
         lower = problem.dual(basis, H, lam / (1 - lam))
         allowed = tolerance * max(lower + offset, 1.0)
-        if not lower > before - allowed:
+        if not lower > duals[-2] - allowed:  # one step may overshoot a little, which the next mends
             return None
+        duals.append(lower)
         inverse = 1 / (squares + lam[:, None])
         G = H * (mu * inverse)
         residual = gram(G) + floor
