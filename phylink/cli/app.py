@@ -236,9 +236,7 @@ def benchmark(
     ] = Path("results", "benchmark"),
     task: Annotated[
         list[str] | None,
-        typer.Option(
-            metavar="NAME", help="Only steady, commodity, uplink, walking, one-antenna or survey. Repeatable."
-        ),
+        typer.Option(metavar="NAME", help="Only one of <tasks>. Repeatable."),
     ] = None,
     details: o.Details = False,
 ) -> None:

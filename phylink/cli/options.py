@@ -106,9 +106,15 @@ class Command(TyperCommand):
     def format_help(self, ctx: Any, formatter: Any) -> None:
         from phylink.attacks.builtin import ATTACKS
         from phylink.detectors.builtin import DETECTORS
+        from phylink.studies.benchmark import TASKS
         from phylink.studies.sweep import QUANTITIES
 
-        lists: dict[str, Iterable[str]] = {"<attacks>": ATTACKS, "<detectors>": DETECTORS, "<quantities>": QUANTITIES}
+        lists: dict[str, Iterable[str]] = {
+            "<attacks>": ATTACKS,
+            "<detectors>": DETECTORS,
+            "<quantities>": QUANTITIES,
+            "<tasks>": TASKS,
+        }
         for parameter in self.params:
             for mark, names in lists.items():
                 if isinstance(parameter, TyperOption | TyperArgument) and parameter.help:

@@ -2,5 +2,6 @@
 
 from phylink.studies.benchmark.result import Benchmark
 from phylink.studies.benchmark.study import benchmark
+from phylink.studies.benchmark.tasks import TASKS
 
-__all__ = ["Benchmark", "benchmark"]
+__all__ = ["TASKS", "Benchmark", "benchmark"]
