@@ -61,47 +61,65 @@ class ByCopies(ObservingAttack):
             self._chosen = {}
         for placement, row in zip(*np.unique(seen.labels[0], return_index=True), strict=True):
             if placement not in self._chosen:
-                self._chosen[placement] = self.chosen(seen.part(slice(row, row + 1)), rng)
+                self._chosen[placement] = _Placement(self, seen.part(slice(row, row + 1)), rng).chosen()
         return np.array([self._chosen[placement] for placement in seen.labels[0]])
 
-    def chosen(self, seen: EveView, rng: np.random.Generator) -> Array:
-        """The target for a view of one row."""
+
+class _Placement:
+    """Her choice for a view of one row. Windows are flat here."""
+
+    def __init__(self, attack: ByCopies, seen: EveView, rng: np.random.Generator) -> None:
         assert seen.placements
-        reachable = self.posterior.reachable(seen.placements.own_channel[seen.labels[0][0]])
-        excess = self.copies(seen, rng)
-        starts = self._starts(seen, reachable, rng)
+        self._attack = attack
+        self._seen = seen
+        self._rng = rng
+        self._number = seen.labels[0][0]
+        self._expected = seen.placements.expected
+        self._reachable = attack.posterior.reachable(seen.placements.own_channel[self._number])
+
+    def chosen(self) -> Array:
+        """The target, of shape (window, n)."""
+        excess = self._copies()
+        starts = self._starts()
         start = target = starts[best_first(excess(starts))[0]]
         for step in _STEPS:
-            nudges = step * rng.standard_normal((_NUDGES, len(target)))
-            nudged = reachable(target * np.exp(np.vstack([nudges, -nudges])))
+            nudges = step * self._rng.standard_normal((_NUDGES, len(target)))
+            nudged = self._reachable(target * np.exp(np.vstack([nudges, -nudges])))
             target = nudged[best_first(excess(nudged))[:_LEADERS]].mean(axis=0)
         ends = np.array([start, target])
-        return np.asarray(ends[best_first(excess(ends))[0]]).reshape(seen.window, -1)
+        return np.asarray(ends[best_first(excess(ends))[0]]).reshape(self._seen.window, -1)
 
-    def _starts(self, seen: EveView, reachable: Callable[[Array], Array], rng: np.random.Generator) -> Array:
-        """Flat windows that her antennas can make. She may give up a target's phases to keep its amplitudes."""
-        assert seen.placements
-        expected = seen.placements.expected[seen.labels[0][0]]
-        packets = expected[-seen.window - 1 :: -math.ceil((len(expected) - seen.window) / _PACKETS), None]
-        lifted = self.basis.shaped(packets, *np.array(LIFTED[:3]))
-        targets = aim(self.searched, seen, rng), packets, lifted
-        windows = np.vstack([np.broadcast_to(each, (len(each), seen.window, each.shape[2])) for each in targets])
-        windows = flat(windows)
-        turned = refitted(reachable, windows, with_her_phases)
-        return reachable(np.vstack([windows, _LOUD * turned]))
+    def passes(self) -> Array:
+        """The shares of further copies that her choice passes, and that the searched target does."""
+        chosen = self.chosen()
+        usual = np.broadcast_to(aim(self._attack.searched, self._seen, self._rng)[0], chosen.shape)
+        excess = self._copies()(self._reachable(flat(np.array([chosen, usual]))))
+        return np.asarray(np.mean(excess <= 0, axis=1))
 
-    def copies(self, seen: EveView, rng: np.random.Generator) -> Callable[[Array], Array]:
-        """For a view of one row: gives the excess of each of some windows on each of a set of new copies."""
-        assert seen.placements
-        expected = seen.placements.expected
-        group = np.tile(seen.labels[0][0] + np.arange(self.users), _COPIES) % len(expected)
-        enrolments = replace(self.posterior.drawn_enrolments(expected[group], self.users, rng), key=object())
+    def _starts(self) -> Array:
+        """Windows that her antennas can make. She may give up a target's phases to keep its amplitudes."""
+        window = self._seen.window
+        earlier = self._expected[self._number, :-window]
+        packets = earlier[:: -math.ceil(len(earlier) / _PACKETS), None]
+        lifted = self._attack.basis.shaped(packets, *np.array(LIFTED[:3]))
+        targets = aim(self._attack.searched, self._seen, self._rng), packets, lifted
+        windows = flat(np.vstack([np.broadcast_to(each, (len(each), window, each.shape[2])) for each in targets]))
+        turned = refitted(self._reachable, windows, with_her_phases)
+        return self._reachable(np.vstack([windows, _LOUD * turned]))
+
+    def _copies(self) -> Callable[[Array], Array]:
+        """Gives the excess of each of some windows on each of a set of new copies."""
+        posterior = self._attack.posterior
+        detector = self._attack.detector
+        users = self._attack.users
+        group = np.tile(self._number + np.arange(users), _COPIES) % len(self._expected)
+        enrolments = replace(posterior.drawn_enrolments(self._expected[group], users, self._rng), key=object())
 
         def excess(targets: Array) -> Array:
-            shaped = targets.reshape(len(targets), seen.window, -1)
-            windows = self.posterior.drawn_forgeries(shaped.repeat(_COPIES, axis=0), rng)
-            copies = Episodes(enrolments, self.users * np.arange(_COPIES), windows, PapersRadio(seen))
-            return self.detector.excess(self.detector.score.probe(copies, windows).reshape(-1, _COPIES))
+            shaped = targets.reshape(len(targets), self._seen.window, -1)
+            windows = posterior.drawn_forgeries(shaped.repeat(_COPIES, axis=0), self._rng)
+            copies = Episodes(enrolments, users * np.arange(_COPIES), windows, PapersRadio(self._seen))
+            return detector.excess(detector.score.probe(copies, windows).reshape(-1, _COPIES))
 
         return excess
 
@@ -120,7 +138,9 @@ def _plan(eve: EvesKnowledge) -> Attack:
     basis = bases_of(batch.y[:, 0], guessed[:, 0], None)[0]
     attack = ByCopies(reply, eve.problem, eve.detector, basis, batch.enrolments.users)
     rows = np.unique(batch.claims, return_index=True)[1][: math.ceil(_TRIED_PLACEMENTS * np.sqrt(eve.effort))]
-    by_copies, by_reply = np.transpose([_passes(attack, batch.part(rows[[i]]), rng) for i in range(len(rows))])
+    by_copies, by_reply = np.transpose(
+        [_Placement(attack, batch.part(row).seen, rng).passes() for row in rows[:, None]]
+    )
     gains = by_copies - by_reply
     if gains.mean() <= _SURE * gains.std() / np.sqrt(len(gains)) or by_copies.sum() < _CLEAR_GAIN * by_reply.sum():
         return reply
@@ -131,17 +151,6 @@ def _plan(eve: EvesKnowledge) -> Attack:
         )
         return reply
     return attack
-
-
-def _passes(attack: ByCopies, one: Episodes, rng: np.random.Generator) -> Array:
-    """The shares of further copies that her choice passes, and that `searched` does."""
-    seen = one.seen
-    assert seen.placements
-    reachable = attack.posterior.reachable(seen.placements.own_channel[seen.labels[0][0]])
-    chosen = attack.chosen(seen, rng)
-    usual = np.broadcast_to(aim(attack.searched, seen, rng)[0], chosen.shape)
-    excess = attack.copies(seen, rng)(reachable(np.reshape([chosen, usual], (2, -1))))
-    return np.asarray(np.mean(excess <= 0, axis=1))
 
 
 BUILTIN = BuiltinAttack(
