@@ -15,6 +15,7 @@ from phylink.theory.episodes import Episodes, first_rows
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array
 from phylink.theory.rates import clopper_pearson
+from phylink.theory.rows import lengths
 from phylink.trial.operating_point import OperatingPoint
 from phylink.trial.senders import Eve
 from phylink.trial.statistics.tally import Rate
@@ -146,8 +147,8 @@ class Takeover:
             expected = known.expected[batch.seen.labels[0], -_DRIFTING:]
             headings["away"] = targets - expected[:, -1]
             headings["backward"] = expected.mean(axis=1) - expected[:, -1]
-        lengths = np.linalg.norm(targets, axis=1, keepdims=True)
-        return {name: lengths * heading / lengths(heading) for name, heading in headings.items()}
+        sizes = np.linalg.norm(targets, axis=1, keepdims=True)
+        return {name: sizes * heading / lengths(heading) for name, heading in headings.items()}
 
     def _best_drag(self, footholds: Sequence[_Foothold]) -> Drag:
         def ranked(drags: Sequence[Drag], among: Sequence[_Foothold]) -> list[Drag]:
