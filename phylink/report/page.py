@@ -27,10 +27,13 @@ class Table:
     """Whether cells are sentences, which wrap."""
 
     @classmethod
-    def of(cls, title: str, columns: Mapping[str, Sequence[str]], note: str = "") -> "Table":
-        """From the cells of each column. A column with no value in any row is left out."""
-        shown = {name: cells for name, cells in columns.items() if set(cells) - {NO_VALUE}}
-        return cls(title, list(shown), list(zip(*shown.values(), strict=True)), note)
+    def of(cls, title: str, rows: Sequence[Mapping[str, str]], note: str = "", if_varied: str = "") -> "Table":
+        """From rows that name their cells. A column with no value is left out, and so is `if_varied` with only one."""
+        columns = {name: {row[name] for row in rows} for name in next(iter(rows), ())}
+        shown = [
+            name for name, cells in columns.items() if cells - {NO_VALUE} and (name != if_varied or len(cells) > 1)
+        ]
+        return cls(title, shown, [[row[name] for name in shown] for row in rows], note)
 
     def cut(self, rows: int) -> "Table":
         """With at most so many rows."""

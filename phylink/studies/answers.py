@@ -10,7 +10,7 @@ from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.findings.validity import GuaranteeStatus, LimitStatus
-from phylink.report.numbers import NO_VALUE, at_least, how_often, percent
+from phylink.report.numbers import at_least, how_often, percent
 from phylink.scenario.labels import setting_in_words
 from phylink.scenario.schema import MAX_FRAMES, Scenario, value_of
 from phylink.sources.link import LinkSource
@@ -181,8 +181,3 @@ def on_the_protocols(trials: Sequence[Trial]) -> Iterator[Finding]:
         yield codes.SEVERAL_PROTOCOLS(
             f"Each detector has the protocol that it would get alone, and its own limit ({'; '.join(each)})."
         )
-
-
-def if_they_differ(cells: list[str]) -> list[str]:
-    """For a column that a table leaves out if all its rows agree."""
-    return cells if len(set(cells)) > 1 else [NO_VALUE] * len(cells)

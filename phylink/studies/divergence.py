@@ -76,18 +76,19 @@ class DivergenceFields(Record):
             )
         return facts
 
-    def _sampling_tables(self, impaired: bool) -> list[Table]:
-        if not self.limit_estimates:
-            return []
-        columns = {
-            "α": [f"{e.alpha:g}" for e in self.limit_estimates],
-            "as the frames give it": [rate(e.plain) for e in self.limit_estimates],
-            "corrected for bias": [estimate(e.corrected, e.corrected_interval) for e in self.limit_estimates],
-            "analytic": [rate(e.analytic) for e in self.limit_estimates],
-        }
+    def _sampling_table(self, impaired: bool) -> Table:
+        rows = [
+            {
+                "α": f"{each.alpha:g}",
+                "as the frames give it": rate(each.plain),
+                "corrected for bias": estimate(each.corrected, each.corrected_interval),
+                "analytic": rate(each.analytic),
+            }
+            for each in self.limit_estimates
+        ]
         title = "How far off the exact curve of the paper's attack is"
         note = "A covariance from frames makes a link look safer than it is. Brackets are 95% intervals."
-        return [Table.of(f"{title}, without impairments" if impaired else title, columns, note)]
+        return Table.of(f"{title}, without impairments" if impaired else title, rows, note)
 
 
 def divergence_on(source: Source, alphas: Sequence[float], truth: GaussianModel | None = None) -> DivergenceFields:

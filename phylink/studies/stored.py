@@ -62,7 +62,7 @@ class StoredResult(Record):
         raise NotImplementedError
 
     def _body(self) -> Page:
-        """The page without the answer, the findings and the details."""
+        """The page without the answer, the findings and the details. A table with no rows will be left out."""
         raise NotImplementedError
 
     def _rows(self) -> list[dict[str, Any]]:
@@ -70,7 +70,7 @@ class StoredResult(Record):
 
     def _printed_table(self) -> Table:
         """The table for a paper."""
-        tables = self._body().tables
+        tables = self._page().tables
         if not tables:
             raise PhylinkError(f"this {self.kind} has no table")
         return tables[0]
@@ -85,7 +85,9 @@ class StoredResult(Record):
         details = [("Versions", "\n".join(f"{package} {version}" for package, version in self.versions.items()))]
         if scenario := getattr(self, "scenario", None):
             details.insert(0, ("Scenario", scenario.to_toml()))
-        return replace(self._body(), answer=answer, notes=self.notes, warnings=self.warnings, details=details)
+        body = self._body()
+        tables = [table for table in body.tables if table.rows]
+        return replace(body, tables=tables, answer=answer, notes=self.notes, warnings=self.warnings, details=details)
 
     def _chart(self, figure: str | None, alpha: float | None, quantity: str | None) -> Chart:
         """The figure of this name, or the main one. Results that offer more choices override this."""

@@ -10,7 +10,7 @@ from phylink.progress import report_progress
 from phylink.report.line_plot import LinePlot
 from phylink.report.numbers import estimate, percent
 from phylink.report.page import Chart, Table
-from phylink.report.records import Record
+from phylink.report.records import Record, as_rows
 from phylink.sources.link import LinkSource
 from phylink.studies.audit.survey_details import RateAt, line_of
 from phylink.trial.operating_point import OperatingPoint
@@ -55,7 +55,7 @@ class EnrolmentDetails(Record):
         for label, points in self._rates().items():
             columns[label] = [estimate(point.rate, point.rate_interval) for point in points]
         note = "The threshold and the attacks are those of the scenario's delay. The placements are fewer, and new."
-        return [between, Table.of(f"Rates of {name} by the age of the enrolment", columns, note)]
+        return [between, Table.of(f"Rates of {name} by the age of the enrolment", as_rows(columns), note)]
 
     def charts(self, name: str) -> list[Chart]:
         """The rates by age, if they were measured."""

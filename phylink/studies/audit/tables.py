@@ -4,7 +4,8 @@ import math
 
 from phylink.report.numbers import NO_VALUE, estimate, printed, rate, upper_rate
 from phylink.report.page import Table
-from phylink.studies.answers import guarantee_word, if_they_differ, limit_label, limit_word
+from phylink.report.records import as_rows
+from phylink.studies.answers import guarantee_word, limit_label, limit_word
 from phylink.studies.audit.fields import AuditFields, Curve, everyone, first_of
 from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, common_impostor
 from phylink.theory.episodes import Protocol
@@ -18,7 +19,7 @@ def tables(audit: AuditFields, curve: Curve) -> list[Table]:
     of_each = [table for name in audit.detectors for table in _of_a_detector(audit, name)]
     shown = curve if len(curve) <= _MOST_SHOWN_ALPHAS else ()
     merits = [] if audit.worst.auc is None else [printed_table(audit, shown)]
-    return [table for table in (_summary(audit, curve), _at_equal_alpha(audit), *merits, *of_each) if table.rows]
+    return [_summary(audit, curve), _at_equal_alpha(audit), *merits, *of_each]
 
 
 def balanced_accuracy(detector: DetectorAudit, outcome: Outcome) -> float:
@@ -47,7 +48,7 @@ def printed_table(audit: AuditFields, curve: Curve) -> Table:
     where = f"at a target α of {targets}"
     if (first := first_of(audit)).own_threshold:
         where = f"with the first at its own threshold of {first.threshold:g}"
-    return Table.of(f"Detectors on {audit.source}, {where}", columns, note)
+    return Table.of(f"Detectors on {audit.source}, {where}", as_rows(columns), note)
 
 
 def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
@@ -96,22 +97,21 @@ def _of_trackers(audit: AuditFields, curve: Curve) -> Table:
             last = tracking.alpha_over_time[-1]
             jammed = detector.sequences.get(JAMMING)
             rows.append(
-                [
-                    name,
-                    printed(detector.alpha, detector.alpha_interval),
-                    printed(last.rate, last.rate_interval),
-                    printed(detector.worst.beta, detector.worst.beta_interval),
-                    printed(jammed.beta, jammed.beta_interval) if jammed else NO_VALUE,
-                    printed(tracking.takeover, tracking.takeover_interval) or NO_VALUE,
-                ]
+                {
+                    "Detector": name,
+                    "Mean α": printed(detector.alpha, detector.alpha_interval),
+                    "α at the end": printed(last.rate, last.rate_interval),
+                    "β, first try": printed(detector.worst.beta, detector.worst.beta_interval),
+                    "β after jamming": printed(jammed.beta, jammed.beta_interval) if jammed else NO_VALUE,
+                    "Takeover": printed(tracking.takeover, tracking.takeover_interval) or NO_VALUE,
+                }
             )
-    names = "Detector", "Mean α", "α at the end", "β, first try", "β after jamming", "Takeover"
     note = (
         "Measured rates, with 95% intervals. α is the false alarm rate on Alice's tracked packets. β is the missed "
         "detection rate of the strongest attack found, which comes after them. The takeover is how often one accepted "
         "forgery then hands Eve the link."
     )
-    return Table.of(f"Trackers on {audit.source}", dict(zip(names, zip(*rows, strict=True), strict=True)), note)
+    return Table.of(f"Trackers on {audit.source}", rows, note)
 
 
 def _over_all_alphas(name: str, detector: DetectorAudit) -> dict[str, str]:
@@ -120,40 +120,48 @@ def _over_all_alphas(name: str, detector: DetectorAudit) -> dict[str, str]:
 
 
 def _summary(audit: AuditFields, curve: Curve) -> Table:
-    rows = [(each, name, detector) for each in curve or (audit,) for name, detector in everyone(each).items()]
-    columns = {
-        "detector": [name for _, name, _ in rows],
-        "protocol": if_they_differ([d.protocol for _, _, d in rows]),
-        "target α": ["own" if d.own_threshold else f"{each.alpha_target:g}" for each, _, d in rows],
-        "measured α": [estimate(d.alpha, d.alpha_interval) for _, _, d in rows],
-        "worst attack": [d.worst.attack for _, _, d in rows],
-        "its β": [estimate(d.worst.beta, d.worst.beta_interval) for _, _, d in rows],
-        limit_word(audit.standing): [rate(d.limit) for _, _, d in rows],
-    }
-    if any(d.proved is not None for _, _, d in rows):
-        proved = ["none" if d.proved is None else upper_rate(d.proved) for _, _, d in rows]
-        columns[guarantee_word(audit.guarantee_status)] = proved
+    found = [(each, name, detector) for each in curve or (audit,) for name, detector in everyone(each).items()]
+    unproved = "none" if any(detector.proved is not None for _, _, detector in found) else NO_VALUE
+    rows = [
+        {
+            "detector": name,
+            "protocol": detector.protocol,
+            "target α": "own" if detector.own_threshold else f"{each.alpha_target:g}",
+            "measured α": estimate(detector.alpha, detector.alpha_interval),
+            "worst attack": detector.worst.attack,
+            "its β": estimate(detector.worst.beta, detector.worst.beta_interval),
+            limit_word(audit.standing): rate(detector.limit),
+            guarantee_word(audit.guarantee_status): unproved
+            if detector.proved is None
+            else upper_rate(detector.proved),
+        }
+        for each, name, detector in found
+    ]
     note = "Brackets are 95% intervals; those of β include the error of the threshold."
-    if any(d.survey and d.roc for _, _, d in rows):
+    if any(detector.survey and detector.roc for _, _, detector in found):
         note = "Brackets are 95% intervals, for the thresholds that were set. Each β goes with its measured α."
-    return Table.of(f"Detectors on {audit.source}", columns, note)
+    return Table.of(f"Detectors on {audit.source}", rows, note, if_varied="protocol")
 
 
 def _at_equal_alpha(audit: AuditFields) -> Table:
     detectors = everyone(audit)
-    first = next(iter(detectors))
-    rows = [(name, row) for name, detector in detectors.items() for row in detector.at_equal_alpha]
-    columns = {
-        "detector": [name for name, _ in rows],
-        "attack": [row.attack for _, row in rows],
-        "β": [estimate(row.beta, row.beta_interval) for _, row in rows],
-        f"difference from {first}": [_signed(row.difference, row.difference_interval) for _, row in rows],
-    }
+    first, *others = detectors
+    rows = [
+        {
+            "detector": name,
+            "attack": row.attack,
+            "β": estimate(row.beta, row.beta_interval),
+            f"difference from {first}": _signed(row.difference, row.difference_interval),
+        }
+        for name, detector in detectors.items()
+        for row in detector.at_equal_alpha
+        if others
+    ]
     note = (
         "Here each threshold is set on the test frames, which no Bob can do, and the intervals include its error. "
         "Detectors differ for sure only if the interval of the difference leaves out 0."
     )
-    return Table.of(f"Detectors at equal α = {audit.alpha_target:g}", columns if len(detectors) > 1 else {}, note)
+    return Table.of(f"Detectors at equal α = {audit.alpha_target:g}", rows, note)
 
 
 def _signed(value: float | None, interval: tuple[float, float] | None) -> str:
@@ -166,23 +174,24 @@ def _signed(value: float | None, interval: tuple[float, float] | None) -> str:
 def _of_a_detector(audit: AuditFields, name: str) -> list[Table]:
     detector = audit.detectors[name]
     outcomes = detector.attacks.values()
-    columns = {
-        "attack": [o.attack for o in outcomes],
-        "β": [estimate(o.beta, o.beta_interval) for o in outcomes],
-        "Eve must know": [o.knows or NO_VALUE for o in outcomes],
-    }
-    if any(outcome.method != "count" or outcome.effective_samples is not None for outcome in outcomes):
-        columns["method"] = [_method(o) for o in outcomes]
-    found = [Table.of(f"Attacks on {name} at a target α of {audit.alpha_target:g}", columns)]
+    sampled = any(outcome.method != "count" or outcome.effective_samples is not None for outcome in outcomes)
+    attacks = [
+        {
+            "attack": outcome.attack,
+            "β": estimate(outcome.beta, outcome.beta_interval),
+            "Eve must know": outcome.knows or NO_VALUE,
+            "method": _method(outcome) if sampled else NO_VALUE,
+        }
+        for outcome in outcomes
+    ]
+    found = [Table.of(f"Attacks on {name} at a target α of {audit.alpha_target:g}", attacks)]
     jammed = detector.sequences.get(JAMMING)
     for details in filter(None, [detector.survey, detector.enrolment]):
         found += details.tables(name)
     if detector.tracking:
         found += detector.tracking.tables(name, estimate(jammed.beta, jammed.beta_interval) if jammed else "")
-    if detector.several_tries:
-        rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.several_tries]
-        found.append(Table(f"One success in {audit.tries} tries on {name}", ["guesses", "probability"], rows))
-    return found
+    rows = [[o.attack, _several_tries(o, detector.worst)] for o in detector.several_tries]
+    return [*found, Table(f"One success in {audit.tries} tries on {name}", ["guesses", "probability"], rows)]
 
 
 def _method(outcome: Outcome) -> str:

@@ -82,21 +82,23 @@ class Benchmark(StoredResult):
         return f"Eve passes {whose(measured[0].detector)} {passes}, {threshold}. A stronger attack may exist."
 
     def _table(self) -> Table:
-        cells = self.cells
-        columns = {
-            "task": [cell.task for cell in cells],
-            "measured α": [estimate(cell.alpha, cell.alpha_interval) for cell in cells],
-            "impostor's β": [estimate(cell.impostor, cell.impostor_interval) for cell in cells],
-            "worst β": ["refused" if cell.refusal else estimate(cell.beta, cell.beta_interval) for cell in cells],
-            "attack": [cell.attack or NO_VALUE for cell in cells],
-            "limit": [_limit(cell) for cell in cells],
-            "place": list(map(self._place, cells)),
-        }
+        rows = [
+            {
+                "task": cell.task,
+                "measured α": estimate(cell.alpha, cell.alpha_interval),
+                "impostor's β": estimate(cell.impostor, cell.impostor_interval),
+                "worst β": "refused" if cell.refusal else estimate(cell.beta, cell.beta_interval),
+                "attack": cell.attack or NO_VALUE,
+                "limit": _limit(cell),
+                "place": self._place(cell),
+            }
+            for cell in self.cells
+        ]
         note = (
             f"phylink {self.versions['phylink']}, target α = {ALPHA:g}. Brackets are 95% intervals. The place is among "
             "the baselines by the worst β, and is a range where intervals overlap. A limit in parentheses is predicted."
         )
-        return Table.of(f"Benchmark of {', '.join(dict.fromkeys(cell.detector for cell in cells))}", columns, note)
+        return Table.of(f"Benchmark of {', '.join(dict.fromkeys(cell.detector for cell in self.cells))}", rows, note)
 
     def _body(self) -> Page:
         caption = "β of the worst attack on each task, with its 95% interval, beside the baselines."
@@ -133,10 +135,10 @@ def table_of(cells: Sequence[Cell]) -> Table:
             return f"<{math.ceil(100 * interval[1]) / 100:g}" if interval else NO_VALUE
         return f"{beta:.2f}" if beta >= 0.01 else f"{beta:.1g}"
 
-    def both(cell: Cell) -> str:
-        return f"{short(cell.impostor, cell.impostor_interval)} / {short(cell.beta, cell.beta_interval)}"
-
-    texts = {(cell.detector, cell.task): NO_VALUE if cell.refusal else both(cell) for cell in cells}
-    detectors = list(dict.fromkeys(cell.detector for cell in cells))
-    columns = {cell.task: [texts.get((name, cell.task), NO_VALUE) for name in detectors] for cell in cells}
-    return Table.of("Baselines: β of the impostor / of the worst attack", {"detector": detectors, **columns})
+    blank = dict.fromkeys((cell.task for cell in cells), NO_VALUE)
+    rows = {cell.detector: {"detector": cell.detector, **blank} for cell in cells}
+    for cell in cells:
+        if not cell.refusal:
+            impostor = short(cell.impostor, cell.impostor_interval)
+            rows[cell.detector][cell.task] = f"{impostor} / {short(cell.beta, cell.beta_interval)}"
+    return Table.of("Baselines: β of the impostor / of the worst attack", list(rows.values()))

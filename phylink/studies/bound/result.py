@@ -82,7 +82,7 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
             others.append(line_through(f"Measured: {attack}", points, look, "none"))
         return error_region_plot(curves.alpha, curves.exact, curves.kl_bound, curves.coherent, self.standing, others)
 
-    def _measured_tables(self) -> list[Table]:
+    def _measured_table(self) -> Table:
         rows = [
             [
                 f"{m.alpha_target:g}",
@@ -95,7 +95,7 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         ]
         note = "Brackets are 95% intervals. Only simple attacks were tried here; an audit also searches for others."
         columns = ["target α", "measured α", "worst attack", "its β", "Eve must know"]
-        return [Table("The recommended detector, on rows that were held out", columns, rows, note)] if rows else []
+        return Table("The recommended detector, on rows that were held out", columns, rows, note)
 
     def _answer(self) -> str:
         if not self.limits.alpha:
@@ -172,23 +172,25 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
         basis = f" from {self.effective_frames:,.0f} independent frames" if self.effective_frames else ""
         what = "Lower limits on β for any detector" if self.theory == "limit" else "Predicted β of the best detector"
         impaired = self.limits.coherent is not None
-        rows = [row for row in self._rows() if not math.isnan(row["exact"])]
+        rows = [
+            {
+                "α": f"{row['alpha']:g}",
+                "exact curve": estimate(row["exact"], row["exact_interval"]) if impaired else rate(row["exact"]),
+                "without impairments": rate(row.get("coherent")),
+                "paper's bound": rate(row["kl_bound"]),
+                "reverse bound": rate(row["reverse_kl_bound"]),
+            }
+            for row in self._rows()
+            if not math.isnan(row["exact"])
+        ]
         table = Table.of(
             f"{what}, against the paper's optimal attack",
-            {
-                "α": [f"{row['alpha']:g}" for row in rows],
-                "exact curve": [
-                    estimate(r["exact"], r["exact_interval"]) if impaired else rate(r["exact"]) for r in rows
-                ],
-                "without impairments": [rate(row.get("coherent")) for row in rows],
-                "paper's bound": [rate(row["kl_bound"]) for row in rows],
-                "reverse bound": [rate(row["reverse_kl_bound"]) for row in rows],
-            },
+            rows,
             "The exact curve is β of the best detector against this attack. The two bounds lie below it, and need only "
             "a divergence. An Eve who knows the detector can do better, so these numbers do not show a link safe.",
         )
-        caption = [f"{what}, against the paper's optimal attack."] if table.rows else []
-        if table.rows and self.band and self.band.status != "none" and self.standing != "other Eve":
+        caption = [f"{what}, against the paper's optimal attack."] if rows else []
+        if rows and self.band and self.band.status != "none" and self.standing != "other Eve":
             caption.append("The best detector's β against the worst attack lies in the coloured band.")
         if self.measured:
             caption.append("Points are measured on held-out rows, with 95% intervals.")
@@ -200,10 +202,10 @@ class Bound(SourceFields, DivergenceFields, StoredResult):
                 *self._control_facts(),
             ],
             [
-                *self._measured_tables(),
+                self._measured_table(),
                 *self._band_tables(),
-                *([table] if table.rows else []),
-                *self._sampling_tables(impaired),
+                table,
+                self._sampling_table(impaired),
             ],
             [Chart("roc", " ".join(caption), self._plot(), (6.4, 4.8))],
         )

@@ -15,7 +15,6 @@ from phylink.report.records import Record
 from phylink.scenario.schema import Scenario
 from phylink.studies.answers import (
     attacks_tried,
-    if_they_differ,
     limit_label,
     on_the_limit,
     on_the_others,
@@ -113,7 +112,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
         return Page(
             f"Authentication on the channel {self.channel or scenario.channel.model}",
             facts,
-            [self._rates(), *self._sampling_tables(bool(self.curves.coherent)), self._eve()],
+            [self._rates(), self._sampling_table(bool(self.curves.coherent)), self._eve()],
             [self._figure()],
             verdict=self.verdict,
         )
@@ -179,17 +178,20 @@ class Result(SourceFields, DivergenceFields, StoredResult):
 
     def _rates(self) -> Table:
         points = self.points
-        columns = {
-            "detector": [p.detector for p in points],
-            "protocol": if_they_differ([p.protocol for p in points]),
-            "attack": [p.attack for p in points],
-            "target α": [f"{p.alpha_target:g}" for p in points],
-            "measured α": [estimate(p.alpha, p.alpha_interval) for p in points],
-            "measured β": [estimate(p.beta, p.beta_interval) for p in points],
-            "exact curve": [_exact_curve(p) for p in points],
-            "without impairments": [rate(p.beta_coherent or None) for p in points],
-            "paper's bound": [rate(p.beta_bound or None) for p in points],
-        }
+        rows = [
+            {
+                "detector": p.detector,
+                "protocol": p.protocol,
+                "attack": p.attack,
+                "target α": f"{p.alpha_target:g}",
+                "measured α": estimate(p.alpha, p.alpha_interval),
+                "measured β": estimate(p.beta, p.beta_interval),
+                "exact curve": _exact_curve(p),
+                "without impairments": rate(p.beta_coherent or None),
+                "paper's bound": rate(p.beta_bound or None),
+            }
+            for p in points
+        ]
         what = "lower limits on β for any detector" if self.theory == "limit" else "predictions for the best detector"
         note = "Brackets are 95% intervals; those of β include the error of the threshold."
         if any(p.beta_exact or p.beta_bound for p in points):
@@ -198,25 +200,30 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             note += " The optimal attack is the paper's, and often not the strongest."
         if any(p.method == "importance" for p in points):
             note += " Where β is too rare to count, it was measured by importance sampling through the same link."
-        return Table.of(f"Error rates on {points[0].frames:,} fresh frames", columns, note)
+        return Table.of(f"Error rates on {points[0].frames:,} fresh frames", rows, note, if_varied="protocol")
 
     def _eve(self) -> Table:
-        optional = {"ideal Eve's β": "beta_ideal", "accepted and decoded": "accepted_and_decoded"}
-        shown = {title: name for title, name in optional.items() if getattr(self.points[0], name) is not None}
-        rows = [
-            (
-                *(_names(p) if shown or _adapts(p.attack) else ("any", p.attack, "any")),
-                f"{p.eve_power_median_db:+.1f}",
-                f"{p.eve_power_p99_db:+.1f}",
-                *(estimate(getattr(p, name), getattr(p, f"{name}_interval")) for name in shown.values()),
-            )
-            for p in self.points
-        ]
+        first = self.points[0]
+        by_point = first.beta_ideal is not None or first.accepted_and_decoded is not None
+        rows = []
+        for p in self.points:
+            row = {
+                "detector": p.detector,
+                "attack": p.attack,
+                "target α": f"{p.alpha_target:g}",
+                "median power": f"{p.eve_power_median_db:+.1f}",
+                "99% power": f"{p.eve_power_p99_db:+.1f}",
+                "ideal Eve's β": estimate(p.beta_ideal, p.beta_ideal_interval),
+                "accepted and decoded": estimate(p.accepted_and_decoded, p.accepted_and_decoded_interval),
+            }
+            if not (by_point or _adapts(p.attack)):
+                row |= {"detector": "any", "target α": "any"}
+            if row not in rows:
+                rows.append(row)
         note = "Powers are those of her pilots in a frame, in dB relative to Alice's."
-        if "beta_ideal" in shown.values():
+        if first.beta_ideal is not None:
             note += " The ideal Eve meets the same channels, detector and threshold."
-        columns = ["detector", "attack", "target α", "median power", "99% power", *shown]
-        return Table("Eve's transmitter", columns, list(dict.fromkeys(rows)), note)
+        return Table.of("Eve's transmitter", rows, note)
 
 
 def _with_both_radios(line: Line, points: list[Point]) -> list[Line]:
@@ -238,7 +245,3 @@ def _exact_curve(point: Point) -> str:
 def _adapts(attack: str) -> bool:
     """Whether an attack may differ from one detector or α to the next."""
     return attack in ATTACKS and ATTACKS[attack].adapts_to != "model"
-
-
-def _names(point: Point) -> tuple[str, str, str]:
-    return point.detector, point.attack, f"{point.alpha_target:g}"

@@ -9,7 +9,7 @@ from phylink.findings import codes
 from phylink.report.csv_files import csv_of_rows
 from phylink.report.numbers import at_least, estimate, how_often, nats, percent, rate, upper_rate
 from phylink.report.page import Chart, Page, Table
-from phylink.report.records import Record
+from phylink.report.records import Record, as_rows
 from phylink.scenario.labels import setting_in_words, shown
 from phylink.scenario.schema import Scenario
 from phylink.studies.answers import attacks_tried, usual_alpha, whose
@@ -176,4 +176,4 @@ class Sweep(StoredResult):
             columns["the theory is a"] = [row["theory"] for row in rows]
         if len(rows) < len(self.rows):
             note += f" These are {len(rows)} of {len(self.rows):,} rows; sweep.csv has all."
-        return Table.of("Points", columns, note)
+        return Table.of("Points", as_rows(columns), note)
