@@ -20,7 +20,7 @@ from phylink.studies.design.evaluation import link_for
 from phylink.studies.design.questions import question
 from phylink.studies.design.result import Design, TriedValue
 from phylink.studies.design.search import ValueSearch
-from phylink.studies.design.verdict import Verdict, verdict_of
+from phylink.studies.design.verdict import Verdict, claim_of, verdict_of
 from phylink.studies.stored import announce
 from phylink.theory.rates import check_rate
 from phylink.theory.seeds import derive
@@ -114,17 +114,22 @@ def design(
     if link.placements:
         text = f"An attack's β is taken at the upper end of its 95% interval, on {link.placements:,} placements."
         findings.append(codes.METHOD(text))
-    verdict = verdict_of(search, value, found is not None and search.meets(value), link.validity)
+    met = found is not None and search.meets(value)
+    guarantee = strongest.guarantee.beta or 1.0
+    claim = claim_of(search, value, met)
+    verdict = verdict_of(search, value, met, link.validity)
     at_her_try = f" on average, and {percent(strongest.alpha)} when she tries" if link.protocol.tracked else ""
     answer = (
-        f"{verdict.claim} There Eve passes {whose(label)} {strongest.in_words}, at {percent(alpha)} false "
+        f"{claim} There Eve passes {whose(label)} {strongest.in_words}, at {percent(alpha)} false "
         f"alarms{at_her_try}. {verdict.grounds}"
     )
     confirmation = _simulated(link, selection, alpha, strongest.beta, beta) if confirm else None
     if confirm and confirmation is None:
         findings.append(_UNCONFIRMED)
     if confirmation and _refutes(confirmation.worst, max(beta, strongest.beta), link.validity.theory):
-        verdict = Verdict(met=False, basis="search")
+        met = False
+        guarantee = 1.0
+        verdict = Verdict("search", "")
         answer = (
             f"The simulation refutes the model's answer: at {asked.key} = {value:.6g} the {confirmation.worst.attack} "
             f"attack reaches β = {confirmation.worst.beta:.3g} on the link."
@@ -134,7 +139,7 @@ def design(
         detector=label,
         alpha_target=alpha,
         beta_target=beta,
-        met=verdict.met,
+        met=met,
         value=value,
         beta=strongest.beta,
         beta_counted=strongest.counted.value if strongest.counted else None,
@@ -143,7 +148,7 @@ def design(
         scenario=link.scenario,
         theory=link.validity.theory,
         basis=verdict.basis,
-        guarantee=verdict.guarantee,
+        guarantee=guarantee,
         guaranteed_value=verdict.guaranteed_value,
         guarantee_detector=strongest.guarantee.detector or label,
         guarantee_status=link.validity.guarantee,

@@ -10,50 +10,42 @@ from phylink.studies.design.search import ValueSearch
 
 
 class Verdict(NamedTuple):
-    """The first four are fields of a `Design`, and the last two are sentences of its answer."""
+    """What the answer of a `Design` rests on, as its field and as a sentence."""
 
-    met: bool
     basis: Basis
-    guarantee: float = 1.0
+    grounds: str
     guaranteed_value: Any = None
-    claim: str = ""
-    grounds: str = ""
 
 
 def verdict_of(search: ValueSearch, value: Any, met: bool, validity: Validity) -> Verdict:
     """`value` is the answer if the target is `met`, and otherwise the one that comes nearest."""
-    claim = _claim(search, value, met)
-    guarantee = search.guarantee(value).beta or 1.0
     if not met and search.asked.by_guarantee:
-        grounds = "That rests on the guarantee. The attacks that were found may pass less often."
-        return Verdict(
-            False, "guarantee", guarantee, None, claim.replace(" meets ", " is guaranteed to meet "), grounds
-        )
+        return Verdict("guarantee", "That rests on the guarantee. The attacks that were found may pass less often.")
     if not met:
         deciding = list(search.asked.candidates)[: None if search.asked.chosen else 1]
         if not all(map(search.is_ruled_out, deciding)):
-            return Verdict(False, "search", guarantee, None, claim, "That rests on the attacks that were found.")
+            return Verdict("search", "That rests on the attacks that were found.")
         limit = "the limit, so no other detector meets it either" if validity.theory == "limit" else "a predicted limit"
-        return Verdict(False, "limit", guarantee, None, claim, f"That rests on {limit}.")
+        return Verdict("limit", f"That rests on {limit}.")
     searched = "That rests on the strongest attack found, and is not proved."
     if not search.asked.chosen:
         searched += f" {_attacked_up_to(search, value)}"
-    if validity.guarantee == "none" or search.guarantee(value).beta is None:
-        grounds = f"{searched} No value is guaranteed, since {search.guarantee(value).reason}."
-        return Verdict(True, "search", guarantee, None, claim, grounds)
+    beta, reason, other = search.guarantee(value)
+    if validity.guarantee == "none" or beta is None:
+        return Verdict("search", f"{searched} No value is guaranteed, since {reason}.")
+    guarantee = beta or 1.0
     guaranteed = value if guarantee <= search.target and search.asked.chosen else search.guaranteed_answer()
-    other = search.guarantee(value).detector
     the_guarantee = f"the guarantee of the {other} detector" if other else "the guarantee"
     if guaranteed == value:
         most = percent(guarantee, up=True)
-        grounds = f"That rests on {the_guarantee}, which covers every attack and is {most} there."
-        return Verdict(True, "guarantee", guarantee, guaranteed, claim, grounds)
+        return Verdict(
+            "guarantee", f"That rests on {the_guarantee}, which covers every attack and is {most} there.", value
+        )
     if guaranteed is None:
-        grounds = f"{searched} No value tried is guaranteed."
-    else:
-        setting = f"{search.asked.key} = {guaranteed:.6g}"
-        grounds = f"{searched} By {the_guarantee}, which covers every attack, the answer is {setting}."
-    return Verdict(True, "search", guarantee, guaranteed, claim, grounds)
+        return Verdict("search", f"{searched} No value tried is guaranteed.")
+    setting = f"{search.asked.key} = {guaranteed:.6g}"
+    grounds = f"{searched} By {the_guarantee}, which covers every attack, the answer is {setting}."
+    return Verdict("search", grounds, guaranteed)
 
 
 def _attacked_up_to(search: ValueSearch, answer: Any) -> str:
@@ -64,20 +56,24 @@ def _attacked_up_to(search: ValueSearch, answer: Any) -> str:
     return f"The values that were checked are {values}; one between them may fail."
 
 
-def _claim(search: ValueSearch, value: Any, met: bool) -> str:
+def claim_of(search: ValueSearch, value: Any, met: bool) -> str:
+    """The first sentence of the answer."""
     key, candidates, chosen, rising = search.asked
     first = next(iter(candidates))
     last = next(reversed(candidates))
     span = f"from {min(first, last):.4g} to {max(first, last):.4g}"
     setting = f"{key} = {value:.6g}"
     target = f"the target of β = {search.target:g}"
-    if not met and search.attacked(value).beta <= search.target and not search.asked.by_guarantee:
-        return f"No range is safe, since {target} fails already at {key} = {first:.4g}. It is best met at {setting}."
-    counted = search.attacked(value).counted
-    if not met and counted and counted.interval[0] <= search.target and not search.is_ruled_out(value):
-        return f"No value {span} is shown to meet {target}, though more placements may show that {setting} does."
     if not met:
-        return f"No value {span} meets {target}. The best is {setting}."
+        strongest = search.attacked(value)
+        if strongest.beta <= search.target and not search.asked.by_guarantee:
+            return (
+                f"No range is safe, since {target} fails already at {key} = {first:.4g}. It is best met at {setting}."
+            )
+        if strongest.counted and strongest.counted.interval[0] <= search.target and not search.is_ruled_out(value):
+            return f"No value {span} is shown to meet {target}, though more placements may show that {setting} does."
+        meets = "is guaranteed to meet" if search.asked.by_guarantee else "meets"
+        return f"No value {span} {meets} {target}. The best is {setting}."
     if chosen:
         return f"{setting} is the {'smallest' if rising else 'largest'} value tried {span} that meets {target}."
     if value == last:
