@@ -7,7 +7,7 @@ from collections.abc import Callable
 from contextlib import suppress
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, Literal
+from typing import Annotated, Any, Literal
 
 import typer
 
@@ -20,9 +20,6 @@ from phylink.memory import keep_freed_memory
 from phylink.report.csv_files import csv_text
 from phylink.scenario.values import parse_values
 from phylink.spelling import SPELLED_OUT
-
-if TYPE_CHECKING:
-    from phylink.sources.resolve import SourceLike
 
 app = typer.Typer(
     help="Physical layer authentication, end to end: links, attacks, detectors and their limits.",
@@ -186,25 +183,22 @@ def audit(
     detectors = o.labelled([detector, *(compare or [])], "detector")
     chosen = o.labelled(attacks, "attack")
     more: list[tuple[Path | None, Callable[[phylink.Audit, Path], None]]] = [
-        (roc, lambda result, path: result.save(path, figure="roc")),
-        (det, lambda result, path: result.save(path, figure="det")),
-        (table, lambda result, path: result.save(path)),
+        (roc, partial(phylink.Audit.save, figure="roc")),
+        (det, partial(phylink.Audit.save, figure="det")),
+        (table, phylink.Audit.save),
         (scores, _write_scores),
-        (export_attack, lambda result, path: phylink.export_attack(result, path)),
+        (export_attack, phylink.export_attack),
     ]
 
-    def checked_source() -> "SourceLike":
+    def compute() -> phylink.Audit:
         from phylink.studies.audit import check_roc
 
         loaded = source()
         if roc or det:
             check_roc(detectors, loaded)
-        return loaded
-
-    terminal.deliver(
-        lambda: phylink.audit(
+        return phylink.audit(
             detectors,
-            checked_source(),
+            loaded,
             alpha=alphas,
             seed=seed,
             attacks=chosen,
@@ -217,12 +211,9 @@ def audit(
             effort=effort,
             threshold=threshold,
             eve_antennas=eve_antennas,
-        ),
-        out,
-        figures,
-        more=[(path, write) for path, write in more if path],
-        details=details,
-    )
+        )
+
+    terminal.deliver(compute, out, figures, more=more, details=details)
 
 
 @app.command()
@@ -318,7 +309,7 @@ def sweep(
     if out:
         terminal.saved(out)
     draw = partial(result.save, figure="main", alpha=alpha, quantity=quantity)
-    files = [(path, partial(draw, path)) for path in figures or [] if result.rows]
+    files: terminal.Writers = {path: draw for path in figures or [] if result.rows}
     terminal.save_and_show(result.details() if details else result, files)
     raise typer.Exit(1 if result.failures else 0)
 
@@ -434,7 +425,7 @@ def paper(
         page = reproduce_paper(out, draws, seed)
     terminal.saved(out)
     region = next(chart for chart in page.charts if chart.name.endswith("region"))
-    terminal.save_and_show(page, [(path, partial(figure_files.save, region, path)) for path in figures or []])
+    terminal.save_and_show(page, dict.fromkeys(figures or [], partial(figure_files.save, region)))
 
 
 def _rates(options: list[str]) -> list[Any]:

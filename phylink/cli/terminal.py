@@ -22,6 +22,8 @@ if TYPE_CHECKING:
     from phylink.studies.stored import StoredResult
 
 _Result = TypeVar("_Result", bound="StoredResult")
+Writers = dict[Path | None, Callable[[Path], object]]
+"""Each file with the function that writes it. None stands for one that was not asked for."""
 
 
 @contextmanager
@@ -54,7 +56,7 @@ def deliver(
     out: Path | None,
     figures: Sequence[Path] | None,
     as_json: bool = False,
-    more: Sequence[tuple[Path, Callable[[_Result, Path], None]]] = (),
+    more: Sequence[tuple[Path | None, Callable[[_Result, Path], None]]] = (),
     details: bool = False,
 ) -> _Result:
     """Check the paths, compute, save and print. `more` has further files, each with the function that writes it."""
@@ -66,11 +68,11 @@ def deliver(
             result = compute()
     except PhylinkError as error:
         if finished := getattr(error, "result", None):
-            save_and_show(finished, [(out, partial(finished.save, out))] if out else [])
+            save_and_show(finished, {out: finished.save})
         raise
-    files = [(out, partial(result.save, out))] if out else []
-    files += [(path, partial(result.save, path, figure="main")) for path in figures or []]
-    files += [(path, partial(write, result, path)) for path, write in more]
+    files: Writers = {out: result.save}
+    files |= dict.fromkeys(figures or [], partial(result.save, figure="main"))
+    files |= {path: partial(write, result) for path, write in more}
     try:
         text = result.details() if details else result
         save_and_show(_as_json(result) if as_json else text, files)
@@ -86,13 +88,13 @@ class _NotSavedError(PhylinkError):
     pass
 
 
-def save_and_show(result: object, files: Sequence[tuple[Path, Callable[[], object]]]) -> None:
+def save_and_show(result: object, files: Writers) -> None:
     """Files come first, and nothing that fails stops the rest. The first failure is raised at the end."""
     written = []
     failures = list[PhylinkError]()
-    for path, write in files:
+    for path in filter(None, files):
         try:
-            write()
+            files[path](path)
             written.append(path)
         except PhylinkError as error:
             failures.append(_NotSavedError(error))
@@ -121,7 +123,7 @@ def _as_json(result: "StoredResult") -> str:
     return json.dumps(json.loads(result.model_dump_json(exclude={"curves"})), indent=1)
 
 
-def check_paths(out: Path | None, figures: Sequence[Path] | None, others: Sequence[Path] = ()) -> None:
+def check_paths(out: Path | None, figures: Sequence[Path] | None, others: Sequence[Path | None] = ()) -> None:
     """Fail now, and not after a long run."""
     from phylink.report.figures import check_figure_name
     from phylink.report.records import check_result_path
