@@ -2,7 +2,7 @@
 
 import math
 import re
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -46,16 +46,30 @@ class Layout(NamedTuple):
 
     shape: Shape
     roles: tuple[str, ...]
+    words: Sequence[str] = ()
+    """What the user called each axis, if anything."""
+
+    def sizes(self, *roles: str) -> list[int]:
+        """The lengths of the axes with these roles."""
+        return [size for size, role in zip(self.shape, self.roles, strict=True) if role in roles]
 
     def length(self, role: str) -> int:
         """The product of the lengths of the axes with this role."""
-        return math.prod(size for size, own in zip(self.shape, self.roles, strict=True) if own == role)
+        return math.prod(self.sizes(role))
 
     @property
     def antenna_names(self) -> tuple[object, ...] | None:
         """Their numbers along each axis. One axis does not say which of its entries another array has."""
-        sizes = [size for size, role in zip(*self, strict=True) if role == "antenna"]
+        sizes = self.sizes("antenna")
         return tuple(np.ndindex(*sizes)) if len(sizes) > 1 else None
+
+    @property
+    def senders(self) -> list[int] | None:
+        """For each antenna pair, its place on the axis that is named sender. None without one."""
+        if "sender" not in self.words:
+            return None
+        axis = self.roles[: self.words.index("sender")].count("antenna")
+        return [pair[axis] for pair in np.ndindex(*self.sizes("antenna"))]
 
     def packets(self, array: Array) -> Array:
         """Shape (frames, antennas, subcarriers)."""
@@ -73,9 +87,8 @@ class Layout(NamedTuple):
 
     def stored(self, file_shape: Shape) -> "StoredFrame":
         """For an array of this shape, whose axes may join several of the layout's."""
-        axes = [(size, role) for size, role in zip(*self, strict=True) if role != "frame"]
-        one = Layout(tuple(size for size, _ in axes), tuple(role for _, role in axes))
-        shape = list(one.shape)
+        shape = self.sizes("antenna", "subcarrier", "complex")
+        one = Layout(tuple(shape), tuple(role for role in self.roles if role != "frame"))
         if len(file_shape) < len(self.shape) and self.length("frame") in file_shape:
             shape = list(file_shape)
             shape.remove(self.length("frame"))
@@ -111,19 +124,8 @@ def named_layout(axes: str | Iterable[str], shape: Shape) -> Layout:
         roles += [role for role, _ in factors]
     if "frame" not in roles or roles.count("complex") > 1:
         raise PhylinkError("axes must name an axis that counts frames, and at most one as complex")
-    return Layout(tuple(sizes), tuple(roles))
-
-
-def senders_in(axes: str | Iterable[str], shape: Shape) -> list[int] | None:
-    """For each antenna pair of that layout, its place on the axis that is named sender. None without one."""
-    text = axes if isinstance(axes, str) else ",".join(axes)
-    whole = named_layout(text, shape)
-    marked = named_layout(re.sub("(?i)sender", "subcarrier", text), shape)
-    antennas = [
-        (size, role != "antenna") for size, own, role in zip(*whole, marked.roles, strict=True) if own == "antenna"
-    ]
-    sizes, is_sender = zip(*antennas, strict=True) if antennas else ((), ())
-    return np.indices(sizes)[is_sender.index(True)].ravel().tolist() if any(is_sender) else None
+    words = [word.strip().removesuffix("s") for word in "*".join(names).split("*")]
+    return Layout(tuple(sizes), tuple(roles), words)
 
 
 def _factor(word: str) -> tuple[str, int | None]:
@@ -190,8 +192,9 @@ def pair_axis(array: Array, frame_axis: int) -> int | None:
 
 def check_subcarrier_axis(layout: Layout) -> None:
     """Before a selection: refuse a guess that could have taken the antennas for the subcarriers."""
-    last = [role for size, role in zip(*layout, strict=True) if size > 1 and role in ("antenna", "subcarrier")][-1:]
-    sizes = [size for size, role in zip(*layout, strict=True) if role == "antenna"]
+    axes = zip(layout.shape, layout.roles, strict=True)
+    last = [role for size, role in axes if size > 1 and role in ("antenna", "subcarrier")][-1:]
+    sizes = layout.sizes("antenna")
     if last == ["antenna"] and (layout.length("subcarrier") <= _MOST_ANTENNAS or max(sizes) > _MOST_ANTENNAS):
         raise PhylinkError(
             f"it is unclear which axis of {layout.shape} holds the subcarriers to select; "

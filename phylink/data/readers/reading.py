@@ -60,9 +60,10 @@ def read_packets(chosen: Mapping[str, Variable], options: ReadingOptions) -> tup
         layout.check_subcarrier_axis(layouts["x"])
     if packets["x"].shape != packets.get("y", packets["x"]).shape:
         raise PhylinkError(f"x and y must be alike, but x is read as {layouts['x']} and y as {layouts['y']}")
-    senders = layout.senders_in(options.axes, first.shape) if options.axes else None
-    stored = layouts["x"].stored(first.shape)
-    whole = whole_grid(packets["x"], whole_frame=stored, names=layouts["x"].antenna_names, senders=senders)
+    of_x = layouts["x"]
+    whole = whole_grid(
+        packets["x"], whole_frame=of_x.stored(first.shape), names=of_x.antenna_names, senders=of_x.senders
+    )
     grid = selected_grid(whole, options)
     for role, variable in chosen.items():
         if role != "z" and grid.selected:

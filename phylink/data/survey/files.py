@@ -58,8 +58,7 @@ def labelled_file(
     read = capture_among(variables, capture.name, options, [place, visit, *positions])
     rows = np.arange(len(places))
     if options.axes is not None:  # of several axes of frames, the labels may belong to one
-        layout = named_layout(options.axes, capture.shape)
-        sizes = [size for size, role in zip(*layout, strict=True) if role == "frame"]
+        sizes = named_layout(options.axes, capture.shape).sizes("frame")
         if sizes.count(len(places)) == 1:
             rows = np.indices(sizes)[sizes.index(len(places))].ravel()
     if len(read.packets) != len(rows):
