@@ -1,7 +1,7 @@
 """Files that hold a covariance, and the noise floor that any file may hold."""
 
 import math
-from collections.abc import Callable, Iterable, Iterator
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 
 import numpy as np
@@ -10,46 +10,27 @@ from phylink.data.channel_data import ChannelData, with_findings
 from phylink.data.checks.model import NO_Z
 from phylink.data.checks.precision import precision_warning
 from phylink.data.readers.containers.variable import Variable
-from phylink.data.readers.layout import Shape, check_size, selection
-from phylink.data.readers.text.matrix import parse_matrix
-from phylink.data.readers.text.rows import Text
+from phylink.data.readers.layout import check_size, selection
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.gaussian.attack import as_noise_floor
-from phylink.theory.gaussian.covariance import MAX_M, MAX_N, JointCovariance, canonical
-from phylink.theory.linalg import Array, deviations
-
-_MAX_SIZE = 2 * MAX_N + MAX_M
-
-Subcarriers = str | Iterable[int] | None
+from phylink.theory.gaussian.covariance import JointCovariance, canonical
+from phylink.theory.linalg import deviations
 
 
-def from_text(name: str, text: Text, n: int | None, subcarriers: Subcarriers) -> ChannelData:
-    """K from a text file."""
-    values, rounding = parse_matrix(text, _MAX_SIZE)
-    return _from_matrix(name, values.shape, lambda: values, n, subcarriers, rounding)[0]
-
-
-def from_variable(
-    name: str, variable: Variable, n: int | None, stored_n: int | None, subcarriers: Subcarriers
-) -> tuple[ChannelData, int]:
-    """K from a variable, and the length of x in it."""
-    if variable.numeric and (len(variable.shape) != 2 or variable.shape[0] != variable.shape[1]):
-        raise PhylinkError(f"K must be square, but has shape {variable.shape}; to read it as a capture, give --lag")
-    if n and stored_n and n != stored_n:
-        raise PhylinkError(f"n is given as {n}, but the file's own n is {stored_n}")
+def from_matrix(
+    name: str, variable: Variable, n: int | None, subcarriers: str | Iterable[int] | None, rounding: float = 0.0
+) -> ChannelData:
+    """K from a variable, in which x has the length n."""
+    shape = variable.shape
+    if variable.numeric and (len(shape) != 2 or shape[0] != shape[1]):
+        raise PhylinkError(f"K must be square, but has shape {shape}; to read it as a capture, give --lag")
     variable.check()
-    return _from_matrix(name, variable.shape, variable.read, stored_n if n is None else n, subcarriers)
-
-
-def _from_matrix(
-    name: str, shape: Shape, read: Callable[[], Array], n: int | None, subcarriers: Subcarriers, rounding: float = 0.0
-) -> tuple[ChannelData, int]:
     if n is None:
         raise PhylinkError(f"it holds a covariance of shape {shape}; say how long x is with n (--n)")
     check_size(n, shape[0] - 2 * n)
-    K = read()
+    K = variable.read()
     for row, column in np.argwhere(~np.isfinite(K))[:1]:
         raise PhylinkError(f"K is not finite: it has {K[row, column].real} in row {row + 1}, column {column + 1}")
     cov = JointCovariance(K, n, rounding=rounding)
@@ -61,7 +42,7 @@ def _from_matrix(
     if not cov.m:
         findings.append(NO_Z)
     findings += [*precision_warning(cov), *_over_frames(cov)]
-    return with_findings(ChannelData(name, cov, columns=indices), findings), n
+    return with_findings(ChannelData(name, cov, columns=indices), findings)
 
 
 def _over_frames(cov: JointCovariance) -> Iterator[Finding]:
@@ -77,7 +58,7 @@ def _over_frames(cov: JointCovariance) -> Iterator[Finding]:
     )
 
 
-def with_files_floor(data: ChannelData, variable: Variable | None, width: int) -> ChannelData:
+def with_files_floor(data: ChannelData, variable: Variable | None, width: int | None) -> ChannelData:
     """The data with the file's noise floor. `width` is the length of x in the file, before any selection."""
     if variable is None:
         return data

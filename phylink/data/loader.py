@@ -15,10 +15,11 @@ from phylink.data.checks.screening import screened
 from phylink.data.cleaning import STEPS
 from phylink.data.packets import Grid, Packets, no_eve
 from phylink.data.readers.captures import read_raw_capture
-from phylink.data.readers.containers.variable import from_values
+from phylink.data.readers.containers.variable import from_value, from_values
 from phylink.data.readers.one_capture import Given, on_the_axes
 from phylink.data.readers.opening import opened
 from phylink.data.readers.reading import ReadingOptions, read_packets
+from phylink.data.readers.text.matrix import parse_matrix
 from phylink.data.readers.variables import Variables
 from phylink.data.samples import from_packets
 from phylink.data.survey import files as survey_files
@@ -164,7 +165,8 @@ class _Request:
             if isinstance(content, Variables):
                 return self.of_variables(name, content)
         self._refuse_for_covariance()
-        return covariances.from_text(name, content, self.n, self.reading.subcarriers)
+        K, rounding = parse_matrix(content)
+        return covariances.from_matrix(name, from_value("K", K), self.n, self.reading.subcarriers, rounding)
 
     def of_variables(self, name: str, variables: Variables) -> ChannelData:
         unnamed = not (self.k or self.x or self.lag or variables.array("x"))
@@ -180,7 +182,10 @@ class _Request:
             self._refuse_for_covariance()
             first = variables.require(self.k or "K")
             stored_n = variables.number("n", first)
-            data, width = covariances.from_variable(name, first, self.n, stored_n, self.reading.subcarriers)
+            if self.n and stored_n and self.n != stored_n:
+                raise PhylinkError(f"n is given as {self.n}, but the file's own n is {stored_n}")
+            width = stored_n if self.n is None else self.n
+            data = covariances.from_matrix(name, first, width, self.reading.subcarriers)
         else:
             chosen = (variables.capture if self.lag else variables.samples)(self.x, self.y, self.z)
             if self.rho is not None and "z" in chosen:

@@ -11,8 +11,10 @@ from phylink.data.checks.precision import text_rounding
 from phylink.data.readers.text.numbers import decimal_mark, is_missing, number, plain
 from phylink.data.readers.text.rows import Row, Text, counts_up, numeric_span
 from phylink.errors import PhylinkError
+from phylink.theory.gaussian.covariance import MAX_M, MAX_N
 from phylink.theory.linalg import Array, adjoint
 
+_MAX_SIZE = 2 * MAX_N + MAX_M
 SPARE = 20
 """Rows and columns allowed for titles and labels."""
 
@@ -24,10 +26,10 @@ class TextMatrix(NamedTuple):
     rounding: float
 
 
-def parse_matrix(text: Text, max_size: int) -> TextMatrix:
+def parse_matrix(text: Text) -> TextMatrix:
     """The first reading that gives a covariance. If none does, the likeliest one, or the reason why it fails."""
-    if max(text.height, text.width) > max_size + SPARE:
-        raise PhylinkError(f"it is read as a covariance K, and is past the size limit of {max_size}")
+    if max(text.height, text.width) > _MAX_SIZE + SPARE:
+        raise PhylinkError(f"it is read as a covariance K, and is past the size limit of {_MAX_SIZE}")
     outcomes: list[TextMatrix | PhylinkError] = []
     for separator in text.separators:
         outcome: TextMatrix | PhylinkError
