@@ -3,14 +3,14 @@
 import numpy as np
 
 from phylink.theory.linalg import Array, power
-from phylink.theory.rows import energy, inner
+from phylink.theory.rows import energy, inner, thinned
 
 _COLUMNS = 24
 
 
 def some_columns(rows: Array) -> Array:
     """A spread of columns, in double precision and with unit mean power overall."""
-    chosen = rows[:, :: 1 + rows.shape[1] // _COLUMNS].astype(complex)
+    chosen = thinned(rows.T, _COLUMNS).T
     chosen /= np.linalg.norm(chosen) / np.sqrt(chosen.size) or 1.0
     return chosen
 

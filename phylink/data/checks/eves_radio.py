@@ -14,7 +14,7 @@ from phylink.data.packets import Packets, whole_grid
 from phylink.findings import codes
 from phylink.findings.finding import Finding
 from phylink.theory.linalg import Array, power
-from phylink.theory.rows import flat
+from phylink.theory.rows import flat, thinned
 
 _SAMPLE_ROWS = 3000
 _COLUMNS = 128
@@ -25,8 +25,7 @@ def own_alignment(x: Array, z: Array, independent: float) -> str | None:
     """What z seems to have of its own, in words, if a Gaussian model of (x, z) would miss what it tells."""
     if not z.any():
         return None
-    step = 1 + len(x) // _SAMPLE_ROWS
-    x, z = (flat(part[::step])[:, None, :: 1 + part[0].size // _COLUMNS].astype(complex) for part in (x, z))
+    x, z = (thinned(flat(thinned(part, _SAMPLE_ROWS)).T, _COLUMNS).T[:, None] for part in (x, z))
     twin = GaussianTwin(x, z, independent)
     half = len(x) // 2
 
@@ -109,7 +108,7 @@ def on_rows_of_z(x: Array, z: Array, independent: float) -> Iterator[Finding]:
 
 
 def _centred_sample(packets: Array) -> Array:
-    rows = flat(packets[:: 1 + len(packets) // _SAMPLE_ROWS]).astype(complex)
+    rows = flat(thinned(packets, _SAMPLE_ROWS))
     return np.asarray(rows - rows.mean(axis=0))
 
 

@@ -136,8 +136,7 @@ def _steadier_than_chance(twin: gaussianity.GaussianTwin, alignment: Alignment) 
 
 
 def _twin(packets: Packets, independent: float) -> gaussianity.GaussianTwin:
-    step = 1 + len(packets.x) // _SAMPLE_ROWS
-    return gaussianity.GaussianTwin(packets.x[::step].astype(complex), packets.y[::step].astype(complex), independent)
+    return gaussianity.GaussianTwin(thinned(packets.x, _SAMPLE_ROWS), thinned(packets.y, _SAMPLE_ROWS), independent)
 
 
 def _of_bobs_radio(
@@ -165,7 +164,7 @@ def _of_bobs_radio(
             f"The tails are not Gaussian: packet power varies {ratio:.2f} times as much as in Gaussian "
             f"fading, as with {cause}. The curves are then no limit, and analytic thresholds miss their α. {cure}"
         )
-    z = packets.z[:: 1 + len(packets.z) // _SAMPLE_ROWS]
+    z = thinned(packets.z, _SAMPLE_ROWS)
     if improper := gaussianity.improperness(_joined(*twin.data, z), twin.independent):
         yield codes.IMPROPER(
             f"The estimates are improper (not circularly symmetric): E[s sᵀ] is {improper:.0%} of E[s s*], as with "
@@ -177,10 +176,10 @@ def _mean_share(x: Array, y: Array, z: Array, independent: float) -> float:
     """The largest share of the power of x, y or z that lies in a mean; 0 if none is beyond chance."""
     frames = len(x)
     for_mean = independent if independent == frames else independent / 2  # a mean forgets half as fast
-    parts = [part.reshape(frames, -1) for part in (x, y, z) if part.size]
+    parts = [flat(part) for part in (x, y, z) if part.size]
     if share := max(gaussianity.mean_share(part, for_mean) or 0.0 for part in parts):
         return share
-    sample = parts[0][:: 1 + frames // (10 * _SAMPLE_ROWS)].astype(complex)
+    sample = thinned(parts[0], 10 * _SAMPLE_ROWS)
     mean = sample.mean(axis=0)
     faint = is_a_mean(mean, moment(sample), min(for_mean, len(sample)))
     return float(power(mean).sum() / energy(sample).mean()) if faint else 0.0
@@ -193,9 +192,7 @@ def _joined(*parts: Array) -> Array:
 
 def _over_time(x: Array, y: Array, independent: float, seen: str) -> Iterator[Finding]:
     frames = len(x)
-    x = x.reshape(frames, -1)
-    y = y.reshape(frames, -1)
-    if drifting := dependence.drift(x, y):
+    if drifting := dependence.drift(flat(x), flat(y)):
         yield codes.DRIFT(
             f"The statistics drift{seen}: {drifting} differs between the first and the last third of the rows. "
             "One covariance then fits no part, and D* is an average. Analyse shorter stretches apart."

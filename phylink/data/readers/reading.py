@@ -12,6 +12,7 @@ from phylink.data.readers.polar import joined_if_polar
 from phylink.errors import PhylinkError
 from phylink.memory import memory_limit
 from phylink.theory.linalg import Array
+from phylink.theory.rows import thinned
 
 _BYTES_PER_VALUE = 64
 """At the peak, for a capture whose phase and slope are removed. Plain frames take half of it."""
@@ -125,7 +126,7 @@ def _checked(name: str, packets: Array) -> Array:
     if np.isinf(packets).any():
         row = np.argmax(np.isinf(packets).any(axis=(1, 2)))
         raise PhylinkError(f"{name} has an infinite value, first in frame {row} (counted from 0)")
-    largest = np.nan_to_num(np.abs(packets[:: 1 + len(packets) // 1000])).max().item()
+    largest = np.nan_to_num(np.abs(thinned(packets, 1000))).max().item()
     if not 1e-100 < (largest or 1.0) < 1e100:
         raise PhylinkError(f"{name} has values beyond 1e±100, whose powers overflow; rescale it")
     return packets

@@ -15,7 +15,7 @@ from phylink.theory.frames import spans
 from phylink.theory.gaussian.covariance import moment
 from phylink.theory.gaussian.estimation import is_a_mean
 from phylink.theory.linalg import Array
-from phylink.theory.rows import flat
+from phylink.theory.rows import flat, thinned
 from phylink.theory.seeds import derive, generator
 
 _PROBE_FRAMES = 2048
@@ -91,8 +91,7 @@ class MixedModel:
     def _fixed_part(self) -> Array:
         """A model's mean, or zeros if that is only chance. Mixing draws would make it grow, so it is set aside."""
         drawn = self._probes[0]
-        rows = flat(drawn[:, 0])
-        rows = rows[:, :: 1 + rows.shape[1] // _TESTED_ENTRIES]
+        rows = thinned(flat(drawn[:, 0]).T, _TESTED_ENTRIES).T
         if not (rows.any() and is_a_mean(rows.mean(axis=0), moment(rows), len(rows))):
             return np.zeros(drawn.shape[1:], np.complex64)
         note = "It has a fixed part, which all three links share. Correlations and ageing apply to the rest."

@@ -12,6 +12,7 @@ from scipy.special import digamma, polygamma
 
 from phylink.theory.gaussian.covariance import scatter
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import flat, thinned
 
 _SMALLEST_SPREAD = np.log(10) / 10
 """Path loss counts from a standard deviation of 1 dB."""
@@ -68,8 +69,7 @@ def _modes(drawn: Array) -> float:
     The covariance overstates it where each draw has delays of its own. The kurtosis within a draw, 2k / (k + 1), does
     so where the antennas differ in power.
     """
-    rows = drawn[:, 0].reshape(len(drawn), -1)
-    rows = rows[:, :: 1 + rows.shape[1] // _MOST_ENTRIES] / np.sqrt(_powers(drawn))[:, None]
+    rows = thinned(flat(drawn[:, 0]).T, _MOST_ENTRIES).T / np.sqrt(_powers(drawn))[:, None]
     products = scatter(rows)
     by_covariance = np.trace(products).real ** 2 / power(products).sum()
     kurtosis = np.mean(power(rows) ** 2)
