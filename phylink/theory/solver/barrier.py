@@ -18,7 +18,8 @@ _SMALLEST_BARRIER = 1e-17
 
 def minimise(problem: ConvexProblem, tolerance: float, offset: float) -> tuple[Iterate, float]:
     """The best iterate and a lower bound, within `tolerance` · max(cost + offset, 1) if it can."""
-    point, lower = problem.start()
+    point = problem.evaluate(problem.H * problem.mu / (problem.mu**2 + 1))  # the gain of Λ = I
+    lower = 0.0
     best = point
     size = max(len(point.e), 1)
     tau = min(0.1, max(point.cost - lower, 0.0) / size)
