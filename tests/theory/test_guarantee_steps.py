@@ -14,7 +14,7 @@ import phylink
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.guarantee import impaired, quadratic
 from phylink.theory.guarantee.fitted import FittedProof
-from phylink.theory.guarantee.impaired import FittedTest, _Averages, _Drift, fitted_guarantee
+from phylink.theory.guarantee.impaired import FittedTest, _Drift, fitted_guarantee
 from phylink.theory.guarantee.quadratic import GuaranteeProof, Line, _highest_density, from_log
 from phylink.theory.impaired.model import ImpairmentModel
 from phylink.theory.linalg import adjoint
@@ -266,23 +266,21 @@ def test_a_slope_behind_an_estimator_that_drops_pilots_voids_the_proof():
 def test_the_sum_over_gains_lies_just_above_the_integral(threshold, gain_db, slopes):
     """A gain of g dB multiplies the score by 10^(g/10). β rises with it at one threshold, and falls at the other."""
     lines = [Line(0.0, 1.0, -6.0), Line(0.0, 3.0, -8.0)]
-    averages = _Averages(
-        model(), FittedTest(score(), threshold, 1, slopes), ImpairmentModel(POSITIONS, gain_db=gain_db)
-    )
+    test = FittedTest(score(), threshold, 1, slopes)
     deviations = np.linspace(-10, 10, 20_001)
     thresholds = threshold / 10 ** (gain_db * deviations / 10)
     logs = np.minimum(thresholds - 6, 3 * thresholds - 8) + np.log(slopes)
     exact = integrate.trapezoid(np.exp(np.minimum(logs, 0)) * stats.norm.pdf(deviations), deviations)
-    assert_just_above(averages._over_gains(lines), exact, 0.04)
+    assert_just_above(impaired._over_gains(test, ImpairmentModel(POSITIONS, gain_db=gain_db), lines), exact, 0.04)
 
 
 @pytest.mark.parametrize("threshold", [-1.0, 1.0])
 @pytest.mark.parametrize("deviations", [8, 13])
 def test_the_rarest_gains_count_even_beyond_the_grid(threshold, deviations):
     """The bound is 1 for gains that are so many standard deviations in Eve's favour, and vanishes for all others."""
-    averages = _Averages(model(), FittedTest(score(), threshold), ImpairmentModel(POSITIONS, gain_db=1.0))
+    receiver = ImpairmentModel(POSITIONS, gain_db=1.0)
     passing = threshold * 10 ** (threshold * deviations / 10)
-    beta = averages._over_gains([Line(0.0, 1e4, -1e4 * passing)])
+    beta = impaired._over_gains(FittedTest(score(), threshold), receiver, [Line(0.0, 1e4, -1e4 * passing)])
     assert stats.norm.sf(deviations) <= beta < stats.norm.sf(deviations - 1.5)
 
 

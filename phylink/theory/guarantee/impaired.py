@@ -10,6 +10,7 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import ArrayLike
 from scipy.special import ndtr
 
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
@@ -31,6 +32,8 @@ _MOST_CELLS = 400
 """More would hardly lower the guarantee."""
 _ORDERS = np.geomspace(1.01, 1e5, 100)[:, None]
 _ROUNDING = 1e-9
+_STEADY = ImpairmentModel(np.zeros(1))
+"""Stands in for a receiver without impairments."""
 
 
 class FittedTest(NamedTuple):
@@ -53,89 +56,84 @@ def why_not_covered(impairments: ImpairmentModel | None) -> str:
     return ""
 
 
-def _couples_antennas(matrix: Array, impairments: ImpairmentModel | None) -> bool:
+def _couples_antennas(matrix: Array, receiver: ImpairmentModel) -> bool:
     """x's phases would then change the score."""
     n = len(matrix) // 2
-    antennas = np.tile(np.arange(n) * (impairments.phases if impairments else 0) // n, 2)
+    antennas = np.tile(np.arange(n) * receiver.phases // n, 2)
     return bool(np.abs(matrix * (antennas[:, None] != antennas)).max() > _ROUNDING * np.abs(matrix).max())
 
 
 def fitted_guarantee(cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None) -> Guarantee:
     """No attack passes the test more often. `cov` is without the impairments."""
-    if why_not_covered(impairments) or _couples_antennas(test.matrix, impairments) or not np.isfinite(test.threshold):
+    receiver = impairments or _STEADY
+    if why_not_covered(receiver) or _couples_antennas(test.matrix, receiver) or not np.isfinite(test.threshold):
         return Guarantee(1.0, "unproved")
     with blas_threads_for(2 * cov.n):
-        averages = _Averages(cov, test, impairments)
-        if not averages.centre.can_prove:
-            return Guarantee(1.0, "flooded" if averages.centre.flooded else "unproved")
-        return from_log(math.log(averages.proved()))
+        centre = _proof_at(cov, test, receiver, 0.0)
+        if not centre.can_prove:
+            return Guarantee(1.0, "flooded" if centre.flooded else "unproved")
+        return from_log(math.log(_over_slopes(cov, test, receiver, centre)))
 
 
 def rough_log_beta(cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None) -> float:
     """A quick estimate of ln of that guarantee, to choose a test by. It proves nothing, and may lie above 0."""
-    reach = impairments.slope if impairments else 0.0
-    gain = impairments.gain if impairments else 0.0
+    receiver = impairments or _STEADY
     logs = []
-    for slope in {-0.7 * reach, 0.7 * reach}:
-        proof = _proof_at(cov, test, impairments, slope)
+    for slope in {-0.7 * receiver.slope, 0.7 * receiver.slope}:
+        proof = _proof_at(cov, test, receiver, slope)
         if not proof.can_prove:
             return math.inf
         line = proof.line_for(test.threshold, math.inf)
-        logs += line(test.threshold * np.exp([-2 * gain, 2 * gain])).tolist()
+        logs += line(_thresholds(test, receiver, [1, -1])).tolist()
     return float(np.logaddexp.reduce(logs) + np.log(test.slopes / len(logs)))
 
 
-def _proof_at(cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None, slope: float) -> FittedProof:
+def _proof_at(cov: JointCovariance, test: FittedTest, receiver: ImpairmentModel, slope: float) -> FittedProof:
     """For an x with this slope. Eve's u is given the same, which she could as well do herself."""
     matrix = test.matrix
-    if impairments and slope:
-        turn = on_both(impairments.on_estimates(np.exp(slope * impairments.turn_rates)))
+    if slope:
+        turn = on_both(receiver.on_estimates(np.exp(slope * receiver.turn_rates)))
         matrix = transformed(adjoint(turn), matrix)
     return FittedProof(canonical(cov), lambda F: transformed(adjoint(F), matrix), means(cov)[0], test.fitted)
 
 
-class _Averages:
-    def __init__(self, cov: JointCovariance, test: FittedTest, impairments: ImpairmentModel | None) -> None:
-        self._cov = cov
-        self._test = test
-        self._impairments = impairments
-        self._gain = impairments.gain if impairments else 0.0
-        self.centre = _proof_at(cov, test, impairments, 0.0)
+def _over_slopes(cov: JointCovariance, test: FittedTest, receiver: ImpairmentModel, centre: FittedProof) -> float:
+    """The bound on β, averaged over x's slope and gain. `centre` is the proof at a slope of 0."""
+    thresholds = dict.fromkeys(_thresholds(test, receiver, _GAINS_WITH_A_SIGMA).tolist())
+    if not receiver.slope or _ignores_a_common_slope(test, receiver):
+        return _over_gains(test, receiver, [centre.line_for(threshold) for threshold in thresholds])
+    lines = [centre.line_for(threshold, math.inf) for threshold in thresholds]
+    drift = _Drift(cov, receiver)
+    depth = max(-math.log(_over_gains(test, receiver, lines)), 1.0)
+    wanted = receiver.slope * math.sqrt(2 * drift.information * depth)
+    affordable = min(max(_MOST_CELL_WORK // cov.n**2, _FEWEST_CELLS), _MOST_CELLS)
+    cells = math.ceil(min(wanted / _LOSS_PER_CELL + 1, affordable))
+    betas = []
+    for slope in slope_grid(receiver.slope, cells):
+        proof = _proof_at(cov, test, receiver, slope)
+        beta = _over_gains(test, receiver, [proof.tangent(line.tilt) for line in lines]) if proof.can_prove else 1.0
+        betas.append(drift.at_most(beta, receiver.slope / cells))
+    return float(np.mean(betas))
 
-    def proved(self) -> float:
-        thresholds = dict.fromkeys(self._thresholds(np.array(_GAINS_WITH_A_SIGMA)).tolist())
-        impairments = self._impairments
-        if impairments is None or not impairments.slope or self._ignores_a_common_slope(impairments):
-            return self._over_gains([self.centre.line_for(threshold) for threshold in thresholds])
-        lines = [self.centre.line_for(threshold, math.inf) for threshold in thresholds]
-        drift = _Drift(self._cov, impairments)
-        wanted = impairments.slope * math.sqrt(2 * drift.information * max(-math.log(self._over_gains(lines)), 1.0))
-        affordable = min(max(_MOST_CELL_WORK // self._cov.n**2, _FEWEST_CELLS), _MOST_CELLS)
-        cells = math.ceil(min(wanted / _LOSS_PER_CELL + 1, affordable))
-        betas = []
-        for slope in slope_grid(impairments.slope, cells):
-            proof = _proof_at(self._cov, self._test, impairments, slope)
-            beta = self._over_gains([proof.tangent(line.tilt) for line in lines]) if proof.can_prove else 1.0
-            betas.append(drift.at_most(beta, impairments.slope / cells))
-        return float(np.mean(betas))
 
-    def _ignores_a_common_slope(self, impairments: ImpairmentModel) -> bool:
-        rate = on_both(impairments.on_estimates(impairments.turn_rates))
-        moved = self._test.matrix @ rate
-        return bool(np.abs(moved + adjoint(moved)).max() <= _ROUNDING * np.abs(moved).max())
+def _ignores_a_common_slope(test: FittedTest, receiver: ImpairmentModel) -> bool:
+    moved = test.matrix @ on_both(receiver.on_estimates(receiver.turn_rates))
+    return bool(np.abs(moved + adjoint(moved)).max() <= _ROUNDING * np.abs(moved).max())
 
-    def _thresholds(self, deviations: Array) -> Array:
-        """The score grows with the square of x's gain, which is as if the threshold fell."""
-        return self._test.threshold * np.exp(-2 * self._gain * deviations)
 
-    def _over_gains(self, lines: Sequence[Line]) -> float:
-        """β is monotone in the threshold, so each step of the gain is taken at its worse end."""
-        logs = np.min([line(self._thresholds(_GAIN_EDGES)) for line in lines], axis=0) + math.log(self._test.slopes)
-        betas = np.exp(logs.clip(-700.0, 0.0))
-        if not self._gain:
-            return float(betas[0])
-        tails = ndtr(-np.abs(_GAIN_EDGES))
-        return float(np.abs(np.diff(tails)) @ np.maximum(betas[:-1], betas[1:]) + 2 * tails[0])
+def _thresholds(test: FittedTest, receiver: ImpairmentModel, deviations: ArrayLike) -> Array:
+    """The score grows with the square of x's gain, which is as if the threshold fell."""
+    return np.asarray(test.threshold * np.exp(-2 * receiver.gain * np.asarray(deviations)))
+
+
+def _over_gains(test: FittedTest, receiver: ImpairmentModel, lines: Sequence[Line]) -> float:
+    """β is monotone in the threshold, so each step of the gain is taken at its worse end."""
+    logs = np.min([line(_thresholds(test, receiver, _GAIN_EDGES)) for line in lines], axis=0) + math.log(test.slopes)
+    betas = np.exp(logs.clip(-700.0, 0.0))
+    if not receiver.gain:
+        return float(betas[0])
+    tails = ndtr(-np.abs(_GAIN_EDGES))
+    return float(np.abs(np.diff(tails)) @ np.maximum(betas[:-1], betas[1:]) + 2 * tails[0])
 
 
 class _Drift:
