@@ -103,7 +103,7 @@ def guesses_from(
     def tuned_mean() -> list[Attack]:
         latest: list[Attack] = [OneOf(alignment.mean(past.y[-1 - len(past) // 10 :])[None])]
         if recent:
-            running = _running_mean(recent.rows, alignment, alignment.packets(mean().rows))
+            running = _running_mean(recent.rows, alignment, mean().rows)
             latest.insert(0, Earlier(running, recent.delay))
         single = [OneOf(row[None]) for row in past.y[:: -1 - len(past) // _TRIED_PACKETS]]
         return [*latest, old, *single, mean()]
@@ -149,8 +149,7 @@ def guesses_from(
 
 def _running_mean(rows: Array, alignment: Alignment, template: Array) -> Array:
     """Of each row and the few before it."""
-    turning = alignment.without_gain()
-    sums = np.cumsum(turning(alignment.packets(rows), template).reshape(rows.shape), axis=0, dtype=complex)
+    sums = np.cumsum(alignment.without_gain().rows(rows, template), axis=0, dtype=complex)
     sums[_RUNNING:] = sums[_RUNNING:] - sums[:-_RUNNING]
     return np.asarray(sums / np.arange(1, len(rows) + 1).clip(max=_RUNNING)[:, None])
 

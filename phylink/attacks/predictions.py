@@ -73,16 +73,15 @@ def _fit(z: Array, y: Array, turning: Alignment) -> tuple[float, Array]:
     _, strengths, directions = np.linalg.svd(z, full_matrices=False)
     rank = min(int((strengths > 1e-6 * strengths[0]).sum()), 1 + len(z) // _ROWS_PER_INPUT, _MOST_INPUTS)
     basis = adjoint(directions[:rank])
-    packets = turning.packets(y)
     inputs = _with_ones(z @ basis)
     aim = y
     solve = np.linalg.pinv(inputs, 1e-9)
     if turning.steps:
         # A first guess: turn y to its usual shape, and then give it the phase of the strongest part of z.
-        usual = turning(packets, turning.template(packets)).reshape(y.shape)
+        usual = turning.rows(y, turning.template(turning.packets(y)))
         aim = usual * phasors(inputs[:, :1])
         for _ in range(3 * _ROUNDS):
-            aim = turning(packets, turning.packets(inputs @ (solve @ aim))).reshape(y.shape)
+            aim = turning.rows(y, inputs @ (solve @ aim))
     weights = solve @ aim
     return float(power(inputs @ weights - aim).sum()), np.vstack([basis @ weights[:-1], weights[-1:]])
 
@@ -94,7 +93,7 @@ def _corrections(y: Array, z: Array, bobs: Alignment, views: Sequence[Array], wi
     indices = np.arange(width)
     if antennas > 1:
         each = Alignment(indices, np.arange(antennas), frozenset({"phase"}), np.ones(width, bool))
-        yield partial(_aligned, each, each.template(each.packets(z)))
+        yield partial(each.rows, reference=each.template(each.packets(z)))
     if width > 2:
         packets = z.reshape(len(z), antennas, width)
         delays = np.angle((packets[..., 1:] * packets[..., :-1].conj()).sum(axis=(1, 2)))
@@ -102,10 +101,6 @@ def _corrections(y: Array, z: Array, bobs: Alignment, views: Sequence[Array], wi
         yield from _timings(z, centred, [np.arange(z.shape[1])], indices, _ROUNDS)
     if views and len(bobs.positions) > 2:
         yield from _timings(z, y, views, bobs.positions, 0)
-
-
-def _aligned(alignment: Alignment, template: Array, z: Array) -> Array:
-    return alignment(alignment.packets(z), template).reshape(z.shape)
 
 
 def _timings(z: Array, usual: Array, parts: Sequence[Array], positions: Array, rounds: int) -> Iterator[Correction]:

@@ -10,6 +10,7 @@ from phylink.attacks.search.family import Guesses
 from phylink.theory.episodes import EveView
 from phylink.theory.gaussian.covariance import JointCovariance, canonical, means
 from phylink.theory.linalg import Array, power
+from phylink.theory.rows import phasors
 
 _MODES = 6
 
@@ -42,7 +43,7 @@ class ChannelSummaries(Guesses):
             _principal(x, *self._doubts[0]),
             _principal(white @ form.H.T + form.from_u @ self._of_y, *self._doubts[1]) @ form.to_u.T,
         ]
-        single = [weights[:, :, None] * form.predictor[:, self._modes].T for weights in (modes, _phases(modes))]
+        single = [weights[:, :, None] * form.predictor[:, self._modes].T for weights in (modes, phasors(modes))]
         return np.concatenate([np.stack(whole, axis=1), *single], axis=1)[:, :, None]
 
     def confined(self, targets: Array) -> Array:
@@ -52,17 +53,12 @@ class ChannelSummaries(Guesses):
         return np.asarray(self._of_y + (targets - self._of_y) @ self._support.conj() @ self._support.T)
 
 
-def _phases(values: Array) -> Array:
-    size = np.abs(values)
-    return np.divide(values, size, out=np.ones_like(values), where=size > 0)
-
-
 def _principal(mean: Array, basis: Array, deviations: Array) -> Array:
     """The top eigenvector of E[h h*], at the root of its eigenvalue, for h ~ CN(mean, basis deviations² basis*)."""
     if not deviations.any():
         return mean
     along = mean @ basis.conj()
-    along[:, 0] += 1e-6 * deviations[0] * _phases(along[:, 0])
+    along[:, 0] += 1e-6 * deviations[0] * phasors(along[:, 0])
     squares = power(along)
     below = deviations[0] ** 2 - deviations**2
     excess = squares[:, :1].copy()

@@ -178,8 +178,8 @@ class StackedDetector(Referencing):
         means, references = np.split(references, [packets.shape[2]], axis=1)
         if isinstance(self.form, ImpairedForm):
             return self.form(references, self._scattered(self._alignment.together(packets)))
-        aligned = self._alignment.rows(packets.reshape(-1, packets.shape[2]), means.repeat(packets.shape[1], axis=0))
-        return self.form(references, self._scattered(aligned.reshape(packets.shape)))
+        aligned = self._alignment.rows(packets, means.repeat(packets.shape[1], axis=0))
+        return self.form(references, self._scattered(aligned))
 
     def _scattered(self, packets: Array) -> Array:
         return packets.reshape(*packets.shape[:2], self.form.law.antennas.bob, -1) - self._line_of_sight

@@ -163,5 +163,4 @@ def _visits_before(present: Array) -> Array:
 
 def _aligned(alignment: Alignment, rows: Array) -> Array:
     """The rows, turned to one template. Empty ones stay empty."""
-    packets = alignment.packets(rows)
-    return alignment(packets, alignment.template(packets)).reshape(rows.shape) if alignment.steps else rows
+    return alignment.rows(rows, alignment.template(alignment.packets(rows))) if alignment.steps else rows

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from functools import partial
 
 import numpy as np
 
@@ -44,13 +43,7 @@ def refitted(reached: Callable[[Array], Array], targets: Array, turn: Turn | Non
 
 def turns_of(alignment: Alignment) -> list[Turn | None]:
     """For detectors that ignore nothing; the impairments; each antenna's phase and slope; or all phases."""
-    aligned = [partial(_aligned, each) for each in (alignment.without_gain(), alignment.by_antenna())]
-    return [None, *aligned, with_her_phases]
-
-
-def _aligned(alignment: Alignment, targets: Array, reached: Array) -> Array:
-    n = len(alignment.groups) * len(alignment.positions)
-    return alignment.rows(targets.reshape(-1, n), reached.reshape(-1, n)).reshape(targets.shape)
+    return [None, alignment.without_gain().rows, alignment.by_antenna().rows, with_her_phases]
 
 
 def with_her_phases(targets: Array, reached: Array) -> Array:

@@ -105,7 +105,8 @@ class Family:
 
         guesses = list(map(block, self.guesses))
         if self.alignment:
-            guesses[1:] = [_turned(self.alignment, each, guesses[0]) for each in guesses[1:]]
+            turning = self.alignment.without_gain()
+            guesses[1:] = [turning.rows(*np.broadcast_arrays(each, guesses[0])) for each in guesses[1:]]
         return Parts(guesses, list(map(block, self.noises)))
 
     def targets(self, parts: Parts, numbers: Array) -> Array:
@@ -130,12 +131,6 @@ def _mixed(blocks: Sequence[Array], weights: Array) -> Array:
             mixed = (own.swapaxes(0, 1) @ flat).view(complex)
             total = total + mixed.reshape(rows, -1, window, n).swapaxes(0, 1)
     return total
-
-
-def _turned(alignment: Alignment, block: Array, reference: Array) -> Array:
-    block, reference = np.broadcast_arrays(block, reference)
-    n = block.shape[3]
-    return alignment.without_gain().rows(block.reshape(-1, n), reference.reshape(-1, n)).reshape(block.shape)
 
 
 @dataclass(frozen=True, eq=False)

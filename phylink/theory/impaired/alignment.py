@@ -82,8 +82,8 @@ class Alignment:
         return replace(self, steps=self.steps - {"gain"})
 
     def packets(self, rows: Array) -> Array:
-        """Rows as packets."""
-        return rows.reshape(len(rows), len(self.groups), len(self.positions))
+        """Rows as packets. All leading axes are joined."""
+        return rows.reshape(-1, len(self.groups), len(self.positions))
 
     def products(self, packets: Array, reference: Array) -> Array:
         """conj(reference) · packet, summed within each group of antennas, at the best slope if that is a step."""
@@ -127,10 +127,10 @@ class Alignment:
         return unit_power(packets) if "gain" in self.steps and not self.gain_reach else packets
 
     def rows(self, rows: Array, reference: Array) -> Array:
-        """The same for rows, and for one row or several as the reference."""
+        """The same for rows with any leading axes, and for one row or as many as the reference."""
         if not self.steps:
             return rows
-        return self(self.packets(rows), self.packets(np.atleast_2d(reference))).reshape(rows.shape)
+        return self(self.packets(rows), self.packets(reference)).reshape(rows.shape)
 
     def template(self, packets: Array, rounds: int = 5) -> Array:
         """The packet that these resemble most, at a power of 1 if they are all alike."""
@@ -155,10 +155,10 @@ class Alignment:
 
     def together(self, windows: Array) -> Array:
         """Each row's packets, aligned to their mean. With a known reach, that mean has hardly any slope or gain."""
-        _, count, n = windows.shape
+        count = windows.shape[1]
         if count < 2 or not self.steps:
             return windows
-        packets = self.packets(windows.reshape(-1, n))
+        packets = self.packets(windows)
         aligned = windows[:, :1]
         for _ in range(2):
             reference = self.packets(aligned.mean(axis=1, dtype=complex).repeat(count, axis=0))
