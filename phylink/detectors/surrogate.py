@@ -17,6 +17,7 @@ from phylink.theory.frames import BATCH_VALUES
 from phylink.theory.gaussian.covariance import JointCovariance, canonical
 from phylink.theory.linalg import Array, adjoint, complex_normal, hermitian_part, ranks
 from phylink.theory.optimise import conjugate_gradients
+from phylink.theory.rows import inner
 from phylink.theory.seeds import generator
 
 _PROBES = 64
@@ -76,13 +77,16 @@ class Surrogates:
         offset = _offset_if_quadratic(self._probe, near)
         if offset is None:
             return None
-        # A score can be quadratic near Alice's frames alone, so it is also probed where u is nothing like x,
+        # A score can be quadratic near Alice's frames alone, so the same form must hold where u is nothing like x,
         # and where u is far louder.
         on_u = np.arange(size) >= len(form.from_x)
         unlike = 3 + 3 * np.abs(form.H).max(initial=0.0)
-        if any(_offset_if_quadratic(self._probe, far * np.where(on_u, gain * unlike, 1)) is None for gain in _GAINS):
-            return None
         matrix = _polarise(lambda white: self._probe(white) - offset, size)
+        for gain in _GAINS:
+            points = np.vstack(far) * np.where(on_u, gain * unlike, 1)
+            expected = inner(points, points @ matrix.T).real
+            if not np.abs(self._probe(points) - offset - expected).max() < 1e-3 * np.median(np.abs(expected)):
+                return None
         return ExactForm(from_whitened_form(self.cov, *np.linalg.eigh(matrix)), offset)
 
     @cached_property

@@ -75,3 +75,12 @@ def test_the_choice_keeps_the_gain_where_only_the_gain_tells_eve_from_alice():
     threshold = np.quantile(chosen(x, y), 0.9)
     assert np.mean(chosen(x, 2 * y) <= threshold) < 0.01
     assert chosen(x, 1j * y) == pytest.approx(chosen(x, y))
+
+
+def test_a_score_with_another_form_far_from_alice_is_not_quadratic():
+    def bent(x, u):
+        distance = np.sum(np.abs(u - x) ** 2, axis=1)
+        return np.where(distance < 2.5, distance, distance / 1000)
+
+    steady = phylink.identity_model(2, 0.3, sigma=0.9995)
+    assert Surrogates(steady, bent, 0).exact is None
