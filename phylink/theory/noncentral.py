@@ -30,7 +30,7 @@ class NoncentralForm:
             factors = 1 + np.multiply.outer(p, weights)
             return np.asarray(p * excess - np.log(p) + p * p * ((1 / factors) @ pulls) - np.log(factors).sum(axis=-1))
 
-        edge = 1 / max(-weights.min(), 1e-4)
+        edge = 1 / max(-weights.min(), 1e-9)
         sigma = np.exp(minimize_scalar(lambda s: exponent(np.exp(s)), bounds=(-8, np.log(edge) - 1e-6)).x)
         step = min(sigma, edge - sigma) / 4
         terms = np.exp(exponent(sigma + 1j * step * np.arange(max(2**19 // len(weights), 2048)))).real
