@@ -65,6 +65,8 @@ class QuadraticDetector:
 
     def beta(self, cov: JointCovariance, attack: GaussianAttack, threshold: float) -> float:
         """The probability that a forgery scores at most `threshold`, if the model holds."""
+        if np.isnan(threshold):
+            raise PhylinkError("threshold must be a number, not NaN")
         factor = forged_factor(cov, attack)
         of_x, _, of_z = means(cov)
         return float(self._law(factor, np.append(of_x, attack.gain @ of_z + attack.offset)).cdf(threshold))

@@ -84,3 +84,8 @@ def test_a_score_with_another_form_far_from_alice_is_not_quadratic():
 
     steady = phylink.identity_model(2, 0.3, sigma=0.9995)
     assert Surrogates(steady, bent, 0).exact is None
+
+
+def test_beta_refuses_a_threshold_that_is_no_number():
+    with pytest.raises(phylink.PhylinkError, match="not NaN"):
+        glrt(COV).beta(COV, phylink.optimal_attack(COV), np.nan)
