@@ -16,7 +16,6 @@ from phylink.data.readers.layout import check_size
 from phylink.errors import PhylinkError
 from phylink.findings import codes
 from phylink.findings.finding import Finding
-from phylink.findings.validity import Validity
 from phylink.theory.frames import Frames, in_batches
 from phylink.theory.gaussian.covariance import canonical
 from phylink.theory.gaussian.estimation import SampleCovariance, shared_mean
@@ -71,8 +70,11 @@ def from_packets(
     mean_share = max(checked.mean_share, checked.hidden_share, removed_share)
     one_place = lag > 0 or mean_share > (_STATIC_AMPLITUDES if cleaning.real else _STATIC)
     findings = [_ONE_PLACE] if one_place else []
-    if m and Validity((*doubts, *checked.faults)).fits_model:
-        findings += on_rows_of_z(packets.x, packets.z, checked.independent)
+    if m:
+        # A random phase hides how z goes with x, but not how their amplitudes do.
+        is_hidden = checked.alignment.steps or codes.EVES_OFFSETS.among(checked.faults)
+        x, z = (np.abs(part) if is_hidden else part for part in (packets.x, packets.z))
+        findings += on_rows_of_z(x, z, checked.independent)
     findings += [*map(codes.READING, notes), *doubts, *checked.faults, *checked.on_the_mean()]
     if not m and rho is None:
         # In one capture Eve has Alice's earlier packets, so the answer does not rest on a z.

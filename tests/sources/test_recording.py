@@ -176,6 +176,18 @@ def test_an_eve_who_is_blind_by_accident_is_named_beside_the_answer(heard, says)
     assert says in " ".join(caveats) if says else not caveats
 
 
+@pytest.mark.parametrize("shift", [0, 1])
+@pytest.mark.parametrize("fault", ["drift", "phase"])
+def test_another_fault_does_not_hide_a_misaligned_z(fault, shift):
+    rng = np.random.default_rng(0)
+    x, y, z = noisy_copies(rng, n=4)
+    drift = np.linspace(1, 1.4, len(x))[:, None]
+    x, y = (part * (drift if fault == "drift" else np.exp(2j * np.pi * rng.random(drift.shape))) for part in (x, y))
+    data = phylink.load_data({"x": x, "y": y, "z": np.roll(z, shift, axis=0)})
+    assert not data.fits_model
+    assert any(finding.code == "misaligned-z" for finding in data.findings) == bool(shift)
+
+
 def test_amplitudes_are_not_taken_for_a_static_channel():
     x, y, z = np.abs(noisy_copies(np.random.default_rng(0), n=2))
     text = str(phylink.bound({"x": x, "y": y, "z": z}, alphas=[0.1]))
