@@ -1,6 +1,6 @@
 """One entry for every kind of data: files, folders of captures, and arrays in memory."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass, replace
 from numbers import Integral
 from pathlib import Path
@@ -115,6 +115,8 @@ def load_data(
         raise PhylinkError(
             f'expected a file, or arrays by name as in {{"x": x, "y": y, "z": z}}, not {type(path).__name__}'
         )
+    axes = list(axes) if isinstance(axes, Iterator) else axes
+    subcarriers = list(subcarriers) if isinstance(subcarriers, Iterator) else subcarriers
     reading = ReadingOptions(axes, frames_axis, subcarriers)
     request = _Request(n, x, y, z, k, lag, rho, steps, reading, place, visit, position)
     report_progress("Reading and checking the data", 0, None)

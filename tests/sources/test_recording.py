@@ -212,3 +212,9 @@ def test_a_short_recording_exports_the_detector_that_is_audited(tmp_path):
     audit = phylink.audit({"ours": "recommended", "exported": exported}, data, alpha=0.1, attacks=["random-channel"])
     assert audit.detectors["exported"].threshold == pytest.approx(audit.detectors["ours"].threshold)
     assert phylink.recommended_detector(data, 0.1)(x, y) == pytest.approx(exported(x, y))
+
+
+def test_subcarriers_and_axes_may_come_from_generators():
+    x, y, _ = noisy_copies(np.random.default_rng(0), n=4)
+    data = phylink.load_data({"x": x, "y": y}, subcarriers=iter([1, 3]), axes=iter(["frame", "subcarrier"]))
+    assert np.array_equal(data.frames.x, x[:, [1, 3]])
