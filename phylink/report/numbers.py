@@ -3,7 +3,7 @@
 import math
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
-from phylink.theory.rates import Interval
+from phylink.theory.rates import Interval, rounded_up
 
 NO_VALUE = "–"
 _MOST_DIGITS = 6
@@ -23,8 +23,7 @@ def upper_rate(value: float | None) -> str:
     """Like `rate`, but never rounded down, for a guarantee."""
     if not value or value > 0.999:
         return rate(value)
-    digits = Context(prec=3 if value < 1e-3 else 4, rounding=ROUND_CEILING)
-    return rate(float(digits.create_decimal(repr(float(value)))))
+    return rate(rounded_up(value, 3 if value < 1e-3 else 4))
 
 
 def estimate(value: float | None, interval: Interval | None) -> str:
@@ -65,7 +64,9 @@ def printed(value: float | None, interval: Interval | None = None) -> str:
 
     if interval is None:
         return short(value)
-    return f"{short(value)} [{short(interval[0])}, {short(interval[1])}]" if value else f"< {short(shown)}"
+    return (
+        f"{short(value)} [{short(interval[0])}, {short(interval[1])}]" if value else f"< {short(rounded_up(shown, 2))}"
+    )
 
 
 def nats(value: float | None) -> str:

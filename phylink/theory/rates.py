@@ -1,5 +1,6 @@
 """Error rates: checking one that is given, and the confidence interval of one that is counted."""
 
+from decimal import ROUND_CEILING, Context
 from typing import NamedTuple
 
 import numpy as np
@@ -47,3 +48,8 @@ def wilson(rate: float, trials: float) -> Interval:
     centre = (rate + weight / 2) / (1 + weight)
     margin = float(np.sqrt(weight * rate * (1 - rate) + weight**2 / 4)) / (1 + weight)
     return centre - margin, centre + margin
+
+
+def rounded_up(rate: float, digits: int) -> float:
+    """To so many significant digits, for an upper bound."""
+    return float(Context(prec=digits, rounding=ROUND_CEILING).create_decimal(repr(float(rate))))

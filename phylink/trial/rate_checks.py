@@ -4,6 +4,7 @@ from collections.abc import Iterator, Mapping
 
 from phylink.findings import codes
 from phylink.findings.finding import Finding
+from phylink.theory.rates import rounded_up
 from phylink.trial.operating_point import OperatingPoint
 
 _FAR_OFF = 2
@@ -66,7 +67,7 @@ def _on_rare_misses(point: OperatingPoint) -> Iterator[Finding]:
         highest = max(beta.interval[1] for beta in point.betas.values())
         yield codes.UNRESOLVED_BETA(
             f"For {detector.name!r}, β of {', '.join(unresolved)} is too rare to count well, and sampling cannot be "
-            f"trusted there. All that is known of the worst β is that it is below {highest:.3g}."
+            f"trusted there. All that is known of the worst β is that it is below {rounded_up(highest, 3):g}."
         )
     if worst.method == "count":
         return
@@ -79,5 +80,6 @@ def _on_rare_misses(point: OperatingPoint) -> Iterator[Finding]:
     if unseen:
         yield codes.UNSAMPLED_ATTACK(
             f"Against {detector.name!r}, these attacks never passed and could not be sampled: {', '.join(unseen)}. "
-            f"Their β is only known to be below {max(unseen.values()):.1g}, so it may be above the β shown."
+            f"Their β is only known to be below {rounded_up(max(unseen.values()), 1):g}, so it may be above the β "
+            "shown."
         )

@@ -1,0 +1,8 @@
+import pytest
+
+from phylink.report.numbers import printed
+
+
+@pytest.mark.parametrize(("high", "text"), [(0.00124, "< 0.0013"), (0.0012, "< 0.0012"), (1.41e-4, "< 1.5e-4")])
+def test_a_printed_upper_end_is_never_rounded_down(high, text):
+    assert printed(0.0, (0.0, high)) == text
