@@ -82,7 +82,7 @@ def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
                     "Protocol": protocol,
                     "Attack": audit.limit_attack,
                     "α": "at Eve's try" if protocol == _TRACKED else printed(audit.alpha_target),
-                    "β": printed(limit, audit.limit_interval),
+                    "β": printed(limit, audit.limit_interval if limit == audit.limit else None),
                 }
             )
     return rows if len(limits) > 1 else [row | {"Protocol": ""} for row in rows]
