@@ -7,6 +7,7 @@ from typing import Any
 from phylink.errors import PhylinkError
 from phylink.files import PathLike
 from phylink.findings import codes
+from phylink.findings.finding import WARNINGS
 from phylink.findings.validity import LimitStatus
 from phylink.progress import watched
 from phylink.report.numbers import percent
@@ -15,7 +16,7 @@ from phylink.scenario.schema import Scenario
 from phylink.scenario.values import range_remarks
 from phylink.sources.link import LinkSource
 from phylink.studies.answers import on_eves_antennas, whose
-from phylink.studies.audit import DetectorAudit, Outcome, compute_audit, first_of
+from phylink.studies.audit import Audit, Outcome, compute_audit, first_of
 from phylink.studies.design.evaluation import link_for
 from phylink.studies.design.questions import question
 from phylink.studies.design.result import Design, TriedValue
@@ -123,8 +124,11 @@ def design(
         f"{claim} There Eve passes {whose(label)} {strongest.in_words}, at {percent(alpha)} false "
         f"alarms{at_her_try}. {verdict.grounds}"
     )
-    confirmation = _simulated(link, selection, alpha, strongest.beta, beta) if confirm else None
-    if confirm and confirmation is None:
+    audit = _simulated(link, selection, alpha, strongest.beta, beta) if confirm else None
+    confirmation = first_of(audit) if audit else None
+    if audit:
+        findings += [finding for finding in audit.findings if finding.weight in WARNINGS]
+    elif confirm:
         findings.append(_UNCONFIRMED)
     if confirmation and _refutes(confirmation.worst, max(beta, strongest.beta), link.validity.theory):
         met = False
@@ -187,9 +191,7 @@ def _tried(search: ValueSearch, value: Any) -> TriedValue:
     )
 
 
-def _simulated(
-    link: LinkSource, selection: Selection, alpha: float, beta: float, target: float
-) -> DetectorAudit | None:
+def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float, target: float) -> Audit | None:
     """An audit on the link. An unproved answer gets one even for a β too small to count, as it may be far off."""
     smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.impairments else alpha
     if (link.placements or link.scenario.simulation.test_frames) * smallest < _COUNTABLE or alpha < MIN_ALPHA:
@@ -199,10 +201,9 @@ def _simulated(
     attacks = {**selection.attacks, WORST: WORST}
     detectors = selection.fresh().detectors
     effort = selection.effort
-    audit = compute_audit(
+    return compute_audit(
         detectors, source, alpha=alpha, attacks=attacks, compared=False, effort=effort, thorough=False, target=target
     )
-    return first_of(audit)
 
 
 def _refutes(outcome: Outcome, beta: float, theory: LimitStatus) -> bool:
