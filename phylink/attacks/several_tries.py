@@ -1,7 +1,7 @@
 """Several tries on one channel. They share x and z, so they succeed or fail together far more than chance."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import NamedTuple
 
 import numpy as np
@@ -28,6 +28,8 @@ class Guess(NamedTuple):
     """A factor of a random offset, new in each frame."""
     plain: bool = False
     """Send no target at all, and just transmit."""
+    mode: str = ""
+    """The radio that she then takes, as in `EvesRadio.switched`."""
 
     def target(self, aimed: Array, rng: np.random.Generator) -> Array | None:
         """What Eve aims at in this try."""
@@ -58,7 +60,8 @@ class Tries:
         for attempt, guess in enumerate(self.guesses):
             if attempt and self.redraw and is_random:
                 aimed = aim(self.attack, seen, rng)
-            yield score.probe(batch, batch.forge(guess.target(aimed, rng), attempt))
+            met = replace(batch, radio=batch.radio.switched(guess.mode)) if guess.mode else batch
+            yield score.probe(batch, met.forge(guess.target(aimed, rng), attempt))
 
 
 def scattered(cov: JointCovariance, count: int) -> Iterator[list[Guess]]:

@@ -47,7 +47,8 @@ class SeveralTries:
         assert attack is not None
         count = self._count
         cov = self._source.model_for(self._eve.informed).cov
-        single = Guess(plain=self._point.senders[self._point.worst].attack is None)
+        worst = self._point.senders[self._point.worst]
+        single = Guess(plain=True, mode=worst.mode) if worst.attack is None else Guess()
         plans = {"repeated": Tries(attack, [single] * count, redraw=False)}
         if not single.plain:
             plans["independent"] = max((Tries(attack, each) for each in scattered(cov, count)), key=self._successes)

@@ -305,3 +305,9 @@ def test_several_tries_on_a_window_beat_one():
     tries = audit.detectors["WindowMean"].sequences
     assert tries["repeated"].beta == audit.worst.beta  # an ideal Eve meets no noise
     assert 1.2 * audit.worst.beta < tries["joint"].beta < 1 - (1 - audit.worst.beta) ** 6
+
+
+def test_repeated_tries_come_from_the_radio_of_the_worst_attack():
+    beside_alice = reference_link(8).replace({"eve.rho_be": 1.0})
+    audit = phylink.audit(Mean, beside_alice, attacks="other-place", tries=3, **SMALL)
+    assert audit.worst.beta <= audit.detectors["Mean"].sequences["repeated"].beta < 3 * audit.worst.beta_interval[1]
