@@ -57,7 +57,8 @@ class _Contents:
 
     def __init__(self) -> None:
         self.own_modules: set[ModuleType] = set()
-        self._seen: dict[int, Any] = {}
+        self._seen: dict[int, tuple[int, Any]] = {}
+        """Each object with its number. Holding it keeps its id from being given to another."""
 
     def __call__(self, item: Any) -> Iterator[bytes]:
         if isinstance(item, _PLAIN):
@@ -65,8 +66,10 @@ class _Contents:
             yield from self._named_files(item)
         elif isinstance(item, np.ndarray) and item.dtype != object:
             yield repr((item.dtype, item.shape)).encode() + item.tobytes()
-        elif id(item) not in self._seen:
-            self._seen[id(item)] = item
+        elif id(item) in self._seen:
+            yield b"object %d" % self._seen[id(item)][0]
+        else:
+            self._seen[id(item)] = len(self._seen), item
             yield type(item).__name__.encode()
             for part in self._parts(item):
                 yield from self(part)
@@ -94,7 +97,7 @@ class _Contents:
                 return self._of_function(item, named_values=not _is_installed(module))
             members = getattr(item, "__dict__", {}).items()
             hidden = ("__doc__", "__module__", "__dict__", "__weakref__", "__firstlineno__", "__slotnames__")
-            own = [v for key, v in members if key not in hidden and (isinstance(item, type) or key[:2] != "__")]
+            own = [(key, v) for key, v in members if key not in hidden and (isinstance(item, type) or key[:2] != "__")]
             return [name, *getattr(item, "__bases__", ()), *own, *(getattr(item, key, None) for key in _WRAPPED)]
         if isinstance(item, CodeType):
             return [item.co_code, *item.co_consts, *item.co_names]
