@@ -162,6 +162,13 @@ class LinkSource(Source):
         link = Link(scenario, channel=self.link.channel)
         return LinkSource(link, several_users=protocol.several_users, frames=sizes.frames)
 
+    def check_window_is(self, packets: int) -> None:
+        """For a study that varies the window. A detector's own would take the place of a window of 1."""
+        if self.protocol.window != packets:
+            raise PhylinkError(
+                f"a detector has its own window of {self.protocol.window}, so protocol.window_packets cannot be varied"
+            )
+
     def changed(self, changes: Mapping[str, Any]) -> "LinkSource":
         """The same source with some of the scenario's keys changed."""
         link = Link(self.scenario.replace(changes), channel=self.link.channel)

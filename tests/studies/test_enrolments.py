@@ -311,3 +311,10 @@ def test_repeated_tries_come_from_the_radio_of_the_worst_attack():
     beside_alice = reference_link(8).replace({"eve.rho_be": 1.0})
     audit = phylink.audit(Mean, beside_alice, attacks="other-place", tries=3, **SMALL)
     assert audit.worst.beta <= audit.detectors["Mean"].sequences["repeated"].beta < 3 * audit.worst.beta_interval[1]
+
+
+def test_a_detectors_own_window_cannot_be_varied():
+    with pytest.raises(phylink.PhylinkError, match="its own window of 4"):
+        phylink.sweep(reference_link(8), {"protocol.window_packets": [1, 4]}, detectors=WindowMean)
+    with pytest.raises(phylink.PhylinkError, match="its own window of 4"):
+        phylink.design(reference_link(8), "protocol.window_packets", alpha=0.1, beta=0.5, detector=WindowMean)

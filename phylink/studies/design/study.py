@@ -93,6 +93,8 @@ def design(
     named_attacks = built_in(with_worst_spelled_out(selection.attacks, []))
     asked = question(base, key, values)
     first = link_for(asked.scenario_at(next(iter(asked.candidates))), selection)
+    if asked.key == "protocol.window_packets":
+        first.check_window_is(min(asked.candidates))
     placements = _placements_for(first, selection, alpha, beta)
     if placements != first.placements:
         asked = question(base.replace({"simulation.placements": placements}), key, values)

@@ -62,8 +62,9 @@ def expand(
             scenario = base.replace(changes)
             if analytic and not scenario.gaussian_channel:
                 raise PhylinkError(f"{scenario.channel.model} has no analytic covariance; simulate it")
-            if not analytic:
-                prepared(Link(scenario), selection)
+            for source, _ in () if analytic else prepared(Link(scenario), selection):
+                if "protocol.window_packets" in axes:
+                    source.check_window_is(scenario.protocol.window_packets)
         except PhylinkError as error:
             raise PhylinkError(f"at {describe(changes)}: {error}") from None
         if not done and size > _SLOW_TO_CHECK:
