@@ -198,8 +198,8 @@ def _simulated(link: LinkSource, selection: Selection, alpha: float, beta: float
     smallest = min(alpha, beta) if link.validity.theory == "limit" and not link.impairments else alpha
     if (link.placements or link.scenario.simulation.test_frames) * smallest < _COUNTABLE or alpha < MIN_ALPHA:
         return None
-    # With an enrolment the search ran on this very link, so its placements would only repeat the answer.
-    source = link.changed({"seed": derive(link.seed, "confirmation")}) if link.placements else link
+    # In these cases the search ran on this very link, so its frames would only repeat the answer.
+    source = link.changed({"seed": derive(link.seed, "confirmation")}) if link.placements or link.few_antennas else link
     attacks = {**selection.attacks, WORST: WORST}
     detectors = selection.fresh().detectors
     effort = selection.effort
