@@ -57,16 +57,18 @@ def printed(value: float | None, interval: Interval | None = None) -> str:
     if value is None:
         return ""
     shown = value or (interval[1] if interval else 0.0)
-    decimals = max(3, 1 - math.floor(math.log10(min(shown, 1 - shown) or 1.0)))
+    last = min(-3, _leading(min(shown, 1 - shown) or 1.0) - 1)
 
-    def short(number: float) -> str:
-        return f"{number:.1e}".replace("e-0", "e-") if 0 < shown < 1e-3 and number else f"{number:.{decimals}f}"
+    def short(number: float, rounding: str = ROUND_HALF_EVEN) -> str:
+        if not number:
+            return f"{0:.{-last}f}"
+        tiny = 0 < shown < 1e-3
+        return _rounded(number, _leading(number) - 1 if tiny else last, tiny, rounding)
 
     if interval is None:
         return short(value)
-    return (
-        f"{short(value)} [{short(interval[0])}, {short(interval[1])}]" if value else f"< {short(rounded_up(shown, 2))}"
-    )
+    high = short(interval[1], ROUND_CEILING)
+    return f"{short(value)} [{short(interval[0], ROUND_FLOOR)}, {high}]" if value else f"< {high}"
 
 
 def nats(value: float | None) -> str:

@@ -127,9 +127,11 @@ class Design(StoredResult):
             rows = [[o.attack, estimate(o.beta, o.beta_interval)] for o in check.attacks.values()]
             note = f"Measured α: {estimate(check.alpha, check.alpha_interval)}. Brackets are 95% intervals."
             tables.append(Table("The answer, simulated with Sionna", ["attack", "measured β"], rows, note))
-        beta = "predicted β of" if self.beta_counted is None else "β of at most"
+        beta = f"predicted β of {rate(self.beta)}"
+        if self.beta_counted is not None:
+            beta = f"β of at most {upper_rate(self.beta)}"
         facts = [
-            f"At {self.key} = {self.value:.6g} {whose(self.detector)} has a {beta} {rate(self.beta)} against "
+            f"At {self.key} = {self.value:.6g} {whose(self.detector)} has a {beta} against "
             f"the {self.attack} attack, the strongest found."
         ]
         if self.limit is not None:
