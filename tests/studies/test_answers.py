@@ -232,3 +232,12 @@ def test_a_sweep_takes_few_frames_at_its_own_alpha(tmp_path):
 def test_values_that_grow_by_factors_get_a_logarithmic_axis():
     scales = [key_axis(values).get("xscale") for values in ([2, 8, 32, 128], list(range(1, 33)), [0, 10, 1000])]
     assert scales == ["log", None, None]
+
+
+def test_a_printed_limit_stands_beside_the_alpha_at_which_it_was_taken():
+    cov = phylink.identity_model(4, rho=0.3)
+    audit = phylink.audit("distance", cov, threshold=7.0, attacks=["mmse"], frames=3000)
+    table = audit._printed_table()
+    alpha = float(table.rows[-1][table.columns.index("α")])
+    assert alpha == pytest.approx(audit.alpha, rel=0.05)
+    assert alpha != audit.alpha_target

@@ -102,6 +102,11 @@ def first_of(audit: AuditFields) -> DetectorAudit:
     return next(iter(audit.detectors.values()))
 
 
+def alpha_of_the_limit(audit: AuditFields, detector: DetectorAudit) -> float:
+    """At a detector's own threshold, its limit is taken at the measured α."""
+    return (detector.alpha or detector.alpha_interval[1]) if detector.own_threshold else audit.alpha_target
+
+
 def reference_label(taken: Collection[str]) -> str:
     """For the recommended detector, beside detectors with these labels."""
     return "recommended (phylink's)" if "recommended" in taken else "recommended"

@@ -8,7 +8,14 @@ from phylink.report.numbers import at_false_alarms, estimate, how_often, nats, p
 from phylink.report.page import Page
 from phylink.studies.answers import on_the_limit, on_the_others, set_up, whose
 from phylink.studies.audit.charts import charts
-from phylink.studies.audit.fields import AuditFields, Curve, everyone, first_of, with_the_firsts_protocol
+from phylink.studies.audit.fields import (
+    AuditFields,
+    Curve,
+    alpha_of_the_limit,
+    everyone,
+    first_of,
+    with_the_firsts_protocol,
+)
 from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome
 from phylink.studies.audit.packet_age import age_tables
 from phylink.studies.audit.tables import tables
@@ -148,8 +155,7 @@ def _is_modelled(audit: AuditFields) -> bool:
 def _what_is_proved(audit: AuditFields) -> str:
     status = "Proved" if audit.theory == "limit" else "Predicted"
     limit = estimate(audit.limit, audit.limit_interval) if audit.limit_interval else rate(audit.limit)
-    first = first_of(audit)
-    alpha = (first.alpha or first.alpha_interval[1]) if first.own_threshold else audit.alpha_target
+    alpha = alpha_of_the_limit(audit, first_of(audit))
     sentences = [
         f"{status}: at α = {audit.limit_alpha or alpha:.3g} no detector gets β below {limit} against the "
         f"{audit.limit_attack} attack."

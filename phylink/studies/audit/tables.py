@@ -1,17 +1,17 @@
 """The tables of an audit."""
 
 import math
+from operator import attrgetter
 
+from phylink.grouping import grouped
 from phylink.report.numbers import NO_VALUE, estimate, printed, rate, upper_rate
 from phylink.report.page import Table
 from phylink.report.records import as_rows
 from phylink.studies.answers import guarantee_word, limit_label, limit_word
-from phylink.studies.audit.fields import AuditFields, Curve, everyone, first_of
+from phylink.studies.audit.fields import AuditFields, Curve, alpha_of_the_limit, everyone, first_of
 from phylink.studies.audit.outcomes import JAMMING, DetectorAudit, Outcome, common_impostor
-from phylink.theory.episodes import Protocol
 
 _MOST_SHOWN_ALPHAS = 4
-_TRACKED = str(Protocol(tracked=True))
 
 
 def tables(audit: AuditFields, curve: Curve) -> list[Table]:
@@ -54,7 +54,7 @@ def printed_table(audit: AuditFields, curve: Curve) -> Table:
 def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
     on_a_survey = any(detector.survey for detector in audit.detectors.values())
     detectors = everyone(audit)
-    limits = {detector.protocol: detector.limit for detector in reversed(detectors.values())}
+    firsts = [group[0] for group in grouped(detectors.values(), attrgetter("protocol")).values()]
     impostor = common_impostor(list(detectors.values()))
     rows = []
     for name, detector in detectors.items():
@@ -74,18 +74,18 @@ def _printed_rows(audit: AuditFields) -> list[dict[str, str]]:
                 }
             )
             lead = {}
-    for protocol, limit in reversed(limits.items()):
-        if limit > 0:
+    for first in firsts:
+        if (limit := first.limit) > 0:
             rows.append(
                 {
                     "Detector": limit_label(audit.standing),
-                    "Protocol": protocol,
+                    "Protocol": first.protocol,
                     "Attack": audit.limit_attack,
-                    "α": "at Eve's try" if protocol == _TRACKED else printed(audit.alpha_target),
+                    "α": "at Eve's try" if first.tracking else printed(alpha_of_the_limit(audit, first)),
                     "β": printed(limit, audit.limit_interval if limit == audit.limit else None),
                 }
             )
-    return rows if len(limits) > 1 else [row | {"Protocol": ""} for row in rows]
+    return rows if len(firsts) > 1 else [row | {"Protocol": ""} for row in rows]
 
 
 def _of_trackers(audit: AuditFields, curve: Curve) -> Table:
