@@ -241,3 +241,9 @@ def test_a_printed_limit_stands_beside_the_alpha_at_which_it_was_taken():
     alpha = float(table.rows[-1][table.columns.index("α")])
     assert alpha == pytest.approx(audit.alpha, rel=0.05)
     assert alpha != audit.alpha_target
+
+
+def test_the_guarantee_follows_the_rate_that_it_is_for():
+    cov = phylink.identity_model(4, rho=0.3)
+    answer = phylink.audit("distance", cov, alpha=[0.3, 0.01], tries=3, attacks=["mmse"], frames=3000)._answer()
+    assert answer.index("in one try") < answer.index("With 3 tries") < answer.index(" 1% false alarms")

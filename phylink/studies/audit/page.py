@@ -32,8 +32,8 @@ def answer(audit: AuditFields, curve: Curve) -> str:
     sentences = [
         *_on_the_rates(audit, name, detector),
         *_on_the_attack(audit, detector),
-        *_on_more_tries(audit, curve, detector),
         _on_the_guarantee(audit, detector),
+        *_on_more_tries(audit, curve, detector),
         *on_the_others({label: (each.worst.beta, each.worst.beta_interval) for label, each in others}),
         *_on_the_best(audit, detector),
     ]
@@ -88,9 +88,10 @@ def _on_the_guarantee(audit: AuditFields, detector: DetectorAudit) -> str:
         return "A stronger attack may exist."
     proof = "No attack can" if audit.guarantee_status == "proved" else "The model predicts that no attack can"
     most = percent(detector.proved, up=True)
+    claim = f"{proof} exceed {most}{' in one try' if audit.tries > 1 else ''}"
     if detector.worst.beta > detector.proved and percent(detector.worst.beta) != most:
-        return f"{proof} exceed {most}; the measured β is above the guarantee by chance."
-    return f"{proof} exceed {most}."
+        return f"{claim}; the measured β is above the guarantee by chance."
+    return f"{claim}."
 
 
 def _on_the_best(audit: AuditFields, detector: DetectorAudit) -> Iterator[str]:
