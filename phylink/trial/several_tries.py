@@ -64,6 +64,8 @@ class SeveralTries:
     def _scores(self, tries: Tries, batches: Iterable[Episodes], stream: str) -> Iterator[Iterator[Array]]:
         """For each batch, the scores of each try."""
         rng = generator(self._source.seed, "tries", stream)
+        if self._eve.mode == "outsider":
+            batches = map(Episodes.without_the_sender, batches)
         return (tries.scores(self._score, batch, self._eve.view(batch), rng) for batch in batches)
 
     def _successes(self, tries: Tries) -> int:

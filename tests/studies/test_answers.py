@@ -158,20 +158,22 @@ def test_a_model_is_pretrained_once_on_other_alices():
     assert "did not call its fit" in str(audit)
 
 
+class Nearest:
+    """Accepts a packet if the nearest enrolled one is the claimed user's."""
+
+    def enrol(self, packets, users):
+        self.packets = packets
+        self.users = users
+
+    def score(self, packets, claimed):
+        nearest = np.abs(packets[:, None] - self.packets).sum(axis=2).argmin(axis=1)
+        return 1.0 * (self.users[nearest] != claimed)
+
+
 @tolerate_warnings
 def test_an_outsider_is_taken_for_one_of_the_enrolled(rng):
     survey = survey_of(complex_normal(rng, 5, 8), rng, packets=8)
     options = {"alpha": 0.1, "frames": 1000, "attacks": ["other-place", "outsider"], "reference": False}
-
-    class Nearest:
-        def enrol(self, packets, users):
-            self.packets = packets
-            self.users = users
-
-        def score(self, packets, claimed):
-            nearest = np.abs(packets[:, None] - self.packets).sum(axis=2).argmin(axis=1)
-            return 1.0 * (self.users[nearest] != claimed)
-
     audit = phylink.audit(Nearest, survey, **options)
     assert audit.attacks["other-place"].beta == 0
     assert audit.attacks["outsider"].beta == pytest.approx(1 / 4, abs=SIGMAS * np.sqrt(3 / 16 / 1000))
@@ -181,6 +183,22 @@ def test_an_outsider_is_taken_for_one_of_the_enrolled(rng):
             phylink.enrolled(LogisticRegression()), survey, alpha=0.1, frames=200, effort=0.1, reference=False
         ).attacks
     )
+
+
+@tolerate_warnings
+def test_an_outsider_stays_unenrolled_in_all_her_tries(rng):
+    class Lottery(Nearest):
+        """With a place missing from the enrolment, it accepts one packet in ten by its last digits."""
+
+        def score(self, packets, claimed):
+            if len(set(self.users)) == 5:
+                return super().score(packets, claimed)
+            return 1.0 * (1e6 * packets[:, 0].real % 1 > 0.1)
+
+    survey = survey_of(complex_normal(rng, 5, 8), rng, packets=8)
+    audit = phylink.audit(Lottery, survey, alpha=0.1, frames=2000, attacks="outsider", reference=False, tries=10)
+    rates = {outcome.attack: outcome.beta for outcome in audit.detectors["Lottery"].several_tries}
+    assert rates["independent"] == pytest.approx(1 - 0.9**10, abs=SIGMAS * np.sqrt(1 / 4 / 2000))
 
 
 def test_an_rssi_that_is_not_passed_on_is_named(rng):
