@@ -112,6 +112,12 @@ def test_a_refused_cell_says_why():
     assert "skipped-task" in codes(result)
 
 
+@pytest.mark.parametrize(("proved", "text"), [(True, "1.1e-5"), (False, "(1.1e-5)")])
+def test_a_limit_is_printed_as_in_an_audits_table(proved, text):
+    cell = Cell(task="steady", detector="Mine", version="1", limit=1.1e-5, limit_is_proved=proved)
+    assert text in str(phylink.Benchmark(cells=(cell,), baselines=())).split()
+
+
 def test_a_place_is_a_range_where_intervals_overlap():
     def cell(name, beta):
         return Cell(task="steady", detector=name, version="1", beta=beta, beta_interval=(beta - 0.05, beta + 0.05))

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Literal
 from phylink.grouping import grouped
 from phylink.report import latex
 from phylink.report.line_plot import BETA_LABEL, LinePlot, line_through
-from phylink.report.numbers import NO_VALUE, estimate, how_often, percent
+from phylink.report.numbers import NO_VALUE, estimate, how_often, percent, printed
 from phylink.report.page import Chart, Page, Table
 from phylink.report.records import Record
 from phylink.studies.answers import whose
@@ -124,7 +124,7 @@ class Benchmark(StoredResult):
 def _limit(cell: Cell) -> str:
     if not cell.limit:
         return NO_VALUE
-    return f"{cell.limit:.2g}" if cell.limit_is_proved else f"({cell.limit:.2g})"
+    return printed(cell.limit) if cell.limit_is_proved else f"({printed(cell.limit)})"
 
 
 def table_of(cells: Sequence[Cell]) -> Table:
