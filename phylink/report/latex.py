@@ -33,12 +33,13 @@ _GREEK = "αβγδεζηθικλμνξπρστυφχψωΓΔΘΛΞΠΣΦΨΩ"
 _LIGATURE = re.compile(r"[-–—](?=[-–—])|,(?=,)|'(?=')")
 _SCRIPTS = {"<super>": "^", "<sub>": "_"}
 _ROWS_ON_A_PAGE = 20
+_NOT_IN_A_LABEL = re.compile(r"[^A-Za-z0-9_]+")
 _WITH_INTERVAL = re.compile(r"(\S+) (\[\S+, \S+\])")
 _POWER = re.compile(r"(?<![\w.])(\d\.\d+)e(-\d+)\b")
 _FRAME = r"""% Include this file with \input. It uses the rules of booktabs, if that package is loaded.
 \begin{table*}
 \providecommand{\toprule}{\hline}\providecommand{\midrule}{\hline}\providecommand{\bottomrule}{\hline}
-\caption{CAPTION}
+\caption{CAPTION}LABEL
 \smallskip\centering\footnotesize\setlength{\tabcolsep}{3pt}
 \makebox[\linewidth]{\begin{tabular}{COLUMNS}
 \toprule
@@ -52,8 +53,11 @@ BODY
 """
 
 
-def table(shown: Table) -> str:
-    """Each interval stands below its value, so that the table stays narrow. A long one goes on in further tables."""
+def table(shown: Table, name: str) -> str:
+    """With the label tab:NAME.
+
+    Each interval stands below its value, so that the table stays narrow. A long one goes on in further tables.
+    """
     lacking: list[str] = []
 
     def line(cells: list[str]) -> str:
@@ -84,6 +88,7 @@ def table(shown: Table) -> str:
     pages = []
     for start in range(0, len(bodies) or 1, _ROWS_ON_A_PAGE):
         fields["CAPTION"] = text(f"{shown.title} (continued)" if start else shown.title)
+        fields["LABEL"] = "" if start else rf"\label{{tab:{_NOT_IN_A_LABEL.sub('-', name)}}}"
         fields["BODY"] = "\n".join(bodies[start : start + _ROWS_ON_A_PAGE])
         pages.append(re.sub("|".join(fields), lambda match: fields[match[0]], _FRAME))
     if lacking:

@@ -151,7 +151,7 @@ class StoredResult(Record):
         elif suffix == ".json":
             write_file(path, as_json(self))
         elif suffix == ".tex":
-            write_file(path, latex.table(self._printed_table()))
+            write_file(path, latex.table(self._printed_table(), Path(path).stem))
         elif suffix == ".csv":
             write_file(path, csv_of_rows([flattened(row) for row in self._rows()]))
         else:

@@ -118,7 +118,7 @@ class Benchmark(StoredResult):
         return LinePlot(lines, "Task", f"{BETA_LABEL} at α = {ALPHA:g}", {"ylim": (-0.02, 1.02)})
 
     def _other_files(self) -> dict[str, str]:
-        return {"benchmark.tex": latex.table(self._table())}
+        return {"benchmark.tex": latex.table(self._table(), "benchmark")}
 
 
 def _limit(cell: Cell) -> str:
