@@ -72,6 +72,11 @@ def test_the_answer_says_what_eve_sends(attack, words):
     assert set(audit.plot_data(figure="forgery")["series"]) == {"Alice", "Forgeries", "Eve's best guess"}
 
 
+def test_a_guess_in_phase_is_not_taken_for_one_of_amplitudes():
+    audit = phylink.audit("distance", "ofdm", attacks="mmse", frames=1000, reference=False)
+    assert "She sends her guess of Alice's channel" in str(audit)
+
+
 def test_a_loud_winner_is_measured_at_alices_power_too():
     def deaf_to_floods(x, u):
         return np.where(np.abs(u).mean(axis=1) > 20, 0, distance(x, u))

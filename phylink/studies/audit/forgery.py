@@ -126,13 +126,16 @@ def _source_of(targets: Array, batch: Episodes, alignment: Alignment) -> str:
     turning = alignment.with_steps("phase", *alignment.steps)
 
     def in_phase(rows: Array) -> float:
+        return _cosine(alignment.rows(targets, rows), rows)
+
+    def up_to_a_phase(rows: Array) -> float:
         return _cosine(turning.rows(targets, rows), rows)
 
     def in_amplitude(rows: Array) -> float:
         first, second = (np.abs(each) - np.abs(each).mean(axis=1, keepdims=True) for each in (targets, rows))
         return _cosine(first, second)
 
-    for likeness, part in ((in_phase, ""), (in_amplitude, "the amplitudes of ")):
+    for likeness, part in ((in_phase, ""), (up_to_a_phase, ""), (in_amplitude, "the amplitudes of ")):
         name = max(candidates, key=lambda name: likeness(candidates[name]))
         chance = likeness(np.roll(candidates[name], len(targets) // 2, axis=0))
         if likeness(candidates[name]) > min(chance + _ALIKE, 1 - _ALIKE):
