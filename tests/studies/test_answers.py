@@ -266,7 +266,9 @@ def test_a_printed_limit_stands_beside_the_alpha_at_which_it_was_taken():
     assert alpha != audit.alpha_target
 
 
-def test_the_guarantee_follows_the_rate_that_it_is_for():
+def test_other_tries_and_other_alphas_come_last():
     cov = phylink.identity_model(4, rho=0.3)
-    answer = phylink.audit("distance", cov, alpha=[0.3, 0.01], tries=3, attacks=["mmse"], frames=3000)._answer()
-    assert answer.index("in one try") < answer.index("With 3 tries") < answer.index(" 1% false alarms")
+    audit = phylink.audit(["distance", "glrt"], cov, alpha=[0.3, 0.01], tries=3, attacks=["mmse"], frames=3000)
+    answer = audit._answer()
+    parts = ["in one try", "the glrt detector", "any detector", "With 3 tries", " 1% false alarms"]
+    assert sorted(parts, key=answer.index) == parts

@@ -27,15 +27,18 @@ _REACHED = 1.1
 
 
 def answer(audit: AuditFields, curve: Curve) -> str:
-    """How often Eve passes the first detector and how; then the other detectors; and the limit last."""
+    """How often Eve passes the first detector and how; then the other detectors; and the limit.
+
+    All that is about one try at one α, so other tries and other α come last.
+    """
     (name, detector), *others = audit.detectors.items()
     sentences = [
         *_on_the_rates(audit, name, detector),
         *_on_the_attack(audit, detector),
         _on_the_guarantee(audit, detector),
-        *_on_more_tries(audit, curve, detector),
         *on_the_others({label: (each.worst.beta, each.worst.beta_interval) for label, each in others}),
         *_on_the_best(audit, detector),
+        *_on_more_tries(audit, curve, name, detector),
     ]
     return " ".join(sentences)
 
@@ -74,13 +77,14 @@ def _on_the_attack(audit: AuditFields, detector: DetectorAudit) -> Iterator[str]
         yield f"Without a recording of Alice's place she passes {_passes(stranger)}, by the {stranger.attack} attack."
 
 
-def _on_more_tries(audit: AuditFields, curve: Curve, detector: DetectorAudit) -> Iterator[str]:
+def _on_more_tries(audit: AuditFields, curve: Curve, name: str, detector: DetectorAudit) -> Iterator[str]:
     if several := max(detector.several_tries, key=lambda outcome: outcome.beta, default=None):
-        yield f"With {audit.tries} tries she succeeds {_passes(several)}."
+        yield f"With {audit.tries} tries she gets past {whose(name)} {_passes(several)}."
     if curve:
         ends = (end(curve, key=lambda each: each.alpha_target) for end in (max, min))
         others = [each for each in ends if each.alpha_target != audit.alpha_target]
-        yield f"She passes {', and '.join(f'{_passes(each.worst)} {_at_false_alarms(each)}' for each in others)}."
+        rates = (f"{_passes(each.worst)} {_at_false_alarms(each)}" for each in others)
+        yield f"She passes {whose(name)} {', and '.join(rates)}."
 
 
 def _on_the_guarantee(audit: AuditFields, detector: DetectorAudit) -> str:
