@@ -136,7 +136,8 @@ class Sweep(StoredResult):
             rates = [how_often(row["beta"], (row["beta_low"], row["beta_high"])) for row in there if row]
             sentences.append(f"There she passes {whose(name)} {', and '.join(rates)}.")
         if all(row.get("beta_limit") for row in ends):
-            best = "No detector there gets below" if is_limit else "For the best detector there, the model predicts"
+            proved = "Against her best attack, no detector there gets below"
+            best = proved if is_limit else "For the best detector there, the model predicts"
             best = "An unlimited Eve would pass the best detector there" if self._restricted else best
             sentences.append(f"{best} {' and '.join(percent(row['beta_limit']) for row in ends)}.")
         return " ".join(sentences)
