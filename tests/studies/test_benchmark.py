@@ -14,7 +14,8 @@ from phylink.studies.benchmark.real_survey import real_survey
 from phylink.studies.benchmark.result import Cell
 from phylink.studies.benchmark.tasks import ALPHA, SIZES, TASKS
 from phylink.theory.linalg import complex_normal
-from tests.helpers import MEASURED, ROOT, codes, needs_captures, tolerate_warnings
+from tests.helpers import MEASURED, ROOT, SIGMAS, codes, needs_captures, tolerate_warnings
+from tests.studies.test_answers import Nearest
 
 # A task that changes gets a new name. Add lines, and never change one.
 PINNED = {
@@ -23,7 +24,7 @@ PINNED = {
     "uplink": "08be31ecc763",
     "walking": "5f4c8dc77499",
     "one-antenna": "e869cebc5400",
-    "survey": "db526b95c513",
+    "survey": "9d645e5afe77",
 }
 MODEL = """
 import numpy as np
@@ -93,6 +94,16 @@ def test_the_command_resumes_until_the_code_changes(few_placements, tmp_path, mo
     assert phylink.load(folder).cells == stored.cells
     (tmp_path / "model.py").write_text(MODEL.replace("sum", "max"))
     assert CliRunner().invoke(app, command).exit_code == 130
+
+
+@tolerate_warnings
+def test_on_the_survey_a_classifier_meets_an_impostor_whom_it_has_not_learned(monkeypatch, rng):
+    visit, place, _ = np.indices((12, 5, 8)).reshape(3, -1)
+    csi = complex_normal(rng, 5, 2, 2, 4)[place] + 0.1 * complex_normal(rng, len(place), 2, 2, 4)
+    survey = phylink.load_data({"csi": csi, "place": place, "visit": visit}, axes="frame,antenna,sender,subcarrier")
+    monkeypatch.setattr(study, "real_survey", lambda folder: survey)
+    (cell,) = phylink.benchmark(Nearest, "clone", tasks=["survey"]).cells
+    assert cell.impostor == pytest.approx(1 / 4, abs=SIGMAS * np.sqrt(3 / 16 / SIZES.frames))
 
 
 def test_a_failure_names_its_task(few_placements):

@@ -114,7 +114,9 @@ def _measured(
 
 
 def _cell(task: str, label: str, version: str, audit: Audit) -> Cell:
-    impostor = audit.attacks["other-place"]
+    # A classifier has learned the other places of a survey, and knows them better than an outsider's.
+    impostors = (audit.attacks[name] for name in ("other-place", "outsider") if name in audit.attacks)
+    impostor = max(impostors, key=lambda outcome: outcome.beta)
     has_limit = math.isfinite(audit.limit) and audit.standing != "other Eve"
     return Cell(
         task=task,
