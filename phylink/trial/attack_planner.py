@@ -94,8 +94,11 @@ class AttackPlanner:
             informed = isinstance(item, Forger) and item.informed
             hears = True
         mode = "ideal" if ideal else ""
-        if is_named(item, *self.source.eve.elsewhere) or (is_named(item, "outsider") and detector.score.several_users):
+        if is_named(item, *self.source.eve.elsewhere):
             mode = item
+        elif detector.score.several_users and "outsider" in self.source.eve.guesses:
+            # A classifier that has learned her place would know her by what is left of it in a forgery.
+            mode = "" if is_named(item, "other-place") else "outsider"
         eve = Eve(attack, derive(self.source.seed, "attack", label), informed, hears, mode)
         return self._senders.setdefault((label, id(attack)), eve)
 

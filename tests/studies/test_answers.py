@@ -191,6 +191,13 @@ def test_an_outsider_is_taken_for_one_of_the_enrolled(rng):
 
 
 @tolerate_warnings
+def test_a_forger_is_an_outsider_too(rng):
+    survey = survey_of(complex_normal(rng, 5, 8), rng, packets=8)
+    audit = phylink.audit(Nearest, survey, alpha=0.1, frames=1000, attacks=[lambda z, rng: z], reference=False)
+    assert audit.worst.beta == pytest.approx(1 / 4, abs=SIGMAS * np.sqrt(3 / 16 / 1000))
+
+
+@tolerate_warnings
 def test_an_outsider_stays_unenrolled_in_all_her_tries(rng):
     class Lottery(Nearest):
         """With a place missing from the enrolment, it accepts one packet in ten by its last digits."""
