@@ -7,6 +7,10 @@ from phylink.theory.rates import Interval, rounded_up
 
 NO_VALUE = "–"
 _MOST_DIGITS = 6
+_WIDE = 0.15
+"""A sentence also gives the upper end of a rate's interval, if that lies so far above the rate."""
+_WIDE_FACTOR = 3
+"""It does so too if the upper end is this many times the rate."""
 
 
 def rate(value: float | None) -> str:
@@ -119,9 +123,7 @@ def how_often(value: float, interval: Interval | None = None) -> str:
         if interval[1] < 1e-4:
             return f"with a probability below {upper_rate(interval[1])}"
         return f"less than {percent(interval[1], up=True)} of the time"
-    unsure = (
-        f" (or up to {percent(interval[1], up=True)}, on so little data)"
-        if interval and interval[1] > value + 0.15
-        else ""
-    )
-    return (f"with a probability of {percent(value)}" if value < 1e-4 else f"{percent(value)} of the time") + unsure
+    words = f"with a probability of {percent(value)}" if value < 1e-4 else f"{percent(value)} of the time"
+    if interval and interval[1] > min(value + _WIDE, value * _WIDE_FACTOR):
+        return f"{words} (or up to {percent(interval[1], up=True)}, on so little data)"
+    return words

@@ -10,7 +10,7 @@ from typer.testing import CliRunner
 import phylink
 from phylink.cli.app import app
 from phylink.report.line_plot import key_axis
-from phylink.report.numbers import estimate
+from phylink.report.numbers import estimate, how_often
 from phylink.scenario.files import bundled_scenarios
 from phylink.scenario.unused import on_the_keys
 from phylink.theory.linalg import complex_normal
@@ -271,6 +271,18 @@ def test_a_printed_limit_stands_beside_the_alpha_at_which_it_was_taken():
     alpha = float(table.rows[-1][table.columns.index("α")])
     assert alpha == pytest.approx(audit.alpha, rel=0.05)
     assert alpha != audit.alpha_target
+
+
+@pytest.mark.parametrize(
+    ("value", "interval", "words"),
+    [
+        (0.00045, (0, 0.11), "0.045% of the time (or up to 11%, on so little data)"),
+        (0.4, (0.2, 0.6), "40% of the time (or up to 60%, on so little data)"),
+        (0.018, (0.008, 0.034), "1.8% of the time"),
+    ],
+)
+def test_a_sentence_gives_an_upper_end_that_is_far_above_the_rate(value, interval, words):
+    assert how_often(value, interval) == words
 
 
 def test_other_tries_and_other_alphas_come_last():
