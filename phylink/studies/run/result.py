@@ -133,10 +133,7 @@ class Result(SourceFields, DivergenceFields, StoredResult):
             )
         sentences.append(attacks_tried([p.attack for p in tried], point.attack if point.worst else None))
         sentences += on_the_others({name: (p.beta, p.beta_interval) for name, p in worst.items()})
-        low, high = point.beta_interval
-        if limit and self.theory == "limit" and 0 < point.beta < 1.1 * limit and low / 1.02 < limit <= high / 0.95:
-            sentences.append("No detector can do better on this link.")
-        elif limit:
+        if limit:
             sentences.append(on_the_limit(limit, self.theory, point.beta_interval, self.scenario))
         if self.agrees is False:
             sentences.append(self.verdict)
