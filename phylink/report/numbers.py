@@ -61,13 +61,14 @@ def printed(value: float | None, interval: Interval | None = None) -> str:
     if value is None:
         return ""
     shown = value or (interval[1] if interval else 0.0)
-    last = min(-3, _leading(min(shown, 1 - shown) or 1.0) - 1)
+    width = interval[1] - interval[0] if interval else 0.0
+    last = min(-3, _leading(max(min(shown, 1 - shown), width / 10) or 1.0) - 1)
+    tiny = 0 < shown < 1e-3
 
     def short(number: float, rounding: str = ROUND_HALF_EVEN) -> str:
         if not number:
-            return f"{0:.{-last}f}"
-        tiny = 0 < shown < 1e-3
-        return _rounded(number, _leading(number) - 1 if tiny else last, tiny, rounding)
+            return "0" if tiny else f"{0:.{-last}f}"
+        return _rounded(number, _leading(number) - 1 if tiny else last, tiny and number < 1e-3, rounding)
 
     if interval is None:
         return short(value)

@@ -10,3 +10,8 @@ def test_a_printed_upper_end_is_never_rounded_down(high, text):
 
 def test_a_printed_interval_is_rounded_outward():
     assert printed(0.0104, (0.0098, 0.01249)) == "0.010 [0.009, 0.013]"
+
+
+def test_a_wide_interval_is_printed_with_few_digits():
+    assert printed(0.00045, (0.0, 0.109)) == "4.5e-4 [0, 0.11]"
+    assert printed(0.9999913, (0.891209, 1.0)) == "1.000 [0.891, 1.000]"
