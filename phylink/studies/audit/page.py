@@ -93,7 +93,7 @@ def _on_the_guarantee(audit: AuditFields, detector: DetectorAudit) -> str:
     proof = "No attack can" if audit.guarantee_status == "proved" else "The model predicts that no attack can"
     most = percent(detector.proved, up=True)
     claim = f"{proof} exceed {most}{' in one try' if audit.tries > 1 else ''}"
-    if detector.worst.beta > detector.proved and percent(detector.worst.beta) != most:
+    if detector.worst.beta > detector.proved and percent(detector.worst.beta) not in (most, percent(detector.proved)):
         return f"{claim}; the measured β is above the guarantee by chance."
     return f"{claim}."
 
