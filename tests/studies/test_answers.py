@@ -217,7 +217,7 @@ def test_an_rssi_that_is_not_passed_on_is_named(rng):
     csi = complex_normal(rng, 8) + 0.1 * complex_normal(rng, 200, 8)
     data = phylink.load_data({"csi": csi, "rssi": rng.random(200), "carrier": np.array(2.4)}, lag=1)
     assert [each.text for each in data.findings if each.code == "not-passed-on"] == [
-        "Detectors get the channel alone, and not rssi."
+        "Detectors get the channel alone, and not 'rssi'."
     ]
     visit, place, _ = np.indices((5, 4, 10)).reshape(3, -1)
     survey = phylink.load_data({"csi": csi, "place": place, "visit": visit, "metres": 0.2 * place}, position="metres")

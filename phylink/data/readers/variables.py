@@ -129,7 +129,8 @@ class Variables:
             advice = "Eve's, name it with --z" if len(packets) > 1 else "the channel, name it with --x"
             findings.append(codes.UNREAD_VARIABLE(f"Not read: {', '.join(large[:10])}. If one of those is {advice}."))
         if small:
-            findings.append(codes.NOT_PASSED_ON(f"Detectors get the channel alone, and not {', '.join(small[:10])}."))
+            names = ", ".join(map(repr, small[:10]))
+            findings.append(codes.NOT_PASSED_ON(f"Detectors get the channel alone, and not {names}."))
         return findings
 
 
