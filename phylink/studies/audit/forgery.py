@@ -63,7 +63,7 @@ class Forgery(Record):
                 lines.append(Line(label, range(len(values)), values, look, _DASHES[look], ""))
             return LinePlot(lines, "Entry, by antenna and then by subcarrier" if labelled else "", ylabel)
 
-        plots = plot("amplitude_db", "Level (dB)", False), plot("phase_degrees", "Phase (°)", True)
+        plots = plot("amplitude_db", "Level (dB)", False), plot("phase_degrees", "Relative phase (°)", True)
         return Chart(
             "forgery",
             f"Against {name}, Eve sends {self.sends}. This is one Alice. Phases are relative to her next packet.",
@@ -95,7 +95,7 @@ def _in_words(targets: Array, batch: Episodes, alignment: Alignment, level: floa
     words = [_source_of(targets[:, 0], batch, alignment)]
     spread = np.median(_decibels(power(targets)).std(axis=2)) / (np.median(_decibels(power(batch.y)).std(axis=2)) or 1)
     if batch.y.shape[2] > 2 and not 1 / _NOTABLE_SPREAD < spread < _NOTABLE_SPREAD:
-        words.append(f"with {'stronger' if spread > 1 else 'weaker'} peaks and nulls")
+        words.append(f"with {'stronger' if spread > 1 else 'weaker'} peaks and nulls than Alice's")
     if precodes:
         words.append("as nearly as her radio can")
     if level >= _NOTABLE_DB or (level <= -_NOTABLE_DB and not precodes):
