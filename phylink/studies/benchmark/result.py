@@ -107,14 +107,13 @@ class Benchmark(StoredResult):
 
     def _plot(self) -> LinePlot:
         own = [cell for cell in self.cells if cell.beta_interval]
-        lines = [
-            line_through(
-                own[0].detector if own else "", map(attrgetter("task", "beta", "beta_interval"), own), 0, "none"
-            )
-        ]
         others = grouped((each for cell in own for each in self._rivals(cell)), attrgetter("detector"))
-        for look, (name, cells) in enumerate(others.items(), 1):
-            lines.append(line_through(name, map(attrgetter("task", "beta"), cells), look, "none"))
+        lines = [
+            line_through(name, map(attrgetter("task", "beta"), cells), look, "none")
+            for look, (name, cells) in enumerate(others.items(), 1)
+        ]
+        points = map(attrgetter("task", "beta", "beta_interval"), own)
+        lines.append(line_through(own[0].detector if own else "", points, dash="none")._replace(marker="o"))
         return LinePlot(lines, "Task", f"{BETA_LABEL} at α = {ALPHA:g}", {"ylim": (-0.02, 1.02)})
 
     def _other_files(self) -> dict[str, str]:
