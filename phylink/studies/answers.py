@@ -60,7 +60,7 @@ def on_the_limit(
 ) -> str:
     """The limit, to follow a measured β with this interval. It is `reached` if some detector is known to reach it."""
     if scenario and scenario.restricted_eve:
-        return f"An unlimited Eve would pass the best detector {how_often(limit)}."
+        return f"An unlimited Eve would pass even the best detector {how_often(limit)}."
     if theory == "limit" and measured and measured[1] < 0.95 * limit:
         return f"With a better attack she passes any detector {at_least(limit)}."
     if theory == "limit" and scenario and has_only_a_steady_limit(scenario):

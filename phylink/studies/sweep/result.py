@@ -138,7 +138,7 @@ class Sweep(StoredResult):
         if all(row.get("beta_limit") for row in ends):
             proved = "Against her best attack, no detector there gets below"
             best = proved if is_limit else "For the best detector there, the model predicts"
-            best = "An unlimited Eve would pass the best detector there" if self._restricted else best
+            best = "An unlimited Eve would pass even the best detector there" if self._restricted else best
             sentences.append(f"{best} {' and '.join(percent(row['beta_limit']) for row in ends)}.")
         return " ".join(sentences)
 
