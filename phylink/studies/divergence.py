@@ -87,7 +87,7 @@ class DivergenceFields(Record):
             for each in self.limit_estimates
         ]
         title = "How far off the exact curve of the paper's attack is"
-        note = "A covariance from frames makes a link look safer than it is. Brackets are 95% intervals."
+        note = "A covariance from frames tends to make a link look safer than it is. Brackets are 95% intervals."
         return Table.of(f"{title}, without impairments" if impaired else title, rows, note)
 
 
