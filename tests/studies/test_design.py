@@ -84,7 +84,8 @@ def test_own_values_cannot_step_over_a_lobe():
 def test_a_simulation_that_refutes_the_answer_overrules_it(small):
     scenario = small.replace({"channel.model": "TDL-D"})
     beta = 1.05 * phylink.bound(scenario, alphas=[0.1]).band.limit[0]
-    answer = phylink.design(scenario, "bob.snr_db", alpha=0.1, beta=beta, values=[10])
+    with pytest.warns(phylink.PhylinkWarning, match="the frames are not Gaussian"):
+        answer = phylink.design(scenario, "bob.snr_db", alpha=0.1, beta=beta, values=[10])
     assert answer.beta < beta < answer.confirmation.worst.beta
     assert not answer.met
 
