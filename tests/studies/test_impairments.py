@@ -39,17 +39,19 @@ def test_a_run_with_a_random_phase_meets_the_limit(small):
 
 
 @pytest.mark.parametrize(
-    ("changes", "within"),
+    ("changes", "gaussian", "within"),
     [
-        ({"impairments.random_phase": True}, 1.15),
-        ({"impairments.phase_per_antenna": True, "bob.antennas": 2, "ofdm.estimator": "linear"}, 1.15),
-        ({**ALL, "channel.k_factor_db": 0, "bob.snr_db": 20}, 1.6),
+        ({"impairments.random_phase": True}, 1.15, 1.15),
+        ({"impairments.phase_per_antenna": True, "bob.antennas": 2, "ofdm.estimator": "linear"}, 1.15, 1.25),
+        ({**ALL, "channel.k_factor_db": 0, "bob.snr_db": 20}, 1.6, 1.6),
     ],
 )
-def test_the_recommended_detector_stays_near_the_impaired_limit(small, changes, within):
+def test_the_recommended_detector_stays_near_the_impaired_limit(small, changes, gaussian, within):
+    """On 40,000 frames, `maximin` gets 0.99, 1.00 and 1.28 times the limit, and `nonlinear` 1.05, 1.24 and 1.32."""
     attacks = ["maximin", "nonlinear", "flood"]
     audit = phylink.audit("recommended", small.replace(changes), alpha=0.1, frames=6000, attacks=attacks)
     assert audit.limit_coherent < audit.limit_interval[0] < audit.worst.beta_interval[1]
+    assert audit.attacks["maximin"].beta_interval[0] < gaussian * audit.limit
     assert audit.worst.beta_interval[0] < within * audit.limit
     assert audit.guarantee is None
 
