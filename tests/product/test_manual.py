@@ -54,6 +54,7 @@ def test_python_examples_run(page, tmp_path, monkeypatch, capsys):
     if page == "neural-detector.md":
         before, after = names["before"], names["after"]
         assert 3 * before.attacks["blind"].beta < after.worst.beta < before.worst.beta
+        assert after.attacks["best-reply"].beta < names["climbed"].worst.beta
     if page == "unknown-phase.md":
         naive, turned, recommended = (found.worst.beta for found in names["audit"].detectors.values())
         assert naive > 0.95 > turned + 0.1 > recommended + 0.1
