@@ -12,7 +12,7 @@ from phylink.theory.episodes import EveView
 from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, adjoint, complex_normal, power
-from phylink.theory.rows import flat, thinned
+from phylink.theory.rows import flat, rms, thinned
 
 _TRIED_PACKETS = 16
 _KEPT_PACKETS = 2000
@@ -29,6 +29,22 @@ class OneOf:
 
     def __call__(self, z: Array, rng: np.random.Generator) -> Array:
         return self.rows[rng.integers(len(self.rows), size=len(z))].astype(complex)
+
+
+@dataclass(frozen=True, eq=False)
+class Changing(ObservingAttack):
+    """One of these packets, drawn anew for each packet of a window. That can leave a model undecided."""
+
+    rows: Array
+
+    def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
+        return rng.choice(self.rows, (len(seen.z), seen.window)).astype(complex)
+
+
+def tones_like(packets: Array) -> Array:
+    """For each entry, a packet that has all the power of these there."""
+    n = packets.shape[-1]
+    return np.asarray(rms(packets) * np.sqrt(n) * np.eye(n))
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,7 +6,7 @@ from functools import cache
 
 import numpy as np
 
-from phylink.attacks.guesses import random_channel
+from phylink.attacks.guesses import Changing, random_channel, tones_like
 from phylink.attacks.observation import Attack, ObservingAttack, aim
 from phylink.data.channel_data import Recording
 from phylink.data.survey.recordings import Survey, Trials
@@ -142,7 +142,8 @@ def survey_guesses(
     senders = recording.senders
     if senders is not None and not np.any(recording.cleaning.mean):
         strangers["precoded"] = lambda: [
-            _ThroughHerChannel(old, senders, antennas, turn) for turn in turns_of(alignment)
+            *(_ThroughHerChannel(old, senders, antennas, turn) for turn in turns_of(alignment)),
+            _ThroughHerChannel(Changing(tones_like(fit.y)), senders, antennas, None),
         ]
     return {
         **(strangers if places > 1 else {}),

@@ -239,6 +239,31 @@ def test_she_precodes_exactly_once_she_has_as_many_antennas_as_bob(rng):
     )
 
 
+class FooledByHopping:
+    """A distance, except that it accepts two packets that each fill another subcarrier."""
+
+    window = 2
+
+    def enrol(self, packets):
+        self.mean = packets.mean(axis=0)
+
+    def score(self, windows):
+        powers = np.sum(np.abs(windows.reshape(-1, 2, 4, 8)) ** 2, axis=2)
+        narrow = np.all(powers.max(axis=2) > 0.99 * powers.sum(axis=2), axis=1)
+        hops = np.ptp(powers.argmax(axis=2), axis=1) > 0
+        return np.where(narrow & hops, 0, np.abs(windows - self.mean).sum(axis=(1, 2)))
+
+
+@tolerate_warnings
+@pytest.mark.parametrize("attack", ["flood", "precoded"])
+def test_she_tries_another_tone_in_each_packet_of_a_window(rng, attack):
+    visit, place, _ = np.indices((12, 6, 8)).reshape(3, -1)
+    csi = complex_normal(rng, 6, 8, 2, 2)[place] + 0.05 * complex_normal(rng, len(place), 8, 2, 2)
+    data = phylink.load_data({"csi": csi, "place": place, "visit": visit}, axes="frame,subcarrier,sender,antenna")
+    audit = phylink.audit(FooledByHopping, data, alpha=0.1, attacks=attack, frames=1000, reference=False)
+    assert audit.worst.beta == pytest.approx(7 / 8, abs=SIGMAS * np.sqrt(7 / 64 / audit.frames))
+
+
 def test_against_a_vote_she_gives_up_a_site(small):
     """From two antennas she makes any estimate at two sites, so she does what an unlimited Eve does at those."""
 

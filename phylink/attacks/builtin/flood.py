@@ -4,7 +4,7 @@ import numpy as np
 
 from phylink.attacks.by_place import in_halves
 from phylink.attacks.definition import BuiltinAttack, EvesKnowledge
-from phylink.attacks.guesses import OneOf
+from phylink.attacks.guesses import Changing, OneOf, tones_like
 from phylink.attacks.observation import Attack
 from phylink.attacks.search.breeding import bred_packets
 from phylink.attacks.search.objective import Objective
@@ -17,7 +17,7 @@ _COMPARED_ROWS = 250
 
 
 def flood(eve: EvesKnowledge) -> Attack:
-    """Breed shapes while the power rises step by step. A flat packet, noise and strangers' channels compete with them.
+    """Breed shapes as the power rises. A flat packet, noise, single tones and strangers' channels compete with them.
 
     In a survey they are compared on other places than they were bred on, since a packet may suit one place alone.
     """
@@ -26,7 +26,8 @@ def flood(eve: EvesKnowledge) -> Attack:
     flat = np.full((1, strangers.shape[2]), rms(strangers))
     white = flat * complex_normal(generator(eve.seed, "white"), _COMPARED_ROWS, flat.size)
     shapes = *bred_packets(eve, breeding[0], _GAINS), flat, white, strangers
-    options = [OneOf(gain * rows) for rows in shapes for gain in _GAINS]
+    options: list[Attack] = [OneOf(gain * rows) for rows in shapes for gain in _GAINS]
+    options += [Changing(gain * rows) for rows in (tones_like(strangers), white) for gain in _GAINS]
     return Objective(eve, comparing).ranked(options, _COMPARED_ROWS)[0]
 
 

@@ -123,8 +123,8 @@ def _roots(eve: EvesKnowledge, window: int) -> Iterator[Array]:
 
 BUILTIN = BuiltinAttack(
     name="precoded",
-    summary="What her few antennas should send against this detector. In a survey she aims at Alice's old packets, "
-    "through the channel of her own place.",
+    summary="What her few antennas should send against this detector. In a survey she sends Alice's old packets or "
+    "tones, through her own place's channel.",
     plan=_plan,
     position=6,
     recorded=True,
