@@ -144,15 +144,21 @@ def main(path):
     warnings.simplefilter("ignore", phylink.PhylinkWarning)  # that a few rays are not Gaussian is the point here
     pairs = audits(trace, (0.0, *DISTANCES))
     check_control(next(pairs)[0])
-    worst = zip(*([audit.worst for audit in pair] for pair in pairs), strict=True)
+    on_rays = []
+    on_j0 = []
+    for distance, (traced, modelled) in zip(DISTANCES, pairs, strict=True):
+        on_rays.append(traced.worst)
+        on_j0.append(modelled.worst)
+        print(
+            f"{distance:g} m: β is {traced.worst.beta:.3g} in the street, by {traced.worst.attack},",
+            f"and {modelled.worst.beta:.3g} with J0, by {modelled.worst.attack}.",
+            flush=True,
+        )
     figure = Figure(figsize=(5, 3.2), layout="constrained")
     ax = figure.subplots()
-    for outcomes, label, style in zip(worst, ("Ray-traced street", "J0 model"), ("o-", "s--"), strict=True):
+    for outcomes, label, style in zip((on_rays, on_j0), ("Ray-traced street", "J0 model"), ("o-", "s--"), strict=True):
         betas, ends = np.array([o.beta for o in outcomes]), np.array([o.beta_interval for o in outcomes])
         ax.errorbar(DISTANCES, betas, np.abs(ends.T - betas), fmt=style, markersize=4, label=label)
-        print(
-            label, *(f"{d:g} m: {o.beta:.3g} by {o.attack}" for d, o in zip(DISTANCES, outcomes, strict=True)), sep="\n"
-        )
     ax.set(xscale="log", ylim=(0, 1.02), xlabel="Eve's distance from Alice (m)", ylabel="Worst β at α = 0.01")
     ax.legend()
     figure.savefig(path)
