@@ -17,6 +17,7 @@ from phylink.theory.frames import Frames
 from phylink.theory.impaired.alignment import Alignment
 from phylink.theory.linalg import Array, gram
 from phylink.theory.precoding import Turn, refitted, turns_of
+from phylink.theory.rows import phasors
 
 _FEWEST_FOR_AN_OUTSIDER = 3
 _MOST_FOR_AN_OUTSIDER = 40
@@ -112,19 +113,26 @@ def survey_guesses(
 
     @cache
     def of_alice() -> _Lookup:
-        sums = np.cumsum(np.stack([_aligned(alignment, averages()[:, place]) for place in range(places)], 1), axis=0)
-        means = sums / np.cumsum(present, axis=0).clip(1)[..., None]
+        means = _running_sums(alignment, averages()) / np.cumsum(present, axis=0).clip(1)[..., None]
         return _Lookup(means[earlier, np.arange(places)])
 
     @cache
     def of_others() -> _Lookup:
         aligned = np.stack([_aligned(alignment, rows) for rows in averages()])
-        others = (present.sum(axis=1, keepdims=True) - present).clip(1)[..., None]
-        return _Lookup((aligned.sum(axis=1, keepdims=True) - aligned) / others)
+        return _Lookup(_of_other_places(aligned, present))
+
+    @cache
+    def amplitudes_of_others() -> list[Attack]:
+        """A complex mean has nulls that no place has. So she averages amplitudes: over all antennas, and for each."""
+        means = _of_other_places(np.abs(averages()).cumsum(axis=0), present.cumsum(axis=0))
+        by_antenna = alignment.packets(means)
+        phases = alignment.packets(phasors(_running_sums(alignment, of_others().table)))
+        spectra = by_antenna.mean(axis=1, keepdims=True), by_antenna
+        return [_Lookup((each * phases).reshape(means.shape)) for each in spectra]
 
     def prediction() -> list[Attack]:
         nearest, tables = predicted_places(survey, averages(), alignment)
-        return [own, _FromNearestPlace(survey, nearest), *map(_Lookup, tables), of_others()]
+        return [own, _FromNearestPlace(survey, nearest), *map(_Lookup, tables), *amplitudes_of_others(), of_others()]
 
     def tuned_mean() -> list[Attack]:
         """The mean of all visits is left to its own attack. It can win on the early ones, and lose once it has aged."""
@@ -133,6 +141,7 @@ def survey_guesses(
     strangers: dict[str, Callable[[], Sequence[Attack]]] = {
         "other-place": lambda: [own],
         "mean-of-others": lambda: [of_others()],
+        "mean-spectrum": lambda: amplitudes_of_others()[:1],
         "prediction": prediction,
     }
     if survey.enrolled_places.sum() >= _FEWEST_FOR_AN_OUTSIDER and places <= _MOST_FOR_AN_OUTSIDER:
@@ -160,6 +169,17 @@ def _visits_before(present: Array) -> Array:
     last = np.maximum.accumulate(np.where(present, numbers, -1), axis=0)
     before = np.vstack([np.full((1, present.shape[1]), -1), last[:-1]])
     return np.where(before < 0, numbers, before)
+
+
+def _of_other_places(sums: Array, counts: Array) -> Array:
+    """For each visit and place, the mean over all other places. Each sum holds so many recordings."""
+    others = counts.sum(axis=1, keepdims=True) - counts
+    return np.asarray((sums.sum(axis=1, keepdims=True) - sums) / others.clip(1)[..., None])
+
+
+def _running_sums(alignment: Alignment, table: Array) -> Array:
+    """For each visit and place, the sum of that place's aligned rows up to that visit."""
+    return np.cumsum(np.stack([_aligned(alignment, rows) for rows in table.swapaxes(0, 1)], 1), axis=0)
 
 
 def _aligned(alignment: Alignment, rows: Array) -> Array:

@@ -97,6 +97,23 @@ def test_the_mean_of_the_other_places_passes_where_they_share_most_of_their_chan
     assert attacks["mean-of-others"].beta > attacks["other-place"].beta + 0.05
 
 
+@tolerate_warnings
+def test_the_mean_spectrum_is_that_of_the_other_places_until_the_enrolment(rng):
+    """Each recording is one fixed packet: a spectrum that all share, at a gain of its own."""
+    spectrum = np.array([1.0, 2, 3, 4])
+    gains = rng.uniform(1, 2, (10, 6, 2))  # visit, place, antenna
+    channels = gains[..., None] * spectrum * np.exp(2j * np.pi * rng.random((10, 6, 2, 4)))
+    visit, place, _ = np.indices((10, 6, 4)).reshape(3, -1)
+    csi = channels[visit, place] + 1e-4 * complex_normal(rng, 240, 2, 4)
+    data = phylink.load_data({"csi": csi, "place": place, "visit": visit}, axes="frame,antenna,subcarrier")
+    frames = phylink.audit(distance, data, alpha=0.2, attacks="mean-spectrum").worst.forge.frames()
+    for x, u in zip(frames.x[:20], frames.u[:20], strict=True):
+        apart = np.linalg.norm(channels.reshape(10, 6, 8) - x, axis=2)
+        enrolled, alice = np.unravel_index(apart.argmin(), apart.shape)
+        gain = np.delete(gains[: enrolled + 1], alice, axis=1).mean()
+        assert np.abs(u) == pytest.approx(gain * np.tile(spectrum, 2), rel=1e-3)
+
+
 def test_intervals_hold_the_rates_when_visits_and_places_differ():
     held = coverage(SyntheticSurvey(3, 0.3, 0.7, 0.5), 6, 15, 25, np.random.default_rng(0))
     assert min(held[:2]) * 25 >= stats.binom.ppf(1e-3, 25, 0.95)

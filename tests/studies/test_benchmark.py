@@ -24,7 +24,7 @@ PINNED = {
     "uplink": "08be31ecc763",
     "walking": "5f4c8dc77499",
     "one-antenna": "e869cebc5400",
-    "survey": "9d645e5afe77",
+    "survey": "025a1a592252",
 }
 MODEL = """
 import numpy as np

@@ -58,8 +58,9 @@ _ROWS = {
         _SURVEY,
     ),
     "mean-of-others": ("The average channel of all places but Alice's.", _OTHERS, _SURVEY),
+    "mean-spectrum": ("Their mean amplitude on each subcarrier.", _OTHERS, _SURVEY),
     "prediction": (
-        "A searched mix of that average, her own channel, and kriging from nearby places.",
+        "A searched mix of those averages, her own channel, and kriging from nearby places.",
         _OTHERS,
         _SURVEY,
     ),

@@ -49,5 +49,7 @@ TASKS = {
         },
     ),
     # An Eve who has recorded Alice's place and makes any estimate passes every detector, so she is left out.
-    "survey": Task(None, {}, ("other-place", "outsider", "mean-of-others", "prediction", "flood", "precoded")),
+    "survey": Task(
+        None, {}, ("other-place", "outsider", "mean-of-others", "mean-spectrum", "prediction", "flood", "precoded")
+    ),
 }
