@@ -90,6 +90,15 @@ def test_a_simulation_that_refutes_the_answer_overrules_it(small):
     assert not answer.met
 
 
+def test_a_confirmation_that_straddles_the_target_asks_for_no_precision(small):
+    beta = 1.001 * phylink.design(small, "bob.snr_db", alpha=0.1, beta=0.9, values=[30], confirm=False).beta
+    few = small.replace({"simulation.test_frames": 2000})
+    answer = phylink.design(few, "bob.snr_db", alpha=0.1, beta=beta, values=[30])
+    low, high = answer.confirmation.worst.beta_interval
+    assert low < beta < high > 1.1 * low
+    assert not answer.warnings
+
+
 def test_a_named_attack_is_tried_on_the_link(small):
     """The model of TDL-D knows no line of sight, so its own attacks leave the target met."""
     link = small.replace({"channel.model": "TDL-D"})

@@ -129,7 +129,9 @@ def design(
     audit = _simulated(link, selection, alpha, strongest.beta, beta) if confirm else None
     confirmation = first_of(audit) if audit else None
     if audit:
-        findings += [finding for finding in audit.findings if finding.weight in WARNINGS]
+        warnings = [finding for finding in audit.findings if finding.weight in WARNINGS]
+        # The precision at which that audit may stop is ours, and the user asked for none.
+        findings += [finding for finding in warnings if finding.code != codes.IMPRECISE_BETA.name]
     elif confirm:
         findings.append(_UNCONFIRMED)
     if confirmation and _refutes(confirmation.worst, max(beta, strongest.beta), link.validity.theory):
