@@ -19,4 +19,8 @@ def execute(path, folder):
 if __name__ == "__main__":
     for path in NOTEBOOKS:
         with tempfile.TemporaryDirectory() as folder:
-            nbformat.write(execute(path, folder), path)
+            notebook = execute(path, folder)
+        for cell in notebook.cells:
+            if cell.cell_type == "code":  # progress depends on the machine, and a warning names one of its paths
+                cell.outputs = [output for output in cell.outputs if output.get("name") != "stderr"]
+        nbformat.write(notebook, path)
