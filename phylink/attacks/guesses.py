@@ -38,7 +38,8 @@ class Changing(ObservingAttack):
     rows: Array
 
     def aim(self, seen: EveView, rng: np.random.Generator) -> Array:
-        return rng.choice(self.rows, (len(seen.z), seen.window)).astype(complex)
+        drawn = rng.integers(len(self.rows), size=len(seen.z) * seen.window)
+        return self.rows[drawn.reshape(-1, seen.window)].astype(complex)
 
 
 def tones_like(packets: Array) -> Array:

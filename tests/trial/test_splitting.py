@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import phylink
+from phylink.attacks.guesses import Changing
 from phylink.rare_events.splitting import split
 from phylink.sources.gaussian import GaussianSource
 from phylink.theory.gaussian.model import GaussianModel
@@ -47,3 +48,13 @@ def test_splitting_stops_at_a_negligible_beta_and_at_a_score_that_stalls():
     assert stopped.below
     assert stats.gamma.cdf(0.5, 16) < stopped.betas[1] < 1e-3
     assert descend(lambda x, u: np.full(len(x), 2.0)) is None
+
+
+def test_a_drawn_tone_is_split_like_any_noise():
+    def score(x, u):  # only the first of 16 tones can pass
+        return np.abs(x[:, 0]) ** 2 + 10 * (np.abs(u[:, 0]) < 0.5)
+
+    rng = np.random.default_rng(0)
+    found = split(GaussianModel(BLIND), None, Changing(np.eye(16)), score, np.full(3, 0.01), 20_000, 1e-9, rng)
+    assert found.relative_margin < 0.4
+    assert found.betas[1] == pytest.approx(stats.expon.cdf(0.01) / 16, rel=2 * found.relative_margin)
