@@ -226,11 +226,16 @@ def test_a_survey_must_tell_the_senders_antennas(rng):
         phylink.audit("distance", survey_of(complex_normal(rng, 4, 8), rng), eve_antennas=1)
 
 
-@tolerate_warnings
-def test_she_precodes_exactly_once_she_has_as_many_antennas_as_bob(rng):
+def survey_with_senders(rng):
+    """Six places in twelve visits, with 8 subcarriers and two antennas at each end."""
     visit, place, _ = np.indices((12, 6, 8)).reshape(3, -1)
     csi = complex_normal(rng, 6, 8, 2, 2)[place] + 0.05 * complex_normal(rng, len(place), 8, 2, 2)
-    data = phylink.load_data({"csi": csi, "place": place, "visit": visit}, axes="frame,subcarrier,sender,antenna")
+    return phylink.load_data({"csi": csi, "place": place, "visit": visit}, axes="frame,subcarrier,sender,antenna")
+
+
+@tolerate_warnings
+def test_she_precodes_exactly_once_she_has_as_many_antennas_as_bob(rng):
+    data = survey_with_senders(rng)
     options = {"alpha": 0.1, "attacks": ["old-packet", "precoded"], "frames": 1000}
     one, two = (phylink.audit("distance", data, eve_antennas=antennas, **options) for antennas in (1, 2))
     assert one.attacks["precoded"].beta == 0
@@ -257,9 +262,7 @@ class FooledByHopping:
 @tolerate_warnings
 @pytest.mark.parametrize("attack", ["flood", "precoded"])
 def test_she_tries_another_tone_in_each_packet_of_a_window(rng, attack):
-    visit, place, _ = np.indices((12, 6, 8)).reshape(3, -1)
-    csi = complex_normal(rng, 6, 8, 2, 2)[place] + 0.05 * complex_normal(rng, len(place), 8, 2, 2)
-    data = phylink.load_data({"csi": csi, "place": place, "visit": visit}, axes="frame,subcarrier,sender,antenna")
+    data = survey_with_senders(rng)
     audit = phylink.audit(FooledByHopping, data, alpha=0.1, attacks=attack, frames=1000, reference=False)
     assert audit.worst.beta == pytest.approx(7 / 8, abs=SIGMAS * np.sqrt(7 / 64 / audit.frames))
 
